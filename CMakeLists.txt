@@ -1,0 +1,25 @@
+cmake_minimum_required(VERSION 3.18)
+project(gr-pilotloop LANGUAGES NONE)
+
+include(cmake/Requirements.cmake)
+
+option(PILOTLOOP_WERROR "Treat compiler warnings as errors" OFF)
+option(PILOTLOOP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-Wall -Wextra $<$<BOOL:${PILOTLOOP_WERROR}>:-Werror>)
+if(PILOTLOOP_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+include(cmake/InstallPaths.cmake)
+add_subdirectory(lib)
+add_subdirectory(python/pilotloop)
+install(DIRECTORY grc/ DESTINATION "${PILOTLOOP_GRC_DIR}" FILES_MATCHING PATTERN "*.yml")

@@ -1,0 +1,237 @@
+// Eigen fixes its instruction set when it is compiled, and a BLAS may start threads, so the few
+// loops that dominate a step are written here on the compiler's vector types.
+// Use no library inline function in this file: the linker could hand its AVX copy to other files.
+#include "kernels.h"
+
+#define UNROLLED _Pragma("GCC unroll 8")
+#define INLINED inline __attribute__((always_inline))
+#define QUOTE_(name) #name
+#define QUOTE(name) QUOTE_(name)
+
+namespace pilotloop::kernels {
+namespace {
+
+// A tile holds 2 * tile_packs * tile_columns sums, and they must all stay in registers.
+#if defined(__AVX512F__)
+constexpr int widest = 8, tile_packs = 4;
+#elif defined(__AVX2__)
+constexpr int widest = 4, tile_packs = 2;
+#else
+constexpr int widest = 2, tile_packs = 2;
+#endif
+constexpr int tile_columns = 3;
+constexpr Size depth_chunk = 32;
+
+template <int Lanes> struct PackOf {
+    typedef double type __attribute__((vector_size(8 * Lanes)));
+};
+template <int Lanes> using Pack = typename PackOf<Lanes>::type;
+
+template <int Lanes> INLINED Pack<Lanes> load(const double* from)
+{
+    Pack<Lanes> pack;
+    __builtin_memcpy(&pack, from, sizeof pack);
+    return pack;
+}
+
+template <int Lanes> INLINED void store(double* to, Pack<Lanes> pack)
+{
+    __builtin_memcpy(to, &pack, sizeof pack);
+}
+
+template <int Lanes> INLINED Pack<Lanes> swap_parts(Pack<Lanes> p)
+{
+    if constexpr (Lanes == 8)
+        return Pack<8>{p[1], p[0], p[3], p[2], p[5], p[4], p[7], p[6]};
+    else if constexpr (Lanes == 4)
+        return Pack<4>{p[1], p[0], p[3], p[2]};
+    else
+        return Pack<2>{p[1], p[0]};
+}
+
+template <int Lanes> INLINED Pack<Lanes> alternate(double even, double odd)
+{
+    Pack<Lanes> pack = {};
+    UNROLLED for (int lane = 0; lane < Lanes; ++lane) pack[lane] = lane % 2 ? odd : even;
+    return pack;
+}
+
+/// Adds up the complex numbers in a pack.
+template <int Lanes> INLINED Pack<2> fold(Pack<Lanes> p)
+{
+    if constexpr (Lanes == 8)
+        return fold<4>(Pack<4>{p[0], p[1], p[2], p[3]} + Pack<4>{p[4], p[5], p[6], p[7]});
+    else if constexpr (Lanes == 4)
+        return Pack<2>{p[0], p[1]} + Pack<2>{p[2], p[3]};
+    else
+        return p;
+}
+
+template <int Lanes, int Packs, int Columns>
+INLINED void tile(const Product& p, Size row, Size column)
+{
+    Pack<Lanes> by_real[Columns][Packs], by_imag[Columns][Packs];
+    UNROLLED for (int j = 0; j < Columns; ++j)
+    {
+        UNROLLED for (int i = 0; i < Packs; ++i) by_real[j][i] = by_imag[j][i] = Pack<Lanes>{};
+    }
+    const double* a = p.a + 2 * row;
+    const double* b = p.b + column * p.b_column_step;
+    for (Size k = 0; k < p.depth; ++k, a += p.a_step, b += p.b_depth_step) {
+        Pack<Lanes> left[Packs];
+        UNROLLED for (int i = 0; i < Packs; ++i) left[i] = load<Lanes>(a + i * Lanes);
+        UNROLLED for (int j = 0; j < Columns; ++j)
+        {
+            const double real = b[j * p.b_column_step], imag = b[j * p.b_column_step + 1];
+            UNROLLED for (int i = 0; i < Packs; ++i)
+            {
+                by_real[j][i] += left[i] * real;
+                by_imag[j][i] += left[i] * imag;
+            }
+        }
+    }
+    const double turn = p.conjugate_b ? -1.0 : 1.0, alpha = p.alpha, beta = p.beta;
+    const Pack<Lanes> signs = alternate<Lanes>(-turn, turn);
+    double* c = p.c + 2 * row + column * p.c_step;
+    const Size c_step = p.c_step;
+    UNROLLED for (int j = 0; j < Columns; ++j)
+    {
+        UNROLLED for (int i = 0; i < Packs; ++i)
+        {
+            double* out = c + j * c_step + i * Lanes;
+            Pack<Lanes> sum = (by_real[j][i] + swap_parts<Lanes>(by_imag[j][i]) * signs) * alpha;
+            if (beta != 0.0)
+                sum += load<Lanes>(out) * beta;
+            store<Lanes>(out, sum);
+        }
+    }
+}
+
+/// Covers rows from `row` on with the given tile, and the remainder with ever smaller ones.
+template <int Lanes, int Packs> void sweep(const Product& p, Size row, Size first, Size last)
+{
+    constexpr Size height = Lanes * Packs / 2;
+    for (; row + height <= p.rows; row += height) {
+        Size column = first;
+        for (; column + tile_columns <= last; column += tile_columns)
+            tile<Lanes, Packs, tile_columns>(p, row, column);
+        if (last - column == 2)
+            tile<Lanes, Packs, 2>(p, row, column);
+        else if (last - column == 1)
+            tile<Lanes, Packs, 1>(p, row, column);
+    }
+    if (row == p.rows)
+        return;
+    if constexpr (Packs > 1)
+        sweep<Lanes, Packs / 2>(p, row, first, last);
+    else if constexpr (Lanes > 2)
+        sweep<Lanes / 2, 1>(p, row, first, last);
+}
+
+void multiply(const Product& whole)
+{
+    // A few columns of a and of c at a time keep the hardware prefetcher on track.
+    constexpr Size column_chunk = 4 * tile_columns;
+    Product part = whole;
+    Size done = 0;
+    do {
+        part.depth = whole.depth - done < depth_chunk ? whole.depth - done : depth_chunk;
+        for (Size first = 0; first < part.columns; first += column_chunk) {
+            const Size end = first + column_chunk;
+            sweep<widest, tile_packs>(part, 0, first, end < part.columns ? end : part.columns);
+        }
+        done += part.depth;
+        part.a += part.depth * part.a_step;
+        part.b += part.depth * part.b_depth_step;
+        part.beta = 1.0;
+    } while (done < whole.depth);
+}
+
+template <int Rows, int Columns> INLINED void adjoint_tile(const Product& p, Size row, Size column)
+{
+    Pack<widest> straight[Columns][Rows], crossed[Columns][Rows];
+    UNROLLED for (int j = 0; j < Columns; ++j)
+    {
+        UNROLLED for (int i = 0; i < Rows; ++i) straight[j][i] = crossed[j][i] = Pack<widest>{};
+    }
+    const double* a = p.a + row * p.a_step;
+    const double* b = p.b + column * p.b_column_step;
+    const Size length = 2 * p.depth, packed = length - length % widest;
+    for (Size k = 0; k < packed; k += widest) {
+        Pack<widest> left[Rows];
+        UNROLLED for (int i = 0; i < Rows; ++i) left[i] = load<widest>(a + i * p.a_step + k);
+        UNROLLED for (int j = 0; j < Columns; ++j)
+        {
+            const Pack<widest> right = load<widest>(b + j * p.b_column_step + k);
+            const Pack<widest> swapped = swap_parts<widest>(right);
+            UNROLLED for (int i = 0; i < Rows; ++i)
+            {
+                straight[j][i] += left[i] * right;
+                crossed[j][i] += left[i] * swapped;
+            }
+        }
+    }
+    UNROLLED for (int j = 0; j < Columns; ++j)
+    {
+        UNROLLED for (int i = 0; i < Rows; ++i)
+        {
+            Pack<2> same = fold<widest>(straight[j][i]), mixed = fold<widest>(crossed[j][i]);
+            for (Size k = packed; k < length; k += 2) {
+                const Pack<2> left = load<2>(a + i * p.a_step + k);
+                const Pack<2> right = load<2>(b + j * p.b_column_step + k);
+                same += left * right;
+                mixed += left * swap_parts<2>(right);
+            }
+            double* out = p.c + 2 * (row + i) + (column + j) * p.c_step;
+            Pack<2> sum = Pack<2>{same[0] + same[1], mixed[0] - mixed[1]} * p.alpha;
+            if (p.beta != 0.0)
+                sum += load<2>(out) * p.beta;
+            store<2>(out, sum);
+        }
+    }
+}
+
+template <int Rows> void adjoint_sweep(const Product& p, Size row)
+{
+    for (; row + Rows <= p.rows; row += Rows) {
+        Size column = 0;
+        for (; column + tile_columns <= p.columns; column += tile_columns)
+            adjoint_tile<Rows, tile_columns>(p, row, column);
+        for (; column < p.columns; ++column)
+            adjoint_tile<Rows, 1>(p, row, column);
+    }
+    if constexpr (Rows > 1)
+        adjoint_sweep<Rows - 1>(p, row);
+}
+
+void multiply_adjoint(const Product& p) { adjoint_sweep<tile_packs>(p, 0); }
+
+void blend(Size count, double alpha, const double* x, double beta, const double* y, double* out)
+{
+    Size i = 0;
+    for (; i + widest <= count; i += widest)
+        store<widest>(out + i, load<widest>(x + i) * alpha + load<widest>(y + i) * beta);
+    for (; i < count; ++i)
+        out[i] = x[i] * alpha + y[i] * beta;
+}
+
+double dot(Size count, const double* x, const double* y)
+{
+    Pack<widest> first = {}, second = {};
+    Size i = 0;
+    for (; i + 2 * widest <= count; i += 2 * widest) {
+        first += load<widest>(x + i) * load<widest>(y + i);
+        second += load<widest>(x + i + widest) * load<widest>(y + i + widest);
+    }
+    const Pack<2> pair = fold<widest>(first + second);
+    double sum = pair[0] + pair[1];
+    for (; i < count; ++i)
+        sum += x[i] * y[i];
+    return sum;
+}
+
+} // namespace
+
+const Table PILOTLOOP_KERNELS = {QUOTE(PILOTLOOP_KERNELS), multiply, multiply_adjoint, blend, dot};
+
+} // namespace pilotloop::kernels

@@ -1,0 +1,172 @@
+#include <pilotloop/tracker.h>
+
+#include <stdexcept>
+
+namespace pilotloop {
+namespace {
+constexpr double least_relative_load = 1e-11;
+// Above this gamma R, Woodbury's identity loses too many digits to replace a new factor.
+constexpr double woodbury_snr_limit = 1e6;
+} // namespace
+
+Tracker::Tracker(std::shared_ptr<const Dynamics> dynamics, double data_snr)
+    : dynamics_(std::move(dynamics))
+{
+    set_data_snr(data_snr);
+    reset();
+}
+
+void Tracker::reset()
+{
+    forget_cached();
+    const Index size = dynamics_->rank() * dynamics_->order();
+    posterior_.mean.setZero(size);
+    posterior_.covariance.resize(size);
+    dynamics_->stationary_covariance(posterior_.covariance.view());
+}
+
+double Tracker::beam_load() const
+{
+    return std::max(1.0 / data_snr_, least_relative_load * dynamics_->scale());
+}
+
+void Tracker::set_data_snr(double data_snr)
+{
+    if (!(data_snr > 0.0) || std::isinf(data_snr))
+        throw std::invalid_argument("the data SNR must be positive and finite");
+    data_snr_ = data_snr;
+    forget_cached();
+}
+
+void Tracker::set_dynamics(std::shared_ptr<const Dynamics> dynamics)
+{
+    if (dynamics->rank() != dynamics_->rank())
+        throw std::invalid_argument("a running tracker cannot change its rank");
+    if (dynamics->order() != dynamics_->order())
+        posterior_.rebuild_history(*dynamics);
+    dynamics_ = std::move(dynamics);
+    forget_cached();
+}
+
+Tracker Tracker::snapshot() const { return Tracker(dynamics_, data_snr_, posterior_); }
+
+void Tracker::forget_cached()
+{
+    plan_is_prior_ = false;
+    factor_state_ = Factor::stale;
+}
+
+Transition Tracker::until(Block block) const
+{
+    require_not_past(block);
+    return dynamics_->transition(block - posterior_.block);
+}
+
+void Tracker::require_not_past(Block block) const
+{
+    if (block < posterior_.block)
+        throw std::invalid_argument("block " + std::to_string(block) +
+                                    " is past: the filter has reached block " +
+                                    std::to_string(posterior_.block));
+}
+
+void Tracker::advance(Block block)
+{
+    require_not_past(block);
+    posterior_.predict(posterior_, block, *dynamics_, scratch_);
+    forget_cached();
+}
+
+Innovation Tracker::update(Block block, In pilots, In samples, double noise, bool track_phase)
+{
+    if (plan_is_prior_ && plan_.block == block) {
+        std::swap(posterior_, plan_);
+        plan_is_prior_ = false;
+        factor_state_ = factor_state_ == Factor::of_plan ? Factor::before_update : Factor::stale;
+    } else {
+        advance(block);
+    }
+    posterior_.condition(pilots, noise, *dynamics_, scratch_);
+
+    samples_.resize(pilots.cols, 2);
+    auto heard = samples_.col(0), expected = samples_.col(1);
+    heard = samples.eigen().col(0);
+    adjoint_multiply(pilots, posterior_.mean.head(pilots.rows), expected);
+    scratch_.innovation.whiten(samples_);
+    Complex turn = 1.0;
+    if (track_phase) {
+        turn = std::polar(1.0, std::arg(expected.dot(heard)));
+        posterior_.mean *= turn;
+        expected *= turn;
+    }
+    heard -= expected;
+    multiply(scratch_.gain, heard, posterior_.mean, 1.0, 1.0);
+    return {heard.squaredNorm() / static_cast<double>(pilots.cols), turn};
+}
+
+/// (P - G G^H + I/gamma)^-1 g-hat by Woodbury's identity, from the factor of P + I/gamma.
+void Tracker::solve_after_update(Out weights)
+{
+    const Index rank = dynamics_->rank(), count = scratch_.gain.cols();
+    solved_.resize(rank, count + 1);
+    solved_ << scratch_.gain.topRows(rank), forecast_mean_;
+    factor_.solve(solved_);
+    overlaps_.resize(count, count + 1);
+    adjoint_multiply(scratch_.gain.topRows(rank), solved_, overlaps_, -1.0);
+    correction_.factor(overlaps_.leftCols(count), 1.0);
+    correction_.solve(overlaps_.col(count));
+    weights.eigen() = solved_.col(count);
+    multiply(solved_.leftCols(count), overlaps_.col(count), weights, -1.0, 1.0);
+}
+
+Beam Tracker::beam(Block block, Out weights, Out mean)
+{
+    const Transition ahead = until(block);
+    posterior_.forecast_mean(ahead, forecast_mean_);
+    mean.eigen() = forecast_mean_;
+    if (factor_state_ == Factor::before_update && block == posterior_.block &&
+        data_snr_ * dynamics_->scale() < woodbury_snr_limit) {
+        solve_after_update(weights);
+    } else {
+        posterior_.forecast_covariance(ahead, *dynamics_, forecast_covariance_);
+        factor_.factor(forecast_covariance_.view(), beam_load());
+        factor_state_ = Factor::stale;
+        weights.eigen() = forecast_mean_;
+        factor_.solve(weights);
+    }
+    auto direction = weights.eigen().col(0);
+    const double snr = direction.dot(forecast_mean_).real(), length = direction.norm();
+    if (!(length > 0.0)) {
+        direction.setZero();
+        return {0.0, 0.0};
+    }
+    direction *= 1.0 / length;
+    return {snr, snr / length};
+}
+
+const Belief& Tracker::plan(Block block, const std::vector<InFlight>& in_flight)
+{
+    forget_cached();
+    const Belief* from = &posterior_;
+    for (const InFlight& sent : in_flight) {
+        if (sent.block <= from->block || sent.block >= block)
+            throw std::invalid_argument("pilots in flight must rise from the filter's block on");
+        plan_.predict(*from, sent.block, *dynamics_, scratch_);
+        plan_.condition(sent.pilots, 1.0, *dynamics_, scratch_);
+        from = &plan_;
+    }
+    require_not_past(block);
+    plan_.predict(*from, block, *dynamics_, scratch_);
+    plan_is_prior_ = in_flight.empty();
+    return plan_;
+}
+
+Cholesky& Tracker::factor_plan()
+{
+    const Index rank = dynamics_->rank();
+    factor_.factor(plan_.covariance.view().block(0, 0, rank, rank), beam_load());
+    factor_state_ = Factor::of_plan;
+    return factor_;
+}
+
+} // namespace pilotloop

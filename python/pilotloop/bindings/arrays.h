@@ -1,0 +1,62 @@
+// Checked NumPy arrays. A C-ordered array of rows is a column-major matrix of columns.
+#pragma once
+
+#include <pilotloop/matrix.h>
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace pilotloop::bindings {
+
+namespace py = pybind11;
+using Array = py::array_t<Complex, py::array::c_style | py::array::forcecast>;
+constexpr Index any = -1;
+
+/// Each row of `array` as a column. Raises ValueError on a wrong shape or a value not finite.
+inline In columns(const Array& array, const char* name, Index length = any, Index count = any)
+{
+    if (array.ndim() < 1 || array.ndim() > 2 || array.size() == 0)
+        throw py::value_error(std::string(name) + " must have one or two axes and some entries");
+    const Index rows = array.shape(array.ndim() - 1), cols = array.size() / rows;
+    if ((length != any && rows != length) || (count != any && cols != count))
+        throw py::value_error(std::string(name) + " has the wrong shape");
+    const In window(array.data(), rows, cols, rows);
+    if (!std::isfinite(window.eigen().squaredNorm()))
+        throw py::value_error(std::string(name) + " must be finite");
+    return window;
+}
+
+inline Out writable(Array& array)
+{
+    const Index rows = array.shape(array.ndim() - 1);
+    return {array.mutable_data(), rows, array.size() / rows, rows};
+}
+
+/// A two-axis array with its own rows and columns.
+inline Matrix to_matrix(const Array& array, const char* name, Index rows = any)
+{
+    if (array.ndim() != 2)
+        throw py::value_error(std::string(name) + " must have two axes");
+    return columns(array, name, any, rows).eigen().transpose();
+}
+
+inline Array to_array(In matrix)
+{
+    Array array({matrix.rows, matrix.cols});
+    writable(array).eigen() = matrix.eigen().transpose();
+    return array;
+}
+
+inline Array to_flat_array(In vector) { return Array(vector.rows, vector.data); }
+
+template <class Work> auto without_gil(Work&& work)
+{
+    const py::gil_scoped_release released;
+    return work();
+}
+
+void bind_tracking(py::module_& module);
+void bind_solvers(py::module_& module);
+
+} // namespace pilotloop::bindings

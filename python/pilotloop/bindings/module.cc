@@ -1,0 +1,15 @@
+#include "arrays.h"
+
+PYBIND11_MODULE(_native, module)
+{
+    module.doc() = "The native core of gr-pilotloop. Private: see _native.pyi.";
+    module.def("instruction_sets", &pilotloop::instruction_sets);
+    module.def("use_instruction_set", &pilotloop::use_instruction_set);
+    // NumPy's own check lets go of the GIL, which costs a flowgraph far more than the check does.
+    module.def("is_finite", [](const pilotloop::bindings::Array& array) {
+        const Eigen::Map<const pilotloop::Vector> entries(array.data(), array.size());
+        return std::isfinite(entries.squaredNorm());
+    });
+    pilotloop::bindings::bind_tracking(module);
+    pilotloop::bindings::bind_solvers(module);
+}

@@ -1,0 +1,63 @@
+#include "arrays.h"
+
+#include <pilotloop/relaxation.h>
+
+namespace pilotloop::bindings {
+namespace {
+
+Matrix checked_factor(const DenseProblem& problem, const Array& factor)
+{
+    Matrix matrix = to_matrix(factor, "factor", problem.order());
+    if (!(matrix.squaredNorm() > 0.0))
+        throw py::value_error("factor must not be zero");
+    return matrix;
+}
+
+template <class Solve>
+py::tuple solved(const DenseProblem& problem, const Array& start, Solve solve)
+{
+    const Matrix factor = checked_factor(problem, start);
+    const Certified result = without_gil([&] { return solve(factor); });
+    return py::make_tuple(to_array(result.factor), result.gain, result.gap);
+}
+
+} // namespace
+
+void bind_solvers(py::module_& module)
+{
+    py::class_<DenseProblem>(module, "DenseProblem")
+        .def(py::init([](const Array& c, const Array& m, double power) {
+            return std::make_unique<DenseProblem>(to_matrix(c, "C"), to_matrix(m, "M"), power);
+        }))
+        .def("cold_start",
+             [](DenseProblem& self, Index count) {
+                 if (count < 1)
+                     throw py::value_error("count must be positive");
+                 return to_array(without_gil([&] { return self.cold_start(count); }));
+             })
+        .def("certify",
+             [](DenseProblem& self, const Array& factor) {
+                 return solved(self, factor, [&](const Matrix& at) { return self.certify(at); });
+             })
+        .def("climb",
+             [](DenseProblem& self, const Array& start, double seconds) {
+                 return solved(self, start, [&](const Matrix& from) {
+                     return self.climb(from, Deadline(seconds));
+                 });
+             })
+        .def("relax", [](DenseProblem& self, const Array& start, double tolerance, double seconds) {
+            return solved(self, start, [&](const Matrix& from) {
+                return self.relax(from, tolerance, Deadline(seconds));
+            });
+        });
+
+    module.def("strongest", [](const Array& hermitian, Index count) {
+        const Matrix matrix = to_matrix(hermitian, "matrix");
+        if (matrix.rows() != matrix.cols() || count < 1 || count > matrix.rows())
+            throw py::value_error("the matrix must be square, and count from 1 to its order");
+        const Spectrum top = without_gil([&] { return strongest(matrix, count); });
+        return py::make_tuple(py::array_t<double>(count, top.values.data()), to_array(top.vectors));
+    });
+}
+
+} // namespace pilotloop::bindings
