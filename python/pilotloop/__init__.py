@@ -1,0 +1,46 @@
+"""Closed-loop pilot design and beam steering for transmitters with many antennas.
+
+The names in __all__ are the public interface. Each loads on first use, so the core works without
+GNU Radio, and `pilotloop doctor` works when the core does not.
+"""
+
+import importlib
+from typing import Any
+
+from ._version import __version__
+
+_HOMES = {
+    "ChannelModel": "_core.model",
+    "DesignState": "_core.designs.custom",
+    "Loop": "_core.loop",
+    "exponential_covariance": "_core.geometry",
+    "jakes_correlation": "_core.geometry",
+    "one_ring_covariance": "_core.geometry",
+    "solve_pilots": "_core.solvers",
+    "solve_relaxation": "_core.solvers",
+    "load_covariance": "_files.arrays",
+    "load_trace": "_files.arrays",
+    "link_config": "_link",
+    "channel_emulator": "_blocks.channel_emulator",
+    "deframer": "_blocks.deframer",
+    "feedback_channel": "_blocks.feedback_channel",
+    "framer": "_blocks.framer",
+    "kalman_beamformer": "_blocks.kalman_beamformer",
+    "link_monitor": "_blocks.link_monitor",
+    "pilot_designer": "_blocks.pilot_designer",
+    "receiver": "_blocks.ends",
+    "transmitter": "_blocks.ends",
+    "run": "_blocks.running",
+}
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

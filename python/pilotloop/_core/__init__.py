@@ -1,0 +1,1 @@
+"""Models, designs and the loop. Nothing here imports GNU Radio."""

@@ -1,0 +1,72 @@
+"""Writing a file whole or not at all, and naming the file in a reader's errors."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, TypeAlias
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@contextlib.contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Turns whatever a damaged file makes a library raise into a ValueError with its name."""
+    try:
+        yield
+    except (FileNotFoundError, PermissionError, IsADirectoryError, ImportError):
+        raise
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from error
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise ValueError(f"{os.fspath(path)}: the file is cut off or damaged ({cause})") from error
+
+
+def _is_device(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+@contextlib.contextmanager
+def _blaming(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+
+
+@contextlib.contextmanager
+def _sibling(target: Path) -> Iterator[Path]:
+    temporary = target.with_name(f".pilotloop-{secrets.token_hex(6)}")
+    try:
+        yield temporary
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+@contextlib.contextmanager
+def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
+    target = Path(path).resolve()
+    with _blaming(path):
+        if _is_device(Path(path)):  # renaming onto /dev/null would replace it
+            with open(path, "wb") as file:
+                yield file
+            return
+        with _sibling(target) as temporary:
+            with open(temporary, "xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(temporary, target)
+
+
+def require_writable(path: PathLike) -> None:
+    """Finds a missing folder or a full disk before a long run does. An existing file stays."""
+    target = Path(path).resolve()
+    if target.is_dir():
+        raise ValueError(f"{os.fspath(path)} is a folder, not a file")
+    if not _is_device(Path(path)):
+        with _blaming(path), _sibling(target) as temporary:
+            temporary.write_bytes(b"\0")

@@ -1,0 +1,89 @@
+"""Runs functions in another Python process, so that they cannot hold this one's GIL."""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class WorkerClosed(Exception):
+    """The worker was closed during a call."""
+
+
+class Worker:
+    """A fresh interpreter: forking a flowgraph is unsafe, and spawning would rerun its script."""
+
+    def __init__(self) -> None:
+        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        self._process = subprocess.Popen(
+            [sys.executable, "-c", f"from {__name__} import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+        )
+        self._closed = False
+        self._calling = threading.Lock()
+        self._known: dict[int, Any] = {}
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Callable arguments cross once and stay, so a design object keeps its own state."""
+        kept = {at: id(value) for at, value in enumerate(arguments) if callable(value)}
+        fresh = {key: arguments[at] for at, key in kept.items() if key not in self._known}
+        self._known.update(fresh)
+        plain = [None if at in kept else value for at, value in enumerate(arguments)]
+        try:
+            request = cloudpickle.dumps((function, plain, kept, fresh))
+        except (TypeError, pickle.PicklingError) as error:
+            raise ValueError(f"a real-time design must be picklable: {error}") from error
+        assert self._process.stdin and self._process.stdout
+        try:
+            with self._calling:
+                self._process.stdin.write(request)
+                self._process.stdin.flush()
+                failure, result = pickle.load(self._process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            if self._closed:
+                raise WorkerClosed from None
+            raise RuntimeError(
+                f"the design's process died with code {self._process.wait()}"
+            ) from None
+        if failure is not None:
+            raise ValueError(failure)
+        return result
+
+    def close(self) -> None:
+        self._closed = True
+        self._process.kill()
+        with self._calling, contextlib.suppress(OSError), self._process:
+            pass
+
+
+def serve() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # a design's prints must not land among the replies
+    os.nice(10)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the flowgraph, which closes us
+    known: dict[int, Any] = {}
+    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined, union-attr]
+        try:
+            function, arguments, kept, fresh = pickle.load(sys.stdin.buffer)
+            known.update(fresh)
+            for at, key in kept.items():
+                arguments[at] = known[key]
+            reply = None, function(*arguments)
+        except Exception as error:
+            reply = f"{type(error).__name__}: {error}", None  # type: ignore[assignment]
+        try:
+            pickle.dump(reply, replies)
+            replies.flush()
+        except BrokenPipeError:
+            os._exit(0)

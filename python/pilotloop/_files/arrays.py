@@ -1,0 +1,158 @@
+"""Traces and covariances from users' files: which reader, which array, and which axis is which."""
+
+import logging
+import operator
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.checks import Array
+from .._core.storage import PathLike, naming
+from .._core.traces import checked_trace
+from . import hdf5_files, numpy_files, sample_files, text_files
+from .choosing import Request
+
+_log = logging.getLogger("pilotloop")
+
+Reader = Callable[[Path, Request], Array]
+_BY_SUFFIX: dict[str, Reader] = {
+    ".npy": numpy_files.read_npy,
+    ".npz": numpy_files.read_npz,
+    ".mat": hdf5_files.read_matlab,
+    **dict.fromkeys((".h5", ".hdf5", ".hdf", ".he5"), hdf5_files.read_hdf5),
+    **dict.fromkeys((".sigmf", ".sigmf-meta", ".sigmf-data"), sample_files.read_sigmf),
+    **dict.fromkeys((".c64", ".cf32", ".fc32", ".32fc", ".cfile", ".iq"), sample_files.read_raw),
+    **dict.fromkeys((".csv", ".tsv", ".txt"), text_files.read_text),
+}
+_BY_SIGNATURE: dict[bytes, Reader] = {
+    b"\x93NUMPY": numpy_files.read_npy,
+    b"PK\x03\x04": numpy_files.read_npz,
+    b"MATLAB ": hdf5_files.read_matlab,
+    b"\x89HDF\r\n": hdf5_files.read_hdf5,
+}
+_AXIS_NAMES = {"block": "blocks", "time": "blocks", "antenna": "antennas"}
+
+
+def _read(path: Path, request: Request) -> Array:
+    with path.open("rb") as file:
+        head = file.read(512)
+    if not head:
+        raise ValueError("the file is empty")
+    for signature, reader in _BY_SIGNATURE.items():
+        if head.startswith(signature):
+            return reader(path, request)
+    if path.suffix.lower() in (".pkl", ".pickle"):
+        raise ValueError("a pickle can run code and is never read: save the array with numpy.save")
+    fallback = text_files.read_text if text_files.looks_like_text(head) else sample_files.read_raw
+    return _BY_SUFFIX.get(path.suffix.lower(), fallback)(path, request)
+
+
+def _axis_names(axes: str | Sequence[str]) -> list[str]:
+    words = axes.replace(",", " ").split() if isinstance(axes, str) else axes
+    names = [_AXIS_NAMES.get(str(word).lower(), str(word).lower()) for word in words]
+    if len(set(names)) != len(names) or not {"blocks", "antennas"} <= set(names):
+        raise ValueError(f"axes must name each axis once, blocks and antennas too, not {axes!r}")
+    return names
+
+
+def _indices(select: Any, others: list[str]) -> dict[str, int]:
+    try:
+        if isinstance(select, str):
+            pairs = [part.rpartition("=") for part in select.split(",")]
+            select = {
+                name.strip() or others[at]: int(index) for at, (name, _, index) in enumerate(pairs)
+            }
+        elif select is not None and not isinstance(select, Mapping):
+            select = dict(zip(others, np.atleast_1d(select), strict=True))
+        chosen = {name.lower(): operator.index(index) for name, index in (select or {}).items()}
+    except (ValueError, IndexError, TypeError, AttributeError):
+        raise ValueError(f"select must be like subcarrier=15, not {select!r}") from None
+    if unknown := chosen.keys() - set(others):
+        raise ValueError(f"select names {unknown.pop()}, which is not a spare axis in axes")
+    return chosen
+
+
+def _by_names(array: Array, names: list[str], select: Any) -> Array:
+    if len(names) != array.ndim:
+        array = array.squeeze()
+    if len(names) != array.ndim:
+        raise ValueError(f"axes has {len(names)} names, but the array has shape {array.shape}")
+    others = [name for name in names if name not in ("blocks", "antennas")]
+    chosen = _indices(select, others)
+    array = array.transpose([names.index(name) for name in (*others, "blocks", "antennas")])
+    for name in others:
+        if name not in chosen and len(array) > 1:
+            raise ValueError(f"axis {name} has {len(array)} entries: pick one, as select {name}=0")
+        array = array[checks.integer(f"select {name}", chosen.get(name, 0), 0, len(array) - 1)]
+    return array
+
+
+def _by_shape(array: Array, request: Request, select: Any) -> Array:
+    if request.layout_is_known and array.ndim == 2:
+        return array
+    array = array.squeeze()
+    if array.ndim > 2:
+        raise ValueError(
+            f"the array has shape {array.shape}, so one axis is perhaps a subcarrier: name them "
+            "with axes (such as blocks,antennas,subcarrier) and pick with select (subcarrier=0)"
+        )
+    if select is not None:
+        raise ValueError(f"select needs a spare axis, but the array has shape {array.shape}")
+    if array.ndim < 2:
+        return array.reshape(-1, 1)
+    blocks, antennas = array.shape
+    if blocks < antennas != request.antennas:
+        raise ValueError(
+            f"the array has shape {array.shape}, more antennas than blocks, so it is probably "
+            "transposed: set axes to antennas,blocks if it is, or to blocks,antennas if not"
+        )
+    return array
+
+
+def load_trace(
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    select: Any = None,
+    antennas: int | None = None,
+) -> Array:
+    """A channel as (blocks, antennas), at the scale of the file. A large one is mapped, not loaded.
+
+    Args:
+        path: .npy, .npz, MATLAB, HDF5, SigMF, raw complex64 or text.
+        variable: which array, where the file holds several.
+        axes: the array's axes in order, such as "antennas,blocks,subcarrier".
+        select: an index for each other axis, such as "subcarrier=15" or {"subcarrier": 15}.
+        antennas: the antenna count. A raw file needs it; any other is checked against it.
+    """
+    if antennas is not None:
+        antennas = checks.integer("antennas", antennas, 1, checks.MAX_ANTENNAS)
+    request = Request(variable, antennas)
+    with naming(path):
+        array = _read(Path(path), request)
+        if axes is None:
+            trace = checked_trace(_by_shape(array, request, select))
+        else:
+            trace = checked_trace(_by_names(array, _axis_names(axes), select))
+        if antennas not in (None, trace.shape[1]):
+            raise ValueError(f"the trace has {trace.shape[1]} antennas, but antennas is {antennas}")
+    if trace.dtype.kind != "c":
+        _log.warning(
+            "%s holds only real numbers, read as %d antennas. If they are real and imaginary "
+            "parts, store them as complex, or in text under a header such as re0,im0,re1,im1",
+            os.fspath(path),
+            trace.shape[1],
+        )
+    return trace
+
+
+def load_covariance(path: PathLike, *, variable: str | None = None) -> Array:
+    """A Hermitian positive semidefinite matrix, from any kind of file that load_trace reads."""
+    with naming(path):
+        array = _read(Path(path), Request(variable, square=True)).squeeze()
+        return checks.semidefinite("the covariance", np.atleast_2d(array))[0]

@@ -1,0 +1,35 @@
+"""The per-block CSV, written so that a killed run or a full disk leaves only whole rows."""
+
+import contextlib
+import json
+import os
+from typing import Any
+
+from .._core.figures import FORMAT_VERSION
+
+
+class BlockLog:
+    """The settings go beside the CSV, in FILE.json, since not every reader skips comments."""
+
+    def __init__(self, path: str, columns: tuple[str, ...]) -> None:
+        self._path, self._columns, self._size = path, columns, 0
+        self._file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+        self._append(",".join((*columns, "format_version")))
+
+    def write(self, row: dict[str, Any]) -> None:
+        cells = ("" if row[name] is None else json.dumps(row[name]) for name in self._columns)
+        self._append(",".join((*cells, str(FORMAT_VERSION))))
+
+    def close(self) -> None:
+        os.close(self._file)
+
+    def _append(self, text: str) -> None:
+        line = rest = f"{text}\n".encode()
+        try:
+            while rest:
+                rest = rest[os.write(self._file, rest) :]
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                os.ftruncate(self._file, self._size)
+            raise OSError(error.errno, error.strerror, self._path) from None
+        self._size += len(line)

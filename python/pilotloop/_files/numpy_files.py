@@ -1,0 +1,79 @@
+"""NumPy's .npy and .npz. Headers are read first, so that a pickle is refused and never loaded."""
+
+import math
+import zipfile
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.lib import format as npy
+
+from .._core.checks import Array
+from .choosing import LARGE, Request, require_whole, scratch_array
+
+
+class _Header(NamedTuple):
+    shape: tuple[int, ...]
+    fortran_order: bool
+    dtype: Any
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def require_numbers(self, data_bytes: int) -> None:
+        if self.dtype.hasobject:
+            raise ValueError("it holds pickled Python objects, which are never read")
+        if self.dtype.kind not in "iufc":
+            raise ValueError(f"it holds {self.dtype}, not numbers")
+        if not self.size:
+            raise ValueError(f"its array is empty, with shape {self.shape}")
+        need = self.size * self.dtype.itemsize
+        stored = self.shape[::-1] if self.fortran_order else self.shape
+        require_whole(data_bytes, need, need // (stored or (1,))[0])
+
+    def shaped(self, flat: Array) -> Array:
+        return flat.reshape(self.shape, order="F" if self.fortran_order else "C")
+
+
+def _header(file: IO[bytes]) -> _Header:
+    try:
+        major, _ = npy.read_magic(file)
+        return _Header(
+            *(npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
+        )
+    except ValueError as error:
+        raise ValueError(f"its header is cut off, or it is not a NumPy array ({error})") from None
+
+
+def read_npy(path: Path, request: Request) -> Array:
+    with path.open("rb") as file:
+        header = _header(file)
+        header.require_numbers(path.stat().st_size - file.tell())
+        if header.size * header.dtype.itemsize <= LARGE // 16:
+            return header.shaped(np.fromfile(file, header.dtype, header.size))
+    return np.load(path, mmap_mode="r", allow_pickle=False)
+
+
+def read_npz(path: Path, request: Request) -> Array:
+    if not zipfile.is_zipfile(path):
+        raise ValueError("the file is cut off, or is not an .npz: the index at its end is missing")
+    with zipfile.ZipFile(path) as archive:
+        headers = {}
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as file:
+                    headers[member.removesuffix(".npy")] = _header(file)
+        usable = {
+            name: head for name, head in headers.items() if head.dtype.kind in "iufc"
+        } or headers
+        name = request.choose({name: head.size for name, head in usable.items()})
+        with archive.open(f"{name}.npy") as file:
+            header = _header(file)
+            header.require_numbers(archive.getinfo(f"{name}.npy").file_size - file.tell())
+            flat = scratch_array((header.size,), header.dtype)
+            step = LARGE // 16
+            for first in range(0, header.size, step):
+                part = flat[first : first + step]
+                part[:] = np.frombuffer(file.read(part.nbytes), header.dtype)
+            return header.shaped(flat)

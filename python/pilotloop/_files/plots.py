@@ -1,0 +1,91 @@
+"""Figures fit for a paper, drawn without a display."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core.storage import atomic_write
+
+SUFFIXES = (".png", ".pdf", ".svg")
+Curves = Mapping[str, Sequence[float | None]]
+
+# Okabe and Ito's palette, with a marker each, so that the curves also differ in grey.
+_COLOURS = ("#D55E00", "#E69F00", "#009E73", "#0072B2", "#56B4E9", "#CC79A7", "#777777", "#8C6D31")
+_MARKERS = "os^Dv<>x"
+_LABELS = {
+    "nmse_db": "NMSE (dB)",
+    "predicted_snr_db": "Predicted SNR (dB)",
+    "beam_snr_db": "Beam SNR (dB)",
+    "rate": "Rate (bit/s/Hz)",
+}
+
+
+def _canvas(rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, columns, sharex=True)
+    for axis in axes:
+        axis.grid(alpha=0.3)
+    return figure, axes
+
+
+def _draw(axis: Any, x: Sequence[Any], y: Sequence[float | None], **style: Any) -> None:
+    axis.plot(x, np.array(y, dtype=float), linewidth=1.3, **style)
+
+
+def _save(figure: Any, path: str) -> None:
+    with atomic_write(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)
+
+
+def plot_run(path: str, blocks: Sequence[float], curves: Curves, title: str) -> None:
+    figure, (snr, nmse) = _canvas(2, 1, (8, 5.5))
+    _draw(
+        snr,
+        blocks,
+        curves["perfect_snr_db"],
+        color="black",
+        linestyle="--",
+        label="Perfect knowledge",
+    )
+    for name, colour in zip(("beam", "predicted", "measured"), _COLOURS[3::-1], strict=False):
+        layer = {"alpha": 0.6, "zorder": 1} if name == "measured" else {}
+        _draw(snr, blocks, curves[f"{name}_snr_db"], color=colour, label=name.title(), **layer)
+    snr.set(ylabel="SNR (dB)", title=title)
+    snr.legend(ncols=4, loc="lower right", frameon=False)
+    _draw(nmse, blocks, curves["nmse_db"], color=_COLOURS[0])
+    nmse.set(xlabel="Block", ylabel=_LABELS["nmse_db"])
+    _save(figure, path)
+
+
+def plot_designs(
+    path: str, x_label: str, x: Sequence[Any], designs: Mapping[str, Curves], with_rate: bool
+) -> None:
+    panels = [name for name in _LABELS if with_rate or name != "rate"]
+    figure, axes = _canvas(1, len(panels), (3.7 * len(panels), 4.1))
+    for axis, panel in zip(axes, panels, strict=True):
+        for at, (design, curves) in enumerate(designs.items()):
+            spacing = max(1, len(x) // 6)
+            style = {"color": _COLOURS[at % len(_COLOURS)], "marker": _MARKERS[at % len(_MARKERS)]}
+            _draw(
+                axis,
+                x,
+                curves[panel],
+                label=design,
+                markersize=4,
+                markevery=(at % spacing, spacing),
+                **style,
+            )
+        if panel.endswith("snr_db"):
+            perfect = next(iter(designs.values()))["perfect_snr_db"]
+            _draw(axis, x, perfect, color="black", linestyle="--", label="perfect knowledge")
+        axis.set(xlabel=x_label, ylabel=_LABELS[panel])
+        if with_rate:
+            axis.set_xticks(x)
+    handles, labels = axes[1].get_legend_handles_labels()
+    figure.get_layout_engine().set(rect=(0, 0, 1, 0.92))
+    figure.legend(handles, labels, loc="upper center", ncols=9, frameon=False, columnspacing=1.2)
+    _save(figure, path)

@@ -1,0 +1,137 @@
+"""Tables of numbers as MATLAB, NumPy, pandas and spreadsheets write them."""
+
+import array
+import codecs
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.checks import Array
+from .choosing import Request
+from .text_headers import apply_header
+
+_SPACED_IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
+_BRACKETED_PAIR = re.compile(r"\(\s*([-+.\deE]+)\s*,\s*([-+.\deE]+)\s*\)")
+_LONGEST_PREAMBLE = 200  # lines
+_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+
+def looks_like_text(head: bytes) -> bool:
+    return head.startswith(_WIDE_MARKS) or not re.search(rb"[\x00-\x08\x0e-\x19]", head)
+
+
+def _lines(path: Path) -> Iterator[_Line]:
+    with path.open("rb") as file:
+        head = file.read(512)
+    if not looks_like_text(head):
+        raise ValueError("it is not text; name raw complex64 samples .c64")
+    encoding = "utf-16" if head.startswith(_WIDE_MARKS) else "utf-8-sig"
+    with path.open(encoding=encoding, errors="replace") as lines:
+        for number, text in enumerate(lines, 1):
+            if text.strip(' \t\r\n,;|"\x1a\ufeff'):
+                yield _Line(number, text.strip(" \r\n\ufeff").replace("\u2212", "-"))
+
+
+def _cells(text: str, separator: str | None) -> list[str]:
+    text = _SPACED_IMAGINARY.sub(r"\1", _BRACKETED_PAIR.sub(r"\1+\2j", text))
+    if separator is None:
+        return [cell.strip('"') for cell in text.rstrip(";").split()]
+    cells = [
+        cell.strip()
+        for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    ]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _number(cell: str) -> complex | None:
+    plain = cell.replace(",", ".").replace("+-", "-").replace(" ", "").lower()
+    try:
+        return None if "_" in plain else complex(re.sub(r"\*?i(\)?)$", r"j\1", plain))
+    except ValueError:
+        return None
+
+
+def _numbers_in(text: str, separator: str | None) -> int:
+    return sum(_number(cell) is not None for cell in _cells(text, separator))
+
+
+def _separator(lines: list[_Line]) -> str | None:
+    """A comma separates only where nothing else does, since it may be a decimal mark."""
+    rows = [line.text for line in lines if not _is_comment(line)][-9:]
+    for separator in (";", "\t", "|", None, ","):
+        tables = [_cells(row, separator) for row in rows]
+        if separator is None and any(cell.endswith(",") for cells in tables[-1:] for cell in cells):
+            continue
+        fitting = [
+            cells for cells in tables if len(cells) > 1 and None not in map(_number, cells[1:])
+        ]
+        if fitting and (2 * len(fitting) >= len(rows) or tables[-1] in fitting):
+            return separator
+    return None
+
+
+def _is_comment(line: _Line) -> bool:
+    return line.text.lstrip().startswith(("#", "%", "//"))
+
+
+def _is_column_numbers(cells: list[str]) -> bool:
+    """pandas heads its columns 0, 1, 2 when they have no names."""
+    named = cells[1:] if cells[:1] == [""] else cells
+    return len(named) > 1 and named == [str(index) for index in range(len(named))]
+
+
+def _is_data(line: _Line, separator: str | None) -> bool:
+    """A damaged first row must count as data, or it would pass for a header and be lost."""
+    cells = _cells(line.text, separator)
+    if _is_comment(line) or not cells or _is_column_numbers(cells):
+        return False
+    numbers = _numbers_in(line.text, separator)
+    return 2 * numbers > len(cells) or (2 * numbers == len(cells) and _number(cells[0]) is not None)
+
+
+def read_text(path: Path, request: Request) -> Array:
+    lines = _lines(path)
+    opening = list(itertools.islice(lines, _LONGEST_PREAMBLE))
+    separator = _separator(opening)
+    first = next((at for at, line in enumerate(opening) if _is_data(line, separator)), None)
+    if first is None:
+        raise ValueError("it holds no rows of numbers")
+    width = len(_cells(opening[first].text, separator))
+    values = array.array("d")
+    for line in itertools.chain(opening[first:], lines):
+        if not _is_comment(line):
+            values.extend(_row(line, separator, width))
+    table = np.frombuffer(values, dtype=complex).reshape(-1, width)
+    header = opening[first - 1].text.lstrip("#%/ ") if first else ""
+    # NumPy writes a header as it is given, which may be with another separator than the rows have.
+    for header_separator in (separator, ",", None):
+        if len(names := _cells(header, header_separator) if header else []) == width:
+            table = apply_header(names, table)
+            break
+    return table if table.imag.any() else table.real
+
+
+def _row(line: _Line, separator: str | None, width: int) -> Iterator[float]:
+    cells = _cells(line.text, separator)
+    if len(cells) != width:
+        cause = ": is the file cut off?" if len(cells) < width else ""
+        raise ValueError(f"line {line.number} has {len(cells)} values, not {width}{cause}")
+    for column, cell in enumerate(cells, 1):
+        value = _number(cell)
+        if value is None:
+            raise ValueError(f"line {line.number}, column {column}: {cell[:40]!r} is not a number")
+        if not np.isfinite(value):
+            raise ValueError(f"line {line.number}, column {column} is NaN or infinite: {cell}")
+        yield from (value.real, value.imag)

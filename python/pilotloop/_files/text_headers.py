@@ -1,0 +1,63 @@
+"""What a table's header says about its columns: an index to drop, and parts to join."""
+
+import re
+
+import numpy as np
+
+from .._core.checks import Array
+
+_INDEX_WORDS = {
+    "",
+    "block",
+    "blocks",
+    "index",
+    "idx",
+    "row",
+    "time",
+    "timestamp",
+    "t",
+    "n",
+    "sample",
+}
+_INDEX_WORDS |= {"frame", "unnamed"}
+_PARTS = {"re": 0, "real": 0, "i": 0, "im": 1, "imag": 1, "imaginary": 1, "q": 1}
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[a-z]+|\d+", spaced.lower())
+
+
+def _is_index(name: str) -> bool:
+    words = _words(name) or [""]
+    numbered = any(word.isdigit() for word in words) and words[0] != "unnamed"
+    return words[0] in _INDEX_WORDS and not numbered and _part(name) is None
+
+
+def _part(name: str) -> tuple[int, tuple[str, ...]] | None:
+    """0 for a real part or 1 for an imaginary one, and the rest of the name."""
+    words = _words(name)
+    for at, word in enumerate(words):
+        if word in _PARTS:
+            return _PARTS[word], (*words[:at], *words[at + 1 :])
+    return None
+
+
+def apply_header(names: list[str], table: Array) -> Array:
+    while len(names) > 1 and _is_index(names[0]):
+        names, table = names[1:], table[:, 1:]
+    parts = [_part(name) for name in names]
+    if not any(part and part[0] for part in parts) or table.imag.any():
+        return table
+    columns: dict[tuple[str, ...], tuple[list[int], list[int]]] = {}
+    for column, (name, part) in enumerate(zip(names, parts, strict=True)):
+        if part is None:
+            raise ValueError(f"column {name} is neither a real nor an imaginary part: remove it")
+        columns.setdefault(part[1], ([], []))[part[0]].append(column)
+    for real, imaginary in columns.values():
+        if len(real) != len(imaginary):
+            raise ValueError(f"column {names[(real + imaginary)[-1]]} has no partner part")
+    real, imaginary = np.array(
+        sorted(pair for both in columns.values() for pair in zip(*both, strict=True))
+    ).T
+    return table[:, real] + 1j * table[:, imaginary]
