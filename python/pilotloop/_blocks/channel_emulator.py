@@ -1,0 +1,62 @@
+"""A block-fading channel from many antennas to one, with noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gnuradio import gr
+
+from .._core.checks import Array
+from .._core.randomness import Stream, complex_normal, generator
+from .._link import LinkConfig
+from . import messages, tags
+from .base import LinkBlock, require_config
+
+
+class channel_emulator(LinkBlock):
+    """y = x @ h + noise, with a new h at every frame.
+
+    Antenna vectors in, one stream out. Messages out: truth, which is for link_monitor alone.
+    """
+
+    def __init__(self, config: LinkConfig) -> None:
+        vector = (np.complex64, (require_config(config).antennas,))
+        super().__init__("channel_emulator", config, [vector], [np.complex64])
+        self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        self._publish_truth = self._output("truth")
+        self._reset()  # so that a channel that cannot be made is refused now
+        config._announce()
+
+    def _reset(self) -> None:
+        seed = self._config.settings.seed
+        self._channel, self._tuned = self._config._make_channel(seed), self._config
+        self._noise = generator(seed, Stream.NOISE)
+        self._gains = np.zeros(self._config.antennas, dtype=complex)
+
+    def begin(self) -> None:
+        self._epoch, self._untagged = -1, 0
+        self._monitored = self._has_listeners("truth")
+
+    def _next_block(self, epoch: int, block: int) -> None:
+        if epoch != self._epoch:
+            self._epoch = epoch
+            self._reset()
+        if self._tuned is not self._live:
+            self._tuned = self._live
+            self._tuned._retune(self._channel)
+        self._gains = self._channel.at(block)
+        if self._monitored:
+            self._publish_truth(messages.TRUTH.encode(epoch, block, self._gains))
+
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        count = min(len(inputs[0]), len(outputs[0]))
+        for start, stop, frame in tags.spans(self, count, tags.FRAME):
+            if frame is not None:
+                self._next_block(*tags.read_frame(frame))
+            elif self._epoch < 0:
+                self._untagged += stop - start
+                tags.require_framed(self._untagged, self._config.settings.block_length)
+            # Unlike a BLAS product, this rounds a row the same way in a chunk of any size.
+            heard = np.einsum("ij,j->i", inputs[0][start:stop].astype(complex), self._gains)
+            outputs[0][start:stop] = heard + complex_normal(self._noise, stop - start)
+        self.consume(0, count)
+        return count

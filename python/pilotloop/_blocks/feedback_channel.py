@@ -1,0 +1,33 @@
+"""A return path that loses some of the feedback."""
+
+from typing import Any
+
+from .._core.randomness import Stream, generator
+from .._link import LinkConfig
+from . import feedback
+from .base import LinkBlock
+
+
+class feedback_channel(LinkBlock):
+    """Loses each message with the probability `feedback_loss`. Messages in: in. Messages out: out.
+
+    In lock-step a notice of the loss goes in its place, so that the transmitter does not wait.
+    """
+
+    def __init__(self, config: LinkConfig) -> None:
+        super().__init__("feedback_channel", config)
+        self._listen("in", self._on_feedback)
+        self._publish = self._output("out", required=True)
+
+    def begin(self) -> None:
+        self._epoch = -1
+
+    def _on_feedback(self, message: Any) -> None:
+        settings = self._live.settings
+        heard = feedback.decode(message, settings.pilots)
+        if heard.epoch != self._epoch:
+            self._epoch, self._rng = heard.epoch, generator(settings.seed, Stream.LOSS)
+        if self._rng.random() >= settings.feedback_loss:
+            self._publish(message)
+        elif not settings.realtime:
+            self._publish(feedback.encode(heard._replace(samples=None)))

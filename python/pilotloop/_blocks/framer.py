@@ -1,0 +1,242 @@
+"""Puts pilots, reference symbols and beamformed data into frames of antenna vectors."""
+
+import math
+import secrets
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from .._core import symbols
+from .._core.checks import Array
+from .._core.designs.open_loop import dft_rows
+from .._core.designs.situation import Brief, pilot_power
+from .._link import LinkConfig
+from . import messages, tags
+from .base import DONE, LinkBlock, Malformed, require_config
+from .intake import Intake
+from .pacing import Clock, Pacer
+
+EPOCHS = 255  # 1 to 255
+
+
+class _FrameSource(LinkBlock):
+    """A source, because only a source can sleep until a message comes."""
+
+    def __init__(self, config: LinkConfig, clock: Clock) -> None:
+        super().__init__("framer", config, out_sig=[(np.complex64, (config.antennas,))])
+        self._settings, self._clock = config.settings, clock
+        self._listen("pilots", self._on_pilots)
+        self._listen("beam", self._on_beam)
+        self._allow_waking()
+        self._publish_sent = self._output("sent", required=True)
+        self._publish_frame = self._output("frame")
+        self.intake = Intake(self._settings.data_symbols, self._wake)
+        self._references = symbols.chirp(self._settings.reference_symbols)
+        # A receiver that outlives this process must not take the next one for it.
+        self._epoch = secrets.randbelow(EPOCHS) if self._settings.realtime else 0
+        self.late_blocks = self.idle_blocks = 0
+        frames_in_8_mb = 2**20 // config.antennas
+        self.set_min_output_buffer(0, min(4 * self._settings.block_length, frames_in_8_mb))
+
+    def begin(self) -> None:
+        settings = self._settings
+        self._epoch = self._epoch % EPOCHS + 1
+        self._block = 0
+        self._designs: deque[messages.Sent] = deque(maxlen=settings.delay + 4)
+        self._beams: deque[messages.Beam] = deque(maxlen=settings.delay + 4)
+        self._outbox: deque[tuple[Array, list[tuple[int, Any, Any]]]] = deque()
+        self._open_pilots: Array | None = None
+        self._late = False
+        self._pacer: Pacer | None = None
+        self._monitored = self._has_listeners("frame")
+        strongest = self._config.model._space.vectors[:, 0].conj()
+        self._beam = messages.Beam(
+            self._epoch, -1, 0.0, 0.0, settings.data_snr, 1.0, 0, strongest, 0 * strongest
+        )
+        silence = np.zeros((settings.pilots, self._config.antennas), dtype=complex)
+        self._publish_sent(messages.SENT.encode(self._epoch, messages.START, silence))
+
+    def end(self) -> None:
+        self.intake.close()
+
+    def _on_pilots(self, message: Any) -> None:
+        size = self._settings.pilots * self._config.antennas
+        self._keep(messages.SENT.decode(message, size), self._designs)
+
+    def _on_beam(self, message: Any) -> None:
+        antennas = self._config.antennas
+        beam = messages.BEAM.decode(message, antennas, antennas)
+        if beam.data_snr <= 0:
+            raise Malformed("its data SNR is not positive")
+        self._keep(beam, self._beams)
+
+    def _keep(self, message: Any, queue: deque[Any]) -> None:
+        if message.epoch != self._epoch:
+            return
+        if message.block > self._block + self._settings.delay + 1:
+            raise Malformed(f"block {message.block} is too far ahead")
+        queue.append(message)
+
+    def _newest(self, queue: deque[Any]) -> Any:
+        """Takes the newest message that is not for a later block, or None."""
+        newest = None
+        while queue and queue[0].block <= self._block:
+            newest = queue.popleft()
+        return newest
+
+    def _fallback_pilots(self) -> Array:
+        """One pilot holds the beam, and the rest sweep all directions."""
+        settings = self._live.settings
+        held = 1 if settings.pilots > 1 else self._block % 2
+        turn = self._block if settings.pilots > 1 else self._block // 2
+        rows = dft_rows(turn, settings.pilots - held, self._config.antennas)
+        brief = Brief(settings.pilots, pilot_power(settings.pilots, settings.pilot_snr_db))
+        return brief.at_full_power(np.vstack([*[self._beam.weights] * held, rows]))
+
+    def _open_frame(self, may_nap: bool) -> bool:
+        """Sends the pilots of the next block, if they may go."""
+        settings = self._settings
+        if settings.realtime:
+            if self._pacer is None:
+                self._pacer = Pacer(
+                    self._clock, settings.block_duration, settings.lead, settings.batch
+                )
+            if not self._pacer.is_due(self._block, may_nap):
+                if may_nap:
+                    self._wake()
+                return False
+            self._drain("pilots", "beam")
+        elif not (self.intake.holds(settings.data_symbols) or self.intake.finished):
+            return False
+        design = self._newest(self._designs)
+        self._late = design is None or design.block != self._block
+        if self._late and not settings.realtime:
+            return False
+        pilots = self._fallback_pilots() if design is None else design.pilots
+        self._open_pilots = pilots.reshape(settings.pilots, -1)
+        self._publish_sent(messages.SENT.encode(self._epoch, self._block, self._open_pilots))
+        if settings.delay == 0:  # the beam waits for the feedback of these very pilots
+            self._outbox.append((self._open_pilots, [self._frame_tag()]))
+        return True
+
+    def _frame_tag(self) -> tuple[int, Any, Any]:
+        return 0, tags.FRAME, tags.frame_value(self._epoch, self._block)
+
+    def _close_frame(self, pilots: Array) -> bool:
+        """Sends the rest of the block, if its beam is there."""
+        settings = self._settings
+        self._beam = beam = self._newest(self._beams) or self._beam
+        fresh = beam.block == self._block
+        if not fresh and not settings.realtime:
+            return False
+        data = self.intake.take(settings.data_symbols)
+        amplitude = math.sqrt(beam.data_snr)
+        stream = np.zeros(settings.block_length - settings.pilots, dtype=complex)
+        stream[: len(self._references)] = self._references
+        stream[len(self._references) :][: len(data)] = data
+        rows = stream[:, None] * (amplitude * beam.weights)
+        told = tags.data_value(len(data), amplitude * beam.gain)
+        if settings.delay == 0:
+            self._outbox.append((rows, [(0, tags.DATA, told)]))
+        else:
+            marks = [self._frame_tag(), (len(pilots), tags.DATA, told)]
+            self._outbox.append((np.concatenate([pilots, rows]), marks))
+        self._report(beam, data, late=self._late or not fresh)
+        self._block += 1
+        self._open_pilots = None
+        return True
+
+    def _report(self, beam: messages.Beam, data: Array, late: bool) -> None:
+        self.late_blocks += late
+        self.idle_blocks += not len(data)
+        if self._monitored:
+            self._publish_frame(
+                messages.FRAME.encode(
+                    self._epoch,
+                    self._block,
+                    late,
+                    beam.predicted_snr,
+                    beam.data_snr,
+                    beam.innovation,
+                    beam.lost_feedback,
+                    beam.weights,
+                    beam.estimate,
+                    data,
+                )
+            )
+
+    def _is_finished(self) -> bool:
+        out_of_data = self.intake.finished and not self.intake.holds(1)
+        return self._open_pilots is None and (out_of_data or self._block == self._config._blocks)
+
+    def _advance(self, may_nap: bool) -> bool:
+        if self._open_pilots is not None:
+            return self._close_frame(self._open_pilots)
+        return not self._is_finished() and self._open_frame(may_nap)
+
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        out, produced = outputs[0], 0
+        while produced < len(out):
+            if not self._outbox:
+                if not self._advance(may_nap=produced == 0):
+                    break
+                continue
+            rows, marks = self._outbox.popleft()
+            count = min(len(rows), len(out) - produced)
+            out[produced : produced + count] = rows[:count]
+            first = self.nitems_written(0) + produced
+            for position, key, value in marks:
+                if position < count:
+                    self.add_item_tag(0, first + position, key, value)
+            if count < len(rows):
+                later = [(at - count, key, value) for at, key, value in marks if at >= count]
+                self._outbox.appendleft((rows[count:], later))
+            produced += count
+        return DONE if not produced and self._is_finished() else produced
+
+
+class framer(gr.hier_block2):
+    """Any complex symbols in; one vector of antenna samples an item out.
+
+    Messages in: pilots, beam. Messages out: sent (to kalman_beamformer), frame (to link_monitor).
+    In real time `clock` gives the time in seconds.
+    """
+
+    def __init__(self, config: LinkConfig, clock: Clock = time.monotonic) -> None:
+        vector = gr.sizeof_gr_complex * require_config(config).antennas
+        gr.hier_block2.__init__(
+            self,
+            "framer",
+            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+            gr.io_signature(1, 1, vector),
+        )
+        self._source = _FrameSource(config, clock)
+        self.connect(self, self._source.intake)
+        self.connect(self._source, self)
+        for port in ("pilots", "beam"):
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, self._source, port)
+        for port in ("sent", "frame"):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(self._source, port, self, port)
+
+    @property
+    def late_blocks(self) -> int:
+        """Blocks that left without their own pilots or beam."""
+        return self._source.late_blocks
+
+    @property
+    def idle_blocks(self) -> int:
+        """Blocks that left without data."""
+        return self._source.idle_blocks
+
+    @property
+    def dropped_messages(self) -> int:
+        return self._source.dropped_messages
+
+    def set_config(self, config: LinkConfig) -> None:
+        self._source.set_config(config)

@@ -1,0 +1,180 @@
+"""Turns the loop's messages into figures for plots and logs."""
+
+import math
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .._core import figures
+from .._core.checks import Array
+from .._core.figures import Average, Score
+from .._link import LinkConfig
+from . import messages, tags
+from .base import LinkBlock
+
+# Blocks whose data never comes are scored without it once this many newer ones are waiting.
+_MOST_WAITING = 1024
+BLOCK_FIGURES = (
+    "block",
+    *Score().figures(),
+    "normalised_innovation",
+    "late",
+    "missed",
+    "lost_feedback",
+)
+
+
+@dataclass
+class _Pieces:
+    frame: messages.Frame | None = None
+    channel: Array | None = None
+    gain: complex = 0j
+    symbols: list[Array] = field(default_factory=list)
+
+
+class link_monitor(LinkBlock):
+    """Scores every block. Equalised symbols in; messages in: frame, truth; messages out: figures.
+
+    Args:
+        count_bits: the data is QPSK, so count its bit errors.
+        on_block: called with each block's figures, in the monitor's thread.
+    """
+
+    def __init__(
+        self,
+        config: LinkConfig,
+        count_bits: bool = True,
+        on_block: Callable[[dict[str, Any]], None] | None = None,
+    ) -> None:
+        super().__init__("link_monitor", config, [np.complex64])
+        self._count_bits, self._on_block = count_bits, on_block
+        self._listen("frame", self._on_frame)
+        self._listen("truth", self._on_truth)
+        self._publish = self._output("figures")
+        self._waiting: OrderedDict[tuple[int, int], _Pieces] = OrderedDict()
+        self._begin_totals()
+
+    def _begin_totals(self) -> None:
+        self._average = Average()
+        self.blocks = self._scored = self._late = self._missed = 0
+        self._lost = self._lost_in_warmup = 0
+        self._innovation = self._first_time = self._last_time = math.nan
+
+    def summary(self) -> dict[str, Any]:
+        """The figures since the flowgraph last started, under the names of `pilotloop run`."""
+        elapsed = self._last_time - self._first_time
+        return {
+            "blocks": self.blocks,
+            **self._average.mean().figures(),
+            "blocks_per_second": (self.blocks - 1) / elapsed if elapsed > 0 else None,
+            "late_blocks": self._late,
+            "lost_feedback": max(0, self._lost - self._lost_in_warmup),
+            "missed_frames": self._missed,
+            "scored_blocks": self._scored,
+            "normalised_innovation": self._innovation if self.blocks else None,
+        }
+
+    def begin(self) -> None:
+        self._begin_totals()
+        self._current: _Pieces | None = None
+        self._published = self._has_listeners("figures")
+
+    def end(self) -> None:
+        self._drain("frame", "truth")
+        # If the run was stopped, its last frames are still on their way, and are not missed.
+        complete = any(block + 1 == self._config._blocks for _, block in self._waiting)
+        while self._waiting and self.failure is None:
+            self._finish_oldest(unless_unheard=not complete)
+        self._waiting.clear()
+
+    def _pieces(self, epoch: int, block: int) -> _Pieces:
+        if len(self._waiting) > _MOST_WAITING:
+            self._finish_oldest()
+        return self._waiting.setdefault((epoch, block), _Pieces())
+
+    def _on_frame(self, message: Any) -> None:
+        antennas = self._config.antennas
+        frame = messages.FRAME.decode(message, antennas, antennas, None)
+        self._pieces(frame.epoch, frame.block).frame = frame
+        self._last_time = time.monotonic()
+        if math.isnan(self._first_time):
+            self._first_time = self._last_time
+
+    def _on_truth(self, message: Any) -> None:
+        truth = messages.TRUTH.decode(message, self._config.antennas)
+        self._pieces(truth.epoch, truth.block).channel = truth.channel
+
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        self._drain("frame", "truth")  # a block's messages always leave before its samples
+        heard = inputs[0].astype(complex)
+        for start, stop, value in tags.spans(self, len(heard), tags.BLOCK):
+            if value is not None:
+                epoch, block, gain = tags.read_block(value)
+                self._current = self._waiting.get((epoch, block))
+                if self._current is not None:
+                    self._current.gain = gain
+                    while next(iter(self._waiting)) != (epoch, block):
+                        self._finish_oldest()
+            if self._current is not None:
+                self._current.symbols.append(heard[start:stop])
+        self.consume(0, len(heard))
+        return 0
+
+    def _score(self, frame: messages.Frame, pieces: _Pieces) -> Score:
+        truth = (math.nan,) * 3
+        if pieces.channel is not None:
+            any_phase = self._config.settings.track_phase
+            truth = figures.against_truth(
+                pieces.channel, frame.weights, frame.estimate, frame.data_snr, any_phase
+            )
+        if not pieces.symbols:
+            return Score(frame.predicted_snr, *truth)
+        heard = (np.concatenate(pieces.symbols) if pieces.symbols[1:] else pieces.symbols[0])[
+            : len(frame.symbols)
+        ]
+        data = figures.against_data(frame.symbols[: len(heard)], heard, pieces.gain)
+        return Score(frame.predicted_snr, *truth, *(data if self._count_bits else data[:2]))
+
+    def _finish_oldest(self, unless_unheard: bool = False) -> None:
+        pieces = self._waiting.popitem(last=False)[1]
+        frame = pieces.frame
+        if pieces is self._current:
+            self._current = None
+        if frame is None:
+            return
+        score = self._score(frame, pieces)
+        missed = len(frame.symbols) > 0 and not pieces.symbols
+        if missed and unless_unheard:
+            return
+        self.blocks += 1
+        self._lost, self._innovation = frame.lost_feedback, frame.innovation
+        if frame.block < self._config.settings.warmup:
+            self._lost_in_warmup = frame.lost_feedback
+        else:
+            self._average.add(score)
+            self._scored += 1
+            self._late += frame.late
+            self._missed += missed
+        if self._published or self._on_block:
+            self._emit(frame, score, missed)
+
+    def _emit(self, frame: messages.Frame, score: Score, missed: bool) -> None:
+        values = (
+            frame.block,
+            *score.figures().values(),
+            frame.innovation,
+            frame.late,
+            int(missed),
+            frame.lost_feedback,
+        )
+        row = dict(zip(BLOCK_FIGURES, values, strict=True))
+        if self._on_block:
+            self._on_block(row)
+        if self._published:
+            known = {name: math.nan if value is None else value for name, value in row.items()}
+            self._publish(pmt.to_pmt({"epoch": frame.epoch, **known}))

@@ -1,0 +1,135 @@
+"""The pilot design, outside the sample path."""
+
+import dataclasses
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from .._core.checks import Array
+from .._core.designs import make_design, runs_slow_python
+from .._core.designs.situation import Brief, Design, pilot_power
+from .._core.worker import Worker, WorkerClosed
+from .._link import LinkConfig, resolve_design
+from . import messages
+from .base import LinkBlock
+from .kalman_beamformer import Parcel, parcels
+
+_SHARE_OF_A_BLOCK = 0.7  # the time budget of a native search in real time
+
+
+class _Mailbox:
+    """A thread that does the newest job given to it, and forgets the others."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._job: Callable[[], None] | None = None
+        self._open = True
+        self._thread = threading.Thread(target=self._serve, name="pilot_designer", daemon=True)
+        self._thread.start()
+
+    def put(self, job: Callable[[], None]) -> None:
+        with self._changed:
+            self._job = job
+            self._changed.notify()
+
+    def close(self) -> None:
+        with self._changed:
+            self._open = False
+            self._changed.notify()
+        self._thread.join()
+
+    def _serve(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._job or not self._open)
+                job, self._job = self._job, None
+            if job is None or not self._open:
+                return
+            job()
+
+
+class pilot_designer(LinkBlock):
+    """Designs each block's pilots from the filter's state.
+
+    Messages in: state. Messages out: pilots. In real time, cvxpy and a user's own design run in
+    a worker process, where they cannot hold up the other blocks.
+
+    Attributes:
+        skipped_states: how many states were passed over for a newer one.
+    """
+
+    def __init__(self, config: LinkConfig) -> None:
+        super().__init__("pilot_designer", config)
+        self._shares_a_core = not config.settings.realtime  # its solve needs no GIL
+        self._choice = resolve_design(config.settings.design)
+        self._listen("state", self._on_state)
+        self._publish = self._output("pilots", required=True)
+        self._background: tuple[Worker, _Mailbox] | None = None
+        self._design: Design | None = None
+        self.skipped_states = 0
+
+    def begin(self) -> None:
+        self._epoch = -1
+
+    def end(self) -> None:
+        self._close_background()
+        self._design = None
+
+    def _close_background(self) -> None:
+        if self._background is not None:
+            for part in self._background:
+                part.close()
+            self._background = None
+
+    def _configure(self, config: LinkConfig) -> Design:
+        settings = config.settings
+        self._configured = config
+        own = settings.design == self._config.settings.design
+        choice = self._choice if own else resolve_design(settings.design)
+        brief = Brief(
+            count=settings.pilots,
+            power=pilot_power(settings.pilots, settings.pilot_snr_db),
+            delay=settings.delay,
+            seed=settings.seed,
+            solver=settings.solver,
+            draws=settings.draws,
+        )
+        self._close_background()
+        if settings.realtime:
+            brief = dataclasses.replace(brief, seconds=_SHARE_OF_A_BLOCK * settings.block_duration)
+            if runs_slow_python(choice, settings.solver):
+                self._background = Worker(), _Mailbox()
+                brief = dataclasses.replace(brief, offload=self._background[0].call)
+        self._unconfirmed: deque[tuple[int, Array]] = deque(maxlen=settings.delay)
+        return make_design(choice, brief)
+
+    def _on_state(self, message: Any) -> None:
+        state = messages.STATE.decode(message)
+        parcel = parcels.get(state.ticket)
+        if parcel is None or parcel.outlook.block != state.block:
+            self.skipped_states += 1
+            return
+        if self._design is None or state.epoch != self._epoch or self._configured is not self._live:
+            self._design, self._epoch = self._configure(self._live), state.epoch
+        design = self._design
+        if self._background is None:
+            self._answer(design, state.epoch, parcel)
+        else:
+            self._background[1].put(lambda: self._answer_in_background(design, state.epoch, parcel))
+
+    def _answer_in_background(self, design: Design, epoch: int, parcel: Parcel) -> None:
+        try:
+            self._answer(design, epoch, parcel)
+        except WorkerClosed:
+            pass
+        except Exception as error:
+            self._fail(error)
+
+    def _answer(self, design: Design, epoch: int, parcel: Parcel) -> None:
+        outlook = parcel.outlook
+        confirmed = max(parcel.newest_sent, outlook.block - self._config.settings.delay - 1)
+        assumed = [earlier for earlier in self._unconfirmed if earlier[0] > confirmed]
+        pilots = design(outlook._replace(in_flight=outlook.in_flight + assumed))
+        self._unconfirmed.append((outlook.block, pilots.sounding))
+        self._publish(messages.SENT.encode(epoch, outlook.block, pilots.wire))

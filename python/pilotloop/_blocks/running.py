@@ -1,0 +1,57 @@
+"""Runs a flowgraph so that failures, time-outs and Ctrl-C reach the caller."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from .base import Block, connected_blocks, describe
+
+_POLL = 0.05  # seconds
+_GRACE = 3.0  # for a block that is stuck in a user's code
+
+
+def _raise_any_failure(members: list[Block]) -> None:
+    for block in members:
+        if block.failure is not None:
+            raise RuntimeError(
+                f"{block.name()} failed: {describe(block.failure)}"
+            ) from block.failure
+
+
+def run(
+    top_block: Any,
+    timeout: float | None = None,
+    *,
+    max_noutput_items: int = 10_000_000,
+    on_tick: Callable[[], None] | None = None,
+) -> None:
+    """Use in place of top_block.run(), which hides exceptions and swallows Ctrl-C.
+
+    Raises RuntimeError if one of this module's blocks fails, and TimeoutError after `timeout`
+    seconds. The flowgraph is stopped either way. `on_tick` is called 20 times a second.
+    """
+    deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+    finished = threading.Event()
+
+    def wait() -> None:
+        top_block.wait()
+        finished.set()
+
+    try:
+        top_block.start(max_noutput_items)
+        threading.Thread(target=wait, daemon=True).start()
+        edges = top_block.edge_list() + top_block.msg_edge_list()
+        members = [block for block in list(connected_blocks) if block.identifier() in edges]
+        while not finished.wait(_POLL):
+            _raise_any_failure(members)
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"the run did not end within its timeout of {timeout:g} s")
+            if on_tick:
+                on_tick()
+        _raise_any_failure(members)
+    finally:
+        if not finished.is_set():
+            top_block.stop()
+            finished.wait(_GRACE)

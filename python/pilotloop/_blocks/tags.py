@@ -1,0 +1,55 @@
+"""Stream tags. FRAME and DATA stand in for a header at symbol level; BLOCK is public."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pmt
+
+FRAME = pmt.intern("pilotloop_frame")  # on a frame's first item: (epoch, block)
+DATA = pmt.intern("pilotloop_data")  # on the first item after the pilots: (symbol count, gain)
+BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
+
+
+def frame_value(epoch: int, block: int) -> Any:
+    return pmt.cons(pmt.from_long(epoch), pmt.from_long(block))
+
+
+def read_frame(value: Any) -> tuple[int, int]:
+    return pmt.to_long(pmt.car(value)), pmt.to_long(pmt.cdr(value))
+
+
+def data_value(count: int, gain: complex) -> Any:
+    return pmt.cons(pmt.from_long(count), pmt.from_complex(gain))
+
+
+def read_data(value: Any) -> tuple[int, complex]:
+    return pmt.to_long(pmt.car(value)), pmt.to_complex(pmt.cdr(value))
+
+
+def block_value(epoch: int, block: int, gain: complex) -> Any:
+    return pmt.make_tuple(pmt.from_long(epoch), pmt.from_long(block), pmt.from_complex(gain))
+
+
+def read_block(value: Any) -> tuple[int, int, complex]:
+    epoch, block, gain = (pmt.tuple_ref(value, index) for index in range(3))
+    return pmt.to_long(epoch), pmt.to_long(block), pmt.to_complex(gain)
+
+
+def positions(block: Any, count: int, key: Any) -> dict[int, Any]:
+    """The values of the tags with this key on the next `count` input items, by position."""
+    first = block.nitems_read(0)
+    found = block.get_tags_in_range(0, first, first + count, key)
+    return {tag.offset - first: tag.value for tag in found}
+
+
+def spans(block: Any, count: int, key: Any) -> Iterator[tuple[int, int, Any]]:
+    """Cuts the next `count` input items at each such tag: start, stop, and the value or None."""
+    values = positions(block, count, key)
+    starts = sorted({0, *values})
+    for start, stop in zip(starts, [*starts[1:], count], strict=True):
+        yield start, stop, values.get(start)
+
+
+def require_framed(untagged_items: int, frame_length: int) -> None:
+    if untagged_items > 2 * frame_length:
+        raise ValueError("its input has no frame tags: it must come from the framer, tags and all")

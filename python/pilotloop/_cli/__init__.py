@@ -1,0 +1,1 @@
+"""The pilotloop command: one module a subcommand."""

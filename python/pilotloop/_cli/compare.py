@@ -1,0 +1,176 @@
+"""pilotloop compare"""
+
+import argparse
+import contextlib
+import dataclasses
+import os
+from collections.abc import Callable
+from typing import Any
+
+from .. import _monte_carlo
+from .._core import checks
+from .._core.designs import DESIGNS
+from .._core.designs.custom import name_of
+from .._core.settings import Settings, require_known
+from .._files import comparisons, plots
+from .._link import LinkConfig, link_config, resolve_design
+from .._monte_carlo import Designs, Outcome
+from . import options as shared
+from .main import DONE
+
+_PAPERS_BLOCKS, _PAPERS_RUNS = 40, 100
+_MOST_BLOCKS = 1_000_000
+_COLUMNS = {
+    "predicted_snr_db": "Predicted SNR",
+    "beam_snr_db": "Beam SNR",
+    "beam_gap_db": "Beam gap",
+    "nmse_db": "NMSE",
+    "rate": "Rate",
+}
+_SWEEP_ALIASES = {
+    "speed": ("speed_kmh",),
+    "snr": ("pilot_snr_db", "data_snr_db"),
+    "snr_db": ("pilot_snr_db", "data_snr_db"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--designs", metavar="A,B", help="names or FILE.py:FUNCTION (all eight)")
+    parser.add_argument("--runs", type=int, default=_PAPERS_RUNS, metavar="N", help="(100)")
+    parser.add_argument(
+        "--sweep", metavar="SETTING=V1,V2", help="any numeric setting, speed or snr"
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="local processes (one a core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--out", action="append", default=[], metavar="FILE", help=".json, .csv or .mat; repeatable"
+    )
+    parser.add_argument(
+        "--plot", action="append", default=[], metavar="FILE", help=".png, .pdf or .svg; repeatable"
+    )
+    parser.add_argument("--json", action="store_true", help="print the results as one JSON object")
+    shared.add_scenario(parser)
+
+
+def _designs(listed: str | None, settings: dict[str, Any]) -> Designs:
+    default = [settings["design"]] if "design" in settings else list(DESIGNS)
+    designs: Designs = {}
+    for entry in default if listed is None else map(str.strip, listed.split(",")):
+        design = resolve_design(Settings(design=entry).design)
+        name = name_of(design) if callable(design) else design
+        if callable(design) and (name in DESIGNS or not name.isidentifier()):
+            name = entry
+        if name in designs:
+            raise ValueError(f"--designs names {name} twice")
+        designs[name] = design
+    return designs
+
+
+def _sweep(text: str) -> tuple[str, list[dict[str, Any]]]:
+    """The setting's name, and the settings to change at each point."""
+    name, _, values = text.partition("=")
+    name = name.strip().replace("-", "_")
+    kinds = {field.name: field.metadata["kind"] for field in dataclasses.fields(Settings)}
+    require_known([name], [*_SWEEP_ALIASES, *(key for key in kinds if kinds[key] in (int, float))])
+    targets = _SWEEP_ALIASES.get(name, (name,))
+    try:
+        return name, [
+            dict.fromkeys(targets, kinds[targets[0]](value)) for value in values.split(",")
+        ]
+    except ValueError:
+        raise ValueError(f"--sweep must be like {name}=2,4,8, not {text!r}") from None
+
+
+def _config(settings: dict[str, Any], change: dict[str, Any]) -> LinkConfig:
+    if "speed_kmh" in change and "time_correlation" in settings:
+        raise ValueError("--sweep over the speed does nothing while time_correlation is given")
+    config = link_config(**settings | change)
+    for name in ("realtime", "waveform"):
+        if getattr(config.settings, name, False):
+            raise ValueError(f"compare runs the core without a flowgraph: use run for {name}")
+    checks.integer("blocks", config._blocks, 1, _MOST_BLOCKS)
+    config._prepare()
+    return config
+
+
+def _print_table(config: LinkConfig, outcomes: dict[str, Outcome], runs: int, where: str) -> None:
+    print(
+        f"{where}Blocks {config.settings.warmup}-{(config._blocks or 0) - 1} of {runs} runs, "
+        f"{config.antennas} antennas. In dB and bit/s/Hz, with 95% confidence intervals."
+    )
+    width = max(len("Design"), *map(len, outcomes))
+    print("Design".ljust(width) + "".join(title.rjust(17) for title in _COLUMNS.values()))
+    for design, outcome in outcomes.items():
+        cells = (
+            f"{shared.shown(outcome.summary[name])} +- {shared.shown(outcome.interval[name])}"
+            for name in _COLUMNS
+        )
+        print(design.ljust(width) + "".join(cell.rjust(17) for cell in cells))
+
+
+def _across(points: list[dict[str, Outcome]], part: str) -> dict[str, dict[str, list[Any]]]:
+    return {
+        design: {
+            figure: [getattr(point[design], part)[figure] for point in points]
+            for figure in outcome.summary
+        }
+        for design, outcome in points[0].items()
+    }
+
+
+def prepare(options: argparse.Namespace) -> Callable[[], int]:
+    settings = shared.given_settings(options, _PAPERS_BLOCKS)
+    designs = _designs(options.designs, settings)
+    runs = checks.integer("--runs", options.runs, 1, 10**7)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    jobs = checks.integer("--jobs", cores if options.jobs is None else options.jobs, 1, 4096)
+    swept, changes = _sweep(options.sweep) if options.sweep else (None, [{}])
+    for path in options.out:
+        shared.check_output(
+            "--out", path, comparisons.WRITERS, shared.input_files(options, settings)
+        )
+    for path in options.plot:
+        shared.check_output("--plot", path, plots.SUFFIXES)
+    configs = [_config(settings, change) for change in changes]
+    stack = contextlib.ExitStack()
+    mapper = stack.enter_context(_monte_carlo.runner(min(jobs, runs), options.scheduler))
+    configs[0]._announce()
+
+    def work() -> int:
+        with (
+            shared.output_kept_clean(),
+            stack,
+            shared.progress_bar(runs * len(configs), " runs") as bar,
+        ):
+            points = [
+                _monte_carlo.compare(each, designs, runs, mapper, bar.update) for each in configs
+            ]
+        values = [next(iter(change.values()), None) for change in changes]
+        if swept:
+            results = {
+                "sweep": {"setting": swept, "values": values},
+                "designs": _across(points, "summary"),
+                "intervals": _across(points, "interval"),
+            }
+        else:
+            results = {
+                "designs": {name: outcome.curves for name, outcome in points[0].items()},
+                "summary": {name: outcome.summary for name, outcome in points[0].items()},
+                "intervals": {name: outcome.interval for name, outcome in points[0].items()},
+            }
+        result = shared.record(configs[0], **results, runs=runs)
+        if options.json:
+            print(shared.as_json(result))
+        else:
+            for config, point, value in zip(configs, points, values, strict=True):
+                _print_table(config, point, runs, f"\n{swept} = {value:g}. " if swept else "")
+        for path in options.out:
+            comparisons.write(path, result)
+        for path in options.plot:
+            label, x = comparisons.abscissa(result)
+            plots.plot_designs(
+                path, "Block" if not swept else label, x, result["designs"], bool(swept)
+            )
+        return DONE
+
+    return work

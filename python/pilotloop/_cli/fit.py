@@ -1,0 +1,57 @@
+"""pilotloop fit"""
+
+import argparse
+from collections.abc import Callable
+
+from .._core import fitting
+from .._core.figures import FORMAT_VERSION
+from .._core.model import ChannelModel
+from .._core.traces import parse_rows
+from .._files.arrays import load_trace
+from .._version import __version__
+from . import options as shared
+from .main import DONE
+
+_FILE_OPTIONS = ("variable", "axes", "select", "antennas")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("trace", metavar="TRACE", help="a channel, (blocks, antennas)")
+    parser.add_argument("--out", required=True, metavar="MODEL.npz")
+    parser.add_argument("--json", action="store_true", help="print the fit as one JSON object")
+    parser.add_argument("--fit-rows", metavar="START:STOP", help="rows to fit on (all)")
+    parser.add_argument(
+        "--block-duration",
+        type=float,
+        metavar="SECONDS",
+        help="so that no other link takes the model",
+    )
+    shared.add_settings(parser, _FILE_OPTIONS)
+
+
+def prepare(options: argparse.Namespace) -> Callable[[], int]:
+    shared.check_output("--out", options.out, inputs=[options.trace])
+    trace = load_trace(options.trace, **{name: getattr(options, name) for name in _FILE_OPTIONS})
+    rows = parse_rows(options.fit_rows, len(trace), default=len(trace))
+    fit = fitting.fit(trace[rows.start : rows.stop])
+    model = ChannelModel._from_fit(fit, options.block_duration)
+
+    def work() -> int:
+        model.save(options.out)
+        result = {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "antennas": model.antennas,
+            "fit_rows": [rows.start, rows.stop],
+            "order": model.order,
+            "coefficients": [[value.real, value.imag] for value in model.coefficients.tolist()],
+            "noise_variance": fit.noise_variance,
+            "prediction_error_db": fit.prediction_error_db,
+            "phase_jumps": fit.phase_jumps,
+            "description": model.description,
+        }
+        saved = f"Saved a model of {model.antennas} antennas to {options.out}."
+        print(shared.as_json(result) if options.json else f"{model.description}\n{saved}")
+        return DONE
+
+    return work

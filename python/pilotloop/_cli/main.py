@@ -1,0 +1,80 @@
+"""Chooses the subcommand, and turns what goes wrong into one line and an exit code."""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .._version import __version__
+
+DONE, FAILED, BAD_INPUT, MISSED, INTERRUPTED = 0, 1, 2, 3, 130
+_COMMANDS = {
+    "run": "run a link as a GNU Radio flowgraph",
+    "compare": "compare pilot designs by Monte Carlo",
+    "fit": "fit a channel model to a trace",
+    "doctor": "check the installation",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(message)
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="pilotloop", description="Closed-loop pilot design for GNU Radio.")
+    parser.add_argument("--version", action="version", version=f"gr-pilotloop {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if arguments[:1] == [name]:  # so that doctor runs where the others cannot be imported
+            module = importlib.import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(prepare=module.prepare)
+    return parser.parse_args(arguments)
+
+
+def _report(error: BaseException) -> None:
+    text = str(error) or type(error).__name__
+    if isinstance(error, OSError) and error.filename:
+        text = f"{error.filename}: {error.strerror}"
+    elif isinstance(error, ImportError):
+        text += " (pilotloop doctor may know the cure)"
+    print("pilotloop:", *text.split(), file=sys.stderr)
+
+
+def _interrupt(number: int, frame: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """A subcommand's prepare() checks the input and returns the function that does the work."""
+    handler = logging.StreamHandler()
+    handler.addFilter(lambda record: record.levelno < logging.ERROR)  # errors are raised as well
+    logging.basicConfig(format="pilotloop: %(message)s", handlers=[handler])
+    signal.signal(signal.SIGINT, _interrupt)  # even if a shell started us with it ignored
+    try:
+        try:
+            options = _parse(list(sys.argv[1:] if arguments is None else arguments))
+            work = options.prepare(options)
+        except (ValueError, OSError) as error:
+            _report(error)
+            return BAD_INPUT
+        code = work()
+        sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        print("pilotloop: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except Exception as error:
+        if os.environ.get("PILOTLOOP_TRACEBACK"):
+            raise
+        _report(error)
+        return FAILED

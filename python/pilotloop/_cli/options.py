@@ -1,0 +1,116 @@
+"""What the subcommands share: the settings as flags, outputs, and results' records."""
+
+import argparse
+import contextlib
+import dataclasses
+import json
+import os
+import sys
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from .._core.figures import FORMAT_VERSION
+from .._core.settings import NAMES, Settings
+from .._core.storage import require_writable
+from .._files.scenario import load_scenario
+from .._link import LinkConfig
+from .._version import __version__
+
+
+def add_settings(parser: argparse.ArgumentParser, names: Collection[str] = NAMES) -> None:
+    group = parser.add_argument_group("settings")
+    for field in dataclasses.fields(Settings):
+        if field.name not in names:
+            continue
+        flag, kind, text = (
+            f"--{field.name.replace('_', '-')}",
+            field.metadata["kind"],
+            field.metadata["help"],
+        )
+        if kind is bool:
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, help=text)
+        else:
+            text += (
+                ""
+                if field.default is None
+                else f" ({field.default:{'g' if kind is float else ''}})"
+            )
+            group.add_argument(
+                flag, type=kind, help=text, metavar={int: "N", float: "X"}.get(kind, "TEXT")
+            )
+
+
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", nargs="?", metavar="SCENARIO.toml", help="flags override it")
+    add_settings(parser)
+
+
+def given_settings(
+    options: argparse.Namespace, default_blocks: int | None = None
+) -> dict[str, Any]:
+    settings = load_scenario(options.scenario) if options.scenario else {}
+    flags = {name: value for name in NAMES if (value := getattr(options, name)) is not None}
+    if "speed_kmh" in flags:
+        settings.pop("time_correlation", None)  # or the file would override the flag
+    settings |= flags
+    if "trace" not in settings:
+        settings.setdefault("blocks", default_blocks)
+    return settings
+
+
+def check_output(
+    flag: str, path: str | None, suffixes: Collection[str] = (), inputs: Collection[Any] = ()
+) -> None:
+    if path is None:
+        return
+    if suffixes and Path(path).suffix.lower() not in suffixes:
+        raise ValueError(f"{flag} must end in {' or '.join(suffixes)}, not {path}")
+    for source in inputs:
+        if isinstance(source, str) and Path(source).resolve() == Path(path).resolve():
+            raise ValueError(f"{flag} {path} would overwrite an input")
+    require_writable(path)
+
+
+def input_files(options: argparse.Namespace, settings: dict[str, Any]) -> list[Any]:
+    return [options.scenario, *(settings.get(name) for name in ("trace", "covariance"))]
+
+
+def record(config: LinkConfig, **results: Any) -> dict[str, Any]:
+    """Results, with what it takes to get them again."""
+    settings = config.settings.as_record() | {"antennas": config.antennas}
+    return {
+        "format_version": FORMAT_VERSION,
+        **results,
+        "version": __version__,
+        "seed": config.settings.seed,
+        "settings": settings,
+    }
+
+
+def as_json(result: dict[str, Any]) -> str:
+    return json.dumps(result, allow_nan=False)
+
+
+def shown(value: float | None, form: str = ".2f") -> str:
+    return "unknown" if value is None else format(value, form)
+
+
+def progress_bar(total: int | None, unit: str) -> Any:
+    from tqdm import tqdm
+
+    return tqdm(total=total, unit=unit, disable=None, leave=False, delay=1)
+
+
+@contextlib.contextmanager
+def output_kept_clean() -> Iterator[None]:
+    """GNU Radio logs to standard output, and a user's design may print. Send both to the errors."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,35 @@
+"""Thresholds such as beam_gap_db<=1, for gating a CI job."""
+
+import operator
+import re
+from collections.abc import Collection
+from typing import Any
+
+from .._core import checks
+
+_RELATIONS = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+
+
+class Requirement:
+    def __init__(self, text: str, figures: Collection[str]) -> None:
+        match = re.fullmatch(r"\s*(\w+)\s*(<=|>=|==|<|>)\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*", text)
+        if not match:
+            raise ValueError(f"--require must be like 'beam_gap_db<=1', not {text!r}")
+        self._text, self._figure, self._holds = text, match[1], _RELATIONS[match[2]]
+        self._bound = float(match[3])
+        if self._figure not in figures:
+            guess = checks.nearest(self._figure, figures)
+            raise ValueError(f"--require names no figure {self._figure}; did you mean {guess}?")
+
+    def complaint(self, results: dict[str, Any]) -> str | None:
+        """A figure that is not known misses every requirement."""
+        value = results[self._figure]
+        if value is not None and self._holds(value, self._bound):
+            return None
+        return f"missed {self._text}: it is {'unknown' if value is None else f'{value:.4g}'}"

@@ -1,0 +1,156 @@
+"""pilotloop run"""
+
+import argparse
+import contextlib
+import gc
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._blocks.emulated_link import EmulatedLink
+from .._blocks.link_monitor import BLOCK_FIGURES
+from .._blocks.running import run
+from .._core import checks
+from .._core.storage import atomic_write
+from .._files import plots
+from .._files.block_log import BlockLog
+from .._link import LinkConfig, link_config
+from . import options as shared
+from .main import DONE, MISSED
+from .requirements import Requirement
+
+_DEFAULT_BLOCKS = 1000
+_CURVES = ("perfect_snr_db", "beam_snr_db", "predicted_snr_db", "measured_snr_db", "nmse_db")
+_LINES = (
+    ("Predicted SNR", "predicted_snr_db", ".2f", " dB"),
+    ("Measured SNR", "measured_snr_db", ".2f", " dB"),
+    ("Beam SNR", "beam_snr_db", ".2f", " dB"),
+    ("Perfect SNR", "perfect_snr_db", ".2f", " dB"),
+    ("Beam gap", "beam_gap_db", ".2f", " dB"),
+    ("NMSE", "nmse_db", ".2f", " dB"),
+    ("Bit error rate", "ber", ".2g", ""),
+    ("Innovation", "normalised_innovation", ".2f", " (1 when the model fits)"),
+    ("Speed", "blocks_per_second", ".0f", " blocks/s"),
+    ("Late blocks", "late_blocks", "d", ""),
+    ("Lost feedback", "lost_feedback", "d", ""),
+    ("Missed frames", "missed_frames", "d", ""),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", metavar="FILE.csv", help="one row a block; totals go to FILE.csv.json"
+    )
+    parser.add_argument("--plot", metavar="FILE.png", help="or .pdf or .svg")
+    parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
+    parser.add_argument("--save-model", metavar="MODEL.npz", help="the model at the end of the run")
+    parser.add_argument(
+        "--require", action="append", default=[], metavar="'FIGURE<=X'", help="else exit with 3"
+    )
+    parser.add_argument(
+        "--timeout", type=float, metavar="SECONDS", help="then stop and exit with 1"
+    )
+    shared.add_scenario(parser)
+
+
+class _History:
+    """Curves for the plot in bounded memory: each point is the mean of `_stride` blocks."""
+
+    def __init__(self, blocks: int) -> None:
+        self._stride = -(-blocks // 1000)
+        self._sums = np.zeros((-(-blocks // self._stride), len(_CURVES)))
+        self._counts = np.zeros_like(self._sums)
+
+    def add(self, row: dict[str, Any]) -> None:
+        point = row["block"] // self._stride
+        for at, name in enumerate(_CURVES):
+            if row[name] is not None:
+                self._sums[point, at] += 10 ** (row[name] / 10)
+                self._counts[point, at] += 1
+
+    def plot(self, path: str, title: str) -> None:
+        with np.errstate(all="ignore"):
+            curves = 10 * np.log10(self._sums / self._counts)
+        blocks = (np.arange(len(curves)) * self._stride).tolist()
+        plots.plot_run(path, blocks, dict(zip(_CURVES, curves.T.tolist(), strict=True)), title)
+
+
+def _title(config: LinkConfig) -> str:
+    settings = config.settings
+    return (
+        f"{config.antennas} antennas, {settings.pilots} pilots in {settings.block_length} symbols, "
+        f"design {settings.design}, delay {settings.delay}"
+    )
+
+
+def _print_figures(config: LinkConfig, figures: dict[str, Any]) -> None:
+    print(f"{figures['blocks']} blocks: {_title(config)}")
+    for label, name, form, unit in _LINES:
+        print(f"  {label:<15}{shared.shown(figures[name], form):>8}{unit}")
+
+
+def prepare(options: argparse.Namespace) -> Callable[[], int]:
+    settings = shared.given_settings(options, _DEFAULT_BLOCKS)
+    config = link_config(**settings)
+    names = ["blocks", "scored_blocks", *(line[1] for line in _LINES)]
+    requirements = [Requirement(text, names) for text in options.require]
+    if options.timeout is not None:
+        checks.positive("--timeout", options.timeout)
+    inputs = shared.input_files(options, settings)
+    shared.check_output("--out", options.out, inputs=[*inputs, settings.get("model")])
+    shared.check_output("--plot", options.plot, plots.SUFFIXES)
+    shared.check_output("--save-model", options.save_model, inputs=[*inputs, options.out])
+
+    listeners: list[Callable[[dict[str, Any]], None]] = []
+
+    def on_block(row: dict[str, Any]) -> None:
+        for listener in listeners:
+            listener(row)
+
+    with shared.output_kept_clean():
+        link = EmulatedLink(config, on_block if options.out or options.plot else None)
+    history = _History(config._blocks or 1)
+    if options.plot:
+        listeners.append(history.add)
+    if options.out:
+        listeners.append(BlockLog(options.out, BLOCK_FIGURES).write)
+
+    def save_totals() -> dict[str, Any]:
+        result = shared.record(config, **link.monitor.summary())
+        if options.out and Path(options.out).is_file():
+            with atomic_write(f"{options.out}.json") as file:
+                file.write(shared.as_json(result).encode())
+        return result
+
+    def save_model() -> None:
+        if options.save_model:
+            link.transmitter.model().save(options.save_model)
+
+    def work() -> int:
+        save_totals()  # so that even a killed run leaves its settings
+        gc.freeze()  # a full collection of all the imported modules would cost tens of blocks
+        try:
+            with shared.output_kept_clean(), shared.progress_bar(config._blocks, " blocks") as bar:
+                run(link, options.timeout, on_tick=lambda: bar.update(link.monitor.blocks - bar.n))
+        except (KeyboardInterrupt, TimeoutError):
+            with contextlib.suppress(OSError):  # keep what was learned, and the first error
+                save_totals()
+                save_model()
+            raise
+        result = save_totals()
+        if options.json:
+            print(shared.as_json(result))
+        else:
+            _print_figures(config, result)
+        save_model()
+        if options.plot:
+            history.plot(options.plot, _title(config))
+        complaints = [text for each in requirements if (text := each.complaint(result))]
+        for complaint in complaints:
+            print(f"pilotloop: {complaint}", file=sys.stderr)
+        return MISSED if complaints else DONE
+
+    return work
