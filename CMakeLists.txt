@@ -5,6 +5,7 @@ include(cmake/Requirements.cmake)
 
 option(PILOTLOOP_WERROR "Treat compiler warnings as errors" OFF)
 option(PILOTLOOP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(PILOTLOOP_NATIVE_TESTS "Build the C++ test of allocations" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -22,4 +23,10 @@ endif()
 include(cmake/InstallPaths.cmake)
 add_subdirectory(lib)
 add_subdirectory(python/pilotloop)
+if(PILOTLOOP_NATIVE_TESTS)
+  add_executable(count_allocations tests/native/count_allocations.cc)
+  target_link_libraries(count_allocations PRIVATE pilotloop_core)
+  target_link_options(count_allocations PRIVATE
+    -static-libstdc++ -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc)
+endif()
 install(DIRECTORY grc/ DESTINATION "${PILOTLOOP_GRC_DIR}" FILES_MATCHING PATTERN "*.yml")

@@ -37,6 +37,7 @@ void SnrObjective::prepare(Tracker& tracker, Block block, Block delay,
 
 void SnrObjective::look_ahead()
 {
+    // Explore only once there is a beam worth improving on: kappa = min(8, |g-hat|^2 / Tr P).
     exploring_ = std::min(8.0, known_power_ / covariance_.eigen().trace().real()) / load_;
 }
 

@@ -10,7 +10,7 @@ from .base import DONE, Block
 
 
 class Intake(Block):
-    """Holds a bounded number of symbols, and calls `wake` when a reader that went short can go on."""
+    """Holds a bounded number of symbols, and calls `wake` when a starved reader can go on."""
 
     def __init__(self, symbols_a_block: int, wake: Callable[[], None]) -> None:
         super().__init__("framer_intake", in_sig=[np.complex64])

@@ -42,8 +42,9 @@ def run(
     try:
         top_block.start(max_noutput_items)
         threading.Thread(target=wait, daemon=True).start()
-        edges = top_block.edge_list() + top_block.msg_edge_list()
-        members = [block for block in list(connected_blocks) if block.identifier() in edges]
+        edges = f"{top_block.edge_list()}\n{top_block.msg_edge_list()}".replace("->", "\n")
+        aliases = {end.rpartition(":")[0] for end in edges.splitlines()}
+        members = [block for block in list(connected_blocks) if block.alias() in aliases]
         while not finished.wait(_POLL):
             _raise_any_failure(members)
             if time.monotonic() > deadline:

@@ -124,4 +124,4 @@ class LearningFilter:
 
 def _heard_gain(sounding: Array, samples: Array) -> float:
     energy = np.vdot(sounding, sounding).real
-    return np.vdot(samples, samples).real / energy if energy else 0.0
+    return float(np.vdot(samples, samples).real / energy) if energy else 0.0

@@ -50,7 +50,7 @@ class Fit(NamedTuple):
 
 
 def _sample_covariance(rows: Array) -> Array:
-    return sum(part.T @ part.conj() for _, part in slices(rows)) / len(rows)
+    return np.asarray(sum(part.T @ part.conj() for _, part in slices(rows))) / len(rows)
 
 
 def _without_phase_jumps(rows: Array) -> Array | None:
@@ -72,7 +72,7 @@ def _without_phase_jumps(rows: Array) -> Array | None:
 
 
 def _choose_blend(rows: Array) -> tuple[float, float]:
-    """A channel later leaves the directions that a short trace showed. See how far it did so far."""
+    """A channel leaves the directions that a short trace showed. The two halves say how far."""
     half = len(rows) // 2
     first, second = _sample_covariance(rows[:half]), _sample_covariance(rows[half:])
     floors = np.geomspace(1e-3, 0.9, 12)
@@ -110,18 +110,18 @@ def fit(trace: Any) -> Fit:
     if not (rows[:split].any() and rows[split:].any()):
         raise ValueError("the trace is all zeros for a third of its rows or more: cut them off")
     steadied = _without_phase_jumps(rows)
-    variances, vectors = np.linalg.eigh(_sample_covariance(trace) / gain)
-    directions = (rows if steadied is None else steadied) @ vectors[:, ::-1].conj()
+    steady = rows if steadied is None else steadied
 
-    held_out, chosen, least_cost = Spectra(directions[split:]), None, math.inf
-    for candidate in Spectra(directions[:split]).candidates():
+    held_out, chosen, least_cost = Spectra(steady[split:]), None, math.inf
+    for candidate in Spectra(steady[:split]).candidates():
         if (cost := held_out.cost(candidate)) < least_cost - _LEAST_GAIN_AN_ORDER:
             chosen, least_cost = candidate, cost
     assert chosen is not None
-    error = _prediction_error(directions, split, chosen.fading, chosen.noise)
-    final = Spectra(directions).refine(chosen)
+    error = _prediction_error(steady, split, chosen.fading, chosen.noise)
+    final = Spectra(steady).refine(chosen)
 
     noise = min(final.noise, 0.9)
+    variances, vectors = np.linalg.eigh(_sample_covariance(trace) / gain)
     signal = vectors * np.maximum(variances - noise, 0) @ vectors.conj().T
     coherence = np.abs(final.fading.correlation_sequence(min(len(trace), 4096))) ** 2
     return Fit(

@@ -1,4 +1,4 @@
-"""Every setting of a link, once: the command's flags and the scenario file's keys come from here."""
+"""Every setting of a link, once: the flags and the scenario file's keys come from here."""
 
 import dataclasses
 import os

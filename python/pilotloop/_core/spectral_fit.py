@@ -19,6 +19,7 @@ _MOST_GROUPS = 16
 # gain is of no use to it. Fitting that detail would trade away accuracy where it counts.
 _DETAIL_FLOOR = 0.2
 _LEAST_INNOVATION = 1e-9
+_NOISE_PENALTY = 0.005  # independent blocks look like noise, and the tie must go to the channel
 _ANGLE_UNIT = 0.05  # radians; keeps the optimiser's steps in an angle as small as they need to be
 
 
@@ -36,7 +37,7 @@ class Candidate(NamedTuple):
 
 
 class Spectra:
-    """Mean periodograms of groups of directions. `rows` is (blocks, directions), strongest first."""
+    """Periodograms of groups of antennas. A short trace's eigenvectors would look too smooth."""
 
     def __init__(self, rows: Array) -> None:
         length = min(len(rows), _LONGEST_SEGMENT)
@@ -62,7 +63,7 @@ class Spectra:
         expected = signal[:, None] * shape + (noise + _DETAIL_FLOOR)
         loss = np.log(expected) + (self._power + _DETAIL_FLOOR) / expected
         rigidity = max(0.0, np.log(_LEAST_INNOVATION / max(fading.innovation, 1e-300)))
-        return float(self._shares @ loss.mean(axis=1)) + rigidity**2
+        return float(self._shares @ loss.mean(axis=1)) + rigidity**2 + _NOISE_PENALTY * noise
 
     def refine(self, start: Candidate) -> Candidate:
         bounds = [(-16, 0)] + [(-8, 8), (None, None)] * (len(start.parameters) // 2)

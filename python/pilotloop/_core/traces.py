@@ -16,7 +16,9 @@ def slices(trace: Array) -> Iterator[tuple[int, Array]]:
     """The first row of each slice, and the slice as complex128."""
     rows = max(1, _SLICE_ENTRIES // trace.shape[1])
     for first in range(0, len(trace), rows):
-        yield first, np.asarray(trace[first : first + rows], dtype=complex)
+        with np.errstate(invalid="ignore"):  # a NaN is for the caller to name
+            part = np.asarray(trace[first : first + rows], dtype=complex)
+        yield first, part
 
 
 def checked_trace(trace: Any) -> Array:

@@ -58,7 +58,11 @@ def _cells(text: str, separator: str | None) -> list[str]:
 def _number(cell: str) -> complex | None:
     plain = cell.replace(",", ".").replace("+-", "-").replace(" ", "").lower()
     try:
-        return None if "_" in plain else complex(re.sub(r"\*?i(\)?)$", r"j\1", plain))
+        return (
+            None
+            if "_" in plain or plain in ("i", "j")
+            else complex(re.sub(r"\*?i(\)?)$", r"j\1", plain))
+        )
     except ValueError:
         return None
 
