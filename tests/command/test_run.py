@@ -1,0 +1,169 @@
+import csv
+import json
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+from gnuradio import pilotloop as pl
+from helpers import COMMAND, DATA, EXAMPLE_TRACE, command, command_json, shared_file, wait_until
+
+
+def whole_rows(path):
+    text = path.read_text()
+    assert text.endswith("\n")
+    rows = list(csv.DictReader(text.splitlines()))
+    assert [(row["block"], row["format_version"]) for row in rows] == [
+        (str(at), "1") for at in range(len(rows))
+    ]
+    return rows
+
+
+def test_json_csv_and_plot_tell_one_story(tmp_path):
+    result = command(
+        "run",
+        "--blocks",
+        80,
+        "--warmup",
+        30,
+        "--json",
+        "--out",
+        "a.csv",
+        "--plot",
+        "a.png",
+        cwd=tmp_path,
+    )
+    figures = json.loads(result.stdout)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert figures == json.loads((tmp_path / "a.csv.json").read_text())
+    assert (figures["blocks"], figures["seed"], figures["version"]) == (80, 1, pl.__version__)
+    rows = whole_rows(tmp_path / "a.csv")
+    linear = [10 ** (float(row["beam_snr_db"]) / 10) for row in rows[30:]]
+    assert figures["beam_snr_db"] == pytest.approx(10 * np.log10(np.mean(linear)))
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert json.loads((DATA / "run_v1.json").read_text()).keys() <= figures.keys()
+    assert whole_rows(DATA / "run_v1.csv")[0].keys() <= rows[0].keys()
+
+
+def test_recorded_settings_repeat_the_run(tmp_path):
+    first = command_json("run", DATA / "scenario_v1.toml", "--seed", 5)
+    assert (first["settings"]["antennas"], first["settings"]["design"], first["seed"]) == (
+        8,
+        "lookahead",
+        5,
+    )
+    lines = (
+        f"{key} = {json.dumps(value)}"
+        for key, value in first["settings"].items()
+        if value is not None
+    )
+    (tmp_path / "again.toml").write_text("\n".join(lines))
+    assert (
+        command_json("run", tmp_path / "again.toml")["measured_snr_db"] == first["measured_snr_db"]
+    )
+
+
+def test_a_trace_sets_the_antennas_and_the_end(tmp_path):
+    np.save(tmp_path / "h.npy", 1e-6 * np.load(EXAMPLE_TRACE)[:400, :6])
+    (tmp_path / "s.toml").write_text('trace = "h.npy"\nfit_rows = "0:200"\nwarmup = 250')
+    result = command("run", tmp_path / "s.toml", "--json")
+    figures = json.loads(result.stdout)
+    assert "fitted on rows 0-199, scored on rows 250-399" in result.stderr
+    assert "scaled the trace to unit mean gain" in result.stderr
+    assert (figures["blocks"], figures["settings"]["antennas"]) == (400, 6)
+    assert figures["beam_gap_db"] < 1
+
+
+def test_the_measured_trace_runs_with_one_pilot():
+    trace = shared_file("traces/measured_intel5300_3ant.npy")
+    assert command_json("run", "--trace", trace, "--pilots", 1)["beam_gap_db"] < 1
+
+
+def test_fit_and_learning_write_models_that_run_takes(tmp_path):
+    fit = command_json("fit", EXAMPLE_TRACE, "--out", tmp_path / "fit.npz", "--fit-rows", "0:1000")
+    assert fit["order"] == pl.ChannelModel.load(tmp_path / "fit.npz").order > 1
+    replay = ["run", "--trace", EXAMPLE_TRACE, "--blocks", 600, "--warmup", 100]
+    command_json(*replay, "--learn", "--save-model", tmp_path / "learned.npz")
+    assert pl.ChannelModel.load(tmp_path / "learned.npz").order > 1
+    for model in ("fit.npz", "learned.npz"):
+        assert command_json(*replay, "--model", tmp_path / model)["beam_gap_db"] < 0.8
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ("run --antennas 1025", "limit of 1024"),
+        ("run --pilots 10", "10 pilots"),
+        ("run --delay 65", "limit of 64"),
+        ("run --design best", "design"),
+        ("run --design nowhere.py:f", "nowhere.py"),
+        ("run --data-snr-db nan", "data_snr_db"),
+        ("run --blocks many", "--blocks"),
+        ("run --blocks 5 --warmup 5", "warmup"),
+        ("run --realtime --delay 0", "delay"),
+        ("run --trace nowhere.npy", "nowhere.npy"),
+        (f"run --trace {EXAMPLE_TRACE} --antennas 4", "16 antennas"),
+        (f"run --trace {EXAMPLE_TRACE} --out {EXAMPLE_TRACE}", "overwrite"),
+        ("run --out nowhere/a.csv", "nowhere/a.csv"),
+        ("run --out /dev/full", "No space"),
+        ("run --plot a.gif", "--plot"),
+        ("run --require beam_gap<=1", "did you mean beam_gap_db"),
+        ("run typo.toml", "did you mean antennas"),
+        ("compare --sweep pilot=1,2", "did you mean pilots"),
+        ("compare --sweep pilots=1,99", "99 pilots"),
+        ("compare --runs 0", "--runs"),
+        ("fit typo.toml --out a.npz", "typo.toml"),
+        ("", "COMMAND"),
+    ],
+)
+def test_bad_input_gives_one_line_and_code_2(tmp_path, arguments, named):
+    (tmp_path / "typo.toml").write_text("antenas = 4")
+    result = command(*arguments.split(), cwd=tmp_path)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert named in result.stderr
+
+
+def test_a_failing_block_gives_its_message_and_code_1(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def design(state):\n    print('hi')\n    raise KeyError('oops')"
+    )
+    result = command("run", "--design", "mine.py:design", "--json", cwd=tmp_path)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert result.stderr == "hi\npilotloop: pilot_designer failed: KeyError: 'oops'\n"
+
+
+@pytest.mark.parametrize(("requirement", "code"), [("beam_gap_db<=5", 0), ("beam_gap_db<=0", 3)])
+def test_requirements_set_the_exit_code(requirement, code):
+    result = command("run", "--blocks", 50, "--require", "blocks==50", "--require", requirement)
+    assert (result.returncode, f"missed {requirement}" in result.stderr) == (code, bool(code))
+
+
+def test_a_timeout_ends_even_a_stuck_design(tmp_path):
+    (tmp_path / "mine.py").write_text("import time\ndef design(state):\n    time.sleep(1000)")
+    result = command("run", "--design", "mine.py:design", "--timeout", 0.5, cwd=tmp_path)
+    assert (result.returncode, "timeout" in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(("sent", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_a_stopped_run_leaves_whole_rows(tmp_path, sent, code):
+    out = tmp_path / "a.csv"
+    with subprocess.Popen([*COMMAND, "run", "--blocks", "100000000", "--out", out]) as process:
+        try:
+            wait_until(lambda: out.exists() and out.stat().st_size > 20_000)
+            process.send_signal(sent)
+            assert process.wait(20) == code
+        finally:
+            process.kill()
+    assert len(whole_rows(out)) > 50
+
+
+def test_a_disk_that_fills_is_an_error_and_leaves_whole_rows(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import resource, numpy\n"
+        "def design(state):\n"
+        "    resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))\n"
+        "    return numpy.eye(3, 16)"
+    )
+    result = command("run", "--design", "mine.py:design", "--out", "a.csv", cwd=tmp_path)
+    assert (result.returncode, "File too large" in result.stderr) == (1, True)
+    assert len(whole_rows(tmp_path / "a.csv")) > 10

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from gnuradio import pilotloop as pl
+from helpers import EXAMPLE_TRACE, beam_gap, random_covariance, simulate
+
+PAPER = pl.ChannelModel(pl.exponential_covariance(16), 0.9997)
+
+
+def learner(scale=1.0, guess=0.999, **settings):
+    return pl.Loop(pl.ChannelModel(scale * np.eye(16), guess), learn=True, **settings)
+
+
+@pytest.fixture(scope="module")
+def fast_trace():
+    """The example at six times its speed."""
+    return np.load(EXAMPLE_TRACE)[::6]
+
+
+@pytest.mark.parametrize(("design", "most"), [("mse", 0.6), ("lookahead", 0.6), ("snr", 1.3)])
+def test_learning_nears_perfect_on_a_smooth_channel(fast_trace, design, most):
+    loop = learner(design=design)
+    assert beam_gap(loop, fast_trace, first=300) < most
+    assert loop.model.order > 1
+    assert 0.5 < loop.normalised_innovation < 1.5
+
+
+@pytest.mark.parametrize(("scale", "guess"), [(1e-8, 0.999), (1e8, 0.999), (1, 0), (1, 1)])
+def test_learning_starts_from_any_guess(fast_trace, scale, guess):
+    assert beam_gap(learner(scale, guess, design="mse"), fast_trace, first=350) < 1
+
+
+def test_learning_finds_a_rough_channels_model(rng):
+    covariance, loop = random_covariance(rng, 16), learner(design="mse")
+    beam_gap(loop, simulate(rng, covariance, [0.97], 2000))
+    assert loop.model.order == 1
+    assert abs(loop.model.time_correlation) == pytest.approx(0.97, abs=0.02)
+    assert np.linalg.norm(loop.model.covariance - covariance) < 0.7 * np.linalg.norm(
+        np.eye(16) - covariance
+    )
+
+
+def test_a_learned_model_gives_the_next_run_a_start(fast_trace, tmp_path):
+    first = learner(design="mse")
+    cold = beam_gap(first, fast_trace[:60])
+    beam_gap(first, fast_trace, first=60, start=60)
+    first.model.save(tmp_path / "learned.npz")
+    second = pl.Loop(pl.ChannelModel.load(tmp_path / "learned.npz"), design="mse", learn=True)
+    assert beam_gap(second, fast_trace[:60]) < cold - 0.5
+
+
+def test_a_wrong_model_warns_once_and_a_right_one_never(rng, fast_trace, caplog):
+    beam_gap(pl.Loop(PAPER), simulate(rng, PAPER.covariance, [0.9997], 500))
+    assert not caplog.records
+    beam_gap(pl.Loop(PAPER), fast_trace)
+    assert ["does not fit" in record.message for record in caplog.records] == [True]
+
+
+@pytest.mark.parametrize("design", ["mse", "snr", "lookahead"])
+def test_a_random_common_phase_costs_little_when_tracked(rng, design):
+    trace = simulate(rng, PAPER.covariance, [0.9997], 6000)
+    jumping = trace * np.exp(2j * np.pi * rng.random((6000, 1)))
+    steady = beam_gap(pl.Loop(PAPER, design=design), trace)
+    assert beam_gap(pl.Loop(PAPER, design=design, track_phase=True), jumping) < steady + 0.3
+    assert beam_gap(pl.Loop(PAPER, design=design), jumping[:1000]) > steady + 2

@@ -1,0 +1,186 @@
+import subprocess
+import sys
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr
+from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks import feedback, messages
+from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
+from helpers import DATA, wait_until
+from links import SmallBlocks, figures, run_link, running, stored
+
+
+def inside(block):
+    return getattr(block, "_source", block)
+
+
+def post(block, port, message):
+    inside(block).to_basic_block()._post(pmt.intern(port), message)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("designer", "_answer"),
+        ("beamformer", "_steer"),
+        ("framer", "_close_frame"),
+        ("framer", "begin"),
+        ("emulator", "process"),
+        ("deframer", "process"),
+        ("monitor", "process"),
+        ("monitor", "_pieces"),
+    ],
+)
+@pytest.mark.parametrize("realtime", [False, True])
+def test_an_exception_in_any_block_ends_even_a_plain_run(name, method, realtime, caplog):
+    def broken(*arguments):
+        raise ArithmeticError("on purpose")
+
+    link = SmallBlocks(pl.link_config(realtime=realtime))
+    setattr(inside(getattr(link, name)), method, broken)
+    link.run()
+    assert "failed: ArithmeticError: on purpose" in caplog.text
+    with pytest.raises(RuntimeError, match="on purpose"):
+        pl.run(link, timeout=20)
+
+
+def test_an_open_loop_is_an_error_and_not_a_hang():
+    link = SmallBlocks(pl.link_config())
+    link.msg_disconnect(link.deframer, "feedback", link.feedback, "in")
+    with pytest.raises(RuntimeError, match="port feedback is not connected"):
+        pl.run(link, timeout=20)
+
+
+def test_a_stream_without_frames_is_an_error():
+    graph = gr.top_block()
+    emulator = pl.channel_emulator(pl.link_config(antennas=1))
+    graph.connect(blocks.null_source(8), emulator, blocks.null_sink(8))
+    with pytest.raises(RuntimeError, match="no frame tags"):
+        pl.run(graph, timeout=20)
+
+
+@pytest.mark.parametrize("settings", [{}, {"delay": 2}, {"realtime": True}])
+def test_forty_restarts_and_forty_locks_make_progress(settings):
+    rows = []
+    link = EmulatedLink(pl.link_config(**settings), on_block=rows.append)
+
+    def progress():
+        rows.clear()
+        wait_until(lambda: any(row["block"] >= 12 for row in list(rows)))
+
+    for _ in range(40):
+        with running(link):
+            progress()
+    with running(link):
+        for _ in range(40):
+            link.lock()
+            link.unlock()
+            progress()
+
+
+def test_a_finished_flowgraph_runs_again_with_the_same_result():
+    link, results = SmallBlocks(pl.link_config(blocks=50)), []
+    for _ in range(3):
+        pl.run(link, timeout=20)
+        results.append((link.monitor.blocks, link.monitor.summary()["beam_snr_db"]))
+    assert results == [results[0]] * 3
+    assert results[0][0] == 50
+
+
+def test_blocks_without_a_python_reference_keep_working():
+    program = """
+import gc
+from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
+rows = []
+link = EmulatedLink(pl.link_config(blocks=100), rows.append)
+del link.transmitter, link.emulator, link.receiver, link.feedback, link.monitor
+gc.collect()
+pl.run(link, timeout=20, on_tick=gc.collect)
+print(len(rows))
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], timeout=60) == b"100\n"
+
+
+def pdu(samples=(1, 2, 3), **changes):
+    meta = {"version": 1, "epoch": 1, "block": 0} | changes
+    return pmt.cons(pmt.to_pmt(meta), pmt.init_c32vector(len(samples), samples))
+
+
+JUNK = [
+    pmt.PMT_NIL,
+    pmt.PMT_T,
+    pmt.intern("hello"),
+    pmt.make_dict(),
+    pmt.cons(pmt.from_long(1), pmt.from_long(2)),
+    pmt.cons(pmt.make_dict(), pmt.make_u8vector(3, 1)),
+    pmt.cons(pmt.car(pdu()), pmt.make_u8vector(3, 1)),
+    pmt.cons(pmt.intern("pilotloop_sent"), pmt.make_u8vector(99, 255)),
+    messages.SENT.encode(1, 0, np.ones(5, dtype=complex)),
+    messages.SENT.encode(1, 0, np.full(48, np.nan, dtype=complex)),
+    pdu(samples=(1, 2)),
+    pdu(samples=(1, 2, np.nan)),
+    pdu(version=2),
+    pdu(block=-1),
+    pdu(block="one"),
+    pdu(noise_variance=-1.0),
+    pdu(noise_variance="loud"),
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "port"),
+    [
+        ("designer", "state"),
+        ("beamformer", "sent"),
+        ("beamformer", "feedback"),
+        ("framer", "pilots"),
+        ("framer", "beam"),
+        ("feedback", "in"),
+        ("monitor", "frame"),
+        ("monitor", "truth"),
+    ],
+)
+def test_malformed_messages_are_counted_and_change_nothing(name, port):
+    link = SmallBlocks(pl.link_config(blocks=60))
+    for message in JUNK:
+        post(getattr(link, name), port, message)
+    pl.run(link, timeout=20)
+    assert getattr(link, name).dropped_messages == len(JUNK)
+    assert link.monitor.summary()["beam_snr_db"] == run_link(blocks=60)["beam_snr_db"]
+
+
+def test_untimely_feedback_is_counted_and_changes_nothing():
+    def meddle(row):
+        if row["block"] == 20:
+            for message in (pdu(block=20), pdu(block=3), pdu(block=10**6), pdu(epoch=9, block=22)):
+                post(link.beamformer, "feedback", message)
+
+    link, calm = (
+        SmallBlocks(pl.link_config(blocks=200), on_block=meddle),
+        SmallBlocks(pl.link_config(blocks=200)),
+    )
+    pl.run(link, timeout=20)
+    pl.run(calm, timeout=20)
+    assert link.beamformer.dropped_messages == 4
+    assert figures(link.monitor.summary()) == figures(calm.monitor.summary())
+
+
+def test_a_version_1_feedback_message_is_read():
+    heard = feedback.decode(pmt.deserialize_str((DATA / "feedback_v1.pmt").read_bytes()), 2)
+    assert (heard.epoch, heard.block, heard.samples.tolist(), heard.noise_variance) == (
+        7,
+        1234,
+        [1j, 2],
+        0.5,
+    )
+
+
+def test_the_monitor_publishes_each_blocks_figures():
+    rows = []
+    link = SmallBlocks(pl.link_config(blocks=20), on_block=rows.append)
+    tap = link.tap(link.monitor, "figures")
+    pl.run(link, timeout=20)
+    assert pmt.to_python(stored(tap)[5]) == {"epoch": 1, **rows[5]}

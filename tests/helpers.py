@@ -1,0 +1,123 @@
+"""What many tests need. The oracles here share no code with the product."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests" / "data"
+EXAMPLE_TRACE = ROOT / "examples" / "data" / "uma_16ant_3kmh.npy"
+COMMAND = [sys.executable, "-m", "gnuradio.pilotloop"]
+
+
+def shared_file(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the reference data {name} is not beside this checkout")
+    return path
+
+
+def db(ratio):
+    return 10 * np.log10(ratio)
+
+
+def normal(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def random_covariance(rng, order, condition=100.0, rank=None):
+    vectors = np.linalg.qr(normal(rng, order, order))[0]
+    values = condition ** -np.linspace(0, 1, order)
+    values[rank or order :] = 0
+    return vectors * (values * order / values.sum()) @ vectors.conj().T
+
+
+def companion(coefficients):
+    return np.vstack([coefficients, np.eye(len(coefficients))[:-1]])
+
+
+def lag_covariance(coefficients):
+    """The stacked lags' covariance at unit power, and the process noise that gives it."""
+    drive = np.diag(np.eye(len(coefficients))[0])
+    lags = linalg.solve_discrete_lyapunov(companion(coefficients), drive)
+    return lags / lags[0, 0].real, drive / lags[0, 0].real
+
+
+def simulate(rng, covariance, coefficients, blocks):
+    lags, drive = lag_covariance(coefficients)
+    values, vectors = np.linalg.eigh(covariance)
+    state = np.linalg.cholesky(lags) @ normal(rng, len(lags), len(values))
+    rows = []
+    for _ in range(blocks):
+        state = companion(coefficients) @ state
+        state[0] += np.sqrt(drive[0, 0]) * normal(rng, len(values))
+        rows.append(state[0].copy())
+    return np.array(rows) @ (vectors * np.sqrt(np.maximum(values, 0))).T
+
+
+class TextbookFilter:
+    """A Kalman filter over the antennas, with every matrix written out."""
+
+    def __init__(self, covariance, coefficients):
+        lags, drive = lag_covariance(coefficients)
+        self.antennas = len(covariance)
+        self.carry = np.kron(companion(coefficients), np.eye(self.antennas))
+        self.process_noise = np.kron(drive, covariance)
+        self.error = np.kron(lags, covariance)
+        self.mean = np.zeros(len(self.error), dtype=complex)
+
+    def predict(self, blocks=1):
+        for _ in range(blocks):
+            self.mean = self.carry @ self.mean
+            self.error = self.carry @ self.error @ self.carry.conj().T + self.process_noise
+        return self
+
+    def update(self, pilots, samples, noise=1.0):
+        seen = np.pad(pilots, ((0, 0), (0, len(self.mean) - self.antennas)))
+        spread = seen @ self.error @ seen.conj().T + noise * np.eye(len(seen))
+        gain = self.error @ seen.conj().T @ np.linalg.inv(spread)
+        self.mean = self.mean + gain @ (samples - seen @ self.mean)
+        self.error = self.error - gain @ seen @ self.error
+
+    def estimate(self):
+        return self.mean[: self.antennas], self.error[: self.antennas, : self.antennas]
+
+
+def predicted_snr(mean, covariance, data_snr=10.0):
+    return np.vdot(mean, np.linalg.solve(covariance + np.eye(len(mean)) / data_snr, mean)).real
+
+
+def beam_gap(loop, trace, first=0, start=0):
+    """Plays trace[start:] through a Loop, and gives its dB under perfect from row `first` on."""
+    rng, beam_power = np.random.default_rng(5), 0.0
+    for block in range(start, len(trace)):
+        pilots = loop.pilots(block)
+        loop.observe(block, pilots @ trace[block] + normal(rng, len(pilots)))
+        if block >= first:
+            beam_power += abs(loop.beam(block) @ trace[block]) ** 2
+    return db(np.sum(np.abs(trace[first:]) ** 2) / beam_power)
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=150, **options
+    )
+
+
+def command_json(*arguments):
+    result = command(*arguments, "--json")
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def wait_until(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.005)

@@ -1,0 +1,66 @@
+"""Flowgraphs for the tests."""
+
+import contextlib
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
+
+
+def run_link(chunk=10**6, **settings):
+    link = EmulatedLink(pl.link_config(**settings))
+    pl.run(link, timeout=120, max_noutput_items=chunk)
+    return link.monitor.summary()
+
+
+@contextlib.contextmanager
+def running(link):
+    link.start()
+    try:
+        yield
+    finally:
+        link.stop()
+        link.wait()
+
+
+def figures(summary):
+    return {name: value for name, value in summary.items() if name != "blocks_per_second"}
+
+
+def stored(debug):
+    return [debug.get_message(index) for index in range(debug.num_messages())]
+
+
+class SmallBlocks(gr.top_block):
+    """The loop from its small blocks, in itself or in another `graph`."""
+
+    def __init__(self, config, source=None, on_block=None, graph=None, **framer_options):
+        super().__init__()
+        graph = graph or self
+        self.designer, self.beamformer = pl.pilot_designer(config), pl.kalman_beamformer(config)
+        self.framer, self.deframer = pl.framer(config, **framer_options), pl.deframer(config)
+        self.emulator, self.feedback = pl.channel_emulator(config), pl.feedback_channel(config)
+        self.monitor = pl.link_monitor(config, on_block=on_block)
+        source = source or blocks.vector_source_c(np.array([1 + 1j, -1 + 1j]) / np.sqrt(2), True)
+        graph.connect(source, self.framer, self.emulator, self.deframer, self.monitor)
+        graph.msg_connect(self.deframer, "feedback", self.feedback, "in")
+        graph.msg_connect(self.feedback, "out", self.beamformer, "feedback")
+        for sender, port, receiver in (
+            (self.beamformer, "state", self.designer),
+            (self.beamformer, "beam", self.framer),
+            (self.designer, "pilots", self.framer),
+            (self.framer, "sent", self.beamformer),
+            (self.framer, "frame", self.monitor),
+            (self.emulator, "truth", self.monitor),
+        ):
+            graph.msg_connect(sender, port, receiver, port)
+
+    def tap(self, block, port):
+        self.msg_connect(block, port, debug := blocks.message_debug(), "store")
+        return debug
+
+    @staticmethod
+    def samples_in(feedback):
+        return pmt.c32vector_elements(pmt.cdr(feedback))
