@@ -30,6 +30,9 @@ _HOMES = {
     "pilot_designer": "_blocks.pilot_designer",
     "receiver": "_blocks.ends",
     "transmitter": "_blocks.ends",
+    "burst_monitor": "_blocks.radio",
+    "radio_clock": "_blocks.radio",
+    "trace_recorder": "_blocks.recorders",
     "run": "_blocks.running",
 }
 __all__ = ["__version__", *_HOMES]

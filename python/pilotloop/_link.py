@@ -23,6 +23,8 @@ _log = logging.getLogger("pilotloop")
 def link_config(**settings: Any) -> "LinkConfig":
     """The settings that both ends of a link share. docs/settings.md lists them."""
     require_known(settings)
+    if settings.get("sounding") and settings.get("antennas") is None:
+        settings["antennas"] = link_config(**settings | {"sounding": False}).antennas
     return LinkConfig(Settings(**settings))
 
 
@@ -77,6 +79,9 @@ class LinkConfig:
         """Does now what would otherwise be done, or refused, when a run first needs it."""
         _ = self.model
         self._make_channel(self.settings.seed)
+
+    def _record(self) -> dict[str, Any]:
+        return self.settings.as_record() | {"antennas": self.antennas}
 
     def _announce(self) -> None:
         """Says, once, what was done to the user's data."""

@@ -7,6 +7,7 @@ from gnuradio import gr
 
 from .._core.checks import Array
 from .._core.randomness import Stream, complex_normal, generator
+from .._core.waveform.modulator import sample_scale
 from .._link import LinkConfig
 from . import messages, tags
 from .base import LinkBlock, require_config
@@ -21,7 +22,10 @@ class channel_emulator(LinkBlock):
     def __init__(self, config: LinkConfig) -> None:
         vector = (np.complex64, (require_config(config).antennas,))
         super().__init__("channel_emulator", config, [vector], [np.complex64])
-        self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        settings = config.settings
+        self._noise_amplitude = sample_scale(settings, config.antennas) if settings.waveform else 1.0
+        if not settings.waveform:  # a waveform's receiver gets nothing but samples
+            self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         self._publish_truth = self._output("truth")
         self._reset()  # so that a channel that cannot be made is refused now
         config._announce()
@@ -34,12 +38,15 @@ class channel_emulator(LinkBlock):
 
     def begin(self) -> None:
         self._epoch, self._untagged = -1, 0
+        self._silence_left = self._config.settings.start_delay
+        self._reset()
         self._monitored = self._has_listeners("truth")
 
     def _next_block(self, epoch: int, block: int) -> None:
         if epoch != self._epoch:
+            if self._epoch >= 0:
+                self._reset()
             self._epoch = epoch
-            self._reset()
         if self._tuned is not self._live:
             self._tuned = self._live
             self._tuned._retune(self._channel)
@@ -48,15 +55,19 @@ class channel_emulator(LinkBlock):
             self._publish_truth(messages.TRUTH.encode(epoch, block, self._gains))
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        if count := min(self._silence_left, len(outputs[0])):
+            outputs[0][:count] = self._noise_amplitude * complex_normal(self._noise, count)
+            self._silence_left -= count
+            return count
         count = min(len(inputs[0]), len(outputs[0]))
         for start, stop, frame in tags.spans(self, count, tags.FRAME):
             if frame is not None:
                 self._next_block(*tags.read_frame(frame))
             elif self._epoch < 0:
                 self._untagged += stop - start
-                tags.require_framed(self._untagged, self._config.settings.block_length)
+                tags.require_framed(self._untagged, self._config.settings.frame_items)
             # Unlike a BLAS product, this rounds a row the same way in a chunk of any size.
             heard = np.einsum("ij,j->i", inputs[0][start:stop].astype(complex), self._gains)
-            outputs[0][start:stop] = heard + complex_normal(self._noise, stop - start)
+            outputs[0][start:stop] = heard + self._noise_amplitude * complex_normal(self._noise, stop - start)
         self.consume(0, count)
         return count

@@ -1,4 +1,4 @@
-"""The receiver at symbol level, where one sample is one symbol and tags mark the frames."""
+"""The receiver."""
 
 from collections.abc import Sequence
 
@@ -8,14 +8,20 @@ from .._core import symbols
 from .._core.checks import Array
 from .._link import LinkConfig
 from . import feedback, tags
-from .base import LinkBlock
+from .base import LinkBlock, require_config
+from .waveform_deframer import WaveformDeframer
 
 
-class deframer(LinkBlock):
-    """Returns each block's pilot samples as feedback, and equalises its data.
+def deframer(config: LinkConfig) -> "_SymbolDeframer | WaveformDeframer":
+    """A block that returns each block's pilot samples as feedback, and equalises its data.
 
-    Received samples in, data symbols out. Messages out: feedback.
+    Received samples in, data symbols out. Messages out: feedback. Its status() counts frames.
     """
+    return (WaveformDeframer if require_config(config).settings.waveform else _SymbolDeframer)(config)
+
+
+class _SymbolDeframer(LinkBlock):
+    """One sample is one symbol, and tags mark the frames."""
 
     def __init__(self, config: LinkConfig) -> None:
         super().__init__("deframer", config, [np.complex64], [np.complex64])
@@ -23,8 +29,13 @@ class deframer(LinkBlock):
         self._publish = self._output("feedback", required=True)
         self._references = symbols.chirp(self._settings.reference_symbols)
         self._known = np.zeros(self._settings.pilots + len(self._references), dtype=complex)
+        self._frames = 0
+
+    def status(self) -> dict[str, float]:
+        return {"frames": self._frames}
 
     def begin(self) -> None:
+        self._frames = 0
         self._frame: tuple[int, int] | None = None
         self._position = self._count = 0
         self._gain = 1 + 0j
@@ -55,6 +66,7 @@ class deframer(LinkBlock):
         for start, stop, value in tags.spans(self, count, tags.FRAME):
             if value is not None:
                 self._frame, self._position = tags.read_frame(value), 0
+                self._frames += 1
             if self._frame is None:
                 self._position += stop - start
                 tags.require_framed(self._position, self._settings.block_length)

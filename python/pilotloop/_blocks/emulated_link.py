@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from gnuradio import analog, digital, gr
+from gnuradio import analog, channels, digital, gr
 
 from .._core.randomness import Stream, generator
 from .._core.symbols import QPSK
@@ -12,17 +12,30 @@ from .channel_emulator import channel_emulator
 from .ends import receiver, transmitter
 from .feedback_channel import feedback_channel
 from .link_monitor import link_monitor
+from .recorders import trace_recorder
+
+
+def impairments(config: LinkConfig) -> Any:
+    """GNU Radio's own model of two radios that share no clock. The emulator has added the noise."""
+    settings = config.settings
+    return channels.channel_model(
+        noise_voltage=0.0,
+        frequency_offset=settings.cfo_hz / (settings.symbol_rate * settings.samples_per_symbol),
+        epsilon=1 + 1e-6 * settings.clock_ppm,
+        taps=[10 ** (settings.receiver_gain_db / 20)],
+        block_tags=True,
+    )
 
 
 class EmulatedLink(gr.top_block):
     def __init__(
-        self, config: LinkConfig, on_block: Callable[[dict[str, Any]], None] | None = None
+        self, config: LinkConfig, on_block: Callable[[dict[str, Any]], None] | None = None, record: str | None = None, save_trace: str | None = None
     ) -> None:
         gr.top_block.__init__(self, "pilotloop")
         seed = int(generator(config.settings.seed, Stream.DATA).integers(1, 2**31))
         self.transmitter = transmitter(config)
         self.emulator = channel_emulator(config)
-        self.receiver = receiver(config)
+        self.receiver = receiver(config, record)
         self.feedback = feedback_channel(config)
         self.monitor = link_monitor(config, on_block=on_block)
         self.connect(
@@ -30,6 +43,7 @@ class EmulatedLink(gr.top_block):
             digital.chunks_to_symbols_bc(QPSK.tolist()),
             self.transmitter,
             self.emulator,
+            *([impairments(config)] if config.settings.waveform else []),
             self.receiver,
             self.monitor,
         )
@@ -37,3 +51,7 @@ class EmulatedLink(gr.top_block):
         self.msg_connect(self.feedback, "out", self.transmitter, "feedback")
         self.msg_connect(self.transmitter, "frame", self.monitor, "frame")
         self.msg_connect(self.emulator, "truth", self.monitor, "truth")
+        if save_trace:
+            recorder = trace_recorder(config, save_trace)
+            self.msg_connect(self.transmitter, "sent", recorder, "sent")
+            self.msg_connect(self.feedback, "out", recorder, "feedback")

@@ -12,6 +12,7 @@ from .framer import framer
 from .kalman_beamformer import kalman_beamformer
 from .pacing import Clock
 from .pilot_designer import pilot_designer
+from .recorders import SampleRecorder
 
 
 def _ports(items: int = 1) -> gr.io_signature:
@@ -52,11 +53,20 @@ class transmitter(gr.hier_block2):
 
 
 class receiver(gr.hier_block2):
-    """Received samples in, equalised symbols out. Messages out: feedback."""
+    """Received samples in, equalised symbols out. Messages out: feedback.
 
-    def __init__(self, config: LinkConfig) -> None:
+    With a waveform, `record` names a SigMF recording to make of the samples.
+    """
+
+    def __init__(self, config: LinkConfig, record: str | None = None) -> None:
         gr.hier_block2.__init__(self, "receiver", _ports(), _ports())
         self.deframer = deframer(config)
         self.connect(self, self.deframer, self)
+        if record:
+            self.connect(self, SampleRecorder(config, record))
         self.message_port_register_hier_out("feedback")
         self.msg_connect(self.deframer, "feedback", self, "feedback")
+
+    def status(self) -> dict[str, float]:
+        """Counts of frames. With a waveform also of missed and mismatched ones, and overflows."""
+        return self.deframer.status()

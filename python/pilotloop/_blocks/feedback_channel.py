@@ -25,6 +25,9 @@ class feedback_channel(LinkBlock):
     def _on_feedback(self, message: Any) -> None:
         settings = self._live.settings
         heard = feedback.decode(message, settings.pilots)
+        if heard.samples is None:
+            self._publish(message)
+            return
         if heard.epoch != self._epoch:
             self._epoch, self._rng = heard.epoch, generator(settings.seed, Stream.LOSS)
         if self._rng.random() >= settings.feedback_loss:

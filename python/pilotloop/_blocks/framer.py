@@ -18,9 +18,12 @@ from .._link import LinkConfig
 from . import messages, tags
 from .base import DONE, LinkBlock, Malformed, require_config
 from .intake import Intake
+from .layouts import Contents, SymbolLayout, WaveformLayout
+from .outbox import Outbox
 from .pacing import Clock, Pacer
 
 EPOCHS = 255  # 1 to 255
+_LONG_WAIT = 10  # seconds
 
 
 class _FrameSource(LinkBlock):
@@ -35,12 +38,15 @@ class _FrameSource(LinkBlock):
         self._publish_sent = self._output("sent", required=True)
         self._publish_frame = self._output("frame")
         self.intake = Intake(self._settings.data_symbols, self._wake)
+        self._layout: SymbolLayout | WaveformLayout = (
+            WaveformLayout(self._settings, config.antennas) if self._settings.waveform else SymbolLayout(self._settings)
+        )
         self._references = symbols.chirp(self._settings.reference_symbols)
         # A receiver that outlives this process must not take the next one for it.
         self._epoch = secrets.randbelow(EPOCHS) if self._settings.realtime else 0
         self.late_blocks = self.idle_blocks = 0
         frames_in_8_mb = 2**20 // config.antennas
-        self.set_min_output_buffer(0, min(4 * self._settings.block_length, frames_in_8_mb))
+        self.set_min_output_buffer(0, min(8 * self._settings.frame_items, frames_in_8_mb))
 
     def begin(self) -> None:
         settings = self._settings
@@ -48,7 +54,8 @@ class _FrameSource(LinkBlock):
         self._block = 0
         self._designs: deque[messages.Sent] = deque(maxlen=settings.delay + 4)
         self._beams: deque[messages.Beam] = deque(maxlen=settings.delay + 4)
-        self._outbox: deque[tuple[Array, list[tuple[int, Any, Any]]]] = deque()
+        self._outbox, self._ending = Outbox(self), self._layout.ending()
+        self._last_output = time.monotonic()
         self._open_pilots: Array | None = None
         self._late = False
         self._pacer: Pacer | None = None
@@ -91,7 +98,7 @@ class _FrameSource(LinkBlock):
     def _fallback_pilots(self) -> Array:
         """One pilot holds the beam, and the rest sweep all directions."""
         settings = self._live.settings
-        held = 1 if settings.pilots > 1 else self._block % 2
+        held = 0 if settings.sounding else 1 if settings.pilots > 1 else self._block % 2
         turn = self._block if settings.pilots > 1 else self._block // 2
         rows = dft_rows(turn, settings.pilots - held, self._config.antennas)
         brief = Brief(settings.pilots, pilot_power(settings.pilots, settings.pilot_snr_db))
@@ -117,14 +124,10 @@ class _FrameSource(LinkBlock):
         if self._late and not settings.realtime:
             return False
         pilots = self._fallback_pilots() if design is None else design.pilots
-        self._open_pilots = pilots.reshape(settings.pilots, -1)
+        self._open_pilots = self._layout.limit(pilots.reshape(settings.pilots, -1))
         self._publish_sent(messages.SENT.encode(self._epoch, self._block, self._open_pilots))
-        if settings.delay == 0:  # the beam waits for the feedback of these very pilots
-            self._outbox.append((self._open_pilots, [self._frame_tag()]))
+        self._outbox.add(*self._layout.opening(self._epoch, self._block, self._open_pilots))
         return True
-
-    def _frame_tag(self) -> tuple[int, Any, Any]:
-        return 0, tags.FRAME, tags.frame_value(self._epoch, self._block)
 
     def _close_frame(self, pilots: Array) -> bool:
         """Sends the rest of the block, if its beam is there."""
@@ -134,23 +137,18 @@ class _FrameSource(LinkBlock):
         if not fresh and not settings.realtime:
             return False
         data = self.intake.take(settings.data_symbols)
-        amplitude = math.sqrt(beam.data_snr)
-        stream = np.zeros(settings.block_length - settings.pilots, dtype=complex)
-        stream[: len(self._references)] = self._references
-        stream[len(self._references) :][: len(data)] = data
-        rows = stream[:, None] * (amplitude * beam.weights)
-        told = tags.data_value(len(data), amplitude * beam.gain)
-        if settings.delay == 0:
-            self._outbox.append((rows, [(0, tags.DATA, told)]))
-        else:
-            marks = [self._frame_tag(), (len(pilots), tags.DATA, told)]
-            self._outbox.append((np.concatenate([pilots, rows]), marks))
-        self._report(beam, data, late=self._late or not fresh)
+        padding = np.zeros(settings.data_symbols - len(data))
+        payload = np.concatenate([self._references, data, padding])
+        air_time = self._pacer.air_time(self._block) if self._pacer else 0.0
+        contents = Contents(pilots, payload, len(data), beam, air_time)
+        piece, power_kept = self._layout.closing(self._epoch, self._block, contents)
+        self._outbox.add(piece)
+        self._report(beam, data, power_kept, late=self._late or not fresh)
         self._block += 1
         self._open_pilots = None
         return True
 
-    def _report(self, beam: messages.Beam, data: Array, late: bool) -> None:
+    def _report(self, beam: messages.Beam, data: Array, power_kept: float, late: bool) -> None:
         self.late_blocks += late
         self.idle_blocks += not len(data)
         if self._monitored:
@@ -159,8 +157,8 @@ class _FrameSource(LinkBlock):
                     self._epoch,
                     self._block,
                     late,
-                    beam.predicted_snr,
-                    beam.data_snr,
+                    beam.predicted_snr * power_kept,
+                    beam.data_snr * power_kept,
                     beam.innovation,
                     beam.lost_feedback,
                     beam.weights,
@@ -176,27 +174,32 @@ class _FrameSource(LinkBlock):
     def _advance(self, may_nap: bool) -> bool:
         if self._open_pilots is not None:
             return self._close_frame(self._open_pilots)
-        return not self._is_finished() and self._open_frame(may_nap)
+        if not self._is_finished():
+            return self._open_frame(may_nap)
+        ending, self._ending = self._ending, []
+        self._outbox.add(*ending)
+        return bool(ending)
+
+    def _warn_if_stalled(self) -> None:
+        """Lock-step has no time-outs, so it cannot tell slow feedback from none. The user can."""
+        waiting = self._open_pilots is not None
+        if waiting and time.monotonic() - self._last_output > _LONG_WAIT:
+            self._warn_once(
+                "stalled",
+                f"has waited {_LONG_WAIT} s for the feedback of block "
+                f"{self._block - self._settings.delay}. Does the path hold back more than the delay?",
+            )
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        out, produced = outputs[0], 0
-        while produced < len(out):
-            if not self._outbox:
-                if not self._advance(may_nap=produced == 0):
-                    break
-                continue
-            rows, marks = self._outbox.popleft()
-            count = min(len(rows), len(out) - produced)
-            out[produced : produced + count] = rows[:count]
-            first = self.nitems_written(0) + produced
-            for position, key, value in marks:
-                if position < count:
-                    self.add_item_tag(0, first + position, key, value)
-            if count < len(rows):
-                later = [(at - count, key, value) for at, key, value in marks if at >= count]
-                self._outbox.appendleft((rows[count:], later))
-            produced += count
-        return DONE if not produced and self._is_finished() else produced
+        out = outputs[0]
+        produced = self._outbox.pour(out, 0)
+        while produced < len(out) and self._advance(may_nap=produced == 0):
+            produced = self._outbox.pour(out, produced)
+        if produced:
+            self._last_output = time.monotonic()
+            return produced
+        self._warn_if_stalled()
+        return DONE if self._is_finished() and not self._ending else 0
 
 
 class framer(gr.hier_block2):

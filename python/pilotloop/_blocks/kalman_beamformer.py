@@ -10,6 +10,7 @@ from typing import Any
 from .._core.designs.situation import Outlook
 from .._core.estimator import Estimator
 from .._core.model import ChannelModel
+from .._core.waveform.frame import unwrap_block
 from .._link import LinkConfig
 from . import feedback, messages
 from .base import LinkBlock, Malformed
@@ -102,8 +103,11 @@ class kalman_beamformer(LinkBlock):
             self.dropped_messages += 1  # from before a restart, which is no cause for a warning
             return
         block = heard.block
+        if heard.samples is not None and self._settings.waveform:
+            block = unwrap_block(block, estimator.newest_sent)  # a header holds only 16 bits
         if heard.samples is None:
-            block = min(block, estimator.newest_sent)
+            if self._settings.realtime:
+                return
         elif block > estimator.newest_sent:
             raise Malformed(f"block {block} has not been sent yet")
         elif block <= self._answered:

@@ -86,7 +86,7 @@ def _config(settings: dict[str, Any], change: dict[str, Any]) -> LinkConfig:
         raise ValueError("--sweep over the speed does nothing while time_correlation is given")
     config = link_config(**settings | change)
     for name in ("realtime", "waveform"):
-        if getattr(config.settings, name, False):
+        if getattr(config.settings, name):
             raise ValueError(f"compare runs the core without a flowgraph: use run for {name}")
     checks.integer("blocks", config._blocks, 1, _MOST_BLOCKS)
     config._prepare()

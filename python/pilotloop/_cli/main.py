@@ -16,6 +16,7 @@ _COMMANDS = {
     "run": "run a link as a GNU Radio flowgraph",
     "compare": "compare pilot designs by Monte Carlo",
     "fit": "fit a channel model to a trace",
+    "decode": "decode a SigMF recording of the waveform",
     "doctor": "check the installation",
 }
 

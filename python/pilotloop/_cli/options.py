@@ -78,13 +78,12 @@ def input_files(options: argparse.Namespace, settings: dict[str, Any]) -> list[A
 
 def record(config: LinkConfig, **results: Any) -> dict[str, Any]:
     """Results, with what it takes to get them again."""
-    settings = config.settings.as_record() | {"antennas": config.antennas}
     return {
         "format_version": FORMAT_VERSION,
         **results,
         "version": __version__,
         "seed": config.settings.seed,
-        "settings": settings,
+        "settings": config._record(),
     }
 
 

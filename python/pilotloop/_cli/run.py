@@ -53,6 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--timeout", type=float, metavar="SECONDS", help="then stop and exit with 1"
     )
+    parser.add_argument("--record", metavar="NAME", help="the received waveform, as SigMF")
+    parser.add_argument("--save-trace", metavar="TRACE.npy", help="the channel that --sounding finds")
     shared.add_scenario(parser)
 
 
@@ -103,6 +105,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     shared.check_output("--out", options.out, inputs=[*inputs, settings.get("model")])
     shared.check_output("--plot", options.plot, plots.SUFFIXES)
     shared.check_output("--save-model", options.save_model, inputs=[*inputs, options.out])
+    shared.check_output("--save-trace", options.save_trace, inputs=inputs)
 
     listeners: list[Callable[[dict[str, Any]], None]] = []
 
@@ -111,7 +114,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             listener(row)
 
     with shared.output_kept_clean():
-        link = EmulatedLink(config, on_block if options.out or options.plot else None)
+        link = EmulatedLink(config, on_block if options.out or options.plot else None, options.record, options.save_trace)
     history = _History(config._blocks or 1)
     if options.plot:
         listeners.append(history.add)

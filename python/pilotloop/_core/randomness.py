@@ -16,6 +16,7 @@ class Stream(enum.IntEnum):
     DATA = 4
     PHASE = 5
     RUN = 6
+    HOPPING = 7
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

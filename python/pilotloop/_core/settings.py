@@ -13,8 +13,13 @@ from . import checks, geometry
 from .designs import DESIGNS
 from .loop import MAX_DRAWS
 from .solvers import SOLVERS
+from .waveform import frame
 
 COVARIANCES = ("exponential", "one-ring", "identity")
+# What the two ends of a waveform must agree on.
+FRAME_SETTINGS = ("antennas", "pilots", "block_length", "reference_symbols", "symbol_rate", "samples_per_symbol")
+_NEED_A_WAVEFORM = ("cfo_hz", "clock_ppm", "receiver_gain_db", "start_delay", "timed_bursts")
+_LEAST_WAVEFORM_DELAY = 2
 _LONGEST_BATCH = 4.5e-3  # seconds
 
 
@@ -45,8 +50,8 @@ def _check_switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def _switch(text: str) -> Any:
-    return _setting(False, bool, _check_switch, text)
+def _switch(text: str, default: bool | None = False) -> Any:
+    return _setting(default, bool, _check_switch, text)
 
 
 def _check_text(name: str, value: Any) -> str:
@@ -75,7 +80,7 @@ class Settings:
         None, 1, checks.MAX_ANTENNAS, "transmit antennas (16, or as many as a file has)"
     )
     pilots: int = _whole(3, 1, checks.MAX_PILOTS, "pilot symbols a block")
-    block_length: int = _whole(None, 2, checks.MAX_BLOCK_LENGTH, "symbols a block (10)")
+    block_length: int = _whole(None, 2, checks.MAX_BLOCK_LENGTH, "symbols a block (10; waveform 250)")
     blocks: int | None = _whole(
         None, 1, checks.MAX_BLOCK, "blocks to run (the whole trace; else run 1000, compare 40)"
     )
@@ -87,14 +92,14 @@ class Settings:
     draws: int = _whole(1, 1, MAX_DRAWS, "sdr keeps the best of this many draws")
     pilot_snr_db: float = _decibels(10.0, "pilot power over the noise")
     data_snr_db: float = _decibels(10.0, "data power over the noise")
-    symbol_rate: float = _number(None, 1e-3, 1e12, "symbols a second (10000)")
+    symbol_rate: float = _number(None, 1e-3, 1e12, "symbols a second (10000; waveform 250000)")
     delay: int = _whole(
-        None, 0, checks.MAX_DELAY, "blocks before feedback steers the beam (0; 8 in real time)"
+        None, 0, checks.MAX_DELAY, "blocks before feedback steers the beam (0; real time 8; waveform 2; both 12)"
     )
     seed: int = _whole(1, 0, checks.MAX_SEED, "seed of everything random")
-    gain: str = _one_of(None, ("told", "reference"), "how the receiver gets its gain (told)")
+    gain: str = _one_of(None, ("told", "reference"), "how the receiver gets its gain (told; waveform reference)")
     reference_symbols: int = _whole(
-        None, 0, checks.MAX_BLOCK_LENGTH, "known symbols along the beam (4 with gain reference)"
+        None, 0, checks.MAX_BLOCK_LENGTH, "known symbols along the beam (0; gain reference 4; waveform 8)"
     )
     realtime: bool = _switch("pace the blocks by the clock, and never wait")
     lead: int = _whole(0, 0, checks.MAX_DELAY, "blocks that real time runs ahead of its clock")
@@ -102,8 +107,14 @@ class Settings:
         None, -1, 4095, "core for the Python blocks (the present one; -1 for any)"
     )
     learn: bool = _switch("learn the model in the loop, from --model or an identity covariance")
-    track_phase: bool = _switch("follow a common phase that jumps between blocks")
+    track_phase: bool = _switch("follow a common phase that jumps (off; waveform on)", default=None)
     model: Any = _setting(None, str, _check_source, "model file for the tracker")
+    sounding: bool = _switch("sweep all antennas in every block, to record the channel")
+
+    waveform: bool = _switch("send a waveform with a preamble, a header and pulse shaping")
+    samples_per_symbol: int = _whole(2, 2, 16, "of the waveform")
+    amplitude: float = _number(0.15, 1e-6, 1, "RMS of each antenna's samples, of full scale 1")
+    timed_bursts: bool = _switch("tag each frame with its time and length, for a USRP Sink")
 
     covariance: Any = _setting(
         None, str, _check_source, f"{', '.join(COVARIANCES)} or a matrix file (exponential)"
@@ -129,12 +140,25 @@ class Settings:
     common_phase: bool = _switch("emulate a random common phase in every block")
     antenna_phases: bool = _switch("emulate a fixed unknown phase on each antenna")
     feedback_loss: float = _number(0.0, 0, 1, "share of the feedback to lose")
+    cfo_hz: float = _number(0.0, -1e12, 1e12, "emulated carrier offset of the waveform")
+    clock_ppm: float = _number(0.0, -200, 200, "emulated sample clock offset of the waveform")
+    receiver_gain_db: float = _decibels(0.0, "emulated gain on the waveform and its noise")
+    start_delay: int = _whole(0, 0, 10**9, "emulated samples of noise before the waveform")
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
+        if self.sounding:
+            self._fill(antennas=16)
+            object.__setattr__(self, "pilots", self.antennas)
+            object.__setattr__(self, "design", "orthogonal")
+            self._fill(block_length=max(250, 150 + self.pilots) if self.waveform else self.pilots + 7)
+        if self.waveform:
+            self._fill(block_length=250, symbol_rate=250_000.0, gain="reference", track_phase=True)
+            self._fill(reference_symbols=8, delay=12 if self.realtime else _LEAST_WAVEFORM_DELAY)
+        self._fill(track_phase=False)
         self._fill(block_length=10, symbol_rate=10_000.0, delay=8 if self.realtime else 0)
         self._fill(gain="reference" if self.reference_symbols else "told")
         self._fill(reference_symbols=4 if self.gain == "reference" else 0)
@@ -158,10 +182,35 @@ class Settings:
                 f"delay must be at least {self.lead + 1} in real time, not {self.delay}: "
                 "feedback cannot steer a block that has already left"
             )
+        if self.timed_bursts and not self.realtime:
+            raise ValueError("timed_bursts needs realtime")
+        if self.waveform:
+            self._check_waveform()
+        for name in _NEED_A_WAVEFORM:
+            if getattr(self, name) and not self.waveform:
+                raise ValueError(f"{name} needs waveform: at symbol level both ends share a clock")
+
+    def _check_waveform(self) -> None:
+        if self.gain != "reference":
+            raise ValueError("gain must be reference with a waveform, which carries no tags")
+        if self.delay < _LEAST_WAVEFORM_DELAY + self.lead:
+            raise ValueError(
+                f"delay must be at least {_LEAST_WAVEFORM_DELAY + self.lead} with a waveform, not "
+                f"{self.delay}: filters hold a frame's last symbols back until the next one comes"
+            )
+
+    def frame_hash(self, antennas: int) -> int:
+        return frame.settings_hash(antennas, *(getattr(self, name) for name in FRAME_SETTINGS[1:]))
 
     @property
     def data_symbols(self) -> int:
-        return self.block_length - self.pilots - self.reference_symbols
+        overhead = frame.OVERHEAD if self.waveform else 0
+        return self.block_length - self.pilots - self.reference_symbols - overhead
+
+    @property
+    def frame_items(self) -> int:
+        """A block's length on the stream."""
+        return self.block_length * (self.samples_per_symbol if self.waveform else 1)
 
     @property
     def block_duration(self) -> float:
@@ -170,7 +219,8 @@ class Settings:
     @property
     def batch(self) -> int:
         """Blocks that leave together in real time. Waking a thread costs more than a block does."""
-        return max(1, min((self.delay - self.lead) // 2, int(_LONGEST_BATCH / self.block_duration)))
+        slack = self.delay - self.lead - (_LEAST_WAVEFORM_DELAY if self.waveform else 0)
+        return max(1, min(slack // 2, int(_LONGEST_BATCH / self.block_duration)))
 
     @property
     def data_snr(self) -> float:

@@ -58,5 +58,6 @@ template <class Work> auto without_gil(Work&& work)
 
 void bind_tracking(py::module_& module);
 void bind_solvers(py::module_& module);
+void bind_waveform(py::module_& module);
 
 } // namespace pilotloop::bindings

@@ -12,4 +12,5 @@ PYBIND11_MODULE(_native, module)
     });
     pilotloop::bindings::bind_tracking(module);
     pilotloop::bindings::bind_solvers(module);
+    pilotloop::bindings::bind_waveform(module);
 }

@@ -1,0 +1,64 @@
+"""pilotloop decode"""
+
+import argparse
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from .._core.figures import FORMAT_VERSION, decibels
+from .._core.settings import FRAME_SETTINGS, Settings
+from .._core.storage import atomic_write, naming
+from .._core.waveform.demodulator import Demodulator, Heard
+from .._files.choosing import Request
+from .._files.recordings import recorded_settings
+from .._files.sample_files import open_sigmf
+from . import options as shared
+from .main import DONE
+
+_CHUNK = 2**16  # samples
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", metavar="RECORDING.sigmf-meta", help="flags override its settings")
+    parser.add_argument("--out", metavar="SYMBOLS.c64", help="the equalised data, raw complex64")
+    parser.add_argument("--json", action="store_true", help="print the counts as one JSON object")
+    shared.add_settings(parser, FRAME_SETTINGS)
+
+
+def prepare(options: argparse.Namespace) -> Callable[[], int]:
+    path = Path(options.recording)
+    with naming(path):
+        path.stat()
+        samples, meta = open_sigmf(path, Request())
+        if samples.shape[1] != 1:
+            raise ValueError(f"it has {samples.shape[1]} channels, and a receiver has one")
+        stored = recorded_settings(meta)
+    flags = {name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None}
+    settings = Settings(**{"waveform": True, "antennas": 16} | stored | flags)
+    parts = [str(path.with_suffix(suffix)) for suffix in (path.suffix, ".sigmf-meta", ".sigmf-data")]
+    shared.check_output("--out", options.out, inputs=parts)
+
+    def work() -> int:
+        demodulator = Demodulator(settings, settings.antennas or 0)
+        signal, noise, symbols = 0.0, 0.0, 0
+        with atomic_write(options.out) if options.out else contextlib.nullcontext() as out:
+            for first in range(0, len(samples), _CHUNK):
+                for heard in demodulator.feed(np.asarray(samples[first : first + _CHUNK, 0])):
+                    if isinstance(heard, Heard):
+                        signal += abs(heard.gain) ** 2
+                        noise += heard.noise_variance
+                        symbols += len(heard.data)
+                        if out:
+                            out.write(heard.data.astype(np.complex64).tobytes())
+            if not demodulator.frames:
+                raise RuntimeError(f"{path} holds no frame with these settings")
+        result = {**demodulator.status(), "symbols": symbols, "snr_db": decibels(signal, noise)}
+        if options.json:
+            print(shared.as_json({"format_version": FORMAT_VERSION, **result}))
+        else:
+            print(*(f"{name}: {shared.shown(value, '.6g')}" for name, value in result.items()), sep="\n")
+        return DONE
+
+    return work

@@ -1,0 +1,90 @@
+#include "arrays.h"
+
+#include <pilotloop/convolutional.h>
+#include <pilotloop/synchroniser.h>
+
+namespace pilotloop::bindings {
+namespace {
+
+using Place = std::tuple<double, double, double>;
+using Bits = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
+constexpr Index longest_frame = Index{1} << 23; // samples
+
+Alignment alignment(const Place& place)
+{
+    const auto [start, step, frequency] = place;
+    if (!(std::abs(start) < 1e12 && step >= 1.0 && step <= 128.0 && std::abs(frequency) <= 1.0))
+        throw py::value_error("the start, step or frequency is out of range");
+    return {start, step, frequency};
+}
+
+Place place(const Alignment& at) { return {at.start, at.step, at.frequency}; }
+
+Known known(const Array& symbols, const Bits& branches)
+{
+    Known both{columns(symbols, "symbols", branches.size(), 1).eigen().col(0),
+               {branches.data(), branches.data() + branches.size()}};
+    if (both.branches.size() < 2 * branch_count ||
+        *std::max_element(both.branches.begin(), both.branches.end()) >= branch_count)
+        throw py::value_error("there must be 8 known symbols or more, on branches 0 to 3");
+    return both;
+}
+
+Bits to_bits(const std::vector<std::uint8_t>& bits) { return Bits(bits.size(), bits.data()); }
+
+} // namespace
+
+void bind_waveform(py::module_& module)
+{
+    py::class_<Pulse>(module, "Pulse")
+        .def(py::init<Index>())
+        .def_property_readonly("peak_gain", &Pulse::peak_gain)
+        .def("shape",
+             [](const Pulse& self, const Array& rows) {
+                 const In symbols = columns(rows, "symbols");
+                 const Index slots = symbols.cols + 2 * Pulse::half_span;
+                 Array samples({slots * self.samples_per_symbol(), symbols.rows});
+                 self.shape(symbols, writable(samples));
+                 return samples;
+             })
+        .def("match",
+             [](const Pulse& self, const Array& samples, const Place& at, Index count) {
+                 if (count < 1 || count > longest_frame)
+                     throw py::value_error("count is out of range");
+                 const In heard = columns(samples, "samples", any, 1);
+                 return to_flat_array(self.match(heard, alignment(at), count));
+             })
+        .def("search",
+             [](const Pulse& self, const Array& samples, const Array& symbols, const Bits& branches,
+                double from, double length, double least_explained) {
+                 if (!(std::abs(from) < 1e12 && length >= 1.0 && length <= longest_frame))
+                     throw py::value_error("the span to search is out of range");
+                 const In heard = columns(samples, "samples", any, 1);
+                 const Known wanted = known(symbols, branches);
+                 std::vector<Place> places;
+                 without_gil([&] {
+                     for (const Alignment& at : search(self, heard, wanted, from, length, least_explained))
+                         places.push_back(place(at));
+                 });
+                 return places;
+             })
+        .def("refine", [](const Pulse& self, const Array& samples, const Array& symbols,
+                          const Bits& branches, const Place& at, int iterations) {
+            const Match match = refine(self, columns(samples, "samples", any, 1),
+                                       known(symbols, branches), alignment(at), iterations);
+            return py::make_tuple(place(match.at), match.explained, match.noise,
+                                  to_flat_array(match.gains));
+        });
+
+    module.def("convolve", [](const Bits& bits) {
+        return to_bits(convolve({bits.data(), bits.data() + bits.size()}));
+    });
+    module.def("deconvolve",
+               [](const py::array_t<double, py::array::c_style | py::array::forcecast>& soft) {
+                   if (!Eigen::Map<const RealVector>(soft.data(), soft.size()).allFinite())
+                       throw py::value_error("the soft bits must be finite");
+                   return to_bits(deconvolve({soft.data(), soft.data() + soft.size()}));
+               });
+}
+
+} // namespace pilotloop::bindings
