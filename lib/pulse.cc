@@ -56,7 +56,8 @@ Vector Pulse::match(In samples, const Alignment& at, Index count) const
     const double earliest = at.start - half_span * rate_;
     const Index first = std::floor(earliest);
     Vector steady = Vector::Zero(static_cast<Index>(at.step * count) + taps_.rows() + 2);
-    const Index from = std::max<Index>(first, 0), to = std::min(first + steady.size(), samples.rows);
+    const Index from = std::max<Index>(first, 0),
+                to = std::min(first + steady.size(), samples.rows);
     const Complex turn = std::polar(1.0, -2.0 * M_PI * at.frequency);
     Complex phase = std::polar(1.0, -2.0 * M_PI * at.frequency * (from - at.start));
     for (Index sample = from; sample < to; ++sample, phase *= turn)

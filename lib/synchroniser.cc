@@ -32,7 +32,8 @@ double newton_step(const Known& known, Vector slope, const Vector& residual, dou
 {
     remove_known(known, slope);
     const double curvature = slope.squaredNorm();
-    return curvature > 0.0 ? std::clamp(-slope.dot(residual).real() / curvature, -limit, limit) : 0.0;
+    return curvature > 0.0 ? std::clamp(-slope.dot(residual).real() / curvature, -limit, limit)
+                           : 0.0;
 }
 
 double bin_frequency(Index bin) { return (bin - frequency_bins / 2) * bin_width; }
@@ -94,7 +95,8 @@ std::vector<Alignment> search(const Pulse& pulse, In samples, const Known& known
 Match refine(const Pulse& pulse, In samples, const Known& known, Alignment at, int iterations)
 {
     const Index count = known.symbols.size();
-    const Vector ramp = RealVector::LinSpaced(count, 0, count - 1) * Complex(0, -2 * M_PI * at.step);
+    const Vector ramp =
+        RealVector::LinSpaced(count, 0, count - 1) * Complex(0, -2 * M_PI * at.step);
     for (int done = 0;; ++done) {
         const Vector heard = pulse.match(samples, at, count);
         Vector residual = heard;

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import pilotloop
 from scipy import linalg
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
-EXAMPLE_TRACE = ROOT / "examples" / "data" / "uma_16ant_3kmh.npy"
+EXAMPLE_TRACE = Path(pilotloop.example_trace())
 COMMAND = [sys.executable, "-m", "gnuradio.pilotloop"]
 
 

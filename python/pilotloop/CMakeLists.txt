@@ -6,7 +6,7 @@ target_link_libraries(_native PRIVATE pilotloop_core)
 set(package_dir "${GR_PYTHON_DIR}/gnuradio/pilotloop")
 install(TARGETS _native DESTINATION "${package_dir}")
 install(DIRECTORY ./ DESTINATION "${package_dir}" FILES_MATCHING
-  PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed"
+  PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed" PATTERN "*.npy" PATTERN "README.md"
   PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 
 if(NOT SKBUILD)

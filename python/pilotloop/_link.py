@@ -80,13 +80,17 @@ class LinkConfig:
         _ = self.model
         self._make_channel(self.settings.seed)
 
+    def __repr__(self) -> str:
+        return f"<link of {self.antennas} antennas>"
+
     def _record(self) -> dict[str, Any]:
         return self.settings.as_record() | {"antennas": self.antennas}
 
     def _announce(self) -> None:
         """Says, once, what was done to the user's data."""
-        while self._notes:
-            _log.warning("%s", self._notes.pop(0))
+        notes, self._notes = self._notes, []
+        for note in notes:
+            _log.warning("%s", note)
 
     def _make_channel(self, seed: int) -> channels.Channel:
         settings, rng = self.settings, generator(seed, Stream.CHANNEL)

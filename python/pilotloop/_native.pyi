@@ -71,7 +71,14 @@ class Pulse:
     def shape(self, rows: Array, /) -> Array: ...
     def match(self, samples: Array, at: Place, count: int, /) -> Array: ...
     def search(
-        self, samples: Array, symbols: Array, branches: Array, start: float, length: float, least_explained: float, /
+        self,
+        samples: Array,
+        symbols: Array,
+        branches: Array,
+        start: float,
+        length: float,
+        least_explained: float,
+        /,
     ) -> list[Place]: ...
     def refine(
         self, samples: Array, symbols: Array, branches: Array, at: Place, iterations: int, /

@@ -23,12 +23,13 @@ class channel_emulator(LinkBlock):
         vector = (np.complex64, (require_config(config).antennas,))
         super().__init__("channel_emulator", config, [vector], [np.complex64])
         settings = config.settings
-        self._noise_amplitude = sample_scale(settings, config.antennas) if settings.waveform else 1.0
+        self._noise_amplitude = (
+            sample_scale(settings, config.antennas) if settings.waveform else 1.0
+        )
         if not settings.waveform:  # a waveform's receiver gets nothing but samples
             self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         self._publish_truth = self._output("truth")
         self._reset()  # so that a channel that cannot be made is refused now
-        config._announce()
 
     def _reset(self) -> None:
         seed = self._config.settings.seed
@@ -37,6 +38,7 @@ class channel_emulator(LinkBlock):
         self._gains = np.zeros(self._config.antennas, dtype=complex)
 
     def begin(self) -> None:
+        self._config._announce()
         self._epoch, self._untagged = -1, 0
         self._silence_left = self._config.settings.start_delay
         self._reset()
@@ -68,6 +70,8 @@ class channel_emulator(LinkBlock):
                 tags.require_framed(self._untagged, self._config.settings.frame_items)
             # Unlike a BLAS product, this rounds a row the same way in a chunk of any size.
             heard = np.einsum("ij,j->i", inputs[0][start:stop].astype(complex), self._gains)
-            outputs[0][start:stop] = heard + self._noise_amplitude * complex_normal(self._noise, stop - start)
+            outputs[0][start:stop] = heard + self._noise_amplitude * complex_normal(
+                self._noise, stop - start
+            )
         self.consume(0, count)
         return count

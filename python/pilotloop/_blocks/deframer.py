@@ -17,7 +17,9 @@ def deframer(config: LinkConfig) -> "_SymbolDeframer | WaveformDeframer":
 
     Received samples in, data symbols out. Messages out: feedback. Its status() counts frames.
     """
-    return (WaveformDeframer if require_config(config).settings.waveform else _SymbolDeframer)(config)
+    return (WaveformDeframer if require_config(config).settings.waveform else _SymbolDeframer)(
+        config
+    )
 
 
 class _SymbolDeframer(LinkBlock):

@@ -29,7 +29,11 @@ def impairments(config: LinkConfig) -> Any:
 
 class EmulatedLink(gr.top_block):
     def __init__(
-        self, config: LinkConfig, on_block: Callable[[dict[str, Any]], None] | None = None, record: str | None = None, save_trace: str | None = None
+        self,
+        config: LinkConfig,
+        on_block: Callable[[dict[str, Any]], None] | None = None,
+        record: str | None = None,
+        save_trace: str | None = None,
     ) -> None:
         gr.top_block.__init__(self, "pilotloop")
         seed = int(generator(config.settings.seed, Stream.DATA).integers(1, 2**31))

@@ -25,12 +25,14 @@ class transmitter(gr.hier_block2):
     Symbols in, antenna vectors out. Messages in: feedback. Messages out: frame, sent.
     """
 
-    def __init__(self, config: LinkConfig, clock: Clock = time.monotonic) -> None:
+    def __init__(
+        self, config: LinkConfig, clock: Clock = time.monotonic, save_model: str | None = None
+    ) -> None:
         gr.hier_block2.__init__(
             self, "transmitter", _ports(), _ports(require_config(config).antennas)
         )
         self.designer = pilot_designer(config)
-        self.beamformer = kalman_beamformer(config)
+        self.beamformer = kalman_beamformer(config, save_model)
         self.framer = framer(config, clock)
         self.connect(self, self.framer, self)
         self.msg_connect(self.beamformer, "state", self.designer, "state")

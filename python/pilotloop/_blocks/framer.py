@@ -1,6 +1,5 @@
 """Puts pilots, reference symbols and beamformed data into frames of antenna vectors."""
 
-import math
 import secrets
 import time
 from collections import deque
@@ -15,7 +14,7 @@ from .._core.checks import Array
 from .._core.designs.open_loop import dft_rows
 from .._core.designs.situation import Brief, pilot_power
 from .._link import LinkConfig
-from . import messages, tags
+from . import messages
 from .base import DONE, LinkBlock, Malformed, require_config
 from .intake import Intake
 from .layouts import Contents, SymbolLayout, WaveformLayout
@@ -39,7 +38,9 @@ class _FrameSource(LinkBlock):
         self._publish_frame = self._output("frame")
         self.intake = Intake(self._settings.data_symbols, self._wake)
         self._layout: SymbolLayout | WaveformLayout = (
-            WaveformLayout(self._settings, config.antennas) if self._settings.waveform else SymbolLayout(self._settings)
+            WaveformLayout(self._settings, config.antennas)
+            if self._settings.waveform
+            else SymbolLayout(self._settings)
         )
         self._references = symbols.chirp(self._settings.reference_symbols)
         # A receiver that outlives this process must not take the next one for it.
@@ -143,12 +144,14 @@ class _FrameSource(LinkBlock):
         contents = Contents(pilots, payload, len(data), beam, air_time)
         piece, power_kept = self._layout.closing(self._epoch, self._block, contents)
         self._outbox.add(piece)
-        self._report(beam, data, power_kept, late=self._late or not fresh)
+        self._report(beam, pilots, data, power_kept, late=self._late or not fresh)
         self._block += 1
         self._open_pilots = None
         return True
 
-    def _report(self, beam: messages.Beam, data: Array, power_kept: float, late: bool) -> None:
+    def _report(
+        self, beam: messages.Beam, pilots: Array, data: Array, power_kept: float, late: bool
+    ) -> None:
         self.late_blocks += late
         self.idle_blocks += not len(data)
         if self._monitored:
@@ -163,6 +166,7 @@ class _FrameSource(LinkBlock):
                     beam.lost_feedback,
                     beam.weights,
                     beam.estimate,
+                    pilots,
                     data,
                 )
             )

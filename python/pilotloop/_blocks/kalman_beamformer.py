@@ -10,6 +10,7 @@ from typing import Any
 from .._core.designs.situation import Outlook
 from .._core.estimator import Estimator
 from .._core.model import ChannelModel
+from .._core.storage import require_writable
 from .._core.waveform.frame import unwrap_block
 from .._link import LinkConfig
 from . import feedback, messages
@@ -34,12 +35,15 @@ class kalman_beamformer(LinkBlock):
     """Filters the feedback against the pilots really sent, and steers the beam.
 
     Messages in: sent, feedback. Messages out: state (to pilot_designer), beam (to framer).
+    `save_model` names a file for the model, as learned, whenever the flowgraph stops.
     """
 
-    def __init__(self, config: LinkConfig) -> None:
+    def __init__(self, config: LinkConfig, save_model: str | None = None) -> None:
         super().__init__("kalman_beamformer", config)
         self._settings = config.settings
-        self._last_model = config.model
+        self._last_model, self._save_model = config.model, save_model
+        if save_model:
+            require_writable(save_model)
         self._estimator: Estimator | None = None
         self._epoch = -1
         self._listen("sent", self._on_sent)
@@ -56,11 +60,14 @@ class kalman_beamformer(LinkBlock):
         return self._last_model if estimator is None else estimator.model
 
     def begin(self) -> None:
+        self._config._announce()
         self._epoch = -1
 
     def end(self) -> None:
         self._last_model, self._estimator = self.model(), None
         self._parcels.clear()
+        if self._save_model:
+            self._last_model.save(self._save_model)
 
     def _open_epoch(self, epoch: int) -> None:
         settings = self._settings
@@ -74,6 +81,7 @@ class kalman_beamformer(LinkBlock):
             learn=settings.learn,
         )
         self._epoch, self._next_beam, self._answered = epoch, 0, -1
+        self._given_up = -1
         self._noise, self._noise_reports = 1.0, 0
         self._request_design(self._estimator, 0)
 
@@ -108,6 +116,9 @@ class kalman_beamformer(LinkBlock):
         if heard.samples is None:
             if self._settings.realtime:
                 return
+            self._given_up = max(self._given_up, block)
+        elif block <= self._given_up:
+            return  # a receiver that starts late counts frames before it has heard one
         elif block > estimator.newest_sent:
             raise Malformed(f"block {block} has not been sent yet")
         elif block <= self._answered:

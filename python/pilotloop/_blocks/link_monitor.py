@@ -11,7 +11,7 @@ import numpy as np
 import pmt
 
 from .._core import figures
-from .._core.checks import Array
+from .._core.checks import MAX_BLOCK, Array, integer
 from .._core.figures import Average, Score
 from .._link import LinkConfig
 from . import messages, tags
@@ -19,6 +19,7 @@ from .base import LinkBlock
 
 # Blocks whose data never comes are scored without it once this many newer ones are waiting.
 _MOST_WAITING = 1024
+_VIEW_INTERVAL = 0.05  # seconds
 BLOCK_FIGURES = (
     "block",
     *Score().figures(),
@@ -38,24 +39,34 @@ class _Pieces:
 
 
 class link_monitor(LinkBlock):
-    """Scores every block. Equalised symbols in; messages in: frame, truth; messages out: figures.
+    """Scores every block. Equalised symbols in; messages in: frame, truth; out: figures, view.
 
     Args:
         count_bits: the data is QPSK, so count its bit errors.
+        with_data: False leaves out the stream input, for a transmitter on its own.
+        report_every: print the figures so far every so many blocks, and at the end.
         on_block: called with each block's figures, in the monitor's thread.
     """
 
     def __init__(
         self,
         config: LinkConfig,
+        *,
         count_bits: bool = True,
+        with_data: bool = True,
+        report_every: int = 0,
         on_block: Callable[[dict[str, Any]], None] | None = None,
     ) -> None:
-        super().__init__("link_monitor", config, [np.complex64])
+        super().__init__("link_monitor", config, [np.complex64] if with_data else None)
+        self._with_data, self._report_every = (
+            with_data,
+            integer("report_every", report_every, 0, MAX_BLOCK),
+        )
         self._count_bits, self._on_block = count_bits, on_block
         self._listen("frame", self._on_frame)
         self._listen("truth", self._on_truth)
         self._publish = self._output("figures")
+        self._publish_view = self._output("view")
         self._waiting: OrderedDict[tuple[int, int], _Pieces] = OrderedDict()
         self._begin_totals()
 
@@ -83,6 +94,8 @@ class link_monitor(LinkBlock):
         self._begin_totals()
         self._current: _Pieces | None = None
         self._published = self._has_listeners("figures")
+        self._view = Average() if self._has_listeners("view") else None
+        self._next_view = 0.0
 
     def end(self) -> None:
         self._drain("frame", "truth")
@@ -91,15 +104,17 @@ class link_monitor(LinkBlock):
         while self._waiting and self.failure is None:
             self._finish_oldest(unless_unheard=not complete)
         self._waiting.clear()
+        if self._report_every and self.blocks % self._report_every:
+            self._report()
 
     def _pieces(self, epoch: int, block: int) -> _Pieces:
-        if len(self._waiting) > _MOST_WAITING:
+        if len(self._waiting) > (_MOST_WAITING if self._with_data else _MOST_WAITING // 16):
             self._finish_oldest()
         return self._waiting.setdefault((epoch, block), _Pieces())
 
     def _on_frame(self, message: Any) -> None:
         antennas = self._config.antennas
-        frame = messages.FRAME.decode(message, antennas, antennas, None)
+        frame = messages.FRAME.decode(message, antennas, antennas, None, None)
         self._pieces(frame.epoch, frame.block).frame = frame
         self._last_time = time.monotonic()
         if math.isnan(self._first_time):
@@ -148,7 +163,7 @@ class link_monitor(LinkBlock):
         if frame is None:
             return
         score = self._score(frame, pieces)
-        missed = len(frame.symbols) > 0 and not pieces.symbols
+        missed = self._with_data and len(frame.symbols) > 0 and not pieces.symbols
         if missed and unless_unheard:
             return
         self.blocks += 1
@@ -162,6 +177,23 @@ class link_monitor(LinkBlock):
             self._missed += missed
         if self._published or self._on_block:
             self._emit(frame, score, missed)
+        if self._view is not None:
+            self._view.add(score)
+            self._show(self._view, frame, pieces.channel)
+        if self._report_every and not self.blocks % self._report_every:
+            self._report()
+
+    def _report(self) -> None:
+        known = {name: value for name, value in self.summary().items() if value is not None}
+        print(*(f"{name}={round(value, 4)}" for name, value in known.items()), flush=True)
+
+    def _show(self, view: Average, frame: messages.Frame, channel: Array | None) -> None:
+        if time.monotonic() >= self._next_view:
+            self._next_view, self._view = time.monotonic() + _VIEW_INTERVAL, Average()
+            mean = view.mean()
+            snrs = np.nan_to_num([mean.perfect_snr, mean.beam_snr, mean.predicted_snr])
+            vectors = 0 * frame.weights if channel is None else channel, frame.weights, frame.pilots
+            self._publish_view(messages.VIEW.encode(frame.epoch, frame.block, *snrs, *vectors))
 
     def _emit(self, frame: messages.Frame, score: Score, missed: bool) -> None:
         values = (

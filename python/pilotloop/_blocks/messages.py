@@ -49,7 +49,7 @@ class Beam(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """What went out after the pilots, and what the transmitter expected of it."""
+    """What went out, and what the transmitter expected of it."""
 
     epoch: int
     block: int
@@ -60,6 +60,7 @@ class Frame(NamedTuple):
     lost_feedback: int
     weights: Array
     estimate: Array
+    pilots: Array
     symbols: Array
 
 
@@ -67,6 +68,19 @@ class Truth(NamedTuple):
     epoch: int
     block: int
     channel: Array
+
+
+class View(NamedTuple):
+    """Mean SNRs since the last view, and one block's vectors. What is unknown is 0."""
+
+    epoch: int
+    block: int
+    perfect_snr: float
+    beam_snr: float
+    predicted_snr: float
+    channel: Array
+    weights: Array
+    pilots: Array
 
 
 Message = TypeVar("Message", bound=tuple[Any, ...])
@@ -115,4 +129,5 @@ class Codec(Generic[Message]):
         return self._kind._make(fields)
 
 
-SENT, STATE, BEAM, FRAME, TRUTH = Codec(Sent), Codec(State), Codec(Beam), Codec(Frame), Codec(Truth)
+SENT, STATE, BEAM = Codec(Sent), Codec(State), Codec(Beam)
+FRAME, TRUTH, VIEW = Codec(Frame), Codec(Truth), Codec(View)

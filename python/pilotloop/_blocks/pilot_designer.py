@@ -16,6 +16,7 @@ from .base import LinkBlock
 from .kalman_beamformer import Parcel, parcels
 
 _SHARE_OF_A_BLOCK = 0.7  # the time budget of a native search in real time
+_WORTH_A_CORE = 40  # antennas, from which the solve outweighs passing the GIL between cores
 
 
 class _Mailbox:
@@ -61,7 +62,7 @@ class pilot_designer(LinkBlock):
 
     def __init__(self, config: LinkConfig) -> None:
         super().__init__("pilot_designer", config)
-        self._shares_a_core = not config.settings.realtime  # its solve needs no GIL
+        self._shares_a_core = not config.settings.realtime or config.antennas < _WORTH_A_CORE
         self._choice = resolve_design(config.settings.design)
         self._listen("state", self._on_state)
         self._publish = self._output("pilots", required=True)

@@ -31,3 +31,6 @@ def join_shared_core(config: LinkConfig) -> None:
     if config in _cores:
         with contextlib.suppress(OSError):
             os.sched_setaffinity(0, {_cores[config]})
+            # A woken thread would only find the GIL taken, so it should not interrupt the holder.
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))

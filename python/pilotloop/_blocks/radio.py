@@ -54,4 +54,6 @@ class burst_monitor(Block):
         for name in filter(None, map(_EVENTS.get, events)):
             self.counts[name] += 1
             if math.log10(self.counts[name]).is_integer():
-                self._warn_once(f"{name} {self.counts[name]}", f"counts {name}: {self.counts[name]}")
+                self._warn_once(
+                    f"{name} {self.counts[name]}", f"counts {name}: {self.counts[name]}"
+                )

@@ -58,7 +58,11 @@ class trace_recorder(LinkBlock):
 
     def end(self) -> None:
         if self.repeated_rows:
-            log.warning("%d of the trace's %d rows repeat the one before, for lack of feedback", self.repeated_rows, self._trace.rows)
+            log.warning(
+                "%d of the trace's %d rows repeat the one before, for lack of feedback",
+                self.repeated_rows,
+                self._trace.rows,
+            )
 
     def _on_sent(self, message: Any) -> None:
         antennas = self._config.antennas
@@ -81,6 +85,8 @@ class trace_recorder(LinkBlock):
             self._trace.append(np.broadcast_to(self._last[2], (gap, len(pilots))))
             self.repeated_rows += gap
         # The sweep's rows are orthogonal and equally strong, so its inverse is its adjoint, scaled.
-        row = np.einsum("ij,i->j", pilots.conj(), heard.samples) / np.vdot(pilots[0], pilots[0]).real
+        row = (
+            np.einsum("ij,i->j", pilots.conj(), heard.samples) / np.vdot(pilots[0], pilots[0]).real
+        )
         self._trace.append(row[None])
         self._last = heard.epoch, block, row

@@ -21,7 +21,9 @@ _CHUNK = 2**16  # samples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", metavar="RECORDING.sigmf-meta", help="flags override its settings")
+    parser.add_argument(
+        "recording", metavar="RECORDING.sigmf-meta", help="flags override its settings"
+    )
     parser.add_argument("--out", metavar="SYMBOLS.c64", help="the equalised data, raw complex64")
     parser.add_argument("--json", action="store_true", help="print the counts as one JSON object")
     shared.add_settings(parser, FRAME_SETTINGS)
@@ -35,9 +37,13 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         if samples.shape[1] != 1:
             raise ValueError(f"it has {samples.shape[1]} channels, and a receiver has one")
         stored = recorded_settings(meta)
-    flags = {name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None}
+    flags = {
+        name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None
+    }
     settings = Settings(**{"waveform": True, "antennas": 16} | stored | flags)
-    parts = [str(path.with_suffix(suffix)) for suffix in (path.suffix, ".sigmf-meta", ".sigmf-data")]
+    parts = [
+        str(path.with_suffix(suffix)) for suffix in (path.suffix, ".sigmf-meta", ".sigmf-data")
+    ]
     shared.check_output("--out", options.out, inputs=parts)
 
     def work() -> int:
@@ -58,7 +64,10 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         if options.json:
             print(shared.as_json({"format_version": FORMAT_VERSION, **result}))
         else:
-            print(*(f"{name}: {shared.shown(value, '.6g')}" for name, value in result.items()), sep="\n")
+            print(
+                *(f"{name}: {shared.shown(value, '.6g')}" for name, value in result.items()),
+                sep="\n",
+            )
         return DONE
 
     return work

@@ -54,7 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--timeout", type=float, metavar="SECONDS", help="then stop and exit with 1"
     )
     parser.add_argument("--record", metavar="NAME", help="the received waveform, as SigMF")
-    parser.add_argument("--save-trace", metavar="TRACE.npy", help="the channel that --sounding finds")
+    parser.add_argument(
+        "--save-trace", metavar="TRACE.npy", help="the channel that --sounding finds"
+    )
     shared.add_scenario(parser)
 
 
@@ -114,7 +116,12 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             listener(row)
 
     with shared.output_kept_clean():
-        link = EmulatedLink(config, on_block if options.out or options.plot else None, options.record, options.save_trace)
+        link = EmulatedLink(
+            config,
+            on_block if options.out or options.plot else None,
+            options.record,
+            options.save_trace,
+        )
     history = _History(config._blocks or 1)
     if options.plot:
         listeners.append(history.add)

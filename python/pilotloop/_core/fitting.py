@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .autoregression import Autoregression
+from .autoregression import Autoregression, from_coefficients
 from .checks import Array
 from .shrinkage import blend, shift_invariant
 from .spectral_fit import Spectra
@@ -17,6 +17,7 @@ _FEWEST_ROWS = 8
 _MOST_ENTRIES = 2**21  # of a long trace, for the fading; the covariance takes every row
 _LEAST_GAIN_AN_ORDER = 0.002  # nats an entry
 _PREDICTOR_LENGTH = 16
+_FLOOR_OF_A_GLIMPSE = 0.5  # of the mean gain
 
 
 class Fit(NamedTuple):
@@ -88,6 +89,13 @@ def _choose_blend(rows: Array) -> tuple[float, float]:
     return min(losses, key=losses.__getitem__)
 
 
+def _no_surer_than(fading: Autoregression, rows: int) -> Autoregression:
+    """A trace cannot show that anything lasts longer than itself, so no pole may claim to."""
+    poles = np.roots([1, *-fading.coefficients])
+    radii = np.minimum(np.abs(poles), math.exp(-1 / rows))
+    return from_coefficients(-np.poly(radii * np.exp(1j * np.angle(poles)))[1:])
+
+
 def _prediction_error(rows: Array, first: int, fading: Autoregression, noise: float) -> float:
     """The mean square error, from row `first` on, of the model's best linear predictor."""
     length = min(_PREDICTOR_LENGTH, first)
@@ -120,18 +128,23 @@ def fit(trace: Any) -> Fit:
     error = _prediction_error(steady, split, chosen.fading, chosen.noise)
     final = Spectra(steady).refine(chosen)
 
+    fading = _no_surer_than(final.fading, len(rows))
     noise = min(final.noise, 0.9)
     variances, vectors = np.linalg.eigh(_sample_covariance(trace) / gain)
     signal = vectors * np.maximum(variances - noise, 0) @ vectors.conj().T
-    coherence = np.abs(final.fading.correlation_sequence(min(len(trace), 4096))) ** 2
+    coherence = np.abs(fading.correlation_sequence(min(len(trace), 4096))) ** 2
+    independent_rows = len(trace) / (2 * coherence.sum() - 1)
+    toeplitz_share, floor = _choose_blend(rows)
+    # A trace that ends before the channel has changed shows nothing of where it will go.
+    floor = max(floor, _FLOOR_OF_A_GLIMPSE / max(independent_rows, 1) ** 2)
     return Fit(
-        covariance=gain * blend(signal, shift_invariant(signal), *_choose_blend(rows)),
-        coefficients=final.fading.coefficients,
+        covariance=gain * blend(signal, shift_invariant(signal), toeplitz_share, floor),
+        coefficients=fading.coefficients,
         rows=len(trace),
         noise_variance=gain * noise,
         noise_db=10 * math.log10(noise),
         prediction_error_db=10 * math.log10(max(error, 1e-12)),
         raw_correlation=complex(np.vdot(rows[:-1], rows[1:]) / np.vdot(rows, rows)),
         phase_jumps=steadied is not None,
-        independent_rows=len(trace) / (2 * coherence.sum() - 1),
+        independent_rows=independent_rows,
     )

@@ -17,7 +17,14 @@ from .waveform import frame
 
 COVARIANCES = ("exponential", "one-ring", "identity")
 # What the two ends of a waveform must agree on.
-FRAME_SETTINGS = ("antennas", "pilots", "block_length", "reference_symbols", "symbol_rate", "samples_per_symbol")
+FRAME_SETTINGS = (
+    "antennas",
+    "pilots",
+    "block_length",
+    "reference_symbols",
+    "symbol_rate",
+    "samples_per_symbol",
+)
 _NEED_A_WAVEFORM = ("cfo_hz", "clock_ppm", "receiver_gain_db", "start_delay", "timed_bursts")
 _LEAST_WAVEFORM_DELAY = 2
 _LONGEST_BATCH = 4.5e-3  # seconds
@@ -80,7 +87,9 @@ class Settings:
         None, 1, checks.MAX_ANTENNAS, "transmit antennas (16, or as many as a file has)"
     )
     pilots: int = _whole(3, 1, checks.MAX_PILOTS, "pilot symbols a block")
-    block_length: int = _whole(None, 2, checks.MAX_BLOCK_LENGTH, "symbols a block (10; waveform 250)")
+    block_length: int = _whole(
+        None, 2, checks.MAX_BLOCK_LENGTH, "symbols a block (10; waveform 250)"
+    )
     blocks: int | None = _whole(
         None, 1, checks.MAX_BLOCK, "blocks to run (the whole trace; else run 1000, compare 40)"
     )
@@ -94,12 +103,20 @@ class Settings:
     data_snr_db: float = _decibels(10.0, "data power over the noise")
     symbol_rate: float = _number(None, 1e-3, 1e12, "symbols a second (10000; waveform 250000)")
     delay: int = _whole(
-        None, 0, checks.MAX_DELAY, "blocks before feedback steers the beam (0; real time 8; waveform 2; both 12)"
+        None,
+        0,
+        checks.MAX_DELAY,
+        "blocks before feedback steers the beam (0; real time 8; waveform 2; both 12)",
     )
     seed: int = _whole(1, 0, checks.MAX_SEED, "seed of everything random")
-    gain: str = _one_of(None, ("told", "reference"), "how the receiver gets its gain (told; waveform reference)")
+    gain: str = _one_of(
+        None, ("told", "reference"), "how the receiver gets its gain (told; waveform reference)"
+    )
     reference_symbols: int = _whole(
-        None, 0, checks.MAX_BLOCK_LENGTH, "known symbols along the beam (0; gain reference 4; waveform 8)"
+        None,
+        0,
+        checks.MAX_BLOCK_LENGTH,
+        "known symbols along the beam (0; gain reference 4; waveform 8)",
     )
     realtime: bool = _switch("pace the blocks by the clock, and never wait")
     lead: int = _whole(0, 0, checks.MAX_DELAY, "blocks that real time runs ahead of its clock")
@@ -154,7 +171,9 @@ class Settings:
             self._fill(antennas=16)
             object.__setattr__(self, "pilots", self.antennas)
             object.__setattr__(self, "design", "orthogonal")
-            self._fill(block_length=max(250, 150 + self.pilots) if self.waveform else self.pilots + 7)
+            self._fill(
+                block_length=max(250, 150 + self.pilots) if self.waveform else self.pilots + 7
+            )
         if self.waveform:
             self._fill(block_length=250, symbol_rate=250_000.0, gain="reference", track_phase=True)
             self._fill(reference_symbols=8, delay=12 if self.realtime else _LEAST_WAVEFORM_DELAY)

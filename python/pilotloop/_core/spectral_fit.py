@@ -51,6 +51,8 @@ class Spectra:
         self._power = np.array([group.mean(axis=0) for group in groups])
         self._shares = np.array([len(group) for group in groups]) / rows.shape[1]
         self._variances = self._power.mean(axis=1)
+        # A short segment blurs the peak, and only the skirts can show that the fading is smooth.
+        self._floor = _DETAIL_FLOOR * min(1, length / 256) ** 2
         self._lag_window = np.correlate(taper, taper, "full")[length - 1 :]
         self.lag_one = complex(np.vdot(rows[:-1], rows[1:]) / np.vdot(rows, rows))
 
@@ -60,8 +62,8 @@ class Spectra:
         lags = fading.correlation_sequence(len(self._lag_window)) * self._lag_window
         shape = np.maximum(2 * fft.fft(lags).real - 1, 0)
         signal = np.maximum(self._variances - noise, 0)
-        expected = signal[:, None] * shape + (noise + _DETAIL_FLOOR)
-        loss = np.log(expected) + (self._power + _DETAIL_FLOOR) / expected
+        expected = signal[:, None] * shape + (noise + self._floor)
+        loss = np.log(expected) + (self._power + self._floor) / expected
         rigidity = max(0.0, np.log(_LEAST_INNOVATION / max(fading.innovation, 1e-300)))
         return float(self._shares @ loss.mean(axis=1)) + rigidity**2 + _NOISE_PENALTY * noise
 

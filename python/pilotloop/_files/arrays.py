@@ -156,3 +156,8 @@ def load_covariance(path: PathLike, *, variable: str | None = None) -> Array:
     with naming(path):
         array = _read(Path(path), Request(variable, square=True)).squeeze()
         return checks.semidefinite("the covariance", np.atleast_2d(array))[0]
+
+
+def example_trace() -> str:
+    """The path of a 3GPP urban channel with 16 antennas. The README beside it gives its source."""
+    return str(Path(__file__).parents[1] / "_data" / "uma_16ant_3kmh.npy")

@@ -85,5 +85,7 @@ class GrowingTrace:
             file.write(rows.astype("<c8").tobytes())
             file.seek(0)
             shape = (self.rows + len(rows), self._antennas)
-            npy.write_array_header_1_0(file, {"descr": "<c8", "fortran_order": False, "shape": shape})
+            npy.write_array_header_1_0(
+                file, {"descr": "<c8", "fortran_order": False, "shape": shape}
+            )
         self.rows += len(rows)

@@ -63,7 +63,8 @@ void bind_waveform(py::module_& module)
                  const Known wanted = known(symbols, branches);
                  std::vector<Place> places;
                  without_gil([&] {
-                     for (const Alignment& at : search(self, heard, wanted, from, length, least_explained))
+                     for (const Alignment& at :
+                          search(self, heard, wanted, from, length, least_explained))
                          places.push_back(place(at));
                  });
                  return places;

@@ -130,7 +130,9 @@ class Demodulator:
         if header is None:
             return None
         known = frame.known_symbols(header)
-        refined, _, noise, _ = self._pulse.refine(window, known, frame.BRANCHES, place, 1 + searched)
+        refined, _, noise, _ = self._pulse.refine(
+            window, known, frame.BRANCHES, place, 1 + searched
+        )
         if abs(refined[0] - place[0]) > 0.15 * self._rate and not searched:
             self._run = 0  # a sample or so was lost, which is no noise to average
             refined, _, noise, _ = self._pulse.refine(window, known, frame.BRANCHES, refined, 3)
@@ -146,10 +148,16 @@ class Demodulator:
             step += late / self._settings.block_length / _CLOCK_MEMORY
             step = min(max(step, self._rate * (1 - _WORST_CLOCK)), self._rate * (1 + _WORST_CLOCK))
         start += late / min(self._run, _TIMING_MEMORY)
-        return start, step, frequency + (measured[2] - frequency) / min(self._run, _FREQUENCY_MEMORY)
+        return (
+            start,
+            step,
+            frequency + (measured[2] - frequency) / min(self._run, _FREQUENCY_MEMORY),
+        )
 
     def _move_on(self, expected: Place) -> None:
-        spent = max(0, int(expected[0] - self._settings.block_length * expected[1] / 2) - 2 * self._tail)
+        spent = max(
+            0, int(expected[0] - self._settings.block_length * expected[1] / 2) - 2 * self._tail
+        )
         self._samples = self._samples[spent:]
         self._expected = (expected[0] - spent, *expected[1:])
 
@@ -184,7 +192,11 @@ class Demodulator:
         known = settings.pilots + len(self._references)
         count = known + min(header.data_count, settings.data_symbols)
         start, step, frequency = place
-        heard = self._pulse.match(window, (start + len(frame.BRANCHES) * step, step, frequency), count)
+        heard = self._pulse.match(
+            window, (start + len(frame.BRANCHES) * step, step, frequency), count
+        )
         gain = symbols.measured_gain(heard[settings.pilots : known], self._references)
         data = symbols.equalise(heard[known:], gain)
-        return Heard(header.epoch, block, heard[: settings.pilots], max(found.noise, 1e-50), gain, data)
+        return Heard(
+            header.epoch, block, heard[: settings.pilots], max(found.noise, 1e-50), gain, data
+        )

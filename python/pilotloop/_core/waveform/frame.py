@@ -25,6 +25,7 @@ PREAMBLE = QPSK[_fixed_bytes("preamble", 40) % 4]
 # An irregular order, or a carrier offset of a quarter of the symbol rate would look like none.
 PREAMBLE_BRANCHES = (np.argsort(_fixed_bytes("branches", 40), kind="stable") % 4).astype(np.uint8)
 
+_LEVELS = np.array([-1, 1]) / np.sqrt(2)
 _FIELDS = struct.Struct(">BHHH")
 HEADER_LENGTH = 8 * (_FIELDS.size + 2) + 6
 # The code's first output goes on branches 0 and 2, its second on 1 and 3. Either pair is enough.
@@ -53,12 +54,12 @@ def known_symbols(header: Header) -> Array:
     fields = _FIELDS.pack(*header)
     checked = fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big")
     coded = _native.convolve(np.unpackbits(np.frombuffer(checked, np.uint8)))[_BIT_ORDER]
-    return np.concatenate([PREAMBLE, QPSK[coded[::2] + 2 * coded[1::2]] * _SCRAMBLER])
+    return np.concatenate([PREAMBLE, _LEVELS.take(coded).view(complex) * _SCRAMBLER])
 
 
 def read_header(heard: Array, gains: Array) -> Header | None:
     """From the header's symbols and the branches' gains. None if the CRC fails."""
-    soft = (heard * (gains[HEADER_BRANCHES] * _SCRAMBLER).conj()).view(float)
+    soft = (heard * (gains.take(HEADER_BRANCHES) * _SCRAMBLER).conj()).view(float)
     checked = np.packbits(_native.deconvolve(soft[_BIT_ORDER])).tobytes()
     return None if binascii.crc_hqx(checked, 0xFFFF) else Header(*_FIELDS.unpack(checked[:-2]))
 

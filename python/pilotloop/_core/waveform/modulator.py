@@ -34,7 +34,14 @@ class Modulator:
         return self._ceiling / peak if peak > self._ceiling else 1.0
 
     def burst(
-        self, epoch: int, block: int, count: int, pilots: Array, payload: Array, beam: Array, trusted: bool
+        self,
+        epoch: int,
+        block: int,
+        count: int,
+        pilots: Array,
+        payload: Array,
+        beam: Array,
+        trusted: bool,
     ) -> Array:
         """(samples, antennas). `payload` goes along `beam`, which carries the data's amplitude.
 
@@ -45,5 +52,7 @@ class Modulator:
         if trusted:
             branches[::2] = beam
         header = frame.Header(epoch, block % frame.BLOCK_MODULUS, self._hash, count)
-        known = frame.known_symbols(header)[:, None] * branches[frame.BRANCHES]
-        return self._pulse.shape(self._scale * np.concatenate([known, pilots, payload[:, None] * beam]))
+        known = (self._scale * branches).take(frame.BRANCHES, axis=0)
+        known *= frame.known_symbols(header)[:, None]
+        rest = self._scale * pilots, payload[:, None] * (self._scale * beam)
+        return self._pulse.shape(np.concatenate([known, *rest]))

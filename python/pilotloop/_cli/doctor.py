@@ -1,0 +1,129 @@
+"""pilotloop doctor. Each probe runs in a process of its own, since a broken install may crash."""
+
+import argparse
+import os
+import shutil
+import site
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from .main import DONE, FAILED
+
+_MARKER_BLOCK = "pilotloop_transmitter.block.yml"
+_FIND_GNURADIO = """
+import importlib.util, sys
+assert importlib.util.find_spec("gnuradio.gr")
+print(sys.executable)"""
+_NUMPY_VERSION = "import numpy; print(numpy.__version__)"
+# The first call that hands an array to GNU Radio's bindings is where a wrong NumPy shows.
+_USE_GNURADIO = """
+import numpy, pmt
+from gnuradio import blocks, gr
+assert pmt.to_python(pmt.to_pmt(numpy.ones(2, "c8"))).sum() == 2
+blocks.vector_source_c(numpy.ones(2, "c8"))
+print(gr.version())"""
+_USE_EXTENSION = "from gnuradio.pilotloop import _native; print(_native.instruction_sets()[0])"
+_COMPANION_PATHS = """
+from gnuradio import gr
+from gnuradio.grc.core.Config import Config
+print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")"""
+
+
+class Finding(NamedTuple):
+    verdict: str  # ok, warn or FAIL
+    text: str
+    cure: str = ""
+
+
+def _ask(program: str, python: str = sys.executable, *flags: str) -> tuple[bool, str]:
+    """Whether the program worked, and its output or else its last line of error."""
+    try:
+        done = subprocess.run(
+            [python, *flags, "-c", program], capture_output=True, text=True, timeout=60
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return False, str(error)
+    if done.returncode == 0:
+        return True, done.stdout.strip()
+    return False, (done.stderr.strip().splitlines() or [f"exit code {done.returncode}"])[-1]
+
+
+def _gnuradios_own_python() -> str | None:
+    """One that finds GNU Radio with no help from a venv, the user's packages or PYTHONPATH."""
+    prefixes = (sys.base_prefix, os.environ.get("CONDA_PREFIX"), "/usr", "/usr/local")
+    answers = (_ask(_FIND_GNURADIO, f"{prefix}/bin/python3", "-I") for prefix in prefixes if prefix)
+    return next((python for found, python in answers if found), None)
+
+
+def _gnuradio() -> Iterator[Finding]:
+    own = _gnuradios_own_python()
+    if not _ask(_FIND_GNURADIO)[0]:
+        cure = "install GNU Radio 3.10 (apt install gnuradio), or activate its conda environment"
+        if own:
+            cure = f"install into a venv made by: {own} -m venv --system-site-packages VENV"
+        yield Finding("FAIL", f"wrong Python: {sys.executable} has no GNU Radio", cure)
+        return
+    ours = _ask(_NUMPY_VERSION)[1]
+    known, theirs = _ask(_NUMPY_VERSION, own, "-I") if own else (False, "")
+    works, version = _ask(_USE_GNURADIO)
+    restore = f"{sys.executable} -m pip install numpy=={theirs}"
+    if known and ours != theirs and (not works or ours[0] != theirs[0]):
+        text = f"NumPy mismatch: GNU Radio came with NumPy {theirs}, and this Python loads {ours}"
+        yield Finding("FAIL", text, restore)
+    elif not works:
+        cure = "reinstall GNU Radio, and remove any NumPy that pip put over its own"
+        yield Finding("FAIL", f"GNU Radio does not work: {version}", cure)
+    else:
+        yield Finding("ok", f"GNU Radio {version} with NumPy {ours}, in {sys.executable}")
+        yield from _companion()
+
+
+def _companion() -> Iterator[Finding]:
+    prefixes = (*Path(__file__).parents, Path(sys.prefix), Path(site.getuserbase()))
+    folders = (prefix / "share/gnuradio/grc/blocks" for prefix in prefixes)
+    installed = next((folder for folder in folders if (folder / _MARKER_BLOCK).exists()), None)
+    answered, searched = _ask(_COMPANION_PATHS)
+    program = shutil.which("gnuradio-companion")
+    if not answered or not program:
+        yield Finding("warn", "Companion is not installed", "on conda: conda install gnuradio-grc")
+    elif any(Path(folder, _MARKER_BLOCK).exists() for folder in searched.splitlines()):
+        yield Finding("ok", f"Companion finds the blocks; start it as: {sys.executable} {program}")
+    else:
+        cure = f"GRC_BLOCKS_PATH={installed} {sys.executable} {program}"
+        text = "the blocks are off Companion's path"
+        yield Finding("warn", text, cure if installed else "reinstall gr-pilotloop")
+
+
+def _module() -> Iterator[Finding]:
+    works, answer = _ask(_USE_EXTENSION)
+    if works:
+        yield Finding("ok", f"native extension, using {answer}")
+    else:
+        cure = f"rebuild it for this Python, in the checkout: {sys.executable} -m pip install ."
+        yield Finding("FAIL", f"missing extension: {answer}", cure)
+    for package, purpose in (
+        ("scipy", "models"),
+        ("matplotlib", "plots"),
+        ("cvxpy", "solver cvxpy"),
+    ):
+        if not _ask(f"import {package}")[0]:
+            cure = f"{sys.executable} -m pip install {package} numpy=={_ask(_NUMPY_VERSION)[1]}"
+            verdict = "FAIL" if package == "scipy" else "warn"
+            yield Finding(verdict, f"{package} cannot be imported (for {purpose})", cure)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exits with 1 if flowgraphs cannot run. It never looks for radios."
+
+
+def prepare(options: argparse.Namespace) -> Callable[[], int]:
+    def work() -> int:
+        findings = [*_gnuradio(), *_module()]
+        for verdict, text, cure in findings:
+            print(f"{verdict:<5}{text}" + (f"\n     cure: {cure}" if cure else ""))
+        return FAILED if any(finding.verdict == "FAIL" for finding in findings) else DONE
+
+    return work

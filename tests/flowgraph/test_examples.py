@@ -1,0 +1,161 @@
+"""Every example compiles, and those that need no radio run. USRP flowgraphs are never run."""
+
+import contextlib
+import dataclasses
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+
+import pytest
+import yaml
+from gnuradio.pilotloop._core.settings import Settings
+from helpers import DATA, ROOT, wait_until
+
+EXAMPLES = ROOT / "examples"
+BLOCKS = os.environ.get("GRC_BLOCKS_PATH", f"{sys.prefix}/share/gnuradio/grc/blocks")
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compiled")
+    sources = [*EXAMPLES.glob("*.grc"), DATA / "every_block_v1.grc"]
+    result = subprocess.run(
+        [sys.executable, shutil.which("grcc"), "-o", folder, *sources],
+        env=os.environ | {"GRC_BLOCKS_PATH": BLOCKS, "HOME": str(folder)},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert len(list(folder.glob("*.py"))) == len(sources)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def screen():
+    with subprocess.Popen(
+        ["Xvfb", "-displayfd", "1", "-nolisten", "tcp"], stdout=subprocess.PIPE, text=True
+    ) as server:
+        yield {"DISPLAY": f":{server.stdout.readline().strip()}"}
+        server.terminate()
+
+
+def python(*arguments, cwd=None, **environment):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=os.environ | environment,
+        timeout=120,
+    )
+
+
+def last_figure(name, text):
+    return float(re.findall(rf"{name}(?:=|: )(\S+)", text)[-1])
+
+
+@pytest.mark.parametrize("name", ["paper_loop", "trace_learning", "every_block"])
+def test_flowgraphs_without_a_display(compiled, name):
+    result = python(f"{name}.py", cwd=compiled)
+    assert result.returncode == 0, result.stderr
+    assert last_figure("beam_gap_db", result.stdout) < 1
+    assert name != "trace_learning" or (compiled / "learned_model.npz").exists()
+
+
+def test_the_dashboard_runs_and_obeys_its_controls(compiled, screen):
+    program = """
+import time
+from PyQt5 import Qt
+application = Qt.QApplication([])
+import dashboard
+graph = dashboard.dashboard()
+def play_until(blocks):
+    while graph.link_monitor.blocks < blocks:
+        application.processEvents()
+        time.sleep(0.02)
+    return graph.link_monitor.summary()["perfect_snr_db"]
+graph.start()
+graph.show()
+before = play_until(400)
+graph.set_design("mse"), graph.set_speed(8), graph.set_snr(30)
+print("rise:", play_until(900) - before, "drawn:", graph.pattern_plot.nitems_read(2))
+graph.stop()
+graph.wait()
+"""
+    result = python("-c", program, cwd=compiled, **screen, XDG_CONFIG_HOME=str(compiled))
+    assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
+    assert last_figure("rise", result.stdout) > 10
+    assert last_figure("drawn", result.stdout) > 5
+
+
+def free_address():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return f"tcp://127.0.0.1:{server.getsockname()[1]}"
+
+
+def test_two_processes_link_up_again_whichever_dies(compiled, screen):
+    addresses = ["--samples-address", free_address(), "--feedback-address", free_address()]
+    log = compiled / "transmitter.log"
+
+    @contextlib.contextmanager
+    def started(end):
+        arguments = [sys.executable, f"two_process_{end}.py", *addresses]
+        environment = os.environ | screen | {"XDG_CONFIG_HOME": str(compiled)}
+        with (
+            (compiled / f"{end}.log").open("w") as out,
+            subprocess.Popen(arguments, cwd=compiled, env=environment, stdout=out) as process,
+        ):
+            try:
+                yield process
+            finally:
+                process.send_signal(signal.SIGKILL)
+
+    def wait_for(link_is_up):
+        def newly_lost():
+            lost = [0, *map(int, re.findall(r"lost_feedback=(\d+) ", log.read_text()))]
+            return lost[-1] - lost[-2] if len(lost) > seen + 1 else 500
+
+        seen = log.read_text().count("\n")
+        wait_until(lambda: newly_lost() < 200 if link_is_up else newly_lost() > 950, 60)
+
+    with contextlib.ExitStack() as later:
+        with started("transmitter"):
+            wait_for(link_is_up=False)
+            with started("receiver"):
+                wait_for(link_is_up=True)
+            wait_for(link_is_up=False)
+            later.enter_context(started("receiver"))
+            wait_for(link_is_up=True)
+        with started("transmitter"):
+            wait_for(link_is_up=True)
+            wait_until(lambda: last_figure("beam_gap_db", log.read_text()) < 1.5)
+
+
+def test_the_headless_script():
+    assert last_figure("beam_gap_db", python(EXAMPLES / "headless.py").stdout) < 1
+
+
+@pytest.mark.parametrize(("snr_db", "least", "most"), [(20, 0, 0), (-1, 1, 199), (-30, 200, 200)])
+def test_a_file_arrives_or_its_lost_packets_are_counted(rng, tmp_path, snr_db, least, most):
+    (tmp_path / "in").write_bytes(contents := rng.bytes(200 * 96 - 7))
+    result = python(EXAMPLES / "send_file.py", "in", "out", f"--snr-db={snr_db}", cwd=tmp_path)
+    arrived = (tmp_path / "out").read_bytes()
+    damaged = sum(
+        arrived[at : at + 96] != contents[at : at + 96] for at in range(0, len(contents), 96)
+    )
+    assert f"{damaged} of 200 packets lost" in result.stdout
+    assert least <= damaged <= most
+
+
+def test_companion_offers_every_setting_and_documents_every_block():
+    described = {
+        path.name: yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.yml")
+    }
+    offered = {each["id"] for each in described["pilotloop_link_config.block.yml"]["parameters"]}
+    channel_models = {"cfo_hz", "clock_ppm", "receiver_gain_db"}  # Companion has that block itself
+    assert offered == {field.name for field in dataclasses.fields(Settings)} - channel_models
+    assert all(len(block["documentation"]) > 100 for block in described.values())
