@@ -110,14 +110,14 @@ class _FrameSource(LinkBlock):
         settings = self._settings
         if settings.realtime:
             if self._pacer is None:
-                self._pacer = Pacer(
-                    self._clock, settings.block_duration, settings.lead, settings.batch
-                )
-            if not self._pacer.is_due(self._block, may_nap):
+                self._pacer = Pacer(self._clock, settings)
+            designed = self._designs[-1].block if self._designs else -1
+            if not self._pacer.is_due(self._block, designed, may_nap):
                 if may_nap:
                     self._wake()
                 return False
-            self._drain("pilots", "beam")
+            if self._block % settings.batch == 0 or designed < self._block:
+                self._drain("pilots", "beam")
         elif not (self.intake.holds(settings.data_symbols) or self.intake.finished):
             return False
         design = self._newest(self._designs)

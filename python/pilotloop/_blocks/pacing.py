@@ -4,34 +4,44 @@ import math
 import time
 from collections.abc import Callable
 
+from .._core.settings import Settings
+
 Clock = Callable[[], float]
 
 _START_UP = 0.05  # seconds for the first designs
 _LONGEST_NAP = 0.02
-# After a stall, blocks follow at this share of their duration. A burst would outrun the feedback.
-_CATCH_UP = 0.7
+# After a stall, a burst of overdue blocks would outrun their designs. So blocks without one follow
+# at this share of their duration. A radio drops what is overdue, and there only haste helps.
+_CATCH_UP, _CATCH_UP_ON_AIR = 0.97, 0.5
 
 
 class Pacer:
-    def __init__(self, clock: Clock, block_duration: float, lead: int, batch: int) -> None:
-        self._batch = batch
-        self._clock, self._duration, self._lead = clock, block_duration, lead
-        self._origin = clock() + _START_UP + lead * block_duration
+    def __init__(self, clock: Clock, settings: Settings) -> None:
+        self._clock, self._duration = clock, settings.block_duration
+        self._lead, self._batch = settings.lead, settings.batch
+        share = _CATCH_UP_ON_AIR if settings.timed_bursts else _CATCH_UP
+        self._spacing = share * self._batch * self._duration
+        self._origin = clock() + _START_UP + self._lead * self._duration
         self._earliest = -math.inf
 
     def air_time(self, block: int) -> float:
         return self._origin + block * self._duration
 
-    def is_due(self, block: int, may_nap: bool) -> bool:
-        """Whether the block should leave now. A nap is short, so ask again after False."""
+    def is_due(self, block: int, designed: int, may_nap: bool) -> bool:
+        """Whether the block should leave now, given the newest block that has its design.
+
+        A nap is short, so ask again after False.
+        """
         if block % self._batch:
             return True
-        due = max(self.air_time(block - self._lead), self._earliest)
-        now = self._clock()
+        now, due = self._clock(), self.air_time(block - self._lead)
+        overdue = now >= due
+        if designed < block + self._batch - 1:
+            due = max(due, self._earliest)
         if now < due and may_nap:
-            time.sleep(min(due - now, _LONGEST_NAP))
+            time.sleep(min(due - now, self._duration if overdue else _LONGEST_NAP, _LONGEST_NAP))
             now = self._clock()
         if now < due:
             return False
-        self._earliest = max(due, now - self._duration) + _CATCH_UP * self._batch * self._duration
+        self._earliest = max(due, now - self._duration) + self._spacing
         return True

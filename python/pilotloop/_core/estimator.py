@@ -1,7 +1,6 @@
 """The transmitter's filter, with the bookkeeping of what was sent and what came back."""
 
 import logging
-import math
 from collections import OrderedDict
 from typing import NamedTuple
 
@@ -44,6 +43,7 @@ class Estimator:
         self._held: dict[int, tuple[Array, float]] = {}
         self._settled = -1  # feedback up to this block is used, or given up
         self._warned = False
+        self._patience = _INNOVATION_MEMORY * (10 if learn else 1)  # a first guess may be wrong
         self.newest_sent = -1
         self.used = self.ignored = 0
         self.innovation = 1.0
@@ -118,11 +118,11 @@ class Estimator:
             self._settle(block)
             self.used += 1
             self.innovation += (innovation - self.innovation) / min(self.used, _INNOVATION_MEMORY)
-            if self.innovation > _ALARMING_INNOVATION and self.used >= _INNOVATION_MEMORY:
+            if self.innovation > _ALARMING_INNOVATION and self.used >= self._patience:
                 self._warn_once(block)
 
     def _warn_once(self, block: int) -> None:
-        if not self._warned and math.isfinite(self.innovation):
+        if not self._warned:
             self._warned = True
             _log.warning(
                 "the channel model does not fit: the normalised innovation is %.1f at block %d, "

@@ -8,7 +8,7 @@ from .situation import Brief, Design, Outlook, Pilots
 from .water_filling import water_fill
 
 # The search stops when two iterations add less than this share of the objective.
-TOLERANCE = 1e-3
+TOLERANCE = 3e-3
 
 
 def memoryless_powers(variances: Array, data_snr: float, power: float) -> Array:
