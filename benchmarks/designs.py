@@ -26,7 +26,8 @@ def mean_db(curve: list[float | None], blocks: slice) -> float:
 
 if __name__ == "__main__":
     print(
-        "| Scenario | `snr` over `mse` | `lookahead` over both | Early, over `snr` | Beam, over `mse` |"
+        "| Scenario | `snr` over `mse` | `lookahead` over both "
+        "| Early, over `snr` | Beam, over `mse` |"
     )
     for scenario in SCENARIOS:
         curves = pilotloop(
@@ -37,4 +38,8 @@ if __name__ == "__main__":
         early = [mean_db(each["predicted_snr_db"], EARLY) for each in designs]
         beam = [mean_db(each["beam_snr_db"], LATE) for each in designs]
         leads = snr - mse, ours - max(snr, mse), early[2] - early[0], beam[2] - beam[1]
-        print(f"| `{scenario}` |", *(f"{lead:+.2f} |" for lead in leads), flush=True)
+        print(
+            f"| {f'`{scenario}`' if scenario else 'Paper'} |",
+            *(f"{lead:+.2f} |" for lead in leads),
+            flush=True,
+        )

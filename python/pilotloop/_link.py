@@ -13,7 +13,7 @@ from ._core.checks import Array
 from ._core.designs import UserDesign
 from ._core.model import ChannelModel
 from ._core.randomness import Stream, generator
-from ._core.settings import COVARIANCES, Settings, require_known
+from ._core.settings import COVARIANCES, DEFAULT_ANTENNAS, Settings, require_known
 from ._core.traces import checked_trace, mean_gain, parse_rows
 from ._files.arrays import load_covariance, load_trace
 
@@ -234,7 +234,7 @@ class LinkConfig:
         if len(set(known.values())) > 1:
             listed = ", ".join(f"{source} says {count}" for source, count in known.items())
             raise ValueError(f"the antenna counts differ: {listed}")
-        return next(iter(known.values()), 16)
+        return next(iter(known.values()), DEFAULT_ANTENNAS)
 
 
 def _doppler(settings: Settings) -> float:

@@ -87,6 +87,7 @@ def test_the_core_needs_no_gnu_radio_and_the_loop_no_true_channel():
 import sys
 sys.modules["gnuradio.gr"] = sys.modules["pmt"] = None
 from gnuradio import pilotloop as pl
-print(pl.Loop(pl.ChannelModel([[1]], 0.9)).pilots(0).shape, any("channels" in m for m in sys.modules))
+pilots = pl.Loop(pl.ChannelModel([[1]], 0.9)).pilots(0)
+print(pilots.shape, any("channels" in m for m in sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "(3, 1) False\n"

@@ -13,7 +13,7 @@ SETTINGS = Settings(waveform=True)
 
 
 def bursts(rng, count, settings=SETTINGS, first_block=0):
-    """Frames from 4 antennas over one fixed channel, and each frame's pilots as they should sound."""
+    """Frames from 4 antennas over one fixed channel, and their pilots as they should sound."""
     modulator, channel = Modulator(settings, 4), normal(rng, 4)
     beam = np.sqrt(10) * channel.conj() / np.linalg.norm(channel)
     pilots = normal(rng, count, settings.pilots, 4)

@@ -191,7 +191,7 @@ class _FrameSource(LinkBlock):
             self._warn_once(
                 "stalled",
                 f"has waited {_LONG_WAIT} s for the feedback of block "
-                f"{self._block - self._settings.delay}. Does the path hold back more than the delay?",
+                f"{self._block - self._settings.delay}. Is the delay too short for the path?",
             )
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._core.figures import FORMAT_VERSION, decibels
-from .._core.settings import FRAME_SETTINGS, Settings
+from .._core.settings import DEFAULT_ANTENNAS, FRAME_SETTINGS, Settings
 from .._core.storage import atomic_write, naming
 from .._core.waveform.demodulator import Demodulator, Heard
 from .._files.choosing import Request
@@ -40,14 +40,14 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     flags = {
         name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None
     }
-    settings = Settings(**{"waveform": True, "antennas": 16} | stored | flags)
+    settings = Settings(waveform=True, **stored | flags)
     parts = [
         str(path.with_suffix(suffix)) for suffix in (path.suffix, ".sigmf-meta", ".sigmf-data")
     ]
     shared.check_output("--out", options.out, inputs=parts)
 
     def work() -> int:
-        demodulator = Demodulator(settings, settings.antennas or 0)
+        demodulator = Demodulator(settings, settings.antennas or DEFAULT_ANTENNAS)
         signal, noise, symbols = 0.0, 0.0, 0
         with atomic_write(options.out) if options.out else contextlib.nullcontext() as out:
             for first in range(0, len(samples), _CHUNK):

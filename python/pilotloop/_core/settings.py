@@ -15,6 +15,7 @@ from .loop import MAX_DRAWS
 from .solvers import SOLVERS
 from .waveform import frame
 
+DEFAULT_ANTENNAS = 16
 COVARIANCES = ("exponential", "one-ring", "identity")
 # What the two ends of a waveform must agree on.
 FRAME_SETTINGS = (
@@ -168,7 +169,7 @@ class Settings:
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
         if self.sounding:
-            self._fill(antennas=16)
+            self._fill(antennas=DEFAULT_ANTENNAS)
             object.__setattr__(self, "pilots", self.antennas)
             object.__setattr__(self, "design", "orthogonal")
             self._fill(

@@ -9,7 +9,7 @@ from .._core.figures import FORMAT_VERSION
 
 
 class BlockLog:
-    """The settings go beside the CSV, in FILE.json, since not every reader skips comments."""
+    """Not every reader skips comments, so the settings go in a file beside this one."""
 
     def __init__(self, path: str, columns: tuple[str, ...]) -> None:
         self._path, self._columns, self._size = path, columns, 0

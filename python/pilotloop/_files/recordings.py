@@ -64,7 +64,9 @@ def recorded_settings(meta: dict[str, Any]) -> dict[str, Any]:
     """Empty for a recording that another program made."""
     version = meta["global"].get("pilotloop:format_version", SIGMF_VERSION)
     if version != SIGMF_VERSION:
-        raise ValueError(f"it has format version {version}, and this release reads {SIGMF_VERSION}")
+        raise ValueError(
+            f"it has format version {version!r}, and this release reads {SIGMF_VERSION}"
+        )
     stored = meta["global"].get("pilotloop:settings", {})
     return {name: stored[name] for name in FRAME_SETTINGS if name in stored}
 

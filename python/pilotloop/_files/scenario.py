@@ -24,7 +24,7 @@ def load_scenario(path: str) -> dict[str, Any]:
             raise ValueError("it gives one setting twice, with - and with _")
         version = settings.pop("format_version", VERSION)
         if version != VERSION:
-            raise ValueError(f"it has format_version {version}, and this release reads {VERSION}")
+            raise ValueError(f"it has format_version {version!r}, and this release reads {VERSION}")
         for key, value in settings.items():
             if isinstance(value, dict) and key != "select":
                 raise ValueError(f"[{key}] is a table, but settings stand at the top level")

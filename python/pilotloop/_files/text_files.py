@@ -13,10 +13,11 @@ import numpy as np
 
 from .._core.checks import Array
 from .choosing import Request
-from .text_headers import apply_header
+from .text_headers import apply_header, names_parts
 
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
 _BRACKETED_PAIR = re.compile(r"\(\s*([-+.\deE]+)\s*,\s*([-+.\deE]+)\s*\)")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _LONGEST_PREAMBLE = 200  # lines
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
@@ -83,11 +84,13 @@ def _separator(lines: list[_Line]) -> str | None:
         ]
         if fitting and (2 * len(fitting) >= len(rows) or tables[-1] in fitting):
             return separator
-    return None
+    # No row is all numbers, so take the separator that lets the error name the bad cell.
+    return max((None, ";", ",", "|"), key=lambda each: sum(_numbers_in(row, each) for row in rows))
 
 
 def _is_comment(line: _Line) -> bool:
-    return line.text.lstrip().startswith(("#", "%", "//"))
+    text = line.text.lstrip()
+    return text.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(text)
 
 
 def _is_column_numbers(cells: list[str]) -> bool:
@@ -118,12 +121,7 @@ def read_text(path: Path, request: Request) -> Array:
         if not _is_comment(line):
             values.extend(_row(line, separator, width))
     table = np.frombuffer(values, dtype=complex).reshape(-1, width)
-    header = opening[first - 1].text.lstrip("#%/ ") if first else ""
-    # NumPy writes a header as it is given, which may be with another separator than the rows have.
-    for header_separator in (separator, ",", None):
-        if len(names := _cells(header, header_separator) if header else []) == width:
-            table = apply_header(names, table)
-            break
+    table = apply_header(_header(opening[:first], separator, width), table)
     return table if table.imag.any() else table.real
 
 
@@ -139,3 +137,20 @@ def _row(line: _Line, separator: str | None, width: int) -> Iterator[float]:
         if not np.isfinite(value):
             raise ValueError(f"line {line.number}, column {column} is NaN or infinite: {cell}")
         yield from (value.real, value.imag)
+
+
+def _header(preamble: list[_Line], separator: str | None, width: int) -> list[str]:
+    """The column names. A title may stand above them, and a row of units below."""
+    # NumPy writes a header as it is given, which may be with another separator than the rows have.
+    rows = [
+        (line.number, _cells(line.text.lstrip("#%/ "), each))
+        for line in reversed(preamble)
+        for each in (separator, ",", None)
+    ]
+    fitting = [names for _, names in rows if len(names) == width]
+    if with_parts := [names for names in fitting if names_parts(names)]:
+        return with_parts[0]
+    for number, names in rows:
+        if names_parts(names):
+            raise ValueError(f"line {number} names {len(names)} columns, but the rows have {width}")
+    return fitting[0] if fitting else []

@@ -43,11 +43,17 @@ def _part(name: str) -> tuple[int, tuple[str, ...]] | None:
     return None
 
 
+def names_parts(names: list[str]) -> bool:
+    """Whether most of these names are those of real and imaginary parts, with some of each."""
+    kinds = [part[0] for part in map(_part, names) if part]
+    return set(kinds) == {0, 1} and 2 * len(kinds) >= len(names)
+
+
 def apply_header(names: list[str], table: Array) -> Array:
     while len(names) > 1 and _is_index(names[0]):
         names, table = names[1:], table[:, 1:]
     parts = [_part(name) for name in names]
-    if not any(part and part[0] for part in parts) or table.imag.any():
+    if not names_parts(names) or table.imag.any():
         return table
     columns: dict[tuple[str, ...], tuple[list[int], list[int]]] = {}
     for column, (name, part) in enumerate(zip(names, parts, strict=True)):

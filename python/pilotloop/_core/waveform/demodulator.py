@@ -173,8 +173,8 @@ class Demodulator:
             self.mismatched_frames += 1
             if self.mismatched_frames == 1:
                 _log.warning(
-                    "the transmitter has other settings than this receiver. Both ends need the same "
-                    "antennas, pilots, block_length, reference_symbols, symbol_rate, "
+                    "the transmitter has other settings than this receiver. Both ends need the "
+                    "same antennas, pilots, block_length, reference_symbols, symbol_rate, "
                     "samples_per_symbol and frame version"
                 )
         self._strange_hash = header.settings_hash

@@ -1,0 +1,58 @@
+"""The manual's examples run, in the order of their page. Blocks marked bash or text do not."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._core.settings import NAMES
+from helpers import ROOT
+
+PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page, text in PAGES.items() if EXAMPLE.search(text)],
+    ids=lambda page: page.name,
+)
+def test_examples_run(page, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    program = "import subprocess\n" + "".join(
+        code if kind == "python" else f"subprocess.run(['sh', '-ec', {code!r}], check=True)\n"
+        for kind, code in EXAMPLE.findall(PAGES[page])
+    )
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    result = subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=150,
+    )
+    assert result.returncode == 0, result.stderr
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            path = (page.parent / target).resolve() if target else page
+            assert path.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", PAGES[path], re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+                ]
+
+
+def test_every_setting_and_public_name_is_in_the_manual():
+    assert re.findall(r"^\| `(\w+)`", PAGES[ROOT / "docs/settings.md"], re.MULTILINE) == list(NAMES)
+    manual = "".join(PAGES.values())
+    assert [name for name in pl.__all__ if name not in manual and getattr(pl, name)] == [
+        "__version__"
+    ]
