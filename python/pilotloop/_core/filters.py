@@ -18,6 +18,7 @@ _MEMORY_GROWTH = 0.3  # under 1, because early estimates still echo the guess
 _WEIGHT_OF_A_GUESS = 32.0  # blocks
 # Directions without power would never be sounded, so their power would never be found.
 _FLOOR = 0.03
+_FLOOR_WITHOUT_A_LINE = 0.07  # more, where the array's shape does not point to other directions
 _SURPRISE_MEMORY = 12  # blocks
 _SUDDEN_CHANGE = 3.0  # in the normalised innovation
 _BLOCKS_BETWEEN_RESTARTS = 64
@@ -99,7 +100,8 @@ class LearningFilter:
         outer = self.space.covariance(moment)
         toeplitz = shift_invariant(outer)
         share = line_likeness(outer, toeplitz)
-        self._covariance = self.space.inner_covariance(blend(outer, toeplitz, share, _FLOOR))
+        floor = _FLOOR + _FLOOR_WITHOUT_A_LINE * (1 - share) ** 2
+        self._covariance = self.space.inner_covariance(blend(outer, toeplitz, share, floor))
 
     def _refresh(self, block: int) -> None:
         mean, error = self.tracker.forecast(block, [])
