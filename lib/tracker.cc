@@ -95,13 +95,30 @@ Innovation Tracker::update(Block block, In pilots, In samples, double noise, boo
     scratch_.innovation.whiten(samples_);
     Complex turn = 1.0;
     if (track_phase) {
-        turn = std::polar(1.0, std::arg(expected.dot(heard)));
+        const Complex agreement = expected.dot(heard);
+        turn = std::polar(1.0, std::arg(agreement));
         posterior_.mean *= turn;
         expected *= turn;
+        doubt_phase(heard, 1.0 / std::max(1.0 + 2.0 * std::abs(agreement), heard.squaredNorm()));
     }
     heard -= expected;
     multiply(scratch_.gain, heard, posterior_.mean, 1.0, 1.0);
     return {heard.squaredNorm() / static_cast<double>(pilots.cols), turn};
+}
+
+/// An error in the phase moves the mean along G y. Adds that to the covariance, less the part along
+/// the mean itself, which is only another common phase.
+void Tracker::doubt_phase(In whitened_samples, double phase_variance)
+{
+    const Index rank = dynamics_->rank();
+    const double known = posterior_.mean.head(rank).squaredNorm();
+    if (!(known > 0.0))
+        return;
+    doubt_.resize(posterior_.mean.size());
+    multiply(scratch_.gain, whitened_samples, doubt_);
+    doubt_ -= posterior_.mean * (posterior_.mean.head(rank).dot(doubt_.head(rank)) / known);
+    multiply_by_adjoint(doubt_, doubt_, posterior_.covariance.view(), phase_variance, 1.0);
+    factor_state_ = Factor::stale;
 }
 
 /// (P - G G^H + I/gamma)^-1 g-hat by Woodbury's identity, from the factor of P + I/gamma.

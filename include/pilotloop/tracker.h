@@ -66,6 +66,7 @@ private:
     {
     }
     void require_not_past(Block block) const;
+    void doubt_phase(In whitened_samples, double phase_variance);
     void solve_after_update(Out weights);
     void forget_cached();
 
@@ -77,7 +78,7 @@ private:
     Cholesky factor_, correction_;
     Factor factor_state_ = Factor::stale;
     Square forecast_covariance_;
-    Vector forecast_mean_;
+    Vector forecast_mean_, doubt_;
     Matrix samples_, solved_, overlaps_;
 };
 

@@ -3,7 +3,9 @@
 import logging
 import math
 import runpy
+import sys
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,7 @@ def resolve_design(design: Any) -> str | UserDesign:
     if callable(design) or ".py:" not in design:
         return design
     path, name = design.rsplit(":", 1)
+    sys.path.append(str(Path(path).resolve().parent))  # for the modules beside it
     try:
         function = runpy.run_path(path).get(name)
     except Exception as error:
@@ -121,9 +124,11 @@ class LinkConfig:
             channel.fading = self._emulated_model()._fading
 
     def _emulated_model(self) -> ChannelModel:
-        if self._given_model is not None and self.settings.covariance is None:
+        if self._given_model is None or self.settings.covariance is not None:
+            return self._described_model
+        if self.settings.time_correlation is None:
             return self._given_model
-        return self._described_model
+        return self._first_order(self._given_model.covariance)
 
     @cached_property
     def _described_model(self) -> ChannelModel:
@@ -210,6 +215,8 @@ class LinkConfig:
                 f"the model is for a block duration of {model.block_duration:g} s, "
                 f"but block_length / symbol_rate is {settings.block_duration:g} s"
             )
+        if settings.trace is None and settings.covariance is None:
+            self._notes.append("the emulated channel follows the model, not the speed")
         return self._at_unit_gain(model, "model")
 
     def _read_covariance(self) -> Array | None:

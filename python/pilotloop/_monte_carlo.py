@@ -82,7 +82,7 @@ def _run(payload: bytes, run: int) -> Array:
 def _prepare_process() -> None:
     threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    logging.getLogger("pilotloop").setLevel(logging.ERROR)  # or every run would warn again
+    logging.getLogger("pilotloop").addFilter(_OncePerMessage())
 
 
 Mapper = Callable[[Callable[[int], Array], range], Iterator[Array]]
@@ -112,11 +112,13 @@ def runner(jobs: int, scheduler: str | None) -> Iterator[Mapper]:
 
 
 class _OncePerMessage(logging.Filter):
+    """Every run would repeat the same warning with other figures."""
+
     def __init__(self) -> None:
         self._seen: set[object] = set()
 
     def filter(self, record: logging.LogRecord) -> bool:
-        fresh = record.msg not in self._seen
+        fresh = record.msg == "%s" or record.msg not in self._seen
         self._seen.add(record.msg)
         return fresh
 

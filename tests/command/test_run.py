@@ -106,6 +106,10 @@ def test_fit_and_learning_write_models_that_run_takes(tmp_path):
         (f"run --trace {EXAMPLE_TRACE} --out {EXAMPLE_TRACE}", "overwrite"),
         ("run --out nowhere/a.csv", "nowhere/a.csv"),
         ("run --out /dev/full", "No space"),
+        ("run --sounding --out a.npy --save-trace a.npy", "overwrite"),
+        ("run --waveform --record a --out a.sigmf-meta", "overwrite"),
+        ("run --data-snr-db -1e9", "data_snr_db"),
+        (f"compare --trace {EXAMPLE_TRACE} --sweep speed=1,2", "changes no channel"),
         ("run --plot a.gif", "--plot"),
         ("run --require beam_gap<=1", "did you mean beam_gap_db"),
         ("run typo.toml", "did you mean antennas"),
@@ -139,12 +143,14 @@ def test_requirements_set_the_exit_code(requirement, code):
 
 
 def test_a_timeout_ends_even_a_stuck_design(tmp_path):
-    (tmp_path / "mine.py").write_text("import time\ndef design(state):\n    time.sleep(1000)")
+    (tmp_path / "mine.py").write_text("def design(state):\n    while True:\n        pass")
     result = command("run", "--design", "mine.py:design", "--timeout", 0.5, cwd=tmp_path)
     assert (result.returncode, "timeout" in result.stderr) == (1, True)
 
 
-@pytest.mark.parametrize(("sent", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("sent", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)]
+)
 def test_a_stopped_run_leaves_whole_rows(tmp_path, sent, code):
     out = tmp_path / "a.csv"
     with subprocess.Popen([*COMMAND, "run", "--blocks", "100000000", "--out", out]) as process:

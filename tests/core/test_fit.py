@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._core import fitting
-from helpers import DATA, normal, random_covariance, simulate
+from helpers import DATA, EXAMPLE_TRACE, beam_gap, normal, random_covariance, simulate
 from numpy.testing import assert_allclose
 
 SECOND_ORDER = -np.poly([0.95 * np.exp(0.3j), 0.9 * np.exp(-0.1j)])[1:]
@@ -98,3 +98,20 @@ def test_bad_model_files_are_refused(tmp_path, change, cause):
         np.savez(tmp_path / "bad.npz", **dict(stored) | change)
     with pytest.raises(ValueError, match=rf"bad\.npz: .*{cause}"):
         pl.ChannelModel.load(tmp_path / "bad.npz")
+
+
+def test_finds_the_noise_on_a_fast_smooth_channel(rng):
+    trace = np.load(EXAMPLE_TRACE)[::8]
+    fit = fitting.fit(trace + np.sqrt(0.1) * normal(rng, *trace.shape))
+    assert fit.noise_variance == pytest.approx(0.1, rel=0.2)
+
+
+def test_independent_rows_are_not_taken_for_phase_jumps(rng):
+    trace = simulate(rng, pl.exponential_covariance(4, 0.9j), [0], 2000)
+    assert abs(pl.ChannelModel.fit(trace).time_correlation) < 0.1
+
+
+def test_a_short_trace_gives_a_cautious_model():
+    trace = np.load(EXAMPLE_TRACE)
+    loop = pl.Loop(pl.ChannelModel.fit(trace[:30]), design="mse")
+    assert beam_gap(loop, trace[:1000], first=500) < 1.2

@@ -78,3 +78,17 @@ def test_phase_tracking_on_the_measured_trace():
     measured, model = trace("measured_intel5300_3ant"), pl.ChannelModel(np.eye(3), 0.999)
     assert beam_gap(pl.Loop(model, pilots=1, track_phase=True), measured) < 0.7
     assert beam_gap(pl.Loop(model, pilots=1), measured) > 2
+
+
+@pytest.mark.parametrize(("design", "delay", "most"), [("mse", 0, 0.3), ("snr", 4, 1)])
+def test_a_tracked_common_phase_on_a_fast_channel(rng, design, delay, most):
+    """With delay, a filter that took its phase for exact would lose 3 dB here."""
+    name = "uma_32ant_30kmh"
+    jumping = trace(name) * np.exp(2j * np.pi * rng.random((3000, 1)))
+    steady, tracked = (
+        beam_gap(
+            pl.Loop(fitted(name), design=design, delay=delay, track_phase=on), rows, 1100, 1000
+        )
+        for on, rows in ((False, trace(name)), (True, jumping))
+    )
+    assert tracked < steady + most

@@ -79,6 +79,7 @@ def test_repeated_and_old_feedback_is_ignored_and_counted(loop):
         loop.pilots(block)
     loop.observe(1, [1, 2j])
     loop.observe(1, [9, 9])
+    loop.beam(3)
     before = loop.estimate(3).mean
     loop.observe(0, [9, 9])
     assert loop.ignored_feedback == 2
@@ -136,3 +137,10 @@ def test_misuse_is_refused_and_loses_nothing(loop, misuse, cause):
 def test_limits_are_named(make, limit):
     with pytest.raises(ValueError, match=f"limit of {limit}"):
         make()
+
+
+def test_a_look_ahead_does_not_release_held_feedback(loop):
+    loop.pilots(0)
+    loop.observe(0, [1, 2j])
+    assert loop.estimate(2).mean.any()
+    assert not loop.estimate(1).mean.any()

@@ -174,6 +174,7 @@ def test_ambiguity_is_refused_with_the_option_that_settles_it(tmp_path):
         ("1+2i,3\n4,5\n6\n", "line 3 has 1 values.*cut off"),
         ("1+2x,3,4\n4,5,6\n7,8,9\n1,2,3\n", "line 1, column 1"),
         ("re0,im0,re1\n1,2,3\n4,5,6\n", "re1 has no partner"),
+        ("#N/A,3,4\n4,5,6\n7,8,9\n1,2,3\n", "line 1, column 1"),
         ("only words\n", "no rows"),
         ("", "empty"),
     ],
@@ -240,3 +241,24 @@ def test_damage_gives_a_trace_or_a_value_error(tmp_path_factory, name, place, ju
     else:
         assert trace.ndim == 2
         assert np.isfinite(trace).all()
+
+
+NUMBERED = "".join(f"{at}," + ",".join(map(matlab, row)) + "\n" for at, row in enumerate(TRACE))
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (table(matlab, " ", "# Time series data\n"), ""),
+        (table(matlab, ",", "1,2,3\n"), ""),
+        ("block,0,1,2\n" + NUMBERED, ""),
+        (table(pair(","), ",", "re0,im0,re1,im1,re2,im2\nV,V,V,V,V,V\n"), ""),
+        (NUMBERED, "left out column 1"),
+        (table(matlab, ",").replace("\n", "\n,,\n", 1), "skipped line 2"),
+    ],
+)
+def test_nothing_is_added_or_lost_silently(tmp_path, caplog, text, warning):
+    (tmp_path / "a.csv").write_text(text)
+    assert_allclose(pl.load_trace(tmp_path / "a.csv"), TRACE, rtol=1e-6)
+    assert warning in caplog.text
+    assert bool(warning) == bool(caplog.text)

@@ -6,7 +6,7 @@ from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks import messages
 from gnuradio.pilotloop._core.designs import DESIGNS
-from helpers import EXAMPLE_TRACE, normal, random_covariance
+from helpers import EXAMPLE_TRACE, normal, random_covariance, wait_until
 from links import SmallBlocks, figures, run_link, stored
 from numpy.testing import assert_allclose
 
@@ -151,3 +151,16 @@ def test_two_links_share_one_flowgraph():
         assert (
             link.monitor.summary()["beam_snr_db"] == run_link(blocks=200, seed=seed)["beam_snr_db"]
         )
+
+
+def test_a_slow_monitor_changes_no_figure():
+    settings = {"antennas": 2, "design": "eigen", "block_length": 4, "delay": 8, "blocks": 2000}
+
+    def wait_for_a_backlog(row):
+        if row["block"] == 0:
+            wait_until(lambda: link.deframer.status()["frames"] == 2000)
+
+    link = SmallBlocks(pl.link_config(**settings), on_block=wait_for_a_backlog)
+    pl.run(link, timeout=60)
+    assert link.monitor.summary()["missed_frames"] == 0
+    assert link.monitor.summary()["beam_snr_db"] == run_link(**settings)["beam_snr_db"]

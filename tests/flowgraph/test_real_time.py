@@ -84,3 +84,7 @@ def test_lost_feedback_never_arrives_and_is_counted():
     result = run_link(blocks=500, feedback_loss=1.0, **SLOW)
     assert result["blocks"] == 500
     assert result["lost_feedback"] > 450
+
+
+def test_a_long_delay_does_not_start_late():
+    assert run_link(realtime=True, symbol_rate=200, delay=64, blocks=20)["late_blocks"] < 5

@@ -63,14 +63,21 @@ class StrictSink(gr.sync_block):
 
 
 def transmit(rng, offset=0.0, **settings):
+    now = [1234.5]
+
     def radio_time():
-        return time.monotonic() + 1234.5
+        return now[0]
+
+    def tick():
+        """Time moves only when the framer looks, so a busy machine makes no burst late."""
+        now[0] += 1e-3
+        return now[0] + offset
 
     config = pl.link_config(
         antennas=4, waveform=True, realtime=True, symbol_rate=RATE / 2, blocks=40, **settings
     )
     graph, sink = gr.top_block(), StrictSink(radio_time, normal(rng, 4))
-    transmitter = pl.transmitter(config, clock=pl.radio_clock(lambda: radio_time() + offset))
+    transmitter = pl.transmitter(config, clock=tick)
     graph.connect(
         blocks.vector_source_c([1j], True), transmitter, split := blocks.vector_to_streams(8, 4)
     )
@@ -98,6 +105,14 @@ def test_the_stand_in_catches_untimed_and_late_bursts(rng):
         "a burst was not whole before its time"
         in transmit(rng, -1, timed_bursts=True, lead=2)[1].faults
     )
+
+
+def test_the_radio_is_seldom_asked_for_its_time():
+    asked = []
+    clock = pl.radio_clock(lambda: asked.append(1) or time.monotonic() + 1234.5)
+    readings = [clock() - time.monotonic() for _ in range(100)]
+    assert np.median(readings) == pytest.approx(1234.5, abs=0.5)
+    assert len(asked) < 5
 
 
 def test_the_radios_reports_are_counted():

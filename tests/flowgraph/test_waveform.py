@@ -20,7 +20,7 @@ def at_symbol_level(seed):
 
 @pytest.mark.parametrize(
     ("cfo_hz", "clock_ppm", "start_delay", "seed"),
-    [(4e3, 20, 0, 1), (-4e3, -20, 1234, 2), (40e3, -20, 251, 3), (-40e3, 20, 20_001, 4)],
+    [(4e3, 20, 0, 1), (-4e3, -20, 1234, 2), (40e3, -20, 251, 3), (-40e3, 20, 250_001, 4)],
 )
 def test_the_waveform_keeps_the_loops_snr(cfo_hz, clock_ppm, start_delay, seed):
     offsets = {"cfo_hz": cfo_hz, "clock_ppm": clock_ppm, "start_delay": start_delay}
@@ -87,6 +87,11 @@ def test_antennas_stay_in_full_scale_and_the_filter_knows(rng):
     assert 0.7 < link.monitor.summary()["normalised_innovation"] < 1.3
     assert link.monitor.summary()["beam_gap_db"] < 1
     assert not heard.tags()
+
+
+def test_long_frames_follow_the_sample_clock():
+    result = run_link(waveform=True, block_length=2000, clock_ppm=200, blocks=80, warmup=30)
+    assert result["ber"] < 1e-3
 
 
 def test_too_short_a_delay_is_refused():

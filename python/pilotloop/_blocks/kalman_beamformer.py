@@ -51,7 +51,7 @@ class kalman_beamformer(LinkBlock):
         self._publish_state = self._output("state", required=True)
         self._publish_beam = self._output("beam", required=True)
         # A designer further behind than this finds its parcel gone, and so skips ahead.
-        kept = 2 * self._settings.batch if self._settings.realtime else 1
+        kept = 2 * self._settings.batch + 2 if self._settings.realtime else 1
         self._parcels: deque[Parcel] = deque(maxlen=kept)
 
     def model(self) -> ChannelModel:
@@ -81,7 +81,7 @@ class kalman_beamformer(LinkBlock):
             learn=settings.learn,
         )
         self._epoch, self._next_beam, self._answered = epoch, 0, -1
-        self._given_up = -1
+        self._guessed_lost = False
         self._noise, self._noise_reports = 1.0, 0
         self._request_design(self._estimator, 0)
 
@@ -113,12 +113,13 @@ class kalman_beamformer(LinkBlock):
         block = heard.block
         if heard.samples is not None and self._settings.waveform:
             block = unwrap_block(block, estimator.newest_sent)  # a header holds only 16 bits
+        if heard.samples is not None and self._guessed_lost:
+            # A receiver that starts early counts frames before the first has reached it.
+            self._answered, self._guessed_lost = min(self._answered, block - 1), False
         if heard.samples is None:
             if self._settings.realtime:
                 return
-            self._given_up = max(self._given_up, block)
-        elif block <= self._given_up:
-            return  # a receiver that starts late counts frames before it has heard one
+            self._guessed_lost = heard.epoch == feedback.ANY_EPOCH
         elif block > estimator.newest_sent:
             raise Malformed(f"block {block} has not been sent yet")
         elif block <= self._answered:
@@ -144,6 +145,8 @@ class kalman_beamformer(LinkBlock):
             # Feedback that has not come by the time its block is about to leave is done without.
             self._next_beam = max(self._next_beam, sent + 1)
             last = max(self._answered + delay, sent + min(self._settings.batch, delay - 1))
+            # At the start all blocks within the delay are due at once. Ask for them by degrees.
+            last = min(last, 2 * (sent + self._settings.batch))
         else:
             last = min(self._answered + delay, sent)
         for block in range(self._next_beam, last + 1):

@@ -17,8 +17,9 @@ from .._link import LinkConfig
 from . import messages, tags
 from .base import LinkBlock
 
-# Blocks whose data never comes are scored without it once this many newer ones are waiting.
-_MOST_WAITING = 1024
+# Blocks whose data never comes are scored without it once this many newer ones are waiting,
+# beyond those that the stream's buffers may hold.
+_MOST_WAITING, _BUFFERED_SYMBOLS = 64, 2**16
 _VIEW_INTERVAL = 0.05  # seconds
 BLOCK_FIGURES = (
     "block",
@@ -67,6 +68,8 @@ class link_monitor(LinkBlock):
         self._listen("truth", self._on_truth)
         self._publish = self._output("figures")
         self._publish_view = self._output("view")
+        buffered = 256 + _BUFFERED_SYMBOLS // config.settings.data_symbols
+        self._most_waiting = _MOST_WAITING + with_data * buffered
         self._waiting: OrderedDict[tuple[int, int], _Pieces] = OrderedDict()
         self._begin_totals()
 
@@ -108,7 +111,7 @@ class link_monitor(LinkBlock):
             self._report()
 
     def _pieces(self, epoch: int, block: int) -> _Pieces:
-        if len(self._waiting) > (_MOST_WAITING if self._with_data else _MOST_WAITING // 16):
+        if len(self._waiting) > self._most_waiting and (epoch, block) not in self._waiting:
             self._finish_oldest()
         return self._waiting.setdefault((epoch, block), _Pieces())
 
@@ -133,8 +136,8 @@ class link_monitor(LinkBlock):
                 self._current = self._waiting.get((epoch, block))
                 if self._current is not None:
                     self._current.gain = gain
-                    while next(iter(self._waiting)) != (epoch, block):
-                        self._finish_oldest()
+                    while (oldest := next(iter(self._waiting))) != (epoch, block):
+                        self._finish_oldest(unless_unheard=oldest[0] != epoch)
             if self._current is not None:
                 self._current.symbols.append(heard[start:stop])
         self.consume(0, len(heard))

@@ -71,9 +71,13 @@ class pilot_designer(LinkBlock):
         self.skipped_states = 0
 
     def begin(self) -> None:
-        self._epoch = -1
+        self._epoch, self._answered = -1, False
 
     def end(self) -> None:
+        if self._background is not None and not self._answered and self.failure is None:
+            self._warn_once(
+                "idle", "ended before its first design was ready: only fallbacks went out"
+            )
         self._close_background()
         self._design = None
 
@@ -132,5 +136,6 @@ class pilot_designer(LinkBlock):
         confirmed = max(parcel.newest_sent, outlook.block - self._config.settings.delay - 1)
         assumed = [earlier for earlier in self._unconfirmed if earlier[0] > confirmed]
         pilots = design(outlook._replace(in_flight=outlook.in_flight + assumed))
+        self._answered = True
         self._unconfirmed.append((outlook.block, pilots.sounding))
         self._publish(messages.SENT.encode(epoch, outlook.block, pilots.wire))

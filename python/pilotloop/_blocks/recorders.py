@@ -57,6 +57,8 @@ class trace_recorder(LinkBlock):
         self.repeated_rows = 0
 
     def end(self) -> None:
+        if not self._trace.rows and self.failure is None:
+            self._warn_once("empty", "got no feedback, and so wrote no trace")
         if self.repeated_rows:
             log.warning(
                 "%d of the trace's %d rows repeat the one before, for lack of feedback",

@@ -41,7 +41,7 @@ def run(
 
     try:
         top_block.start(max_noutput_items)
-        threading.Thread(target=wait, daemon=True).start()
+        threading.Thread(target=wait, name="pilotloop wait", daemon=True).start()
         edges = f"{top_block.edge_list()}\n{top_block.msg_edge_list()}".replace("->", "\n")
         aliases = {end.rpartition(":")[0] for end in edges.splitlines()}
         members = [block for block in list(connected_blocks) if block.alias() in aliases]

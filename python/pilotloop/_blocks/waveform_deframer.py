@@ -39,7 +39,7 @@ class WaveformDeframer(LinkBlock):
             for outcome in self._demodulator.feed(inputs[0]):
                 if isinstance(outcome, Heard):
                     self._deliver(outcome)
-                elif not self._config.settings.realtime:
+                elif not self._config.settings.realtime and outcome.block >= 0:
                     self._publish(feedback.encode(feedback.Feedback(*outcome, None)))
             self.consume(0, len(inputs[0]))
         return self._outbox.pour(outputs[0], 0)

@@ -10,7 +10,6 @@ from typing import Any
 from .. import _monte_carlo
 from .._core import checks
 from .._core.designs import DESIGNS
-from .._core.designs.custom import name_of
 from .._core.settings import Settings, require_known
 from .._files import comparisons, plots
 from .._link import LinkConfig, link_config, resolve_design
@@ -26,6 +25,10 @@ _COLUMNS = {
     "beam_gap_db": "Beam gap",
     "nmse_db": "NMSE",
     "rate": "Rate",
+}
+_OVERRULED_BY = {
+    **dict.fromkeys(("speed_kmh", "carrier_hz"), ("time_correlation", "trace", "model")),
+    **dict.fromkeys(("antenna_correlation", "angle_deg", "spread_deg"), ("trace", "model")),
 }
 _SWEEP_ALIASES = {
     "speed": ("speed_kmh",),
@@ -57,8 +60,8 @@ def _designs(listed: str | None, settings: dict[str, Any]) -> Designs:
     designs: Designs = {}
     for entry in default if listed is None else map(str.strip, listed.split(",")):
         design = resolve_design(Settings(design=entry).design)
-        name = name_of(design) if callable(design) else design
-        if callable(design) and (name in DESIGNS or not name.isidentifier()):
+        name = entry.rpartition(":")[2]
+        if callable(design) and (name in DESIGNS or name in designs):
             name = entry
         if name in designs:
             raise ValueError(f"--designs names {name} twice")
@@ -82,8 +85,9 @@ def _sweep(text: str) -> tuple[str, list[dict[str, Any]]]:
 
 
 def _config(settings: dict[str, Any], change: dict[str, Any]) -> LinkConfig:
-    if "speed_kmh" in change and "time_correlation" in settings:
-        raise ValueError("--sweep over the speed does nothing while time_correlation is given")
+    for swept in change.keys() & _OVERRULED_BY.keys():
+        for given in settings.keys() & _OVERRULED_BY[swept]:
+            raise ValueError(f"--sweep over {swept} changes no channel while {given} is given")
     config = link_config(**settings | change)
     for name in ("realtime", "waveform"):
         if getattr(config.settings, name):
@@ -125,12 +129,11 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     jobs = checks.integer("--jobs", cores if options.jobs is None else options.jobs, 1, 4096)
     swept, changes = _sweep(options.sweep) if options.sweep else (None, [{}])
+    taken = [*shared.input_files(options, settings), settings.get("model")]
     for path in options.out:
-        shared.check_output(
-            "--out", path, comparisons.WRITERS, shared.input_files(options, settings)
-        )
+        shared.check_output("--out", path, taken, comparisons.WRITERS)
     for path in options.plot:
-        shared.check_output("--plot", path, plots.SUFFIXES)
+        shared.check_output("--plot", path, taken, plots.SUFFIXES)
     configs = [_config(settings, change) for change in changes]
     stack = contextlib.ExitStack()
     mapper = stack.enter_context(_monte_carlo.runner(min(jobs, runs), options.scheduler))

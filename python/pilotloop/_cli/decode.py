@@ -41,10 +41,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None
     }
     settings = Settings(waveform=True, **stored | flags)
-    parts = [
-        str(path.with_suffix(suffix)) for suffix in (path.suffix, ".sigmf-meta", ".sigmf-data")
-    ]
-    shared.check_output("--out", options.out, inputs=parts)
+    shared.check_output("--out", options.out, [options.recording])
 
     def work() -> int:
         demodulator = Demodulator(settings, settings.antennas or DEFAULT_ANTENNAS)

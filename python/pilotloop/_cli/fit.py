@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
-    shared.check_output("--out", options.out, inputs=[options.trace])
+    shared.check_output("--out", options.out, [options.trace])
     trace = load_trace(options.trace, **{name: getattr(options, name) for name in _FILE_OPTIONS})
     rows = parse_rows(options.fit_rows, len(trace), default=len(trace))
     fit = fitting.fit(trace[rows.start : rows.stop])

@@ -4,10 +4,12 @@ import argparse
 import importlib
 import logging
 import os
+import re
 import signal
 import sys
+import threading
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .._version import __version__
 
@@ -22,6 +24,10 @@ _COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"^-\.?\d")  # or -4e3 would pass for a flag
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(message)
 
@@ -52,15 +58,16 @@ def _interrupt(number: int, frame: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def _execute() -> int:
     """A subcommand's prepare() checks the input and returns the function that does the work."""
     handler = logging.StreamHandler()
     handler.addFilter(lambda record: record.levelno < logging.ERROR)  # errors are raised as well
     logging.basicConfig(format="pilotloop: %(message)s", handlers=[handler])
-    signal.signal(signal.SIGINT, _interrupt)  # even if a shell started us with it ignored
+    for number in (signal.SIGINT, signal.SIGTERM):  # a shell may have started us with one ignored
+        signal.signal(number, _interrupt)
     try:
         try:
-            options = _parse(list(sys.argv[1:] if arguments is None else arguments))
+            options = _parse(sys.argv[1:])
             work = options.prepare(options)
         except (ValueError, OSError) as error:
             _report(error)
@@ -79,3 +86,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         _report(error)
         return FAILED
+
+
+def main() -> int:
+    code = _execute()
+    if code and any(thread.name == "pilotloop wait" for thread in threading.enumerate()):
+        # A block is stuck in a user's code, and would crash an interpreter that shut down.
+        sys.stderr.flush()
+        os._exit(code)
+    return code

@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import json
 import os
+import re
 import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -59,21 +60,34 @@ def given_settings(
     return settings
 
 
+def _files_behind(path: str) -> set[Path]:
+    """A SigMF recording is two files, and a design is named with its function."""
+    if ".py:" in path:
+        path = path.rpartition(":")[0]
+    stem, count = re.subn(r"\.sigmf-(meta|data)$", "", path)
+    return {
+        Path(name).resolve()
+        for name in ([f"{stem}.sigmf-meta", f"{stem}.sigmf-data"] if count else [path])
+    }
+
+
 def check_output(
-    flag: str, path: str | None, suffixes: Collection[str] = (), inputs: Collection[Any] = ()
+    flag: str, path: str | None, taken: list[Any], suffixes: Collection[str] = ()
 ) -> None:
+    """`taken` lists the inputs and the outputs so far, and gains this one."""
     if path is None:
         return
     if suffixes and Path(path).suffix.lower() not in suffixes:
         raise ValueError(f"{flag} must end in {' or '.join(suffixes)}, not {path}")
-    for source in inputs:
-        if isinstance(source, str) and Path(source).resolve() == Path(path).resolve():
-            raise ValueError(f"{flag} {path} would overwrite an input")
+    for other in taken:
+        if isinstance(other, str) and _files_behind(other) & _files_behind(path):
+            raise ValueError(f"{flag} {path} would overwrite an input or another output")
     require_writable(path)
+    taken.append(path)
 
 
 def input_files(options: argparse.Namespace, settings: dict[str, Any]) -> list[Any]:
-    return [options.scenario, *(settings.get(name) for name in ("trace", "covariance"))]
+    return [options.scenario, *(settings.get(name) for name in ("trace", "covariance", "design"))]
 
 
 def record(config: LinkConfig, **results: Any) -> dict[str, Any]:

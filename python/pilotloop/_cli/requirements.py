@@ -7,6 +7,7 @@ from typing import Any
 
 from .._core import checks
 
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RELATIONS = {
     "<=": operator.le,
     ">=": operator.ge,
@@ -18,7 +19,7 @@ _RELATIONS = {
 
 class Requirement:
     def __init__(self, text: str, figures: Collection[str]) -> None:
-        match = re.fullmatch(r"\s*(\w+)\s*(<=|>=|==|<|>)\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*", text)
+        match = re.fullmatch(rf"\s*(\w+)\s*(<=|>=|==|<|>)\s*({_NUMBER})\s*", text)
         if not match:
             raise ValueError(f"--require must be like 'beam_gap_db<=1', not {text!r}")
         self._text, self._figure, self._holds = text, match[1], _RELATIONS[match[2]]

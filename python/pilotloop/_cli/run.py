@@ -17,6 +17,7 @@ from .._core import checks
 from .._core.storage import atomic_write
 from .._files import plots
 from .._files.block_log import BlockLog
+from .._files.recordings import sigmf_stem
 from .._link import LinkConfig, link_config
 from . import options as shared
 from .main import DONE, MISSED
@@ -103,11 +104,14 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     requirements = [Requirement(text, names) for text in options.require]
     if options.timeout is not None:
         checks.positive("--timeout", options.timeout)
-    inputs = shared.input_files(options, settings)
-    shared.check_output("--out", options.out, inputs=[*inputs, settings.get("model")])
-    shared.check_output("--plot", options.plot, plots.SUFFIXES)
-    shared.check_output("--save-model", options.save_model, inputs=[*inputs, options.out])
-    shared.check_output("--save-trace", options.save_trace, inputs=inputs)
+    taken = shared.input_files(options, settings)
+    shared.check_output("--save-model", options.save_model, taken)  # which may renew --model
+    taken.append(settings.get("model"))
+    shared.check_output("--out", options.out, taken)
+    shared.check_output("--plot", options.plot, taken, plots.SUFFIXES)
+    shared.check_output("--save-trace", options.save_trace, taken)
+    if options.record:
+        shared.check_output("--record", f"{sigmf_stem(options.record)}.sigmf-data", taken)
 
     listeners: list[Callable[[dict[str, Any]], None]] = []
 
@@ -130,7 +134,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
 
     def save_totals() -> dict[str, Any]:
         result = shared.record(config, **link.monitor.summary())
-        if options.out and Path(options.out).is_file():
+        if options.out and Path(options.out).is_file() and not options.out.startswith("/dev/"):
             with atomic_write(f"{options.out}.json") as file:
                 file.write(shared.as_json(result).encode())
         return result

@@ -36,7 +36,7 @@ class Estimator:
     ) -> None:
         self._filter = (LearningFilter if learn else FixedFilter)(model, data_snr, track_phase)
         self.space = self._filter.space
-        self._data_snr, self._delay = data_snr, delay
+        self._data_snr, self._delay, self._track_phase = data_snr, delay, track_phase
         # How many blocks feedback may trail by: 256, or fewer where that would pass 32 MB.
         self.memory = delay + max(8, min(256, 2**21 // (pilots * model.antennas)))
         self._unanswered: OrderedDict[int, Array] = OrderedDict()
@@ -102,8 +102,14 @@ class Estimator:
         return Steering(self.space.to_wire(weights, 1.0), coordinates, predicted_snr, gain)
 
     def estimate(self, block: int) -> tuple[Array, Array]:
-        self._catch_up(block - self._delay)
-        mean, covariance = self._filter.tracker.forecast(block, [])
+        """A look at a later block uses a copy, so that held feedback stays held for the beams."""
+        self._catch_up(min(block, self.newest_sent) - self._delay)
+        tracker = self._filter.tracker
+        if early := sorted(held for held in self._held if held <= block - self._delay):
+            tracker = tracker.snapshot()
+        for held in early:
+            tracker.update(held, self._unanswered[held], *self._held[held], self._track_phase)
+        mean, covariance = tracker.forecast(block, [])
         return self.space.channel(mean), self.space.covariance(covariance)
 
     def _settle(self, block: int) -> None:

@@ -49,7 +49,7 @@ class LearningFilter:
         self.space = guess._space
         self._block_duration, self._track_phase = guess.block_duration, track_phase
         self._search = FadingSearch(guess._fading)
-        self._fading = guess._fading
+        self._fading = self._guessed_fading = guess._fading
         self._adopt(np.diag(self.space.variances).astype(complex))
         self.tracker = _native.Tracker(native_dynamics(self._covariance, self._fading), data_snr)
         self._weight, self._updates, self._next_restart = _WEIGHT_OF_A_GUESS, 0, 0
@@ -113,6 +113,8 @@ class LearningFilter:
 
     def _restart(self, gain: float) -> None:
         """What was learned no longer holds, and would keep the pilots from finding what does."""
+        if gain != self._mean_gain():  # evidence gathered at the wrong scale would mislead
+            self._search = FadingSearch(self._guessed_fading)
         self._adopt(gain * np.eye(self.space.rank, dtype=complex))
         self._retune()
         self.tracker.reset()

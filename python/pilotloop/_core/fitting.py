@@ -69,6 +69,10 @@ def _without_phase_jumps(rows: Array) -> Array | None:
     dimensions = 2 * np.trace(covariance).real ** 2 / np.sum(np.abs(covariance) ** 2)
     if free >= 0.6 * (1 - 1 / dimensions) * steady or steady < 1e-9 * power:
         return None
+    # Independent rows with few directions also line up well, but no better than distant ones do.
+    distant = np.einsum("ij,ij->i", np.roll(rows, len(rows) // 2, axis=0)[1:].conj(), rows[1:])
+    if free > max(0.12 * power, 0.6 * (power - np.abs(distant).sum())):
+        return None
     return rows * np.exp(-1j * np.append(0, np.cumsum(np.angle(overlaps))))[:, None]
 
 

@@ -33,7 +33,9 @@ class ChannelModel:
             raise ValueError("give either time_correlation or coefficients")
         if coefficients is None:
             coefficients = checks.complex_array("time_correlation", time_correlation, ())
-            checks.real("the magnitude of time_correlation", float(abs(coefficients)), 0, 1)
+            checks.real(
+                "the magnitude of time_correlation", round(float(abs(coefficients)), 14), 0, 1
+            )
         self._fading = autoregression.from_coefficients(coefficients)
         checks.read_only(self._fading.coefficients)
         matrix, variances, vectors = checks.semidefinite("covariance", covariance)

@@ -24,11 +24,11 @@ _ANGLE_UNIT = 0.05  # radians; keeps the optimiser's steps in an angle as small 
 
 
 class Candidate(NamedTuple):
-    parameters: Array  # the log of the noise, then two numbers for each reflection coefficient
+    parameters: Array  # the noise in tenths, then two numbers for each reflection coefficient
 
     @property
     def noise(self) -> float:
-        return float(np.exp(self.parameters[0]))
+        return float(self.parameters[0]) / 10
 
     @property
     def fading(self) -> Autoregression:
@@ -68,7 +68,7 @@ class Spectra:
         return float(self._shares @ loss.mean(axis=1)) + rigidity**2 + _NOISE_PENALTY * noise
 
     def refine(self, start: Candidate) -> Candidate:
-        bounds = [(-16, 0)] + [(-8, 8), (None, None)] * (len(start.parameters) // 2)
+        bounds = [(1e-6, 10)] + [(-8, 8), (None, None)] * (len(start.parameters) // 2)
         result = optimize.minimize(
             lambda parameters: self.cost(Candidate(parameters)),
             start.parameters,
@@ -81,23 +81,17 @@ class Spectra:
     def candidates(self) -> Iterator[Candidate]:
         """The best model of each order, each grown from the one before."""
         turn = np.angle(self.lag_one) / _ANGLE_UNIT
-        floor = np.log(max(float(self._shares @ np.median(self._power, axis=1)), 1e-6))
-        starts = [
-            [noise, stretch, turn] for noise in (min(floor, -1), -6) for stretch in (0.3, 1, 2, 4)
-        ]
+        floor = 10 * min(max(float(self._shares @ np.median(self._power, axis=1)), 1e-7), 0.5)
+        starts = [[noise, stretch, turn] for noise in (floor, 1e-6) for stretch in (0.3, 1, 2, 4)]
         for order in range(1, MAX_ORDER + 1):
             best = self.refine(min((Candidate(np.array(start)) for start in starts), key=self.cost))
             yield best
             # A smooth channel's reflections alternate in sign and turn with its Doppler shift.
             turn = best.parameters[2] * (order + 1)
+            noise_so_far, first, *others = best.parameters
             starts = [
-                [
-                    best.parameters[0],
-                    best.parameters[1] + tighter,
-                    *best.parameters[2:],
-                    stretch,
-                    turn,
-                ]
+                [noise, first + tighter, *others, stretch, turn]
+                for noise in (noise_so_far, floor)
                 for tighter in (0, 0.5, 1)
                 for stretch in (-2.5, -1.5, -0.7, -0.1, 0.1, 0.7, 1.5)
             ]

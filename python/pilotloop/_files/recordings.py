@@ -17,11 +17,15 @@ SIGMF_VERSION = 1  # of the pilotloop: fields
 _NPY_HEADER = 128  # bytes, whatever the row count
 
 
+def sigmf_stem(path: str) -> str:
+    return re.sub(r"\.sigmf(-meta|-data)?$", "", os.fspath(path))
+
+
 class SigmfRecording:
     """Received samples, with the settings that it takes to decode them."""
 
     def __init__(self, path: str, settings: dict[str, Any]) -> None:
-        stem = re.sub(r"\.sigmf(-meta|-data)?$", "", os.fspath(path))
+        stem = sigmf_stem(path)
         self._meta_path, self._data_path = Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
         require_writable(self._data_path)
         self._settings = settings

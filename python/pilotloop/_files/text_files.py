@@ -4,6 +4,7 @@ import array
 import codecs
 import csv
 import itertools
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,8 +14,9 @@ import numpy as np
 
 from .._core.checks import Array
 from .choosing import Request
-from .text_headers import apply_header, names_parts
+from .text_headers import apply_header, names_parts, without_counters
 
+_log = logging.getLogger("pilotloop")
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
 _BRACKETED_PAIR = re.compile(r"\(\s*([-+.\deE]+)\s*,\s*([-+.\deE]+)\s*\)")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
@@ -37,10 +39,25 @@ def _lines(path: Path) -> Iterator[_Line]:
     if not looks_like_text(head):
         raise ValueError("it is not text; name raw complex64 samples .c64")
     encoding = "utf-16" if head.startswith(_WIDE_MARKS) else "utf-8-sig"
+    empty_row = 0
+    after_numbers: bool | None = False  # None once the warning is given
     with path.open(encoding=encoding, errors="replace") as lines:
         for number, text in enumerate(lines, 1):
             if text.strip(' \t\r\n,;|"\x1a\ufeff'):
+                if empty_row and after_numbers:
+                    _log.warning(
+                        "%s: skipped line %d, whose cells are empty. If they stand for NaN, the "
+                        "rows no longer keep time",
+                        path,
+                        empty_row,
+                    )
+                    after_numbers = None
+                elif after_numbers is not None:
+                    after_numbers = sum(map(str.isdigit, text)) > sum(map(str.isalpha, text))
+                empty_row = 0
                 yield _Line(number, text.strip(" \r\n\ufeff").replace("\u2212", "-"))
+            elif text.strip(" \r\n\x1a"):
+                empty_row = empty_row or number
 
 
 def _cells(text: str, separator: str | None) -> list[str]:
@@ -93,16 +110,19 @@ def _is_comment(line: _Line) -> bool:
     return text.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(text)
 
 
-def _is_column_numbers(cells: list[str]) -> bool:
-    """pandas heads its columns 0, 1, 2 when they have no names."""
-    named = cells[1:] if cells[:1] == [""] else cells
-    return len(named) > 1 and named == [str(index) for index in range(len(named))]
+def _numbers_its_columns(line: _Line, following: _Line, separator: str | None) -> bool:
+    """Whether this is a header of 0, 1, 2 or 1, 2, 3, as pandas writes, perhaps after a label."""
+    cells = _cells(line.text, separator)
+    numbered = cells[1:] if _number(cells[0]) is None else cells
+    counts = [[str(start + at) for at in range(len(numbered))] for start in (0, 1)]
+    marks = ".ij" if len(numbered) > 1 else "ij"
+    return numbered in counts and any(mark in following.text for mark in marks)
 
 
 def _is_data(line: _Line, separator: str | None) -> bool:
     """A damaged first row must count as data, or it would pass for a header and be lost."""
     cells = _cells(line.text, separator)
-    if _is_comment(line) or not cells or _is_column_numbers(cells):
+    if _is_comment(line) or not cells:
         return False
     numbers = _numbers_in(line.text, separator)
     return 2 * numbers > len(cells) or (2 * numbers == len(cells) and _number(cells[0]) is not None)
@@ -115,6 +135,8 @@ def read_text(path: Path, request: Request) -> Array:
     first = next((at for at, line in enumerate(opening) if _is_data(line, separator)), None)
     if first is None:
         raise ValueError("it holds no rows of numbers")
+    if opening[first + 1 :] and _numbers_its_columns(opening[first], opening[first + 1], separator):
+        first += 1
     width = len(_cells(opening[first].text, separator))
     values = array.array("d")
     for line in itertools.chain(opening[first:], lines):
@@ -122,13 +144,14 @@ def read_text(path: Path, request: Request) -> Array:
             values.extend(_row(line, separator, width))
     table = np.frombuffer(values, dtype=complex).reshape(-1, width)
     table = apply_header(_header(opening[:first], separator, width), table)
+    table = table if request.square else without_counters(table, path)
     return table if table.imag.any() else table.real
 
 
 def _row(line: _Line, separator: str | None, width: int) -> Iterator[float]:
     cells = _cells(line.text, separator)
     if len(cells) != width:
-        cause = ": is the file cut off?" if len(cells) < width else ""
+        cause = ": are cells empty, or is the file cut off?" if len(cells) < width else ""
         raise ValueError(f"line {line.number} has {len(cells)} values, not {width}{cause}")
     for column, cell in enumerate(cells, 1):
         value = _number(cell)

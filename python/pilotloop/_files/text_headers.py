@@ -1,11 +1,14 @@
 """What a table's header says about its columns: an index to drop, and parts to join."""
 
+import logging
 import re
+from pathlib import Path
 
 import numpy as np
 
 from .._core.checks import Array
 
+_log = logging.getLogger("pilotloop")
 _INDEX_WORDS = {
     "",
     "block",
@@ -49,8 +52,24 @@ def names_parts(names: list[str]) -> bool:
     return set(kinds) == {0, 1} and 2 * len(kinds) >= len(names)
 
 
+def _rises(column: Array) -> bool:
+    return not column.imag.any() and bool((np.diff(column.real) >= 0).all())
+
+
+def without_counters(table: Array, path: Path) -> Array:
+    """Beside complex columns, a real one that only rises is a row number or a time."""
+    if len(table) < 4 or not table.imag.any():
+        return table
+    counters = [
+        at for at, column in enumerate(table.T) if _rises(column) and column[0] != column[-1]
+    ]
+    for at in counters:
+        _log.warning("%s: left out column %d, which only counts upwards", path, at + 1)
+    return np.delete(table, counters, axis=1)
+
+
 def apply_header(names: list[str], table: Array) -> Array:
-    while len(names) > 1 and _is_index(names[0]):
+    while len(names) > 1 and _is_index(names[0]) and _rises(table[:, 0]):
         names, table = names[1:], table[:, 1:]
     parts = [_part(name) for name in names]
     if not names_parts(names) or table.imag.any():

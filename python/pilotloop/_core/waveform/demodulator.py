@@ -58,9 +58,11 @@ class Demodulator:
         self._samples = np.zeros(0, dtype=complex)
         self._tail = frame.GUARD // 2 * self._rate
         self._expected: Place = (self._tail, self._rate, 0.0)
-        self._run = 0  # frames heard since the last search
+        self._run = 0  # frames heard in a row
         self._unheard = _FRAMES_OF_TRUST
-        self._epoch, self._next_block = 0, 0
+        self._epoch = 0
+        # Before the first frame, a count of frame times. It keeps lock-step moving, and no more.
+        self._next_block = -settings.start_delay // settings.frame_items
         self._pending: _Found | None = None
         self._strange_hash: int | None = None
         self.frames = self.missed_frames = self.mismatched_frames = 0
@@ -103,7 +105,6 @@ class Demodulator:
                 early = 1 - _WORST_CLOCK * (self._unheard > _FRAMES_OF_TRUST)
                 self._move_on((start + length * step * early, step, frequency))
                 return self._miss()
-            self._run = 0
         if (window := self._window(self._pending.place[0], length - frame.GUARD - 1)) is None:
             return None
         found, self._pending = self._pending, None
@@ -133,26 +134,23 @@ class Demodulator:
         refined, _, noise, _ = self._pulse.refine(
             window, known, frame.BRANCHES, place, 1 + searched
         )
-        if abs(refined[0] - place[0]) > 0.15 * self._rate and not searched:
-            self._run = 0  # a sample or so was lost, which is no noise to average
+        if abs(refined[0] - place[0]) > 0.15 * self._rate:
             refined, _, noise, _ = self._pulse.refine(window, known, frame.BRANCHES, refined, 3)
         return _Found(header, refined, noise)
 
     def _follow(self, measured: Place) -> Place:
-        """Averages timing, clock and carrier over frames."""
+        """Averages timing, clock and carrier over frames, unless samples were lost in between."""
         start, step, frequency = self._expected
-        self._run += 1
+        late, length = measured[0] - start, self._settings.block_length
+        in_step = not self._unheard and abs(late) < step * (0.2 + 2 * _WORST_CLOCK * length)
+        run = self._run = self._run + 1 if in_step else 1
         self._unheard = 0
-        late = measured[0] - start
-        if self._run > 1:
-            step += late / self._settings.block_length / _CLOCK_MEMORY
+        # These gains fit a straight line to the frames so far, until they reach their floors.
+        start += late * max((4 * run - 2) / (run * (run + 1)), 1 / _TIMING_MEMORY)
+        if in_step:
+            step += late / length * max(6 / (run * (run + 1)), 1 / _CLOCK_MEMORY)
             step = min(max(step, self._rate * (1 - _WORST_CLOCK)), self._rate * (1 + _WORST_CLOCK))
-        start += late / min(self._run, _TIMING_MEMORY)
-        return (
-            start,
-            step,
-            frequency + (measured[2] - frequency) / min(self._run, _FREQUENCY_MEMORY),
-        )
+        return start, step, frequency + (measured[2] - frequency) / min(run, _FREQUENCY_MEMORY)
 
     def _move_on(self, expected: Place) -> None:
         spent = max(
