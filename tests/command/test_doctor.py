@@ -27,8 +27,6 @@ def test_a_healthy_install_passes(tmp_path):
 
 
 def test_blocks_off_companions_path(tmp_path):
-    if (Path(sys.base_prefix) / "conda-meta").exists():
-        pytest.skip("conda's Companion always looks under the running Python's prefix")
     assert (
         f"cure: GRC_BLOCKS_PATH={sys.prefix}/share"
         in doctor(GRC_BLOCKS_PATH="", HOME=str(tmp_path)).stdout

@@ -139,7 +139,7 @@ def test_the_headless_script():
     assert last_figure("beam_gap_db", python(EXAMPLES / "headless.py").stdout) < 1
 
 
-@pytest.mark.parametrize(("snr_db", "least", "most"), [(20, 0, 0), (-1, 1, 199), (-30, 200, 200)])
+@pytest.mark.parametrize(("snr_db", "least", "most"), [(20, 0, 0), (1, 1, 199), (-30, 200, 200)])
 def test_a_file_arrives_or_its_lost_packets_are_counted(rng, tmp_path, snr_db, least, most):
     (tmp_path / "in").write_bytes(contents := rng.bytes(200 * 96 - 7))
     result = python(EXAMPLES / "send_file.py", "in", "out", f"--snr-db={snr_db}", cwd=tmp_path)

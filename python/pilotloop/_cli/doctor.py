@@ -27,9 +27,11 @@ blocks.vector_source_c(numpy.ones(2, "c8"))
 print(gr.version())"""
 _USE_EXTENSION = "from gnuradio.pilotloop import _native; print(_native.instruction_sets()[0])"
 _COMPANION_PATHS = """
+from inspect import signature
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")"""
+newer = {"install_prefix": gr.prefix()} if "install_prefix" in signature(Config).parameters else {}
+print(*Config(gr.version(), prefs=gr.prefs(), **newer).block_paths, sep="\\n")"""
 
 
 class Finding(NamedTuple):
