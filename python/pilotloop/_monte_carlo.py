@@ -107,7 +107,7 @@ def runner(jobs: int, scheduler: str | None) -> Iterator[Mapper]:
             yield pool.map
         finally:
             for process in multiprocessing.active_children():
-                process.terminate()
+                process.kill()
             pool.shutdown(cancel_futures=True)
 
 

@@ -68,6 +68,15 @@ class Block(gr.basic_block):
     def __init__(self, name: str, in_sig: Any = None, out_sig: Any = None) -> None:
         gr.basic_block.__init__(self, name=name, in_sig=in_sig, out_sig=out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        for method in (
+            "consume",
+            "nitems_read",
+            "nitems_written",
+            "get_tags_in_range",
+            "add_item_tag",
+        ):
+            setattr(self, method, getattr(self.gateway, method))  # spares a slow __getattr__ a call
+        self.handle_forecast = self.forecast
         self.failure: BaseException | None = None
         self.dropped_messages = 0
         self._receivers: dict[str, tuple[Any, Callable[[Any], None]]] = {}

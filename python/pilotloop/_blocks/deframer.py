@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .. import _native
 from .._core import symbols
 from .._core.checks import Array
 from .._link import LinkConfig
@@ -47,7 +48,7 @@ class _SymbolDeframer(LinkBlock):
         self._known[start : start + len(heard)] = heard
         if start < pilots <= start + len(heard):
             samples = self._known[:pilots]
-            usable = samples if (np.abs(samples) < 1e30).all() else None
+            usable = samples if _native.is_finite(samples) else None
             self._publish(feedback.encode(feedback.Feedback(*frame, usable)))
 
     def _pass_data(self, frame: tuple[int, int], heard: Array, out: Array, produced: int) -> int:

@@ -54,8 +54,9 @@ def _decode(message: Any, pilots: int) -> Feedback:
     if pmt.length(vector) != pilots:
         raise Malformed(f"it has {pmt.length(vector)} samples, and the link has {pilots} pilots")
     elements = pmt.c64vector_elements if pmt.is_c64vector(vector) else pmt.c32vector_elements
-    samples = np.array(elements(vector), dtype=complex)
-    if not (np.abs(samples) < 1e30).all():
+    values = elements(vector)
+    samples = np.array(values, dtype=complex)
+    if not sum(map(abs, values)) < 1e60:
         raise Malformed("its samples are not finite")
     if not pmt.dict_has_key(meta, _NOISE):
         return Feedback(epoch, block, samples)

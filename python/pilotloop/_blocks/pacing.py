@@ -10,17 +10,17 @@ Clock = Callable[[], float]
 
 _START_UP = 0.05  # seconds for the first designs
 _LONGEST_NAP = 0.02
-# After a stall, a burst of overdue blocks would outrun their designs. So blocks without one follow
-# at this share of their duration. A radio drops what is overdue, and there only haste helps.
-_CATCH_UP, _CATCH_UP_ON_AIR = 0.97, 0.5
+# After a stall, a burst of overdue blocks would outrun their designs, so those without one follow
+# at nearly the usual pace. Far behind, or on a radio that drops what is overdue, haste comes first.
+_GENTLE, _HASTY = 0.97, 0.6  # shares of the usual spacing
+_FAR_BEHIND = 0.05  # seconds
 
 
 class Pacer:
     def __init__(self, clock: Clock, settings: Settings) -> None:
         self._clock, self._duration = clock, settings.block_duration
         self._lead, self._batch = settings.lead, settings.batch
-        share = _CATCH_UP_ON_AIR if settings.timed_bursts else _CATCH_UP
-        self._spacing = share * self._batch * self._duration
+        self._patience = 0.0 if settings.timed_bursts else _FAR_BEHIND
         self._origin = clock() + _START_UP + self._lead * self._duration
         self._earliest = -math.inf
 
@@ -36,6 +36,7 @@ class Pacer:
             return True
         now, due = self._clock(), self.air_time(block - self._lead)
         overdue = now >= due
+        share = _HASTY if now - due > self._patience else _GENTLE
         if designed < block + self._batch - 1:
             due = max(due, self._earliest)
         if now < due and may_nap:
@@ -43,5 +44,5 @@ class Pacer:
             now = self._clock()
         if now < due:
             return False
-        self._earliest = max(due, now - self._duration) + self._spacing
+        self._earliest = max(due, now - self._duration) + share * self._batch * self._duration
         return True
