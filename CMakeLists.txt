@@ -6,6 +6,9 @@ include(cmake/Requirements.cmake)
 option(PILOTLOOP_WERROR "Treat compiler warnings as errors" OFF)
 option(PILOTLOOP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(PILOTLOOP_NATIVE_TESTS "Build the C++ test of allocations" OFF)
+# Eigen's and pybind11's templates take most of the time, and so are compiled once a target.
+option(CMAKE_UNITY_BUILD "Compile each target's sources together" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
