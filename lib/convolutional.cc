@@ -22,6 +22,7 @@ constexpr std::array<std::uint8_t, 2 * states> outputs = [] {
 std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits)
 {
     std::vector<std::uint8_t> coded;
+    coded.reserve(2 * (bits.size() + code_tail));
     unsigned window = 0;
     for (std::size_t i = 0; i < bits.size() + code_tail; ++i) {
         window = window >> 1 | (i < bits.size() && bits[i] ? states : 0);

@@ -9,6 +9,7 @@
 namespace pilotloop {
 
 using Complex = std::complex<double>;
+using Sample = std::complex<float>; // as on a stream
 using Index = Eigen::Index;
 using Matrix = Eigen::MatrixXcd;
 using Vector = Eigen::VectorXcd;

@@ -22,8 +22,9 @@ public:
     /// No sample exceeds the largest symbol by more than this factor.
     double peak_gain() const;
 
-    /// One column a symbol in, one a sample out. Symbol k peaks at sample (k + half_span) sps.
-    void shape(In symbols, Out samples) const;
+    /// Symbol k goes along column `beam_of[k]` of `beams`, and peaks at sample (k + half_span) sps.
+    /// `samples` gets one column a sample.
+    void shape(In symbols, In beams, const Index* beam_of, Window<Sample> samples) const;
     /// The matched filter at each symbol's peak, less the carrier offset. Outside `samples` is 0.
     Vector match(In samples, const Alignment& at, Index count) const;
 
@@ -31,8 +32,8 @@ private:
     static constexpr Index phases = 256;
 
     Index rate_;
-    Eigen::MatrixXd taps_; // a column for each phase
-    Matrix shaping_;       // symbols in reach x samples of one symbol
+    Eigen::MatrixXd taps_;    // a column for each phase
+    Eigen::MatrixXf shaping_; // symbols in reach x samples of one symbol
 };
 
 } // namespace pilotloop

@@ -1,6 +1,7 @@
 # The extension does not link GNU Radio, so it is free of that build's pybind11 version.
 pybind11_add_module(_native NO_EXTRAS
-  bindings/module.cc bindings/solvers.cc bindings/tracking.cc bindings/waveform.cc)
+  bindings/emulation.cc bindings/module.cc bindings/records.cc bindings/solvers.cc
+  bindings/tracking.cc bindings/waveform.cc)
 target_link_libraries(_native PRIVATE pilotloop_core)
 
 set(package_dir "${GR_PYTHON_DIR}/gnuradio/pilotloop")

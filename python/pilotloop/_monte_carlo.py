@@ -15,7 +15,8 @@ import numpy as np
 from scipy import special
 from threadpoolctl import threadpool_limits
 
-from ._core import figures, symbols
+from . import _native
+from ._core import symbols
 from ._core.checks import MAX_SEED, Array
 from ._core.designs import UserDesign
 from ._core.figures import Score
@@ -61,8 +62,8 @@ def _one_design(config: LinkConfig, design: str | UserDesign, seed: int) -> Iter
         estimate = estimator.space.channel(beam.coordinates)
         yield Score(
             beam.predicted_snr,
-            *figures.against_truth(h, beam.weights, estimate, data_snr, settings.track_phase),
-            *figures.against_data(data, symbols.equalise(heard[len(references) :], gain), gain),
+            *_native.against_truth(h, beam.weights, estimate, data_snr, settings.track_phase),
+            *_native.against_data(data, symbols.equalise(heard[len(references) :], gain), gain),
         )
 
 

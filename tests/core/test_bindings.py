@@ -5,6 +5,7 @@ from helpers import normal, random_covariance
 from numpy.testing import assert_allclose
 
 GOOD, NAN, ONE = np.ones((2, 3)), np.full((2, 3), np.nan), np.ones(1)
+SENT = GOOD.astype(np.complex64)
 
 
 def tracker():
@@ -44,6 +45,14 @@ def dense():
         lambda: _native.Evidence(GOOD, np.ones(2), [0], np.eye(3)),
         lambda: _native.Evidence(GOOD, np.ones(2), [0, 4], np.eye(3)).cost(np.ones(4)),
         lambda: _native.use_instruction_set("abacus"),
+        lambda: _native.Pulse(2).shape(np.ones(2), GOOD, [0, 2]),
+        lambda: _native.Pulse(2).shape(np.ones(2), GOOD, [0]),
+        lambda: _native.propagate(SENT, np.ones(2), np.ones(2), 1.0, SENT[:, 0].copy()),
+        lambda: _native.propagate(SENT, np.ones(3), np.ones(1), 1.0, SENT[:, 0].copy()),
+        lambda: _native.against_truth(np.ones(3), np.ones(2), np.ones(3), 1.0, False),
+        lambda: _native.against_truth(NAN[0], np.ones(3), np.ones(3), 1.0, False),
+        lambda: _native.against_data(np.ones(3), np.ones(2), 1.0),
+        lambda: _native.pack_records("if", [(1,)]),
     ],
 )
 def test_wrong_shapes_and_nan_raise_value_error(call):
@@ -77,3 +86,31 @@ def test_a_change_of_order_keeps_the_present_belief(rng):
     changed.set_dynamics(_native.Dynamics(np.ones((3, 1)), [0.9, 0], [1, 0.9], 0.19))
     for got, expected in zip(changed.forecast(4, []), same.forecast(4, []), strict=True):
         assert_allclose(got, expected, atol=1e-12)
+
+
+def test_propagation_is_the_product_with_noise(rng):
+    sent, channel, noise = normal(rng, 9, 5).astype(np.complex64), normal(rng, 5), normal(rng, 9)
+    _native.propagate(sent, channel, noise, 0.5, heard := np.zeros(9, np.complex64))
+    assert_allclose(heard, sent @ channel + 0.5 * noise, rtol=1e-6)
+
+
+def test_the_scores_follow_their_definitions(rng):
+    h, weights, error = normal(rng, 3, 6)
+    power = np.vdot(h, h).real
+    expected = 10 * abs(weights @ h) ** 2, 10 * power, np.vdot(error, error).real / power
+    assert _native.against_truth(h, weights, h + error, 10, False) == pytest.approx(expected)
+    assert _native.against_truth(h, weights, 0.9j * h, 10, True)[2] == pytest.approx(0.01)
+    sent, heard = np.array([1 + 1j, 1 - 1j, -1 + 1j]), np.array([1 + 2j, -1 + 1j, 1 + 1j])
+    assert _native.against_data(sent, heard, 2j) == pytest.approx((24, 52, 3, 6))
+    assert _native.against_data(sent, heard, 0)[:2] == pytest.approx((0, 9))
+
+
+def test_records_come_back_whole_or_are_refused(rng):
+    records = [(block, block / 3, normal(rng, 2), normal(rng, block)) for block in range(2)]
+    body = _native.pack_records("ifaa", records)
+    np.testing.assert_equal(_native.unpack_records("ifaa", body, [2, None]), records)
+    first = len(_native.pack_records("ifaa", records[:1]))
+    negative_length = body[: first - 8] + b"\xff" * 8
+    for damaged in [negative_length, *(body[:cut] for cut in range(len(body)) if cut != first)]:
+        with pytest.raises(ValueError, match="cut short"):
+            _native.unpack_records("ifaa", damaged, [2, None])

@@ -36,9 +36,11 @@ def test_the_pulse_is_gnu_radios_root_raised_cosine(rng, rate):
     from gnuradio.filter import firdes
 
     taps = np.array(firdes.root_raised_cosine(1, rate, 1, 0.35, 12 * rate + 1))
-    symbols = normal(rng, 30, 3)
-    expected = signal.upfirdn(taps / np.linalg.norm(taps), symbols, rate, axis=0)
-    assert_allclose(_native.Pulse(rate).shape(symbols)[: len(expected)], expected, atol=1e-3)
+    symbols, beams, beam_of = normal(rng, 200) / 2, normal(rng, 4, 3), rng.integers(4, size=200)
+    rows = symbols[:, None] * beams[beam_of]
+    expected = signal.upfirdn(taps / np.linalg.norm(taps), rows, rate, axis=0)
+    shaped = _native.Pulse(rate).shape(symbols, beams, beam_of)
+    assert_allclose(shaped[: len(expected)], expected, atol=1e-3)
 
 
 def test_the_code_is_the_standard_one_and_corrects_four_errors(rng):

@@ -55,13 +55,13 @@ def test_the_blocks_compute_what_loop_does(delay):
     for block, (sent, heard, beam) in enumerate(
         zip(stored(taps[0])[1:], *map(stored, taps[1:]), strict=False)
     ):
-        pilots = messages.SENT.decode(sent, 48).pilots.reshape(3, 16)
+        pilots = messages.SENT.decode(sent, 48)[0].pilots.reshape(3, 16)
         assert_allclose(
             abs(loop.pilots(block) @ pilots.conj().T), abs(pilots @ pilots.conj().T), atol=1e-4
         )
         loop.sent(block, pilots)
         loop.observe(block, link.samples_in(heard))
-        assert_allclose(loop.beam(block), messages.BEAM.decode(beam, 16, 16).weights, atol=1e-9)
+        assert_allclose(loop.beam(block), messages.BEAM.decode(beam, 16, 16)[0].weights, atol=1e-9)
     assert block >= 29 - delay
 
 
@@ -88,7 +88,7 @@ def test_the_emulator_agrees_with_theory(rng):
     link.connect(link.framer, sent := blocks.vector_sink_c(3))
     link.connect(link.emulator, heard := blocks.vector_sink_c())
     pl.run(link, timeout=60)
-    rows = np.array([messages.TRUTH.decode(message, 3).channel for message in stored(truth)])
+    rows = np.array([messages.TRUTH.decode(message, 3)[0].channel for message in stored(truth)])
     assert_allclose(rows.T @ rows.conj() / len(rows), covariance, atol=0.1)
     assert np.vdot(rows[:-1], rows[1:]) / np.vdot(rows, rows) == pytest.approx(0.6, abs=0.03)
     clean = np.sum(np.reshape(sent.data(), (-1, 3)) * rows.repeat(10, axis=0), axis=1)

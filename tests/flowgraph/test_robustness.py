@@ -95,8 +95,8 @@ import gc
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
 rows = []
-link = EmulatedLink(pl.link_config(blocks=100), rows.append)
-del link.transmitter, link.emulator, link.receiver, link.feedback, link.monitor
+link = EmulatedLink(pl.link_config(blocks=100, feedback_loss=0.1), rows.append)
+del link.transmitter, link.emulator, link.receiver, link.monitor
 gc.collect()
 pl.run(link, timeout=20, on_tick=gc.collect)
 print(len(rows))
@@ -118,8 +118,8 @@ JUNK = [
     pmt.cons(pmt.make_dict(), pmt.make_u8vector(3, 1)),
     pmt.cons(pmt.car(pdu()), pmt.make_u8vector(3, 1)),
     pmt.cons(pmt.intern("pilotloop_sent"), pmt.make_u8vector(99, 255)),
-    messages.SENT.encode(1, 0, np.ones(5, dtype=complex)),
-    messages.SENT.encode(1, 0, np.full(48, np.nan, dtype=complex)),
+    messages.SENT.encode((1, 0, np.ones(5, dtype=complex))),
+    messages.SENT.encode((1, 0, np.full(48, np.nan, dtype=complex))),
     pdu(samples=(1, 2)),
     pdu(samples=(1, 2, np.nan)),
     pdu(version=2),

@@ -4,6 +4,7 @@ import ctypes
 import logging
 import threading
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from gnuradio import gr
 from .._core.checks import Array
 from .._link import LinkConfig
 from . import placement
+from .messages import Codec, Malformed, Post, Record
 
 DONE = -1  # returning gr.WORK_DONE raises a TypeError
 LIVE_SETTINGS = {"design", "solver", "draws", "pilot_snr_db", "data_snr_db", "feedback_loss"}
@@ -39,10 +41,6 @@ connected_blocks: set["Block"] = set()
 def _as_array(capsule: Any, item: np.dtype[Any], count: int) -> Array:
     memory = _view_of(_address_in(capsule, None), count * item.itemsize, _WRITABLE)
     return np.frombuffer(memory, item)
-
-
-class Malformed(ValueError):
-    """A message to count and drop."""
 
 
 class _KeptThreadState:
@@ -81,6 +79,7 @@ class Block(gr.basic_block):
         self.dropped_messages = 0
         self._receivers: dict[str, tuple[Any, Callable[[Any], None]]] = {}
         self._required_outputs: list[Any] = []
+        self._posts: list[Post] = []
         self._thread_state: _KeptThreadState | None = None
         self._warnings: set[str] = set()
         self._input_types = [np.dtype(item) for item in in_sig or ()]
@@ -115,6 +114,7 @@ class Block(gr.basic_block):
         def receive_all(message: Any) -> None:
             receive(message)
             self._drain(name)  # while this thread has the GIL
+            self._flush()
 
         receive_all.__name__ = f"_receive_{name}"  # GNU Radio finds a handler by its name
         setattr(self, receive_all.__name__, receive_all)
@@ -123,12 +123,29 @@ class Block(gr.basic_block):
         self.message_port_register_in(port)
         self.set_msg_handler(port, receive_all)
 
+    def _listen_for(
+        self, name: str, codec: Codec[Record], handler: Callable[[Record], None], *sizes: int | None
+    ) -> None:
+        def handle_each(message: Any) -> None:
+            for record in codec.decode(message, *sizes):
+                handler(record)
+
+        self._listen(name, handle_each)
+
+    def _flush(self) -> None:
+        """Ends every callback, so that a block's messages leave before its samples."""
+        try:
+            for post in self._posts:
+                post.flush()
+        except BaseException as error:
+            self._fail(error)
+
     def _output(self, name: str, required: bool = False) -> Callable[[Any], None]:
-        port, publish = pmt.intern(name), self.gateway.message_port_pub
+        port = pmt.intern(name)
         self.message_port_register_out(port)
         if required:
             self._required_outputs.append(port)
-        return lambda message: publish(port, message)
+        return partial(self.gateway.message_port_pub, port)
 
     def _has_listeners(self, name: str) -> bool:
         return not pmt.is_null(self.message_subscribers(pmt.intern(name)))
@@ -179,6 +196,7 @@ class Block(gr.basic_block):
             self.begin()
         except BaseException as error:
             self._fail(error)
+        self._flush()
         return True
 
     def stop(self) -> bool:
@@ -206,6 +224,8 @@ class Block(gr.basic_block):
                 )
             except BaseException as error:
                 self._fail(error)
+            finally:
+                self._flush()
         return DONE
 
 
@@ -226,6 +246,13 @@ class LinkBlock(Block):
         if self._shares_a_core:
             placement.join_shared_core(self._config)
         return super().start()
+
+    def _post_to(self, name: str, codec: Codec[Any], required: bool = False) -> Callable[..., None]:
+        """An output that takes a record's fields. In real time, they leave in groups."""
+        settings = self._config.settings
+        post = Post(self._output(name, required), codec, settings.batch if settings.realtime else 1)
+        self._posts.append(post)
+        return post.send
 
     def set_config(self, config: LinkConfig) -> None:
         """Takes a new design, SNR, speed or feedback loss while running."""

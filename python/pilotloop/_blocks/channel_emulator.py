@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from gnuradio import gr
 
+from .. import _native
 from .._core.checks import Array
-from .._core.randomness import Stream, complex_normal, generator
+from .._core.randomness import NormalSupply, Stream, generator
 from .._core.waveform.modulator import sample_scale
 from .._link import LinkConfig
 from . import messages, tags
@@ -28,13 +29,13 @@ class channel_emulator(LinkBlock):
         )
         if not settings.waveform:  # a waveform's receiver gets nothing but samples
             self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
-        self._publish_truth = self._output("truth")
+        self._post_truth = self._post_to("truth", messages.TRUTH)
         self._reset()  # so that a channel that cannot be made is refused now
 
     def _reset(self) -> None:
         seed = self._config.settings.seed
         self._channel, self._tuned = self._config._make_channel(seed), self._config
-        self._noise = generator(seed, Stream.NOISE)
+        self._noise = NormalSupply(generator(seed, Stream.NOISE))
         self._gains = np.zeros(self._config.antennas, dtype=complex)
 
     def begin(self) -> None:
@@ -54,11 +55,11 @@ class channel_emulator(LinkBlock):
             self._tuned._retune(self._channel)
         self._gains = self._channel.at(block)
         if self._monitored:
-            self._publish_truth(messages.TRUTH.encode(epoch, block, self._gains))
+            self._post_truth(epoch, block, self._gains)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         if count := min(self._silence_left, len(outputs[0])):
-            outputs[0][:count] = self._noise_amplitude * complex_normal(self._noise, count)
+            outputs[0][:count] = self._noise_amplitude * self._noise.take(count)
             self._silence_left -= count
             return count
         count = min(len(inputs[0]), len(outputs[0]))
@@ -68,10 +69,8 @@ class channel_emulator(LinkBlock):
             elif self._epoch < 0:
                 self._untagged += stop - start
                 tags.require_framed(self._untagged, self._config.settings.frame_items)
-            # Unlike a BLAS product, this rounds a row the same way in a chunk of any size.
-            heard = np.einsum("ij,j->i", inputs[0][start:stop].astype(complex), self._gains)
-            outputs[0][start:stop] = heard + self._noise_amplitude * complex_normal(
-                self._noise, stop - start
-            )
+            sent, heard = inputs[0][start:stop], outputs[0][start:stop]
+            noise = self._noise.take(stop - start)
+            _native.propagate(sent, self._gains, noise, self._noise_amplitude, heard)
         self.consume(0, count)
         return count

@@ -40,7 +40,6 @@ class EmulatedLink(gr.top_block):
         self.transmitter = transmitter(config)
         self.emulator = channel_emulator(config)
         self.receiver = receiver(config, record)
-        self.feedback = feedback_channel(config)
         self.monitor = link_monitor(config, on_block=on_block)
         self.connect(
             analog.random_uniform_source_b(0, len(QPSK), seed),
@@ -51,11 +50,15 @@ class EmulatedLink(gr.top_block):
             self.receiver,
             self.monitor,
         )
-        self.msg_connect(self.receiver, "feedback", self.feedback, "in")
-        self.msg_connect(self.feedback, "out", self.transmitter, "feedback")
+        returned: tuple[Any, str] = self.receiver, "feedback"
+        if config.settings.feedback_loss:
+            lossy = feedback_channel(config)
+            self.msg_connect(*returned, lossy, "in")
+            returned = lossy, "out"
+        self.msg_connect(*returned, self.transmitter, "feedback")
         self.msg_connect(self.transmitter, "frame", self.monitor, "frame")
         self.msg_connect(self.emulator, "truth", self.monitor, "truth")
         if save_trace:
             recorder = trace_recorder(config, save_trace)
             self.msg_connect(self.transmitter, "sent", recorder, "sent")
-            self.msg_connect(self.feedback, "out", recorder, "feedback")
+            self.msg_connect(*returned, recorder, "feedback")

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from .._core.checks import MAX_BLOCK, Array
-from .base import Malformed
+from .messages import Malformed
 
 VERSION = 1
 ANY_EPOCH = 0  # in a notice of loss from a receiver that has not heard a frame yet

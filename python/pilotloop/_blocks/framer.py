@@ -15,9 +15,10 @@ from .._core.designs.open_loop import dft_rows
 from .._core.designs.situation import Brief, pilot_power
 from .._link import LinkConfig
 from . import messages
-from .base import DONE, LinkBlock, Malformed, require_config
+from .base import DONE, LinkBlock, require_config
 from .intake import Intake
 from .layouts import Contents, SymbolLayout, WaveformLayout
+from .messages import Malformed
 from .outbox import Outbox
 from .pacing import Clock, Pacer
 
@@ -31,11 +32,14 @@ class _FrameSource(LinkBlock):
     def __init__(self, config: LinkConfig, clock: Clock) -> None:
         super().__init__("framer", config, out_sig=[(np.complex64, (config.antennas,))])
         self._settings, self._clock = config.settings, clock
-        self._listen("pilots", self._on_pilots)
-        self._listen("beam", self._on_beam)
+        antennas = config.antennas
+        self._listen_for(
+            "pilots", messages.SENT, self._on_pilots, config.settings.pilots * antennas
+        )
+        self._listen_for("beam", messages.BEAM, self._on_beam, antennas, antennas)
         self._allow_waking()
-        self._publish_sent = self._output("sent", required=True)
-        self._publish_frame = self._output("frame")
+        self._post_sent = self._post_to("sent", messages.SENT, required=True)
+        self._post_frame = self._post_to("frame", messages.FRAME)
         self.intake = Intake(self._settings.data_symbols, self._wake)
         self._layout: SymbolLayout | WaveformLayout = (
             WaveformLayout(self._settings, config.antennas)
@@ -66,18 +70,15 @@ class _FrameSource(LinkBlock):
             self._epoch, -1, 0.0, 0.0, settings.data_snr, 1.0, 0, strongest, 0 * strongest
         )
         silence = np.zeros((settings.pilots, self._config.antennas), dtype=complex)
-        self._publish_sent(messages.SENT.encode(self._epoch, messages.START, silence))
+        self._post_sent(self._epoch, messages.START, silence)
 
     def end(self) -> None:
         self.intake.close()
 
-    def _on_pilots(self, message: Any) -> None:
-        size = self._settings.pilots * self._config.antennas
-        self._keep(messages.SENT.decode(message, size), self._designs)
+    def _on_pilots(self, design: messages.Sent) -> None:
+        self._keep(design, self._designs)
 
-    def _on_beam(self, message: Any) -> None:
-        antennas = self._config.antennas
-        beam = messages.BEAM.decode(message, antennas, antennas)
+    def _on_beam(self, beam: messages.Beam) -> None:
         if beam.data_snr <= 0:
             raise Malformed("its data SNR is not positive")
         self._keep(beam, self._beams)
@@ -126,7 +127,7 @@ class _FrameSource(LinkBlock):
             return False
         pilots = self._fallback_pilots() if design is None else design.pilots
         self._open_pilots = self._layout.limit(pilots.reshape(settings.pilots, -1))
-        self._publish_sent(messages.SENT.encode(self._epoch, self._block, self._open_pilots))
+        self._post_sent(self._epoch, self._block, self._open_pilots)
         self._outbox.add(*self._layout.opening(self._epoch, self._block, self._open_pilots))
         return True
 
@@ -137,9 +138,9 @@ class _FrameSource(LinkBlock):
         fresh = beam.block == self._block
         if not fresh and not settings.realtime:
             return False
-        data = self.intake.take(settings.data_symbols)
-        padding = np.zeros(settings.data_symbols - len(data))
-        payload = np.concatenate([self._references, data, padding])
+        payload = data = self.intake.take(settings.data_symbols)
+        if (missing := settings.data_symbols - len(data)) or settings.reference_symbols:
+            payload = np.concatenate([self._references, data, np.zeros(missing)])
         air_time = self._pacer.air_time(self._block) if self._pacer else 0.0
         contents = Contents(pilots, payload, len(data), beam, air_time)
         piece, power_kept = self._layout.closing(self._epoch, self._block, contents)
@@ -155,20 +156,18 @@ class _FrameSource(LinkBlock):
         self.late_blocks += late
         self.idle_blocks += not len(data)
         if self._monitored:
-            self._publish_frame(
-                messages.FRAME.encode(
-                    self._epoch,
-                    self._block,
-                    late,
-                    beam.predicted_snr * power_kept,
-                    beam.data_snr * power_kept,
-                    beam.innovation,
-                    beam.lost_feedback,
-                    beam.weights,
-                    beam.estimate,
-                    pilots,
-                    data,
-                )
+            self._post_frame(
+                self._epoch,
+                self._block,
+                late,
+                beam.predicted_snr * power_kept,
+                beam.data_snr * power_kept,
+                beam.innovation,
+                beam.lost_feedback,
+                beam.weights,
+                beam.estimate,
+                pilots,
+                data,
             )
 
     def _is_finished(self) -> bool:

@@ -14,7 +14,8 @@ from .._core.storage import require_writable
 from .._core.waveform.frame import unwrap_block
 from .._link import LinkConfig
 from . import feedback, messages
-from .base import LinkBlock, Malformed
+from .base import LinkBlock
+from .messages import Malformed
 
 _NOISE_MEMORY = 64  # blocks
 
@@ -46,10 +47,12 @@ class kalman_beamformer(LinkBlock):
             require_writable(save_model)
         self._estimator: Estimator | None = None
         self._epoch = -1
-        self._listen("sent", self._on_sent)
+        self._listen_for(
+            "sent", messages.SENT, self._on_sent, self._settings.pilots * config.antennas
+        )
         self._listen("feedback", self._on_feedback)
-        self._publish_state = self._output("state", required=True)
-        self._publish_beam = self._output("beam", required=True)
+        self._post_state = self._post_to("state", messages.STATE, required=True)
+        self._post_beam = self._post_to("beam", messages.BEAM, required=True)
         # A designer further behind than this finds its parcel gone, and so skips ahead.
         kept = 2 * self._settings.batch + 2 if self._settings.realtime else 1
         self._parcels: deque[Parcel] = deque(maxlen=kept)
@@ -85,8 +88,7 @@ class kalman_beamformer(LinkBlock):
         self._noise, self._noise_reports = 1.0, 0
         self._request_design(self._estimator, 0)
 
-    def _on_sent(self, message: Any) -> None:
-        sent = messages.SENT.decode(message, self._settings.pilots * self._config.antennas)
+    def _on_sent(self, sent: messages.Sent) -> None:
         if sent.block == messages.START:
             self._open_epoch(sent.epoch)
         estimator = self._estimator
@@ -160,18 +162,16 @@ class kalman_beamformer(LinkBlock):
             estimator.set_data_snr(data_snr)
         steering = estimator.steer(block)
         due = max(0, block - self._settings.delay + 1)
-        self._publish_beam(
-            messages.BEAM.encode(
-                self._epoch,
-                block,
-                steering.gain,
-                steering.predicted_snr,
-                data_snr,
-                estimator.innovation,
-                due - estimator.used,
-                steering.weights,
-                estimator.space.channel(steering.coordinates),
-            )
+        self._post_beam(
+            self._epoch,
+            block,
+            steering.gain,
+            steering.predicted_snr,
+            data_snr,
+            estimator.innovation,
+            due - estimator.used,
+            steering.weights,
+            estimator.space.channel(steering.coordinates),
         )
 
     def _request_design(self, estimator: Estimator, block: int) -> None:
@@ -180,4 +180,4 @@ class kalman_beamformer(LinkBlock):
         ticket = next(_tickets)
         parcels[ticket] = parcel
         self._parcels.append(parcel)
-        self._publish_state(messages.STATE.encode(self._epoch, block, ticket))
+        self._post_state(self._epoch, block, ticket)

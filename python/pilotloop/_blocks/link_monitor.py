@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .._core import figures
+from .. import _native
 from .._core.checks import MAX_BLOCK, Array, integer
 from .._core.figures import Average, Score
 from .._link import LinkConfig
@@ -64,8 +64,9 @@ class link_monitor(LinkBlock):
             integer("report_every", report_every, 0, MAX_BLOCK),
         )
         self._count_bits, self._on_block = count_bits, on_block
-        self._listen("frame", self._on_frame)
-        self._listen("truth", self._on_truth)
+        antennas = config.antennas
+        self._listen_for("frame", messages.FRAME, self._on_frame, antennas, antennas, None, None)
+        self._listen_for("truth", messages.TRUTH, self._on_truth, antennas)
         self._publish = self._output("figures")
         self._publish_view = self._output("view")
         buffered = 256 + _BUFFERED_SYMBOLS // config.settings.data_symbols
@@ -111,20 +112,19 @@ class link_monitor(LinkBlock):
             self._report()
 
     def _pieces(self, epoch: int, block: int) -> _Pieces:
-        if len(self._waiting) > self._most_waiting and (epoch, block) not in self._waiting:
-            self._finish_oldest()
-        return self._waiting.setdefault((epoch, block), _Pieces())
+        if (epoch, block) not in self._waiting:
+            if len(self._waiting) > self._most_waiting:
+                self._finish_oldest()
+            self._waiting[epoch, block] = _Pieces()
+        return self._waiting[epoch, block]
 
-    def _on_frame(self, message: Any) -> None:
-        antennas = self._config.antennas
-        frame = messages.FRAME.decode(message, antennas, antennas, None, None)
+    def _on_frame(self, frame: messages.Frame) -> None:
         self._pieces(frame.epoch, frame.block).frame = frame
         self._last_time = time.monotonic()
         if math.isnan(self._first_time):
             self._first_time = self._last_time
 
-    def _on_truth(self, message: Any) -> None:
-        truth = messages.TRUTH.decode(message, self._config.antennas)
+    def _on_truth(self, truth: messages.Truth) -> None:
         self._pieces(truth.epoch, truth.block).channel = truth.channel
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
@@ -147,7 +147,7 @@ class link_monitor(LinkBlock):
         truth = (math.nan,) * 3
         if pieces.channel is not None:
             any_phase = self._config.settings.track_phase
-            truth = figures.against_truth(
+            truth = _native.against_truth(
                 pieces.channel, frame.weights, frame.estimate, frame.data_snr, any_phase
             )
         if not pieces.symbols:
@@ -155,7 +155,7 @@ class link_monitor(LinkBlock):
         heard = (np.concatenate(pieces.symbols) if pieces.symbols[1:] else pieces.symbols[0])[
             : len(frame.symbols)
         ]
-        data = figures.against_data(frame.symbols[: len(heard)], heard, pieces.gain)
+        data = _native.against_data(frame.symbols[: len(heard)], heard, pieces.gain)
         return Score(frame.predicted_snr, *truth, *(data if self._count_bits else data[:2]))
 
     def _finish_oldest(self, unless_unheard: bool = False) -> None:
@@ -196,7 +196,7 @@ class link_monitor(LinkBlock):
             mean = view.mean()
             snrs = np.nan_to_num([mean.perfect_snr, mean.beam_snr, mean.predicted_snr])
             vectors = 0 * frame.weights if channel is None else channel, frame.weights, frame.pilots
-            self._publish_view(messages.VIEW.encode(frame.epoch, frame.block, *snrs, *vectors))
+            self._publish_view(messages.VIEW.encode((frame.epoch, frame.block, *snrs, *vectors)))
 
     def _emit(self, frame: messages.Frame, score: Score, missed: bool) -> None:
         values = (

@@ -1,7 +1,6 @@
 """The monitor's view as vectors for QT GUI Vector Sinks."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -30,16 +29,16 @@ class link_scope(LinkBlock):
         outputs = [(np.float32, (HISTORY,))] * 3 + [(np.float32, (ANGLES,))] * 3
         super().__init__("link_scope", config, out_sig=outputs)
         self._paths = steering_vectors(config.antennas, np.radians(np.linspace(-90, 90, ANGLES)))
-        self._listen("view", self._on_view)
+        sizes = config.antennas, config.antennas, config.settings.pilots * config.antennas
+        self._listen_for("view", messages.VIEW, self._on_view, *sizes)
 
     def begin(self) -> None:
         self._history: Array | None = None
         self._newest: messages.View | None = None
 
-    def _on_view(self, message: Any) -> None:
-        antennas, pilots = self._config.antennas, self._config.settings.pilots
-        self._newest = messages.VIEW.decode(message, antennas, antennas, pilots * antennas)
-        snrs = _in_db(np.array(self._newest[2:5]))[:, None]
+    def _on_view(self, view: messages.View) -> None:
+        self._newest = view
+        snrs = _in_db(np.array(view[2:5]))[:, None]
         earlier = np.full((3, HISTORY), _FLOOR_DB) if self._history is None else self._history
         self._history = np.hstack([earlier[:, 1:], snrs])
 

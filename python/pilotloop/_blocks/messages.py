@@ -1,23 +1,25 @@
-"""The private messages between our blocks. Each is a pair: its kind, and its bytes.
+"""The private messages between our blocks. Each is a pair: its kind, and the bytes of its records.
 
-The bytes hold the scalars, the size of each array, and then the arrays. Building it through
-PMT's serial form is several times faster than through a Python list.
+Passing a message costs more than most blocks' work on a record, so records that are ready together
+go together. Building it through PMT's serial form is several times faster than through a list.
 """
 
-import math
 import struct
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
 
-import numpy as np
 import pmt
 
 from .. import _native
 from .._core.checks import Array
-from .base import Malformed
 
-START = -1  # a Sent message with this block number opens an epoch
+START = -1  # a Sent record with this block number opens an epoch
 _COUNT = struct.Struct(">I")
-_ITEM = np.dtype(complex).itemsize
+
+
+class Malformed(ValueError):
+    """A message to count and drop."""
 
 
 class Sent(NamedTuple):
@@ -83,50 +85,56 @@ class View(NamedTuple):
     pilots: Array
 
 
-Message = TypeVar("Message", bound=tuple[Any, ...])
+Record = TypeVar("Record", bound=tuple[Any, ...])
 
 
-class Codec(Generic[Message]):
-    def __init__(self, kind: type[Message]) -> None:
-        self._kind: Any = kind
-        types = list(get_type_hints(kind).values())
-        scalars = "".join("q" if field is int else "d" for field in types if field in (int, float))
-        self._scalars = len(scalars)
-        self._head = struct.Struct(scalars + "q" * (len(types) - len(scalars)))
-        name = pmt.intern(f"pilotloop_{kind.__name__.lower()}")
+class Codec(Generic[Record]):
+    def __init__(self, kind: type[Record]) -> None:
+        self._name = kind.__name__
+        self._as_record: Callable[[tuple[Any, ...]], Any] = partial(tuple.__new__, kind)
+        letters = {int: "i", float: "f"}
+        self._layout = "".join(letters.get(field, "a") for field in get_type_hints(kind).values())
+        name = pmt.intern(f"pilotloop_{self._name.lower()}")
         sample = pmt.serialize_str(pmt.cons(name, pmt.make_u8vector(1, 0)))
         count_at = sample.index(_COUNT.pack(1), len(str(name)))
         self._prefix, self._padding = sample[:count_at], sample[count_at + _COUNT.size : -1]
         self._body_at = len(sample) - 1
 
-    def encode(self, *fields: Any) -> Any:
-        """The arrays must be complex128."""
-        arrays = [array.tobytes() for array in fields[self._scalars :]]
-        body = b"".join([self._head.pack(*fields[: self._scalars], *map(len, arrays)), *arrays])
+    def encode(self, *records: tuple[Any, ...]) -> Any:
+        body = _native.pack_records(self._layout, records)
         return pmt.deserialize_str(self._prefix + _COUNT.pack(len(body)) + self._padding + body)
 
-    def decode(self, message: Any, *lengths: int | None) -> Message:
+    def decode(self, message: Any, *lengths: int | None) -> list[Record]:
         """`lengths` are those that the arrays must have; None allows any, and any values."""
         try:
             serial = pmt.serialize_str(message)
         except (ValueError, RuntimeError, TypeError):
             serial = b""
-        body, start = serial[self._body_at :], self._head.size
-        if not serial.startswith(self._prefix) or len(body) < start:
-            raise Malformed(f"it is not a {self._kind.__name__} message")
-        head = self._head.unpack_from(body)
-        fields, sizes = list(head[: self._scalars]), head[self._scalars :]
-        if not math.isfinite(sum(fields)) or start + sum(sizes) != len(body):
-            raise Malformed("it is cut short or not finite")
-        for size, length in zip(sizes, lengths, strict=True):
-            if size < 0 or size % _ITEM or length not in (None, size // _ITEM):
-                raise Malformed("it is for a link of another size")
-            array = np.frombuffer(body, complex, size // _ITEM, start)
-            if length is not None and not _native.is_finite(array):
-                raise Malformed("it is not finite")
-            fields.append(array)
-            start += size
-        return self._kind._make(fields)
+        if not serial.startswith(self._prefix):
+            raise Malformed(f"it is not a {self._name} message")
+        try:
+            records = _native.unpack_records(self._layout, serial[self._body_at :], lengths)
+        except ValueError as error:
+            raise Malformed(str(error)) from None
+        return list(map(self._as_record, records))
+
+
+class Post:
+    """Collects records for one port, and publishes them when flushed or when there are `most`."""
+
+    def __init__(self, publish: Callable[[Any], None], codec: Codec[Any], most: int) -> None:
+        self._publish, self._codec, self._most = publish, codec, most
+        self._records: list[tuple[Any, ...]] = []
+
+    def send(self, *fields: Any) -> None:
+        self._records.append(fields)
+        if len(self._records) >= self._most:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._records:
+            records, self._records = self._records, []
+            self._publish(self._codec.encode(*records))
 
 
 SENT, STATE, BEAM = Codec(Sent), Codec(State), Codec(Beam)

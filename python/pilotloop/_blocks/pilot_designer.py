@@ -4,7 +4,6 @@ import dataclasses
 import threading
 from collections import deque
 from collections.abc import Callable
-from typing import Any
 
 from .._core.checks import Array
 from .._core.designs import make_design, runs_slow_python
@@ -64,7 +63,7 @@ class pilot_designer(LinkBlock):
         super().__init__("pilot_designer", config)
         self._shares_a_core = not config.settings.realtime or config.antennas < _WORTH_A_CORE
         self._choice = resolve_design(config.settings.design)
-        self._listen("state", self._on_state)
+        self._listen_for("state", messages.STATE, self._on_state)
         self._publish = self._output("pilots", required=True)
         self._background: tuple[Worker, _Mailbox] | None = None
         self._design: Design | None = None
@@ -109,8 +108,7 @@ class pilot_designer(LinkBlock):
         self._unconfirmed: deque[tuple[int, Array]] = deque(maxlen=settings.delay)
         return make_design(choice, brief)
 
-    def _on_state(self, message: Any) -> None:
-        state = messages.STATE.decode(message)
+    def _on_state(self, state: messages.State) -> None:
         parcel = parcels.get(state.ticket)
         if parcel is None or parcel.outlook.block != state.block:
             self.skipped_states += 1
@@ -138,4 +136,4 @@ class pilot_designer(LinkBlock):
         pilots = design(outlook._replace(in_flight=outlook.in_flight + assumed))
         self._answered = True
         self._unconfirmed.append((outlook.block, pilots.sounding))
-        self._publish(messages.SENT.encode(epoch, outlook.block, pilots.wire))
+        self._publish(messages.SENT.encode((epoch, outlook.block, pilots.wire)))

@@ -11,7 +11,8 @@ from .._core.waveform.frame import unwrap_block
 from .._files.recordings import GrowingTrace, SigmfRecording
 from .._link import LinkConfig
 from . import feedback, messages, tags
-from .base import Block, LinkBlock, Malformed, log
+from .base import Block, LinkBlock, log
+from .messages import Malformed
 from .waveform_deframer import RX_TIME
 
 _LONGEST_WAIT = 256  # blocks
@@ -50,7 +51,7 @@ class trace_recorder(LinkBlock):
         if not config.settings.sounding:
             raise ValueError("saving a trace needs sounding, which sweeps all antennas each block")
         self._trace = GrowingTrace(path, config.antennas)
-        self._listen("sent", self._on_sent)
+        self._listen_for("sent", messages.SENT, self._on_sent, config.antennas**2)
         self._listen("feedback", self._on_feedback)
         self._sent: OrderedDict[tuple[int, int], Array] = OrderedDict()
         self._last: tuple[int, int, Array] | None = None
@@ -66,9 +67,8 @@ class trace_recorder(LinkBlock):
                 self._trace.rows,
             )
 
-    def _on_sent(self, message: Any) -> None:
+    def _on_sent(self, sent: messages.Sent) -> None:
         antennas = self._config.antennas
-        sent = messages.SENT.decode(message, antennas**2)
         self._sent[sent.epoch, sent.block] = sent.pilots.reshape(antennas, antennas)
         if len(self._sent) > _LONGEST_WAIT:
             self._sent.popitem(last=False)

@@ -10,20 +10,23 @@ DATA = pmt.intern("pilotloop_data")  # on the first item after the pilots: (symb
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
 
 
+# Each private value is one PMT, since every call into PMT counts at a block a millisecond.
 def frame_value(epoch: int, block: int) -> Any:
-    return pmt.cons(pmt.from_long(epoch), pmt.from_long(block))
+    return pmt.from_long(block << 8 | epoch)
 
 
 def read_frame(value: Any) -> tuple[int, int]:
-    return pmt.to_long(pmt.car(value)), pmt.to_long(pmt.cdr(value))
+    both = pmt.to_long(value)
+    return both & 0xFF, both >> 8
 
 
-def data_value(count: int, gain: complex) -> Any:
-    return pmt.cons(pmt.from_long(count), pmt.from_complex(gain))
+def data_value(count: int, gain: float) -> Any:
+    return pmt.from_complex(complex(count, gain))
 
 
-def read_data(value: Any) -> tuple[int, complex]:
-    return pmt.to_long(pmt.car(value)), pmt.to_complex(pmt.cdr(value))
+def read_data(value: Any) -> tuple[int, float]:
+    both = pmt.to_complex(value)
+    return int(both.real), both.imag
 
 
 def block_value(epoch: int, block: int, gain: complex) -> Any:
@@ -31,7 +34,7 @@ def block_value(epoch: int, block: int, gain: complex) -> Any:
 
 
 def read_block(value: Any) -> tuple[int, int, complex]:
-    epoch, block, gain = (pmt.tuple_ref(value, index) for index in range(3))
+    epoch, block, gain = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1), pmt.tuple_ref(value, 2)
     return pmt.to_long(epoch), pmt.to_long(block), pmt.to_complex(gain)
 
 

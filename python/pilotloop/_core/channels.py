@@ -10,7 +10,7 @@ from scipy import linalg, optimize, special
 from .autoregression import Autoregression
 from .checks import Array
 from .eigenspace import Eigenspace
-from .randomness import complex_normal
+from .randomness import NormalSupply, complex_normal
 
 _JAKES_PATHS = 32
 _FIRST_BESSEL_MINIMUM = 3.8317
@@ -25,7 +25,7 @@ class GaussMarkov:
     """A stationary Gaussian autoregression; at order 1, the paper's channel."""
 
     def __init__(self, space: Eigenspace, fading: Autoregression, rng: np.random.Generator) -> None:
-        self._space, self._rng, self.fading = space, rng, fading
+        self._space, self._drive, self.fading = space, NormalSupply(rng), fading
         self._amplitudes = np.sqrt(space.variances)
         values, vectors = np.linalg.eigh(linalg.toeplitz(fading.correlations[:-1].conj()))
         past = (
@@ -35,8 +35,8 @@ class GaussMarkov:
 
     def at(self, block: int) -> Array:
         fading = self.fading
-        now = math.sqrt(fading.innovation) * complex_normal(self._rng, self._space.rank)
-        for coefficient, earlier in zip(fading.coefficients, self._past, strict=True):
+        now = math.sqrt(fading.innovation) * self._drive.take(self._space.rank)
+        for coefficient, earlier in zip(fading.coefficients.tolist(), self._past, strict=True):
             now += coefficient * earlier
         self._past.appendleft(now)
         return self._space.channel(self._amplitudes * now)

@@ -3,10 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from .checks import Array
-
 FORMAT_VERSION = 1
 
 
@@ -38,34 +34,6 @@ def decibels(power: float, reference: float = 1.0) -> float | None:
     if 0 < power < math.inf and 0 < reference < math.inf:
         return 10 * math.log10(power / reference)
     return None
-
-
-def _energy(values: Array) -> float:
-    return float(np.vdot(values, values).real)
-
-
-def against_truth(
-    channel: Array, weights: Array, estimate: Array, data_snr: float, any_phase: bool
-) -> tuple[float, float, float]:
-    """Beam SNR, perfect SNR and NMSE. With `any_phase` the NMSE forgives a common phase."""
-    power = _energy(channel)
-    if any_phase and (overlap := complex(np.vdot(estimate, channel))):
-        estimate = estimate * (overlap / abs(overlap))
-    nmse = _energy(channel - estimate) / power if power else math.nan
-    return data_snr * abs(complex(weights.dot(channel))) ** 2, data_snr * power, nmse
-
-
-def against_data(sent: Array, equalised: Array, gain: complex) -> tuple[float, float, int, int]:
-    """Both sums of the measured SNR, then QPSK bit errors and bits.
-
-    A receiver whose gain is 0 passes its samples on unequalised.
-    """
-    equalised = np.asarray(equalised, dtype=complex)
-    errors = int(np.count_nonzero((sent.view(float) > 0) != (equalised.view(float) > 0)))
-    if not gain:
-        return 0.0, _energy(equalised), errors, 2 * len(sent)
-    power = abs(gain) ** 2
-    return power * _energy(sent), power * _energy(equalised - sent), errors, 2 * len(sent)
 
 
 class Average:

@@ -13,6 +13,12 @@ namespace py = pybind11;
 using Array = py::array_t<Complex, py::array::c_style | py::array::forcecast>;
 constexpr Index any = -1;
 
+inline bool is_finite(const Array& array)
+{
+    const auto* parts = reinterpret_cast<const double*>(array.data());
+    return std::isfinite(RealVector::Map(parts, 2 * array.size()).squaredNorm());
+}
+
 /// Each row of `array` as a column. Raises ValueError on a wrong shape or a value not finite.
 inline In columns(const Array& array, const char* name, Index length = any, Index count = any)
 {
@@ -21,10 +27,9 @@ inline In columns(const Array& array, const char* name, Index length = any, Inde
     const Index rows = array.shape(array.ndim() - 1), cols = array.size() / rows;
     if ((length != any && rows != length) || (count != any && cols != count))
         throw py::value_error(std::string(name) + " has the wrong shape");
-    const In window(array.data(), rows, cols, rows);
-    if (!std::isfinite(window.eigen().squaredNorm()))
+    if (!is_finite(array))
         throw py::value_error(std::string(name) + " must be finite");
-    return window;
+    return {array.data(), rows, cols, rows};
 }
 
 inline Out writable(Array& array)
@@ -59,5 +64,7 @@ template <class Work> auto without_gil(Work&& work)
 void bind_tracking(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_waveform(py::module_& module);
+void bind_emulation(py::module_& module);
+void bind_records(py::module_& module);
 
 } // namespace pilotloop::bindings

@@ -6,11 +6,10 @@ PYBIND11_MODULE(_native, module)
     module.def("instruction_sets", &pilotloop::instruction_sets);
     module.def("use_instruction_set", &pilotloop::use_instruction_set);
     // NumPy's own check lets go of the GIL, which costs a flowgraph far more than the check does.
-    module.def("is_finite", [](const pilotloop::bindings::Array& array) {
-        const Eigen::Map<const pilotloop::Vector> entries(array.data(), array.size());
-        return std::isfinite(entries.squaredNorm());
-    });
+    module.def("is_finite", &pilotloop::bindings::is_finite);
     pilotloop::bindings::bind_tracking(module);
     pilotloop::bindings::bind_solvers(module);
     pilotloop::bindings::bind_waveform(module);
+    pilotloop::bindings::bind_emulation(module);
+    pilotloop::bindings::bind_records(module);
 }

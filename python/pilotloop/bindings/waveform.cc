@@ -8,6 +8,7 @@ namespace {
 
 using Place = std::tuple<double, double, double>;
 using Bits = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
+using Indices = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 constexpr Index longest_frame = Index{1} << 23; // samples
 
 Alignment alignment(const Place& place)
@@ -40,11 +41,18 @@ void bind_waveform(py::module_& module)
         .def(py::init<Index>())
         .def_property_readonly("peak_gain", &Pulse::peak_gain)
         .def("shape",
-             [](const Pulse& self, const Array& rows) {
-                 const In symbols = columns(rows, "symbols");
-                 const Index slots = symbols.cols + 2 * Pulse::half_span;
-                 Array samples({slots * self.samples_per_symbol(), symbols.rows});
-                 self.shape(symbols, writable(samples));
+             [](const Pulse& self, const Array& sent, const Array& rows, const Indices& beam_of) {
+                 const In symbols = columns(sent, "symbols", beam_of.size(), 1);
+                 const In beams = columns(rows, "beams");
+                 const auto [least, most] =
+                     std::minmax_element(beam_of.data(), beam_of.data() + symbols.rows);
+                 if (*least < 0 || *most >= beams.cols)
+                     throw py::value_error("a symbol's beam is out of range");
+                 const Index count =
+                     (symbols.rows + 2 * Pulse::half_span) * self.samples_per_symbol();
+                 py::array_t<Sample> samples({count, beams.rows});
+                 self.shape(symbols, beams, beam_of.data(),
+                            {samples.mutable_data(), beams.rows, count, beams.rows});
                  return samples;
              })
         .def("match",

@@ -53,14 +53,14 @@ def known_symbols(header: Header) -> Array:
     """The preamble and the coded header."""
     fields = _FIELDS.pack(*header)
     checked = fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big")
-    coded = _native.convolve(np.unpackbits(np.frombuffer(checked, np.uint8)))[_BIT_ORDER]
+    coded = _native.convolve(np.unpackbits(np.frombuffer(checked, np.uint8))).take(_BIT_ORDER)
     return np.concatenate([PREAMBLE, _LEVELS.take(coded).view(complex) * _SCRAMBLER])
 
 
 def read_header(heard: Array, gains: Array) -> Header | None:
     """From the header's symbols and the branches' gains. None if the CRC fails."""
     soft = (heard * (gains.take(HEADER_BRANCHES) * _SCRAMBLER).conj()).view(float)
-    checked = np.packbits(_native.deconvolve(soft[_BIT_ORDER])).tobytes()
+    checked = np.packbits(_native.deconvolve(soft.take(_BIT_ORDER))).tobytes()
     return None if binascii.crc_hqx(checked, 0xFFFF) else Header(*_FIELDS.unpack(checked[:-2]))
 
 

@@ -28,6 +28,10 @@ class Modulator:
         self._ceiling = _FULL_SCALE / (self._scale * self._pulse.peak_gain)
         turns = generator(settings.seed, Stream.HOPPING).random((_HOPS, 4, antennas))
         self._hops = np.exp(2j * np.pi * turns) / math.sqrt(antennas)
+        # A frame's beams are its four branches, one for each pilot, and then the data's.
+        self._pilot_symbols = np.ones(settings.pilots, dtype=complex)
+        payload = np.full(settings.reference_symbols + settings.data_symbols, settings.pilots)
+        self._beam_of = np.r_[frame.BRANCHES, 4 + np.arange(settings.pilots), 4 + payload]
 
     def headroom(self, peak: float) -> float:
         """The factor, 1 at most, that keeps a symbol of this size on one antenna in full scale."""
@@ -52,7 +56,6 @@ class Modulator:
         if trusted:
             branches[::2] = beam
         header = frame.Header(epoch, block % frame.BLOCK_MODULUS, self._hash, count)
-        known = (self._scale * branches).take(frame.BRANCHES, axis=0)
-        known *= frame.known_symbols(header)[:, None]
-        rest = self._scale * pilots, payload[:, None] * (self._scale * beam)
-        return self._pulse.shape(np.concatenate([known, *rest]))
+        symbols = np.concatenate([frame.known_symbols(header), self._pilot_symbols, payload])
+        beams = np.concatenate([branches, pilots, beam[None]])
+        return self._pulse.shape(symbols, self._scale * beams, self._beam_of)
