@@ -121,7 +121,10 @@ double Ascent::maximise(Objective& objective, Matrix& pilots, double power,
         remember_step();
         const double gain = trial_.value - here_.value;
         std::swap(here_, trial_);
-        if (gain + previous_gain <= stopping.progress * here_.value)
+        // One small gain may be a poor step, until the search has learned some curvature.
+        const double earlier =
+            remembered_ > 2 ? std::min(previous_gain, 2.0 * gain) : previous_gain;
+        if (gain + earlier <= stopping.progress * here_.value)
             break;
         previous_gain = gain;
     }

@@ -128,14 +128,28 @@ template <int Lanes, int Packs> void sweep(const Product& p, Size row, Size firs
         sweep<Lanes / 2, 1>(p, row, first, last);
 }
 
+/// One column has registers to spare, and needs more sums than a tile's to hide their latency.
+void multiply_column(const Product& p)
+{
+    constexpr int packs = 4;
+    constexpr Size height = widest * packs / 2;
+    Size row = 0;
+    for (; row + height <= p.rows; row += height)
+        tile<widest, packs, 1>(p, row, 0);
+    sweep<widest, tile_packs>(p, row, 0, 1);
+}
+
 void multiply(const Product& whole)
 {
+    if (whole.columns == 1 && whole.depth <= 2 * depth_chunk)
+        return multiply_column(whole);
     // A few columns of a and of c at a time keep the hardware prefetcher on track.
     constexpr Size column_chunk = 4 * tile_columns;
     Product part = whole;
     Size done = 0;
+    const Size chunk = whole.depth <= 2 * depth_chunk ? whole.depth : depth_chunk;
     do {
-        part.depth = whole.depth - done < depth_chunk ? whole.depth - done : depth_chunk;
+        part.depth = whole.depth - done < chunk ? whole.depth - done : chunk;
         for (Size first = 0; first < part.columns; first += column_chunk) {
             const Size end = first + column_chunk;
             sweep<widest, tile_packs>(part, 0, first, end < part.columns ? end : part.columns);

@@ -37,7 +37,7 @@ private:
 
 /// The search ends on the first of these. Both tolerances are shares of f.
 struct Stopping {
-    double progress; ///< the gain of the last two iterations
+    double progress; ///< the gain of about the last two iterations
     double slope;    ///< |gradient| |S|
     int iterations;
     Deadline deadline;

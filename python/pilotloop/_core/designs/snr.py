@@ -7,7 +7,7 @@ from ..checks import Array
 from .situation import Brief, Design, Outlook, Pilots
 from .water_filling import water_fill
 
-# The search stops when two iterations add less than this share of the objective.
+# The search stops when two iterations add less than about this share of the objective.
 TOLERANCE = 3e-3
 
 
