@@ -47,9 +47,10 @@ void Pulse::shape(In symbols, In beams, const Index* beam_of, Window<Sample> sam
     const Index antennas = beams.rows, slots = samples.cols / rate_;
     // Antennas are filtered in pairs, which fill the smallest vector register.
     Eigen::MatrixXcf padded = Eigen::MatrixXcf::Zero(antennas + antennas % 2, slots + reach);
-    const Eigen::MatrixXcf weights = beams.eigen().cast<Sample>();
-    for (Index k = 0; k < symbols.rows; ++k)
-        padded.col(k + reach - 1).head(antennas) = Sample(symbols(k, 0)) * weights.col(beam_of[k]);
+    for (Index k = 0; k < symbols.rows; ++k) {
+        for (Index antenna = 0; antenna < antennas; ++antenna)
+            padded(antenna, k + reach - 1) = Sample(symbols(k, 0) * beams(antenna, beam_of[k]));
+    }
     for (Index sample = 0; sample < rate_; ++sample) {
         const Eigen::Matrix<float, reach, 1> taps = shaping_.col(sample);
         for (Index slot = 0; slot < slots; ++slot) {
