@@ -5,7 +5,6 @@ import contextlib
 import dataclasses
 import json
 import os
-import re
 import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -14,9 +13,12 @@ from typing import Any
 from .._core.figures import FORMAT_VERSION
 from .._core.settings import NAMES, Settings
 from .._core.storage import require_writable
+from .._files.recordings import sigmf_stem
 from .._files.scenario import load_scenario
 from .._link import LinkConfig
 from .._version import __version__
+
+_SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Collection[str] = NAMES) -> None:
@@ -64,11 +66,9 @@ def _files_behind(path: str) -> set[Path]:
     """A SigMF recording is two files, and a design is named with its function."""
     if ".py:" in path:
         path = path.rpartition(":")[0]
-    stem, count = re.subn(r"\.sigmf-(meta|data)$", "", path)
-    return {
-        Path(name).resolve()
-        for name in ([f"{stem}.sigmf-meta", f"{stem}.sigmf-data"] if count else [path])
-    }
+    if path.endswith(_SIGMF_PAIR):
+        return {Path(sigmf_stem(path) + suffix).resolve() for suffix in _SIGMF_PAIR}
+    return {Path(path).resolve()}
 
 
 def check_output(

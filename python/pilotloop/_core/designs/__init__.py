@@ -9,7 +9,7 @@ from .situation import Brief, Design
 
 DESIGNS: dict[str, Callable[[Brief], Design]] = {
     "snr": snr.snr,
-    "sdr": sdr.sdr,
+    "sdr": sdr.Sdr,
     "lookahead": snr.lookahead,
     "mse": mse.mse,
     "mse-equal": mse.mse_equal,

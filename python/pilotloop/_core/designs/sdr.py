@@ -7,7 +7,7 @@ from .. import cvxpy_solver
 from ..checks import Array
 from ..randomness import complex_normal
 from ..solvers import FIRST_COLUMNS
-from .situation import Brief, Design, Outlook, Pilots
+from .situation import Brief, Outlook, Pilots
 
 _TOLERANCE = 1e-2  # a draw loses far more than this
 
@@ -59,7 +59,3 @@ class Sdr:
         draws = (draw() for _ in range(brief.draws))
         best = draw() if brief.draws == 1 else max(draws, key=lambda pilots: _gain(c, m, pilots))
         return brief.from_sounding(_native.equalise_power(best.T), outlook.space)
-
-
-def sdr(brief: Brief) -> Design:
-    return Sdr(brief)
