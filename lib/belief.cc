@@ -22,12 +22,32 @@ void mix_lags(In covariance, Index lag, const LagMatrix& weights, double keep, O
 
 } // namespace
 
+Fingerprint Belief::history_after_predict(Fingerprint before, Block to, const Dynamics& dynamics)
+{
+    return before.then(dynamics.fingerprint()).then(to);
+}
+
+Fingerprint Belief::history_after_condition(Fingerprint before, In pilots, double noise)
+{
+    const Complex variance = noise;
+    return before.then(pilots).then(In(&variance, 1, 1, 1));
+}
+
+void Belief::carry_mean(In earlier, const Transition& gap)
+{
+    const Index order = gap.carry.rows(), rank = earlier.rows / order;
+    const LagMatrix transposed = gap.carry.transpose();
+    mean.resize(earlier.rows);
+    multiply(by_lag(earlier.data, rank, order), transposed, by_lag(mean.data(), rank, order));
+}
+
 void Belief::predict(const Belief& earlier, Block to, const Dynamics& dynamics,
                      KalmanScratch& scratch)
 {
     const Index rank = dynamics.rank(), order = dynamics.order();
     const Transition gap = dynamics.transition(to - earlier.block);
     block = to;
+    history = history_after_predict(earlier.history, to, dynamics);
     covariance.resize(rank * order);
     const Matrix& before = earlier.covariance.padded();
     if (order == 1) {
@@ -40,8 +60,7 @@ void Belief::predict(const Belief& earlier, Block to, const Dynamics& dynamics,
     scratch.half_carried.resize(rank * order);
     Complex* half = scratch.half_carried.padded().data();
     std::copy_n(earlier.mean.data(), rank * order, half);
-    mean.resize(rank * order);
-    multiply(by_lag(half, rank, order), transposed, by_lag(mean.data(), rank, order));
+    carry_mean(scratch.half_carried.view().columns(0, 1), gap);
 
     const Index slab = before.rows() * rank; // the columns of one lag lie together
     multiply_by_adjoint(by_lag(before.data(), slab, order), gap.carry, by_lag(half, slab, order));
@@ -60,6 +79,7 @@ void Belief::predict(const Belief& earlier, Block to, const Dynamics& dynamics,
 void Belief::condition(In pilots, double noise, const Dynamics& dynamics, KalmanScratch& scratch)
 {
     const Index rank = pilots.rows, count = pilots.cols, size = covariance.order();
+    history = history_after_condition(history, pilots, noise);
     scratch.cross.resize(size, count);
     scratch.pilot_covariance.resize(count, count);
     multiply(covariance.view().columns(0, rank), pilots, scratch.cross);
@@ -77,6 +97,7 @@ void Belief::condition(In pilots, double noise, const Dynamics& dynamics, Kalman
 void Belief::rebuild_history(const Dynamics& dynamics)
 {
     const Index rank = dynamics.rank(), order = dynamics.order();
+    history = Fingerprint();
     const Vector now = mean.head(rank);
     Matrix change = covariance.view().block(0, 0, rank, rank).eigen();
     mean.resize(rank * order);
@@ -105,9 +126,15 @@ void Belief::forecast_covariance(const Transition& ahead, const Dynamics& dynami
                                  Square& out) const
 {
     out.resize(dynamics.rank());
-    for (Index lag = 0; lag < dynamics.order(); ++lag) {
-        const LagMatrix weights = ahead.carry.row(0).transpose() * std::conj(ahead.carry(0, lag));
-        mix_lags(covariance.view(), lag, weights, lag == 0 ? 0.0 : 1.0, out.view());
+    if (dynamics.order() == 1) {
+        const Matrix& now = covariance.padded();
+        blend(std::norm(ahead.carry(0, 0)), now, 0.0, now, out.padded());
+    } else {
+        for (Index lag = 0; lag < dynamics.order(); ++lag) {
+            const LagMatrix weights =
+                ahead.carry.row(0).transpose() * std::conj(ahead.carry(0, lag));
+            mix_lags(covariance.view(), lag, weights, lag == 0 ? 0.0 : 1.0, out.view());
+        }
     }
     dynamics.add_process_noise(ahead.noise(0, 0).real(), out.view());
 }

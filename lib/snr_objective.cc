@@ -7,14 +7,14 @@ void SnrObjective::prepare(Tracker& tracker, Block block, Block delay,
 {
     const Dynamics& dynamics = tracker.dynamics();
     const Index rank = dynamics.rank();
-    const Belief& plan = tracker.plan(block, in_flight);
+    delayed_ = delay > 0 || !in_flight.empty();
+    const Belief& plan = delayed_ ? planner_.plan(tracker, block, in_flight) : tracker.prior(block);
     covariance_ = plan.covariance.view().block(0, 0, rank, rank);
     load_ = tracker.beam_load();
     exploring_ = 0.0;
     known_power_ = plan.mean.head(rank).squaredNorm();
-    delayed_ = delay > 0 || !in_flight.empty();
     if (!delayed_) {
-        factor_ = &tracker.factor_plan();
+        factor_ = &tracker.factor_prior();
         weak_ = covariance_.eigen().trace().real() < 1e-4 * load_;
         mean_ = plan.mean.head(rank);
         factor_->solve(mean_);
@@ -23,7 +23,11 @@ void SnrObjective::prepare(Tracker& tracker, Block block, Block delay,
         return;
     }
     const Transition ahead = dynamics.transition(delay);
-    plan.cross_covariance(ahead, cross_covariance_);
+    first_order_carry_.reset();
+    if (dynamics.order() == 1)
+        first_order_carry_ = std::abs(ahead.carry(0, 0));
+    else
+        plan.cross_covariance(ahead, cross_covariance_);
     plan.forecast_covariance(ahead, dynamics, steered_covariance_);
     delayed_factor_.factor(steered_covariance_.view(), load_);
     factor_ = &delayed_factor_;
@@ -61,11 +65,16 @@ void SnrObjective::apply_delayed(In pilots, In spread, Out images)
 {
     const Index count = pilots.cols;
     solved_.resize(pilots.rows, 2 * count);
-    multiply(cross_covariance_.view(), pilots, solved_.leftCols(count));
+    const In cross = first_order_carry_ ? covariance_ : In(cross_covariance_.view());
+    const double carry = first_order_carry_.value_or(1.0);
+    if (first_order_carry_)
+        blend(carry, spread, 0.0, spread, solved_.leftCols(count));
+    else
+        multiply(cross, pilots, solved_.leftCols(count));
     factor_->solve(solved_.leftCols(count));
     multiply(second_moment_.view(), solved_.leftCols(count), solved_.rightCols(count));
     factor_->solve(solved_.rightCols(count));
-    adjoint_multiply(cross_covariance_.view(), solved_, images.columns(0, 2 * count));
+    adjoint_multiply(cross, solved_, images.columns(0, 2 * count), carry);
     blend(1.0, spread, -1.0, images.columns(0, count), images.columns(0, count));
 }
 

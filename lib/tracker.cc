@@ -20,6 +20,7 @@ void Tracker::reset()
 {
     forget_cached();
     const Index size = dynamics_->rank() * dynamics_->order();
+    posterior_.history = Fingerprint();
     posterior_.mean.setZero(size);
     posterior_.covariance.resize(size);
     dynamics_->stationary_covariance(posterior_.covariance.view());
@@ -52,7 +53,7 @@ Tracker Tracker::snapshot() const { return Tracker(dynamics_, data_snr_, posteri
 
 void Tracker::forget_cached()
 {
-    plan_is_prior_ = false;
+    prior_is_fresh_ = false;
     factor_state_ = Factor::stale;
 }
 
@@ -79,10 +80,10 @@ void Tracker::advance(Block block)
 
 Innovation Tracker::update(Block block, In pilots, In samples, double noise, bool track_phase)
 {
-    if (plan_is_prior_ && plan_.block == block) {
-        std::swap(posterior_, plan_);
-        plan_is_prior_ = false;
-        factor_state_ = factor_state_ == Factor::of_plan ? Factor::before_update : Factor::stale;
+    if (prior_is_fresh_ && prior_.block == block) {
+        std::swap(posterior_, prior_);
+        prior_is_fresh_ = false;
+        factor_state_ = factor_state_ == Factor::of_prior ? Factor::before_update : Factor::stale;
     } else {
         advance(block);
     }
@@ -118,6 +119,7 @@ void Tracker::doubt_phase(In whitened_samples, double phase_variance)
     multiply(scratch_.gain, whitened_samples, doubt_);
     doubt_ -= posterior_.mean * (posterior_.mean.head(rank).dot(doubt_.head(rank)) / known);
     multiply_by_adjoint(doubt_, doubt_, posterior_.covariance.view(), phase_variance, 1.0);
+    posterior_.history = Fingerprint();
     factor_state_ = Factor::stale;
 }
 
@@ -161,28 +163,20 @@ Beam Tracker::beam(Block block, Out weights, Out mean)
     return {snr, snr / length};
 }
 
-const Belief& Tracker::plan(Block block, const std::vector<InFlight>& in_flight)
+const Belief& Tracker::prior(Block block)
 {
     forget_cached();
-    const Belief* from = &posterior_;
-    for (const InFlight& sent : in_flight) {
-        if (sent.block <= from->block || sent.block >= block)
-            throw std::invalid_argument("pilots in flight must rise from the filter's block on");
-        plan_.predict(*from, sent.block, *dynamics_, scratch_);
-        plan_.condition(sent.pilots, 1.0, *dynamics_, scratch_);
-        from = &plan_;
-    }
     require_not_past(block);
-    plan_.predict(*from, block, *dynamics_, scratch_);
-    plan_is_prior_ = in_flight.empty();
-    return plan_;
+    prior_.predict(posterior_, block, *dynamics_, scratch_);
+    prior_is_fresh_ = true;
+    return prior_;
 }
 
-Cholesky& Tracker::factor_plan()
+Cholesky& Tracker::factor_prior()
 {
     const Index rank = dynamics_->rank();
-    factor_.factor(plan_.covariance.view().block(0, 0, rank, rank), beam_load());
-    factor_state_ = Factor::of_plan;
+    factor_.factor(prior_.covariance.view().block(0, 0, rank, rank), beam_load());
+    factor_state_ = Factor::of_prior;
     return factor_;
 }
 

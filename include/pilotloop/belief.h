@@ -18,9 +18,16 @@ struct Belief {
     Block block = -1;
     Vector mean;
     Square covariance;
+    Fingerprint history; ///< of all that made the covariance; renew it after any other change
+
+    static Fingerprint history_after_predict(Fingerprint before, Block to,
+                                             const Dynamics& dynamics);
+    static Fingerprint history_after_condition(Fingerprint before, In pilots, double noise);
 
     /// The Kalman time update, from `earlier` (which may be this belief) to block `to`.
     void predict(const Belief& earlier, Block to, const Dynamics& dynamics, KalmanScratch& scratch);
+    /// The mean's half of that. `earlier` must not be this belief's own.
+    void carry_mean(In earlier, const Transition& gap);
     /// The covariance half of the measurement update, which does not depend on the samples.
     void condition(In pilots, double noise, const Dynamics& dynamics, KalmanScratch& scratch);
     /// Forgets all but g[l], and infers the earlier blocks from it under `dynamics`.

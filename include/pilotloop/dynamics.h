@@ -1,7 +1,7 @@
 // How the channel moves: g[l] = a_1 g[l-1] + ... + a_p g[l-p] + w[l], with Cov(w) = Q.
 #pragma once
 
-#include <pilotloop/matrix.h>
+#include <pilotloop/fingerprint.h>
 
 #include <cstdint>
 
@@ -27,6 +27,7 @@ public:
     Index order() const { return step_.carry.rows(); }
     /// The largest variance in R. Rounding errors are measured against it.
     double scale() const { return scale_; }
+    Fingerprint fingerprint() const { return fingerprint_; }
 
     /// E[g[l] g[l-lag]^*] / E|g|^2, for a lag under the order.
     Complex correlation(Index lag) const { return correlations_(lag); }
@@ -41,6 +42,7 @@ private:
     Vector correlations_;
     Transition step_;
     double scale_;
+    Fingerprint fingerprint_;
 };
 
 } // namespace pilotloop

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <pilotloop/ascent.h>
-#include <pilotloop/tracker.h>
+#include <pilotloop/planner.h>
+
+#include <optional>
 
 namespace pilotloop {
 
@@ -27,6 +29,8 @@ private:
     Cholesky* factor_ = nullptr;      // of Pu + I/gamma
     double load_ = 1.0, exploring_ = 0.0, known_power_ = 0.0;
     bool delayed_ = false, weak_ = false;
+    std::optional<double> first_order_carry_; // J is then P times this, and a phase that cancels
+    Planner planner_;
     Cholesky delayed_factor_;
     Square steered_covariance_, cross_covariance_, second_moment_; // Pu, J and Sigma + I/gamma
     Vector mean_, pull_;

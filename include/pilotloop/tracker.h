@@ -7,12 +7,6 @@
 
 namespace pilotloop {
 
-/// Pilots that have gone out and whose feedback is still to come.
-struct InFlight {
-    Block block;
-    In pilots;
-};
-
 /// How well the model foresaw one block's samples.
 struct Innovation {
     double normalised; ///< 1 on average while the model holds
@@ -50,16 +44,16 @@ public:
     /// w, proportional to (P+ + I/gamma)^-1 g-hat and of unit norm; zero while g-hat is.
     Beam beam(Block block, Out weights, Out mean);
 
-    /// The belief before the pilots of `block`. Its covariance counts the pilots in flight.
-    const Belief& plan(Block block, const std::vector<InFlight>& in_flight);
-    /// The factor of P + I/gamma for the last plan.
-    Cholesky& factor_plan();
+    /// The belief before the pilots of `block`, with none in flight. update() goes on from it.
+    const Belief& prior(Block block);
+    /// The factor of P + I/gamma for the last prior.
+    Cholesky& factor_prior();
     /// The transition from the tracker's block to a later one.
     Transition until(Block block) const;
 
 private:
     /// What `factor_` holds. A step at delay 0 factors once, for both the design and the beam.
-    enum class Factor { stale, of_plan, before_update };
+    enum class Factor { stale, of_prior, before_update };
 
     Tracker(std::shared_ptr<const Dynamics> dynamics, double data_snr, const Belief& posterior)
         : dynamics_(std::move(dynamics)), data_snr_(data_snr), posterior_(posterior)
@@ -72,8 +66,8 @@ private:
 
     std::shared_ptr<const Dynamics> dynamics_;
     double data_snr_;
-    Belief posterior_, plan_;
-    bool plan_is_prior_ = false;
+    Belief posterior_, prior_;
+    bool prior_is_fresh_ = false;
     KalmanScratch scratch_;
     Cholesky factor_, correction_;
     Factor factor_state_ = Factor::stale;

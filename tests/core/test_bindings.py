@@ -24,8 +24,8 @@ def dense():
         lambda: tracker().update(0, GOOD, np.ones(3), 1.0, False),
         lambda: tracker().update(0, GOOD, np.ones(2), np.nan, False),
         lambda: tracker().update(0, np.ones((0, 3)), np.ones(0), 1.0, False),
-        lambda: tracker().forecast(1, [(5, GOOD)]),
-        lambda: tracker().forecast(1, [(0, np.ones((2, 2, 3)))]),
+        lambda: _native.Planner().forecast(tracker(), 1, [(5, GOOD)]),
+        lambda: _native.Planner().forecast(tracker(), 1, [(0, np.ones((2, 2, 3)))]),
         lambda: tracker().beam(-5),
         lambda: tracker().set_data_snr(np.nan),
         lambda: tracker().set_dynamics(_native.Dynamics(np.eye(2), ONE, ONE, 0)),
@@ -84,7 +84,7 @@ def test_a_change_of_order_keeps_the_present_belief(rng):
     changed.update(0, normal(rng, 2, 3), normal(rng, 2), 1.0, False)
     same = changed.snapshot()
     changed.set_dynamics(_native.Dynamics(np.ones((3, 1)), [0.9, 0], [1, 0.9], 0.19))
-    for got, expected in zip(changed.forecast(4, []), same.forecast(4, []), strict=True):
+    for got, expected in zip(changed.forecast(4), same.forecast(4), strict=True):
         assert_allclose(got, expected, atol=1e-12)
 
 

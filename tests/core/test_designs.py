@@ -74,7 +74,7 @@ def test_the_objective_is_the_gain_in_expected_snr(rng, coefficients, delay, sca
         return np.trace(np.linalg.solve(error + np.eye(4) / 10, known)).real
 
     outlook, candidate = loop._estimator.outlook(6), 3 * normal(rng, 3, 4)
-    c, m = _native.snr_matrices(outlook.tracker, 6, delay, outlook.in_flight)
+    c, m = _native.Designer(1).matrices(outlook.tracker, 6, delay, outlook.in_flight)
     s = outlook.space.from_wire(candidate, 1.0).T
     gain = np.trace(np.linalg.solve(np.eye(3) + s.conj().T @ c @ s, s.conj().T @ m @ s)).real
     assert gain == pytest.approx(

@@ -135,5 +135,7 @@ class pilot_designer(LinkBlock):
         assumed = [earlier for earlier in self._unconfirmed if earlier[0] > confirmed]
         pilots = design(outlook._replace(in_flight=outlook.in_flight + assumed))
         self._answered = True
-        self._unconfirmed.append((outlook.block, pilots.sounding))
+        if self._unconfirmed.maxlen:
+            # Rounded as the filter will have them, or the next plan could not go on from this one.
+            self._unconfirmed.append((outlook.block, outlook.space.from_wire(pilots.wire, 1.0)))
         self._publish(messages.SENT.encode((epoch, outlook.block, pilots.wire)))

@@ -109,7 +109,7 @@ class Estimator:
             tracker = tracker.snapshot()
         for held in early:
             tracker.update(held, self._unanswered[held], *self._held[held], self._track_phase)
-        mean, covariance = tracker.forecast(block, [])
+        mean, covariance = tracker.forecast(block)
         return self.space.channel(mean), self.space.covariance(covariance)
 
     def _settle(self, block: int) -> None:

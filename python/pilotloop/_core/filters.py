@@ -104,7 +104,7 @@ class LearningFilter:
         self._covariance = self.space.inner_covariance(blend(outer, toeplitz, share, floor))
 
     def _refresh(self, block: int) -> None:
-        mean, error = self.tracker.forecast(block, [])
+        mean, error = self.tracker.forecast(block)
         memory = min(max(_MEMORY / self._search.spread, _SHORTEST_MEMORY), _LONGEST_MEMORY)
         self._weight = min(self._weight + _MEMORY_GROWTH * _REFRESH, memory)
         seen = error + mean[:, None] * mean.conj()

@@ -18,6 +18,13 @@ std::vector<InFlight> in_flight(const Tracker& tracker, const Soundings& soundin
     return list;
 }
 
+py::tuple mean_and_covariance(const Belief& belief, const Tracker& tracker)
+{
+    const Index rank = tracker.dynamics().rank();
+    return py::make_tuple(to_flat_array(belief.mean.head(rank)),
+                          to_array(belief.covariance.view().block(0, 0, rank, rank)));
+}
+
 /// U, which carries rows between the tracker's space and the antennas. The wire conjugates them.
 struct Basis {
     Matrix vectors;
@@ -83,13 +90,19 @@ void bind_tracker(py::module_& module)
                      without_gil([&] { return self.beam(block, to_weights, to_mean); });
                  return py::make_tuple(weights, mean, beam.predicted_snr, beam.gain);
              })
-        .def("forecast", [](Tracker& self, Block block, const Soundings& soundings) {
-            const std::vector<InFlight> sent = in_flight(self, soundings);
-            const Belief* plan = without_gil([&] { return &self.plan(block, sent); });
-            const Index rank = self.dynamics().rank();
-            return py::make_tuple(to_flat_array(plan->mean.head(rank)),
-                                  to_array(plan->covariance.view().block(0, 0, rank, rank)));
+        .def("forecast", [](Tracker& self, Block block) {
+            return mean_and_covariance(*without_gil([&] { return &self.prior(block); }), self);
         });
+
+    py::class_<Planner>(module, "Planner")
+        .def(py::init())
+        .def_property_readonly("blocks_counted", &Planner::blocks_counted)
+        .def("forecast",
+             [](Planner& self, const Tracker& tracker, Block block, const Soundings& soundings) {
+                 const std::vector<InFlight> sent = in_flight(tracker, soundings);
+                 const Belief* plan = without_gil([&] { return &self.plan(tracker, block, sent); });
+                 return mean_and_covariance(*plan, tracker);
+             });
 }
 
 void require_delay(Block delay)
@@ -103,39 +116,39 @@ void bind_designer(py::module_& module)
     py::class_<Designer>(module, "Designer")
         .def(py::init<std::uint64_t>())
         .def_property_readonly("iterations", &Designer::iterations)
-        .def("design", [](Designer& self, Tracker& tracker, Block block, Block delay,
-                          const Soundings& soundings, Index count, double power, bool look_ahead,
-                          double tolerance, double seconds) {
+        .def("design",
+             [](Designer& self, Tracker& tracker, Block block, Block delay,
+                const Soundings& soundings, Index count, double power, bool look_ahead,
+                double tolerance, double seconds) {
+                 require_delay(delay);
+                 if (count < 1 || !(power > 0.0) || std::isinf(power))
+                     throw py::value_error("the pilot count and the power must be positive");
+                 const std::vector<InFlight> sent = in_flight(tracker, soundings);
+                 Array sounding({count, tracker.dynamics().rank()});
+                 const Out pilots = writable(sounding);
+                 without_gil([&] {
+                     const Stopping stopping{tolerance, 0.0, 2000, Deadline(seconds)};
+                     self.objective().prepare(tracker, block, delay, sent);
+                     if (look_ahead)
+                         self.objective().look_ahead();
+                     self.design(pilots, power, stopping);
+                 });
+                 return sounding;
+             })
+        .def("matrices", [](Designer& self, Tracker& tracker, Block block, Block delay,
+                            const Soundings& soundings) {
             require_delay(delay);
-            if (count < 1 || !(power > 0.0) || std::isinf(power))
-                throw py::value_error("the pilot count and the power must be positive");
             const std::vector<InFlight> sent = in_flight(tracker, soundings);
-            Array sounding({count, tracker.dynamics().rank()});
-            const Out pilots = writable(sounding);
+            const Index rank = tracker.dynamics().rank();
+            const Matrix identity = Matrix::Identity(rank, rank);
+            Matrix images(rank, 2 * rank);
             without_gil([&] {
-                const Stopping stopping{tolerance, 0.0, 2000, Deadline(seconds)};
                 self.objective().prepare(tracker, block, delay, sent);
-                if (look_ahead)
-                    self.objective().look_ahead();
-                self.design(pilots, power, stopping);
+                self.objective().apply(identity, images);
             });
-            return sounding;
+            return py::make_tuple(to_array(images.leftCols(rank)),
+                                  to_array(images.rightCols(rank)));
         });
-
-    module.def("snr_matrices", [](Tracker& tracker, Block block, Block delay,
-                                  const Soundings& soundings) {
-        require_delay(delay);
-        const std::vector<InFlight> sent = in_flight(tracker, soundings);
-        const Index rank = tracker.dynamics().rank();
-        const Matrix identity = Matrix::Identity(rank, rank);
-        Matrix images(rank, 2 * rank);
-        without_gil([&] {
-            SnrObjective objective;
-            objective.prepare(tracker, block, delay, sent);
-            objective.apply(identity, images);
-        });
-        return py::make_tuple(to_array(images.leftCols(rank)), to_array(images.rightCols(rank)));
-    });
 
     module.def("equalise_power", [](const Array& sounding) {
         const In pilots = columns(sounding, "pilots");

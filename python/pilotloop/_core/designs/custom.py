@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import _native
 from .. import checks
 from ..checks import Array
 from .situation import Brief, Design, Outlook, Pilots
@@ -47,9 +48,11 @@ def _checked_call(function: UserDesign, state: DesignState) -> Array:
 
 
 def custom(function: UserDesign, brief: Brief) -> Design:
+    planner = _native.Planner()
+
     def design(outlook: Outlook) -> Pilots:
         space = outlook.space
-        mean, covariance = outlook.tracker.forecast(outlook.block, outlook.in_flight)
+        mean, covariance = planner.forecast(outlook.tracker, outlook.block, outlook.in_flight)
         state = DesignState(
             block=outlook.block,
             mean=space.channel(mean),

@@ -12,8 +12,8 @@ from .water_filling import water_fill
 _LARGEST_NATIVE_RANK = 96
 
 
-def _least_known(outlook: Outlook, count: int) -> tuple[Array, Array]:
-    _, error_covariance = outlook.tracker.forecast(outlook.block, outlook.in_flight)
+def _least_known(planner: _native.Planner, outlook: Outlook, count: int) -> tuple[Array, Array]:
+    _, error_covariance = planner.forecast(outlook.tracker, outlook.block, outlook.in_flight)
     rank = len(error_covariance)
     count = min(count, rank)
     if rank <= _LARGEST_NATIVE_RANK:
@@ -23,8 +23,10 @@ def _least_known(outlook: Outlook, count: int) -> tuple[Array, Array]:
 
 
 def mse(brief: Brief) -> Design:
+    planner = _native.Planner()
+
     def design(outlook: Outlook) -> Pilots:
-        errors, directions = _least_known(outlook, brief.count)
+        errors, directions = _least_known(planner, outlook, brief.count)
         floors = 1 / np.maximum(errors, 1e-250)
         powers = water_fill(np.ones(len(errors)), floors, brief.power)
         return brief.from_directions(directions, powers, outlook.space)
@@ -33,8 +35,10 @@ def mse(brief: Brief) -> Design:
 
 
 def mse_equal(brief: Brief) -> Design:
+    planner = _native.Planner()
+
     def design(outlook: Outlook) -> Pilots:
-        errors, directions = _least_known(outlook, brief.count)
+        errors, directions = _least_known(planner, outlook, brief.count)
         powers = np.full(len(errors), brief.power / len(errors))
         return brief.from_directions(directions, powers, outlook.space)
 

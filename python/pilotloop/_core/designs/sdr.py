@@ -31,6 +31,7 @@ class Sdr:
         if brief.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
         self._brief = brief
+        self._matrices = _native.Designer(brief.seed).matrices
         self._last_factor: Array | None = None
 
     def _relax(self, c: Array, m: Array, rng: np.random.Generator) -> Array:
@@ -49,7 +50,7 @@ class Sdr:
     def __call__(self, outlook: Outlook) -> Pilots:
         brief = self._brief
         rng = brief.rng(outlook.block)
-        c, m = _native.snr_matrices(outlook.tracker, outlook.block, brief.delay, outlook.in_flight)
+        c, m = self._matrices(outlook.tracker, outlook.block, brief.delay, outlook.in_flight)
         factor = self._relax(c, m, rng)
 
         def draw() -> Array:
