@@ -1,7 +1,7 @@
 add_library(pilotloop_core STATIC
   ascent.cc belief.cc cholesky.cc convolutional.cc designer.cc dynamics.cc emulation.cc
-  evidence.cc fingerprint.cc matrix.cc planner.cc pulse.cc relaxation.cc snr_objective.cc
-  spectrum.cc synchroniser.cc tracker.cc)
+  evidence.cc fingerprint.cc header_code.cc matrix.cc planner.cc pulse.cc relaxation.cc
+  snr_objective.cc spectrum.cc synchroniser.cc tracker.cc)
 target_include_directories(pilotloop_core PUBLIC "${PROJECT_SOURCE_DIR}/include")
 target_link_libraries(pilotloop_core PUBLIC Eigen3::Eigen)
 target_compile_definitions(pilotloop_core PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_DONT_PARALLELIZE)

@@ -46,12 +46,19 @@ def test_the_pulse_is_gnu_radios_root_raised_cosine(rng, rate):
 def test_the_code_is_the_standard_one_and_corrects_four_errors(rng):
     bits = rng.integers(2, size=72)
     taps = [[int(digit) for digit in f"{generator:07b}"] for generator in (0o171, 0o133)]
-    coded = np.transpose([np.convolve(bits, each) % 2 for each in taps]).ravel()
-    assert np.array_equal(_native.convolve(bits), coded)
+    coded = 2.0 * np.array([np.convolve(bits, each) % 2 for each in taps]) - 1
+    scrambler, header = np.exp(2j * np.pi * rng.random(78)), np.packbits(bits).tobytes()
+
+    def symbols(levels):
+        """Each output's bits in pairs, and the two outputs in turn."""
+        return scrambler * (levels[:, ::2] + 1j * levels[:, 1::2]).T.ravel() / np.sqrt(2)
+
+    code = _native.HeaderCode(scrambler)
+    assert_allclose(code.encode(header, [5]), [5, *symbols(coded)])
     for _ in range(50):
-        soft = 2.0 * coded - 1
+        soft = coded.T.flatten()
         soft[rng.integers(130) + rng.permutation(20)[:4]] *= -1
-        assert np.array_equal(_native.deconvolve(soft), bits)
+        assert code.decode(symbols(soft.reshape(-1, 2).T), np.ones(4)) == header
 
 
 @pytest.mark.parametrize("gains", [(1j, 0, -1, 0), (0, 1, 0, 1j)])

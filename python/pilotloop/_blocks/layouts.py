@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pmt
 
+from .. import _native
 from .._core.checks import Array
 from .._core.settings import Settings
 from .._core.waveform.modulator import Modulator
@@ -59,18 +60,19 @@ class WaveformLayout:
         self._modulator = Modulator(settings, antennas)
 
     def limit(self, pilots: Array) -> Array:
-        return pilots * self._modulator.headroom(np.abs(pilots).max())
+        return pilots * self._modulator.headroom(_native.peak(pilots))
 
     def opening(self, epoch: int, block: int, pilots: Array) -> list[Piece]:
         return []
 
     def closing(self, epoch: int, block: int, contents: Contents) -> tuple[Piece, float]:
         pilots, payload, count, beam, air_time = contents
-        largest = float(np.abs(payload).max())
-        if not math.isfinite(largest):
+        if not _native.is_finite(payload):
             raise ValueError(f"a data symbol of block {block} is not finite")
         amplitude = math.sqrt(beam.data_snr)
-        kept = self._modulator.headroom(amplitude * largest * np.abs(beam.weights).max())
+        kept = self._modulator.headroom(
+            amplitude * _native.peak(payload) * _native.peak(beam.weights)
+        )
         # Until the beam promises a tenth of one antenna's SNR or 3 dB, hopping is the better bet.
         trusted = beam.predicted_snr > min(0.1 * beam.data_snr, 2.0)
         weights = kept * amplitude * beam.weights

@@ -18,4 +18,4 @@ def measured_gain(heard: Array, references: Array) -> complex:
 
 
 def equalise(heard: Array, gain: complex) -> Array:
-    return heard / gain if gain else heard
+    return heard * (1 / gain) if gain else heard

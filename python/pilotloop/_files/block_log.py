@@ -1,7 +1,6 @@
 """The per-block CSV, written so that a killed run or a full disk leaves only whole rows."""
 
 import contextlib
-import json
 import os
 from typing import Any
 
@@ -17,7 +16,7 @@ class BlockLog:
         self._append(",".join((*columns, "format_version")))
 
     def write(self, row: dict[str, Any]) -> None:
-        cells = ("" if row[name] is None else json.dumps(row[name]) for name in self._columns)
+        cells = ("" if row[name] is None else str(row[name]) for name in self._columns)
         self._append(",".join((*cells, str(FORMAT_VERSION))))
 
     def close(self) -> None:

@@ -1,7 +1,6 @@
 #include "arrays.h"
 
-#include <pilotloop/convolutional.h>
-#include <pilotloop/synchroniser.h>
+#include <pilotloop/header_code.h>
 
 namespace pilotloop::bindings {
 namespace {
@@ -30,8 +29,6 @@ Known known(const Array& symbols, const Bits& branches)
         throw py::value_error("there must be 8 known symbols or more, on branches 0 to 3");
     return both;
 }
-
-Bits to_bits(const std::vector<std::uint8_t>& bits) { return Bits(bits.size(), bits.data()); }
 
 } // namespace
 
@@ -85,15 +82,27 @@ void bind_waveform(py::module_& module)
                                   to_flat_array(match.gains));
         });
 
-    module.def("convolve", [](const Bits& bits) {
-        return to_bits(convolve({bits.data(), bits.data() + bits.size()}));
+    py::class_<HeaderCode>(module, "HeaderCode")
+        .def(py::init([](const Array& scrambler) {
+            return HeaderCode(columns(scrambler, "scrambler", any, 1).eigen().col(0));
+        }))
+        .def("encode",
+             [](const HeaderCode& self, const py::bytes& bytes, const Array& preamble) {
+                 const In first = columns(preamble, "preamble", any, 1);
+                 Array symbols(first.rows + self.length());
+                 const Out both = writable(symbols);
+                 both.eigen().topRows(first.rows) = first.eigen();
+                 self.encode(bytes, both.block(first.rows, 0, self.length(), 1));
+                 return symbols;
+             })
+        .def("decode", [](const HeaderCode& self, const Array& heard, const Array& gains) {
+            return py::bytes(self.decode(columns(heard, "symbols", self.length(), 1),
+                                         columns(gains, "gains", branch_count, 1)));
+        });
+
+    module.def("peak", [](const Array& symbols) {
+        return std::sqrt(columns(symbols, "symbols").eigen().cwiseAbs2().maxCoeff());
     });
-    module.def("deconvolve",
-               [](const py::array_t<double, py::array::c_style | py::array::forcecast>& soft) {
-                   if (!Eigen::Map<const RealVector>(soft.data(), soft.size()).allFinite())
-                       throw py::value_error("the soft bits must be finite");
-                   return to_bits(deconvolve({soft.data(), soft.data() + soft.size()}));
-               });
 }
 
 } // namespace pilotloop::bindings

@@ -25,13 +25,10 @@ PREAMBLE = QPSK[_fixed_bytes("preamble", 40) % 4]
 # An irregular order, or a carrier offset of a quarter of the symbol rate would look like none.
 PREAMBLE_BRANCHES = (np.argsort(_fixed_bytes("branches", 40), kind="stable") % 4).astype(np.uint8)
 
-_LEVELS = np.array([-1, 1]) / np.sqrt(2)
 _FIELDS = struct.Struct(">BHHH")
 HEADER_LENGTH = 8 * (_FIELDS.size + 2) + 6
-# The code's first output goes on branches 0 and 2, its second on 1 and 3. Either pair is enough.
 HEADER_BRANCHES = (np.arange(HEADER_LENGTH) % 4).astype(np.uint8)
-_BIT_ORDER = np.arange(2 * HEADER_LENGTH).reshape(-1, 2, 2).transpose(0, 2, 1).ravel()
-_SCRAMBLER = QPSK[_fixed_bytes("scrambler", HEADER_LENGTH) % 4] * QPSK[3].conjugate()
+_CODE = _native.HeaderCode(QPSK[_fixed_bytes("scrambler", HEADER_LENGTH) % 4] * QPSK[3].conjugate())
 
 BRANCHES = np.concatenate([PREAMBLE_BRANCHES, HEADER_BRANCHES])
 OVERHEAD = len(BRANCHES) + GUARD
@@ -52,15 +49,12 @@ def settings_hash(*shared: float) -> int:
 def known_symbols(header: Header) -> Array:
     """The preamble and the coded header."""
     fields = _FIELDS.pack(*header)
-    checked = fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big")
-    coded = _native.convolve(np.unpackbits(np.frombuffer(checked, np.uint8))).take(_BIT_ORDER)
-    return np.concatenate([PREAMBLE, _LEVELS.take(coded).view(complex) * _SCRAMBLER])
+    return _CODE.encode(fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big"), PREAMBLE)
 
 
 def read_header(heard: Array, gains: Array) -> Header | None:
     """From the header's symbols and the branches' gains. None if the CRC fails."""
-    soft = (heard * (gains.take(HEADER_BRANCHES) * _SCRAMBLER).conj()).view(float)
-    checked = np.packbits(_native.deconvolve(soft.take(_BIT_ORDER))).tobytes()
+    checked = _CODE.decode(heard, gains)
     return None if binascii.crc_hqx(checked, 0xFFFF) else Header(*_FIELDS.unpack(checked[:-2]))
 
 

@@ -29,9 +29,10 @@ class Modulator:
         turns = generator(settings.seed, Stream.HOPPING).random((_HOPS, 4, antennas))
         self._hops = np.exp(2j * np.pi * turns) / math.sqrt(antennas)
         # A frame's beams are its four branches, one for each pilot, and then the data's.
-        self._pilot_symbols = np.ones(settings.pilots, dtype=complex)
+        self._beams = np.zeros((4 + settings.pilots + 1, antennas), dtype=complex)
         payload = np.full(settings.reference_symbols + settings.data_symbols, settings.pilots)
         self._beam_of = np.r_[frame.BRANCHES, 4 + np.arange(settings.pilots), 4 + payload]
+        self._symbols = np.ones(len(self._beam_of), dtype=complex)  # a pilot is all in its beam
 
     def headroom(self, peak: float) -> float:
         """The factor, 1 at most, that keeps a symbol of this size on one antenna in full scale."""
@@ -52,10 +53,12 @@ class Modulator:
         Two of the header's four branches follow a `trusted` beam for its gain. The others hop, so
         that a fade or a wrong beam lasts only a frame.
         """
-        branches = self._hops[block % _HOPS] * math.sqrt(np.vdot(beam, beam).real)
+        beams, symbols = self._beams, self._symbols
+        beams[:4] = self._hops[block % _HOPS] * math.sqrt(beam.conj().dot(beam).real)
         if trusted:
-            branches[::2] = beam
+            beams[:4:2] = beam
+        beams[4:-1], beams[-1] = pilots, beam
         header = frame.Header(epoch, block % frame.BLOCK_MODULUS, self._hash, count)
-        symbols = np.concatenate([frame.known_symbols(header), self._pilot_symbols, payload])
-        beams = np.concatenate([branches, pilots, beam[None]])
+        symbols[: len(frame.BRANCHES)] = frame.known_symbols(header)
+        symbols[-len(payload) :] = payload
         return self._pulse.shape(symbols, self._scale * beams, self._beam_of)
