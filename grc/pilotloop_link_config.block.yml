@@ -417,7 +417,7 @@ documentation: |
   over the noise.
 
   Default stands for 10 symbols a block at 10 kHz and a delay of 0. With a waveform it stands
-  for 250 symbols at 250 kHz and a delay of 2. Real time has a delay of 8, or 12 with a
+  for 250 symbols at 250 kHz and a delay of 2. Real time has a delay of 8, or 20 with a
   waveform.
 
   Model: what the tracker believes. Without a file it is the emulated channel, a fit to the

@@ -23,7 +23,7 @@ LIVE_SETTINGS |= {"speed_kmh", "carrier_hz", "time_correlation"}
 log = logging.getLogger("pilotloop")
 _SYSTEM = pmt.intern("system")
 _WAKE = pmt.intern("wake")
-_CHUNK = 2048
+_CHUNK = 4096
 _LONGEST_DRAIN = 4096  # so that a flood cannot keep a block from stopping
 _WRITABLE = 0x200
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -86,7 +86,7 @@ class Block(gr.basic_block):
         self._output_types = [np.dtype(item) for item in out_sig or ()]
         if in_sig and out_sig:
             # With no input, the scheduler halves its request down to the multiple and calls
-            # forecast() each time. One size makes that one call, where it would be thirteen.
+            # forecast() each time. One size makes that one call, where it would be fourteen.
             self.set_output_multiple(_CHUNK)
             self.set_max_noutput_items(_CHUNK)
 

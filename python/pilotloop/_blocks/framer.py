@@ -50,8 +50,8 @@ class _FrameSource(LinkBlock):
         # A receiver that outlives this process must not take the next one for it.
         self._epoch = secrets.randbelow(EPOCHS) if self._settings.realtime else 0
         self.late_blocks = self.idle_blocks = 0
-        frames_in_8_mb = 2**20 // config.antennas
-        self.set_min_output_buffer(0, min(8 * self._settings.frame_items, frames_in_8_mb))
+        items_in_8_mb = 2**20 // config.antennas
+        self.set_min_output_buffer(0, min(16 * self._settings.frame_items, items_in_8_mb))
 
     def begin(self) -> None:
         settings = self._settings

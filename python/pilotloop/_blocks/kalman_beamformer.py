@@ -99,6 +99,9 @@ class kalman_beamformer(LinkBlock):
                 raise Malformed(f"block {sent.block} is out of turn")
             wire = sent.pilots.reshape(self._settings.pilots, -1)
             estimator.record(sent.block, estimator.space.from_wire(wire, 1.0))
+            # Designing for a block that has left would only keep the designer behind.
+            while self._parcels and self._parcels[0].outlook.block <= sent.block:
+                self._parcels.popleft()
         self._steer_what_is_due(estimator)
 
     def _on_feedback(self, message: Any) -> None:

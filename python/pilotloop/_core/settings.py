@@ -28,7 +28,7 @@ FRAME_SETTINGS = (
 )
 _NEED_A_WAVEFORM = ("cfo_hz", "clock_ppm", "receiver_gain_db", "start_delay", "timed_bursts")
 _LEAST_WAVEFORM_DELAY = 2
-_LONGEST_BATCH = 4.5e-3  # seconds
+_LONGEST_BATCH = 6.5e-3  # seconds
 
 
 def _setting(default: Any, kind: type, check: Callable[[str, Any], Any], text: str) -> Any:
@@ -107,7 +107,7 @@ class Settings:
         None,
         0,
         checks.MAX_DELAY,
-        "blocks before feedback steers the beam (0; real time 8; waveform 2; both 12)",
+        "blocks before feedback steers the beam (0; real time 8; waveform 2; both 20)",
     )
     seed: int = _whole(1, 0, checks.MAX_SEED, "seed of everything random")
     gain: str = _one_of(
@@ -177,7 +177,7 @@ class Settings:
             )
         if self.waveform:
             self._fill(block_length=250, symbol_rate=250_000.0, gain="reference", track_phase=True)
-            self._fill(reference_symbols=8, delay=12 if self.realtime else _LEAST_WAVEFORM_DELAY)
+            self._fill(reference_symbols=8, delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
         self._fill(track_phase=False)
         self._fill(block_length=10, symbol_rate=10_000.0, delay=8 if self.realtime else 0)
         self._fill(gain="reference" if self.reference_symbols else "told")
@@ -240,7 +240,9 @@ class Settings:
     def batch(self) -> int:
         """Blocks that leave together in real time. Waking a thread costs more than a block does."""
         slack = self.delay - self.lead - (_LEAST_WAVEFORM_DELAY if self.waveform else 0)
-        return max(1, min(slack // 2, int(_LONGEST_BATCH / self.block_duration)))
+        # A group uses up twice its length of the delay, and a long delay is often for a slow path.
+        affordable = max(min(slack // 2, 4), slack // 3)
+        return max(1, min(affordable, int(_LONGEST_BATCH / self.block_duration)))
 
     @property
     def data_snr(self) -> float:
