@@ -58,6 +58,9 @@ BINARY = {
     "v73.MAT": write_matlab_73,
     "a.h5": write_hdf5,
     "chunked.hdf5": lambda path, array: write_hdf5(path, array, compression="gzip"),
+    "imaginary_first.h5": lambda path, array: write_hdf5(
+        path, np.rec.fromarrays([array.imag, array.real], names="imag,real")
+    ),
     "a.sigmf-meta": write_sigmf,
     "b.sigmf-data": write_sigmf,
     "c.sigmf": write_sigmf,
@@ -85,6 +88,8 @@ TEXT = {
     "numpy commas": table(lambda z: f" {z}", ","),
     "c++": table(lambda z: f"({z.real},{z.imag})", " "),
     "columns": table(pair(","), ",", "re0,im0,re1,im1,re2,im2\n"),
+    "r and i": table(pair(","), ",", "h0_r,h0_i,h1r,h1i,h2_R,h2_I\n"),
+    "joined names": table(pair(","), ",", "Hre0,Him0,Hre1,Him1,Hre2,Him2\n"),
     "title, mark, blanks": table(
         pair("\t"),
         "\t",
@@ -175,6 +180,8 @@ def test_ambiguity_is_refused_with_the_option_that_settles_it(tmp_path):
         ("1+2x,3,4\n4,5,6\n7,8,9\n1,2,3\n", "line 1, column 1"),
         ("re0,im0,re1\n1,2,3\n4,5,6\n", "re1 has no partner"),
         ("#N/A,3,4\n4,5,6\n7,8,9\n1,2,3\n", "line 1, column 1"),
+        ("re0,im0\n1,2\n3,4\n5,(0.6)\n7,8\n", "line 4, column 2"),
+        ("t,rssi,h0\n0,-50,1i\n1,-49,2i\n2,-52,3i\n3,-50,4i\n", "column 2 is real"),
         ("only words\n", "no rows"),
         ("", "empty"),
     ],
@@ -203,6 +210,47 @@ def test_bad_contents_name_the_place(tmp_path, array, load, cause):
     np.save(tmp_path / "a.npy", array)
     with pytest.raises(ValueError, match=cause):
         load(tmp_path / "a.npy")
+
+
+def test_a_last_value_that_is_cut_short_gets_a_warning(tmp_path, caplog):
+    (tmp_path / "a.csv").write_text(TEXT["columns"][:-8])
+    pl.load_trace(tmp_path / "a.csv")
+    assert "line 13 has no line end" in caplog.text
+
+
+def test_a_reference_antenna_may_be_real(tmp_path):
+    (tmp_path / "a.csv").write_text("2+0i,1i\n1+0i,2i\n3+0i,3i\n1+0i,4i\n")
+    assert pl.load_trace(tmp_path / "a.csv")[:, 0].tolist() == [2, 1, 3, 1]
+
+
+def test_a_singular_covariance_survives_four_decimals(tmp_path, caplog):
+    exact = pl.one_ring_covariance(16, 20, 10)
+    np.savetxt(tmp_path / "r.txt", exact, fmt="%.4f")
+    assert_allclose(
+        pl.ChannelModel(pl.load_covariance(tmp_path / "r.txt"), 0).covariance, exact, atol=1e-3
+    )
+    assert "rounding" in caplog.text
+
+
+@pytest.mark.parametrize("version", [5, 7.3])
+def test_a_cell_array_is_a_rival_and_can_be_named(tmp_path, version):
+    path, times = tmp_path / "a.mat", np.arange(12.0)
+    if version == 5:
+        cells = np.empty(2, dtype=object)
+        cells[:] = "note", TRACE
+        io.savemat(path, {"runs": cells, "t": times})
+    else:
+        write_matlab_73(path, TRACE)
+        with h5py.File(path, "r+") as file:
+            file.move("H", "#refs#/b")
+            file["#refs#/a"], file["t"] = np.ones(4, "u2"), times
+            file["#refs#/a"].attrs["MATLAB_class"] = np.bytes_("char")
+            cells = [[file[f"#refs#/{name}"].ref] for name in "ab"]
+            file.create_dataset("runs", data=cells, dtype=h5py.ref_dtype)
+            file["runs"].attrs["MATLAB_class"] = np.bytes_("cell")
+    with pytest.raises(ValueError, match=r"several arrays \(runs/2, t\)"):
+        pl.load_trace(path)
+    assert np.array_equal(pl.load_trace(path, variable="runs/2"), TRACE)
 
 
 def test_real_numbers_are_not_taken_for_a_channel_silently(tmp_path, caplog):
@@ -253,6 +301,7 @@ NUMBERED = "".join(f"{at}," + ",".join(map(matlab, row)) + "\n" for at, row in e
         (table(matlab, ",", "1,2,3\n"), ""),
         ("block,0,1,2\n" + NUMBERED, ""),
         (table(pair(","), ",", "re0,im0,re1,im1,re2,im2\nV,V,V,V,V,V\n"), ""),
+        (table(matlab, ",").rstrip(), ""),
         (NUMBERED, "left out column 1"),
         (table(matlab, ",").replace("\n", "\n,,\n", 1), "skipped line 2"),
     ],

@@ -34,6 +34,7 @@ _BY_SIGNATURE: dict[bytes, Reader] = {
     b"MATLAB ": hdf5_files.read_matlab,
     b"\x89HDF\r\n": hdf5_files.read_hdf5,
 }
+_FOUR_DECIMALS = 2e-4  # how far they can move an eigenvalue, as a share of the largest
 _AXIS_NAMES = {"block": "blocks", "time": "blocks", "antenna": "antennas"}
 
 
@@ -155,7 +156,16 @@ def load_covariance(path: PathLike, *, variable: str | None = None) -> Array:
     """A Hermitian positive semidefinite matrix, from any kind of file that load_trace reads."""
     with naming(path):
         array = _read(Path(path), Request(variable, square=True)).squeeze()
-        return checks.semidefinite("the covariance", np.atleast_2d(array))[0]
+        matrix = checks.hermitian("the covariance", np.atleast_2d(array))
+        values = np.linalg.eigvalsh(matrix)
+        if -_FOUR_DECIMALS * values[-1] < values[0] < -checks.SINGLE_PRECISION * values[-1]:
+            _log.warning(
+                "%s: added %.2g to the diagonal, as rounding had left an eigenvalue below zero",
+                os.fspath(path),
+                -values[0],
+            )
+            matrix -= values[0] * np.eye(len(matrix))
+        return checks.semidefinite("the covariance", matrix)[0]
 
 
 def example_trace() -> str:

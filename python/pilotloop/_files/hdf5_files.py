@@ -10,17 +10,31 @@ from .._core.checks import Array
 from .choosing import LARGE, Request, scratch_array
 
 _PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")}
+_NOT_NUMBERS = (b"char", b"logical")
 
 
-def _is_numeric(dataset: Any) -> bool:
-    if dataset.attrs.get("MATLAB_class") in (b"char", b"logical") or not dataset.size:
-        return False
-    parts = tuple(name.lower() for name in dataset.dtype.names or ())
-    return dataset.dtype.kind in "iufc" or parts in _PART_NAMES
+def _parts(dataset: Any) -> tuple[str, ...]:
+    """The names of a compound's real and imaginary parts, in that order."""
+    names = dataset.dtype.names or ()
+    for order in (names, names[::-1]):
+        if tuple(name.lower() for name in order) in _PART_NAMES:
+            return order
+    return ()
+
+
+def _numeric_datasets(name: str, item: Any) -> Iterator[tuple[str, Any]]:
+    """Looks into MATLAB's cell arrays, whose cells are named from 1: runs/1."""
+    if not getattr(item, "size", 0) or (kind := item.attrs.get("MATLAB_class")) in _NOT_NUMBERS:
+        return
+    if kind == b"cell" and item.dtype.kind == "O":
+        for number, reference in enumerate(item[()].flat, 1):
+            yield from _numeric_datasets(f"{name}/{number}", item.file[reference])
+    elif item.dtype.kind in "iufc" or _parts(item):
+        yield name, item
 
 
 def _contents(path: Path, dataset: Any) -> Array:
-    stored, shape, parts = dataset.dtype, dataset.shape, dataset.dtype.names
+    stored, shape, parts = dataset.dtype, dataset.shape, _parts(dataset)
     dtype = np.result_type(stored[0], np.complex64) if parts else stored
     same_bytes = not parts or stored == np.dtype(
         [(part, f"f{dtype.itemsize // 2}") for part in parts]
@@ -42,14 +56,13 @@ def read_hdf5(path: Path, request: Request) -> Array:
     with h5py.File(path, "r") as file:
         names: list[str] = []
         file.visit(names.append)
-        sizes = {
-            name: file[name].size
+        datasets = dict(
+            found
             for name in names
             if not name.startswith("#")
-            and isinstance(file[name], h5py.Dataset)
-            and _is_numeric(file[name])
-        }
-        dataset = file[request.choose(sizes)]
+            for found in _numeric_datasets(name, file[name])
+        )
+        dataset = datasets[request.choose({name: each.size for name, each in datasets.items()})]
         array = _contents(path, dataset)
         # MATLAB writes its column-major arrays with the axes in reverse.
         return array.T if "MATLAB_class" in dataset.attrs or _is_matlab(path) else array
@@ -61,11 +74,14 @@ def _is_matlab(path: Path) -> bool:
 
 
 def _numeric_leaves(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    """Looks into structs, whose fields are named as HDF5 would name them: results/H."""
+    """Looks into structs and cell arrays, with the names that version 7.3 would give."""
     if not isinstance(value, np.ndarray):
         return
     if value.dtype.kind in "iufc":
         yield name, value
+    elif value.dtype.kind == "O":
+        for number, cell in enumerate(value.ravel(order="F"), 1):
+            yield from _numeric_leaves(f"{name}/{number}", cell)
     elif value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _numeric_leaves(f"{name}/{field}", value.flat[0][field])

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._core.checks import Array
 from .choosing import Request
-from .text_headers import apply_header, names_parts, without_counters
+from .text_headers import apply_header, names_parts, only_antennas
 
 _log = logging.getLogger("pilotloop")
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
@@ -27,6 +27,7 @@ _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 class _Line(NamedTuple):
     number: int
     text: str
+    ended: bool
 
 
 def looks_like_text(head: bytes) -> bool:
@@ -55,7 +56,8 @@ def _lines(path: Path) -> Iterator[_Line]:
                 elif after_numbers is not None:
                     after_numbers = sum(map(str.isdigit, text)) > sum(map(str.isalpha, text))
                 empty_row = 0
-                yield _Line(number, text.strip(" \r\n\ufeff").replace("\u2212", "-"))
+                plain = text.strip(" \r\n\ufeff").replace("\u2212", "-")
+                yield _Line(number, plain, text.endswith("\n"))
             elif text.strip(" \r\n\x1a"):
                 empty_row = empty_row or number
 
@@ -75,12 +77,11 @@ def _cells(text: str, separator: str | None) -> list[str]:
 
 def _number(cell: str) -> complex | None:
     plain = cell.replace(",", ".").replace("+-", "-").replace(" ", "").lower()
+    # Python would take these too. To a spreadsheet, (0.5) is negative.
+    if "_" in plain or plain in ("i", "j") or re.search(r"[^ij]\)$", plain):
+        return None
     try:
-        return (
-            None
-            if "_" in plain or plain in ("i", "j")
-            else complex(re.sub(r"\*?i(\)?)$", r"j\1", plain))
-        )
+        return complex(re.sub(r"\*?i(\)?)$", r"j\1", plain))
     except ValueError:
         return None
 
@@ -137,19 +138,27 @@ def read_text(path: Path, request: Request) -> Array:
         raise ValueError("it holds no rows of numbers")
     if opening[first + 1 :] and _numbers_its_columns(opening[first], opening[first + 1], separator):
         first += 1
-    width = len(_cells(opening[first].text, separator))
-    values = array.array("d")
+    top = _cells(opening[first].text, separator)
+    width, values, last_lengths = len(top), array.array("d"), array.array("I")
     for line in itertools.chain(opening[first:], lines):
         if not _is_comment(line):
-            values.extend(_row(line, separator, width))
+            last, cells = line, _cells(line.text, separator)
+            values.extend(_row(line, cells, width))
+            last_lengths.append(len(cells[-1].lstrip("+-")))
+    if not last.ended and last_lengths.pop() < min(last_lengths, default=0):
+        _log.warning(
+            "%s: line %d has no line end, and its last value is shorter than any above it. "
+            "Is the file cut off?",
+            path,
+            last.number,
+        )
     table = np.frombuffer(values, dtype=complex).reshape(-1, width)
     table = apply_header(_header(opening[:first], separator, width), table)
-    table = table if request.square else without_counters(table, path)
+    table = table if request.square else only_antennas(table, top, path)
     return table if table.imag.any() else table.real
 
 
-def _row(line: _Line, separator: str | None, width: int) -> Iterator[float]:
-    cells = _cells(line.text, separator)
+def _row(line: _Line, cells: list[str], width: int) -> Iterator[float]:
     if len(cells) != width:
         cause = ": are cells empty, or is the file cut off?" if len(cells) < width else ""
         raise ValueError(f"line {line.number} has {len(cells)} values, not {width}{cause}")
