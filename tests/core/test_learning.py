@@ -62,3 +62,16 @@ def test_a_random_common_phase_costs_little_when_tracked(rng, design):
     steady = beam_gap(pl.Loop(PAPER, design=design), trace)
     assert beam_gap(pl.Loop(PAPER, design=design, track_phase=True), jumping) < steady + 0.3
     assert beam_gap(pl.Loop(PAPER, design=design), jumping[:1000]) > steady + 2
+
+
+@pytest.mark.parametrize("design", ["mse", "mse-equal"])
+def test_one_pilot_carries_its_own_phase_reference(rng, design):
+    """Along the least known direction alone, it would lose about 1.5 dB."""
+    model = pl.ChannelModel(random_covariance(rng, 16), 0.9997)
+    gaps = []
+    for _ in range(6):
+        trace = simulate(rng, model.covariance, [0.9997], 500)
+        loop = pl.Loop(model, pilots=1, design=design, track_phase=True)
+        gaps.append(beam_gap(loop, trace * np.exp(2j * np.pi * rng.random((500, 1))), 100))
+        assert np.linalg.norm(loop.pilots(500)) ** 2 == pytest.approx(10)
+    assert np.mean(gaps) < 0.9

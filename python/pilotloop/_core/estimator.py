@@ -43,6 +43,8 @@ class Estimator:
         self._held: dict[int, tuple[Array, float]] = {}
         self._settled = -1  # feedback up to this block is used, or given up
         self._warned = False
+        unused = {"a fitted model": True, "learning": not learn, "phase tracking": not track_phase}
+        self._remedies = " or ".join(name for name, is_unused in unused.items() if is_unused)
         self._patience = _INNOVATION_MEMORY * (10 if learn else 1)  # a first guess may be wrong
         self.newest_sent = -1
         self.used = self.ignored = 0
@@ -91,7 +93,9 @@ class Estimator:
             (sent, unanswered[sent]) for sent in range(due + 1, block) if sent in unanswered
         ]
         tracker, memoryless = self._filter.tracker, self._filter.memoryless
-        return Outlook(block, tracker, self.space, in_flight, self._data_snr, memoryless)
+        return Outlook(
+            block, tracker, self.space, in_flight, self._data_snr, memoryless, self._track_phase
+        )
 
     def steer(self, block: int) -> Steering:
         """Uses feedback up to block - delay."""
@@ -132,7 +136,8 @@ class Estimator:
             self._warned = True
             _log.warning(
                 "the channel model does not fit: the normalised innovation is %.1f at block %d, "
-                "where 1 is expected. Fit a model, or turn on learning or phase tracking",
+                "where 1 is expected. Try %s",
                 self.innovation,
                 block,
+                self._remedies,
             )

@@ -22,6 +22,7 @@ class Outlook(NamedTuple):
     in_flight: list[tuple[int, Array]]
     data_snr: float
     memoryless: bool  # the model says that blocks are independent
+    track_phase: bool
 
 
 class Pilots(NamedTuple):

@@ -20,7 +20,7 @@ def snr(brief: Brief, look_ahead: bool = False, tolerance: float = TOLERANCE) ->
     search = _native.Designer(brief.seed).design
 
     def design(outlook: Outlook) -> Pilots:
-        block, tracker, space, in_flight, data_snr, memoryless = outlook
+        block, tracker, space, in_flight, data_snr, memoryless, _ = outlook
         if memoryless:
             powers = memoryless_powers(space.variances[: brief.count], data_snr, brief.power)
             return brief.from_directions(np.eye(space.rank, len(powers)), powers, space)
