@@ -74,6 +74,12 @@ def test_pilots_repeat_and_cannot_be_changed_from_outside(loop):
     assert np.array_equal(loop.pilots(0), expected)
 
 
+def test_pilots_repeat_even_after_others_went_out(loop):
+    designed = loop.pilots(0)
+    loop.sent(0, np.ones((2, 4)))
+    assert np.array_equal(loop.pilots(0), designed)
+
+
 def test_repeated_and_old_feedback_is_ignored_and_counted(loop):
     for block in range(3):
         loop.pilots(block)

@@ -133,6 +133,6 @@ class Loop:
 
     def _record(self, block: int, pilots: Pilots) -> None:
         self._estimator.record(block, pilots.sounding)
-        self._recent[block] = pilots.wire
+        self._recent.setdefault(block, pilots.wire)
         if len(self._recent) > self._estimator.memory:
             self._recent.popitem(last=False)
