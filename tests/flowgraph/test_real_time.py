@@ -67,6 +67,12 @@ def test_a_failure_in_the_worker_ends_the_run(design, cause):
         run_link(design=design, **SLOW)
 
 
+def test_a_run_shorter_than_the_workers_start_still_reports_its_failure(monkeypatch):
+    monkeypatch.setattr("gnuradio.pilotloop._blocks.pilot_designer._WAIT_FOR_A_VERDICT", 60)
+    with pytest.raises(RuntimeError, match="must have shape"):
+        run_link(design=lambda state: np.ones(2), blocks=5, **SLOW)
+
+
 def test_frames_go_on_idle_when_data_runs_dry():
     source = pdu.pdu_to_tagged_stream(gr.types.complex_t)
     link = SmallBlocks(pl.link_config(blocks=300, **SLOW), source)

@@ -127,6 +127,8 @@ JUNK = [
     pdu(block="one"),
     pdu(noise_variance=-1.0),
     pdu(noise_variance="loud"),
+    pdu(noise_variance=1e300),
+    pdu(samples=(1, 2, 1e30)),
 ]
 
 

@@ -58,6 +58,14 @@ class Gap(gr.basic_block):
         return 0 if read in self.lost else count
 
 
+def test_the_receivers_scale_does_not_matter():
+    usual, faint = (
+        run_link(waveform=True, blocks=100, **level)["beam_gap_db"]
+        for level in ({}, {"amplitude": 1e-6, "receiver_gain_db": -60})
+    )
+    assert faint == pytest.approx(usual, abs=0.1)
+
+
 @pytest.mark.parametrize("length", [1000, 777])
 def test_lock_step_outlives_an_overflow_and_counts_it(length):
     link = SmallBlocks(pl.link_config(waveform=True, design="mse", delay=4, blocks=300, warmup=50))

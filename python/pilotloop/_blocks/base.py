@@ -11,7 +11,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._core.checks import Array
+from .._core.checks import Array, describe
 from .._link import LinkConfig
 from . import placement
 from .messages import Codec, Malformed, Post, Record
@@ -272,7 +272,3 @@ def require_config(config: Any) -> LinkConfig:
     if not isinstance(config, LinkConfig):
         raise ValueError(f"config must come from link_config(), not be {type(config).__name__}")
     return config
-
-
-def describe(error: BaseException) -> str:
-    return str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"

@@ -11,6 +11,7 @@ from .messages import Malformed
 
 VERSION = 1
 ANY_EPOCH = 0  # in a notice of loss from a receiver that has not heard a frame yet
+_LOUDEST = 1e20  # times the noise: past anything that the limits on SNR and size allow
 _VERSION, _EPOCH, _BLOCK, _NOISE, _LOST = map(
     pmt.intern, ("version", "epoch", "block", "noise_variance", "lost")
 )
@@ -55,15 +56,14 @@ def _decode(message: Any, pilots: int) -> Feedback:
         raise Malformed(f"it has {pmt.length(vector)} samples, and the link has {pilots} pilots")
     elements = pmt.c64vector_elements if pmt.is_c64vector(vector) else pmt.c32vector_elements
     values = elements(vector)
-    samples = np.array(values, dtype=complex)
-    if not sum(map(abs, values)) < 1e60:
-        raise Malformed("its samples are not finite")
-    if not pmt.dict_has_key(meta, _NOISE):
-        return Feedback(epoch, block, samples)
-    noise = pmt.to_double(pmt.dict_ref(meta, _NOISE, pmt.PMT_NIL))
-    if not 1e-60 < noise < math.inf:
-        raise Malformed("its noise_variance is not positive and finite")
-    return Feedback(epoch, block, samples, noise)
+    noise = None
+    if pmt.dict_has_key(meta, _NOISE):
+        noise = pmt.to_double(pmt.dict_ref(meta, _NOISE, pmt.PMT_NIL))
+        if not 1e-60 < noise < 1e60:
+            raise Malformed("its noise_variance is not between 1e-60 and 1e60")
+    if not sum(map(abs, values)) < _LOUDEST * math.sqrt(noise or 1):
+        raise Malformed("its samples are not finite, or are impossibly far above the noise")
+    return Feedback(epoch, block, np.array(values, dtype=complex), noise)
 
 
 def decode(message: Any, pilots: int) -> Feedback:

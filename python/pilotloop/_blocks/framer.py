@@ -190,7 +190,8 @@ class _FrameSource(LinkBlock):
             self._warn_once(
                 "stalled",
                 f"has waited {_LONG_WAIT} s for the feedback of block "
-                f"{self._block - self._settings.delay}. Is the delay too short for the path?",
+                f"{self._block - self._settings.delay}. Is the delay too short for the path, "
+                "or for samples that were lost on it?",
             )
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:

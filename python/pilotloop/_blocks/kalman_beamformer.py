@@ -136,12 +136,13 @@ class kalman_beamformer(LinkBlock):
 
     def _noise_amplitude(self, heard: feedback.Feedback) -> float:
         """The filter works in units of the noise, so a receiver's gain does not matter."""
-        if heard.noise_variance is not None:
-            self._noise_reports += 1
-            weight = 1 / min(self._noise_reports, _NOISE_MEMORY)
-            if not 0.25 < heard.noise_variance / self._noise < 4:
-                self._noise_reports, weight = 1, 1.0  # someone turned the gain
-            self._noise += weight * (heard.noise_variance - self._noise)
+        if heard.noise_variance is None:
+            return 1.0
+        if not 0.25 < heard.noise_variance / self._noise < 4:
+            self._noise_reports = 0  # someone turned the gain
+        self._noise_reports += 1
+        weight = 1 / min(self._noise_reports, _NOISE_MEMORY)
+        self._noise = (1 - weight) * self._noise + weight * heard.noise_variance
         return math.sqrt(self._noise)
 
     def _steer_what_is_due(self, estimator: Estimator) -> None:

@@ -15,6 +15,7 @@ from .base import LinkBlock
 from .kalman_beamformer import Parcel, parcels
 
 _SHARE_OF_A_BLOCK = 0.7  # the time budget of a native search in real time
+_WAIT_FOR_A_VERDICT = 2.0  # seconds
 _WORTH_A_CORE = 40  # antennas, from which the solve outweighs passing the GIL between cores
 
 
@@ -70,13 +71,14 @@ class pilot_designer(LinkBlock):
         self.skipped_states = 0
 
     def begin(self) -> None:
-        self._epoch, self._answered = -1, False
+        self._epoch, self._tried = -1, threading.Event()
 
     def end(self) -> None:
-        if self._background is not None and not self._answered and self.failure is None:
+        if self._background is not None and not self._tried.is_set():
             self._warn_once(
                 "idle", "ended before its first design was ready: only fallbacks went out"
             )
+            self._tried.wait(_WAIT_FOR_A_VERDICT)  # or a short run would pass a broken design
         self._close_background()
         self._design = None
 
@@ -128,13 +130,14 @@ class pilot_designer(LinkBlock):
             pass
         except Exception as error:
             self._fail(error)
+        finally:
+            self._tried.set()
 
     def _answer(self, design: Design, epoch: int, parcel: Parcel) -> None:
         outlook = parcel.outlook
         confirmed = max(parcel.newest_sent, outlook.block - self._config.settings.delay - 1)
         assumed = [earlier for earlier in self._unconfirmed if earlier[0] > confirmed]
         pilots = design(outlook._replace(in_flight=outlook.in_flight + assumed))
-        self._answered = True
         if self._unconfirmed.maxlen:
             # Rounded as the filter will have them, or the next plan could not go on from this one.
             self._unconfirmed.append((outlook.block, outlook.space.from_wire(pilots.wire, 1.0)))

@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from .base import Block, connected_blocks, describe
+from .._core.checks import describe
+from .base import Block, connected_blocks
 
 _POLL = 0.05  # seconds
 _GRACE = 3.0  # for a block that is stuck in a user's code
