@@ -14,6 +14,7 @@ from ._core import channels, checks, cvxpy_solver, fitting, geometry
 from ._core.checks import Array
 from ._core.designs import UserDesign
 from ._core.model import ChannelModel
+from ._core.overruled import fits_the_trace, overruled
 from ._core.randomness import Stream, generator
 from ._core.settings import COVARIANCES, DEFAULT_ANTENNAS, Settings, require_known
 from ._core.traces import checked_trace, mean_gain, parse_rows
@@ -50,7 +51,11 @@ class LinkConfig:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._notes: list[str] = []
+        self._notes = [
+            f"{name} has no effect: {reason}"
+            for name, reason in overruled(settings).items()
+            if not np.array_equal(getattr(settings, name), getattr(Settings, name))
+        ]
         if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
         self._trace = self._read_trace()
@@ -69,10 +74,7 @@ class LinkConfig:
         settings = self.settings
         if self._given_model is not None:
             return self._given_model
-        fit_wanted = settings.fit_rows is not None or (
-            settings.covariance is None and not settings.learn
-        )
-        if self._trace is not None and fit_wanted:
+        if self._trace is not None and fits_the_trace(settings):
             return self._fitted_model(self._trace)
         if settings.learn and (self._trace is None or settings.covariance is None):
             return self._first_order(np.eye(self.antennas))
@@ -216,7 +218,7 @@ class LinkConfig:
                 f"but block_length / symbol_rate is {settings.block_duration:g} s"
             )
         if settings.trace is None and settings.covariance is None:
-            self._notes.append("the emulated channel follows the model, not the speed")
+            self._notes.append("the emulated channel is made from the model")
         return self._at_unit_gain(model, "model")
 
     def _read_covariance(self) -> Array | None:

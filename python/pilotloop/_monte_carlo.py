@@ -16,7 +16,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from . import _native
-from ._core import symbols
+from ._core import checks, symbols
 from ._core.checks import MAX_SEED, Array
 from ._core.designs import UserDesign
 from ._core.figures import Score
@@ -77,7 +77,13 @@ def _run(payload: bytes, run: int) -> Array:
     config, packed_designs = _unpacked(payload)
     designs = cloudpickle.loads(packed_designs)  # afresh, since a user's design may keep state
     seed = int(generator(config.settings.seed, Stream.RUN, run).integers(MAX_SEED))
-    return np.array([list(_one_design(config, design, seed)) for design in designs.values()])
+    scores = []
+    for name, design in designs.items():
+        try:
+            scores.append(list(_one_design(config, design, seed)))
+        except (Exception, SystemExit) as error:
+            raise RuntimeError(f"design {name} failed: {checks.describe(error)}") from error
+    return np.array(scores)
 
 
 def _prepare_process() -> None:

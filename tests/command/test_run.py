@@ -1,7 +1,9 @@
 import csv
 import json
+import re
 import signal
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -110,6 +112,9 @@ def test_fit_and_learning_write_models_that_run_takes(tmp_path):
         ("run --waveform --record a --out a.sigmf-meta", "overwrite"),
         ("run --data-snr-db -1e9", "data_snr_db"),
         (f"compare --trace {EXAMPLE_TRACE} --sweep speed=1,2", "changes no channel"),
+        ("compare --sweep angle_deg=0,30", "not one-ring"),
+        ("compare --sweep pilots=1,2 --sweep delay=0,1", "one setting"),
+        ("run --out a.csv --save-model a.csv.json", "overwrite"),
         ("run --plot a.gif", "--plot"),
         ("run --require beam_gap<=1", "did you mean beam_gap_db"),
         ("run typo.toml", "did you mean antennas"),
@@ -134,6 +139,48 @@ def test_a_failing_block_gives_its_message_and_code_1(tmp_path):
     result = command("run", "--design", "mine.py:design", "--json", cwd=tmp_path)
     assert (result.returncode, result.stdout) == (1, "")
     assert result.stderr == "hi\npilotloop: pilot_designer failed: KeyError: 'oops'\n"
+
+
+@pytest.mark.parametrize("body", ["raise KeyError('oops')", "raise SystemExit(0)"])
+def test_compare_names_the_design_that_fails(tmp_path, body):
+    (tmp_path / "mine.py").write_text(f"def broken(state):\n    {body}")
+    result = command("compare", "--designs", "snr,mine.py:broken", cwd=tmp_path)
+    assert result.returncode == 1
+    assert f"design broken failed: {body.split()[1].partition('(')[0]}" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "idle"),
+    [
+        ("--angle-deg 40 --fit-rows 0:9", {"angle_deg", "fit_rows"}),
+        ("--angle-deg 40 --covariance one-ring --speed-kmh 9", set()),
+        ("--time-correlation 0.9 --speed-kmh 300", {"speed_kmh"}),
+        (f"--trace {EXAMPLE_TRACE} --channel jakes --speed-kmh 9", {"channel", "speed_kmh"}),
+        (f"--trace {EXAMPLE_TRACE} --learn --speed-kmh 9", set()),
+    ],
+)
+def test_a_setting_without_effect_gets_a_note(arguments, idle):
+    result = command("run", "--blocks", 5, *arguments.split())
+    assert result.returncode == 0
+    assert set(re.findall(r"(\w+) has no effect", result.stderr)) == idle
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_a_hail_of_interrupts_ends_compare_cleanly(tmp_path, jobs):
+    (tmp_path / "mine.py").write_text(
+        "import numpy\ndef design(state):\n    open('busy', 'w')\n    return numpy.eye(3, 16)"
+    )
+    arguments = ["compare", "--designs", "mine.py:design", "--runs", "5000", "--jobs", jobs]
+    with subprocess.Popen([*COMMAND, *arguments], cwd=tmp_path, stderr=subprocess.PIPE) as process:
+        try:
+            wait_until((tmp_path / "busy").exists)
+            for _ in range(20):
+                process.send_signal(signal.SIGINT)
+                time.sleep(0.0002)
+            assert process.communicate(timeout=20)[1] == b"pilotloop: interrupted\n"
+            assert process.returncode == 130
+        finally:
+            process.kill()
 
 
 @pytest.mark.parametrize(("requirement", "code"), [("beam_gap_db<=5", 0), ("beam_gap_db<=0", 3)])

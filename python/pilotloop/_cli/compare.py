@@ -10,6 +10,7 @@ from typing import Any
 from .. import _monte_carlo
 from .._core import checks
 from .._core.designs import DESIGNS
+from .._core.overruled import overruled
 from .._core.settings import Settings, require_known
 from .._files import comparisons, plots
 from .._link import LinkConfig, link_config, resolve_design
@@ -26,10 +27,6 @@ _COLUMNS = {
     "nmse_db": "NMSE",
     "rate": "Rate",
 }
-_OVERRULED_BY = {
-    **dict.fromkeys(("speed_kmh", "carrier_hz"), ("time_correlation", "trace", "model")),
-    **dict.fromkeys(("antenna_correlation", "angle_deg", "spread_deg"), ("trace", "model")),
-}
 _SWEEP_ALIASES = {
     "speed": ("speed_kmh",),
     "snr": ("pilot_snr_db", "data_snr_db"),
@@ -41,7 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--designs", metavar="A,B", help="names or FILE.py:FUNCTION (all eight)")
     parser.add_argument("--runs", type=int, default=_PAPERS_RUNS, metavar="N", help="(100)")
     parser.add_argument(
-        "--sweep", metavar="SETTING=V1,V2", help="any numeric setting, speed or snr"
+        "--sweep",
+        action="append",
+        metavar="SETTING=V1,V2",
+        help="any numeric setting, speed or snr",
     )
     parser.add_argument("--jobs", type=int, metavar="N", help="local processes (one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -69,8 +69,10 @@ def _designs(listed: str | None, settings: dict[str, Any]) -> Designs:
     return designs
 
 
-def _sweep(text: str) -> tuple[str, list[dict[str, Any]]]:
+def _sweep(text: str, *others: str) -> tuple[str, list[dict[str, Any]]]:
     """The setting's name, and the settings to change at each point."""
+    if others:
+        raise ValueError("--sweep takes one setting: run compare once for each value of another")
     name, _, values = text.partition("=")
     name = name.strip().replace("-", "_")
     kinds = {field.name: field.metadata["kind"] for field in dataclasses.fields(Settings)}
@@ -85,10 +87,10 @@ def _sweep(text: str) -> tuple[str, list[dict[str, Any]]]:
 
 
 def _config(settings: dict[str, Any], change: dict[str, Any]) -> LinkConfig:
-    for swept in change.keys() & _OVERRULED_BY.keys():
-        for given in settings.keys() & _OVERRULED_BY[swept]:
-            raise ValueError(f"--sweep over {swept} changes no channel while {given} is given")
     config = link_config(**settings | change)
+    for swept, reason in overruled(config.settings).items():
+        if swept in change:
+            raise ValueError(f"--sweep over {swept} changes no channel: {reason}")
     for name in ("realtime", "waveform"):
         if getattr(config.settings, name):
             raise ValueError(f"compare runs the core without a flowgraph: use run for {name}")
@@ -128,7 +130,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     runs = checks.integer("--runs", options.runs, 1, 10**7)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     jobs = checks.integer("--jobs", cores if options.jobs is None else options.jobs, 1, 4096)
-    swept, changes = _sweep(options.sweep) if options.sweep else (None, [{}])
+    swept, changes = _sweep(*options.sweep) if options.sweep else (None, [{}])
     taken = [*shared.input_files(options, settings), settings.get("model")]
     for path in options.out:
         shared.check_output("--out", path, taken, comparisons.WRITERS)

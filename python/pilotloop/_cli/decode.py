@@ -31,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
     path = Path(options.recording)
+    if not path.exists() and (named := Path(f"{path}.sigmf-meta")).exists():
+        path = named  # as --record takes it
     with naming(path):
         path.stat()
         samples, meta = open_sigmf(path, Request())
@@ -41,7 +43,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None
     }
     settings = Settings(waveform=True, **stored | flags)
-    shared.check_output("--out", options.out, [options.recording])
+    shared.check_output("--out", options.out, [str(path)])
 
     def work() -> int:
         demodulator = Demodulator(settings, settings.antennas or DEFAULT_ANTENNAS)

@@ -1,6 +1,7 @@
 """Chooses the subcommand, and turns what goes wrong into one line and an exit code."""
 
 import argparse
+import atexit
 import importlib
 import logging
 import os
@@ -8,12 +9,14 @@ import re
 import signal
 import sys
 import threading
+import time
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
 
 DONE, FAILED, BAD_INPUT, MISSED, INTERRUPTED = 0, 1, 2, 3, 130
+_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 _COMMANDS = {
     "run": "run a link as a GNU Radio flowgraph",
     "compare": "compare pilot designs by Monte Carlo",
@@ -55,6 +58,16 @@ def _report(error: BaseException) -> None:
 
 
 def _interrupt(number: int, frame: object) -> NoReturn:
+    """A second exception would break the tidying up, and `timeout` sends every signal twice."""
+    insistent = time.monotonic() + 1
+
+    def again(number: int, frame: object) -> None:
+        if time.monotonic() > insistent:
+            os._exit(INTERRUPTED)
+
+    for each in _STOP_SIGNALS:
+        signal.signal(each, again)
+        atexit.register(signal.signal, each, signal.SIG_IGN)  # Python would restore the default
     raise KeyboardInterrupt
 
 
@@ -63,7 +76,7 @@ def _execute() -> int:
     handler = logging.StreamHandler()
     handler.addFilter(lambda record: record.levelno < logging.ERROR)  # errors are raised as well
     logging.basicConfig(format="pilotloop: %(message)s", handlers=[handler])
-    for number in (signal.SIGINT, signal.SIGTERM):  # a shell may have started us with one ignored
+    for number in _STOP_SIGNALS:  # a shell may have started us with one ignored
         signal.signal(number, _interrupt)
     try:
         try:

@@ -108,6 +108,8 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     shared.check_output("--save-model", options.save_model, taken)  # which may renew --model
     taken.append(settings.get("model"))
     shared.check_output("--out", options.out, taken)
+    taken.append(options.out and f"{options.out}.json")
+    shared.check_output("--save-model", options.save_model, taken[-1:])
     shared.check_output("--plot", options.plot, taken, plots.SUFFIXES)
     shared.check_output("--save-trace", options.save_trace, taken)
     if options.record:

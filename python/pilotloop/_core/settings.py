@@ -127,7 +127,7 @@ class Settings:
     learn: bool = _switch("learn the model in the loop, from --model or an identity covariance")
     track_phase: bool = _switch("follow a common phase that jumps (off; waveform on)", default=None)
     model: Any = _setting(None, str, _check_source, "model file for the tracker")
-    sounding: bool = _switch("sweep all antennas in every block, to record the channel")
+    sounding: bool = _switch("record the channel: sets pilots and design to sweep all antennas")
 
     waveform: bool = _switch("send a waveform with a preamble, a header and pulse shaping")
     samples_per_symbol: int = _whole(2, 2, 16, "of the waveform")
