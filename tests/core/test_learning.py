@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._core.channels import Jakes
 from helpers import EXAMPLE_TRACE, beam_gap, random_covariance, simulate
 
 PAPER = pl.ChannelModel(pl.exponential_covariance(16), 0.9997)
@@ -37,6 +38,16 @@ def test_learning_finds_a_rough_channels_model(rng):
     assert np.linalg.norm(loop.model.covariance - covariance) < 0.7 * np.linalg.norm(
         np.eye(16) - covariance
     )
+
+
+def test_learning_catches_up_when_a_slow_channel_turns_fast(rng):
+    """Held back by the slow channel's feedback, it would be over 4 dB under."""
+    gaps = []
+    for _ in range(6):
+        slow, fast = (Jakes(PAPER._space, doppler, rng) for doppler in (0.01, 0.3))
+        rows = [*map(slow.at, range(600)), *map(fast.at, range(300))]
+        gaps.append(beam_gap(learner(design="snr"), np.array(rows), first=750))
+    assert np.mean(gaps) < 2.5
 
 
 def test_a_learned_model_gives_the_next_run_a_start(fast_trace, tmp_path):

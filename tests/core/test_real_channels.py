@@ -61,10 +61,11 @@ def test_a_fitted_model_predicts_its_snr(name):
         assert abs(figures["predicted_snr_db"] - figures["measured_snr_db"]) < 1.5
 
 
-def test_learning_follows_a_sudden_change():
+@pytest.mark.parametrize("design", ["mse", "snr"])
+def test_learning_follows_a_sudden_change(design):
     gaps = [
         beam_gap(
-            pl.Loop(IGNORANT, design="mse", learn=True),
+            pl.Loop(IGNORANT, design=design, learn=True),
             np.vstack([trace(before)[:1000], trace(after)[:900]]),
             first=1500,
         )

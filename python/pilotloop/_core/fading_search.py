@@ -81,6 +81,10 @@ class FadingSearch:
             filter(Shape.is_usable, like_guess),
             key=lambda shape: np.abs(_fading(shape)[1] - self._guess_lags)[:16].sum(),
         )
+        self.forget_evidence()
+
+    def forget_evidence(self) -> None:
+        """After a sudden change it would hold the climb back, and makes every step of it longer."""
         self._heard: list[tuple[int, Array, Array]] = []
         self._pieces: deque[tuple[_native.Evidence, dict[Shape | None, float]]]
         self._pieces = deque(maxlen=_PIECES)

@@ -22,6 +22,7 @@ _FLOOR_WITHOUT_A_LINE = 0.07  # more, where the array's shape does not point to 
 _SURPRISE_MEMORY = 12  # blocks
 _SUDDEN_CHANGE = 3.0  # in the normalised innovation
 _BLOCKS_BETWEEN_RESTARTS = 64
+_CALM_SPELL = 200  # blocks: a restart sooner than this is the same change, still being learned
 # The running mean is slow to find that a channel is far weaker than believed.
 _TOO_QUIET, _QUIET_REFRESHES = 0.03, 6
 
@@ -115,6 +116,8 @@ class LearningFilter:
         """What was learned no longer holds, and would keep the pilots from finding what does."""
         if gain != self._mean_gain():  # evidence gathered at the wrong scale would mislead
             self._search = FadingSearch(self._guessed_fading)
+        elif self._updates > self._next_restart + _CALM_SPELL:
+            self._search.forget_evidence()
         self._adopt(gain * np.eye(self.space.rank, dtype=complex))
         self._retune()
         self.tracker.reset()
