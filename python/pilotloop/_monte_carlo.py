@@ -112,10 +112,12 @@ def runner(jobs: int, scheduler: str | None) -> Iterator[Mapper]:
         pool = ProcessPoolExecutor(jobs, initializer=_prepare_process)
         try:
             yield pool.map
+            pool.shutdown()
         finally:
             for process in multiprocessing.active_children():
                 process.kill()
-            pool.shutdown(cancel_futures=True)
+            # An interrupt can leave one of the pool's locks held, and then a wait would never end.
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
 class _OncePerMessage(logging.Filter):

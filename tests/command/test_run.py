@@ -165,6 +165,17 @@ def test_a_setting_without_effect_gets_a_note(arguments, idle):
     assert set(re.findall(r"(\w+) has no effect", result.stderr)) == idle
 
 
+def test_a_failure_ends_the_command_despite_a_thread_that_never_does(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import threading\n"
+        "def broken(state):\n"
+        "    threading.Thread(target=threading.Event().wait).start()\n"
+        "    raise KeyError"
+    )
+    result = command("compare", "--designs", "mine.py:broken", "--jobs", 1, cwd=tmp_path)
+    assert result.returncode == 1
+
+
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_a_hail_of_interrupts_ends_compare_cleanly(tmp_path, jobs):
     (tmp_path / "mine.py").write_text(

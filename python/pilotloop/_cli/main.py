@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import contextlib
 import importlib
 import logging
 import os
@@ -101,10 +102,19 @@ def _execute() -> int:
         return FAILED
 
 
+def _is_stuck(thread: threading.Thread) -> bool:
+    """Whether the interpreter's shutdown would crash in this thread, or wait for it for ever."""
+    if thread.daemon or thread is threading.current_thread():
+        return thread.name == "pilotloop wait"  # on a block that is stuck in a user's code
+    thread.join(1)
+    return thread.is_alive()
+
+
 def main() -> int:
     code = _execute()
-    if code and any(thread.name == "pilotloop wait" for thread in threading.enumerate()):
-        # A block is stuck in a user's code, and would crash an interpreter that shut down.
+    if code and any(map(_is_stuck, threading.enumerate())):
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
         sys.stderr.flush()
         os._exit(code)
     return code
