@@ -104,12 +104,10 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     requirements = [Requirement(text, names) for text in options.require]
     if options.timeout is not None:
         checks.positive("--timeout", options.timeout)
-    taken = shared.input_files(options, settings)
+    taken = [*shared.input_files(options, settings), options.out and f"{options.out}.json"]
     shared.check_output("--save-model", options.save_model, taken)  # which may renew --model
     taken.append(settings.get("model"))
     shared.check_output("--out", options.out, taken)
-    taken.append(options.out and f"{options.out}.json")
-    shared.check_output("--save-model", options.save_model, taken[-1:])
     shared.check_output("--plot", options.plot, taken, plots.SUFFIXES)
     shared.check_output("--save-trace", options.save_trace, taken)
     if options.record:

@@ -21,7 +21,7 @@ MAX_ORDER = 4
 MAX_BLOCK = 2**53
 MAX_SEED = 2**63 - 1
 MAX_SNR_DB = 200
-SINGLE_PRECISION = 1e-5  # what storing a matrix in it may change, as a share of its size
+_SINGLE_PRECISION = 1e-5  # what storing a matrix in it may change, as a share of its size
 
 
 def describe(error: BaseException) -> str:
@@ -95,7 +95,7 @@ def hermitian(name: str, value: Any) -> Array:
         raise ValueError(f"{name} must be a square matrix, not of shape {matrix.shape}")
     integer(f"the antenna count of {name}", len(matrix), 1, MAX_ANTENNAS)
     skew = np.abs(matrix - matrix.conj().T)
-    if skew.max() > SINGLE_PRECISION * np.abs(matrix).max():
+    if skew.max() > _SINGLE_PRECISION * np.abs(matrix).max():
         row, column = np.unravel_index(skew.argmax(), skew.shape)
         raise ValueError(
             f"{name} is not Hermitian: entry [{row}, {column}] is {matrix[row, column]:.4g} "
@@ -108,7 +108,7 @@ def semidefinite(name: str, value: Any) -> tuple[Array, Array, Array]:
     """The checked matrix, its eigenvalues (falling, none negative) and its eigenvectors."""
     matrix = hermitian(name, value)
     values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -SINGLE_PRECISION * np.abs(values).max():
+    if values[0] < -_SINGLE_PRECISION * np.abs(values).max():
         raise ValueError(
             f"{name} is not positive semidefinite: it has the eigenvalue {values[0]:.4g}, "
             f"whose eigenvector peaks at row {np.abs(vectors[:, 0]).argmax()}"

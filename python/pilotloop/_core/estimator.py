@@ -43,8 +43,6 @@ class Estimator:
         self._held: dict[int, tuple[Array, float]] = {}
         self._settled = -1  # feedback up to this block is used, or given up
         self._warned = False
-        unused = {"a fitted model": True, "learning": not learn, "phase tracking": not track_phase}
-        self._remedies = " or ".join(name for name, is_unused in unused.items() if is_unused)
         self._patience = _INNOVATION_MEMORY * (10 if learn else 1)  # a first guess may be wrong
         self.newest_sent = -1
         self.used = self.ignored = 0
@@ -134,10 +132,15 @@ class Estimator:
     def _warn_once(self, block: int) -> None:
         if not self._warned:
             self._warned = True
+            remedies = ["a fitted model"]
+            if not isinstance(self._filter, LearningFilter):
+                remedies.append("learning")
+            if not self._track_phase:
+                remedies.append("phase tracking")
             _log.warning(
                 "the channel model does not fit: the normalised innovation is %.1f at block %d, "
                 "where 1 is expected. Try %s",
                 self.innovation,
                 block,
-                self._remedies,
+                " or ".join(remedies),
             )

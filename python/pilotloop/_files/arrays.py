@@ -156,16 +156,20 @@ def load_covariance(path: PathLike, *, variable: str | None = None) -> Array:
     """A Hermitian positive semidefinite matrix, from any kind of file that load_trace reads."""
     with naming(path):
         array = _read(Path(path), Request(variable, square=True)).squeeze()
-        matrix = checks.hermitian("the covariance", np.atleast_2d(array))
-        values = np.linalg.eigvalsh(matrix)
-        if -_FOUR_DECIMALS * values[-1] < values[0] < -checks.SINGLE_PRECISION * values[-1]:
-            _log.warning(
-                "%s: added %.2g to the diagonal, as rounding had left an eigenvalue below zero",
-                os.fspath(path),
-                -values[0],
-            )
-            matrix -= values[0] * np.eye(len(matrix))
-        return checks.semidefinite("the covariance", matrix)[0]
+        matrix = np.atleast_2d(array)
+        try:
+            return checks.semidefinite("the covariance", matrix)[0]
+        except ValueError:
+            matrix = checks.hermitian("the covariance", matrix)
+            values = np.linalg.eigvalsh(matrix)
+            if values[0] <= -_FOUR_DECIMALS * values[-1]:
+                raise
+        _log.warning(
+            "%s: added %.2g to the diagonal, as rounding had left an eigenvalue below zero",
+            os.fspath(path),
+            -values[0],
+        )
+        return matrix - values[0] * np.eye(len(matrix))
 
 
 def example_trace() -> str:
