@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
-from gnuradio.pilotloop._core.channels import GaussMarkov
-from gnuradio.pilotloop._core.randomness import complex_normal
+from gnuradio.pilotloop._randomness import complex_normal
+from gnuradio.pilotloop._sim.channels import GaussMarkov
 
 MOST_DRIFT_DB, MOST_GROWTH_MB = 0.5, 8
 TURNED = pl.exponential_covariance(8, 0.6 + 0.5j)

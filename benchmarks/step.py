@@ -9,9 +9,9 @@ from typing import Any
 import cvxpy
 import numpy as np
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._core.channels import GaussMarkov, Jakes
-from gnuradio.pilotloop._core.designs.snr import snr
-from gnuradio.pilotloop._core.randomness import complex_normal
+from gnuradio.pilotloop._designs.snr import snr
+from gnuradio.pilotloop._randomness import complex_normal
+from gnuradio.pilotloop._sim.channels import GaussMarkov, Jakes
 from scipy import linalg
 from targets import check, finish
 from threadpoolctl import threadpool_limits

@@ -1,14 +1,15 @@
-add_library(pilotloop_core STATIC
-  ascent.cc belief.cc cholesky.cc convolutional.cc designer.cc dynamics.cc emulation.cc
-  evidence.cc fingerprint.cc header_code.cc matrix.cc planner.cc pulse.cc relaxation.cc
-  snr_objective.cc spectrum.cc synchroniser.cc tracker.cc)
+file(GLOB sources CONFIGURE_DEPENDS */*.cc)
+list(FILTER sources EXCLUDE REGEX "kernels.cc$")
+add_library(pilotloop_core STATIC ${sources})
 target_include_directories(pilotloop_core PUBLIC "${PROJECT_SOURCE_DIR}/include")
-target_link_libraries(pilotloop_core PUBLIC Eigen3::Eigen)
+find_package(Threads REQUIRED)
+target_link_libraries(pilotloop_core PUBLIC Eigen3::Eigen Threads::Threads)
 target_compile_definitions(pilotloop_core PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_DONT_PARALLELIZE)
+
 
 # Only these objects get instruction-set flags, so one binary runs on every CPU of its family.
 function(add_kernels name)
-  add_library(kernels_${name} OBJECT kernels.cc)
+  add_library(kernels_${name} OBJECT linalg/kernels.cc)
   target_compile_definitions(kernels_${name} PRIVATE PILOTLOOP_KERNELS=${name})
   target_compile_options(kernels_${name} PRIVATE -ffp-contract=fast ${ARGN})
   target_sources(pilotloop_core PRIVATE $<TARGET_OBJECTS:kernels_${name}>)

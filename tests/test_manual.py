@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._core.settings import NAMES
+from gnuradio.pilotloop._config.settings import NAMES
 from helpers import ROOT
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop import _native
-from gnuradio.pilotloop._core.designs import DESIGNS
+from gnuradio.pilotloop._designs import DESIGNS
 from helpers import TextbookFilter, normal, predicted_snr, random_covariance, simulate
 from numpy.testing import assert_allclose
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._core import fitting
+from gnuradio.pilotloop._model import fitting
 from helpers import DATA, EXAMPLE_TRACE, beam_gap, normal, random_covariance, simulate
 from numpy.testing import assert_allclose
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._core.channels import Jakes
+from gnuradio.pilotloop._sim.channels import Jakes
 from helpers import EXAMPLE_TRACE, beam_gap, random_covariance, simulate
 
 PAPER = pl.ChannelModel(pl.exponential_covariance(16), 0.9997)

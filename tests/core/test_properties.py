@@ -1,6 +1,6 @@
 import numpy as np
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._core.designs import DESIGNS
+from gnuradio.pilotloop._designs import DESIGNS
 from helpers import normal, random_covariance
 from hypothesis import given, settings
 from hypothesis import strategies as st

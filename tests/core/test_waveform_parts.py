@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from gnuradio.pilotloop import _native
-from gnuradio.pilotloop._core.settings import Settings
-from gnuradio.pilotloop._core.waveform import frame
-from gnuradio.pilotloop._core.waveform.demodulator import Demodulator, Heard
-from gnuradio.pilotloop._core.waveform.modulator import Modulator
+from gnuradio.pilotloop._air import frame
+from gnuradio.pilotloop._air.demodulator import Demodulator, Heard
+from gnuradio.pilotloop._air.modulator import Modulator
+from gnuradio.pilotloop._config.settings import Settings
 from helpers import normal
 from numpy.testing import assert_allclose
 from scipy import signal

@@ -12,7 +12,7 @@ import sys
 
 import pytest
 import yaml
-from gnuradio.pilotloop._core.settings import Settings
+from gnuradio.pilotloop._config.settings import Settings
 from helpers import DATA, ROOT, wait_until
 
 EXAMPLES = ROOT / "examples"

@@ -5,7 +5,7 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks import messages
-from gnuradio.pilotloop._core.designs import DESIGNS
+from gnuradio.pilotloop._designs import DESIGNS
 from helpers import EXAMPLE_TRACE, normal, random_covariance, wait_until
 from links import SmallBlocks, figures, run_link, stored
 from numpy.testing import assert_allclose

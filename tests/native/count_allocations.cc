@@ -1,5 +1,5 @@
 // Prints how often the first step, and then the later ones, went to the heap.
-#include <pilotloop/designer.h>
+#include <pilotloop/design/designer.h>
 
 #include <cstdio>
 #include <utility>

@@ -11,8 +11,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._core.checks import Array, describe
-from .._link import LinkConfig
+from .._checks import Array, describe
+from .._config.link import LinkConfig
 from . import placement
 from .messages import Codec, Malformed, Post, Record
 

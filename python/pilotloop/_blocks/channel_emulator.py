@@ -6,10 +6,10 @@ import numpy as np
 from gnuradio import gr
 
 from .. import _native
-from .._core.checks import Array
-from .._core.randomness import NormalSupply, Stream, generator
-from .._core.waveform.modulator import sample_scale
-from .._link import LinkConfig
+from .._air.modulator import sample_scale
+from .._checks import Array
+from .._config.link import LinkConfig
+from .._randomness import NormalSupply, Stream, generator
 from . import messages, tags
 from .base import LinkBlock, require_config
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _native
-from .._core import symbols
-from .._core.checks import Array
-from .._link import LinkConfig
+from .._air import symbols
+from .._checks import Array
+from .._config.link import LinkConfig
 from . import feedback, tags
 from .base import LinkBlock, require_config
 from .waveform_deframer import WaveformDeframer

@@ -5,9 +5,9 @@ from typing import Any
 
 from gnuradio import analog, channels, digital, gr
 
-from .._core.randomness import Stream, generator
-from .._core.symbols import QPSK
-from .._link import LinkConfig
+from .._air.symbols import QPSK
+from .._config.link import LinkConfig
+from .._randomness import Stream, generator
 from .channel_emulator import channel_emulator
 from .ends import receiver, transmitter
 from .feedback_channel import feedback_channel

@@ -4,8 +4,8 @@ import time
 
 from gnuradio import gr
 
-from .._core.model import ChannelModel
-from .._link import LinkConfig
+from .._config.link import LinkConfig
+from .._model.model import ChannelModel
 from .base import require_config
 from .deframer import deframer
 from .framer import framer

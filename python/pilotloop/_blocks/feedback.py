@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pmt
 
-from .._core.checks import MAX_BLOCK, Array
+from .._checks import MAX_BLOCK, Array
 from .messages import Malformed
 
 VERSION = 1

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._core.randomness import Stream, generator
-from .._link import LinkConfig
+from .._config.link import LinkConfig
+from .._randomness import Stream, generator
 from . import feedback
 from .base import LinkBlock
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from .._core import symbols
-from .._core.checks import Array
-from .._core.designs.open_loop import dft_rows
-from .._core.designs.situation import Brief, pilot_power
-from .._link import LinkConfig
+from .._air import symbols
+from .._checks import Array
+from .._config.link import LinkConfig
+from .._designs.open_loop import dft_rows
+from .._designs.situation import Brief, pilot_power
 from . import messages
 from .base import DONE, LinkBlock, require_config
 from .intake import Intake

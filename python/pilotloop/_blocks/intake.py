@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._core.checks import Array
+from .._checks import Array
 from .base import DONE, Block
 
 

@@ -7,12 +7,12 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from .._core.designs.situation import Outlook
-from .._core.estimator import Estimator
-from .._core.model import ChannelModel
-from .._core.storage import require_writable
-from .._core.waveform.frame import unwrap_block
-from .._link import LinkConfig
+from .._air.frame import unwrap_block
+from .._config.link import LinkConfig
+from .._designs.situation import Outlook
+from .._model.estimator import Estimator
+from .._model.model import ChannelModel
+from .._storage import require_writable
 from . import feedback, messages
 from .base import LinkBlock
 from .messages import Malformed

@@ -7,9 +7,9 @@ import numpy as np
 import pmt
 
 from .. import _native
-from .._core.checks import Array
-from .._core.settings import Settings
-from .._core.waveform.modulator import Modulator
+from .._air.modulator import Modulator
+from .._checks import Array
+from .._config.settings import Settings
 from . import tags
 from .messages import Beam
 from .outbox import Mark, Piece

@@ -11,9 +11,9 @@ import numpy as np
 import pmt
 
 from .. import _native
-from .._core.checks import MAX_BLOCK, Array, integer
-from .._core.figures import Average, Score
-from .._link import LinkConfig
+from .._checks import MAX_BLOCK, Array, integer
+from .._config.link import LinkConfig
+from .._sim.figures import Average, Score
 from . import messages, tags
 from .base import LinkBlock
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.checks import Array
-from .._core.geometry import steering_vectors
-from .._link import LinkConfig
+from .._checks import Array
+from .._config.link import LinkConfig
+from .._model.geometry import steering_vectors
 from . import messages
 from .base import LinkBlock
 

@@ -12,7 +12,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
 import pmt
 
 from .. import _native
-from .._core.checks import Array
+from .._checks import Array
 
 START = -1  # a Sent record with this block number opens an epoch
 _COUNT = struct.Struct(">I")

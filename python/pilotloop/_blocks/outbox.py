@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any, NamedTuple
 
-from .._core.checks import Array
+from .._checks import Array
 
 Mark = tuple[int, Any, Any]  # a tag's position, key and value
 

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from .._core.settings import Settings
+from .._config.settings import Settings
 
 Clock = Callable[[], float]
 

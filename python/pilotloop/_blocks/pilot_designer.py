@@ -5,11 +5,11 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-from .._core.checks import Array
-from .._core.designs import make_design, runs_slow_python
-from .._core.designs.situation import Brief, Design, pilot_power
-from .._core.worker import Worker, WorkerClosed
-from .._link import LinkConfig, resolve_design
+from .._checks import Array
+from .._config.link import LinkConfig, resolve_design
+from .._designs import make_design, runs_slow_python
+from .._designs.situation import Brief, Design, pilot_power
+from .._designs.worker import Worker, WorkerClosed
 from . import messages
 from .base import LinkBlock
 from .kalman_beamformer import Parcel, parcels

@@ -9,7 +9,7 @@ import ctypes
 import os
 import weakref
 
-from .._link import LinkConfig
+from .._config.link import LinkConfig
 
 _cores: weakref.WeakKeyDictionary[LinkConfig, int] = weakref.WeakKeyDictionary()
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import Array
-from .._core.waveform.frame import unwrap_block
+from .._air.frame import unwrap_block
+from .._checks import Array
+from .._config.link import LinkConfig
 from .._files.recordings import GrowingTrace, SigmfRecording
-from .._link import LinkConfig
 from . import feedback, messages, tags
 from .base import Block, LinkBlock, log
 from .messages import Malformed

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from .._core.checks import describe
+from .._checks import describe
 from .base import Block, connected_blocks
 
 _POLL = 0.05  # seconds

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pmt
 
-from .._core.checks import Array
-from .._core.waveform.demodulator import Demodulator, Heard
-from .._link import LinkConfig
+from .._air.demodulator import Demodulator, Heard
+from .._checks import Array
+from .._config.link import LinkConfig
 from . import feedback, tags
 from .base import LinkBlock
 from .outbox import Outbox, Piece

@@ -7,14 +7,14 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from .. import _monte_carlo
-from .._core import checks
-from .._core.designs import DESIGNS
-from .._core.overruled import overruled
-from .._core.settings import Settings, require_known
+from .. import _checks as checks
+from .._config.link import LinkConfig, link_config, resolve_design
+from .._config.settings import Settings, require_known
+from .._config.unused_settings import overruled
+from .._designs import DESIGNS
 from .._files import comparisons, plots
-from .._link import LinkConfig, link_config, resolve_design
-from .._monte_carlo import Designs, Outcome
+from .._sim import monte_carlo
+from .._sim.monte_carlo import Designs, Outcome
 from . import options as shared
 from .main import DONE
 
@@ -138,7 +138,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         shared.check_output("--plot", path, taken, plots.SUFFIXES)
     configs = [_config(settings, change) for change in changes]
     stack = contextlib.ExitStack()
-    mapper = stack.enter_context(_monte_carlo.runner(min(jobs, runs), options.scheduler))
+    mapper = stack.enter_context(monte_carlo.runner(min(jobs, runs), options.scheduler))
     configs[0]._announce()
 
     def work() -> int:
@@ -148,7 +148,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             shared.progress_bar(runs * len(configs), " runs") as bar,
         ):
             points = [
-                _monte_carlo.compare(each, designs, runs, mapper, bar.update) for each in configs
+                monte_carlo.compare(each, designs, runs, mapper, bar.update) for each in configs
             ]
         values = [next(iter(change.values()), None) for change in changes]
         if swept:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .._core.figures import FORMAT_VERSION, decibels
-from .._core.settings import DEFAULT_ANTENNAS, FRAME_SETTINGS, Settings
-from .._core.storage import atomic_write, naming
-from .._core.waveform.demodulator import Demodulator, Heard
-from .._files.choosing import Request
+from .._air.demodulator import Demodulator, Heard
+from .._config.settings import DEFAULT_ANTENNAS, FRAME_SETTINGS, Settings
 from .._files.recordings import recorded_settings
+from .._files.request import Request
 from .._files.sample_files import open_sigmf
+from .._sim.figures import FORMAT_VERSION, decibels
+from .._storage import atomic_write, naming
 from . import options as shared
 from .main import DONE
 

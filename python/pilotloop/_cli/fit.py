@@ -3,11 +3,11 @@
 import argparse
 from collections.abc import Callable
 
-from .._core import fitting
-from .._core.figures import FORMAT_VERSION
-from .._core.model import ChannelModel
-from .._core.traces import parse_rows
 from .._files.arrays import load_trace
+from .._model import fitting
+from .._model.model import ChannelModel
+from .._model.traces import parse_rows
+from .._sim.figures import FORMAT_VERSION
 from .._version import __version__
 from . import options as shared
 from .main import DONE

@@ -10,12 +10,12 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from .._core.figures import FORMAT_VERSION
-from .._core.settings import NAMES, Settings
-from .._core.storage import require_writable
+from .._config.link import LinkConfig
+from .._config.settings import NAMES, Settings
 from .._files.recordings import sigmf_stem
 from .._files.scenario import load_scenario
-from .._link import LinkConfig
+from .._sim.figures import FORMAT_VERSION
+from .._storage import require_writable
 from .._version import __version__
 
 _SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")

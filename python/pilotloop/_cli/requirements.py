@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from .._core import checks
+from .. import _checks as checks
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RELATIONS = {

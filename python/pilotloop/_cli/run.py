@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks as checks
 from .._blocks.emulated_link import EmulatedLink
 from .._blocks.link_monitor import BLOCK_FIGURES
 from .._blocks.running import run
-from .._core import checks
-from .._core.storage import atomic_write
+from .._config.link import LinkConfig, link_config
 from .._files import plots
 from .._files.block_log import BlockLog
 from .._files.recordings import sigmf_stem
-from .._link import LinkConfig, link_config
+from .._storage import atomic_write
 from . import options as shared
 from .main import DONE, MISSED
 from .requirements import Requirement

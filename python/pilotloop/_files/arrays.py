@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks
-from .._core.checks import Array
-from .._core.storage import PathLike, naming
-from .._core.traces import checked_trace
+from .. import _checks as checks
+from .._checks import Array
+from .._model.traces import checked_trace
+from .._storage import PathLike, naming
 from . import hdf5_files, numpy_files, sample_files, text_files
-from .choosing import Request
+from .request import Request
 
 _log = logging.getLogger("pilotloop")
 

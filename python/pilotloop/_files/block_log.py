@@ -4,7 +4,7 @@ import contextlib
 import os
 from typing import Any
 
-from .._core.figures import FORMAT_VERSION
+from .._sim.figures import FORMAT_VERSION
 
 
 class BlockLog:

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._core.storage import atomic_write
+from .._storage import atomic_write
 
 Result = dict[str, Any]
 

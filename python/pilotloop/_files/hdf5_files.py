@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import Array
-from .choosing import LARGE, Request, scratch_array
+from .._checks import Array
+from .request import LARGE, Request, scratch_array
 
 _PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")}
 _NOT_NUMBERS = (b"char", b"logical")

@@ -8,8 +8,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from .._core.checks import Array
-from .choosing import LARGE, Request, require_whole, scratch_array
+from .._checks import Array
+from .request import LARGE, Request, require_whole, scratch_array
 
 
 class _Header(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.storage import atomic_write
+from .._storage import atomic_write
 
 SUFFIXES = (".png", ".pdf", ".svg")
 Curves = Mapping[str, Sequence[float | None]]

@@ -8,9 +8,9 @@ from typing import Any
 
 from numpy.lib import format as npy
 
-from .._core.checks import Array
-from .._core.settings import FRAME_SETTINGS
-from .._core.storage import atomic_write, require_writable
+from .._checks import Array
+from .._config.settings import FRAME_SETTINGS
+from .._storage import atomic_write, require_writable
 from .._version import __version__
 
 SIGMF_VERSION = 1  # of the pilotloop: fields

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks
-from .._core.checks import Array
-from .choosing import LARGE, Request, require_whole, scratch_array
+from .. import _checks as checks
+from .._checks import Array
+from .request import LARGE, Request, require_whole, scratch_array
 
 
 def _mapped_rows(path: Path, dtype: Any, columns: int, offset: int, size: int) -> Array:

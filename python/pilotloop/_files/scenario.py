@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._core.settings import COVARIANCES, NAMES, require_known
-from .._core.storage import naming
+from .._config.settings import COVARIANCES, NAMES, require_known
+from .._storage import naming
 
 if sys.version_info >= (3, 11):
     import tomllib

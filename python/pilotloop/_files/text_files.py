@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.checks import Array
-from .choosing import Request
+from .._checks import Array
+from .request import Request
 from .text_headers import apply_header, names_parts, only_antennas
 
 _log = logging.getLogger("pilotloop")

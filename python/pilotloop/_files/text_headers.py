@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._core.checks import Array
+from .._checks import Array
 
 _log = logging.getLogger("pilotloop")
 _INDEX_WORDS = {

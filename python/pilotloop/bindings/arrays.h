@@ -1,7 +1,7 @@
 // Checked NumPy arrays. A C-ordered array of rows is a column-major matrix of columns.
 #pragma once
 
-#include <pilotloop/matrix.h>
+#include <pilotloop/linalg/matrix.h>
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
@@ -63,8 +63,8 @@ template <class Work> auto without_gil(Work&& work)
 
 void bind_tracking(py::module_& module);
 void bind_solvers(py::module_& module);
-void bind_waveform(py::module_& module);
+void bind_air(py::module_& module);
 void bind_emulation(py::module_& module);
-void bind_records(py::module_& module);
+void bind_monitor(py::module_& module);
 
 } // namespace pilotloop::bindings

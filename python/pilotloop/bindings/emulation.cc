@@ -1,7 +1,7 @@
 // A user's data may be anything, so samples and symbols here need not be finite.
 #include "arrays.h"
 
-#include <pilotloop/emulation.h>
+#include <pilotloop/sim/emulation.h>
 
 namespace pilotloop::bindings {
 namespace {

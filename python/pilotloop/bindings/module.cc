@@ -9,7 +9,7 @@ PYBIND11_MODULE(_native, module)
     module.def("is_finite", &pilotloop::bindings::is_finite);
     pilotloop::bindings::bind_tracking(module);
     pilotloop::bindings::bind_solvers(module);
-    pilotloop::bindings::bind_waveform(module);
+    pilotloop::bindings::bind_air(module);
     pilotloop::bindings::bind_emulation(module);
-    pilotloop::bindings::bind_records(module);
+    pilotloop::bindings::bind_monitor(module);
 }

@@ -1,6 +1,6 @@
 #include "arrays.h"
 
-#include <pilotloop/relaxation.h>
+#include <pilotloop/design/relaxation.h>
 
 namespace pilotloop::bindings {
 namespace {

@@ -1,8 +1,8 @@
 // A "sounding" is S with one pilot a row: (pilots, rank).
 #include "arrays.h"
 
-#include <pilotloop/designer.h>
-#include <pilotloop/evidence.h>
+#include <pilotloop/design/designer.h>
+#include <pilotloop/tracking/evidence.h>
 
 namespace pilotloop::bindings {
 namespace {

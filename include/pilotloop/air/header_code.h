@@ -1,0 +1,28 @@
+// A header's bytes as QPSK symbols: convolutionally coded, spread over the branches and scrambled.
+#pragma once
+
+#include <pilotloop/air/synchroniser.h>
+
+#include <string>
+
+namespace pilotloop {
+
+/// Symbol k leaves on branch k mod 4. The code's first output goes on the even symbols and its
+/// second on the odd ones, so either pair of branches carries the whole header.
+class HeaderCode {
+public:
+    /// `scrambler` has a turn for each bit of the header and of the code's tail.
+    explicit HeaderCode(Vector scrambler);
+
+    Index length() const { return scrambler_.size(); }
+    void encode(const std::string& bytes, Out symbols) const;
+    /// The likeliest bytes, given the branches' gains.
+    std::string decode(In heard, In gains) const;
+
+private:
+    std::size_t byte_count() const;
+
+    Vector scrambler_;
+};
+
+} // namespace pilotloop

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <pilotloop/linalg/matrix.h>
+
+namespace pilotloop {
+
+/// Where a frame lies in the received samples.
+struct Alignment {
+    double start;     ///< the first symbol's peak, in samples
+    double step;      ///< samples a symbol, by the receiver's clock
+    double frequency; ///< the carrier offset, in cycles a sample
+};
+
+/// A root-raised-cosine pulse of unit energy, at any fraction of a sample.
+class Pulse {
+public:
+    static constexpr Index half_span = 6; ///< symbols
+    static constexpr double roll_off = 0.35;
+
+    explicit Pulse(Index samples_per_symbol);
+    Index samples_per_symbol() const { return rate_; }
+    /// No sample exceeds the largest symbol by more than this factor.
+    double peak_gain() const;
+
+    /// Symbol k goes along column `beam_of[k]` of `beams`, and peaks at sample (k + half_span) sps.
+    /// `samples` gets one column a sample.
+    void shape(In symbols, In beams, const Index* beam_of, Window<Sample> samples) const;
+    /// The matched filter at each symbol's peak, less the carrier offset. Outside `samples` is 0.
+    Vector match(In samples, const Alignment& at, Index count) const;
+
+private:
+    static constexpr Index phases = 256;
+
+    Index rate_;
+    Eigen::MatrixXd taps_;    // a column for each phase
+    Eigen::MatrixXf shaping_; // symbols in reach x samples of one symbol
+};
+
+} // namespace pilotloop

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <pilotloop/design/ascent.h>
+#include <pilotloop/tracking/planner.h>
+
+#include <optional>
+
+namespace pilotloop {
+
+/// What a block's pilots add to the expected SNR of the first beam that they steer:
+/// C = P - J^H E J and M = J^H E (Sigma + I/gamma) E J, with E = (Pu + I/gamma)^-1.
+/// docs/maths.md defines the symbols.
+class SnrObjective : public Objective {
+public:
+    /// Borrows from `tracker`, which must not change while this objective is in use.
+    void prepare(Tracker& tracker, Block block, Block delay,
+                 const std::vector<InFlight>& in_flight);
+    /// Adds a second term that rewards a fall in Tr P, which pays off in later blocks.
+    void look_ahead();
+
+    Index terms() const override { return exploring_ > 0.0 ? 2 : 1; }
+    void apply(In pilots, Out images) override;
+
+private:
+    void apply_at_once(In pilots, In spread, Out images);
+    void apply_delayed(In pilots, In spread, Out images);
+
+    In covariance_{nullptr, 0, 0, 0}; // P
+    Cholesky* factor_ = nullptr;      // of Pu + I/gamma
+    double load_ = 1.0, exploring_ = 0.0, known_power_ = 0.0;
+    bool delayed_ = false, weak_ = false;
+    std::optional<double> first_order_carry_; // J is then P times this, and a phase that cancels
+    Planner planner_;
+    Cholesky delayed_factor_;
+    Square steered_covariance_, cross_covariance_, second_moment_; // Pu, J and Sigma + I/gamma
+    Vector mean_, pull_;
+    Matrix spread_, solved_, overlaps_;
+};
+
+} // namespace pilotloop

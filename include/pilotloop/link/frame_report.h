@@ -1,0 +1,28 @@
+#pragma once
+
+#include <pilotloop/linalg/matrix.h>
+
+#include <cstdint>
+
+namespace pilotloop {
+
+/// What went out in one block, and what the transmitter expected of it.
+struct FrameReport {
+    std::int64_t epoch = 0, block = 0;
+    bool late = false;         ///< it left without its own pilots or beam, or behind the clock
+    bool behind_clock = false; ///< the last of those
+    double predicted_snr = 0.0, data_snr = 0.0, innovation = 1.0;
+    std::int64_t lost_feedback = 0;
+    Vector weights, estimate; ///< over the antennas
+    Matrix pilots;            ///< one column a pilot
+    std::vector<Sample> symbols;
+
+    /// Hands each field to `archive`, which reads or writes it.
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(epoch, block, late, behind_clock, predicted_snr, data_snr, innovation,
+                lost_feedback, weights, estimate, pilots, symbols);
+    }
+};
+
+} // namespace pilotloop

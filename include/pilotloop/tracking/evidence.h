@@ -1,0 +1,22 @@
+#pragma once
+
+#include <pilotloop/linalg/cholesky.h>
+
+namespace pilotloop {
+
+/// The feedback of a run of blocks, ready to judge any model of the fading. No filter is involved:
+/// Cov(y_i, y_j) = r(l_i - l_j) s_i^H R s_j + [i = j].
+class Evidence {
+public:
+    /// Column i of `pilots` was heard as `samples(i)`, `offsets[i]` blocks after the first.
+    Evidence(In pilots, In samples, std::vector<Index> offsets, In covariance);
+    Index span() const { return offsets_.back() + 1; }
+    /// Minus the log-likelihood, for the correlations r(0), r(1), ... over at least span() lags.
+    double cost(In correlations) const;
+
+private:
+    Matrix overlaps_, samples_;
+    std::vector<Index> offsets_;
+};
+
+} // namespace pilotloop

@@ -1,0 +1,92 @@
+#include <pilotloop/air/pulse.h>
+
+#include <stdexcept>
+
+namespace pilotloop {
+namespace {
+
+double root_raised_cosine(double time)
+{
+    if (std::abs(time) > Pulse::half_span)
+        return 0.0;
+    const double beta = Pulse::roll_off;
+    // The formula is 0/0 at three points, where a point beside them is as good.
+    if (std::abs(time) < 1e-7 || std::abs(4.0 * beta * std::abs(time) - 1.0) < 1e-7)
+        time += 1e-6;
+    const double edge = 4.0 * beta * time;
+    return (std::sin(M_PI * time * (1.0 - beta)) + edge * std::cos(M_PI * time * (1.0 + beta))) /
+           (M_PI * time * (1.0 - edge * edge));
+}
+
+} // namespace
+
+Pulse::Pulse(Index samples_per_symbol) : rate_(samples_per_symbol)
+{
+    if (rate_ < 2 || rate_ > 64)
+        throw std::invalid_argument("a pulse needs 2 to 64 samples a symbol");
+    const auto at = [this](double sample) {
+        return root_raised_cosine(sample / rate_ - half_span) / std::sqrt(rate_);
+    };
+    taps_.resize(2 * half_span * rate_ + 2, phases + 1);
+    for (Index phase = 0; phase <= phases; ++phase) {
+        for (Index tap = 0; tap < taps_.rows(); ++tap)
+            taps_(tap, phase) = at(tap - static_cast<double>(phase) / phases);
+    }
+    shaping_.resize(2 * half_span + 1, rate_);
+    for (Index sample = 0; sample < rate_; ++sample) {
+        for (Index symbol = 0; symbol < shaping_.rows(); ++symbol)
+            shaping_(symbol, sample) = at((2 * half_span - symbol) * rate_ + sample);
+    }
+}
+
+double Pulse::peak_gain() const { return shaping_.cwiseAbs().colwise().sum().maxCoeff(); }
+
+void Pulse::shape(In symbols, In beams, const Index* beam_of, Window<Sample> samples) const
+{
+    constexpr Index reach = 2 * half_span + 1;
+    const Index antennas = beams.rows, slots = samples.cols / rate_;
+    // Antennas are filtered in pairs, which fill the smallest vector register.
+    Eigen::MatrixXcf padded = Eigen::MatrixXcf::Zero(antennas + antennas % 2, slots + reach);
+    for (Index k = 0; k < symbols.rows; ++k) {
+        for (Index antenna = 0; antenna < antennas; ++antenna)
+            padded(antenna, k + reach - 1) = Sample(symbols(k, 0) * beams(antenna, beam_of[k]));
+    }
+    for (Index sample = 0; sample < rate_; ++sample) {
+        const Eigen::Matrix<float, reach, 1> taps = shaping_.col(sample);
+        for (Index slot = 0; slot < slots; ++slot) {
+            for (Index antenna = 0; antenna < antennas; antenna += 2) {
+                Eigen::Array4f sum = Eigen::Array4f::Zero();
+                for (Index tap = 0; tap < reach; ++tap)
+                    sum += taps(tap) * Eigen::Array4f::Map(
+                                           reinterpret_cast<float*>(&padded(antenna, slot + tap)));
+                Sample* out = &samples(antenna, slot * rate_ + sample);
+                out[0] = {sum(0), sum(1)};
+                if (antenna + 1 < antennas)
+                    out[1] = {sum(2), sum(3)};
+            }
+        }
+    }
+}
+
+Vector Pulse::match(In samples, const Alignment& at, Index count) const
+{
+    const double earliest = at.start - half_span * rate_;
+    const Index first = std::floor(earliest);
+    Vector steady = Vector::Zero(static_cast<Index>(at.step * count) + taps_.rows() + 2);
+    const Index from = std::max<Index>(first, 0),
+                to = std::min(first + steady.size(), samples.rows);
+    const Complex turn = std::polar(1.0, -2.0 * M_PI * at.frequency);
+    Complex phase = std::polar(1.0, -2.0 * M_PI * at.frequency * (from - at.start));
+    for (Index sample = from; sample < to; ++sample, phase *= turn)
+        steady(sample - first) = samples(sample, 0) * phase;
+
+    Vector symbols(count);
+    for (Index symbol = 0; symbol < count; ++symbol) {
+        const double position = earliest - first + symbol * at.step;
+        const Index whole = position, fraction = (position - whole) * phases + 0.5;
+        symbols(symbol) = taps_.col(fraction).dot(steady.segment(whole, taps_.rows()));
+    }
+    return symbols;
+}
+
+} // namespace pilotloop

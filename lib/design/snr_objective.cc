@@ -1,0 +1,96 @@
+#include <pilotloop/design/snr_objective.h>
+
+namespace pilotloop {
+
+void SnrObjective::prepare(Tracker& tracker, Block block, Block delay,
+                           const std::vector<InFlight>& in_flight)
+{
+    const Dynamics& dynamics = tracker.dynamics();
+    const Index rank = dynamics.rank();
+    delayed_ = delay > 0 || !in_flight.empty();
+    const Belief& plan = delayed_ ? planner_.plan(tracker, block, in_flight) : tracker.prior(block);
+    covariance_ = plan.covariance.view().block(0, 0, rank, rank);
+    load_ = tracker.beam_load();
+    exploring_ = 0.0;
+    known_power_ = plan.mean.head(rank).squaredNorm();
+    if (!delayed_) {
+        factor_ = &tracker.factor_prior();
+        weak_ = covariance_.eigen().trace().real() < 1e-4 * load_;
+        mean_ = plan.mean.head(rank);
+        factor_->solve(mean_);
+        pull_.resize(rank);
+        multiply(covariance_, mean_, pull_);
+        return;
+    }
+    const Transition ahead = dynamics.transition(delay);
+    first_order_carry_.reset();
+    if (dynamics.order() == 1)
+        first_order_carry_ = std::abs(ahead.carry(0, 0));
+    else
+        plan.cross_covariance(ahead, cross_covariance_);
+    plan.forecast_covariance(ahead, dynamics, steered_covariance_);
+    delayed_factor_.factor(steered_covariance_.view(), load_);
+    factor_ = &delayed_factor_;
+
+    const Transition unseen = tracker.until(block + delay);
+    tracker.posterior().forecast_mean(unseen, mean_);
+    tracker.posterior().forecast_covariance(unseen, dynamics, second_moment_);
+    multiply_by_adjoint(mean_, mean_, second_moment_.view(), 1.0, 1.0);
+    second_moment_.view().eigen().diagonal().array() += load_;
+}
+
+void SnrObjective::look_ahead()
+{
+    // Explore only once there is a beam worth improving on: kappa = min(8, |g-hat|^2 / Tr P).
+    exploring_ = std::min(8.0, known_power_ / covariance_.eigen().trace().real()) / load_;
+}
+
+/// At delay 0, J = Pu = P. Then C = E P / gamma and M = P - C + u u^H, with the pull u = P E g-hat.
+void SnrObjective::apply_at_once(In pilots, In spread, Out images)
+{
+    const Out by_c = images.columns(0, pilots.cols);
+    const Out by_m = images.columns(pilots.cols, pilots.cols);
+    blend(load_, spread, 0.0, spread, by_c);
+    factor_->solve(by_c);
+    if (weak_) // P - C would cancel, so pay for one more product
+        multiply(covariance_, by_c, by_m, 1.0 / load_);
+    else
+        blend(1.0, spread, -1.0, by_c, by_m);
+    overlaps_.resize(1, pilots.cols);
+    adjoint_multiply(pull_, pilots, overlaps_);
+    multiply(pull_, overlaps_, by_m, 1.0, 1.0);
+}
+
+void SnrObjective::apply_delayed(In pilots, In spread, Out images)
+{
+    const Index count = pilots.cols;
+    solved_.resize(pilots.rows, 2 * count);
+    const In cross = first_order_carry_ ? covariance_ : In(cross_covariance_.view());
+    const double carry = first_order_carry_.value_or(1.0);
+    if (first_order_carry_)
+        blend(carry, spread, 0.0, spread, solved_.leftCols(count));
+    else
+        multiply(cross, pilots, solved_.leftCols(count));
+    factor_->solve(solved_.leftCols(count));
+    multiply(second_moment_.view(), solved_.leftCols(count), solved_.rightCols(count));
+    factor_->solve(solved_.rightCols(count));
+    adjoint_multiply(cross, solved_, images.columns(0, 2 * count), carry);
+    blend(1.0, spread, -1.0, images.columns(0, count), images.columns(0, count));
+}
+
+void SnrObjective::apply(In pilots, Out images)
+{
+    const Index count = pilots.cols;
+    spread_.resize(pilots.rows, count);
+    multiply(covariance_, pilots, spread_);
+    if (delayed_)
+        apply_delayed(pilots, spread_, images);
+    else
+        apply_at_once(pilots, spread_, images);
+    if (terms() == 2) {
+        images.columns(2 * count, count).eigen() = spread_;
+        multiply(covariance_, spread_, images.columns(3 * count, count), exploring_);
+    }
+}
+
+} // namespace pilotloop

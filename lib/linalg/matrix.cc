@@ -1,0 +1,107 @@
+#include <pilotloop/linalg/matrix.h>
+
+#include "kernels.h"
+
+#include <stdexcept>
+
+namespace pilotloop {
+namespace {
+
+std::vector<const kernels::Table*> supported_tables()
+{
+    std::vector<const kernels::Table*> tables;
+#ifdef PILOTLOOP_X86_KERNELS
+    __builtin_cpu_init();
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+        if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl"))
+            tables.push_back(&kernels::avx512);
+        tables.push_back(&kernels::avx2);
+    }
+#endif
+    tables.push_back(&kernels::portable);
+    return tables;
+}
+
+const kernels::Table* active = supported_tables().front();
+
+const double* parts(const Complex* data) { return reinterpret_cast<const double*>(data); }
+double* parts(Complex* data) { return reinterpret_cast<double*>(data); }
+
+kernels::Product product(In a, In b, Out out, double scale, double keep)
+{
+    return {out.rows, out.cols,     b.rows, scale, parts(a.data),   2 * a.stride,  parts(b.data),
+            2,        2 * b.stride, false,  keep,  parts(out.data), 2 * out.stride};
+}
+
+} // namespace
+
+void Square::resize(Index order)
+{
+    if (order == this->order())
+        return;
+    const Index aligned = (order + 3) / 4 * 4;
+    storage_.setZero(aligned % 32 == 0 ? aligned + 4 : aligned, order);
+}
+
+void multiply(In a, In b, Out out, double scale, double keep)
+{
+    active->multiply(product(a, b, out, scale, keep));
+}
+
+void multiply_by_adjoint(In a, In b, Out out, double scale, double keep)
+{
+    kernels::Product job = product(a, b, out, scale, keep);
+    job.depth = b.cols;
+    std::swap(job.b_depth_step, job.b_column_step);
+    job.conjugate_b = true;
+    active->multiply(job);
+}
+
+void adjoint_multiply(In a, In b, Out out, double scale, double keep)
+{
+    active->multiply_adjoint(product(a, b, out, scale, keep));
+}
+
+void blend(double alpha, In x, double beta, In y, Out out)
+{
+    const bool contiguous = x.stride == out.rows && y.stride == out.rows && out.stride == out.rows;
+    const Index run = contiguous ? out.rows * out.cols : out.rows;
+    for (Index col = 0; col < (contiguous ? 1 : out.cols); ++col)
+        active->blend(2 * run, alpha, parts(x.data + col * x.stride), beta,
+                      parts(y.data + col * y.stride), parts(out.data + col * out.stride));
+}
+
+double inner(const Matrix& x, const Matrix& y)
+{
+    return active->dot(2 * x.size(), parts(x.data()), parts(y.data()));
+}
+
+void make_hermitian(Out matrix)
+{
+    for (Index col = 0; col < matrix.cols; ++col) {
+        for (Index row = 0; row < col; ++row)
+            matrix(row, col) = std::conj(matrix(col, row));
+        matrix(col, col).imag(0.0);
+    }
+}
+
+std::vector<std::string> instruction_sets()
+{
+    std::vector<std::string> names;
+    for (const kernels::Table* table : supported_tables())
+        names.emplace_back(table->name);
+    return names;
+}
+
+void use_instruction_set(const std::string& name)
+{
+    for (const kernels::Table* table : supported_tables()) {
+        if (name == table->name) {
+            active = table;
+            return;
+        }
+    }
+    throw std::invalid_argument("this CPU has no instruction set named " + name);
+}
+
+} // namespace pilotloop

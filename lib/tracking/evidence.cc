@@ -1,0 +1,34 @@
+#include <pilotloop/tracking/evidence.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace pilotloop {
+
+Evidence::Evidence(In pilots, In samples, std::vector<Index> offsets, In covariance)
+    : overlaps_(pilots.cols, pilots.cols), samples_(samples.eigen()), offsets_(std::move(offsets))
+{
+    if (static_cast<Index>(offsets_.size()) != pilots.cols || offsets_.front() < 0 ||
+        !std::is_sorted(offsets_.begin(), offsets_.end()))
+        throw std::invalid_argument("each pilot needs an offset, and they must rise from 0");
+    Matrix spread(pilots.rows, pilots.cols);
+    multiply(covariance, pilots, spread);
+    adjoint_multiply(pilots, spread, overlaps_);
+}
+
+double Evidence::cost(In correlations) const
+{
+    const Index count = overlaps_.rows();
+    Matrix covariance = Matrix::Zero(count, count), whitened = samples_;
+    for (Index col = 0; col < count; ++col) {
+        for (Index row = col; row < count; ++row)
+            covariance(row, col) =
+                correlations(offsets_[row] - offsets_[col], 0) * overlaps_(row, col);
+    }
+    Cholesky factor;
+    factor.factor(covariance, 1.0);
+    factor.whiten(whitened);
+    return whitened.squaredNorm() + factor.log_determinant();
+}
+
+} // namespace pilotloop

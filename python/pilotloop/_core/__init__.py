@@ -1,1 +1,0 @@
-"""Models, designs and the loop. Nothing here imports GNU Radio."""

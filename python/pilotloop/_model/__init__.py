@@ -1,0 +1,1 @@
+"""Channel models: their form, their file, and fitting them to a trace."""

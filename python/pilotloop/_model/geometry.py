@@ -1,0 +1,42 @@
+"""Covariances of a linear array with half-wavelength spacing, and fading from motion."""
+
+import numpy as np
+from scipy import linalg, special
+
+from .. import _checks as checks
+from .._checks import Array
+
+_SPEED_OF_LIGHT = 299_792_458.0
+
+
+def exponential_covariance(antennas: int, correlation: complex = 0.81) -> Array:
+    """R[i, j] = correlation^(i - j) for i >= j. The paper's r = 0.9 gives r^2 = 0.81."""
+    antennas = checks.integer("antennas", antennas, 1, checks.MAX_ANTENNAS)
+    checks.real("the magnitude of the antenna correlation", abs(correlation), 0, 1)
+    return linalg.toeplitz(complex(correlation) ** np.arange(antennas))
+
+
+def one_ring_covariance(antennas: int, angle_deg: float = 0.0, spread_deg: float = 10.0) -> Array:
+    """Paths spread evenly over angle_deg +- spread_deg, measured from broadside."""
+    antennas = checks.integer("antennas", antennas, 1, checks.MAX_ANTENNAS)
+    centre = np.radians(checks.real("angle_deg", angle_deg, -180, 180))
+    spread = np.radians(checks.real("spread_deg", spread_deg, 0, 180))
+    nodes, weights = special.roots_legendre(32 + int(2 * antennas * spread))
+    return linalg.toeplitz(weights / 2 @ steering_vectors(antennas, centre + spread * nodes))
+
+
+def steering_vectors(antennas: int, angles: Array) -> Array:
+    """The channel of one path from each angle in radians: (angles, antennas)."""
+    return np.exp(1j * np.pi * np.outer(np.sin(angles), np.arange(antennas)))
+
+
+def doppler_per_block(speed_kmh: float, carrier_hz: float, block_duration: float) -> float:
+    """The largest Doppler shift, in radians a block."""
+    speed = checks.real("speed_kmh", speed_kmh, 0) / 3.6
+    hertz = speed * checks.positive("carrier_hz", carrier_hz) / _SPEED_OF_LIGHT
+    return 2 * np.pi * hertz * checks.positive("block_duration", block_duration)
+
+
+def jakes_correlation(speed_kmh: float, carrier_hz: float, block_duration: float) -> float:
+    """The paper's a = J0(2 pi fd T), for blocks of `block_duration` seconds."""
+    return float(special.j0(doppler_per_block(speed_kmh, carrier_hz, block_duration)))
