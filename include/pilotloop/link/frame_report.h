@@ -11,6 +11,7 @@ struct FrameReport {
     std::int64_t epoch = 0, block = 0;
     bool late = false;         ///< it left without its own pilots or beam, or behind the clock
     bool behind_clock = false; ///< the last of those
+    double sent_at = 0.0;      ///< in seconds of std::chrono::steady_clock
     double predicted_snr = 0.0, data_snr = 0.0, innovation = 1.0;
     std::int64_t lost_feedback = 0;
     Vector weights, estimate; ///< over the antennas
@@ -20,7 +21,7 @@ struct FrameReport {
     /// Hands each field to `archive`, which reads or writes it.
     template <class Archive> void visit(Archive& archive)
     {
-        archive(epoch, block, late, behind_clock, predicted_snr, data_snr, innovation,
+        archive(epoch, block, late, behind_clock, sent_at, predicted_snr, data_snr, innovation,
                 lost_feedback, weights, estimate, pilots, symbols);
     }
 };

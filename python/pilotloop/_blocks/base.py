@@ -3,6 +3,7 @@
 import ctypes
 import logging
 import threading
+import weakref
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -36,6 +37,16 @@ _view_of = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t
 # GNU Radio holds no reference to a Python block, and crashes if one is collected while connected.
 # It does not say when a block is disconnected, so blocks drop their large state in end() instead.
 connected_blocks: set["Block"] = set()
+_live_blocks: weakref.WeakValueDictionary[int, "Block"] = weakref.WeakValueDictionary()
+
+
+def find_block(alias: str) -> "Block | None":
+    """The live block of ours with this alias or symbol name, inside a hierarchical block or not."""
+    for reference in _live_blocks.valuerefs():  # a copy, as other threads may be making blocks
+        block = reference()
+        if block is not None and alias in (block.alias(), block.symbol_name()):
+            return block
+    return None
 
 
 def _as_array(capsule: Any, item: np.dtype[Any], count: int) -> Array:
@@ -65,6 +76,7 @@ class Block(gr.basic_block):
 
     def __init__(self, name: str, in_sig: Any = None, out_sig: Any = None) -> None:
         gr.basic_block.__init__(self, name=name, in_sig=in_sig, out_sig=out_sig)
+        _live_blocks[id(self)] = self
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for method in (
             "consume",
@@ -266,6 +278,10 @@ class LinkBlock(Block):
         if fixed:
             raise ValueError(f"{', '.join(fixed)} cannot change once the blocks are made")
         self._live = config
+
+
+class HierBlock(gr.hier_block2):
+    """The base of our hierarchical blocks."""
 
 
 def require_config(config: Any) -> LinkConfig:

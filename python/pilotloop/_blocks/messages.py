@@ -6,7 +6,7 @@ go together. Building it through PMT's serial form is several times faster than 
 
 import struct
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
 
 import pmt
@@ -20,6 +20,32 @@ _COUNT = struct.Struct(">I")
 
 class Malformed(ValueError):
     """A message to count and drop."""
+
+
+@cache
+def _serial_form(kind: str) -> tuple[bytes, bytes]:
+    """What PMT writes before and after the count of a message's bytes."""
+    name = pmt.intern(f"pilotloop_{kind}")
+    sample = pmt.serialize_str(pmt.cons(name, pmt.make_u8vector(1, 0)))
+    count_at = sample.index(_COUNT.pack(1), len(str(name)))
+    return sample[:count_at], sample[count_at + _COUNT.size : -1]
+
+
+def wrap(kind: str, body: bytes) -> Any:
+    prefix, padding = _serial_form(kind)
+    return pmt.deserialize_str(b"".join((prefix, _COUNT.pack(len(body)), padding, body)))
+
+
+def unwrap(kind: str, message: Any) -> bytes:
+    """The bytes that were wrapped. Raises Malformed for any other message."""
+    prefix, padding = _serial_form(kind)
+    try:
+        serial: bytes = pmt.serialize_str(message)
+    except (ValueError, RuntimeError, TypeError):
+        serial = b""
+    if not serial.startswith(prefix):
+        raise Malformed(f"it is not a {kind} message")
+    return serial[len(prefix) + _COUNT.size + len(padding) :]
 
 
 class Sent(NamedTuple):
@@ -90,30 +116,19 @@ Record = TypeVar("Record", bound=tuple[Any, ...])
 
 class Codec(Generic[Record]):
     def __init__(self, kind: type[Record]) -> None:
-        self._name = kind.__name__
+        self._name = kind.__name__.lower()
         self._as_record: Callable[[tuple[Any, ...]], Any] = partial(tuple.__new__, kind)
         letters = {int: "i", float: "f"}
         self._layout = "".join(letters.get(field, "a") for field in get_type_hints(kind).values())
-        name = pmt.intern(f"pilotloop_{self._name.lower()}")
-        sample = pmt.serialize_str(pmt.cons(name, pmt.make_u8vector(1, 0)))
-        count_at = sample.index(_COUNT.pack(1), len(str(name)))
-        self._prefix, self._padding = sample[:count_at], sample[count_at + _COUNT.size : -1]
-        self._body_at = len(sample) - 1
 
     def encode(self, *records: tuple[Any, ...]) -> Any:
-        body = _native.pack_records(self._layout, records)
-        return pmt.deserialize_str(self._prefix + _COUNT.pack(len(body)) + self._padding + body)
+        return wrap(self._name, _native.pack_records(self._layout, records))
 
     def decode(self, message: Any, *lengths: int | None) -> list[Record]:
         """`lengths` are those that the arrays must have; None allows any, and any values."""
+        body = unwrap(self._name, message)
         try:
-            serial = pmt.serialize_str(message)
-        except (ValueError, RuntimeError, TypeError):
-            serial = b""
-        if not serial.startswith(self._prefix):
-            raise Malformed(f"it is not a {self._name} message")
-        try:
-            records = _native.unpack_records(self._layout, serial[self._body_at :], lengths)
+            records = _native.unpack_records(self._layout, body, lengths)
         except ValueError as error:
             raise Malformed(str(error)) from None
         return list(map(self._as_record, records))
