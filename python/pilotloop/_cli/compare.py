@@ -2,15 +2,13 @@
 
 import argparse
 import contextlib
-import dataclasses
 import os
 from collections.abc import Callable
 from typing import Any
 
 from .. import _checks as checks
-from .._config.link import LinkConfig, link_config, resolve_design
-from .._config.settings import Settings, require_known
-from .._config.unused_settings import overruled
+from .._config.link import LinkConfig, link_config, resolve_design, resolved
+from .._config.settings import FIELDS, require_known
 from .._designs import DESIGNS
 from .._files import comparisons, plots
 from .._sim import monte_carlo
@@ -59,7 +57,7 @@ def _designs(listed: str | None, settings: dict[str, Any]) -> Designs:
     default = [settings["design"]] if "design" in settings else list(DESIGNS)
     designs: Designs = {}
     for entry in default if listed is None else map(str.strip, listed.split(",")):
-        design = resolve_design(Settings(design=entry).design)
+        design = resolve_design(FIELDS["design"].check("design", entry))
         name = entry.rpartition(":")[2]
         if callable(design) and (name in DESIGNS or name in designs):
             name = entry
@@ -75,7 +73,7 @@ def _sweep(text: str, *others: str) -> tuple[str, list[dict[str, Any]]]:
         raise ValueError("--sweep takes one setting: run compare once for each value of another")
     name, _, values = text.partition("=")
     name = name.strip().replace("-", "_")
-    kinds = {field.name: field.metadata["kind"] for field in dataclasses.fields(Settings)}
+    kinds = {setting: field.kind for setting, field in FIELDS.items()}
     require_known([name], [*_SWEEP_ALIASES, *(key for key in kinds if kinds[key] in (int, float))])
     targets = _SWEEP_ALIASES.get(name, (name,))
     try:
@@ -88,20 +86,22 @@ def _sweep(text: str, *others: str) -> tuple[str, list[dict[str, Any]]]:
 
 def _config(settings: dict[str, Any], change: dict[str, Any]) -> LinkConfig:
     config = link_config(**settings | change)
-    for swept, reason in overruled(config.settings).items():
+    link = resolved(config)
+    for swept, reason in link.unused.items():
         if swept in change:
             raise ValueError(f"--sweep over {swept} changes no channel: {reason}")
-    for name in ("realtime", "waveform"):
-        if getattr(config.settings, name):
+    for name, chosen in (("realtime", link.timing.realtime), ("waveform", link.frame.waveform)):
+        if chosen:
             raise ValueError(f"compare runs the core without a flowgraph: use run for {name}")
-    checks.integer("blocks", config._blocks, 1, _MOST_BLOCKS)
-    config._prepare()
+    checks.integer("blocks", link.run.blocks, 1, _MOST_BLOCKS)
+    _ = link.model, link.channel  # so that bad data are refused before any run starts
     return config
 
 
 def _print_table(config: LinkConfig, outcomes: dict[str, Outcome], runs: int, where: str) -> None:
+    run = resolved(config).run
     print(
-        f"{where}Blocks {config.settings.warmup}-{(config._blocks or 0) - 1} of {runs} runs, "
+        f"{where}Blocks {run.warmup}-{(run.blocks or 0) - 1} of {runs} runs, "
         f"{config.antennas} antennas. In dB and bit/s/Hz, with 95% confidence intervals."
     )
     width = max(len("Design"), *map(len, outcomes))
@@ -139,7 +139,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     configs = [_config(settings, change) for change in changes]
     stack = contextlib.ExitStack()
     mapper = stack.enter_context(monte_carlo.runner(min(jobs, runs), options.scheduler))
-    configs[0]._announce()
+    resolved(configs[0]).announce()
 
     def work() -> int:
         with (

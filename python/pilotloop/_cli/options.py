@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import dataclasses
 import json
 import os
 import sys
@@ -10,8 +9,10 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from .._config.link import LinkConfig
-from .._config.settings import NAMES, Settings
+from .._config.fields import fields_of
+from .._config.groups import GROUPS
+from .._config.link import LinkConfig, resolved
+from .._config.settings import NAMES
 from .._files.recordings import sigmf_stem
 from .._files.scenario import load_scenario
 from .._sim.figures import FORMAT_VERSION
@@ -19,29 +20,22 @@ from .._storage import require_writable
 from .._version import __version__
 
 _SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
+_FLAGS: dict[type, dict[str, Any]] = {
+    bool: {"action": argparse.BooleanOptionalAction},
+    int: {"type": int, "metavar": "N"},
+    float: {"type": float, "metavar": "X"},
+    str: {"metavar": "TEXT"},
+}
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Collection[str] = NAMES) -> None:
-    group = parser.add_argument_group("settings")
-    for field in dataclasses.fields(Settings):
-        if field.name not in names:
-            continue
-        flag, kind, text = (
-            f"--{field.name.replace('_', '-')}",
-            field.metadata["kind"],
-            field.metadata["help"],
-        )
-        if kind is bool:
-            group.add_argument(flag, action=argparse.BooleanOptionalAction, help=text)
-        else:
-            text += (
-                ""
-                if field.default is None
-                else f" ({field.default:{'g' if kind is float else ''}})"
-            )
-            group.add_argument(
-                flag, type=kind, help=text, metavar={int: "N", float: "X"}.get(kind, "TEXT")
-            )
+    for group in GROUPS:
+        flags = parser.add_argument_group(str(group.__doc__).lower())
+        for name, field in fields_of(group).items():
+            if name in names:
+                flags.add_argument(
+                    f"--{name.replace('_', '-')}", help=field.help, **_FLAGS[field.kind]
+                )
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
@@ -92,12 +86,13 @@ def input_files(options: argparse.Namespace, settings: dict[str, Any]) -> list[A
 
 def record(config: LinkConfig, **results: Any) -> dict[str, Any]:
     """Results, with what it takes to get them again."""
+    settings = resolved(config).record()
     return {
         "format_version": FORMAT_VERSION,
         **results,
         "version": __version__,
-        "seed": config.settings.seed,
-        "settings": config._record(),
+        "seed": settings["seed"],
+        "settings": settings,
     }
 
 

@@ -8,7 +8,7 @@ def fits_the_trace(settings: Settings) -> bool:
     return settings.trace is not None and settings.model is None and wanted
 
 
-def overruled(settings: Settings) -> dict[str, str]:
+def unused_settings(settings: Settings) -> dict[str, str]:
     """The names of the settings that can have no effect, each with the reason."""
     reasons: dict[str, str] = {}
 

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._config.settings import COVARIANCES, NAMES, require_known
+from .._config.settings import FIELDS, NAMES, require_known
 from .._storage import naming
 
 if sys.version_info >= (3, 11):
@@ -36,8 +36,5 @@ def load_scenario(path: str) -> dict[str, Any]:
 
 
 def _names_a_file(key: str, value: str) -> bool:
-    return (
-        key in ("trace", "model")
-        or (key == "covariance" and value not in COVARIANCES)
-        or (key == "design" and ".py:" in value)
-    )
+    field = FIELDS[key]
+    return (field.is_file and value not in field.choices) or (key == "design" and ".py:" in value)

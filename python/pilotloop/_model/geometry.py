@@ -1,12 +1,13 @@
 """Covariances of a linear array with half-wavelength spacing, and fading from motion."""
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, optimize, special
 
 from .. import _checks as checks
 from .._checks import Array
 
 _SPEED_OF_LIGHT = 299_792_458.0
+_FIRST_BESSEL_MINIMUM = 3.8317
 
 
 def exponential_covariance(antennas: int, correlation: complex = 0.81) -> Array:
@@ -40,3 +41,10 @@ def doppler_per_block(speed_kmh: float, carrier_hz: float, block_duration: float
 def jakes_correlation(speed_kmh: float, carrier_hz: float, block_duration: float) -> float:
     """The paper's a = J0(2 pi fd T), for blocks of `block_duration` seconds."""
     return float(special.j0(doppler_per_block(speed_kmh, carrier_hz, block_duration)))
+
+
+def doppler_for(time_correlation: float) -> float:
+    """The smallest Doppler, in radians a block, at which Jakes' formula gives this correlation."""
+    if time_correlation < special.j0(_FIRST_BESSEL_MINIMUM):
+        raise ValueError(f"a Jakes channel cannot have time_correlation {time_correlation}")
+    return optimize.brentq(lambda x: special.j0(x) - time_correlation, 0, _FIRST_BESSEL_MINIMUM)

@@ -3,8 +3,6 @@
 import os
 from typing import Any
 
-import numpy as np
-
 from .. import _checks as checks
 from .._checks import Array
 from .._storage import naming
@@ -118,6 +116,3 @@ class ChannelModel:
             f"ChannelModel({self.antennas} antennas, order {self.order}, "
             f"time correlation {self.time_correlation:.6g})"
         )
-
-    def _mean_gain(self) -> float:
-        return float(np.trace(self._covariance).real) / self.antennas

@@ -5,7 +5,7 @@ from collections import deque
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg
 
 from .._checks import Array
 from .._model.autoregression import Autoregression
@@ -13,7 +13,6 @@ from .._model.eigenspace import Eigenspace
 from .._randomness import NormalSupply, complex_normal
 
 _JAKES_PATHS = 32
-_FIRST_BESSEL_MINIMUM = 3.8317
 
 
 class Channel(Protocol):
@@ -59,13 +58,6 @@ class Jakes:
     def at(self, block: int) -> Array:
         self._paths *= self._turns
         return self._space.channel(self._paths.sum(axis=1))
-
-
-def doppler_for(time_correlation: float) -> float:
-    """The smallest Doppler, in radians a block, at which Jakes' formula gives this correlation."""
-    if time_correlation < special.j0(_FIRST_BESSEL_MINIMUM):
-        raise ValueError(f"a Jakes channel cannot have time_correlation {time_correlation}")
-    return optimize.brentq(lambda x: special.j0(x) - time_correlation, 0, _FIRST_BESSEL_MINIMUM)
 
 
 class Replay:

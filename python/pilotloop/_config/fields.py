@@ -1,0 +1,109 @@
+"""The kinds of field that declare a setting, and what such a field knows."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+
+
+@dataclasses.dataclass(frozen=True)
+class Field:
+    """All that the checks, the flags, Companion and the manual need to know of a setting."""
+
+    default: Any  # None if it depends on other settings; the text then gives it
+    kind: type  # of a flag's value
+    check: Callable[[str, Any], Any]
+    label: str | None  # in Companion, which does not offer a setting that has none
+    text: str
+    limits: tuple[float, float] | None = None
+    choices: Collection[str] = ()
+    is_file: bool = False
+    live: bool = False  # may change while running
+    # On the block's face in Companion: "always", "changed", "never", or when this expression holds.
+    shown: str = "never"
+    needs_waveform: bool = False
+
+    @property
+    def help(self) -> str:
+        if self.default is None or self.kind is bool:
+            return self.text
+        return f"{self.text} ({self.default:{'g' if self.kind is float else ''}})"
+
+
+def fields_of(group: type) -> dict[str, Field]:
+    return {field.name: field.metadata["field"] for field in dataclasses.fields(group)}
+
+
+def setting(default: Any, *described: Any, **options: Any) -> Any:
+    """A dataclass field. The arguments are those of Field."""
+    field = Field(default, *described, **options)
+    return dataclasses.field(default=default, metadata={"field": field})
+
+
+def whole(default: int | None, least: int, most: int, *words: str | None, **options: Any) -> Any:
+    check = partial(checks.integer, least=least, most=most)
+    return setting(default, int, check, *words, limits=(least, most), **options)
+
+
+def number(
+    default: float | None, least: float, most: float, *words: str | None, **options: Any
+) -> Any:
+    check = partial(checks.real, least=least, most=most)
+    return setting(default, float, check, *words, limits=(least, most), **options)
+
+
+def decibels(default: float, *words: str | None, **options: Any) -> Any:
+    return number(default, -checks.MAX_SNR_DB, checks.MAX_SNR_DB, *words, **options)
+
+
+def one_of(default: str | None, choices: Collection[str], *words: str, **options: Any) -> Any:
+    check = partial(checks.choice, choices=choices)
+    return setting(default, str, check, *words, choices=choices, **options)
+
+
+def name_or_function(choices: Collection[str], *words: str, **options: Any) -> Any:
+    check = partial(_check_name_or_function, choices=choices)
+    return setting(None, str, check, *words, choices=choices, **options)
+
+
+def switch(*words: str, default: bool | None = False, **options: Any) -> Any:
+    shown = "never" if default is None else "changed"
+    return setting(default, bool, _check_switch, *words, shown=shown, **options)
+
+
+def text(*words: str) -> Any:
+    return setting(None, str, _check_text, *words)
+
+
+def source(*words: str, **options: Any) -> Any:
+    """Text or a path, or in Python the object itself."""
+    return setting(None, str, _check_source, *words, **options)
+
+
+def _check_name_or_function(name: str, value: Any, choices: Collection[str]) -> Any:
+    if callable(value) or (isinstance(value, str) and ".py:" in value):
+        return value
+    return checks.choice(name, value, choices)
+
+
+def _check_switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def _check_text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text, not {value!r}")
+    return value
+
+
+def _check_source(name: str, value: Any) -> Any:
+    if np.isscalar(value) and not isinstance(value, str):
+        raise ValueError(f"{name} must name a file, not {value!r}")
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

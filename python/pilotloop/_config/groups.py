@@ -1,0 +1,208 @@
+"""Every setting of a link, once: its default, its limits, its label and its meaning.
+
+The flags and the scenario file's keys come from here. A group is a tab of Companion's Link Config
+and a table of docs/settings.md: run scripts/generate.py after a change.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._checks import MAX_ANTENNAS, MAX_BLOCK, MAX_BLOCK_LENGTH, MAX_DELAY, MAX_PILOTS, MAX_SEED
+from .._designs import DESIGNS
+from .._designs.solvers import SOLVERS
+from .._loop import MAX_DRAWS
+from .fields import decibels, name_or_function, number, one_of, source, switch, text, whole
+
+COVARIANCES = ("exponential", "one-ring", "identity")
+
+# Each reads: default, limits or choices, label in Companion, meaning.
+# fmt: off
+# ruff: noqa: RUF009
+
+
+@dataclass(frozen=True, eq=False)
+class General:
+    """The link"""
+
+    antennas: int | None = whole(
+        None, 1, MAX_ANTENNAS, "Antennas",
+        "transmit antennas (16, or as many as a file has)", shown="always",
+    )
+    pilots: int = whole(3, 1, MAX_PILOTS, "Pilots a Block", "pilot symbols a block", shown="always")
+    design: Any = name_or_function(
+        DESIGNS, "Design",
+        f"pilot design: {', '.join(DESIGNS)}, or FILE.py:FUNCTION "
+        "(snr; lookahead with a trace, a waveform or learning)", live=True, shown="always",
+    )
+    beam: str = one_of(
+        None, ("snr", "gain"), "Beam",
+        "snr is the paper's beam, and gain is for a receiver that measures its gain "
+        "(snr; gain with a waveform or gain reference)", live=True, shown="changed",
+    )
+    pilot_snr_db: float = decibels(
+        10.0, "Pilot SNR (dB)", "pilot power over the noise", live=True, shown="always"
+    )
+    data_snr_db: float = decibels(
+        10.0, "Data SNR (dB)", "data power over the noise", live=True, shown="always"
+    )
+    block_length: int = whole(
+        None, 2, MAX_BLOCK_LENGTH, "Block Length (symbols)",
+        "symbols a block (10; waveform 250)", shown="changed",
+    )
+    symbol_rate: float = number(
+        None, 1e-3, 1e12, "Symbol Rate (Hz)",
+        "symbols a second (10000; waveform 250000)", shown="changed",
+    )
+    delay: int = whole(
+        None, 0, MAX_DELAY, "Delay (blocks)",
+        "blocks before feedback steers the beam (0; real time 8; waveform 2; both 20)",
+        shown="changed",
+    )
+    realtime: bool = switch("Real Time", "pace the blocks by the clock, and never wait")
+    blocks: int | None = whole(
+        None, 1, MAX_BLOCK, "Blocks (0: endless)",
+        "blocks to run (the whole trace; else run 1000, compare 40)", shown="changed",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The tracker's model"""
+
+    model: Any = source("Model File", "model file for the tracker", is_file=True, shown="changed")
+    learn: bool = switch(
+        "Learn", "learn the model in the loop, from the model file or an identity covariance"
+    )
+    track_phase: bool = switch(
+        "Track Phase", "follow a common phase that jumps (off; waveform on)", default=None
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """The emulated channel"""
+
+    channel: str = one_of(
+        "gauss-markov", ("gauss-markov", "jakes"), "Fading", "emulated fading: gauss-markov, jakes"
+    )
+    speed_kmh: float = number(
+        3.0, 0, 1e6, "Speed (km/h)", "speed of the receiver",
+        live=True, shown="not (trace or timed_bursts) and time_correlation is None",
+    )
+    carrier_hz: float = number(2e9, 1, 1e15, "Carrier (Hz)", "carrier frequency", live=True)
+    time_correlation: float | None = number(
+        None, -1, 1, "Time Correlation",
+        "correlation between blocks (from the speed, by Jakes' formula)",
+        live=True, shown="changed",
+    )
+    covariance: Any = source(
+        "Covariance",
+        f"{', '.join(COVARIANCES)} or a matrix file (exponential)",
+        choices=COVARIANCES,
+        is_file=True,
+    )
+    antenna_correlation: float = number(
+        0.81, -1, 1, "Antenna Correlation", "between neighbours, for exponential"
+    )
+    angle_deg: float = number(
+        0.0, -180, 180, "One-Ring Angle (deg)", "centre of the one-ring, from broadside"
+    )
+    spread_deg: float = number(
+        10.0, 0, 180, "One-Ring Spread (deg)", "half the width of the one-ring"
+    )
+    common_phase: bool = switch(
+        "Random Common Phase", "emulate a random common phase in every block"
+    )
+    antenna_phases: bool = switch(
+        "Unknown Antenna Phases", "emulate a fixed unknown phase on each antenna"
+    )
+    feedback_loss: float = number(
+        0.0, 0, 1, "Feedback Loss (0 to 1)", "share of the feedback to lose",
+        live=True, shown="changed",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A recorded channel"""
+
+    trace: Any = source(
+        "Trace File", "channel to replay, (blocks, antennas)", is_file=True, shown="changed"
+    )
+    variable: str | None = text("Variable", "which array of a file to read")
+    axes: str | None = text("Axes", "the trace's axes in order, such as antennas,blocks,subcarrier")
+    select: Any = source("Select", "an index for each other axis: subcarrier=15")
+    fit_rows: str | None = text(
+        "Fit Rows (START:STOP)", "START:STOP of the trace to fit a model on (its first third)"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """The waveform"""
+
+    waveform: bool = switch(
+        "Waveform", "send a waveform with a preamble, a header and pulse shaping"
+    )
+    samples_per_symbol: int = whole(2, 2, 16, "Samples a Symbol", "of the waveform")
+    amplitude: float = number(
+        0.15, 1e-6, 1, "Amplitude (RMS of full scale)",
+        "RMS of each antenna's samples, of full scale 1",
+    )
+    timed_bursts: bool = switch(
+        "Timed Bursts",
+        "tag each frame with its time and length, for a USRP Sink",
+        needs_waveform=True,
+    )
+    start_delay: int = whole(
+        0, 0, 10**9, "Start Delay (samples)",
+        "emulated samples of noise before the waveform", needs_waveform=True,
+    )
+    # Companion has a Channel Model block for these three.
+    cfo_hz: float = number(
+        0.0, -1e12, 1e12, None, "emulated carrier offset of the waveform", needs_waveform=True
+    )
+    clock_ppm: float = number(
+        0.0, -200, 200, None, "emulated sample clock offset of the waveform", needs_waveform=True
+    )
+    receiver_gain_db: float = decibels(
+        0.0, None, "emulated gain on the waveform and its noise", needs_waveform=True
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Rare:
+    """Less often needed"""
+
+    gain: str = one_of(
+        None, ("told", "reference"), "Receiver Gain",
+        "how the receiver gets its gain: told, reference (told; waveform reference)",
+    )
+    reference_symbols: int = whole(
+        None, 0, MAX_BLOCK_LENGTH, "Reference Symbols",
+        "known symbols along the beam (0; gain reference 4; waveform 8)",
+    )
+    solver: str = one_of(
+        "native", SOLVERS, "Solver of sdr",
+        f"back end of the sdr design: {', '.join(SOLVERS)}", live=True,
+    )
+    draws: int = whole(
+        1, 1, MAX_DRAWS, "Draws of sdr", "sdr keeps the best of this many draws", live=True
+    )
+    sounding: bool = switch(
+        "Sounding", "record the channel: sets pilots and design to sweep all antennas"
+    )
+    lead: int = whole(
+        0, 0, MAX_DELAY, "Lead (blocks)", "blocks that real time runs ahead of its clock"
+    )
+    cpu: int | None = whole(
+        None, -1, 4095, "CPU Core (-1: any)",
+        "core for the Python blocks (the present one; -1 for any)",
+    )
+    warmup: int = whole(
+        0, 0, MAX_BLOCK, "Warm-up (blocks)", "first blocks to leave out of the figures"
+    )
+    seed: int = whole(1, 0, MAX_SEED, "Seed", "seed of everything random")
+
+
+GROUPS = (General, Model, Channel, Trace, Waveform, Rare)

@@ -1,0 +1,123 @@
+"""The model that the filter starts from, and the one that the emulator follows."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Array
+from .._model import fitting, geometry
+from .._model.model import ChannelModel
+from .._model.traces import mean_gain, parse_rows
+from .inputs import Inputs
+from .settings import Settings
+from .unused_settings import fits_the_trace
+
+
+class Models:
+    """Each is built on first use: a fit takes seconds, and a receiver needs none.
+
+    All have unit mean gain an antenna. `note` is told what was done to the user's data.
+    """
+
+    def __init__(self, settings: Settings, inputs: Inputs, note: Callable[[str], None]) -> None:
+        self._settings, self._inputs, self._note = settings, inputs, note
+        self._given = None
+        if inputs.model is not None:
+            if settings.trace is None and settings.covariance is None:
+                note("the emulated channel is made from the model")
+            self._given = self._at_unit_gain(inputs.model, "model")
+
+    @cached_property
+    def initial(self) -> ChannelModel:
+        settings, trace = self._settings, self._inputs.trace
+        if self._given is not None:
+            return self._given
+        if trace is not None and fits_the_trace(settings):
+            return self._fitted(trace)
+        if settings.learn and (trace is None or settings.covariance is None):
+            return self._first_order(np.eye(self._inputs.antennas))
+        return self._described
+
+    @cached_property
+    def emulated(self) -> ChannelModel | None:
+        """None if a trace is the channel."""
+        if self._inputs.trace is not None:
+            return None
+        if self._given is None or self._settings.covariance is not None:
+            return self._described
+        if self._settings.time_correlation is None:
+            return self._given
+        return self._first_order(self._given.covariance)
+
+    @cached_property
+    def trace_scale(self) -> float:
+        trace = self._inputs.trace
+        return 1.0 if trace is None else math.sqrt(self._unit_scale(mean_gain(trace), "trace"))
+
+    @property
+    def doppler(self) -> float:
+        """Of emulated Jakes fading, in radians a block."""
+        settings = self._settings
+        if settings.channel != "jakes" or settings.trace is not None:
+            return 0.0
+        if settings.time_correlation is not None:
+            return geometry.doppler_for(settings.time_correlation)
+        return geometry.doppler_per_block(
+            settings.speed_kmh, settings.carrier_hz, settings.block_duration
+        )
+
+    @cached_property
+    def _described(self) -> ChannelModel:
+        settings, antennas = self._settings, self._inputs.antennas
+        if self._inputs.covariance is not None:
+            return self._at_unit_gain(self._first_order(self._inputs.covariance), "covariance")
+        if settings.covariance == "identity":
+            return self._first_order(np.eye(antennas))
+        if settings.covariance == "one-ring":
+            ring = geometry.one_ring_covariance(antennas, settings.angle_deg, settings.spread_deg)
+            return self._first_order(ring)
+        correlation = settings.antenna_correlation
+        return self._first_order(geometry.exponential_covariance(antennas, correlation))
+
+    def _first_order(self, covariance: Array) -> ChannelModel:
+        settings = self._settings
+        return ChannelModel(
+            covariance, settings.fading_correlation, block_duration=settings.block_duration
+        )
+
+    def _fitted(self, trace: Array) -> ChannelModel:
+        settings = self._settings
+        rows = parse_rows(settings.fit_rows, len(trace), default=max(len(trace) // 3, 64))
+        scored = range(settings.warmup, self._inputs.blocks or 0)
+        fit = fitting.fit(trace[rows.start : rows.stop])
+        model = ChannelModel._from_fit(fit, None)
+        note = f"fitted on rows {rows[0]}-{rows[-1]}, scored on rows {scored[0]}-{scored[-1]}"
+        if rows.start < scored.stop and scored.start < rows.stop:
+            note += ", which overlap (--warmup leaves rows out)"
+        self._note(f"{note}. {model.description}")
+        covariance = model.covariance * self.trace_scale**2
+        if settings.time_correlation is not None:
+            return self._first_order(covariance)
+        if fit.phase_jumps and not settings.track_phase:
+            self._note("without phase tracking, the model takes the jumps for fast fading")
+            return ChannelModel(
+                covariance, fit.raw_correlation, block_duration=settings.block_duration
+            )
+        return self._with_covariance(model, covariance)
+
+    def _with_covariance(self, model: ChannelModel, covariance: Array) -> ChannelModel:
+        return ChannelModel(
+            covariance,
+            coefficients=model.coefficients,
+            block_duration=self._settings.block_duration,
+        )
+
+    def _unit_scale(self, gain: float, what: str) -> float:
+        self._note(f"scaled the {what} to unit mean gain an antenna, from {gain:.3g}")
+        return 1 / gain
+
+    def _at_unit_gain(self, model: ChannelModel, what: str) -> ChannelModel:
+        scale = self._unit_scale(float(np.trace(model.covariance).real) / model.antennas, what)
+        return self._with_covariance(model, model.covariance * scale)

@@ -1,0 +1,95 @@
+"""The parts that a link's settings resolve into. A component takes only the part that it needs.
+
+A field that has the name of a setting holds that setting, with its default filled in.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .._checks import Array
+    from .._designs import UserDesign
+    from .._model.model import ChannelModel
+
+
+@dataclass(frozen=True)
+class FrameConfig:
+    """How a block is laid out on the air."""
+
+    antennas: int
+    pilots: int
+    block_length: int
+    reference_symbols: int
+    data_symbols: int
+    gain: str
+    waveform: bool
+    symbol_rate: float
+    samples_per_symbol: int
+    amplitude: float
+    timed_bursts: bool
+    seed: int
+    frame_items: int  # a block's length on the stream
+    block_duration: float  # seconds
+    sample_scale: float  # from symbols in units of the noise to samples; 1 at symbol level
+    settings_hash: int  # of what the two ends of a waveform must agree on
+
+
+@dataclass(frozen=True)
+class LoopConfig:
+    """How the channel is estimated, and how the pilots and the beam are chosen."""
+
+    pilots: int
+    pilot_snr_db: float
+    data_snr_db: float
+    design: str | UserDesign  # resolve_design() loads FILE.py:FUNCTION
+    solver: str
+    draws: int
+    beam: str
+    delay: int
+    learn: bool
+    track_phase: bool
+    seed: int
+    sounding: bool
+
+
+@dataclass(frozen=True)
+class TimingConfig:
+    """When the blocks leave."""
+
+    realtime: bool
+    lead: int
+    cpu: int | None
+    delay: int
+    timed_bursts: bool
+    block_duration: float  # seconds
+    batch: int  # blocks that leave together in real time
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelConfig:
+    """The emulated channel and return path. It has either a model or a trace."""
+
+    antennas: int
+    seed: int
+    feedback_loss: float
+    start_delay: int
+    cfo_hz: float
+    clock_ppm: float
+    receiver_gain_db: float
+    common_phase: bool
+    antenna_phases: bool
+    fading: str  # "gauss-markov" or "jakes"
+    doppler: float  # radians a block of Jakes fading; otherwise 0
+    model: ChannelModel | None  # the true one
+    trace: Array | None  # (blocks, antennas), perhaps a mapped file
+    trace_scale: float  # brings the trace to unit mean gain an antenna
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    """How long a run is, and which blocks count."""
+
+    blocks: int | None  # None is endless
+    warmup: int
