@@ -30,9 +30,9 @@ templates:
 documentation: |
   Loses a share of the feedback. In lock-step a notice of each loss goes in its place.
 
-  Input: feedback from the receiver.
+  Input: in, feedback from the receiver.
 
-  Output: feedback for the transmitter.
+  Output: out, feedback for the transmitter.
 
   Link Config: the id of the Link Config variable. Its Feedback Loss (0 to 1) may change while
   running.

@@ -43,7 +43,8 @@ documentation: |
 
   Output: state, for Pilot Designer. beam, for Framer.
 
-  Link Config: the id of the Link Config variable. The data SNR may change while running.
+  Link Config: the id of the Link Config variable. The beam and the data SNR may change while
+  running.
 
   Save Model To: a .npz file for the model, as learned, whenever the flowgraph stops.
 

@@ -1,3 +1,4 @@
+# Written by scripts/generate.py. Change python/pilotloop/_config/groups.py, and run that.
 id: pilotloop_link_config
 label: Link Config
 category: '[Pilot Loop]'
@@ -8,46 +9,58 @@ parameters:
   label: Antennas
   dtype: int
   default: '16'
+  hide: none
 - id: pilots
   label: Pilots a Block
   dtype: int
   default: '3'
+  hide: none
 - id: design
   label: Design
   dtype: raw
-  default: '''snr'''
-  options: ['''snr''', '''sdr''', '''lookahead''', '''mse''', '''mse-equal''', '''eigen''', '''orthogonal''',
-    '''random''']
-  option_labels: [snr, sdr, lookahead, mse, mse-equal, eigen, orthogonal, random]
+  default: None
+  options: [None, '''snr''', '''sdr''', '''lookahead''', '''mse''', '''mse-equal''',
+    '''eigen''', '''orthogonal''', '''random''']
+  option_labels: [Default, snr, sdr, lookahead, mse, mse-equal, eigen, orthogonal, random]
+  hide: none
+- id: beam
+  label: Beam
+  dtype: raw
+  default: None
+  options: [None, '''snr''', '''gain''']
+  option_labels: [Default, snr, gain]
+  hide: ${ 'none' if beam is not None else 'part' }
 - id: pilot_snr_db
   label: Pilot SNR (dB)
   dtype: real
   default: '10'
+  hide: none
 - id: data_snr_db
   label: Data SNR (dB)
   dtype: real
   default: '10'
+  hide: none
 - id: block_length
   label: Block Length (symbols)
   dtype: raw
   default: None
   options: [None]
   option_labels: [Default]
-  hide: ${ 'part' if block_length is None else 'none' }
+  hide: ${ 'none' if block_length is not None else 'part' }
 - id: symbol_rate
   label: Symbol Rate (Hz)
   dtype: raw
   default: None
   options: [None]
   option_labels: [Default]
-  hide: ${ 'part' if symbol_rate is None else 'none' }
+  hide: ${ 'none' if symbol_rate is not None else 'part' }
 - id: delay
   label: Delay (blocks)
   dtype: raw
   default: None
   options: [None]
   option_labels: [Default]
-  hide: ${ 'part' if delay is None else 'none' }
+  hide: ${ 'none' if delay is not None else 'part' }
 - id: realtime
   label: Real Time
   dtype: bool
@@ -95,12 +108,13 @@ parameters:
   category: Channel
   dtype: real
   default: '3'
-  hide: ${ 'part' if trace or time_correlation is not None or timed_bursts else 'none' }
+  hide: ${ 'none' if not (trace or timed_bursts) and time_correlation is None else 'part'
+    }
 - id: carrier_hz
   label: Carrier (Hz)
   category: Channel
   dtype: real
-  default: 2e9
+  default: 2e+09
   hide: part
 - id: time_correlation
   label: Time Correlation
@@ -109,7 +123,7 @@ parameters:
   default: None
   options: [None]
   option_labels: [Default]
-  hide: ${ 'part' if time_correlation is None else 'none' }
+  hide: ${ 'none' if time_correlation is not None else 'part' }
 - id: covariance
   label: Covariance
   category: Channel
@@ -289,7 +303,7 @@ parameters:
 
 value: |-
   ${ pilotloop.link_config(
-    antennas=antennas, pilots=pilots, design=design, pilot_snr_db=pilot_snr_db,
+    antennas=antennas, pilots=pilots, design=design, beam=beam, pilot_snr_db=pilot_snr_db,
     data_snr_db=data_snr_db, block_length=block_length, symbol_rate=symbol_rate, delay=delay,
     realtime=realtime, blocks=blocks or None, model=model or None, learn=learn,
     track_phase=track_phase, channel=channel, speed_kmh=speed_kmh, carrier_hz=carrier_hz,
@@ -299,15 +313,36 @@ value: |-
     trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
     fit_rows=fit_rows or None, waveform=waveform, samples_per_symbol=samples_per_symbol,
     amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, gain=gain,
-    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding,
-    lead=lead, cpu=cpu, warmup=warmup, seed=seed) }
+    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding, lead=lead,
+    cpu=cpu, warmup=warmup, seed=seed,
+  ) }
 
 asserts:
 - ${ 1 <= antennas <= 1024 }
 - ${ 1 <= pilots <= 1024 }
-- ${ block_length is None or pilots < block_length <= 65536 }
+- ${ -200 <= pilot_snr_db <= 200 }
+- ${ -200 <= data_snr_db <= 200 }
+- ${ block_length is None or 2 <= block_length <= 65536 }
+- ${ symbol_rate is None or 0.001 <= symbol_rate <= 1000000000000.0 }
 - ${ delay is None or 0 <= delay <= 64 }
+- ${ not blocks or 1 <= blocks <= 9007199254740992 }
+- ${ 0 <= speed_kmh <= 1000000.0 }
+- ${ 1 <= carrier_hz <= 1000000000000000.0 }
+- ${ time_correlation is None or -1 <= time_correlation <= 1 }
+- ${ -1 <= antenna_correlation <= 1 }
+- ${ -180 <= angle_deg <= 180 }
+- ${ 0 <= spread_deg <= 180 }
 - ${ 0 <= feedback_loss <= 1 }
+- ${ 2 <= samples_per_symbol <= 16 }
+- ${ 1e-06 <= amplitude <= 1 }
+- ${ 0 <= start_delay <= 1000000000 }
+- ${ reference_symbols is None or 0 <= reference_symbols <= 65536 }
+- ${ 1 <= draws <= 10000 }
+- ${ 0 <= lead <= 64 }
+- ${ cpu is None or -1 <= cpu <= 4095 }
+- ${ 0 <= warmup <= 9007199254740992 }
+- ${ 0 <= seed <= 9223372036854775807 }
+- ${ block_length is None or pilots < block_length }
 - ${ not timed_bursts or (waveform and realtime) }
 
 templates:
@@ -315,117 +350,109 @@ templates:
   var_make: |-
     ## Quoted names, since Companion would rewrite a keyword that is also a variable.
     self.${id} = ${id} = pilotloop.link_config(**{
-        'antennas': ${antennas},
-        'pilots': ${pilots},
-        'design': ${design},
-        'pilot_snr_db': ${pilot_snr_db},
-        'data_snr_db': ${data_snr_db},
-        'block_length': ${block_length},
-        'symbol_rate': ${symbol_rate},
-        'delay': ${delay},
-        'realtime': ${realtime},
-        'blocks': ${blocks} or None,
-        'model': ${model} or None,
-        'learn': ${learn},
-        'track_phase': ${track_phase},
-        'channel': ${channel},
-        'speed_kmh': ${speed_kmh},
-        'carrier_hz': ${carrier_hz},
-        'time_correlation': ${time_correlation},
-        'covariance': ${covariance},
-        'antenna_correlation': ${antenna_correlation},
-        'angle_deg': ${angle_deg},
-        'spread_deg': ${spread_deg},
-        'common_phase': ${common_phase},
-        'antenna_phases': ${antenna_phases},
-        'feedback_loss': ${feedback_loss},
-        'trace': ${trace} or None,
-        'variable': ${variable} or None,
-        'axes': ${axes} or None,
-        'select': ${select} or None,
-        'fit_rows': ${fit_rows} or None,
-        'waveform': ${waveform},
-        'samples_per_symbol': ${samples_per_symbol},
-        'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts},
-        'start_delay': ${start_delay},
-        'gain': ${gain},
-        'reference_symbols': ${reference_symbols},
-        'solver': ${solver},
-        'draws': ${draws},
-        'sounding': ${sounding},
-        'lead': ${lead},
-        'cpu': ${cpu},
-        'warmup': ${warmup},
+        'antennas': ${antennas}, 'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam},
+        'pilot_snr_db': ${pilot_snr_db}, 'data_snr_db': ${data_snr_db},
+        'block_length': ${block_length}, 'symbol_rate': ${symbol_rate}, 'delay': ${delay},
+        'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
+        'learn': ${learn}, 'track_phase': ${track_phase}, 'channel': ${channel},
+        'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
+        'time_correlation': ${time_correlation}, 'covariance': ${covariance},
+        'antenna_correlation': ${antenna_correlation}, 'angle_deg': ${angle_deg},
+        'spread_deg': ${spread_deg}, 'common_phase': ${common_phase},
+        'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
+        'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
+        'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
+        'samples_per_symbol': ${samples_per_symbol}, 'amplitude': ${amplitude},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
+        'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
+        'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
         'seed': ${seed},
     })
   callbacks:
   - |-
     self.set_${id}(pilotloop.link_config(**{
-        'antennas': ${antennas},
-        'pilots': ${pilots},
-        'design': ${design},
-        'pilot_snr_db': ${pilot_snr_db},
-        'data_snr_db': ${data_snr_db},
-        'block_length': ${block_length},
-        'symbol_rate': ${symbol_rate},
-        'delay': ${delay},
-        'realtime': ${realtime},
-        'blocks': ${blocks} or None,
-        'model': ${model} or None,
-        'learn': ${learn},
-        'track_phase': ${track_phase},
-        'channel': ${channel},
-        'speed_kmh': ${speed_kmh},
-        'carrier_hz': ${carrier_hz},
-        'time_correlation': ${time_correlation},
-        'covariance': ${covariance},
-        'antenna_correlation': ${antenna_correlation},
-        'angle_deg': ${angle_deg},
-        'spread_deg': ${spread_deg},
-        'common_phase': ${common_phase},
-        'antenna_phases': ${antenna_phases},
-        'feedback_loss': ${feedback_loss},
-        'trace': ${trace} or None,
-        'variable': ${variable} or None,
-        'axes': ${axes} or None,
-        'select': ${select} or None,
-        'fit_rows': ${fit_rows} or None,
-        'waveform': ${waveform},
-        'samples_per_symbol': ${samples_per_symbol},
-        'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts},
-        'start_delay': ${start_delay},
-        'gain': ${gain},
-        'reference_symbols': ${reference_symbols},
-        'solver': ${solver},
-        'draws': ${draws},
-        'sounding': ${sounding},
-        'lead': ${lead},
-        'cpu': ${cpu},
-        'warmup': ${warmup},
+        'antennas': ${antennas}, 'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam},
+        'pilot_snr_db': ${pilot_snr_db}, 'data_snr_db': ${data_snr_db},
+        'block_length': ${block_length}, 'symbol_rate': ${symbol_rate}, 'delay': ${delay},
+        'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
+        'learn': ${learn}, 'track_phase': ${track_phase}, 'channel': ${channel},
+        'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
+        'time_correlation': ${time_correlation}, 'covariance': ${covariance},
+        'antenna_correlation': ${antenna_correlation}, 'angle_deg': ${angle_deg},
+        'spread_deg': ${spread_deg}, 'common_phase': ${common_phase},
+        'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
+        'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
+        'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
+        'samples_per_symbol': ${samples_per_symbol}, 'amplitude': ${amplitude},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
+        'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
+        'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
         'seed': ${seed},
     }))
 
 documentation: |
   The settings that both ends of a link share. Give its id to every Pilot Loop block.
 
-  Design, Pilot SNR, Data SNR, Speed, Time Correlation and Feedback Loss may follow GUI controls
-  while running. The rest is fixed at the start.
-
-  Design: a name, FILE.py:FUNCTION in quotes, or a Python function. The SNRs are transmit power
-  over the noise.
-
-  Default stands for 10 symbols a block at 10 kHz and a delay of 0. With a waveform it stands
-  for 250 symbols at 250 kHz and a delay of 2. Real time has a delay of 8, or 20 with a
-  waveform.
-
-  Model: what the tracker believes. Without a file it is the emulated channel, a fit to the
-  trace, or with Learn an identity covariance.
-
-  Covariance: a name, a matrix, or the name of a matrix file in quotes.
+  Those marked * may follow GUI controls while running. The rest are fixed at the start. Defaults
+  are in brackets. Design may be a Python function, and Covariance a matrix. Type a file name for
+  either in quotes.
 
   For carrier and clock offsets, put a Channel Model block after Channel Emulator.
-  docs/settings.md lists every setting.
+
+  General
+  - Antennas: Transmit antennas (16, or as many as a file has)
+  - Pilots a Block: Pilot symbols a block (3)
+  - Design*: Pilot design: snr, sdr, lookahead, mse, mse-equal, eigen, orthogonal, random, or FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning)
+  - Beam*: snr is the paper's beam, and gain is for a receiver that measures its gain (snr; gain with a waveform or gain reference)
+  - Pilot SNR (dB)*: Pilot power over the noise (10)
+  - Data SNR (dB)*: Data power over the noise (10)
+  - Block Length (symbols): Symbols a block (10; waveform 250)
+  - Symbol Rate (Hz): Symbols a second (10000; waveform 250000)
+  - Delay (blocks): Blocks before feedback steers the beam (0; real time 8; waveform 2; both 20)
+  - Real Time: Pace the blocks by the clock, and never wait
+  - Blocks (0: endless): Blocks to run (the whole trace; else run 1000, compare 40)
+
+  Model
+  - Model File: Model file for the tracker
+  - Learn: Learn the model in the loop, from the model file or an identity covariance
+  - Track Phase: Follow a common phase that jumps (off; waveform on)
+
+  Channel
+  - Fading: Emulated fading: gauss-markov, jakes (gauss-markov)
+  - Speed (km/h)*: Speed of the receiver (3)
+  - Carrier (Hz)*: Carrier frequency (2e+09)
+  - Time Correlation*: Correlation between blocks (from the speed, by Jakes' formula)
+  - Covariance: exponential, one-ring, identity or a matrix file (exponential)
+  - Antenna Correlation: Between neighbours, for exponential (0.81)
+  - One-Ring Angle (deg): Centre of the one-ring, from broadside (0)
+  - One-Ring Spread (deg): Half the width of the one-ring (10)
+  - Random Common Phase: Emulate a random common phase in every block
+  - Unknown Antenna Phases: Emulate a fixed unknown phase on each antenna
+  - Feedback Loss (0 to 1)*: Share of the feedback to lose (0)
+
+  Trace
+  - Trace File: Channel to replay, (blocks, antennas)
+  - Variable: Which array of a file to read
+  - Axes: The trace's axes in order, such as antennas,blocks,subcarrier
+  - Select: An index for each other axis: subcarrier=15
+  - Fit Rows (START:STOP): START:STOP of the trace to fit a model on (its first third)
+
+  Waveform
+  - Waveform: Send a waveform with a preamble, a header and pulse shaping
+  - Samples a Symbol: Of the waveform (2)
+  - Amplitude (RMS of full scale): RMS of each antenna's samples, of full scale 1 (0.15)
+  - Timed Bursts: Tag each frame with its time and length, for a USRP Sink
+  - Start Delay (samples): Emulated samples of noise before the waveform (0)
+
+  Rare
+  - Receiver Gain: How the receiver gets its gain: told, reference (told; waveform reference)
+  - Reference Symbols: Known symbols along the beam (0; gain reference 4; waveform 8)
+  - Solver of sdr*: Back end of the sdr design: native, cvxpy (native)
+  - Draws of sdr*: sdr keeps the best of this many draws (1)
+  - Sounding: Record the channel: sets pilots and design to sweep all antennas
+  - Lead (blocks): Blocks that real time runs ahead of its clock (0)
+  - CPU Core (-1: any): Core for the Python blocks (the present one; -1 for any)
+  - Warm-up (blocks): First blocks to leave out of the figures (0)
+  - Seed: Seed of everything random (1)
 
 file_format: 1

@@ -65,8 +65,8 @@ documentation: |
   Output: one vector of antenna samples an item. frame: for Link Monitor. sent: for Trace
   Recorder.
 
-  Link Config: the id of the Link Config variable. The design and the SNRs may change while
-  running.
+  Link Config: the id of the Link Config variable. The design, the beam and the SNRs may change
+  while running.
 
   Save Model To: a .npz file for the model, as learned, whenever the flowgraph stops.
 

@@ -2,13 +2,13 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._config.settings import NAMES
 from helpers import ROOT
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -50,8 +50,14 @@ def test_links_lead_somewhere():
                 ]
 
 
+def test_the_settings_page_and_companions_link_config_are_current():
+    generated = runpy.run_path(ROOT / "scripts/generate.py")["generated"]()
+    assert generated == {path: path.read_text() for path in generated}, "run scripts/generate.py"
+
+
 def test_every_setting_and_public_name_is_in_the_manual():
-    assert re.findall(r"^\| `(\w+)`", PAGES[ROOT / "docs/settings.md"], re.MULTILINE) == list(NAMES)
+    listed = re.findall(r"^\| `(\w+)`", PAGES[ROOT / "docs/settings.md"], re.MULTILINE)
+    assert sorted(listed) == sorted(vars(pl.link_config().settings))
     manual = "".join(PAGES.values())
     assert [name for name in pl.__all__ if name not in manual and getattr(pl, name)] == [
         "__version__"

@@ -1,7 +1,6 @@
 """Every example compiles, and those that need no radio run. USRP flowgraphs are never run."""
 
 import contextlib
-import dataclasses
 import os
 import re
 import shutil
@@ -11,8 +10,6 @@ import subprocess
 import sys
 
 import pytest
-import yaml
-from gnuradio.pilotloop._config.settings import Settings
 from helpers import DATA, ROOT, wait_until
 
 EXAMPLES = ROOT / "examples"
@@ -149,13 +146,3 @@ def test_a_file_arrives_or_its_lost_packets_are_counted(rng, tmp_path, snr_db, l
     )
     assert f"{damaged} of 200 packets lost" in result.stdout
     assert least <= damaged <= most
-
-
-def test_companion_offers_every_setting_and_documents_every_block():
-    described = {
-        path.name: yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.yml")
-    }
-    offered = {each["id"] for each in described["pilotloop_link_config.block.yml"]["parameters"]}
-    channel_models = {"cfo_hz", "clock_ppm", "receiver_gain_db"}  # Companion has that block itself
-    assert offered == {field.name for field in dataclasses.fields(Settings)} - channel_models
-    assert all(len(block["documentation"]) > 100 for block in described.values())

@@ -17,7 +17,6 @@ COVARIANCES = ("exponential", "one-ring", "identity")
 
 # Each reads: default, limits or choices, label in Companion, meaning.
 # fmt: off
-# ruff: noqa: RUF009
 
 
 @dataclass(frozen=True, eq=False)

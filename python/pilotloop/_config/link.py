@@ -128,7 +128,7 @@ class Link:
         if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
         self._inputs = inputs = Inputs(settings)
-        self._models = Models(settings, inputs, self._note)
+        self._models = Models(settings, inputs, self._notes)
         if inputs.blocks is not None and settings.warmup >= inputs.blocks:
             raise ValueError(f"warmup {settings.warmup} leaves none of the {inputs.blocks} blocks")
         self.frame = self._part(
@@ -161,7 +161,8 @@ class Link:
 
     def announce(self) -> None:
         """Says, once, which settings had no effect and what was done to the user's data so far."""
-        notes, self._notes = self._notes, []
+        notes = self._notes.copy()
+        self._notes.clear()
         for note in notes:
             _log.warning("%s", note)
 
@@ -173,9 +174,6 @@ class Link:
         """The settings that differ in `other`, of those that cannot change while running."""
         ours, theirs = self.record(), other.record()
         return sorted(name for name in ours if not FIELDS[name].live and ours[name] != theirs[name])
-
-    def _note(self, note: str) -> None:
-        self._notes.append(note)
 
     def _part(self, part: type[_Part], **given: Any) -> _Part:
         """Fields that are not given take the setting of their name."""

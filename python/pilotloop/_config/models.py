@@ -1,7 +1,6 @@
 """The model that the filter starts from, and the one that the emulator follows."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -18,15 +17,15 @@ from .unused_settings import fits_the_trace
 class Models:
     """Each is built on first use: a fit takes seconds, and a receiver needs none.
 
-    All have unit mean gain an antenna. `note` is told what was done to the user's data.
+    All have unit mean gain an antenna. `notes` gains what was done to the user's data.
     """
 
-    def __init__(self, settings: Settings, inputs: Inputs, note: Callable[[str], None]) -> None:
-        self._settings, self._inputs, self._note = settings, inputs, note
+    def __init__(self, settings: Settings, inputs: Inputs, notes: list[str]) -> None:
+        self._settings, self._inputs, self._notes = settings, inputs, notes
         self._given = None
         if inputs.model is not None:
             if settings.trace is None and settings.covariance is None:
-                note("the emulated channel is made from the model")
+                notes.append("the emulated channel is made from the model")
             self._given = self._at_unit_gain(inputs.model, "model")
 
     @cached_property
@@ -96,12 +95,12 @@ class Models:
         note = f"fitted on rows {rows[0]}-{rows[-1]}, scored on rows {scored[0]}-{scored[-1]}"
         if rows.start < scored.stop and scored.start < rows.stop:
             note += ", which overlap (--warmup leaves rows out)"
-        self._note(f"{note}. {model.description}")
+        self._notes.append(f"{note}. {model.description}")
         covariance = model.covariance * self.trace_scale**2
         if settings.time_correlation is not None:
             return self._first_order(covariance)
         if fit.phase_jumps and not settings.track_phase:
-            self._note("without phase tracking, the model takes the jumps for fast fading")
+            self._notes.append("without phase tracking, the model takes the jumps for fast fading")
             return ChannelModel(
                 covariance, fit.raw_correlation, block_duration=settings.block_duration
             )
@@ -115,7 +114,7 @@ class Models:
         )
 
     def _unit_scale(self, gain: float, what: str) -> float:
-        self._note(f"scaled the {what} to unit mean gain an antenna, from {gain:.3g}")
+        self._notes.append(f"scaled the {what} to unit mean gain an antenna, from {gain:.3g}")
         return 1 / gain
 
     def _at_unit_gain(self, model: ChannelModel, what: str) -> ChannelModel:
