@@ -9,8 +9,9 @@ target_compile_definitions(pilotloop_core PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_
 
 # Only these objects get instruction-set flags, so one binary runs on every CPU of its family.
 function(add_kernels name)
-  add_library(kernels_${name} OBJECT linalg/kernels.cc)
-  target_compile_definitions(kernels_${name} PRIVATE PILOTLOOP_KERNELS=${name})
+  add_library(kernels_${name} OBJECT linalg/kernels.cc linalg/sample_kernels.cc)
+  target_compile_definitions(kernels_${name} PRIVATE
+    PILOTLOOP_KERNELS=${name} PILOTLOOP_SAMPLE_KERNELS=${name}_samples)
   target_compile_options(kernels_${name} PRIVATE -ffp-contract=fast ${ARGN})
   target_sources(pilotloop_core PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()

@@ -68,6 +68,20 @@ void Pulse::shape(In symbols, In beams, const Index* beam_of, Window<Sample> sam
     }
 }
 
+void Pulse::shape(const Samples& symbols, Samples& samples) const
+{
+    constexpr Index tails = 2 * half_span;
+    const Index slots = symbols.size() + tails;
+    Samples padded = Samples::Zero(slots + tails), one_phase(slots);
+    padded.segment(tails, symbols.size()) = symbols;
+    samples.resize(slots * rate_);
+    for (Index sample = 0; sample < rate_; ++sample) {
+        filter(padded.data(), shaping_.col(sample).data(), shaping_.rows(), one_phase);
+        for (Index slot = 0; slot < slots; ++slot)
+            samples(slot * rate_ + sample) = one_phase(slot);
+    }
+}
+
 Vector Pulse::match(In samples, const Alignment& at, Index count) const
 {
     const double earliest = at.start - half_span * rate_;

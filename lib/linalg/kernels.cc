@@ -3,8 +3,6 @@
 // Use no library inline function in this file: the linker could hand its AVX copy to other files.
 #include "kernels.h"
 
-#define UNROLLED _Pragma("GCC unroll 8")
-#define INLINED inline __attribute__((always_inline))
 #define QUOTE_(name) #name
 #define QUOTE(name) QUOTE_(name)
 
@@ -246,6 +244,6 @@ double dot(Size count, const double* x, const double* y)
 
 } // namespace
 
-const Table PILOTLOOP_KERNELS = {QUOTE(PILOTLOOP_KERNELS), multiply, multiply_adjoint, blend, dot};
+const Table PILOTLOOP_KERNELS = {QUOTE(PILOTLOOP_KERNELS), multiply, multiply_adjoint, blend, dot, &PILOTLOOP_SAMPLE_KERNELS};
 
 } // namespace pilotloop::kernels

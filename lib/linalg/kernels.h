@@ -3,6 +3,9 @@
 
 #include <cstddef>
 
+#define UNROLLED _Pragma("GCC unroll 8")
+#define INLINED inline __attribute__((always_inline))
+
 namespace pilotloop::kernels {
 
 using Size = std::ptrdiff_t;
@@ -22,6 +25,40 @@ struct Product {
     Size c_step;
 };
 
+/// Floats in the widest pack that a kernel on samples uses.
+constexpr Size sample_pack = 8;
+constexpr Size longest_pattern = 64;
+
+/// phases + 1 filters of `length` taps, which fill whole packs. Each tap is there twice in a row.
+struct FilterBank {
+    const float* taps;
+    Size length, phases;
+};
+
+/// Known symbols `spacing` samples apart, and which pairs of them have passed the same channel.
+struct Pattern {
+    const float* symbols;
+    Size length, spacing;
+    const int* pairs;   ///< how many there are at each lag
+    const int* earlier; ///< the first symbol of each, in order of lag
+};
+
+/// On interleaved complex floats. Steps count floats. linalg/samples.h says what each computes.
+struct SampleTable {
+    void (*outer)(Size count, const float* signal, Size antennas, const float* beam, bool add,
+                  float* out, Size step);
+    void (*combine)(Size count, const float* rows, Size step, Size antennas, const float* gains,
+                    float* out);
+    void (*filter)(Size count, const float* in, Size length, const float* taps, float* out);
+    void (*resample)(Size count, const float* in, double first, double step, const FilterBank& bank,
+                     float* out);
+    /// out[n] = in[n] turns[n] phase
+    void (*mix)(Size count, const float* in, const float* turns, const float* phase, float* out);
+    /// Reads and writes whole packs.
+    void (*coherence)(Size count, const float* real, const float* imag, const Pattern& pattern,
+                      float* scores);
+};
+
 struct Table {
     const char* name;
     void (*multiply)(const Product&);
@@ -31,10 +68,13 @@ struct Table {
     void (*blend)(Size count, double alpha, const double* x, double beta, const double* y,
                   double* out);
     double (*dot)(Size count, const double* x, const double* y);
+    const SampleTable* samples;
 };
 
-extern const Table portable;
-extern const Table avx2;
-extern const Table avx512;
+extern const Table portable, avx2, avx512;
+extern const SampleTable portable_samples, avx2_samples, avx512_samples;
+
+/// The table in use.
+const Table& chosen();
 
 } // namespace pilotloop::kernels

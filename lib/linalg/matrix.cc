@@ -35,6 +35,8 @@ kernels::Product product(In a, In b, Out out, double scale, double keep)
 
 } // namespace
 
+const kernels::Table& kernels::chosen() { return *active; }
+
 void Square::resize(Index order)
 {
     if (order == this->order())

@@ -15,13 +15,12 @@ public:
     explicit HeaderCode(Vector scrambler);
 
     Index length() const { return scrambler_.size(); }
+    std::size_t byte_count() const;
     void encode(const std::string& bytes, Out symbols) const;
     /// The likeliest bytes, given the branches' gains.
     std::string decode(In heard, In gains) const;
 
 private:
-    std::size_t byte_count() const;
-
     Vector scrambler_;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <pilotloop/linalg/matrix.h>
+#include <pilotloop/linalg/samples.h>
 
 namespace pilotloop {
 
@@ -25,6 +25,8 @@ public:
     /// Symbol k goes along column `beam_of[k]` of `beams`, and peaks at sample (k + half_span) sps.
     /// `samples` gets one column a sample.
     void shape(In symbols, In beams, const Index* beam_of, Window<Sample> samples) const;
+    /// Symbol k peaks at sample (k + half_span) sps of `samples`, which takes both tails too.
+    void shape(const Samples& symbols, Samples& samples) const;
     /// The matched filter at each symbol's peak, less the carrier offset. Outside `samples` is 0.
     Vector match(In samples, const Alignment& at, Index count) const;
 

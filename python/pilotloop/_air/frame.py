@@ -28,7 +28,9 @@ PREAMBLE_BRANCHES = (np.argsort(_fixed_bytes("branches", 40), kind="stable") % 4
 _FIELDS = struct.Struct(">BHHH")
 HEADER_LENGTH = 8 * (_FIELDS.size + 2) + 6
 HEADER_BRANCHES = (np.arange(HEADER_LENGTH) % 4).astype(np.uint8)
-_CODE = _native.HeaderCode(QPSK[_fixed_bytes("scrambler", HEADER_LENGTH) % 4] * QPSK[3].conjugate())
+_SCRAMBLER = QPSK[_fixed_bytes("scrambler", HEADER_LENGTH) % 4] * QPSK[3].conjugate()
+_CODE = _native.HeaderCode(_SCRAMBLER)
+HEADER = _native.HeaderFormat(PREAMBLE, PREAMBLE_BRANCHES, _SCRAMBLER)
 
 BRANCHES = np.concatenate([PREAMBLE_BRANCHES, HEADER_BRANCHES])
 OVERHEAD = len(BRANCHES) + GUARD

@@ -1,6 +1,7 @@
 #include "arrays.h"
 
-#include <pilotloop/air/header_code.h>
+#include <pilotloop/air/carrier_modulator.h>
+#include <pilotloop/air/symbol_modulator.h>
 
 namespace pilotloop::bindings {
 namespace {
@@ -30,10 +31,92 @@ Known known(const Array& symbols, const Bits& branches)
     return both;
 }
 
+using SampleArray = py::array_t<Sample, py::array::c_style | py::array::forcecast>;
+using Buffer = py::array_t<Sample, py::array::c_style>; // written in place, so never converted
+
+void require(bool holds, const char* complaint)
+{
+    if (!holds)
+        throw py::value_error(complaint);
+}
+
+void bind_formats(py::module_& module)
+{
+    py::class_<FrameLayout>(module, "FrameLayout")
+        .def(py::init([](Index antennas, Index pilots, const Array& references, Index data) {
+            require(std::min({antennas, pilots, data}) >= 1 &&
+                        std::max({antennas, pilots, data}) <= longest_frame,
+                    "a frame needs antennas, pilots and data symbols");
+            return FrameLayout{antennas, pilots, Vector::Map(references.data(), references.size()),
+                               data};
+        }));
+
+    py::class_<HeaderFormat>(module, "HeaderFormat")
+        .def(py::init([](const Array& preamble, const Bits& branches, const Array& scrambler) {
+            return HeaderFormat(known(preamble, branches),
+                                columns(scrambler, "scrambler", any, 1).eigen().col(0));
+        }));
+
+    py::class_<CarrierFormat>(module, "CarrierFormat")
+        .def(py::init([](const FrameLayout& layout, const HeaderFormat& header, Index rate,
+                         std::uint16_t settings_hash) {
+            return CarrierFormat{layout, header, Pulse(rate), settings_hash};
+        }));
+}
+
+void bind_modulators(py::module_& module)
+{
+    py::class_<Modulator, std::shared_ptr<Modulator>>(module, "Modulator")
+        .def_property_readonly("antennas", &Modulator::antennas)
+        .def_property_readonly("data_symbols", &Modulator::data_symbols)
+        .def_property_readonly("frame_items", &Modulator::frame_items)
+        .def_property_readonly("pilot_items", &Modulator::pilot_items)
+        .def_property_readonly("flush_items", &Modulator::flush_items)
+        .def("open",
+             [](Modulator& self, std::uint8_t epoch, std::int64_t block, const Array& pilots) {
+                 require(block >= 0, "block must not be negative");
+                 Matrix sent = columns(pilots, "pilots", self.antennas()).eigen();
+                 self.open(epoch, block, sent);
+                 return to_array(Matrix(sent.transpose()));
+             })
+        .def("close",
+             [](Modulator& self, const Array& beam, double data_snr, double predicted_snr,
+                const SampleArray& data) {
+                 require(data.size() <= self.data_symbols(), "the data does not fit in a frame");
+                 return self.close({columns(beam, "beam", self.antennas(), 1), data_snr,
+                                    predicted_snr, data.data(), data.size()});
+             })
+        .def(
+            "render",
+            [](const Modulator& self, Index first, Buffer& items) {
+                const Index antennas = self.antennas(), count = items.size() / antennas;
+                require(items.ndim() == 2 && items.shape(1) == antennas,
+                        "items must have a column for each antenna");
+                require(first >= 0 && first <= self.frame_items() - count,
+                        "the items are not all within the frame");
+                self.render(first, {items.mutable_data(), antennas, count, antennas});
+            },
+            py::arg(), py::arg().noconvert());
+
+    module.def("symbol_modulator", [](const FrameLayout& layout) -> std::shared_ptr<Modulator> {
+        return std::make_shared<SymbolModulator>(layout);
+    });
+    module.def("carrier_modulator",
+               [](const CarrierFormat& format, const Array& hops, double scale,
+                  bool bursts) -> std::shared_ptr<Modulator> {
+                   const In beams = columns(hops, "hops", format.layout.antennas);
+                   require(beams.cols % branch_count == 0, "hops must come in sets of four");
+                   require(scale > 0.0 && std::isfinite(scale), "scale must be positive");
+                   return std::make_shared<CarrierModulator>(format, beams.eigen(), scale, bursts);
+               });
+}
+
 } // namespace
 
 void bind_air(py::module_& module)
 {
+    bind_formats(module);
+    bind_modulators(module);
     py::class_<Pulse>(module, "Pulse")
         .def(py::init<Index>())
         .def_property_readonly("peak_gain", &Pulse::peak_gain)

@@ -1,0 +1,111 @@
+#include <pilotloop/air/carrier_modulator.h>
+
+namespace pilotloop {
+namespace {
+
+constexpr double full_scale = 0.999;
+
+double largest_modulus(In values) { return std::sqrt(values.eigen().cwiseAbs2().maxCoeff()); }
+
+/// Not finite if any of the symbols is not.
+double largest_symbol(const Samples& symbols)
+{
+    double largest = 0.0, total = 0.0;
+    for (Index k = 0; k < symbols.size(); ++k) {
+        const double power = std::norm(Complex(symbols(k)));
+        largest = std::max(largest, power);
+        total += power;
+    }
+    return std::isfinite(total) ? std::sqrt(largest) : total;
+}
+
+/// Adds the part of a signal that falls on `items`, where it starts at column `start`.
+void add_signal(const Samples& signal, Index start, const Sample* beam, Window<Sample> items)
+{
+    const Index from = std::max<Index>(start, 0), to = std::min(start + signal.size(), items.cols);
+    if (from < to)
+        add_outer(&signal(from - start), beam, items.columns(from, to - from));
+}
+
+} // namespace
+
+CarrierModulator::CarrierModulator(CarrierFormat format, Matrix hops, double scale, bool bursts)
+    : format_(std::move(format)), hops_(std::move(hops)), scale_(scale),
+      ceiling_(full_scale / (scale * format_.pulse.peak_gain())), bursts_(bursts)
+{
+    format_.pulse.shape(Samples::Ones(1), pilot_signal_); // a pilot is all in its beam
+    format_.layout.fill(nullptr, 0, symbols_);
+    format_.pulse.shape(symbols_, data_signal_);
+    data_beam_.setZero(antennas());
+    branch_beams_.setZero(antennas(), branch_count);
+    pilot_beams_.setZero(antennas(), format_.layout.pilots);
+}
+
+double CarrierModulator::headroom(double peak) const
+{
+    return peak > ceiling_ ? ceiling_ / peak : 1.0;
+}
+
+void CarrierModulator::open(int epoch, std::int64_t block, Out pilots)
+{
+    format_.layout.require_pilots(pilots);
+    epoch_ = epoch;
+    block_ = block;
+    pilots.eigen() *= headroom(largest_modulus(pilots));
+    pilot_beams_ = (scale_ * pilots.eigen()).cast<Sample>();
+}
+
+double CarrierModulator::close(const Payload& payload)
+{
+    format_.layout.fill(payload.data, payload.data_count, symbols_);
+    const double peak = largest_symbol(symbols_), amplitude = std::sqrt(payload.data_snr);
+    if (!std::isfinite(peak))
+        throw std::invalid_argument("a data symbol of block " + std::to_string(block_) +
+                                    " is not finite");
+    const double kept = headroom(amplitude * peak * largest_modulus(payload.beam));
+    // The symbols take the back-off, so that the largest float cannot overflow the filter.
+    if (kept < 1.0)
+        symbols_ *= static_cast<float>(kept);
+    format_.pulse.shape(symbols_, data_signal_);
+    data_beam_ = (scale_ * amplitude * payload.beam.eigen().col(0)).cast<Sample>();
+    shape_header(payload, scale_ * amplitude * kept);
+    return kept * kept;
+}
+
+void CarrierModulator::shape_header(const Payload& payload, double amplitude)
+{
+    // Two branches follow the beam for its gain, once it promises a tenth of one antenna's SNR or
+    // 3 dB. The others hop, so that a fade or a wrong beam lasts only a frame.
+    const bool trusted = payload.predicted_snr > std::min(0.1 * payload.data_snr, 2.0);
+    const Index first_hop = block_ % (hops_.cols() / branch_count) * branch_count;
+    const Known known = format_.header.encode(
+        {static_cast<std::uint8_t>(epoch_), static_cast<std::uint16_t>(block_),
+         format_.settings_hash, static_cast<std::uint16_t>(payload.data_count)});
+    Samples own(known.symbols.size());
+    for (int branch = 0; branch < branch_count; ++branch) {
+        const In beam = trusted && branch % 2 == 0 ? payload.beam : In(hops_.col(first_hop + branch));
+        branch_beams_.col(branch) = (amplitude * beam.eigen().col(0)).cast<Sample>();
+        for (Index k = 0; k < own.size(); ++k)
+            own(k) = known.branches[k] == branch ? Sample(known.symbols(k)) : Sample();
+        format_.pulse.shape(own, branch_signals_[branch]);
+    }
+}
+
+void CarrierModulator::render(Index first, Window<Sample> items) const
+{
+    const Index rate = format_.rate(), pilots = format_.layout.pilots;
+    const Index pilot_start = format_.header.length() * rate - first;
+    const Index data_start = pilot_start + pilots * rate;
+    const Index before_data = std::clamp<Index>(data_start, 0, items.cols);
+    for (Index item = 0; item < before_data; ++item)
+        std::fill_n(&items(0, item), items.rows, Sample());
+    if (before_data < items.cols)
+        outer(&data_signal_(before_data - data_start), data_beam_.data(),
+              items.columns(before_data, items.cols - before_data));
+    for (int branch = 0; branch < branch_count; ++branch)
+        add_signal(branch_signals_[branch], -first, &branch_beams_(0, branch), items);
+    for (Index pilot = 0; pilot < pilots; ++pilot)
+        add_signal(pilot_signal_, pilot_start + pilot * rate, &pilot_beams_(0, pilot), items);
+}
+
+} // namespace pilotloop

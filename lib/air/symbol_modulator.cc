@@ -1,0 +1,35 @@
+#include <pilotloop/air/symbol_modulator.h>
+
+namespace pilotloop {
+
+SymbolModulator::SymbolModulator(FrameLayout layout) : layout_(std::move(layout))
+{
+    pilots_.setZero(layout_.antennas, layout_.pilots);
+    beam_.setZero(layout_.antennas);
+    layout_.fill(nullptr, 0, along_beam_);
+}
+
+void SymbolModulator::open(int, std::int64_t, Out pilots)
+{
+    layout_.require_pilots(pilots);
+    pilots_ = pilots.eigen().cast<Sample>();
+}
+
+double SymbolModulator::close(const Payload& payload)
+{
+    beam_ = (std::sqrt(payload.data_snr) * payload.beam.eigen().col(0)).cast<Sample>();
+    layout_.fill(payload.data, payload.data_count, along_beam_);
+    return 1.0;
+}
+
+void SymbolModulator::render(Index first, Window<Sample> items) const
+{
+    Index done = 0;
+    for (; done < items.cols && first + done < layout_.pilots; ++done)
+        std::copy_n(&pilots_(0, first + done), items.rows, &items(0, done));
+    if (done < items.cols)
+        outer(&along_beam_(first + done - layout_.pilots), beam_.data(),
+              items.columns(done, items.cols - done));
+}
+
+} // namespace pilotloop

@@ -1,0 +1,108 @@
+#include <pilotloop/linalg/samples.h>
+
+#include "kernels.h"
+
+#include <stdexcept>
+
+namespace pilotloop {
+namespace {
+
+const kernels::SampleTable& sample_kernels() { return *kernels::chosen().samples; }
+
+const float* floats(const Sample* data) { return reinterpret_cast<const float*>(data); }
+float* floats(Sample* data) { return reinterpret_cast<float*>(data); }
+
+Index whole_packs(Index count)
+{
+    return (count + kernels::sample_pack - 1) / kernels::sample_pack * kernels::sample_pack;
+}
+
+} // namespace
+
+void outer(const Sample* signal, const Sample* beam, Window<Sample> out)
+{
+    sample_kernels().outer(out.cols, floats(signal), out.rows, floats(beam), false,
+                           floats(out.data), 2 * out.stride);
+}
+
+void add_outer(const Sample* signal, const Sample* beam, Window<Sample> out)
+{
+    sample_kernels().outer(out.cols, floats(signal), out.rows, floats(beam), true, floats(out.data),
+                           2 * out.stride);
+}
+
+void add_combined(Window<const Sample> columns, const Sample* gains, Sample* out)
+{
+    sample_kernels().combine(columns.cols, floats(columns.data), 2 * columns.stride, columns.rows,
+                             floats(gains), floats(out));
+}
+
+void filter(const Sample* in, const float* taps, Index length, Samples& out)
+{
+    sample_kernels().filter(out.size(), floats(in), length, taps, floats(out.data()));
+}
+
+void mix(const Sample* in, Index count, double phase, double frequency, Sample* out)
+{
+    // The phase runs in double precision, and each stretch adds a table of turns to it.
+    constexpr Index stretch = 64;
+    const Complex turn = std::polar(1.0, 2.0 * M_PI * frequency);
+    Sample turns[stretch];
+    Complex leap = 1.0, start = std::polar(1.0, 2.0 * M_PI * phase);
+    for (Index n = 0; n < stretch; ++n, leap *= turn)
+        turns[n] = Sample(leap);
+    for (Index n = 0; n < count; n += stretch, start *= leap) {
+        const Sample rounded(start);
+        sample_kernels().mix(std::min(stretch, count - n), floats(in + n), floats(turns),
+                             floats(&rounded), floats(out + n));
+    }
+}
+
+Resampler::Resampler(const Eigen::MatrixXd& taps)
+{
+    taps_.setZero(whole_packs(2 * taps.rows()), taps.cols());
+    for (Index phase = 0; phase < taps.cols(); ++phase) {
+        for (Index part = 0; part < 2 * taps.rows(); ++part)
+            taps_(part, phase) = taps(part / 2, phase);
+    }
+}
+
+void Resampler::apply(const Sample* in, double first, double step, Index count, Sample* out) const
+{
+    sample_kernels().resample(count, floats(in), first, step,
+                              {taps_.data(), length(), taps_.cols() - 1}, floats(out));
+}
+
+Coherence::Coherence(const Vector& symbols, const std::vector<int>& groups, Index spacing)
+    : symbols_(symbols.cast<Sample>()), spacing_(spacing), pairs_(symbols.size())
+{
+    if (symbols.size() > kernels::longest_pattern)
+        throw std::invalid_argument("a preamble may have 64 symbols at most");
+    for (Index lag = 1; lag < symbols.size(); ++lag) {
+        for (Index first = 0; first + lag < symbols.size(); ++first) {
+            if (groups[first] == groups[first + lag]) {
+                earlier_.push_back(first);
+                ++pairs_[lag];
+            }
+        }
+    }
+}
+
+Eigen::VectorXf Coherence::scores(const Samples& samples, Index count) const
+{
+    const Index padded = whole_packs(count), length = padded + spacing_ * symbols_.size();
+    const Index given = std::min(length, samples.size());
+    // At their own level, the squares of faint or loud samples would not fit in a float.
+    const float peak = Eigen::ArrayXf::Map(floats(samples.data()), 2 * given).abs().maxCoeff();
+    const float scale = 1.0f / std::max(peak, 1e-30f);
+    Eigen::VectorXf real = Eigen::VectorXf::Zero(length), imag = real, scores(padded);
+    real.head(given) = scale * samples.head(given).real();
+    imag.head(given) = scale * samples.head(given).imag();
+    sample_kernels().coherence(
+        count, real.data(), imag.data(),
+        {floats(symbols_.data()), symbols_.size(), spacing_, pairs_.data(), earlier_.data()},
+        scores.data());
+    return scores.head(count);
+}
+
+} // namespace pilotloop

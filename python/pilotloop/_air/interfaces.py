@@ -1,0 +1,48 @@
+"""The kinds of air interface. Each makes the sending and the receiving half of a link."""
+
+import math
+
+import numpy as np
+
+from .. import _native
+from .._config.parts import FrameConfig
+from .._randomness import Stream, generator
+from .frame import HEADER
+from .symbols import chirp
+
+_HOPS = 251  # sets of random beams, used in turn
+
+
+def _layout(frame: FrameConfig) -> _native.FrameLayout:
+    references = chirp(frame.reference_symbols)
+    return _native.FrameLayout(frame.antennas, frame.pilots, references, frame.data_symbols)
+
+
+class SymbolLevel:
+    """One item is one symbol, and stream tags stand in for a header."""
+
+    def __init__(self, frame: FrameConfig) -> None:
+        self._frame = frame
+
+    def modulator(self) -> _native.Modulator:
+        return _native.symbol_modulator(_layout(self._frame))
+
+
+class SingleCarrier:
+    """A pulse-shaped waveform, whose receiver gets nothing but samples."""
+
+    def __init__(self, frame: FrameConfig) -> None:
+        self._frame = frame
+        self._format = _native.CarrierFormat(
+            _layout(frame), HEADER, frame.samples_per_symbol, frame.settings_hash
+        )
+
+    def modulator(self) -> _native.Modulator:
+        frame = self._frame
+        turns = generator(frame.seed, Stream.HOPPING).random((4 * _HOPS, frame.antennas))
+        hops = np.exp(2j * np.pi * turns) / math.sqrt(frame.antennas)
+        return _native.carrier_modulator(self._format, hops, frame.sample_scale, frame.timed_bursts)
+
+
+def air_interface(frame: FrameConfig) -> SymbolLevel | SingleCarrier:
+    return SingleCarrier(frame) if frame.waveform else SymbolLevel(frame)
