@@ -83,7 +83,8 @@ void CarrierModulator::shape_header(const Payload& payload, double amplitude)
          format_.settings_hash, static_cast<std::uint16_t>(payload.data_count)});
     Samples own(known.symbols.size());
     for (int branch = 0; branch < branch_count; ++branch) {
-        const In beam = trusted && branch % 2 == 0 ? payload.beam : In(hops_.col(first_hop + branch));
+        const In beam =
+            trusted && branch % 2 == 0 ? payload.beam : In(hops_.col(first_hop + branch));
         branch_beams_.col(branch) = (amplitude * beam.eigen().col(0)).cast<Sample>();
         for (Index k = 0; k < own.size(); ++k)
             own(k) = known.branches[k] == branch ? Sample(known.symbols(k)) : Sample();

@@ -244,6 +244,7 @@ double dot(Size count, const double* x, const double* y)
 
 } // namespace
 
-const Table PILOTLOOP_KERNELS = {QUOTE(PILOTLOOP_KERNELS), multiply, multiply_adjoint, blend, dot, &PILOTLOOP_SAMPLE_KERNELS};
+const Table PILOTLOOP_KERNELS = {QUOTE(PILOTLOOP_KERNELS), multiply, multiply_adjoint, blend, dot,
+                                 &PILOTLOOP_SAMPLE_KERNELS};
 
 } // namespace pilotloop::kernels
