@@ -57,7 +57,8 @@ def dense():
         lambda: _native.against_truth(np.ones(3), np.ones(2), np.ones(3), 1.0, False),
         lambda: _native.against_truth(NAN[0], np.ones(3), np.ones(3), 1.0, False),
         lambda: _native.against_data(np.ones(3), np.ones(2), 1.0),
-        lambda: _native.pack_records("if", [(1,)]),
+        lambda: _native.Monitor(0, 1, True, True, False),
+        lambda: _native.Monitor(1, 1, True, True, False).score(SENT[0], [(99, 1, 0, 1j)]),
     ],
 )
 def test_wrong_shapes_and_nan_raise_value_error(call):
@@ -108,14 +109,3 @@ def test_the_scores_follow_their_definitions(rng):
     sent, heard = np.array([1 + 1j, 1 - 1j, -1 + 1j]), np.array([1 + 2j, -1 + 1j, 1 + 1j])
     assert _native.against_data(sent, heard, 2j) == pytest.approx((24, 52, 3, 6))
     assert _native.against_data(sent, heard, 0)[:2] == pytest.approx((0, 9))
-
-
-def test_records_come_back_whole_or_are_refused(rng):
-    records = [(block, block / 3, normal(rng, 2), normal(rng, block)) for block in range(2)]
-    body = _native.pack_records("ifaa", records)
-    np.testing.assert_equal(_native.unpack_records("ifaa", body, [2, None]), records)
-    first = len(_native.pack_records("ifaa", records[:1]))
-    negative_length = body[: first - 8] + b"\xff" * 8
-    for damaged in [negative_length, *(body[:cut] for cut in range(len(body)) if cut != first)]:
-        with pytest.raises(ValueError, match="cut short"):
-            _native.unpack_records("ifaa", damaged, [2, None])

@@ -30,7 +30,7 @@ def post(block, port, message):
         ("emulator", "process"),
         ("deframer", "process"),
         ("monitor", "process"),
-        ("monitor", "_pieces"),
+        ("monitor", "_take"),
     ],
 )
 @pytest.mark.parametrize("realtime", [False, True])

@@ -1,8 +1,6 @@
 """What every block needs so that a flowgraph neither hangs nor dies silently."""
 
-import ctypes
 import logging
-import threading
 import weakref
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,57 +11,23 @@ import pmt
 from gnuradio import gr
 
 from .._checks import Array, describe
-from .._config.link import LinkConfig
-from . import placement
-from .messages import Codec, Malformed, Post, Record
+from .._config.link import LinkConfig, resolved
+from . import lifetime, speedups
+from .messages import Codec, Malformed, Record, RecordQueue
 
 DONE = -1  # returning gr.WORK_DONE raises a TypeError
-LIVE_SETTINGS = {"design", "solver", "draws", "pilot_snr_db", "data_snr_db", "feedback_loss"}
-LIVE_SETTINGS |= {"speed_kmh", "carrier_hz", "time_correlation"}
 
 log = logging.getLogger("pilotloop")
 _SYSTEM = pmt.intern("system")
 _WAKE = pmt.intern("wake")
-_CHUNK = 4096
 _LONGEST_DRAIN = 4096  # so that a flood cannot keep a block from stopping
-_WRITABLE = 0x200
-_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_view_of = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
-    ("PyMemoryView_FromMemory", ctypes.pythonapi)
-)
-
-# GNU Radio holds no reference to a Python block, and crashes if one is collected while connected.
-# It does not say when a block is disconnected, so blocks drop their large state in end() instead.
-connected_blocks: set["Block"] = set()
-_live_blocks: weakref.WeakValueDictionary[int, "Block"] = weakref.WeakValueDictionary()
+_cores: weakref.WeakKeyDictionary[LinkConfig, int | None] = weakref.WeakKeyDictionary()
 
 
 def find_block(alias: str) -> "Block | None":
     """The live block of ours with this alias or symbol name, inside a hierarchical block or not."""
-    for reference in _live_blocks.valuerefs():  # a copy, as other threads may be making blocks
-        block = reference()
-        if block is not None and alias in (block.alias(), block.symbol_name()):
-            return block
-    return None
-
-
-def _as_array(capsule: Any, item: np.dtype[Any], count: int) -> Array:
-    memory = _view_of(_address_in(capsule, None), count * item.itemsize, _WRITABLE)
-    return np.frombuffer(memory, item)
-
-
-class _KeptThreadState:
-    """Stops pybind11 from building and freeing a Python thread state around every callback."""
-
-    def __init__(self) -> None:
-        self._thread = threading.get_ident()
-        self._token = ctypes.pythonapi.PyGILState_Ensure()
-
-    def release(self) -> None:
-        if self._thread == threading.get_ident():
-            ctypes.pythonapi.PyGILState_Release(self._token)
+    blocks: list[Block] = lifetime.live_blocks()
+    return next((block for block in blocks if alias in (block.alias(), block.symbol_name())), None)
 
 
 class Block(gr.basic_block):
@@ -76,7 +40,7 @@ class Block(gr.basic_block):
 
     def __init__(self, name: str, in_sig: Any = None, out_sig: Any = None) -> None:
         gr.basic_block.__init__(self, name=name, in_sig=in_sig, out_sig=out_sig)
-        _live_blocks[id(self)] = self
+        lifetime.register(self)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for method in (
             "consume",
@@ -91,16 +55,12 @@ class Block(gr.basic_block):
         self.dropped_messages = 0
         self._receivers: dict[str, tuple[Any, Callable[[Any], None]]] = {}
         self._required_outputs: list[Any] = []
-        self._posts: list[Post] = []
-        self._thread_state: _KeptThreadState | None = None
+        self._queues: list[RecordQueue] = []
+        self._thread_state = speedups.KeptThreadState()
         self._warnings: set[str] = set()
         self._input_types = [np.dtype(item) for item in in_sig or ()]
         self._output_types = [np.dtype(item) for item in out_sig or ()]
-        if in_sig and out_sig:
-            # With no input, the scheduler halves its request down to the multiple and calls
-            # forecast() each time. One size makes that one call, where it would be fourteen.
-            self.set_output_multiple(_CHUNK)
-            self.set_max_noutput_items(_CHUNK)
+        self._chunk = speedups.FixedChunk(self.gateway) if in_sig and out_sig else None
 
     def begin(self) -> None:
         """Called at every start and restart, before any block works."""
@@ -110,6 +70,9 @@ class Block(gr.basic_block):
 
     def end(self) -> None:
         """Called when this block stops, even after a failure."""
+
+    def _after_messages(self) -> None:
+        """Called once all the messages that woke the block on one port are handled."""
 
     def _listen(self, name: str, handler: Callable[[Any], None]) -> None:
         def receive(message: Any) -> None:
@@ -126,6 +89,11 @@ class Block(gr.basic_block):
         def receive_all(message: Any) -> None:
             receive(message)
             self._drain(name)  # while this thread has the GIL
+            try:
+                if self.failure is None:
+                    self._after_messages()
+            except BaseException as error:
+                self._fail(error)
             self._flush()
 
         receive_all.__name__ = f"_receive_{name}"  # GNU Radio finds a handler by its name
@@ -136,7 +104,7 @@ class Block(gr.basic_block):
         self.set_msg_handler(port, receive_all)
 
     def _listen_for(
-        self, name: str, codec: Codec[Record], handler: Callable[[Record], None], *sizes: int | None
+        self, name: str, codec: Codec[Record], handler: Callable[[Record], None], *sizes: int
     ) -> None:
         def handle_each(message: Any) -> None:
             for record in codec.decode(message, *sizes):
@@ -147,8 +115,8 @@ class Block(gr.basic_block):
     def _flush(self) -> None:
         """Ends every callback, so that a block's messages leave before its samples."""
         try:
-            for post in self._posts:
-                post.flush()
+            for queue in self._queues:
+                queue.flush()
         except BaseException as error:
             self._fail(error)
 
@@ -193,11 +161,12 @@ class Block(gr.basic_block):
         self.gateway._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def to_basic_block(self) -> Any:
-        connected_blocks.add(self)
+        lifetime.keep_while_connected(self, self)
         return super().to_basic_block()
 
     def start(self) -> bool:
-        self._thread_state = _KeptThreadState()
+        lifetime.started(self)
+        self._thread_state.keep()
         self.failure = None
         while self.delete_head_nowait(_SYSTEM) is not None:
             pass  # a "done" left from the last run would end this one
@@ -205,6 +174,8 @@ class Block(gr.basic_block):
             for port in self._required_outputs:
                 if not self._has_listeners(str(port)):
                     raise ValueError(f"its message port {port} is not connected")
+            if self._chunk:
+                self._chunk.fix()
             self.begin()
         except BaseException as error:
             self._fail(error)
@@ -216,9 +187,10 @@ class Block(gr.basic_block):
             self.end()
         except BaseException as error:
             self._fail(error)
-        if self._thread_state is not None:
-            self._thread_state.release()
-            self._thread_state = None
+        if self._chunk:
+            self._chunk.release()
+        self._thread_state.release()
+        lifetime.stopped(self)
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -227,12 +199,13 @@ class Block(gr.basic_block):
     def handle_general_work(
         self, room: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
     ) -> int:
-        """Replaces the gateway's, which defines a new class for every buffer of every call."""
+        """GNU Radio calls this in place of general_work()."""
         if self.failure is None:
+            view = speedups.buffer_view
             try:
                 return self.process(
-                    list(map(_as_array, inputs, self._input_types, available)),
-                    list(map(_as_array, outputs, self._output_types, [room] * len(outputs))),
+                    list(map(view, inputs, self._input_types, available)),
+                    list(map(view, outputs, self._output_types, [room] * len(outputs))),
                 )
             except BaseException as error:
                 self._fail(error)
@@ -250,38 +223,37 @@ class LinkBlock(Block):
         self, name: str, config: LinkConfig, in_sig: Any = None, out_sig: Any = None
     ) -> None:
         super().__init__(name, in_sig, out_sig)
-        self._config = require_config(config)
-        self._live = config
-        placement.choose_shared_core(config)
+        self._timing = resolved(config).timing
+        self._config = self._live = config
+        if config not in _cores:
+            _cores[config] = speedups.choose_core(self._timing.cpu)
+        self._core = _cores[config]  # which the link's blocks share, or None
 
     def start(self) -> bool:
-        if self._shares_a_core:
-            placement.join_shared_core(self._config)
+        if self._shares_a_core and self._core is not None:
+            speedups.move_to_core(self._core)
         return super().start()
 
     def _post_to(self, name: str, codec: Codec[Any], required: bool = False) -> Callable[..., None]:
         """An output that takes a record's fields. In real time, they leave in groups."""
-        settings = self._config.settings
-        post = Post(self._output(name, required), codec, settings.batch if settings.realtime else 1)
-        self._posts.append(post)
-        return post.send
+        most = self._timing.batch if self._timing.realtime else 1
+        queue = RecordQueue(self._output(name, required), codec, most)
+        self._queues.append(queue)
+        return queue.send
 
     def set_config(self, config: LinkConfig) -> None:
         """Takes a new design, SNR, speed or feedback loss while running."""
-        before, after = (
-            self._config.settings.as_record(),
-            require_config(config).settings.as_record(),
-        )
-        fixed = sorted(
-            name for name in before.keys() - LIVE_SETTINGS if before[name] != after[name]
-        )
-        if fixed:
+        if fixed := resolved(self._config).changes(resolved(config)):
             raise ValueError(f"{', '.join(fixed)} cannot change once the blocks are made")
         self._live = config
 
 
 class HierBlock(gr.hier_block2):
-    """The base of our hierarchical blocks."""
+    """The base of our hierarchical blocks. Like a Block, it lives as long as its flowgraph."""
+
+    def to_basic_block(self) -> Any:
+        lifetime.keep_while_connected(self, self)
+        return super().to_basic_block()
 
 
 def require_config(config: Any) -> LinkConfig:

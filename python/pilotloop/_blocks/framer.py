@@ -1,6 +1,7 @@
 """Puts pilots, reference symbols and beamformed data into frames of antenna vectors."""
 
 import secrets
+import struct
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -39,7 +40,7 @@ class _FrameSource(LinkBlock):
         self._listen_for("beam", messages.BEAM, self._on_beam, antennas, antennas)
         self._allow_waking()
         self._post_sent = self._post_to("sent", messages.SENT, required=True)
-        self._post_frame = self._post_to("frame", messages.FRAME)
+        self._post_frame = self._output("frame")
         self.intake = Intake(self._settings.data_symbols, self._wake)
         self._layout: SymbolLayout | WaveformLayout = (
             WaveformLayout(self._settings, config.antennas)
@@ -156,19 +157,14 @@ class _FrameSource(LinkBlock):
         self.late_blocks += late
         self.idle_blocks += not len(data)
         if self._monitored:
-            self._post_frame(
-                self._epoch,
-                self._block,
-                late,
-                beam.predicted_snr * power_kept,
-                beam.data_snr * power_kept,
-                beam.innovation,
-                beam.lost_feedback,
-                beam.weights,
-                beam.estimate,
-                pilots,
-                data,
-            )
+            snrs = beam.predicted_snr * power_kept, beam.data_snr * power_kept
+            head = self._epoch, self._block, late, False, time.monotonic(), *snrs
+            body = struct.pack("=qq??ddddq", *head, beam.innovation, beam.lost_feedback)
+            for array in (beam.weights, beam.estimate, pilots):
+                body += struct.pack(f"={array.ndim}I", *array.shape[::-1])
+                body += array.astype(complex).tobytes()
+            body += struct.pack("=Q", len(data)) + data.astype(np.complex64).tobytes()
+            self._post_frame(messages.wrap("frame", body))
 
     def _is_finished(self) -> bool:
         out_of_data = self.intake.finished and not self.intake.holds(1)

@@ -2,17 +2,16 @@
 
 import math
 import time
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 
 from .. import _native
 from .._checks import MAX_BLOCK, Array, integer
-from .._config.link import LinkConfig
+from .._config.link import LinkConfig, resolved
 from .._sim.figures import Average, Score
 from . import messages, tags
 from .base import LinkBlock
@@ -20,7 +19,11 @@ from .base import LinkBlock
 # Blocks whose data never comes are scored without it once this many newer ones are waiting,
 # beyond those that the stream's buffers may hold.
 _MOST_WAITING, _BUFFERED_SYMBOLS = 64, 2**16
+_SILENCE = 0.25  # seconds without symbols, after which none can be waiting in the buffer
+_WAKE_INTERVAL = 0.01  # seconds, in real time
+_MOST_SYMBOLS_A_WAKE = 2**19
 _VIEW_INTERVAL = 0.05  # seconds
+_NO_SYMBOLS = np.zeros(0, np.complex64)
 BLOCK_FIGURES = (
     "block",
     *Score().figures(),
@@ -31,16 +34,68 @@ BLOCK_FIGURES = (
 )
 
 
-@dataclass
-class _Pieces:
-    frame: messages.Frame | None = None
-    channel: Array | None = None
-    gain: complex = 0j
-    symbols: list[Array] = field(default_factory=list)
+class _Row(NamedTuple):
+    """A block as the native monitor scored it."""
+
+    epoch: int
+    block: int
+    sent_at: float
+    late: int
+    behind_clock: int
+    missed: int
+    lost_feedback: int
+    innovation: float
+    score: tuple[float, ...]
+
+
+class _Totals:
+    """The figures of a run so far."""
+
+    def __init__(self, warmup: int, batch: int) -> None:
+        self._warmup, self._batch = warmup, batch
+        self._average = Average()
+        self.blocks = self._scored = self._late = self._behind_clock = self._missed = 0
+        self._lost = self._lost_in_warmup = 0
+        self._innovation: float | None = None
+        self._first_timed: _Row | None = None
+        self._rate: float | None = None
+
+    def add(self, row: _Row) -> None:
+        self.blocks += 1
+        self._lost, self._innovation = row.lost_feedback, row.innovation
+        if row.block < self._warmup:
+            self._lost_in_warmup = row.lost_feedback
+        else:
+            self._average.add(row.score)
+            self._scored += 1
+            self._late += row.late
+            self._behind_clock += row.behind_clock
+            self._missed += row.missed
+        if row.block % self._batch == 0:  # the rest of a batch leaves with this one
+            first = self._first_timed
+            if first is None or first.epoch != row.epoch:
+                self._first_timed = row
+            elif row.sent_at > first.sent_at:
+                self._rate = (row.block - first.block) / (row.sent_at - first.sent_at)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "blocks": self.blocks,
+            **self._average.mean().figures(),
+            "blocks_per_second": self._rate,
+            "late_blocks": self._late,
+            "behind_clock_blocks": self._behind_clock,
+            "lost_feedback": max(0, self._lost - self._lost_in_warmup),
+            "missed_frames": self._missed,
+            "scored_blocks": self._scored,
+            "normalised_innovation": self._innovation,
+        }
 
 
 class link_monitor(LinkBlock):
     """Scores every block. Equalised symbols in; messages in: frame, truth; out: figures, view.
+
+    In real time it wakes every 10 ms, and asks for an input buffer that holds 40 ms.
 
     Args:
         count_bits: the data is QPSK, so count its bit errors.
@@ -59,157 +114,117 @@ class link_monitor(LinkBlock):
         on_block: Callable[[dict[str, Any]], None] | None = None,
     ) -> None:
         super().__init__("link_monitor", config, [np.complex64] if with_data else None)
-        self._with_data, self._report_every = (
-            with_data,
-            integer("report_every", report_every, 0, MAX_BLOCK),
-        )
-        self._count_bits, self._on_block = count_bits, on_block
-        antennas = config.antennas
-        self._listen_for("frame", messages.FRAME, self._on_frame, antennas, antennas, None, None)
-        self._listen_for("truth", messages.TRUTH, self._on_truth, antennas)
+        link = resolved(config)
+        frame, timing = link.frame, link.timing
+        self._report_every = integer("report_every", report_every, 0, MAX_BLOCK)
+        self._on_block, self._with_data, self._realtime = on_block, with_data, timing.realtime
+        self._last_block = (link.run.blocks or 0) - 1
+        self._listen("frame", lambda message: self._take("frame", message))
+        self._listen("truth", lambda message: self._take("truth", message))
         self._publish = self._output("figures")
         self._publish_view = self._output("view")
-        buffered = 256 + _BUFFERED_SYMBOLS // config.settings.data_symbols
-        self._most_waiting = _MOST_WAITING + with_data * buffered
-        self._waiting: OrderedDict[tuple[int, int], _Pieces] = OrderedDict()
-        self._begin_totals()
 
-    def _begin_totals(self) -> None:
-        self._average = Average()
-        self.blocks = self._scored = self._late = self._missed = 0
-        self._lost = self._lost_in_warmup = 0
-        self._innovation = self._first_time = self._last_time = math.nan
+        blocks_a_wake = math.ceil(_WAKE_INTERVAL / timing.block_duration) * timing.realtime
+        self._symbols_a_wake = min(blocks_a_wake * frame.data_symbols, _MOST_SYMBOLS_A_WAKE)
+        self._ask_for_room()
+        buffered = 256 + _BUFFERED_SYMBOLS // frame.data_symbols
+        most_waiting = _MOST_WAITING + timing.delay + with_data * buffered
+        options = bool(with_data), bool(count_bits), link.loop.track_phase
+        self._new_monitor = partial(_native.Monitor, frame.antennas, most_waiting, *options)
+        self._new_totals = partial(_Totals, link.run.warmup, timing.batch if timing.realtime else 1)
+        self._totals = self._new_totals()
+
+    @property
+    def blocks(self) -> int:
+        return self._totals.blocks
 
     def summary(self) -> dict[str, Any]:
         """The figures since the flowgraph last started, under the names of `pilotloop run`."""
-        elapsed = self._last_time - self._first_time
-        return {
-            "blocks": self.blocks,
-            **self._average.mean().figures(),
-            "blocks_per_second": (self.blocks - 1) / elapsed if elapsed > 0 else None,
-            "late_blocks": self._late,
-            "lost_feedback": max(0, self._lost - self._lost_in_warmup),
-            "missed_frames": self._missed,
-            "scored_blocks": self._scored,
-            "normalised_innovation": self._innovation if self.blocks else None,
-        }
+        return self._totals.summary()
+
+    def _ask_for_room(self) -> None:
+        """GNU Radio makes a buffer twice its reader's multiple, and the writer may need half."""
+        self.set_output_multiple(max(1, 2 * self._symbols_a_wake))
 
     def begin(self) -> None:
-        self._begin_totals()
-        self._current: _Pieces | None = None
+        self.set_output_multiple(1)  # the buffer is there now
+        self._monitor, self._totals = self._new_monitor(), self._new_totals()
         self._published = self._has_listeners("figures")
         self._view = Average() if self._has_listeners("view") else None
-        self._next_view = 0.0
+        self._next_view = self._next_wake = 0.0
+        self._heard_at = time.monotonic()
 
     def end(self) -> None:
+        self._ask_for_room()
         self._drain("frame", "truth")
-        # If the run was stopped, its last frames are still on their way, and are not missed.
-        complete = any(block + 1 == self._config._blocks for _, block in self._waiting)
-        while self._waiting and self.failure is None:
-            self._finish_oldest(unless_unheard=not complete)
-        self._waiting.clear()
+        if self.failure is None:
+            self._count(self._monitor.score_rest(self._last_block))
         if self._report_every and self.blocks % self._report_every:
             self._report()
 
-    def _pieces(self, epoch: int, block: int) -> _Pieces:
-        if (epoch, block) not in self._waiting:
-            if len(self._waiting) > self._most_waiting:
-                self._finish_oldest()
-            self._waiting[epoch, block] = _Pieces()
-        return self._waiting[epoch, block]
+    def _take(self, kind: str, message: Any) -> None:
+        add = self._monitor.add_frames if kind == "frame" else self._monitor.add_truths
+        try:
+            add(messages.unwrap(kind, message))
+        except ValueError as error:
+            raise messages.Malformed(str(error)) from None
 
-    def _on_frame(self, frame: messages.Frame) -> None:
-        self._pieces(frame.epoch, frame.block).frame = frame
-        self._last_time = time.monotonic()
-        if math.isnan(self._first_time):
-            self._first_time = self._last_time
-
-    def _on_truth(self, truth: messages.Truth) -> None:
-        self._pieces(truth.epoch, truth.block).channel = truth.channel
+    def _after_messages(self) -> None:
+        if self._with_data and time.monotonic() < self._heard_at + _SILENCE:
+            return
+        self._drain("frame", "truth")
+        if self._monitor.is_full():
+            self._count(self._monitor.score(_NO_SYMBOLS, ()))
+        if not self._with_data:
+            self._sleep()
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        self._drain("frame", "truth")  # a block's messages always leave before its samples
-        heard = inputs[0].astype(complex)
-        for start, stop, value in tags.spans(self, len(heard), tags.BLOCK):
-            if value is not None:
-                epoch, block, gain = tags.read_block(value)
-                self._current = self._waiting.get((epoch, block))
-                if self._current is not None:
-                    self._current.gain = gain
-                    while (oldest := next(iter(self._waiting))) != (epoch, block):
-                        self._finish_oldest(unless_unheard=oldest[0] != epoch)
-            if self._current is not None:
-                self._current.symbols.append(heard[start:stop])
-        self.consume(0, len(heard))
+        self._drain("frame", "truth")
+        symbols = inputs[0]
+        found = tags.positions(self, len(symbols), tags.BLOCK)
+        starts = [(position, *tags.read_block(found[position])) for position in sorted(found)]
+        rows = self._monitor.score(symbols, starts)
+        self.consume(0, len(symbols))
+        self._count(rows)
+        self._sleep()
+        self._heard_at = time.monotonic()
         return 0
 
-    def _score(self, frame: messages.Frame, pieces: _Pieces) -> Score:
-        truth = (math.nan,) * 3
-        if pieces.channel is not None:
-            any_phase = self._config.settings.track_phase
-            truth = _native.against_truth(
-                pieces.channel, frame.weights, frame.estimate, frame.data_snr, any_phase
-            )
-        if not pieces.symbols:
-            return Score(frame.predicted_snr, *truth)
-        heard = (np.concatenate(pieces.symbols) if pieces.symbols[1:] else pieces.symbols[0])[
-            : len(frame.symbols)
-        ]
-        data = _native.against_data(frame.symbols[: len(heard)], heard, pieces.gain)
-        return Score(frame.predicted_snr, *truth, *(data if self._count_bits else data[:2]))
+    def _sleep(self) -> None:
+        """A wake costs more than scoring a block, and takes the GIL from the blocks of the loop."""
+        if self._realtime:
+            if (rest := self._next_wake - time.monotonic()) > 0:
+                time.sleep(rest)
+            self._next_wake = time.monotonic() + _WAKE_INTERVAL
 
-    def _finish_oldest(self, unless_unheard: bool = False) -> None:
-        pieces = self._waiting.popitem(last=False)[1]
-        frame = pieces.frame
-        if pieces is self._current:
-            self._current = None
-        if frame is None:
-            return
-        score = self._score(frame, pieces)
-        missed = self._with_data and len(frame.symbols) > 0 and not pieces.symbols
-        if missed and unless_unheard:
-            return
-        self.blocks += 1
-        self._lost, self._innovation = frame.lost_feedback, frame.innovation
-        if frame.block < self._config.settings.warmup:
-            self._lost_in_warmup = frame.lost_feedback
-        else:
-            self._average.add(score)
-            self._scored += 1
-            self._late += frame.late
-            self._missed += missed
-        if self._published or self._on_block:
-            self._emit(frame, score, missed)
-        if self._view is not None:
-            self._view.add(score)
-            self._show(self._view, frame, pieces.channel)
-        if self._report_every and not self.blocks % self._report_every:
-            self._report()
+    def _count(self, rows: list[tuple[Any, ...]]) -> None:
+        for row in map(_Row._make, rows):
+            self._totals.add(row)
+            if self._published or self._on_block:
+                self._emit(row)
+            if self._view is not None:
+                self._view.add(row.score)
+            if self._report_every and not self.blocks % self._report_every:
+                self._report()
+        if rows and self._view is not None and time.monotonic() >= self._next_view:
+            self._show(self._view.mean(), row)
 
     def _report(self) -> None:
         known = {name: value for name, value in self.summary().items() if value is not None}
         print(*(f"{name}={round(value, 4)}" for name, value in known.items()), flush=True)
 
-    def _show(self, view: Average, frame: messages.Frame, channel: Array | None) -> None:
-        if time.monotonic() >= self._next_view:
-            self._next_view, self._view = time.monotonic() + _VIEW_INTERVAL, Average()
-            mean = view.mean()
-            snrs = np.nan_to_num([mean.perfect_snr, mean.beam_snr, mean.predicted_snr])
-            vectors = 0 * frame.weights if channel is None else channel, frame.weights, frame.pilots
-            self._publish_view(messages.VIEW.encode((frame.epoch, frame.block, *snrs, *vectors)))
+    def _show(self, mean: Score, newest: _Row) -> None:
+        self._next_view, self._view = time.monotonic() + _VIEW_INTERVAL, Average()
+        snrs = np.nan_to_num([mean.perfect_snr, mean.beam_snr, mean.predicted_snr])
+        vectors = self._monitor.newest_vectors()
+        self._publish_view(messages.VIEW.encode((newest.epoch, newest.block, *snrs, *vectors)))
 
-    def _emit(self, frame: messages.Frame, score: Score, missed: bool) -> None:
-        values = (
-            frame.block,
-            *score.figures().values(),
-            frame.innovation,
-            frame.late,
-            int(missed),
-            frame.lost_feedback,
-        )
-        row = dict(zip(BLOCK_FIGURES, values, strict=True))
+    def _emit(self, row: _Row) -> None:
+        scores = Score(*row.score).figures().values()
+        values = row.block, *scores, row.innovation, row.late, row.missed, row.lost_feedback
+        figures = dict(zip(BLOCK_FIGURES, values, strict=True))
         if self._on_block:
-            self._on_block(row)
+            self._on_block(figures)
         if self._published:
-            known = {name: math.nan if value is None else value for name, value in row.items()}
-            self._publish(pmt.to_pmt({"epoch": frame.epoch, **known}))
+            known = {name: math.nan if value is None else value for name, value in figures.items()}
+            self._publish(pmt.to_pmt({"epoch": row.epoch, **known}))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Array
-from .._config.link import LinkConfig
+from .._config.link import LinkConfig, resolved
 from .._model.geometry import steering_vectors
 from . import messages
 from .base import LinkBlock
@@ -29,7 +29,7 @@ class link_scope(LinkBlock):
         outputs = [(np.float32, (HISTORY,))] * 3 + [(np.float32, (ANGLES,))] * 3
         super().__init__("link_scope", config, out_sig=outputs)
         self._paths = steering_vectors(config.antennas, np.radians(np.linspace(-90, 90, ANGLES)))
-        sizes = config.antennas, config.antennas, config.settings.pilots * config.antennas
+        sizes = config.antennas, config.antennas, resolved(config).frame.pilots * config.antennas
         self._listen_for("view", messages.VIEW, self._on_view, *sizes)
 
     def begin(self) -> None:

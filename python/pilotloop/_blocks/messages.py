@@ -1,51 +1,39 @@
 """The private messages between our blocks. Each is a pair: its kind, and the bytes of its records.
 
 Passing a message costs more than most blocks' work on a record, so records that are ready together
-go together. Building it through PMT's serial form is several times faster than through a list.
+go together.
 """
 
+import math
 import struct
 from collections.abc import Callable
-from functools import cache, partial
 from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
 
-import pmt
+import numpy as np
 
 from .. import _native
 from .._checks import Array
+from . import speedups
 
 START = -1  # a Sent record with this block number opens an epoch
-_COUNT = struct.Struct(">I")
+_LENGTH = struct.Struct("=Q")
+_ENTRY_SIZE = np.dtype(complex).itemsize
 
 
 class Malformed(ValueError):
     """A message to count and drop."""
 
 
-@cache
-def _serial_form(kind: str) -> tuple[bytes, bytes]:
-    """What PMT writes before and after the count of a message's bytes."""
-    name = pmt.intern(f"pilotloop_{kind}")
-    sample = pmt.serialize_str(pmt.cons(name, pmt.make_u8vector(1, 0)))
-    count_at = sample.index(_COUNT.pack(1), len(str(name)))
-    return sample[:count_at], sample[count_at + _COUNT.size : -1]
-
-
 def wrap(kind: str, body: bytes) -> Any:
-    prefix, padding = _serial_form(kind)
-    return pmt.deserialize_str(b"".join((prefix, _COUNT.pack(len(body)), padding, body)))
+    return speedups.named_bytes(f"pilotloop_{kind}", body)
 
 
 def unwrap(kind: str, message: Any) -> bytes:
     """The bytes that were wrapped. Raises Malformed for any other message."""
-    prefix, padding = _serial_form(kind)
-    try:
-        serial: bytes = pmt.serialize_str(message)
-    except (ValueError, RuntimeError, TypeError):
-        serial = b""
-    if not serial.startswith(prefix):
+    body = speedups.bytes_named(f"pilotloop_{kind}", message)
+    if body is None:
         raise Malformed(f"it is not a {kind} message")
-    return serial[len(prefix) + _COUNT.size + len(padding) :]
+    return body
 
 
 class Sent(NamedTuple):
@@ -76,22 +64,6 @@ class Beam(NamedTuple):
     estimate: Array
 
 
-class Frame(NamedTuple):
-    """What went out, and what the transmitter expected of it."""
-
-    epoch: int
-    block: int
-    late: int
-    predicted_snr: float
-    data_snr: float
-    innovation: float
-    lost_feedback: int
-    weights: Array
-    estimate: Array
-    pilots: Array
-    symbols: Array
-
-
 class Truth(NamedTuple):
     epoch: int
     block: int
@@ -115,26 +87,46 @@ Record = TypeVar("Record", bound=tuple[Any, ...])
 
 
 class Codec(Generic[Record]):
+    """Writes a record's numbers and then its arrays, as linalg/archive.h does with std::vector."""
+
     def __init__(self, kind: type[Record]) -> None:
+        self._kind: Any = kind
         self._name = kind.__name__.lower()
-        self._as_record: Callable[[tuple[Any, ...]], Any] = partial(tuple.__new__, kind)
-        letters = {int: "i", float: "f"}
-        self._layout = "".join(letters.get(field, "a") for field in get_type_hints(kind).values())
+        letters = [{int: "q", float: "d"}.get(field, "") for field in get_type_hints(kind).values()]
+        self._numbers = struct.Struct("=" + "".join(letters))
+        self._first_array = len(letters) - letters.count("")
 
     def encode(self, *records: tuple[Any, ...]) -> Any:
-        return wrap(self._name, _native.pack_records(self._layout, records))
+        parts = []
+        for record in records:
+            parts.append(self._numbers.pack(*record[: self._first_array]))
+            for array in record[self._first_array :]:
+                parts += _LENGTH.pack(array.size), np.asarray(array, complex).tobytes()
+        return wrap(self._name, b"".join(parts))
 
-    def decode(self, message: Any, *lengths: int | None) -> list[Record]:
-        """`lengths` are those that the arrays must have; None allows any, and any values."""
+    def decode(self, message: Any, *lengths: int) -> list[Record]:
+        """`lengths` are those that the arrays must have."""
         body = unwrap(self._name, message)
-        try:
-            records = _native.unpack_records(self._layout, body, lengths)
-        except ValueError as error:
-            raise Malformed(str(error)) from None
-        return list(map(self._as_record, records))
+        size = self._numbers.size + sum(_LENGTH.size + _ENTRY_SIZE * length for length in lengths)
+        if not body or len(body) % size:
+            raise Malformed("it is cut short, or for a link of another size")
+        return [self._read(body, start, lengths) for start in range(0, len(body), size)]
+
+    def _read(self, body: bytes, at: int, lengths: tuple[int, ...]) -> Record:
+        numbers, arrays = self._numbers.unpack_from(body, at), []
+        at += self._numbers.size
+        for length in lengths:
+            if _LENGTH.unpack_from(body, at) != (length,):
+                raise Malformed("it is for a link of another size")
+            arrays.append(np.frombuffer(body, complex, length, at + _LENGTH.size).copy())
+            at += _LENGTH.size + _ENTRY_SIZE * length
+        if not (all(map(math.isfinite, numbers)) and all(map(_native.is_finite, arrays))):
+            raise Malformed("it is not finite")
+        record: Record = self._kind(*numbers, *arrays)
+        return record
 
 
-class Post:
+class RecordQueue:
     """Collects records for one port, and publishes them when flushed or when there are `most`."""
 
     def __init__(self, publish: Callable[[Any], None], codec: Codec[Any], most: int) -> None:
@@ -153,4 +145,4 @@ class Post:
 
 
 SENT, STATE, BEAM = Codec(Sent), Codec(State), Codec(Beam)
-FRAME, TRUTH, VIEW = Codec(Frame), Codec(Truth), Codec(View)
+TRUTH, VIEW = Codec(Truth), Codec(View)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._air.frame import unwrap_block
 from .._checks import Array
-from .._config.link import LinkConfig
+from .._config.link import LinkConfig, resolved
 from .._files.recordings import GrowingTrace, SigmfRecording
 from . import feedback, messages, tags
 from .base import Block, LinkBlock, log
@@ -21,9 +21,9 @@ _LONGEST_WAIT = 256  # blocks
 class SampleRecorder(Block):
     def __init__(self, config: LinkConfig, path: str) -> None:
         super().__init__("sigmf_recorder", [np.complex64])
-        if not config.settings.waveform:
+        if not resolved(config).frame.waveform:
             raise ValueError("only a waveform can be recorded: symbols need their tags")
-        self._recording = SigmfRecording(path, config._record())
+        self._recording = SigmfRecording(path, resolved(config).record())
 
     def begin(self) -> None:
         self._recording.start_capture()
@@ -48,7 +48,7 @@ class trace_recorder(LinkBlock):
 
     def __init__(self, config: LinkConfig, path: str) -> None:
         super().__init__("trace_recorder", config)
-        if not config.settings.sounding:
+        if not resolved(config).loop.sounding:
             raise ValueError("saving a trace needs sounding, which sweeps all antennas each block")
         self._trace = GrowingTrace(path, config.antennas)
         self._listen_for("sent", messages.SENT, self._on_sent, config.antennas**2)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._checks import describe
-from .base import Block, connected_blocks
+from .base import Block, find_block
 
 _POLL = 0.05  # seconds
 _GRACE = 3.0  # for a block that is stuck in a user's code
@@ -45,7 +45,7 @@ def run(
         threading.Thread(target=wait, name="pilotloop wait", daemon=True).start()
         edges = f"{top_block.edge_list()}\n{top_block.msg_edge_list()}".replace("->", "\n")
         aliases = {end.rpartition(":")[0] for end in edges.splitlines()}
-        members = [block for block in list(connected_blocks) if block.alias() in aliases]
+        members = [block for block in map(find_block, sorted(aliases)) if block is not None]
         while not finished.wait(_POLL):
             _raise_any_failure(members)
             if time.monotonic() > deadline:

@@ -14,7 +14,7 @@ from .. import _checks as checks
 from .._blocks.emulated_link import EmulatedLink
 from .._blocks.link_monitor import BLOCK_FIGURES
 from .._blocks.running import run
-from .._config.link import LinkConfig, link_config
+from .._config.link import LinkConfig, link_config, resolved
 from .._files import plots
 from .._files.block_log import BlockLog
 from .._files.recordings import sigmf_stem
@@ -36,6 +36,7 @@ _LINES = (
     ("Innovation", "normalised_innovation", ".2f", " (1 when the model fits)"),
     ("Speed", "blocks_per_second", ".0f", " blocks/s"),
     ("Late blocks", "late_blocks", "d", ""),
+    ("Behind clock", "behind_clock_blocks", "d", " (of the late ones)"),
     ("Lost feedback", "lost_feedback", "d", ""),
     ("Missed frames", "missed_frames", "d", ""),
 )
@@ -84,10 +85,10 @@ class _History:
 
 
 def _title(config: LinkConfig) -> str:
-    settings = config.settings
+    frame, loop = resolved(config).frame, resolved(config).loop
     return (
-        f"{config.antennas} antennas, {settings.pilots} pilots in {settings.block_length} symbols, "
-        f"design {settings.design}, delay {settings.delay}"
+        f"{frame.antennas} antennas, {frame.pilots} pilots in {frame.block_length} symbols, "
+        f"design {loop.design}, delay {loop.delay}"
     )
 
 
@@ -126,7 +127,8 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             options.record,
             options.save_trace,
         )
-    history = _History(config._blocks or 1)
+    blocks = resolved(config).run.blocks
+    history = _History(blocks or 1)
     if options.plot:
         listeners.append(history.add)
     if options.out:
@@ -147,7 +149,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         save_totals()  # so that even a killed run leaves its settings
         gc.freeze()  # a full collection of all the imported modules would cost tens of blocks
         try:
-            with shared.output_kept_clean(), shared.progress_bar(config._blocks, " blocks") as bar:
+            with shared.output_kept_clean(), shared.progress_bar(blocks, " blocks") as bar:
                 run(link, options.timeout, on_tick=lambda: bar.update(link.monitor.blocks - bar.n))
         except (KeyboardInterrupt, TimeoutError):
             with contextlib.suppress(OSError):  # keep what was learned, and the first error

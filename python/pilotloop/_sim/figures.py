@@ -1,6 +1,7 @@
 """The figures of merit of docs/maths.md. NaN stands for one that cannot be known."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 FORMAT_VERSION = 1
@@ -43,7 +44,8 @@ class Average:
         self._sums = [0.0] * len(Score._fields)
         self._counts = [0] * len(Score._fields)
 
-    def add(self, score: Score) -> None:
+    def add(self, score: Sequence[float]) -> None:
+        """Takes a Score, or its fields."""
         for index, value in enumerate(score):
             if value == value:
                 self._sums[index] += value

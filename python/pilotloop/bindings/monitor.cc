@@ -1,101 +1,75 @@
-// The bytes of the blocks' private messages. A layout has a letter a field: i for an integer, f for
-// a real number, and a for a complex array, which is stored as its length and then its entries.
 #include "arrays.h"
 
-#include <cstring>
-#include <optional>
+#include <pilotloop/sim/monitor.h>
 
 namespace pilotloop::bindings {
 namespace {
 
-template <class Value> void append(std::string& body, const Value* values, std::size_t count = 1)
-{
-    body.append(reinterpret_cast<const char*>(values), count * sizeof(Value));
-}
+using StartTuple = std::tuple<Index, std::int64_t, std::int64_t, Complex>;
 
-py::bytes pack_records(std::string_view layout, const std::vector<py::tuple>& records)
-{
-    std::string body;
-    for (const py::tuple& record : records) {
-        if (record.size() != layout.size())
-            throw py::value_error("a record has the wrong number of fields");
-        for (std::size_t field = 0; field < layout.size(); ++field) {
-            if (layout[field] == 'i') {
-                const auto whole = record[field].cast<std::int64_t>();
-                append(body, &whole);
-            } else if (layout[field] == 'f') {
-                const auto real = record[field].cast<double>();
-                append(body, &real);
-            } else {
-                const auto array = record[field].cast<Array>();
-                const std::int64_t length = array.size();
-                append(body, &length);
-                append(body, array.data(), array.size());
-            }
+/// Keeps the newest block that was scored, since its vectors are seldom asked for.
+struct BoundMonitor : Monitor {
+    using Monitor::Monitor;
+    ScoredBlock newest;
+
+    py::list as_rows(std::vector<ScoredBlock> scored)
+    {
+        py::list rows;
+        for (const ScoredBlock& block : scored) {
+            const FrameReport& frame = block.frame;
+            rows.append(py::make_tuple(
+                frame.epoch, frame.block, frame.sent_at, int(frame.late), int(frame.behind_clock),
+                int(block.missed), frame.lost_feedback, frame.innovation,
+                py::make_tuple(frame.predicted_snr, block.beam_snr, block.perfect_snr, block.nmse,
+                               block.signal, block.distortion, block.bit_errors, block.bits)));
         }
-    }
-    return body;
-}
-
-struct Reader {
-    std::string_view rest;
-
-    const char* take(std::size_t count, std::size_t size)
-    {
-        if (count > rest.size() / size)
-            throw py::value_error("it is cut short");
-        return std::exchange(rest, rest.substr(count * size)).data();
+        if (!scored.empty())
+            newest = std::move(scored.back());
+        return rows;
     }
 
-    template <class Value> Value scalar()
+    py::list score(const py::array_t<Sample, py::array::c_style>& symbols,
+                   const std::vector<StartTuple>& tuples)
     {
-        Value value;
-        std::memcpy(&value, take(1, sizeof value), sizeof value);
-        if (!std::isfinite(value))
-            throw py::value_error("it is not finite");
-        return value;
+        std::vector<DataStart> starts;
+        for (const auto& [position, epoch, block, gain] : tuples)
+            starts.push_back({position, epoch, block, gain});
+        return as_rows(without_gil([&, data = symbols.data(), count = symbols.size()] {
+            add_symbols(data, count, starts);
+            return score_ready();
+        }));
     }
 
-    Array array(std::optional<Index> expected)
+    py::tuple newest_vectors()
     {
-        const auto length = scalar<std::int64_t>();
-        if (expected && length != *expected)
-            throw py::value_error("it is for a link of another size");
-        const char* entries = take(length, sizeof(Complex));
-        Array values(length);
-        std::memcpy(values.mutable_data(), entries, values.nbytes());
-        if (expected && !is_finite(values))
-            throw py::value_error("it is not finite");
-        return values;
+        const FrameReport& frame = newest.frame;
+        newest.channel.resize(frame.weights.size());
+        return py::make_tuple(Array(newest.channel.size(), newest.channel.data()),
+                              to_flat_array(frame.weights),
+                              Array(frame.pilots.size(), frame.pilots.data()));
     }
 };
-
-py::list unpack_records(std::string_view layout, std::string_view body,
-                        const std::vector<std::optional<Index>>& lengths)
-{
-    Reader reader{body};
-    py::list records;
-    do {
-        py::tuple record(layout.size());
-        for (std::size_t field = 0, arrays = 0; field < layout.size(); ++field) {
-            if (layout[field] == 'i')
-                record[field] = reader.scalar<std::int64_t>();
-            else if (layout[field] == 'f')
-                record[field] = reader.scalar<double>();
-            else
-                record[field] = reader.array(lengths.at(arrays++));
-        }
-        records.append(record);
-    } while (!layout.empty() && !reader.rest.empty());
-    return records;
-}
 
 } // namespace
 
 void bind_monitor(py::module_& module)
 {
-    module.def("pack_records", &pack_records);
-    module.def("unpack_records", &unpack_records);
+    py::class_<BoundMonitor>(module, "Monitor")
+        .def(py::init([](Index antennas, Index most_waiting, bool with_data, bool count_bits,
+                         bool any_phase) {
+            if (antennas < 1 || most_waiting < 1)
+                throw py::value_error("antennas and most_waiting must be positive");
+            return BoundMonitor({antennas, most_waiting, with_data, count_bits, any_phase});
+        }))
+        .def("add_frames", &Monitor::add_frames)
+        .def("add_truths", &Monitor::add_truths)
+        .def("is_full", &Monitor::is_full)
+        .def("score", &BoundMonitor::score)
+        .def("score_rest",
+             [](BoundMonitor& monitor, std::int64_t last_block) {
+                 return monitor.as_rows(monitor.score_rest(last_block));
+             })
+        .def("newest_vectors", &BoundMonitor::newest_vectors);
 }
 
 } // namespace pilotloop::bindings

@@ -1,7 +1,25 @@
 from collections.abc import Sequence
 from typing import Any
 
-def pack_records(layout: str, records: Sequence[tuple[Any, ...]], /) -> bytes: ...
-def unpack_records(
-    layout: str, body: bytes, lengths: Sequence[int | None], /
-) -> list[tuple[Any, ...]]: ...
+from numpy.typing import NDArray
+
+# A row is epoch, block, sent_at, late, behind_clock, missed, lost_feedback, innovation, and a
+# tuple with the fields of a Score.
+class Monitor:
+    def __init__(
+        self,
+        antennas: int,
+        most_waiting: int,
+        with_data: bool,
+        count_bits: bool,
+        any_phase: bool,
+        /,
+    ) -> None: ...
+    def add_frames(self, reports: bytes, /) -> None: ...
+    def add_truths(self, reports: bytes, /) -> None: ...
+    def is_full(self) -> bool: ...
+    def score(
+        self, symbols: NDArray[Any], starts: Sequence[tuple[int, int, int, complex]], /
+    ) -> list[tuple[Any, ...]]: ...
+    def score_rest(self, last_block: int, /) -> list[tuple[Any, ...]]: ...
+    def newest_vectors(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]: ...

@@ -1,0 +1,87 @@
+// Matches what was sent with the true channel and with what was heard, and scores each block.
+#pragma once
+
+#include <pilotloop/link/frame_report.h>
+
+#include <deque>
+#include <limits>
+#include <string_view>
+
+namespace pilotloop {
+
+struct TruthReport {
+    std::int64_t epoch = 0, block = 0;
+    std::vector<Complex> channel;
+
+    template <class Archive> void visit(Archive& archive) { archive(epoch, block, channel); }
+};
+
+/// Where a block's data begins among the equalised symbols.
+struct DataStart {
+    Index position;
+    std::int64_t epoch, block;
+    Complex gain;
+};
+
+/// One block's figures as linear values. NaN stands for one that cannot be known.
+struct ScoredBlock {
+    static constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
+
+    FrameReport frame;
+    std::vector<Complex> channel; ///< empty without a truth
+    bool missed = false;          ///< it had data, and none was heard
+    double beam_snr = unknown, perfect_snr = unknown, nmse = unknown;
+    double signal = unknown, distortion = unknown, bit_errors = unknown, bits = unknown;
+};
+
+/// Frames, truths and symbols each come in order, but any of them may run ahead of the others.
+class Monitor {
+public:
+    struct Options {
+        Index antennas;
+        Index most_waiting; ///< beyond this many frames, the oldest is scored with what it has
+        bool with_data, count_bits, any_phase;
+    };
+
+    explicit Monitor(const Options& options) : options_(options) {}
+
+    /// These take reports one after another, as linalg/archive.h writes them. If one is bad, they
+    /// take none and throw std::invalid_argument.
+    void add_frames(std::string_view bytes);
+    void add_truths(std::string_view bytes);
+    /// `starts` must be in order, and within the symbols.
+    void add_symbols(const Sample* symbols, Index count, const std::vector<DataStart>& starts);
+
+    bool is_full() const
+    {
+        return Index(std::max(frames_.size(), truths_.size())) > options_.most_waiting;
+    }
+    /// Scores the blocks for which nothing more will come.
+    std::vector<ScoredBlock> score_ready();
+    /// Scores all. Unheard frames count as missed only if `last_block` was sent: in a run that was
+    /// stopped early they are still on their way.
+    std::vector<ScoredBlock> score_rest(std::int64_t last_block);
+
+private:
+    struct Reception {
+        std::int64_t epoch, block;
+        Complex gain;
+        std::vector<Sample> symbols;
+    };
+
+    const FrameReport* first_heard_frame() const;
+    bool awaits_symbols(const FrameReport& frame) const;
+    bool awaits_truth(const FrameReport& frame) const;
+    void score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored);
+    void score_data(const Reception& heard, ScoredBlock& block);
+
+    Options options_;
+    std::deque<FrameReport> frames_;
+    std::deque<TruthReport> truths_;
+    std::deque<Reception> receptions_;
+    bool receiving_ = false; ///< whether symbols without a start belong to the last reception
+    std::int64_t truth_epoch_ = -1, truth_block_ = -1; ///< the newest
+    Vector sent_, equalised_;
+};
+
+} // namespace pilotloop

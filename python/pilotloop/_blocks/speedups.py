@@ -1,0 +1,151 @@
+"""The tricks that lean on the insides of CPython, GNU Radio or Linux, each with a plain fallback.
+
+PILOTLOOP_PLAIN_BLOCKS=1 in the environment selects the fallbacks. The results are the same.
+"""
+
+import contextlib
+import ctypes
+import os
+import struct
+import sys
+import threading
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .._checks import Array
+
+ENABLED = os.environ.get("PILOTLOOP_PLAIN_BLOCKS", "0") in ("", "0")
+LARGEST_CHUNK = 4096  # output items a call, unless the block or its user sets another limit
+
+_COUNT = struct.Struct(">I")
+_WRITABLE = 0x200
+_CONNECT_CODE = gr.hier_block2.connect.__code__, gr.hier_block2.msg_connect.__code__
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_view_of = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
+
+
+class KeptThreadState:
+    """Stops pybind11 from building and freeing a Python thread state around every callback."""
+
+    def __init__(self) -> None:
+        self._thread: int | None = None
+
+    def keep(self) -> None:
+        if ENABLED:
+            self._thread, self._token = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+
+    def release(self) -> None:
+        if self._thread == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._token)
+        self._thread = None
+
+
+def buffer_view(capsule: Any, item: np.dtype[Any], count: int) -> Array:
+    """A stream's buffer as an array. GNU Radio's own way defines a new class at every call."""
+    if not ENABLED:
+        view: Array = gr.gateway.pointer_to_ndarray(_address_in(capsule, None), item, count)
+        return view
+    return np.frombuffer(
+        _view_of(_address_in(capsule, None), count * item.itemsize, _WRITABLE), item
+    )
+
+
+@cache
+def _serial_form(name: str) -> tuple[bytes, bytes]:
+    """What PMT writes before and after the count of the bytes, in a pair of `name` and bytes."""
+    sample = pmt.serialize_str(pmt.cons(pmt.intern(name), pmt.make_u8vector(1, 0)))
+    count_at = sample.index(_COUNT.pack(1), len(name))
+    return sample[:count_at], sample[count_at + _COUNT.size : -1]
+
+
+def named_bytes(name: str, body: bytes) -> Any:
+    """The PMT pair of a symbol and bytes. Its serial form spares a Python integer for each byte."""
+    if not ENABLED:
+        return pmt.cons(pmt.intern(name), pmt.init_u8vector(len(body), list(body)))
+    prefix, padding = _serial_form(name)
+    return pmt.deserialize_str(b"".join((prefix, _COUNT.pack(len(body)), padding, body)))
+
+
+def bytes_named(name: str, pair: Any) -> bytes | None:
+    """The bytes in a pair from named_bytes(), or None for any other PMT."""
+    with contextlib.suppress(ValueError, RuntimeError, TypeError):
+        if ENABLED:
+            prefix, padding = _serial_form(name)
+            serial: bytes = pmt.serialize_str(pair)
+            if serial.startswith(prefix):
+                return serial[len(prefix) + _COUNT.size + len(padding) :]
+        elif pmt.eq(pmt.car(pair), pmt.intern(name)) and pmt.is_u8vector(pmt.cdr(pair)):
+            return bytes(pmt.u8vector_elements(pmt.cdr(pair)))
+    return None
+
+
+class FixedChunk:
+    """Makes the scheduler offer one size of output to a block with inputs and outputs.
+
+    With no input, the scheduler halves its request down to the output multiple, and calls
+    forecast() each time. One size makes that one call, where it would be thirteen. The multiple is
+    set only while the block runs, since GNU Radio would size the buffers by it and break any cap.
+    """
+
+    def __init__(self, gateway: Any) -> None:
+        self._gateway = gateway
+        self._smallest_buffer = sys.maxsize
+        gateway.set_max_noutput_items(LARGEST_CHUNK)
+
+    def fix(self) -> None:
+        # Allocating a buffer overwrites its cap with its size. A cap raised under lock() is not
+        # applied, so only the smallest size seen is safe.
+        if (size := self._gateway.max_output_buffer(0)) > 0:
+            self._smallest_buffer = min(self._smallest_buffer, size)
+            if ENABLED and self._gateway.is_set_max_noutput_items():
+                chunk = min(self._gateway.max_noutput_items(), self._smallest_buffer // 2)
+                self._gateway.set_output_multiple(max(1, chunk))
+
+    def release(self) -> None:
+        self._gateway.set_output_multiple(1)
+
+
+def connecting_graph() -> Any:
+    """The top block or hierarchical block whose connect() or msg_connect() is calling, or None."""
+    frame = sys._getframe(1) if ENABLED else None
+    while frame is not None and frame.f_code not in _CONNECT_CODE:
+        frame = frame.f_back
+    return None if frame is None else frame.f_locals.get("self")
+
+
+def process_cores() -> set[int]:
+    """The cores of the process, from any thread. A thread started by a block inherits only one."""
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(os.getpid())  # the main thread's, which is never moved
+    return set(range(os.cpu_count() or 1))
+
+
+def choose_core(cpu: int | None) -> int | None:
+    """One core for a link's Python blocks: by default the one that the calling thread is on.
+
+    The blocks take turns at the GIL, and handing it from core to core costs more than their work.
+    """
+    if not hasattr(os, "sched_setaffinity"):
+        return None
+    if cpu is None:
+        cpu = ctypes.CDLL(None).sched_getcpu() if ENABLED else -1
+    elif cpu >= 0 and cpu not in process_cores():
+        raise ValueError(f"cpu {cpu} is not among this process's cores")
+    return cpu if cpu >= 0 else None
+
+
+def move_to_core(core: int) -> None:
+    """Moves the calling thread. An affinity that the user gave the block is applied after this."""
+    with contextlib.suppress(OSError):
+        os.sched_setaffinity(0, {core})
+        # A woken thread would only find the GIL taken, so it should not interrupt the holder.
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
