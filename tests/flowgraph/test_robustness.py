@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pmt
 import pytest
@@ -87,21 +84,6 @@ def test_a_finished_flowgraph_runs_again_with_the_same_result():
         results.append((link.monitor.blocks, link.monitor.summary()["beam_snr_db"]))
     assert results == [results[0]] * 3
     assert results[0][0] == 50
-
-
-def test_blocks_without_a_python_reference_keep_working():
-    program = """
-import gc
-from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
-rows = []
-link = EmulatedLink(pl.link_config(blocks=100, feedback_loss=0.1), rows.append)
-del link.transmitter, link.emulator, link.receiver, link.monitor
-gc.collect()
-pl.run(link, timeout=20, on_tick=gc.collect)
-print(len(rows))
-"""
-    assert subprocess.check_output([sys.executable, "-c", program], timeout=60) == b"100\n"
 
 
 def pdu(samples=(1, 2, 3), **changes):

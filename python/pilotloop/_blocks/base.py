@@ -161,7 +161,7 @@ class Block(gr.basic_block):
         self.gateway._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def to_basic_block(self) -> Any:
-        lifetime.keep_while_connected(self, self)
+        lifetime.keep_until_owned(self)
         return super().to_basic_block()
 
     def start(self) -> bool:
@@ -252,8 +252,8 @@ class HierBlock(gr.hier_block2):
     """The base of our hierarchical blocks. Like a Block, it lives as long as its flowgraph."""
 
     def to_basic_block(self) -> Any:
-        lifetime.keep_while_connected(self, self)
-        return super().to_basic_block()
+        lifetime.members_of(self).blocks.add(self)
+        return gr.hier_block2.__getattr__(self, "to_basic_block")()
 
 
 def require_config(config: Any) -> LinkConfig:

@@ -3,9 +3,13 @@
 GNU Radio holds no reference to a Python block, and crashes if one is freed while connected. So the
 graph that connects a block is given a reference to it. That is an ordinary reference, and the
 garbage collector frees even a graph to which one of its blocks' callbacks refers.
+
+A block is not told who connects it, so importing this module adds two methods to gr.hier_block2.
+They take note of each connection, and pass it on unchanged.
 """
 
 import _thread
+import contextlib
 import gc
 import threading
 import weakref
@@ -13,14 +17,38 @@ from typing import Any
 
 from gnuradio import gr
 
-from . import speedups
-
-_MEMBERS, _OWNED = "_pilotloop_members", "_pilotloop_owned"  # attributes that we add
 _FEWEST_NEW_BLOCKS = 8  # between two collections; about one link
 
+
+class _Members:
+    """What one graph has connected. It lasts as long as that graph or the graph around it.
+
+    Disconnecting releases nothing, since GNU Radio still runs a block after msg_disconnect().
+    """
+
+    def __init__(self) -> None:
+        self.blocks: set[Any] = set()
+        self.inner: set[_Members] = set()
+        self.port_edges: list[tuple[Any, tuple[Any, ...]]] = []  # each with its graph
+
+    def has_blocks(self) -> bool:
+        return bool(self.blocks) or any(members.has_blocks() for members in self.inner)
+
+    def __del__(self) -> None:
+        """An edge to a graph's own message port holds the graph, which would never be freed."""
+        if self.port_edges and self.has_blocks():
+            for graph, edge in self.port_edges:
+                with contextlib.suppress(ValueError, RuntimeError):  # if it is gone already
+                    graph.primitive_msg_disconnect(*edge)
+            graph.disconnect_all()
+
+
+# The keys are GNU Radio's unique ids.
 _blocks: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+_graphs: weakref.WeakValueDictionary[int, _Members] = weakref.WeakValueDictionary()
+_owned: weakref.WeakSet[Any] = weakref.WeakSet()
+_ownerless: set[Any] = set()  # kept for good
 _running: set[Any] = set()
-_kept_for_good: dict[int, Any] = {}
 _collect_at = 2 * _FEWEST_NEW_BLOCKS
 
 
@@ -30,12 +58,18 @@ def register(block: Any) -> None:
     if len(_blocks) >= _collect_at:
         gc.collect()
         _collect_at = len(_blocks) + max(_FEWEST_NEW_BLOCKS, len(_blocks) // 4)
-    _blocks[id(block)] = block
+    _blocks[block.unique_id()] = block
 
 
 def live_blocks() -> list[Any]:
     # valuerefs() is a copy, so other threads may be making blocks.
     return [block for reference in _blocks.valuerefs() if (block := reference()) is not None]
+
+
+def keep_until_owned(block: Any) -> None:
+    """For a block that may be on its way to a graph that is no gr.hier_block2."""
+    if block not in _owned:
+        _ownerless.add(block)
 
 
 def started(block: Any) -> None:
@@ -46,22 +80,12 @@ def stopped(block: Any) -> None:
     _running.discard(block)
 
 
-def keep_while_connected(block: Any, kept: Any) -> None:
-    """Called by block.to_basic_block(), which is all that a block learns of being connected."""
-    graph = speedups.connecting_graph()
-    if graph is None:
-        if _OWNED not in vars(block):  # it may be on its way to a graph that we cannot see
-            _kept_for_good[id(kept)] = kept
-    elif graph is not block:
-        _members(graph)[id(kept)] = kept
-        vars(block)[_OWNED] = True
-
-
-def _members(graph: Any) -> dict[int, Any]:
-    if _MEMBERS not in vars(graph) and isinstance(graph, gr.top_block):
-        weakref.finalize(graph, _stop_dropped, graph.to_top_block()).atexit = False
-    members: dict[int, Any] = vars(graph).setdefault(_MEMBERS, {})
-    return members
+def members_of(graph: Any) -> _Members:
+    if "_pilotloop_members" not in vars(graph):
+        vars(graph)["_pilotloop_members"] = _graphs.setdefault(graph.unique_id(), _Members())
+        if isinstance(graph, gr.top_block):
+            weakref.finalize(graph, _stop_dropped, graph.to_top_block()).atexit = False
+    return _graphs[graph.unique_id()]
 
 
 def _stop_dropped(top_block: Any) -> None:
@@ -77,21 +101,39 @@ def _stop_dropped(top_block: Any) -> None:
         _thread.start_new_thread(stop, ())
 
 
-def _hier_to_basic_block(hier_block: Any) -> Any:
-    keep_while_connected(hier_block, _members(hier_block))
-    return gr.hier_block2.__getattr__(hier_block, "to_basic_block")()
+def _own(graph: Any, end: Any) -> None:
+    key = end.unique_id()
+    if (block := _blocks.get(key)) is not None:
+        members_of(graph).blocks.add(block)
+        _owned.add(block)
+        _ownerless.discard(block)
+    elif isinstance(end, gr.hier_block2_pb) and key != graph.unique_id():
+        # It may lose its Python object, or get a block of ours only later.
+        members_of(graph).inner.add(_graphs.setdefault(key, _Members()))
 
 
-def _follow_hier_blocks() -> None:
-    """Makes every hierarchical block hand its members on to the graph that connects it.
+def _primitive_connect(graph: Any, *edge: Any) -> None:
+    for end in edge[::2]:
+        _own(graph, end)
+    gr.hier_block2.__getattr__(graph, "primitive_connect")(*edge)
 
-    A user's own may lose its Python object while connected, and may be connected before any block
-    of ours is put into it. The object itself is not kept, so other programs see no change.
-    """
-    gr.hier_block2.to_basic_block = _hier_to_basic_block
-    for older in gc.get_objects():  # where these are connected is not known
+
+def _primitive_msg_connect(graph: Any, *edge: Any) -> None:
+    for end in edge[::2]:
+        _own(graph, end)
+    gr.hier_block2.__getattr__(graph, "primitive_msg_connect")(*edge)
+    for end in edge[::2]:
+        if end.unique_id() == graph.unique_id():
+            members_of(graph).port_edges.append((end, edge))
+
+
+def _watch_connections() -> None:
+    gr.hier_block2.primitive_connect = _primitive_connect
+    gr.hier_block2.primitive_msg_connect = _primitive_msg_connect
+    for older in gc.get_objects():  # these may be connected already, to graphs unknown
         if issubclass(type(older), gr.hier_block2) and not isinstance(older, gr.top_block):
-            _kept_for_good[id(_members(older))] = _members(older)
+            with contextlib.suppress(RuntimeError):  # if it is not initialised yet
+                _ownerless.add(members_of(older))
 
 
-_follow_hier_blocks()
+_watch_connections()

@@ -23,7 +23,6 @@ LARGEST_CHUNK = 4096  # output items a call, unless the block or its user sets a
 
 _COUNT = struct.Struct(">I")
 _WRITABLE = 0x200
-_CONNECT_CODE = gr.hier_block2.connect.__code__, gr.hier_block2.msg_connect.__code__
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -111,14 +110,6 @@ class FixedChunk:
 
     def release(self) -> None:
         self._gateway.set_output_multiple(1)
-
-
-def connecting_graph() -> Any:
-    """The top block or hierarchical block whose connect() or msg_connect() is calling, or None."""
-    frame = sys._getframe(1) if ENABLED else None
-    while frame is not None and frame.f_code not in _CONNECT_CODE:
-        frame = frame.f_back
-    return None if frame is None else frame.f_locals.get("self")
 
 
 def process_cores() -> set[int]:

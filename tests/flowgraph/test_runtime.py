@@ -1,0 +1,83 @@
+"""Dropped flowgraphs, capped buffers, and the plain fallbacks. Each needs a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
+from links import figures, run_link
+
+LIFETIMES = str(Path(__file__).parents[1] / "lifetimes.py")
+SUMMARY = """
+import json, sys
+from links import run_link
+print(json.dumps(run_link(**json.loads(sys.argv[1]))))
+"""
+
+
+def output_of(*arguments, **environment):
+    path = os.pathsep.join([str(Path(LIFETIMES).parent), os.environ.get("PYTHONPATH", "")])
+    environment = os.environ | {"PYTHONPATH": path} | environment
+    lines = subprocess.check_output([sys.executable, *arguments], env=environment, timeout=120)
+    return json.loads(lines.splitlines()[-1])
+
+
+@pytest.mark.skipif(not Path("/proc/sysvipc/shm").exists(), reason="needs Linux's /proc")
+@pytest.mark.parametrize(
+    "kind", ["finished", "called_back", "never_run", "failed", "timed_out", "nested", "running"]
+)
+def test_dropped_flowgraphs_leave_nothing_that_grows(kind):
+    """The program turns the garbage collector off, as if it were slow to come."""
+    early, late = output_of(LIFETIMES, "drop", kind, "24")
+    for name in ("segments", "threads", "files", "blocks"):
+        assert late[name] - early[name] < 12, name  # under one for each later graph
+    assert late["highest_block_number"] <= 4  # GNU Radio reuses the numbers of freed blocks
+
+
+@pytest.mark.parametrize("way", ["plain", "nested", "filled_later", "before_import", "unseen"])
+def test_blocks_that_python_no_longer_names_keep_working(way):
+    assert output_of(LIFETIMES, "keep", way) == [70, 70]
+
+
+@pytest.mark.parametrize("block", ["transmitter", "emulator", "receiver"])
+@pytest.mark.parametrize("waveform", [False, True])
+def test_a_capped_buffer_changes_no_result(block, waveform):
+    link = EmulatedLink(pl.link_config(blocks=30, waveform=waveform))
+    getattr(link, block).set_max_output_buffer(512)
+    expected = figures(run_link(blocks=30, waveform=waveform))
+    pl.run(link, timeout=20)
+    assert figures(link.monitor.summary()) == pytest.approx(expected, rel=1e-4)
+    if block == "emulator":
+        assert link.emulator.max_output_buffer(0) * 8 <= max(4096, os.sysconf("SC_PAGESIZE"))
+    pl.run(link, timeout=20)
+    assert link.monitor.blocks == 30
+
+
+def test_real_time_runs_with_every_buffer_capped():
+    link = EmulatedLink(pl.link_config(blocks=100, realtime=True, waveform=True))
+    for block in (link.transmitter, link.emulator, link.receiver):
+        block.set_max_output_buffer(512)
+    pl.run(link, timeout=20)
+    assert link.monitor.blocks == 100
+
+
+@pytest.mark.parametrize(
+    "environment", [{"PILOTLOOP_PLAIN_BLOCKS": "1"}, {"GR_CONF_DEFAULT_BUFFER_SIZE": "4096"}]
+)
+def test_the_fallbacks_and_small_default_buffers_change_no_result(environment):
+    settings = {"blocks": 60, "delay": 2, "feedback_loss": 0.1}
+    summary = output_of("-c", SUMMARY, json.dumps(settings), **environment)
+    assert figures(summary) == figures(run_link(**settings))
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs Linux")
+def test_the_blocks_run_on_the_chosen_core_and_leave_the_caller_alone():
+    cores, seen = os.sched_getaffinity(0), []
+    config = pl.link_config(blocks=3, cpu=max(cores))
+    pl.run(EmulatedLink(config, lambda row: seen.append(os.sched_getaffinity(0))), timeout=20)
+    assert seen == [{max(cores)}] * 3
+    assert os.sched_getaffinity(0) == cores
