@@ -27,11 +27,12 @@ Pulse::Pulse(Index samples_per_symbol) : rate_(samples_per_symbol)
     const auto at = [this](double sample) {
         return root_raised_cosine(sample / rate_ - half_span) / std::sqrt(rate_);
     };
-    taps_.resize(2 * half_span * rate_ + 2, phases + 1);
+    Eigen::MatrixXd taps(2 * half_span * rate_ + 2, phases + 1);
     for (Index phase = 0; phase <= phases; ++phase) {
-        for (Index tap = 0; tap < taps_.rows(); ++tap)
-            taps_(tap, phase) = at(tap - static_cast<double>(phase) / phases);
+        for (Index tap = 0; tap < taps.rows(); ++tap)
+            taps(tap, phase) = at(tap - static_cast<double>(phase) / phases);
     }
+    matched_ = Resampler(taps);
     shaping_.resize(2 * half_span + 1, rate_);
     for (Index sample = 0; sample < rate_; ++sample) {
         for (Index symbol = 0; symbol < shaping_.rows(); ++symbol)
@@ -82,24 +83,18 @@ void Pulse::shape(const Samples& symbols, Samples& samples) const
     }
 }
 
-Vector Pulse::match(In samples, const Alignment& at, Index count) const
+Samples Pulse::match(SampleSpan samples, const Alignment& at, Index count) const
 {
     const double earliest = at.start - half_span * rate_;
     const Index first = std::floor(earliest);
-    Vector steady = Vector::Zero(static_cast<Index>(at.step * count) + taps_.rows() + 2);
+    Samples steady = Samples::Zero(static_cast<Index>(at.step * count) + matched_.length() + 2);
     const Index from = std::max<Index>(first, 0),
-                to = std::min(first + steady.size(), samples.rows);
-    const Complex turn = std::polar(1.0, -2.0 * M_PI * at.frequency);
-    Complex phase = std::polar(1.0, -2.0 * M_PI * at.frequency * (from - at.start));
-    for (Index sample = from; sample < to; ++sample, phase *= turn)
-        steady(sample - first) = samples(sample, 0) * phase;
-
-    Vector symbols(count);
-    for (Index symbol = 0; symbol < count; ++symbol) {
-        const double position = earliest - first + symbol * at.step;
-        const Index whole = position, fraction = (position - whole) * phases + 0.5;
-        symbols(symbol) = taps_.col(fraction).dot(steady.segment(whole, taps_.rows()));
-    }
+                to = std::min(first + steady.size(), samples.size);
+    if (from < to)
+        mix(samples.data + from, to - from, -at.frequency * (from - at.start), -at.frequency,
+            &steady(from - first));
+    Samples symbols(count);
+    matched_.apply(steady.data(), earliest - first, at.step, count, symbols.data());
     return symbols;
 }
 

@@ -1,6 +1,7 @@
 #include <pilotloop/air/synchroniser.h>
 
 #include <algorithm>
+#include <numeric>
 
 namespace pilotloop {
 namespace {
@@ -8,7 +9,6 @@ namespace {
 // The search covers +-0.2 cycles a symbol, finely enough for a preamble of some forty symbols.
 constexpr Index frequency_bins = 51;
 constexpr double bin_width = 1.0 / 125;
-constexpr Index search_chunk = 64;
 constexpr std::size_t most_candidates = 3;
 
 /// Subtracts from `heard` the known symbols at their least-squares gains, and returns the gains.
@@ -38,67 +38,90 @@ double newton_step(const Known& known, Vector slope, const Vector& residual, dou
 
 double bin_frequency(Index bin) { return (bin - frequency_bins / 2) * bin_width; }
 
-/// For each timing in half symbols, the energy that `known` explains at each frequency.
-Eigen::MatrixXd explained_energy(const Known& known, const Vector& halves, Index timings)
+/// The timings with the highest scores. A preamble that is clear enough for its header to be read
+/// scores far above nearly all noise.
+std::vector<Index> shortlist(const Eigen::VectorXf& scores)
 {
-    Eigen::MatrixXd energy = Eigen::MatrixXd::Zero(timings, frequency_bins);
-    Matrix sums(search_chunk, frequency_bins);
-    for (int branch = 0; branch < branch_count; ++branch) {
-        const Index size = std::count(known.branches.begin(), known.branches.end(), branch);
-        Matrix shifted(timings, size), templates(size, frequency_bins);
-        for (Index i = 0, used = 0; i < known.symbols.size(); ++i) {
-            if (known.branches[i] != branch)
-                continue;
-            shifted.col(used) = halves.segment(2 * i, timings);
-            const Complex turn = std::polar(1.0, -2.0 * M_PI * bin_width * i);
-            Complex value = std::conj(known.symbols(i)) *
-                            std::polar(1.0 / std::sqrt(size), -2.0 * M_PI * bin_frequency(0) * i);
-            for (Index bin = 0; bin < frequency_bins; ++bin, value *= turn)
-                templates(used, bin) = value;
-            ++used;
-        }
-        for (Index first = 0; first < timings; first += search_chunk) {
-            const Index rows = std::min(search_chunk, timings - first);
-            multiply(shifted.middleRows(first, rows), templates, sums.topRows(rows));
-            energy.middleRows(first, rows) += sums.topRows(rows).cwiseAbs2();
-        }
-    }
-    return energy;
+    std::vector<Index> timings(scores.size());
+    std::iota(timings.begin(), timings.end(), 0);
+    const Index count = std::min(scores.size(), 32 + scores.size() / 128);
+    std::partial_sort(timings.begin(), timings.begin() + count, timings.end(),
+                      [&](Index a, Index b) { return scores(a) > scores(b); });
+    timings.resize(count);
+    return timings;
 }
 
 } // namespace
 
-std::vector<Alignment> search(const Pulse& pulse, In samples, const Known& known, double from,
-                              double length, double least_explained)
+PreambleSearch::PreambleSearch(const Known& known)
+    : coherence_(known.symbols, known.branches, 2), length_(known.symbols.size())
+{
+    for (Index i = 0; i < length_; ++i)
+        members_[known.branches[i]].push_back(i);
+    for (int branch = 0; branch < branch_count; ++branch) {
+        const Index size = members_[branch].size();
+        templates_[branch].resize(frequency_bins, size);
+        for (Index member = 0; member < size; ++member) {
+            const Index i = members_[branch][member];
+            for (Index bin = 0; bin < frequency_bins; ++bin)
+                templates_[branch](bin, member) =
+                    std::conj(known.symbols(i)) *
+                    std::polar(1.0 / std::sqrt(size), -2.0 * M_PI * bin_frequency(bin) * i);
+        }
+    }
+}
+
+Eigen::MatrixXd PreambleSearch::explained(const Samples& halves,
+                                          const std::vector<Index>& timings) const
+{
+    const Index count = timings.size();
+    Eigen::MatrixXd energy = Eigen::MatrixXd::Zero(frequency_bins, count);
+    Eigen::RowVectorXd total = Eigen::RowVectorXd::Constant(count, 1e-300);
+    Matrix sums(frequency_bins, count);
+    for (int branch = 0; branch < branch_count; ++branch) {
+        Matrix heard(members_[branch].size(), count);
+        for (Index k = 0; k < count; ++k) {
+            for (Index member = 0; member < heard.rows(); ++member)
+                heard(member, k) = halves(timings[k] + 2 * members_[branch][member]);
+        }
+        multiply(templates_[branch], heard, sums);
+        energy += sums.cwiseAbs2();
+        total += heard.colwise().squaredNorm();
+    }
+    return energy * total.cwiseInverse().asDiagonal();
+}
+
+std::vector<Alignment> PreambleSearch::find(const Pulse& pulse, SampleSpan samples, double from,
+                                            double length, double least_explained) const
 {
     const double rate = pulse.samples_per_symbol();
-    const Index timings = std::ceil(2.0 * length / rate), count = known.symbols.size();
-    const Vector halves = pulse.match(samples, {from, rate / 2, 0.0}, timings + 2 * count);
-    const Eigen::MatrixXd energy = explained_energy(known, halves, timings);
-    const RealVector power = halves.cwiseAbs2();
-    RealVector total = RealVector::Constant(timings, 1e-300);
-    for (Index i = 0; i < count; ++i)
-        total += power.segment(2 * i, timings);
-    RealVector shares = energy.rowwise().maxCoeff().cwiseQuotient(total);
+    const Index count = std::ceil(2.0 * length / rate);
+    const Samples halves = pulse.match(samples, {from, rate / 2, 0.0}, count + 2 * length_);
+    const std::vector<Index> timings = shortlist(coherence_.scores(halves, count));
+    const Eigen::MatrixXd shares = explained(halves, timings);
+    Eigen::RowVectorXd best = shares.colwise().maxCoeff();
 
     std::vector<Alignment> found;
-    Index timing = 0, bin = 0;
-    while (found.size() < most_candidates && shares.maxCoeff(&timing) > least_explained) {
-        energy.row(timing).maxCoeff(&bin);
-        found.push_back({from + timing * rate / 2, rate, bin_frequency(bin) / rate});
-        const Index first = std::max<Index>(timing - 1, 0);
-        shares.segment(first, std::min(timing + 2, timings) - first).setZero();
+    Index pick = 0, bin = 0;
+    while (found.size() < most_candidates && best.maxCoeff(&pick) > least_explained) {
+        shares.col(pick).maxCoeff(&bin);
+        found.push_back({from + timings[pick] * rate / 2, rate, bin_frequency(bin) / rate});
+        for (Index k = 0; k < best.size(); ++k) {
+            if (std::abs(timings[k] - timings[pick]) <= 1)
+                best(k) = 0.0;
+        }
     }
     return found;
 }
 
-Match refine(const Pulse& pulse, In samples, const Known& known, Alignment at, int iterations)
+Match refine(const Pulse& pulse, SampleSpan samples, const Known& known, Alignment at,
+             int iterations)
 {
     const Index count = known.symbols.size();
     const Vector ramp =
         RealVector::LinSpaced(count, 0, count - 1) * Complex(0, -2 * M_PI * at.step);
     for (int done = 0;; ++done) {
-        const Vector heard = pulse.match(samples, at, count);
+        const Vector heard = pulse.match(samples, at, count).cast<Complex>();
         Vector residual = heard;
         const Vector gains = remove_known(known, residual);
         if (done >= iterations) {
@@ -107,7 +130,8 @@ Match refine(const Pulse& pulse, In samples, const Known& known, Alignment at, i
                     rest / static_cast<double>(count - branch_count - 1), gains};
         }
         const double nudge = at.step / 16; // a whole number of the pulse's phases
-        const Vector later = pulse.match(samples, {at.start + nudge, at.step, at.frequency}, count);
+        const Vector later =
+            pulse.match(samples, {at.start + nudge, at.step, at.frequency}, count).cast<Complex>();
         at.start += newton_step(known, (later - heard) / nudge, residual, 0.3 * at.step);
         at.frequency += newton_step(known, ramp.cwiseProduct(heard), residual, bin_width / at.step);
     }

@@ -2,20 +2,6 @@
 
 namespace pilotloop {
 
-void propagate(Window<const Sample> sent, In channel, In noise, double amplitude, Sample* heard)
-{
-    for (Index item = 0; item < sent.cols; ++item) {
-        Eigen::Array2d by_real = Eigen::Array2d::Zero(), by_imag = by_real;
-        for (Index antenna = 0; antenna < sent.rows; ++antenna) {
-            const Eigen::Array2d gain(channel(antenna, 0).real(), channel(antenna, 0).imag());
-            by_real += gain * sent(antenna, item).real();
-            by_imag += gain * sent(antenna, item).imag();
-        }
-        const Complex signal(by_real(0) - by_imag(1), by_real(1) + by_imag(0));
-        heard[item] = Sample(signal + amplitude * noise(item, 0));
-    }
-}
-
 TruthScore against_truth(In channel, In weights, In estimate, bool any_phase)
 {
     const auto truth = channel.eigen().col(0), guess = estimate.eigen().col(0);

@@ -15,6 +15,13 @@ struct FrameLayout {
     Index known_symbols() const { return pilots + references.size(); }
     Index symbols() const { return known_symbols() + data_symbols; }
 
+    /// The beam's gain, from a frame's first known_symbols() as they were heard.
+    Complex measured_gain(const Samples& heard) const
+    {
+        const Index count = references.size();
+        return references.dot(heard.segment(pilots, count).cast<Complex>()) / double(count);
+    }
+
     void require_pilots(In given) const
     {
         if (given.rows != antennas || given.cols != pilots)

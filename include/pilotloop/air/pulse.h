@@ -4,6 +4,11 @@
 
 namespace pilotloop {
 
+struct SampleSpan {
+    const Sample* data;
+    Index size;
+};
+
 /// Where a frame lies in the received samples.
 struct Alignment {
     double start;     ///< the first symbol's peak, in samples
@@ -28,13 +33,13 @@ public:
     /// Symbol k peaks at sample (k + half_span) sps of `samples`, which takes both tails too.
     void shape(const Samples& symbols, Samples& samples) const;
     /// The matched filter at each symbol's peak, less the carrier offset. Outside `samples` is 0.
-    Vector match(In samples, const Alignment& at, Index count) const;
+    Samples match(SampleSpan samples, const Alignment& at, Index count) const;
 
 private:
     static constexpr Index phases = 256;
 
     Index rate_;
-    Eigen::MatrixXd taps_;    // a column for each phase
+    Resampler matched_;
     Eigen::MatrixXf shaping_; // symbols in reach x samples of one symbol
 };
 

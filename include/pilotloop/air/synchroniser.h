@@ -20,11 +20,28 @@ struct Match {
     Vector gains;     ///< of the branches
 };
 
-/// The likeliest places for `known` to start within `length` samples of `from`, best first.
-std::vector<Alignment> search(const Pulse& pulse, In samples, const Known& known, double from,
-                              double length, double least_explained);
+/// Looks for known symbols at every half symbol and carrier offset. A cheap score that ignores the
+/// offset picks the timings, so that only a few need a test at each frequency.
+class PreambleSearch {
+public:
+    explicit PreambleSearch(const Known& known);
+
+    /// The likeliest alignments that start within `length` samples of `from`, best first.
+    std::vector<Alignment> find(const Pulse& pulse, SampleSpan samples, double from, double length,
+                                double least_explained) const;
+
+private:
+    /// The share of the energy that the symbols explain: a row a frequency, a column a timing.
+    Eigen::MatrixXd explained(const Samples& halves, const std::vector<Index>& timings) const;
+
+    Coherence coherence_;
+    std::vector<Index> members_[branch_count]; // each branch's symbols
+    Matrix templates_[branch_count];           // frequencies x members
+    Index length_;
+};
 
 /// Gauss-Newton steps in timing and frequency, from a start within a quarter of a symbol.
-Match refine(const Pulse& pulse, In samples, const Known& known, Alignment at, int iterations);
+Match refine(const Pulse& pulse, SampleSpan samples, const Known& known, Alignment at,
+             int iterations);
 
 } // namespace pilotloop

@@ -5,10 +5,6 @@
 
 namespace pilotloop {
 
-/// heard = x h + amplitude noise, for each column x of `sent`. Unlike a blocked product, this
-/// rounds a sample the same way however many are asked for at once.
-void propagate(Window<const Sample> sent, In channel, In noise, double amplitude, Sample* heard);
-
 struct TruthScore {
     double beam_gain;    ///< |v h|^2
     double perfect_gain; ///< |h|^2

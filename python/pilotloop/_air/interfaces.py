@@ -7,6 +7,7 @@ import numpy as np
 from .. import _native
 from .._config.parts import FrameConfig
 from .._randomness import Stream, generator
+from .demodulator import Demodulator
 from .frame import HEADER
 from .symbols import chirp
 
@@ -21,15 +22,24 @@ def _layout(frame: FrameConfig) -> _native.FrameLayout:
 class SymbolLevel:
     """One item is one symbol, and stream tags stand in for a header."""
 
+    tagged = True
+
     def __init__(self, frame: FrameConfig) -> None:
         self._frame = frame
 
     def modulator(self) -> _native.Modulator:
         return _native.symbol_modulator(_layout(self._frame))
 
+    def demodulator(self, report_misses: bool = False, start_delay: int = 0) -> Demodulator:
+        """It misses no frame, since each comes with its tag."""
+        measure_gain = self._frame.gain == "reference"
+        return Demodulator(_native.symbol_demodulator(_layout(self._frame), measure_gain))
+
 
 class SingleCarrier:
     """A pulse-shaped waveform, whose receiver gets nothing but samples."""
+
+    tagged = False
 
     def __init__(self, frame: FrameConfig) -> None:
         self._frame = frame
@@ -42,6 +52,14 @@ class SingleCarrier:
         turns = generator(frame.seed, Stream.HOPPING).random((4 * _HOPS, frame.antennas))
         hops = np.exp(2j * np.pi * turns) / math.sqrt(frame.antennas)
         return _native.carrier_modulator(self._format, hops, frame.sample_scale, frame.timed_bursts)
+
+    def demodulator(self, report_misses: bool = False, start_delay: int = 0) -> Demodulator:
+        """Lock-step needs a report of each frame that was missed, from sample `start_delay` on."""
+        frame = self._frame
+        first_block = -start_delay // frame.frame_items if report_misses else None
+        return Demodulator(
+            _native.carrier_demodulator(self._format, frame.symbol_rate, first_block)
+        )
 
 
 def air_interface(frame: FrameConfig) -> SymbolLevel | SingleCarrier:

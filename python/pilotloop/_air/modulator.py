@@ -11,6 +11,7 @@ from .._randomness import Stream, generator
 from . import frame
 
 _FULL_SCALE = 0.999
+_BRANCHES = np.r_[frame.PREAMBLE_BRANCHES, np.arange(len(frame.SCRAMBLER)) % 4]
 _HOPS = 251  # sets of random beams, used in turn
 
 
@@ -31,7 +32,7 @@ class Modulator:
         # A frame's beams are its four branches, one for each pilot, and then the data's.
         self._beams = np.zeros((4 + settings.pilots + 1, antennas), dtype=complex)
         payload = np.full(settings.reference_symbols + settings.data_symbols, settings.pilots)
-        self._beam_of = np.r_[frame.BRANCHES, 4 + np.arange(settings.pilots), 4 + payload]
+        self._beam_of = np.r_[_BRANCHES, 4 + np.arange(settings.pilots), 4 + payload]
         self._symbols = np.ones(len(self._beam_of), dtype=complex)  # a pilot is all in its beam
 
     def headroom(self, peak: float) -> float:
@@ -58,7 +59,7 @@ class Modulator:
         if trusted:
             beams[:4:2] = beam
         beams[4:-1], beams[-1] = pilots, beam
-        header = frame.Header(epoch, block % frame.BLOCK_MODULUS, self._hash, count)
-        symbols[: len(frame.BRANCHES)] = frame.known_symbols(header)
+        header = (epoch, block % frame.BLOCK_MODULUS, self._hash, count)
+        symbols[: len(_BRANCHES)] = frame.HEADER.encode(header)
         symbols[-len(payload) :] = payload
         return self._pulse.shape(symbols, self._scale * beams, self._beam_of)

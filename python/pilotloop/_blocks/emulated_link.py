@@ -6,7 +6,8 @@ from typing import Any
 from gnuradio import analog, channels, digital, gr
 
 from .._air.symbols import QPSK
-from .._config.link import LinkConfig
+from .._config.link import LinkConfig, resolved
+from .._config.parts import ChannelConfig, FrameConfig
 from .._randomness import Stream, generator
 from .channel_emulator import channel_emulator
 from .ends import receiver, transmitter
@@ -15,16 +16,18 @@ from .link_monitor import link_monitor
 from .recorders import trace_recorder
 
 
-def impairments(config: LinkConfig) -> Any:
+def _impairments(frame: FrameConfig, channel: ChannelConfig) -> list[Any]:
     """GNU Radio's own model of two radios that share no clock. The emulator has added the noise."""
-    settings = config.settings
-    return channels.channel_model(
+    if not (channel.cfo_hz or channel.clock_ppm or channel.receiver_gain_db):
+        return []  # it takes much of a core at a radio's rate, even to change nothing
+    model = channels.channel_model(
         noise_voltage=0.0,
-        frequency_offset=settings.cfo_hz / (settings.symbol_rate * settings.samples_per_symbol),
-        epsilon=1 + 1e-6 * settings.clock_ppm,
-        taps=[10 ** (settings.receiver_gain_db / 20)],
+        frequency_offset=channel.cfo_hz / (frame.symbol_rate * frame.samples_per_symbol),
+        epsilon=1 + 1e-6 * channel.clock_ppm,
+        taps=[10 ** (channel.receiver_gain_db / 20)],
         block_tags=True,
     )
+    return [model]
 
 
 class EmulatedLink(gr.top_block):
@@ -36,7 +39,8 @@ class EmulatedLink(gr.top_block):
         save_trace: str | None = None,
     ) -> None:
         gr.top_block.__init__(self, "pilotloop")
-        seed = int(generator(config.settings.seed, Stream.DATA).integers(1, 2**31))
+        link = resolved(config)
+        seed = int(generator(link.channel.seed, Stream.DATA).integers(1, 2**31))
         self.transmitter = transmitter(config)
         self.emulator = channel_emulator(config)
         self.receiver = receiver(config, record)
@@ -46,12 +50,12 @@ class EmulatedLink(gr.top_block):
             digital.chunks_to_symbols_bc(QPSK.tolist()),
             self.transmitter,
             self.emulator,
-            *([impairments(config)] if config.settings.waveform else []),
+            *_impairments(link.frame, link.channel),
             self.receiver,
             self.monitor,
         )
         returned: tuple[Any, str] = self.receiver, "feedback"
-        if config.settings.feedback_loss:
+        if link.channel.feedback_loss:
             lossy = feedback_channel(config)
             self.msg_connect(*returned, lossy, "in")
             returned = lossy, "out"

@@ -13,7 +13,6 @@ from .._files.recordings import GrowingTrace, SigmfRecording
 from . import feedback, messages, tags
 from .base import Block, LinkBlock, log
 from .messages import Malformed
-from .waveform_deframer import RX_TIME
 
 _LONGEST_WAIT = 256  # blocks
 
@@ -29,7 +28,7 @@ class SampleRecorder(Block):
         self._recording.start_capture()
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        for position in tags.positions(self, len(inputs[0]), RX_TIME):
+        for position in tags.positions(self, len(inputs[0]), tags.RX_TIME):
             self._recording.start_capture(position)
         self._recording.write(inputs[0])
         self.consume(0, len(inputs[0]))

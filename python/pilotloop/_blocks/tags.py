@@ -8,6 +8,7 @@ import pmt
 FRAME = pmt.intern("pilotloop_frame")  # on a frame's first item: (epoch, block)
 DATA = pmt.intern("pilotloop_data")  # on the first item after the pilots: (symbol count, gain)
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
+RX_TIME = pmt.intern("rx_time")  # from a radio
 
 
 # Each private value is one PMT, since every call into PMT counts at a block a millisecond.
@@ -53,6 +54,25 @@ def spans(block: Any, count: int, key: Any) -> Iterator[tuple[int, int, Any]]:
         yield start, stop, values.get(start)
 
 
-def require_framed(untagged_items: int, frame_length: int) -> None:
-    if untagged_items > 2 * frame_length:
-        raise ValueError("its input has no frame tags: it must come from the framer, tags and all")
+def data_tags(block: Any, count: int) -> list[tuple[int, int, float]]:
+    """The DATA tags on the next `count` input items, in order: position, symbol count, gain."""
+    return [(at, *read_data(value)) for at, value in sorted(positions(block, count, DATA).items())]
+
+
+class FrameReader:
+    """Reads a stream's FRAME tags, and refuses a stream that starts without any."""
+
+    def __init__(self, frame_items: int) -> None:
+        self._items_to_wait, self._framed = 2 * frame_items, False
+
+    def read(self, block: Any, count: int) -> list[tuple[int, int, int]]:
+        """Those on the next `count` input items, in order: position, epoch, block."""
+        found = sorted(positions(block, count, FRAME).items())
+        if not self._framed:
+            self._items_to_wait -= found[0][0] if found else count
+            if self._items_to_wait < 0:
+                raise ValueError(
+                    "its input has no frame tags: it must come from the framer, tags and all"
+                )
+            self._framed = bool(found)
+        return [(at, *read_frame(value)) for at, value in found]

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._air.demodulator import Demodulator, Heard
-from .._config.settings import DEFAULT_ANTENNAS, FRAME_SETTINGS, Settings
+from .._air import air_interface
+from .._config.link import link_config, resolved
+from .._config.settings import FRAME_SETTINGS
 from .._files.recordings import recorded_settings
 from .._files.request import Request
 from .._files.sample_files import open_sigmf
@@ -42,22 +43,22 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     flags = {
         name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None
     }
-    settings = Settings(waveform=True, **stored | flags)
+    frame = resolved(link_config(waveform=True, **stored | flags)).frame
     shared.check_output("--out", options.out, [str(path)])
 
     def work() -> int:
-        demodulator = Demodulator(settings, settings.antennas or DEFAULT_ANTENNAS)
+        demodulator = air_interface(frame).demodulator()
+        data = np.empty(_CHUNK + frame.frame_items, np.complex64)  # more than one chunk can yield
         signal, noise, symbols = 0.0, 0.0, 0
         with atomic_write(options.out) if options.out else contextlib.nullcontext() as out:
             for first in range(0, len(samples), _CHUNK):
-                for heard in demodulator.feed(np.asarray(samples[first : first + _CHUNK, 0])):
-                    if isinstance(heard, Heard):
-                        signal += abs(heard.gain) ** 2
-                        noise += heard.noise_variance
-                        symbols += len(heard.data)
-                        if out:
-                            out.write(heard.data.astype(np.complex64).tobytes())
-            if not demodulator.frames:
+                count, reports, _ = demodulator.receive(samples[first : first + _CHUNK, 0], data)
+                signal += sum(report.data_power or 0.0 for report in reports)
+                noise += sum(report.noise_variance or 0.0 for report in reports)
+                symbols += count
+                if out:
+                    out.write(data[:count].tobytes())
+            if not demodulator.status()["frames"]:
                 raise RuntimeError(f"{path} holds no frame with these settings")
         result = {**demodulator.status(), "symbols": symbols, "snr_db": decibels(signal, noise)}
         if options.json:

@@ -13,7 +13,6 @@ import numpy as np
 
 from .._designs import UserDesign, cvxpy_solver
 from .._model.model import ChannelModel
-from .._randomness import Stream, generator
 from .._sim import channels
 from .inputs import Inputs
 from .models import Models
@@ -86,32 +85,7 @@ class LinkConfig:
         self._link.announce()
 
     def _make_channel(self, seed: int) -> channels.Channel:
-        part, rng = self._link.channel, generator(seed, Stream.CHANNEL)
-        channel: channels.Channel
-        if part.model is None:
-            assert part.trace is not None
-            channel = channels.Replay(part.trace, part.trace_scale)
-        elif part.fading == "jakes":
-            space = part.model._space.without_empty_directions()
-            channel = channels.Jakes(space, part.doppler, rng)
-        else:
-            space = part.model._space.without_empty_directions()
-            channel = channels.GaussMarkov(space, part.model._fading, rng)
-        return channels.Oscillators(
-            channel,
-            part.antennas,
-            generator(seed, Stream.PHASE),
-            per_antenna=part.antenna_phases,
-            per_block=part.common_phase,
-        )
-
-    def _retune(self, emulated: channels.Channel) -> None:
-        part, channel = self._link.channel, getattr(emulated, "inner", emulated)
-        if isinstance(channel, channels.Jakes):
-            channel.set_doppler(part.doppler)
-        elif isinstance(channel, channels.GaussMarkov) and channel.fading.order == 1:
-            assert part.model is not None
-            channel.fading = part.model._fading
+        return channels.make_channel(self._link.channel, seed)
 
 
 class Link:

@@ -1,25 +1,16 @@
 #include "arrays.h"
 
+#include <pilotloop/air/carrier_demodulator.h>
 #include <pilotloop/air/carrier_modulator.h>
+#include <pilotloop/air/symbol_demodulator.h>
 #include <pilotloop/air/symbol_modulator.h>
 
 namespace pilotloop::bindings {
 namespace {
 
-using Place = std::tuple<double, double, double>;
 using Bits = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
 using Indices = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 constexpr Index longest_frame = Index{1} << 23; // samples
-
-Alignment alignment(const Place& place)
-{
-    const auto [start, step, frequency] = place;
-    if (!(std::abs(start) < 1e12 && step >= 1.0 && step <= 128.0 && std::abs(frequency) <= 1.0))
-        throw py::value_error("the start, step or frequency is out of range");
-    return {start, step, frequency};
-}
-
-Place place(const Alignment& at) { return {at.start, at.step, at.frequency}; }
 
 Known known(const Array& symbols, const Bits& branches)
 {
@@ -31,6 +22,7 @@ Known known(const Array& symbols, const Bits& branches)
     return both;
 }
 
+using HeaderFields = std::tuple<std::uint8_t, std::uint16_t, std::uint16_t, std::uint16_t>;
 using SampleArray = py::array_t<Sample, py::array::c_style | py::array::forcecast>;
 using Buffer = py::array_t<Sample, py::array::c_style>; // written in place, so never converted
 
@@ -55,7 +47,24 @@ void bind_formats(py::module_& module)
         .def(py::init([](const Array& preamble, const Bits& branches, const Array& scrambler) {
             return HeaderFormat(known(preamble, branches),
                                 columns(scrambler, "scrambler", any, 1).eigen().col(0));
-        }));
+        }))
+        .def_property_readonly("length", &HeaderFormat::length)
+        .def("encode",
+             [](const HeaderFormat& self, const HeaderFields& fields) {
+                 const auto [epoch, block, hash, count] = fields;
+                 return to_flat_array(self.encode({epoch, block, hash, count}).symbols);
+             })
+        .def("decode",
+             [](const HeaderFormat& self, const Array& heard,
+                const Array& gains) -> std::optional<HeaderFields> {
+                 const auto header =
+                     self.decode(columns(heard, "symbols", self.length(), 1).eigen(),
+                                 columns(gains, "gains", branch_count, 1).eigen());
+                 if (!header)
+                     return std::nullopt;
+                 return HeaderFields{header->epoch, header->block, header->settings_hash,
+                                     header->data_count};
+             });
 
     py::class_<CarrierFormat>(module, "CarrierFormat")
         .def(py::init([](const FrameLayout& layout, const HeaderFormat& header, Index rate,
@@ -111,76 +120,79 @@ void bind_modulators(py::module_& module)
                });
 }
 
+py::tuple demodulate(Demodulator& self, const SampleArray& items,
+                     const std::vector<std::tuple<Index, int, std::int64_t>>& frame_tags,
+                     const std::vector<std::tuple<Index, Index, double>>& data_tags, Buffer& out)
+{
+    require(items.ndim() == 1 && out.ndim() == 1, "the items and the output must have one axis");
+    Received received{items.data(), items.size(), {}, {}};
+    for (const auto& [position, epoch, block] : frame_tags)
+        received.frame_tags.push_back({position, epoch, block});
+    for (const auto& [position, count, gain] : data_tags)
+        received.data_tags.push_back({position, count, gain});
+    std::vector<PilotReport> reports;
+    std::vector<DataStart> starts;
+    Sample* const symbols = out.mutable_data();
+    const Index room = out.size(), produced = without_gil([&] {
+                                       reports = self.receive(received);
+                                       return self.data().take(symbols, room, starts);
+                                   });
+
+    py::list reported, started;
+    for (const PilotReport& report : reports) {
+        py::object pilots = py::none();
+        if (report.pilots.size() > 0)
+            pilots = SampleArray(report.pilots.size(), report.pilots.data());
+        reported.append(py::make_tuple(report.epoch, report.block, pilots, report.noise_variance,
+                                       report.data_power));
+    }
+    for (const DataStart& start : starts)
+        started.append(py::make_tuple(start.position, start.epoch, start.block, start.gain));
+    return py::make_tuple(produced, reported, started);
+}
+
+void bind_demodulators(py::module_& module)
+{
+    py::class_<Demodulator>(module, "Demodulator")
+        .def("receive", &demodulate, py::arg(), py::arg(), py::arg(), py::arg().noconvert())
+        .def("has_data", [](Demodulator& self) { return !self.data().empty(); })
+        .def("heard_other_settings", &Demodulator::heard_other_settings)
+        .def("status", &Demodulator::status);
+
+    module.def("symbol_demodulator",
+               [](const FrameLayout& layout, bool measure_gain) -> std::unique_ptr<Demodulator> {
+                   return std::make_unique<SymbolDemodulator>(layout, measure_gain);
+               });
+    module.def("carrier_demodulator",
+               [](const CarrierFormat& format, double symbol_rate,
+                  std::optional<std::int64_t> first_block) -> std::unique_ptr<Demodulator> {
+                   return std::make_unique<CarrierDemodulator>(format, symbol_rate, first_block);
+               });
+}
+
 } // namespace
 
 void bind_air(py::module_& module)
 {
     bind_formats(module);
     bind_modulators(module);
+    bind_demodulators(module);
     py::class_<Pulse>(module, "Pulse")
         .def(py::init<Index>())
         .def_property_readonly("peak_gain", &Pulse::peak_gain)
-        .def("shape",
-             [](const Pulse& self, const Array& sent, const Array& rows, const Indices& beam_of) {
-                 const In symbols = columns(sent, "symbols", beam_of.size(), 1);
-                 const In beams = columns(rows, "beams");
-                 const auto [least, most] =
-                     std::minmax_element(beam_of.data(), beam_of.data() + symbols.rows);
-                 if (*least < 0 || *most >= beams.cols)
-                     throw py::value_error("a symbol's beam is out of range");
-                 const Index count =
-                     (symbols.rows + 2 * Pulse::half_span) * self.samples_per_symbol();
-                 py::array_t<Sample> samples({count, beams.rows});
-                 self.shape(symbols, beams, beam_of.data(),
-                            {samples.mutable_data(), beams.rows, count, beams.rows});
-                 return samples;
-             })
-        .def("match",
-             [](const Pulse& self, const Array& samples, const Place& at, Index count) {
-                 if (count < 1 || count > longest_frame)
-                     throw py::value_error("count is out of range");
-                 const In heard = columns(samples, "samples", any, 1);
-                 return to_flat_array(self.match(heard, alignment(at), count));
-             })
-        .def("search",
-             [](const Pulse& self, const Array& samples, const Array& symbols, const Bits& branches,
-                double from, double length, double least_explained) {
-                 if (!(std::abs(from) < 1e12 && length >= 1.0 && length <= longest_frame))
-                     throw py::value_error("the span to search is out of range");
-                 const In heard = columns(samples, "samples", any, 1);
-                 const Known wanted = known(symbols, branches);
-                 std::vector<Place> places;
-                 without_gil([&] {
-                     for (const Alignment& at :
-                          search(self, heard, wanted, from, length, least_explained))
-                         places.push_back(place(at));
-                 });
-                 return places;
-             })
-        .def("refine", [](const Pulse& self, const Array& samples, const Array& symbols,
-                          const Bits& branches, const Place& at, int iterations) {
-            const Match match = refine(self, columns(samples, "samples", any, 1),
-                                       known(symbols, branches), alignment(at), iterations);
-            return py::make_tuple(place(match.at), match.explained, match.noise,
-                                  to_flat_array(match.gains));
-        });
-
-    py::class_<HeaderCode>(module, "HeaderCode")
-        .def(py::init([](const Array& scrambler) {
-            return HeaderCode(columns(scrambler, "scrambler", any, 1).eigen().col(0));
-        }))
-        .def("encode",
-             [](const HeaderCode& self, const py::bytes& bytes, const Array& preamble) {
-                 const In first = columns(preamble, "preamble", any, 1);
-                 Array symbols(first.rows + self.length());
-                 const Out both = writable(symbols);
-                 both.eigen().topRows(first.rows) = first.eigen();
-                 self.encode(bytes, both.block(first.rows, 0, self.length(), 1));
-                 return symbols;
-             })
-        .def("decode", [](const HeaderCode& self, const Array& heard, const Array& gains) {
-            return py::bytes(self.decode(columns(heard, "symbols", self.length(), 1),
-                                         columns(gains, "gains", branch_count, 1)));
+        .def("shape", [](const Pulse& self, const Array& sent, const Array& rows,
+                         const Indices& beam_of) {
+            const In symbols = columns(sent, "symbols", beam_of.size(), 1);
+            const In beams = columns(rows, "beams");
+            const auto [least, most] =
+                std::minmax_element(beam_of.data(), beam_of.data() + symbols.rows);
+            if (*least < 0 || *most >= beams.cols)
+                throw py::value_error("a symbol's beam is out of range");
+            const Index count = (symbols.rows + 2 * Pulse::half_span) * self.samples_per_symbol();
+            py::array_t<Sample> samples({count, beams.rows});
+            self.shape(symbols, beams, beam_of.data(),
+                       {samples.mutable_data(), beams.rows, count, beams.rows});
+            return samples;
         });
 
     module.def("peak", [](const Array& symbols) {

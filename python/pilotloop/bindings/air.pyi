@@ -1,31 +1,17 @@
+from collections.abc import Sequence
+
 from .._checks import Array
 
-Place = tuple[float, float, float]  # start, step, frequency
+HeaderFields = tuple[int, int, int, int]  # epoch, block, settings hash, data count
+# Epoch, block, pilots (None: not heard), and if measured, the noise variance and the data's power.
+PilotReport = tuple[int, int, Array | None, float | None, float | None]
+DataStart = tuple[int, int, int, complex]  # position, epoch, block, gain
 
 class Pulse:
     def __init__(self, samples_per_symbol: int, /) -> None: ...
     @property
     def peak_gain(self) -> float: ...
     def shape(self, symbols: Array, beams: Array, beam_of: Array, /) -> Array: ...
-    def match(self, samples: Array, at: Place, count: int, /) -> Array: ...
-    def search(
-        self,
-        samples: Array,
-        symbols: Array,
-        branches: Array,
-        start: float,
-        length: float,
-        least_explained: float,
-        /,
-    ) -> list[Place]: ...
-    def refine(
-        self, samples: Array, symbols: Array, branches: Array, at: Place, iterations: int, /
-    ) -> tuple[Place, float, float, Array]: ...  # the place, explained share, noise, gains
-
-class HeaderCode:
-    def __init__(self, scrambler: Array, /) -> None: ...
-    def encode(self, header: bytes, preamble: Array, /) -> Array: ...  # the preamble comes first
-    def decode(self, heard: Array, gains: Array, /) -> bytes: ...
 
 def peak(symbols: Array, /) -> float: ...
 
@@ -34,6 +20,10 @@ class FrameLayout:
 
 class HeaderFormat:
     def __init__(self, preamble: Array, branches: Array, scrambler: Array, /) -> None: ...
+    @property
+    def length(self) -> int: ...
+    def encode(self, header: HeaderFields, /) -> Array: ...  # the preamble comes first
+    def decode(self, heard: Array, gains: Array, /) -> HeaderFields | None: ...
 
 class CarrierFormat:
     def __init__(
@@ -61,3 +51,21 @@ def symbol_modulator(layout: FrameLayout, /) -> Modulator: ...
 def carrier_modulator(
     format: CarrierFormat, hops: Array, scale: float, bursts: bool, /
 ) -> Modulator: ...
+
+class Demodulator:
+    def receive(
+        self,
+        items: Array,
+        frame_tags: Sequence[tuple[int, int, int]],
+        data_tags: Sequence[tuple[int, int, float]],
+        out: Array,
+        /,
+    ) -> tuple[int, list[PilotReport], list[DataStart]]: ...
+    def has_data(self) -> bool: ...
+    def heard_other_settings(self) -> bool: ...
+    def status(self) -> list[tuple[str, float]]: ...
+
+def symbol_demodulator(layout: FrameLayout, measure_gain: bool, /) -> Demodulator: ...
+def carrier_demodulator(
+    format: CarrierFormat, symbol_rate: float, first_block: int | None, /
+) -> Demodulator: ...

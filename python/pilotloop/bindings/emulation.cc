@@ -2,11 +2,47 @@
 #include "arrays.h"
 
 #include <pilotloop/sim/emulation.h>
+#include <pilotloop/sim/propagation.h>
 
 namespace pilotloop::bindings {
 namespace {
 
-using Samples = py::array_t<Sample, py::array::c_style>;
+using SampleBuffer = py::array_t<Sample, py::array::c_style>;
+using Noise = std::variant<GaussianNoise*, Array>; // a source, or the draws themselves
+
+std::vector<ChannelSpan> channel_spans(const std::vector<std::pair<Index, Array>>& given,
+                                       Index antennas, Index count)
+{
+    std::vector<ChannelSpan> spans;
+    for (const auto& [start, gains] : given) {
+        if (start < (spans.empty() ? 0 : spans.back().start) || start > count)
+            throw py::value_error("the channels must start in order, within the items sent");
+        spans.push_back(
+            {start, columns(gains, "the channel", antennas, 1).eigen().col(0).cast<Sample>()});
+    }
+    return spans;
+}
+
+void emulate(const SampleBuffer& sent, const std::vector<std::pair<Index, Array>>& channels,
+             const Noise& noise, SampleBuffer& heard)
+{
+    const Index count = heard.size();
+    if (sent.ndim() != 2 || sent.shape(0) > count)
+        throw py::value_error("each row sent needs one sample heard");
+    const auto* source = std::get_if<GaussianNoise*>(&noise);
+    if (source ? !*source : std::get<Array>(noise).size() != count)
+        throw py::value_error("each sample heard needs one draw of noise");
+    const Index rows = sent.shape(0), antennas = sent.shape(1);
+    const std::vector<ChannelSpan> spans = channel_spans(channels, antennas, rows);
+    Sample* out = heard.mutable_data();
+    without_gil([&] {
+        if (source)
+            (*source)->fill(out, count);
+        else
+            std::copy_n(std::get<Array>(noise).data(), count, out);
+        propagate({sent.data(), antennas, rows, antennas}, spans, out);
+    });
+}
 
 In as_column(const Array& array) { return {array.data(), array.size(), 1, array.size()}; }
 
@@ -14,18 +50,8 @@ In as_column(const Array& array) { return {array.data(), array.size(), 1, array.
 
 void bind_emulation(py::module_& module)
 {
-    module.def(
-        "propagate",
-        [](const Samples& sent, const Array& channel, const Array& noise, double amplitude,
-           Samples& heard) {
-            if (sent.ndim() != 2 || heard.size() != sent.shape(0) || noise.size() != heard.size())
-                throw py::value_error("each sample heard needs one row sent and one draw of noise");
-            const Index count = sent.shape(0), antennas = sent.shape(1);
-            propagate({sent.data(), antennas, count, antennas},
-                      columns(channel, "the channel", antennas, 1), as_column(noise), amplitude,
-                      heard.mutable_data());
-        },
-        py::arg(), py::arg(), py::arg(), py::arg(), py::arg().noconvert());
+    py::class_<GaussianNoise>(module, "GaussianNoise").def(py::init<std::uint64_t, double>());
+    module.def("propagate", &emulate, py::arg(), py::arg(), py::arg(), py::arg().noconvert());
 
     module.def("against_truth", [](const Array& channel, const Array& weights,
                                    const Array& estimate, double data_snr, bool any_phase) {

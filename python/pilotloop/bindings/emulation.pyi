@@ -1,7 +1,11 @@
 from .._checks import Array
 
+class GaussianNoise:
+    def __init__(self, seed: int, rms: float, /) -> None: ...
+
+# Each channel holds from its row on. `heard` is noise alone where there is no channel or no row.
 def propagate(
-    sent: Array, channel: Array, noise: Array, amplitude: float, heard: Array, /
+    sent: Array, channels: list[tuple[int, Array]], noise: GaussianNoise | Array, heard: Array, /
 ) -> None: ...
 def against_truth(
     channel: Array, weights: Array, estimate: Array, data_snr: float, any_phase: bool, /

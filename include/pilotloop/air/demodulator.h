@@ -1,0 +1,85 @@
+// The receiving half of an air interface: from a stream's items to pilot samples and data.
+#pragma once
+
+#include <pilotloop/linalg/samples.h>
+
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <variant>
+
+namespace pilotloop {
+
+/// What stands in for a header at symbol level. Positions count from the first item given.
+struct FrameTag {
+    Index position;
+    int epoch;
+    std::int64_t block;
+};
+struct DataTag {
+    Index position, count;
+    double gain;
+};
+
+struct Received {
+    const Sample* items;
+    Index count;
+    std::vector<FrameTag> frame_tags; ///< in order
+    std::vector<DataTag> data_tags;   ///< in order
+};
+
+/// One block's feedback. Before the first frame, the epoch is 0.
+struct PilotReport {
+    int epoch;
+    std::int64_t block;
+    Samples pilots;                                   ///< none if they were not heard
+    std::optional<double> noise_variance, data_power; ///< where the receiver measures them
+};
+
+/// Where a block's equalised data begins.
+struct DataStart {
+    Index position;
+    int epoch;
+    std::int64_t block;
+    Complex gain;
+};
+
+/// Equalised data that is ready before the stream has room for it.
+class DataQueue {
+public:
+    bool empty() const { return taken_ == static_cast<Index>(symbols_.size()); }
+    /// The next symbols are this block's, and were heard with this gain.
+    void start_block(int epoch, std::int64_t block, Complex gain);
+    /// Divides by the block's gain, unless that is 0.
+    void equalise(const Sample* heard, Index count);
+    /// Returns how many symbols it wrote to `out`, and adds the blocks that start among them.
+    Index take(Sample* out, Index room, std::vector<DataStart>& starts);
+
+private:
+    std::vector<Sample> symbols_;
+    std::deque<DataStart> starts_;
+    Index taken_ = 0;
+    Sample inverse_gain_ = 1.0f;
+};
+
+/// The result does not depend on how the items are split among calls.
+class Demodulator {
+public:
+    using Status = std::vector<std::pair<std::string, std::variant<std::int64_t, double>>>;
+
+    virtual ~Demodulator() = default;
+
+    /// Takes all the items. The data goes to data().
+    virtual std::vector<PilotReport> receive(const Received& received) = 0;
+    /// Any thread may ask at any time.
+    virtual Status status() const = 0;
+    /// Whether frames have come from a transmitter with other settings.
+    virtual bool heard_other_settings() const { return false; }
+
+    DataQueue& data() { return data_; }
+
+private:
+    DataQueue data_;
+};
+
+} // namespace pilotloop

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <pilotloop/air/pulse.h>
+
+namespace pilotloop {
+
+/// Says where the next frame is expected, from the timing, clock and carrier of those so far.
+class FrameTiming {
+public:
+    FrameTiming(Index frame_symbols, Index samples_per_symbol, double first_start);
+
+    const Alignment& expected() const { return expected_; }
+    double frame_samples() const { return symbols_ * expected_.step; }
+    /// Whether a frame has been heard so lately that expected() is worth a try before a search.
+    bool is_locked() const { return unheard_ < frames_of_lock; }
+
+    /// Moves on by a frame, and returns the best estimate of where the frame just heard was.
+    Alignment heard(const Alignment& measured);
+    /// Moves on by a frame.
+    void missed();
+    /// Follows the removal of so many samples from the front.
+    void shift(Index samples) { expected_.start -= samples; }
+
+private:
+    static constexpr std::int64_t frames_of_lock = 8;
+
+    double symbols_, rate_;
+    Alignment expected_;
+    double run_ = 0;                        // frames heard in a row
+    std::int64_t unheard_ = frames_of_lock; // frames missed in a row
+};
+
+} // namespace pilotloop

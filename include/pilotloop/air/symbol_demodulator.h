@@ -1,0 +1,32 @@
+#pragma once
+
+#include <pilotloop/air/demodulator.h>
+#include <pilotloop/air/frame_layout.h>
+
+#include <atomic>
+
+namespace pilotloop {
+
+/// One item is one symbol, and tags mark the frames.
+class SymbolDemodulator final : public Demodulator {
+public:
+    /// With `measure_gain`, the reference symbols give the gain. Otherwise the data's tag does.
+    SymbolDemodulator(FrameLayout layout, bool measure_gain);
+
+    std::vector<PilotReport> receive(const Received& received) override;
+    Status status() const override { return {{"frames", frames_.load()}}; }
+
+private:
+    /// Takes items with no tag after the first.
+    void hear(const Sample* items, Index count, std::vector<PilotReport>& reports);
+
+    FrameLayout layout_;
+    bool measure_gain_;
+    Samples known_;
+    FrameTag frame_ = {};
+    DataTag data_tag_ = {};
+    Index position_ = 0; // within the frame
+    std::atomic<std::int64_t> frames_ = 0;
+};
+
+} // namespace pilotloop

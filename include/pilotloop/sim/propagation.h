@@ -1,0 +1,33 @@
+// The emulated channel's work on samples.
+#pragma once
+
+#include <pilotloop/linalg/samples.h>
+
+#include <cstdint>
+
+namespace pilotloop {
+
+/// Circular Gaussian noise, by Marsaglia and Tsang's ziggurat over SplitMix64. The draws do not
+/// depend on how they are split among calls.
+class GaussianNoise {
+public:
+    GaussianNoise(std::uint64_t seed, double rms) : state_(seed), deviation_(rms * M_SQRT1_2) {}
+
+    void fill(Sample* out, Index count);
+
+private:
+    std::uint64_t state_;
+    float deviation_; // of each part
+};
+
+/// A channel that holds from item `start` on, until the next one's start.
+struct ChannelSpan {
+    Index start;
+    Samples gains;
+};
+
+/// Adds x h to `heard`, for each column x of `sent`. A sample is rounded the same way however many
+/// are asked for at once.
+void propagate(Window<const Sample> sent, const std::vector<ChannelSpan>& channels, Sample* heard);
+
+} // namespace pilotloop

@@ -1,0 +1,148 @@
+#include <pilotloop/air/carrier_demodulator.h>
+
+#include <algorithm>
+#include <functional>
+
+namespace pilotloop {
+namespace {
+
+constexpr float loudest_sample = 1e30f; // a filter's sum of such samples still fits in a float
+constexpr double least_noise_variance = 1e-50;
+
+bool is_usable(Sample sample)
+{
+    return (std::abs(sample.real()) < loudest_sample) & (std::abs(sample.imag()) < loudest_sample);
+}
+
+} // namespace
+
+CarrierDemodulator::CarrierDemodulator(CarrierFormat format, double symbol_rate,
+                                       std::optional<std::int64_t> first_block)
+    : format_(std::move(format)), symbol_rate_(symbol_rate), report_misses_(first_block),
+      tail_(Pulse::half_span * format_.rate()), finder_(format_),
+      timing_(format_.symbols(), format_.rate(), tail_), next_block_(first_block.value_or(0))
+{
+}
+
+Demodulator::Status CarrierDemodulator::status() const
+{
+    return {{"frames", frames_.load()},
+            {"missed_frames", missed_frames_.load()},
+            {"mismatched_frames", mismatched_frames_.load()},
+            {"carrier_offset_hz", carrier_offset_hz_.load()}};
+}
+
+std::vector<PilotReport> CarrierDemodulator::receive(const Received& received)
+{
+    append(received.items, received.count);
+    std::vector<PilotReport> reports;
+    while (advance(reports))
+        drop_old_samples();
+    carrier_offset_hz_ = timing_.expected().frequency * format_.rate() * symbol_rate_;
+    return reports;
+}
+
+void CarrierDemodulator::append(const Sample* samples, Index count)
+{
+    samples_.erase(samples_.begin(), samples_.begin() + dropped_);
+    dropped_ = 0;
+    const auto fresh = samples_.insert(samples_.end(), samples, samples + count);
+    int unusable = 0; // counting first is vectorised, and replacing is not
+    for (Index n = 0; n < count; ++n)
+        unusable |= !is_usable(samples[n]);
+    if (unusable)
+        std::replace_if(fresh, samples_.end(), std::not_fn(is_usable), Sample());
+}
+
+std::optional<SampleSpan> CarrierDemodulator::samples_until(double start, double symbols) const
+{
+    const Index end = static_cast<Index>(start + symbols * timing_.expected().step) + tail_;
+    if (dropped_ + end > static_cast<Index>(samples_.size()))
+        return std::nullopt;
+    return SampleSpan{samples_.data() + dropped_, end};
+}
+
+void CarrierDemodulator::drop_old_samples()
+{
+    const Index search_start = timing_.expected().start - timing_.frame_samples() / 2;
+    const Index old = std::clamp<Index>(search_start - 2 * tail_, 0, samples_.size() - dropped_);
+    dropped_ += old;
+    timing_.shift(old);
+}
+
+bool CarrierDemodulator::advance(std::vector<PilotReport>& reports)
+{
+    const double start = timing_.expected().start, length = timing_.frame_samples();
+    const Index header = format_.header.length();
+    if (!found_ && timing_.is_locked()) {
+        const auto samples = samples_until(start, header);
+        if (!samples)
+            return false;
+        found_ = finder_.check(*samples, timing_.expected());
+    }
+    if (!found_) {
+        const auto samples = samples_until(start, format_.symbols() / 2.0 + header);
+        if (!samples)
+            return false;
+        found_ = finder_.search(*samples, start - length / 2, length);
+    }
+    if (!found_) {
+        timing_.missed();
+        miss(reports);
+        return true;
+    }
+    const auto samples = samples_until(found_->at.start, header + format_.layout.symbols() - 1);
+    if (!samples)
+        return false;
+    const Alignment at = timing_.heard(found_->at);
+    if (has_our_settings(found_->header))
+        reports.push_back(read(*samples, *found_, at));
+    else
+        miss(reports);
+    found_.reset();
+    return true;
+}
+
+bool CarrierDemodulator::has_our_settings(const Header& header)
+{
+    if (header.settings_hash == format_.settings_hash)
+        return true;
+    mismatched_frames_ += header.settings_hash == other_hash_; // once could be noise
+    other_hash_ = header.settings_hash;
+    return false;
+}
+
+void CarrierDemodulator::miss(std::vector<PilotReport>& reports)
+{
+    missed_frames_ += frames_ > 0;
+    if (report_misses_ && next_block_ >= 0)
+        reports.push_back({epoch_, next_block_, {}, {}, {}});
+    ++next_block_;
+}
+
+PilotReport CarrierDemodulator::read(SampleSpan samples, const FoundFrame& frame, Alignment at)
+{
+    const Header& header = frame.header;
+    const FrameLayout& layout = format_.layout;
+    std::int64_t block = header.block;
+    if (header.epoch == epoch_) {
+        block = std::max(block, header.block_near(next_block_));
+        missed_frames_ += std::max<std::int64_t>(0, block - next_block_);
+    }
+    epoch_ = header.epoch;
+    next_block_ = block + 1;
+    ++frames_;
+
+    const Index count = std::min<Index>(header.data_count, layout.data_symbols);
+    at.start += format_.header.length() * at.step;
+    const Samples heard = format_.pulse.match(samples, at, layout.known_symbols() + count);
+    const Complex gain = layout.measured_gain(heard);
+    if (count > 0) {
+        data().start_block(epoch_, block, gain);
+        data().equalise(&heard(layout.known_symbols()), count);
+    }
+    return {epoch_, block, heard.head(layout.pilots),
+            std::max(frame.noise_variance, least_noise_variance), std::norm(gain)};
+}
+
+} // namespace pilotloop

@@ -1,0 +1,33 @@
+#include <pilotloop/air/demodulator.h>
+
+namespace pilotloop {
+
+void DataQueue::start_block(int epoch, std::int64_t block, Complex gain)
+{
+    starts_.push_back({static_cast<Index>(symbols_.size()), epoch, block, gain});
+    inverse_gain_ = Sample(gain == 0.0 ? 1.0 : 1.0 / gain);
+}
+
+void DataQueue::equalise(const Sample* heard, Index count)
+{
+    symbols_.resize(symbols_.size() + count);
+    outer(heard, &inverse_gain_, {symbols_.data() + symbols_.size() - count, 1, count, 1});
+}
+
+Index DataQueue::take(Sample* out, Index room, std::vector<DataStart>& starts)
+{
+    const Index count = std::min<Index>(room, symbols_.size() - taken_);
+    std::copy_n(symbols_.data() + taken_, count, out);
+    for (; !starts_.empty() && starts_.front().position < taken_ + count; starts_.pop_front()) {
+        starts.push_back(starts_.front());
+        starts.back().position -= taken_;
+    }
+    taken_ += count;
+    if (empty()) {
+        symbols_.clear();
+        taken_ = 0;
+    }
+    return count;
+}
+
+} // namespace pilotloop
