@@ -197,15 +197,15 @@ class Block(gr.basic_block):
         return [1] * ninputs
 
     def handle_general_work(
-        self, room: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
+        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
     ) -> int:
         """GNU Radio calls this in place of general_work()."""
         if self.failure is None:
-            view = speedups.buffer_view
+            views = speedups.buffer_views
             try:
                 return self.process(
-                    list(map(view, inputs, self._input_types, available)),
-                    list(map(view, outputs, self._output_types, [room] * len(outputs))),
+                    views(inputs, self._input_types, available),
+                    views(outputs, self._output_types, [room] * len(outputs)),
                 )
             except BaseException as error:
                 self._fail(error)

@@ -16,18 +16,15 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .. import _native
 from .._checks import Array
 
 ENABLED = os.environ.get("PILOTLOOP_PLAIN_BLOCKS", "0") in ("", "0")
 LARGEST_CHUNK = 4096  # output items a call, unless the block or its user sets another limit
 
 _COUNT = struct.Struct(">I")
-_WRITABLE = 0x200
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_view_of = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
-    ("PyMemoryView_FromMemory", ctypes.pythonapi)
 )
 
 
@@ -47,14 +44,13 @@ class KeptThreadState:
         self._thread = None
 
 
-def buffer_view(capsule: Any, item: np.dtype[Any], count: int) -> Array:
-    """A stream's buffer as an array. GNU Radio's own way defines a new class at every call."""
-    if not ENABLED:
-        view: Array = gr.gateway.pointer_to_ndarray(_address_in(capsule, None), item, count)
-        return view
-    return np.frombuffer(
-        _view_of(_address_in(capsule, None), count * item.itemsize, _WRITABLE), item
-    )
+def _plain_views(capsules: list[Any], items: list[np.dtype[Any]], counts: list[int]) -> list[Array]:
+    addresses = [_address_in(capsule, None) for capsule in capsules]
+    return list(map(gr.gateway.pointer_to_ndarray, addresses, items, counts))
+
+
+# Streams' buffers as arrays. GNU Radio's own way defines a new class for each, at every call.
+buffer_views = _native.buffer_views if ENABLED else _plain_views
 
 
 @cache

@@ -50,10 +50,23 @@ struct BoundMonitor : Monitor {
     }
 };
 
+/// Arrays over the memory that GNU Radio offers a block, for _blocks/speedups.py.
+py::list buffer_views(const py::list& capsules, const py::list& items, const py::list& counts)
+{
+    py::list views(capsules.size());
+    for (std::size_t port = 0; port < capsules.size(); ++port) {
+        const py::capsule capsule = capsules[port];
+        views[port] = py::array(items[port].cast<py::dtype>(), {counts[port].cast<Index>()}, {},
+                                capsule.get_pointer(), capsule);
+    }
+    return views;
+}
+
 } // namespace
 
 void bind_monitor(py::module_& module)
 {
+    module.def("buffer_views", &buffer_views);
     py::class_<BoundMonitor>(module, "Monitor")
         .def(py::init([](Index antennas, Index most_waiting, bool with_data, bool count_bits,
                          bool any_phase) {

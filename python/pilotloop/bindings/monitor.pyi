@@ -1,7 +1,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
+
+def buffer_views(
+    capsules: list[Any], items: list[np.dtype[Any]], counts: list[int], /
+) -> list[NDArray[Any]]: ...
 
 # A row is epoch, block, sent_at, late, behind_clock, missed, lost_feedback, innovation, and a
 # tuple with the fields of a Score.
