@@ -12,6 +12,7 @@ from .._config.link import LinkConfig, resolved
 from .._sim.channels import make_channel, make_noise
 from . import messages, tags
 from .base import LinkBlock
+from .chunks import items_a_call
 
 
 class channel_emulator(LinkBlock):
@@ -27,6 +28,8 @@ class channel_emulator(LinkBlock):
         self._frame, self._emulated = link.frame, link.channel
         if air_interface(link.frame).tagged:
             self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        self.set_max_noutput_items(items_a_call(link))
+        self.set_min_output_buffer(0, 2 * items_a_call(link))
         self._post_truth = self._post_to("truth", messages.TRUTH)
 
     def begin(self) -> None:

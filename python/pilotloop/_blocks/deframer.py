@@ -9,6 +9,7 @@ from .._checks import Array
 from .._config.link import LinkConfig, resolved
 from . import feedback, tags
 from .base import LinkBlock
+from .chunks import items_a_call
 
 
 class deframer(LinkBlock):
@@ -22,6 +23,7 @@ class deframer(LinkBlock):
         link = resolved(config)
         self._air, self._frame_items = air_interface(link.frame), link.frame.frame_items
         self._lock_step, self._start_delay = not link.timing.realtime, config.settings.start_delay
+        self.set_max_noutput_items(items_a_call(link))
         self._publish = self._output("feedback", required=True)
         self.begin()
 

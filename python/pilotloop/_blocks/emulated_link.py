@@ -16,6 +16,17 @@ from .link_monitor import link_monitor
 from .recorders import trace_recorder
 
 
+def _random_qpsk(seed: int) -> list[Any]:
+    own_seed = int(generator(seed, Stream.DATA).integers(1, 2**31))
+    chain = [
+        analog.random_uniform_source_b(0, len(QPSK), own_seed),
+        digital.chunks_to_symbols_bc(QPSK.tolist()),
+    ]
+    for block in chain:
+        block.set_min_output_buffer(0, 2**16)  # waking them costs more than their work
+    return chain
+
+
 def _impairments(frame: FrameConfig, channel: ChannelConfig) -> list[Any]:
     """GNU Radio's own model of two radios that share no clock. The emulator has added the noise."""
     if not (channel.cfo_hz or channel.clock_ppm or channel.receiver_gain_db):
@@ -40,14 +51,12 @@ class EmulatedLink(gr.top_block):
     ) -> None:
         gr.top_block.__init__(self, "pilotloop")
         link = resolved(config)
-        seed = int(generator(link.channel.seed, Stream.DATA).integers(1, 2**31))
         self.transmitter = transmitter(config)
         self.emulator = channel_emulator(config)
         self.receiver = receiver(config, record)
         self.monitor = link_monitor(config, on_block=on_block)
         self.connect(
-            analog.random_uniform_source_b(0, len(QPSK), seed),
-            digital.chunks_to_symbols_bc(QPSK.tolist()),
+            *_random_qpsk(link.channel.seed),
             self.transmitter,
             self.emulator,
             *_impairments(link.frame, link.channel),
