@@ -62,7 +62,8 @@ void Monitor::add_truths(std::string_view bytes)
     std::move(truths.begin(), truths.end(), std::back_inserter(truths_));
 }
 
-void Monitor::add_symbols(const Sample* symbols, Index count, const std::vector<DataStart>& starts)
+void Monitor::add_symbols(const Sample* symbols, Index count,
+                          const std::vector<HeardBlockStart>& starts)
 {
     Index done = 0;
     const auto receive_until = [&](Index stop) {
@@ -74,7 +75,7 @@ void Monitor::add_symbols(const Sample* symbols, Index count, const std::vector<
         }
         done = stop;
     };
-    for (const DataStart& start : starts) {
+    for (const HeardBlockStart& start : starts) {
         receive_until(start.position);
         receptions_.push_back({start.epoch, start.block, start.gain, {}});
         receiving_ = true;

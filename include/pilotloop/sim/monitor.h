@@ -17,7 +17,7 @@ struct TruthReport {
 };
 
 /// Where a block's data begins among the equalised symbols.
-struct DataStart {
+struct HeardBlockStart {
     Index position;
     std::int64_t epoch, block;
     Complex gain;
@@ -50,7 +50,8 @@ public:
     void add_frames(std::string_view bytes);
     void add_truths(std::string_view bytes);
     /// `starts` must be in order, and within the symbols.
-    void add_symbols(const Sample* symbols, Index count, const std::vector<DataStart>& starts);
+    void add_symbols(const Sample* symbols, Index count,
+                     const std::vector<HeardBlockStart>& starts);
 
     bool is_full() const
     {

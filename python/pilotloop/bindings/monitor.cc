@@ -31,7 +31,7 @@ struct BoundMonitor : Monitor {
     py::list score(const py::array_t<Sample, py::array::c_style>& symbols,
                    const std::vector<StartTuple>& tuples)
     {
-        std::vector<DataStart> starts;
+        std::vector<HeardBlockStart> starts;
         for (const auto& [position, epoch, block, gain] : tuples)
             starts.push_back({position, epoch, block, gain});
         return as_rows(without_gil([&, data = symbols.data(), count = symbols.size()] {
