@@ -14,7 +14,7 @@ void DataQueue::equalise(const Sample* heard, Index count)
     outer(heard, &inverse_gain_, {symbols_.data() + symbols_.size() - count, 1, count, 1});
 }
 
-Index DataQueue::take(Sample* out, Index room, std::vector<DataStart>& starts)
+Index DataQueue::take(Sample* out, Index room, std::vector<BlockStart>& starts)
 {
     const Index count = std::min<Index>(room, symbols_.size() - taken_);
     std::copy_n(symbols_.data() + taken_, count, out);

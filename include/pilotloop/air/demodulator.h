@@ -37,7 +37,7 @@ struct PilotReport {
 };
 
 /// Where a block's equalised data begins.
-struct DataStart {
+struct BlockStart {
     Index position;
     int epoch;
     std::int64_t block;
@@ -53,11 +53,11 @@ public:
     /// Divides by the block's gain, unless that is 0.
     void equalise(const Sample* heard, Index count);
     /// Returns how many symbols it wrote to `out`, and adds the blocks that start among them.
-    Index take(Sample* out, Index room, std::vector<DataStart>& starts);
+    Index take(Sample* out, Index room, std::vector<BlockStart>& starts);
 
 private:
     std::vector<Sample> symbols_;
-    std::deque<DataStart> starts_;
+    std::deque<BlockStart> starts_;
     Index taken_ = 0;
     Sample inverse_gain_ = 1.0f;
 };

@@ -131,7 +131,7 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
     for (const auto& [position, count, gain] : data_tags)
         received.data_tags.push_back({position, count, gain});
     std::vector<PilotReport> reports;
-    std::vector<DataStart> starts;
+    std::vector<BlockStart> starts;
     Sample* const symbols = out.mutable_data();
     const Index room = out.size(), produced = without_gil([&] {
                                        reports = self.receive(received);
@@ -146,7 +146,7 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
         reported.append(py::make_tuple(report.epoch, report.block, pilots, report.noise_variance,
                                        report.data_power));
     }
-    for (const DataStart& start : starts)
+    for (const BlockStart& start : starts)
         started.append(py::make_tuple(start.position, start.epoch, start.block, start.gain));
     return py::make_tuple(produced, reported, started);
 }
