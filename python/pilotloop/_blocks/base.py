@@ -252,8 +252,10 @@ class HierBlock(gr.hier_block2):
     """The base of our hierarchical blocks. Like a Block, it lives as long as its flowgraph."""
 
     def to_basic_block(self) -> Any:
-        lifetime.members_of(self).blocks.add(self)
-        return gr.hier_block2.__getattr__(self, "to_basic_block")()
+        members = lifetime.members_of(self)
+        members.blocks.add(self)
+        lifetime.keep_until_owned(members)
+        return self._impl.to_basic_block()
 
 
 def require_config(config: Any) -> LinkConfig:

@@ -48,6 +48,7 @@ _blocks: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 _graphs: weakref.WeakValueDictionary[int, _Members] = weakref.WeakValueDictionary()
 _owned: weakref.WeakSet[Any] = weakref.WeakSet()
 _ownerless: set[Any] = set()  # kept for good
+_older_graphs: list[_Members] = []  # likewise
 _running: set[Any] = set()
 _collect_at = 2 * _FEWEST_NEW_BLOCKS
 
@@ -66,10 +67,10 @@ def live_blocks() -> list[Any]:
     return [block for reference in _blocks.valuerefs() if (block := reference()) is not None]
 
 
-def keep_until_owned(block: Any) -> None:
-    """For a block that may be on its way to a graph that is no gr.hier_block2."""
-    if block not in _owned:
-        _ownerless.add(block)
+def keep_until_owned(kept: Any) -> None:
+    """For a block, or a graph's members, that may be on the way to a graph that we cannot see."""
+    if kept not in _owned:
+        _ownerless.add(kept)
 
 
 def started(block: Any) -> None:
@@ -102,38 +103,44 @@ def _stop_dropped(top_block: Any) -> None:
 
 
 def _own(graph: Any, end: Any) -> None:
-    key = end.unique_id()
-    if (block := _blocks.get(key)) is not None:
-        members_of(graph).blocks.add(block)
-        _owned.add(block)
-        _ownerless.discard(block)
-    elif isinstance(end, gr.hier_block2_pb) and key != graph.unique_id():
+    members, key = members_of(graph), end.unique_id()
+    if key == graph.unique_id():
+        _ownerless.discard(members)  # it was only on its way to its own ports
+        return
+    if (kept := _blocks.get(key)) is not None:
+        members.blocks.add(kept)
+    elif isinstance(end, gr.hier_block2_pb):
         # It may lose its Python object, or get a block of ours only later.
-        members_of(graph).inner.add(_graphs.setdefault(key, _Members()))
+        members.inner.add(kept := _graphs.setdefault(key, _Members()))
+    else:
+        return
+    _owned.add(kept)
+    _ownerless.discard(kept)
 
 
 def _primitive_connect(graph: Any, *edge: Any) -> None:
     for end in edge[::2]:
         _own(graph, end)
-    gr.hier_block2.__getattr__(graph, "primitive_connect")(*edge)
+    graph._impl.primitive_connect(*edge)
 
 
 def _primitive_msg_connect(graph: Any, *edge: Any) -> None:
     for end in edge[::2]:
         _own(graph, end)
-    gr.hier_block2.__getattr__(graph, "primitive_msg_connect")(*edge)
+    graph._impl.primitive_msg_connect(*edge)
     for end in edge[::2]:
         if end.unique_id() == graph.unique_id():
             members_of(graph).port_edges.append((end, edge))
 
 
 def _watch_connections() -> None:
-    gr.hier_block2.primitive_connect = _primitive_connect
-    gr.hier_block2.primitive_msg_connect = _primitive_msg_connect
+    # Properties, since newer versions of GNU Radio would hide a method behind an attribute.
+    gr.hier_block2.primitive_connect = property(_primitive_connect.__get__)
+    gr.hier_block2.primitive_msg_connect = property(_primitive_msg_connect.__get__)
     for older in gc.get_objects():  # these may be connected already, to graphs unknown
-        if issubclass(type(older), gr.hier_block2) and not isinstance(older, gr.top_block):
-            with contextlib.suppress(RuntimeError):  # if it is not initialised yet
-                _ownerless.add(members_of(older))
+        is_graph = issubclass(type(older), gr.hier_block2) and "_impl" in vars(older)
+        if is_graph and not isinstance(older, gr.top_block):
+            _older_graphs.append(members_of(older))
 
 
 _watch_connections()
