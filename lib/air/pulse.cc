@@ -42,33 +42,6 @@ Pulse::Pulse(Index samples_per_symbol) : rate_(samples_per_symbol)
 
 double Pulse::peak_gain() const { return shaping_.cwiseAbs().colwise().sum().maxCoeff(); }
 
-void Pulse::shape(In symbols, In beams, const Index* beam_of, Window<Sample> samples) const
-{
-    constexpr Index reach = 2 * half_span + 1;
-    const Index antennas = beams.rows, slots = samples.cols / rate_;
-    // Antennas are filtered in pairs, which fill the smallest vector register.
-    Eigen::MatrixXcf padded = Eigen::MatrixXcf::Zero(antennas + antennas % 2, slots + reach);
-    for (Index k = 0; k < symbols.rows; ++k) {
-        for (Index antenna = 0; antenna < antennas; ++antenna)
-            padded(antenna, k + reach - 1) = Sample(symbols(k, 0) * beams(antenna, beam_of[k]));
-    }
-    for (Index sample = 0; sample < rate_; ++sample) {
-        const Eigen::Matrix<float, reach, 1> taps = shaping_.col(sample);
-        for (Index slot = 0; slot < slots; ++slot) {
-            for (Index antenna = 0; antenna < antennas; antenna += 2) {
-                Eigen::Array4f sum = Eigen::Array4f::Zero();
-                for (Index tap = 0; tap < reach; ++tap)
-                    sum += taps(tap) * Eigen::Array4f::Map(
-                                           reinterpret_cast<float*>(&padded(antenna, slot + tap)));
-                Sample* out = &samples(antenna, slot * rate_ + sample);
-                out[0] = {sum(0), sum(1)};
-                if (antenna + 1 < antennas)
-                    out[1] = {sum(2), sum(3)};
-            }
-        }
-    }
-}
-
 void Pulse::shape(const Samples& symbols, Samples& samples) const
 {
     constexpr Index tails = 2 * half_span;

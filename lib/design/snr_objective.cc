@@ -2,37 +2,36 @@
 
 namespace pilotloop {
 
-void SnrObjective::prepare(Tracker& tracker, Block block, Block delay,
-                           const std::vector<InFlight>& in_flight)
+void SnrObjective::prepare(Estimator& estimator, const DesignRequest& request)
 {
+    Tracker& tracker = estimator.tracker();
     const Dynamics& dynamics = tracker.dynamics();
-    const Index rank = dynamics.rank();
-    delayed_ = delay > 0 || !in_flight.empty();
-    const Belief& plan = delayed_ ? planner_.plan(tracker, block, in_flight) : tracker.prior(block);
-    covariance_ = plan.covariance.view().block(0, 0, rank, rank);
+    const Belief& plan = estimator.plan(request.block, request.delay, request.in_flight);
+    delayed_ = request.delay > 0;
+    covariance_ = plan.present_covariance();
     load_ = tracker.beam_load();
     exploring_ = 0.0;
-    known_power_ = plan.mean.head(rank).squaredNorm();
+    mean_ = plan.present_mean().eigen();
+    known_power_ = mean_.squaredNorm();
     if (!delayed_) {
         factor_ = &tracker.factor_prior();
         weak_ = covariance_.eigen().trace().real() < 1e-4 * load_;
-        mean_ = plan.mean.head(rank);
         factor_->solve(mean_);
-        pull_.resize(rank);
+        pull_.resize(plan.rank);
         multiply(covariance_, mean_, pull_);
         return;
     }
-    const Transition ahead = dynamics.transition(delay);
+    const Block steered = request.block + request.delay;
+    const Transition ahead = dynamics.fading().transition(request.block, steered);
     first_order_carry_.reset();
     if (dynamics.order() == 1)
         first_order_carry_ = std::abs(ahead.carry(0, 0));
     else
         plan.cross_covariance(ahead, cross_covariance_);
     plan.forecast_covariance(ahead, dynamics, steered_covariance_);
-    delayed_factor_.factor(steered_covariance_.view(), load_);
-    factor_ = &delayed_factor_;
+    factor_ = nullptr;
 
-    const Transition unseen = tracker.until(block + delay);
+    const Transition unseen = tracker.until(steered);
     tracker.posterior().forecast_mean(unseen, mean_);
     tracker.posterior().forecast_covariance(unseen, dynamics, second_moment_);
     multiply_by_adjoint(mean_, mean_, second_moment_.view(), 1.0, 1.0);
@@ -63,6 +62,10 @@ void SnrObjective::apply_at_once(In pilots, In spread, Out images)
 
 void SnrObjective::apply_delayed(In pilots, In spread, Out images)
 {
+    if (!factor_) {
+        delayed_factor_.factor(steered_covariance_.view(), load_);
+        factor_ = &delayed_factor_;
+    }
     const Index count = pilots.cols;
     solved_.resize(pilots.rows, 2 * count);
     const In cross = first_order_carry_ ? covariance_ : In(cross_covariance_.view());

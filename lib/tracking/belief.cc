@@ -6,143 +6,189 @@ namespace {
 // Past 110 dB a measurement would cancel more digits of the covariance than a double has.
 constexpr double least_relative_noise = 1e-11;
 
-/// A stacked vector as a matrix with one column for each lag.
-template <class Scalar> Window<Scalar> by_lag(Scalar* stacked, Index rank, Index order)
+/// A stacked vector as a matrix with one column for each slot.
+template <class Scalar> Window<Scalar> by_slot(Scalar* stacked, Index rank, Index order)
 {
     return {stacked, rank, order, rank};
 }
 
-/// out = keep out + sum over k of weights(k) Cov(g[l-k], g[l-lag])
-void mix_lags(In covariance, Index lag, const LagMatrix& weights, double keep, Out out)
+/// out = keep out + the sum over k of weights(k) Cov(slot k, `slot`). `out` may be one of those.
+void mix_slots(In covariance, Index slot, const LagMatrix& weights, double keep, Out out)
 {
     for (Index col = 0; col < out.cols; ++col)
-        multiply(by_lag(&covariance(0, lag * out.rows + col), out.rows, weights.rows()), weights,
+        multiply(by_slot(&covariance(0, slot * out.rows + col), out.rows, weights.rows()), weights,
                  out.columns(col, 1), 1.0, keep);
+}
+
+/// In strips, so that the reads and the writes both stay in the cache.
+void copy_adjoint(In from, Out to)
+{
+    constexpr Index strip = 8;
+    for (Index first = 0; first < from.cols; first += strip) {
+        const Index last = std::min(first + strip, from.cols);
+        for (Index row = 0; row < from.rows; ++row) {
+            for (Index col = first; col < last; ++col)
+                to(col, row) = std::conj(from(row, col));
+        }
+    }
 }
 
 } // namespace
 
-Fingerprint Belief::history_after_predict(Fingerprint before, Block to, const Dynamics& dynamics)
+void KalmanGain::compute(In cross, Index now, In pilots, double noise, const Dynamics& dynamics)
 {
-    return before.then(dynamics.fingerprint()).then(to);
+    const Index count = pilots.cols;
+    pilot_covariance_.resize(count, count);
+    adjoint_multiply(pilots, cross.block(now, 0, pilots.rows, count), pilot_covariance_);
+    const double floor = least_relative_noise * dynamics.scale() * pilots.eigen().squaredNorm();
+    innovation.factor(pilot_covariance_, std::max(noise, floor));
+    whitener_.setIdentity(count, count);
+    innovation.whiten(whitener_);
+    gain.resize(cross.rows, count);
+    multiply_by_adjoint(cross, whitener_, gain);
 }
 
-Fingerprint Belief::history_after_condition(Fingerprint before, In pilots, double noise)
+void carry(In stacked, const Transition& gap, Out out)
 {
-    const Complex variance = noise;
-    return before.then(pilots).then(In(&variance, 1, 1, 1));
-}
-
-void Belief::carry_mean(In earlier, const Transition& gap)
-{
-    const Index order = gap.carry.rows(), rank = earlier.rows / order;
+    const Index order = gap.carry.rows(), rank = stacked.rows / order;
     const LagMatrix transposed = gap.carry.transpose();
-    mean.resize(earlier.rows);
-    multiply(by_lag(earlier.data, rank, order), transposed, by_lag(mean.data(), rank, order));
+    multiply(by_slot(stacked.data, rank, order), transposed, by_slot(out.data, rank, order));
 }
 
-void Belief::predict(const Belief& earlier, Block to, const Dynamics& dynamics,
-                     KalmanScratch& scratch)
+void Belief::reset(const Dynamics& dynamics)
 {
-    const Index rank = dynamics.rank(), order = dynamics.order();
-    const Transition gap = dynamics.transition(to - earlier.block);
-    block = to;
-    history = history_after_predict(earlier.history, to, dynamics);
-    covariance.resize(rank * order);
-    const Matrix& before = earlier.covariance.padded();
-    if (order == 1) {
+    rank = dynamics.rank();
+    mean.setZero(rank * dynamics.order());
+    covariance.resize(mean.size());
+    dynamics.stationary_covariance(block, covariance.view());
+}
+
+void Belief::predict(const Belief& earlier, Block to, const Dynamics& dynamics)
+{
+    rank = earlier.rank;
+    block = earlier.block;
+    if (dynamics.order() == 1) {
+        const Transition gap = dynamics.fading().transition(block, to);
+        const Matrix& before = earlier.covariance.padded();
+        block = to;
         mean = gap.carry(0, 0) * earlier.mean;
+        covariance.resize(rank);
         blend(std::norm(gap.carry(0, 0)), before, 0.0, before, covariance.padded());
         dynamics.add_process_noise(gap.noise(0, 0).real(), covariance.view());
         return;
     }
-    const LagMatrix transposed = gap.carry.transpose();
-    scratch.half_carried.resize(rank * order);
-    Complex* half = scratch.half_carried.padded().data();
-    std::copy_n(earlier.mean.data(), rank * order, half);
-    carry_mean(scratch.half_carried.view().columns(0, 1), gap);
-
-    const Index slab = before.rows() * rank; // the columns of one lag lie together
-    multiply_by_adjoint(by_lag(before.data(), slab, order), gap.carry, by_lag(half, slab, order));
-    const Out after = covariance.view();
-    for (Index col = 0; col < after.cols; ++col)
-        multiply(by_lag(half + col * after.stride, rank, order), transposed,
-                 by_lag(&after(0, col), rank, order));
-    for (Index col = 0; col < order; ++col) {
-        for (Index row = col; row < order; ++row)
-            dynamics.add_process_noise(gap.noise(row, col),
-                                       after.block(row * rank, col * rank, rank, rank));
+    if (this != &earlier) {
+        mean = earlier.mean;
+        covariance = earlier.covariance;
     }
-    make_hermitian(after);
+    if (to - block > order()) {
+        leap(dynamics.fading().transition(block, to), dynamics);
+        block = to;
+    }
+    while (block < to)
+        step(dynamics);
 }
 
-void Belief::condition(In pilots, double noise, const Dynamics& dynamics, KalmanScratch& scratch)
+/// Only the oldest slot's row and column change.
+void Belief::step(const Dynamics& dynamics)
 {
-    const Index rank = pilots.rows, count = pilots.cols, size = covariance.order();
-    history = history_after_condition(history, pilots, noise);
-    scratch.cross.resize(size, count);
-    scratch.pilot_covariance.resize(count, count);
-    multiply(covariance.view().columns(0, rank), pilots, scratch.cross);
-    adjoint_multiply(pilots, scratch.cross.topRows(rank), scratch.pilot_covariance);
-    const double floor = least_relative_noise * dynamics.scale() * pilots.eigen().squaredNorm();
-    scratch.innovation.factor(scratch.pilot_covariance, std::max(noise, floor));
+    const Transition next = dynamics.fading().transition(block, block + 1);
+    const LagMatrix row = next.carry.row(next.newest), weights = row.transpose();
+    const Out all = covariance.view();
+    const Index slab = all.stride * rank; // the columns of one slot lie together
+    ++block;
+    multiply(by_slot(mean.data(), rank, order()), weights, mean.segment(now(), rank));
+    multiply_by_adjoint(by_slot(all.data, slab, order()), row, by_slot(&all(0, now()), slab, 1));
+    const Out present = all.block(now(), now(), rank, rank);
+    mix_slots(all, next.newest, weights, 0.0, present);
+    dynamics.add_process_noise(1.0, present);
+    make_hermitian(present);
+    for (Index other = 0; other < all.rows; other += rank) {
+        if (other != now())
+            copy_adjoint(all.block(other, now(), rank, rank), all.block(now(), other, rank, rank));
+    }
+}
 
-    scratch.whitened.setIdentity(count, count);
-    scratch.innovation.whiten(scratch.whitened);
-    scratch.gain.resize(size, count);
-    multiply_by_adjoint(scratch.cross, scratch.whitened, scratch.gain);
-    multiply_by_adjoint(scratch.gain, scratch.gain, covariance.view(), -1.0, 1.0);
+void Belief::leap(const Transition& gap, const Dynamics& dynamics)
+{
+    carry(Vector(mean), gap, mean);
+    const Out all = covariance.view();
+    const Index slab = all.stride * rank;
+    Matrix half(all.stride, all.cols);
+    multiply_by_adjoint(by_slot(all.data, slab, order()), gap.carry,
+                        by_slot(half.data(), slab, order()));
+    for (Index col = 0; col < all.cols; ++col)
+        carry(half.col(col).head(all.rows), gap, all.columns(col, 1));
+    for (Index col = 0; col < order(); ++col) {
+        for (Index row = col; row < order(); ++row)
+            dynamics.add_process_noise(gap.noise(row, col),
+                                       all.block(row * rank, col * rank, rank, rank));
+    }
+    make_hermitian(all);
+}
+
+void Belief::cross_with(In pilots, Matrix& out) const
+{
+    out.resize(mean.size(), pilots.cols);
+    multiply(covariance.view().columns(now(), rank), pilots, out);
+}
+
+void Belief::correct(In removed, In added)
+{
+    if (added.cols == 0)
+        return multiply_by_adjoint(removed, removed, covariance.view(), -1.0, 1.0);
+    left_.resize(removed.rows, removed.cols + added.cols);
+    right_.resizeLike(left_);
+    left_ << removed.eigen(), added.eigen();
+    right_ << -removed.eigen(), added.eigen();
+    multiply_by_adjoint(left_, right_, covariance.view(), 1.0, 1.0);
 }
 
 void Belief::rebuild_history(const Dynamics& dynamics)
 {
-    const Index rank = dynamics.rank(), order = dynamics.order();
-    history = Fingerprint();
-    const Vector now = mean.head(rank);
-    Matrix change = covariance.view().block(0, 0, rank, rank).eigen();
-    mean.resize(rank * order);
-    covariance.resize(rank * order);
-    dynamics.stationary_covariance(covariance.view());
-    change -= covariance.view().block(0, 0, rank, rank).eigen();
-    for (Index row = 0; row < order; ++row) {
-        const Complex back = std::conj(dynamics.correlation(row));
-        mean.segment(row * rank, rank) = back * now;
-        for (Index col = 0; col <= row; ++col)
-            covariance.view().block(row * rank, col * rank, rank, rank).eigen() +=
-                back * dynamics.correlation(col) * change;
+    const Vector present = present_mean().eigen();
+    Matrix change = present_covariance().eigen();
+    reset(dynamics);
+    change -= present_covariance().eigen();
+    const Fading& fading = dynamics.fading();
+    const auto start = [&](Index lag) { return slot_of(block - lag, order()) * rank; };
+    for (Index row = 0; row < order(); ++row) {
+        mean.segment(start(row), rank) = fading.correlation(-row) * present;
+        for (Index col = 0; col < order(); ++col)
+            covariance.view().block(start(row), start(col), rank, rank).eigen() +=
+                fading.correlation(-row) * fading.correlation(col) * change;
     }
     make_hermitian(covariance.view());
 }
 
 void Belief::forecast_mean(const Transition& ahead, Vector& out) const
 {
-    const Index order = ahead.carry.rows(), rank = mean.size() / order;
-    const LagMatrix weights = ahead.carry.row(0).transpose();
+    const LagMatrix weights = ahead.carry.row(ahead.newest).transpose();
     out.resize(rank);
-    multiply(by_lag(mean.data(), rank, order), weights, out);
+    multiply(by_slot(mean.data(), rank, order()), weights, out);
 }
 
 void Belief::forecast_covariance(const Transition& ahead, const Dynamics& dynamics,
                                  Square& out) const
 {
-    out.resize(dynamics.rank());
-    if (dynamics.order() == 1) {
-        const Matrix& now = covariance.padded();
-        blend(std::norm(ahead.carry(0, 0)), now, 0.0, now, out.padded());
+    out.resize(rank);
+    const auto row = ahead.carry.row(ahead.newest);
+    if (order() == 1) {
+        blend(std::norm(row(0)), covariance.padded(), 0.0, covariance.padded(), out.padded());
     } else {
-        for (Index lag = 0; lag < dynamics.order(); ++lag) {
-            const LagMatrix weights =
-                ahead.carry.row(0).transpose() * std::conj(ahead.carry(0, lag));
-            mix_lags(covariance.view(), lag, weights, lag == 0 ? 0.0 : 1.0, out.view());
+        for (Index slot = 0; slot < order(); ++slot) {
+            const LagMatrix weights = row.transpose() * std::conj(row(slot));
+            mix_slots(covariance.view(), slot, weights, slot == 0 ? 0.0 : 1.0, out.view());
         }
     }
-    dynamics.add_process_noise(ahead.noise(0, 0).real(), out.view());
+    dynamics.add_process_noise(ahead.noise(ahead.newest, ahead.newest).real(), out.view());
 }
 
 void Belief::cross_covariance(const Transition& ahead, Square& out) const
 {
-    out.resize(covariance.order() / ahead.carry.rows());
-    mix_lags(covariance.view(), 0, ahead.carry.row(0).transpose(), 0.0, out.view());
+    out.resize(rank);
+    mix_slots(covariance.view(), slot_of(block, order()), ahead.carry.row(ahead.newest).transpose(),
+              0.0, out.view());
 }
 
 } // namespace pilotloop

@@ -16,19 +16,20 @@ Evidence::Evidence(In pilots, In samples, std::vector<Index> offsets, In covaria
     adjoint_multiply(pilots, spread, overlaps_);
 }
 
-double Evidence::cost(In correlations) const
+double Evidence::cost(In correlations, Workspace& work) const
 {
     const Index count = overlaps_.rows();
-    Matrix covariance = Matrix::Zero(count, count), whitened = samples_;
+    work.covariance.resize(count);
+    const Out covariance = work.covariance.view();
     for (Index col = 0; col < count; ++col) {
         for (Index row = col; row < count; ++row)
             covariance(row, col) =
                 correlations(offsets_[row] - offsets_[col], 0) * overlaps_(row, col);
     }
-    Cholesky factor;
-    factor.factor(covariance, 1.0);
-    factor.whiten(whitened);
-    return whitened.squaredNorm() + factor.log_determinant();
+    Matrix whitened = samples_;
+    work.factor.factor(covariance, 1.0);
+    work.factor.whiten(whitened);
+    return whitened.squaredNorm() + work.factor.log_determinant();
 }
 
 } // namespace pilotloop

@@ -1,16 +1,18 @@
 #include <pilotloop/tracking/tracker.h>
 
 #include <stdexcept>
+#include <utility>
 
 namespace pilotloop {
 namespace {
 constexpr double least_relative_load = 1e-11;
 // Above this gamma R, Woodbury's identity loses too many digits to replace a new factor.
 constexpr double woodbury_snr_limit = 1e6;
+// More are needed only where eigenvalues are so close that any mix of their vectors is as good.
+constexpr int most_power_iterations = 64;
 } // namespace
 
-Tracker::Tracker(std::shared_ptr<const Dynamics> dynamics, double data_snr)
-    : dynamics_(std::move(dynamics))
+Tracker::Tracker(Dynamics dynamics, double data_snr) : dynamics_(std::move(dynamics))
 {
     set_data_snr(data_snr);
     reset();
@@ -19,16 +21,12 @@ Tracker::Tracker(std::shared_ptr<const Dynamics> dynamics, double data_snr)
 void Tracker::reset()
 {
     forget_cached();
-    const Index size = dynamics_->rank() * dynamics_->order();
-    posterior_.history = Fingerprint();
-    posterior_.mean.setZero(size);
-    posterior_.covariance.resize(size);
-    dynamics_->stationary_covariance(posterior_.covariance.view());
+    posterior_.reset(dynamics_);
 }
 
 double Tracker::beam_load() const
 {
-    return std::max(1.0 / data_snr_, least_relative_load * dynamics_->scale());
+    return std::max(1.0 / data_snr_, least_relative_load * dynamics_.scale());
 }
 
 void Tracker::set_data_snr(double data_snr)
@@ -39,17 +37,19 @@ void Tracker::set_data_snr(double data_snr)
     forget_cached();
 }
 
-void Tracker::set_dynamics(std::shared_ptr<const Dynamics> dynamics)
+void Tracker::set_covariance(In covariance)
 {
-    if (dynamics->rank() != dynamics_->rank())
-        throw std::invalid_argument("a running tracker cannot change its rank");
-    if (dynamics->order() != dynamics_->order())
-        posterior_.rebuild_history(*dynamics);
-    dynamics_ = std::move(dynamics);
+    dynamics_.set_covariance(covariance);
     forget_cached();
 }
 
-Tracker Tracker::snapshot() const { return Tracker(dynamics_, data_snr_, posterior_); }
+void Tracker::set_fading(Fading fading)
+{
+    dynamics_.set_fading(std::move(fading));
+    if (dynamics_.order() != posterior_.order())
+        posterior_.rebuild_history(dynamics_);
+    forget_cached();
+}
 
 void Tracker::forget_cached()
 {
@@ -60,7 +60,7 @@ void Tracker::forget_cached()
 Transition Tracker::until(Block block) const
 {
     require_not_past(block);
-    return dynamics_->transition(block - posterior_.block);
+    return dynamics_.fading().transition(posterior_.block, block);
 }
 
 void Tracker::require_not_past(Block block) const
@@ -74,7 +74,7 @@ void Tracker::require_not_past(Block block) const
 void Tracker::advance(Block block)
 {
     require_not_past(block);
-    posterior_.predict(posterior_, block, *dynamics_, scratch_);
+    posterior_.predict(posterior_, block, dynamics_);
     forget_cached();
 }
 
@@ -87,95 +87,131 @@ Innovation Tracker::update(Block block, In pilots, In samples, double noise, boo
     } else {
         advance(block);
     }
-    posterior_.condition(pilots, noise, *dynamics_, scratch_);
+    posterior_.cross_with(pilots, cross_);
+    step_.compute(cross_, posterior_.now(), pilots, noise, dynamics_);
 
     samples_.resize(pilots.cols, 2);
     auto heard = samples_.col(0), expected = samples_.col(1);
     heard = samples.eigen().col(0);
-    adjoint_multiply(pilots, posterior_.mean.head(pilots.rows), expected);
-    scratch_.innovation.whiten(samples_);
+    adjoint_multiply(pilots, posterior_.present_mean(), expected);
+    step_.innovation.whiten(samples_);
     Complex turn = 1.0;
+    has_phase_error_ = false;
     if (track_phase) {
         const Complex agreement = expected.dot(heard);
         turn = std::polar(1.0, std::arg(agreement));
         posterior_.mean *= turn;
         expected *= turn;
-        doubt_phase(heard, 1.0 / std::max(1.0 + 2.0 * std::abs(agreement), heard.squaredNorm()));
+        find_phase_error(heard,
+                         1.0 / std::max(1.0 + 2.0 * std::abs(agreement), heard.squaredNorm()));
     }
     heard -= expected;
-    multiply(scratch_.gain, heard, posterior_.mean, 1.0, 1.0);
+    multiply(step_.gain, heard, posterior_.mean, 1.0, 1.0);
+    posterior_.correct(step_.gain, phase_error());
     return {heard.squaredNorm() / static_cast<double>(pilots.cols), turn};
 }
 
-/// An error in the phase moves the mean along G y. Adds that to the covariance, less the part along
-/// the mean itself, which is only another common phase.
-void Tracker::doubt_phase(In whitened_samples, double phase_variance)
+/// An error in the phase moves the mean along G y. The part along the mean itself is only another
+/// common phase, and does not count.
+void Tracker::find_phase_error(In whitened_samples, double phase_variance)
 {
-    const Index rank = dynamics_->rank();
-    const double known = posterior_.mean.head(rank).squaredNorm();
+    const auto present = posterior_.mean.segment(posterior_.now(), posterior_.rank);
+    const double known = present.squaredNorm();
     if (!(known > 0.0))
         return;
-    doubt_.resize(posterior_.mean.size());
-    multiply(scratch_.gain, whitened_samples, doubt_);
-    doubt_ -= posterior_.mean * (posterior_.mean.head(rank).dot(doubt_.head(rank)) / known);
-    multiply_by_adjoint(doubt_, doubt_, posterior_.covariance.view(), phase_variance, 1.0);
-    posterior_.history = Fingerprint();
+    phase_error_.resize(posterior_.mean.size());
+    multiply(step_.gain, whitened_samples, phase_error_, std::sqrt(phase_variance));
+    const Complex along = present.dot(phase_error_.segment(posterior_.now(), posterior_.rank));
+    phase_error_ -= posterior_.mean * (along / known);
+    has_phase_error_ = true;
     factor_state_ = Factor::stale;
 }
 
 /// (P - G G^H + I/gamma)^-1 g-hat by Woodbury's identity, from the factor of P + I/gamma.
 void Tracker::solve_after_update(Out weights)
 {
-    const Index rank = dynamics_->rank(), count = scratch_.gain.cols();
-    solved_.resize(rank, count + 1);
-    solved_ << scratch_.gain.topRows(rank), forecast_mean_;
+    const auto gain = step_.gain.middleRows(posterior_.now(), posterior_.rank);
+    const Index count = gain.cols();
+    solved_.resize(posterior_.rank, count + 1);
+    solved_ << gain, forecast_mean_;
     factor_.solve(solved_);
     overlaps_.resize(count, count + 1);
-    adjoint_multiply(scratch_.gain.topRows(rank), solved_, overlaps_, -1.0);
+    adjoint_multiply(gain, solved_, overlaps_, -1.0);
     correction_.factor(overlaps_.leftCols(count), 1.0);
     correction_.solve(overlaps_.col(count));
     weights.eigen() = solved_.col(count);
     multiply(solved_.leftCols(count), overlaps_.col(count), weights, -1.0, 1.0);
 }
 
-Beam Tracker::beam(Block block, Out weights, Out mean)
+/// w = (P+ + I/gamma)^-1 g-hat, whose SNR is w^H g-hat.
+double Tracker::snr_beam(const Transition& ahead, Block block, Out weights)
 {
-    const Transition ahead = until(block);
-    posterior_.forecast_mean(ahead, forecast_mean_);
-    mean.eigen() = forecast_mean_;
     if (factor_state_ == Factor::before_update && block == posterior_.block &&
-        data_snr_ * dynamics_->scale() < woodbury_snr_limit) {
+        data_snr_ * dynamics_.scale() < woodbury_snr_limit) {
         solve_after_update(weights);
     } else {
-        posterior_.forecast_covariance(ahead, *dynamics_, forecast_covariance_);
+        posterior_.forecast_covariance(ahead, dynamics_, forecast_covariance_);
         factor_.factor(forecast_covariance_.view(), beam_load());
         factor_state_ = Factor::stale;
         weights.eigen() = forecast_mean_;
         factor_.solve(weights);
     }
+    return weights.eigen().col(0).dot(forecast_mean_).real();
+}
+
+/// The top eigenvector of g-hat g-hat^H + P+, whose SNR is gamma times its eigenvalue.
+double Tracker::gain_beam(const Transition& ahead, Out weights)
+{
+    posterior_.forecast_covariance(ahead, dynamics_, forecast_covariance_);
+    const In error = forecast_covariance_.view();
     auto direction = weights.eigen().col(0);
-    const double snr = direction.dot(forecast_mean_).real(), length = direction.norm();
+    // The start has some of the largest error, which matters once the mean has decayed.
+    Index widest = 0;
+    error.eigen().diagonal().real().maxCoeff(&widest);
+    image_ = error.eigen().col(widest) * std::polar(1.0, std::arg(forecast_mean_(widest))) +
+             forecast_mean_ * forecast_mean_.norm();
+    double value = 0.0, before = 0.0;
+    int iterations = 0;
+    do {
+        direction = image_.stableNormalized();
+        multiply(error, weights, image_);
+        image_ += forecast_mean_ * forecast_mean_.dot(direction);
+        before = std::exchange(value, direction.dot(image_).real());
+    } while (value - before > 1e-10 * value && ++iterations < most_power_iterations);
+    direction = image_.stableNormalized();
+    direction *= std::polar(1.0, std::arg(direction.dot(forecast_mean_)));
+    return data_snr_ * value;
+}
+
+Beam Tracker::beam(Block block, BeamRule rule, Out weights, Out mean)
+{
+    const Transition ahead = until(block);
+    posterior_.forecast_mean(ahead, forecast_mean_);
+    mean.eigen() = forecast_mean_;
+    const double snr =
+        rule == BeamRule::snr ? snr_beam(ahead, block, weights) : gain_beam(ahead, weights);
+    auto direction = weights.eigen().col(0);
+    const double length = direction.norm();
     if (!(length > 0.0)) {
         direction.setZero();
         return {0.0, 0.0};
     }
     direction *= 1.0 / length;
-    return {snr, snr / length};
+    return {snr, direction.dot(forecast_mean_).real()};
 }
 
 const Belief& Tracker::prior(Block block)
 {
     forget_cached();
     require_not_past(block);
-    prior_.predict(posterior_, block, *dynamics_, scratch_);
+    prior_.predict(posterior_, block, dynamics_);
     prior_is_fresh_ = true;
     return prior_;
 }
 
 Cholesky& Tracker::factor_prior()
 {
-    const Index rank = dynamics_->rank();
-    factor_.factor(prior_.covariance.view().block(0, 0, rank, rank), beam_load());
+    factor_.factor(prior_.present_covariance(), beam_load());
     factor_state_ = Factor::of_prior;
     return factor_;
 }

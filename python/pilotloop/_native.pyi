@@ -2,10 +2,13 @@
 
 from ._checks import Array
 from .bindings.air import *
+from .bindings.controller import *
+from .bindings.designs import *
 from .bindings.emulation import *
 from .bindings.monitor import *
 from .bindings.solvers import *
 from .bindings.tracking import *
+from .bindings.transmitter import *
 
 def is_finite(array: Array, /) -> bool: ...
 def instruction_sets() -> list[str]: ...

@@ -20,9 +20,9 @@ def post(block, port, message):
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        ("designer", "_answer"),
-        ("beamformer", "_steer"),
-        ("framer", "_close_frame"),
+        ("designer", "_on_config"),
+        ("beamformer", "_on_config"),
+        ("framer", "_add_tags"),
         ("framer", "begin"),
         ("emulator", "process"),
         ("deframer", "process"),

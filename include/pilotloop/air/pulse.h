@@ -27,9 +27,6 @@ public:
     /// No sample exceeds the largest symbol by more than this factor.
     double peak_gain() const;
 
-    /// Symbol k goes along column `beam_of[k]` of `beams`, and peaks at sample (k + half_span) sps.
-    /// `samples` gets one column a sample.
-    void shape(In symbols, In beams, const Index* beam_of, Window<Sample> samples) const;
     /// Symbol k peaks at sample (k + half_span) sps of `samples`, which takes both tails too.
     void shape(const Samples& symbols, Samples& samples) const;
     /// The matched filter at each symbol's peak, less the carrier offset. Outside `samples` is 0.

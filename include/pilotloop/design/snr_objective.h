@@ -1,7 +1,7 @@
 #pragma once
 
 #include <pilotloop/design/ascent.h>
-#include <pilotloop/tracking/planner.h>
+#include <pilotloop/design/pilot_design.h>
 
 #include <optional>
 
@@ -12,9 +12,8 @@ namespace pilotloop {
 /// docs/maths.md defines the symbols.
 class SnrObjective : public Objective {
 public:
-    /// Borrows from `tracker`, which must not change while this objective is in use.
-    void prepare(Tracker& tracker, Block block, Block delay,
-                 const std::vector<InFlight>& in_flight);
+    /// Without a delay it borrows from the filter, which must then not change while it is in use.
+    void prepare(Estimator& estimator, const DesignRequest& request);
     /// Adds a second term that rewards a fall in Tr P, which pays off in later blocks.
     void look_ahead();
 
@@ -26,11 +25,10 @@ private:
     void apply_delayed(In pilots, In spread, Out images);
 
     In covariance_{nullptr, 0, 0, 0}; // P
-    Cholesky* factor_ = nullptr;      // of Pu + I/gamma
+    Cholesky* factor_ = nullptr;      // of Pu + I/gamma; with a delay, made on first use
     double load_ = 1.0, exploring_ = 0.0, known_power_ = 0.0;
     bool delayed_ = false, weak_ = false;
     std::optional<double> first_order_carry_; // J is then P times this, and a phase that cancels
-    Planner planner_;
     Cholesky delayed_factor_;
     Square steered_covariance_, cross_covariance_, second_moment_; // Pu, J and Sigma + I/gamma
     Vector mean_, pull_;

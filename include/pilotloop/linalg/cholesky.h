@@ -15,6 +15,8 @@ public:
     void solve(Out x);
     double log_determinant() const;
 
+    template <class Archive> void visit(Archive& archive) { archive(lower_, inverse_blocks_); }
+
 private:
     bool try_factor(In matrix, double load);
     void invert_diagonal_block(Index first, Index size);

@@ -5,32 +5,42 @@
 
 namespace pilotloop {
 
-/// Work arrays of one Kalman step, kept so that a step allocates nothing.
-struct KalmanScratch {
-    Square half_carried;
-    Matrix cross, whitened, pilot_covariance;
+/// What one block's pilots S do to a belief, whatever their samples are.
+struct KalmanGain {
     Matrix gain;         ///< G, with P+ = P - G G^H
     Cholesky innovation; ///< of S^H P S + noise I
+
+    /// `cross` is P S for the stacked state, in which the pilots' own block starts at row `now`.
+    void compute(In cross, Index now, In pilots, double noise, const Dynamics& dynamics);
+
+    template <class Archive> void visit(Archive& archive) { archive(gain); }
+
+private:
+    Matrix whitener_, pilot_covariance_;
 };
 
-/// The mean and error covariance of the stacked state (g[l], g[l-1], ...) at one block.
+/// The mean and error covariance of the stacked state: g in this block and those before it.
 struct Belief {
     Block block = -1;
+    Index rank = 0;
     Vector mean;
     Square covariance;
-    Fingerprint history; ///< of all that made the covariance; renew it after any other change
 
-    static Fingerprint history_after_predict(Fingerprint before, Block to,
-                                             const Dynamics& dynamics);
-    static Fingerprint history_after_condition(Fingerprint before, In pilots, double noise);
+    Index order() const { return mean.size() / rank; }
+    /// The first row of this block's own g.
+    Index now() const { return slot_of(block, order()) * rank; }
+    In present_mean() const { return In(mean).block(now(), 0, rank, 1); }
+    In present_covariance() const { return covariance.view().block(now(), now(), rank, rank); }
 
+    /// What the model alone says.
+    void reset(const Dynamics& dynamics);
     /// The Kalman time update, from `earlier` (which may be this belief) to block `to`.
-    void predict(const Belief& earlier, Block to, const Dynamics& dynamics, KalmanScratch& scratch);
-    /// The mean's half of that. `earlier` must not be this belief's own.
-    void carry_mean(In earlier, const Transition& gap);
-    /// The covariance half of the measurement update, which does not depend on the samples.
-    void condition(In pilots, double noise, const Dynamics& dynamics, KalmanScratch& scratch);
-    /// Forgets all but g[l], and infers the earlier blocks from it under `dynamics`.
+    void predict(const Belief& earlier, Block to, const Dynamics& dynamics);
+    /// P S, the covariance of the stacked state with what the pilots S hear of it.
+    void cross_with(In pilots, Matrix& out) const;
+    /// P += added added^H - removed removed^H, in one pass.
+    void correct(In removed, In added);
+    /// Forgets all but g in this block, and infers the earlier blocks from it under `dynamics`.
     void rebuild_history(const Dynamics& dynamics);
 
     /// The mean of g, `ahead` of this block.
@@ -39,6 +49,20 @@ struct Belief {
     void forecast_covariance(const Transition& ahead, const Dynamics& dynamics, Square& out) const;
     /// J: the covariance of g `ahead` of this block with g in this block.
     void cross_covariance(const Transition& ahead, Square& out) const;
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(block, rank, mean, covariance);
+    }
+
+private:
+    void step(const Dynamics& dynamics);
+    void leap(const Transition& gap, const Dynamics& dynamics);
+
+    Matrix left_, right_; // work arrays, kept so that a step allocates nothing
 };
+
+/// A stacked vector after a transition. `out` must not be `stacked`.
+void carry(In stacked, const Transition& gap, Out out);
 
 } // namespace pilotloop

@@ -1,48 +1,38 @@
-// How the channel moves: g[l] = a_1 g[l-1] + ... + a_p g[l-p] + w[l], with Cov(w) = Q.
+// How the channel moves: it has the covariance R, and every direction fades in the same way.
 #pragma once
 
-#include <pilotloop/tracking/fingerprint.h>
-
-#include <cstdint>
+#include <pilotloop/tracking/fading.h>
 
 namespace pilotloop {
 
-using Block = std::int64_t;
-constexpr int max_order = 4;
-using LagMatrix = Eigen::Matrix<Complex, Eigen::Dynamic, Eigen::Dynamic, 0, max_order, max_order>;
-
-/// Over some blocks the stacked state is multiplied by (carry x I) and gains noise (noise x Q).
-struct Transition {
-    LagMatrix carry, noise;
-};
-
 class Dynamics {
 public:
-    /// `covariance` is R in the tracker's basis: square, or one column if it is diagonal.
-    /// `correlations` holds E[g[l] g[l-k]^*] / E|g|^2 for k < p, and Q = innovation R.
-    Dynamics(const Matrix& covariance, const Vector& coefficients, const Vector& correlations,
-             double innovation);
+    /// `covariance` is R in the filter's basis: square, or one column if it is diagonal.
+    Dynamics(In covariance, Fading fading);
+    /// The rank must stay the same.
+    void set_covariance(In covariance);
+    void set_fading(Fading fading) { fading_ = std::move(fading); }
 
+    const Fading& fading() const { return fading_; }
+    const Matrix& covariance() const { return covariance_; }
     Index rank() const { return covariance_.rows(); }
-    Index order() const { return step_.carry.rows(); }
+    Index order() const { return fading_.order(); }
     /// The largest variance in R. Rounding errors are measured against it.
     double scale() const { return scale_; }
-    Fingerprint fingerprint() const { return fingerprint_; }
 
-    /// E[g[l] g[l-lag]^*] / E|g|^2, for a lag under the order.
-    Complex correlation(Index lag) const { return correlations_(lag); }
-    Transition transition(Block blocks) const;
-    /// out += weight Q
+    /// out += weight Q, where Q = Var(w) R.
     void add_process_noise(Complex weight, Out out) const;
-    /// The covariance of the stacked state before any feedback.
-    void stationary_covariance(Out out) const;
+    /// The covariance of the stacked state at `block`, before any feedback.
+    void stationary_covariance(Block block, Out out) const;
+
+    template <class Archive> void visit(Archive& archive) { archive(covariance_, fading_, scale_); }
 
 private:
-    Matrix covariance_, process_noise_;
-    Vector correlations_;
-    Transition step_;
-    double scale_;
-    Fingerprint fingerprint_;
+    void add_covariance(Complex weight, Out out) const;
+
+    Matrix covariance_;
+    Fading fading_;
+    double scale_ = 0.0;
 };
 
 } // namespace pilotloop

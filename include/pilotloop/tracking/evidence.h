@@ -8,11 +8,22 @@ namespace pilotloop {
 /// Cov(y_i, y_j) = r(l_i - l_j) s_i^H R s_j + [i = j].
 class Evidence {
 public:
+    struct Workspace {
+        Square covariance;
+        Cholesky factor;
+    };
+
+    Evidence() = default;
     /// Column i of `pilots` was heard as `samples(i)`, `offsets[i]` blocks after the first.
     Evidence(In pilots, In samples, std::vector<Index> offsets, In covariance);
     Index span() const { return offsets_.back() + 1; }
     /// Minus the log-likelihood, for the correlations r(0), r(1), ... over at least span() lags.
-    double cost(In correlations) const;
+    double cost(In correlations, Workspace& work) const;
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(overlaps_, samples_, offsets_);
+    }
 
 private:
     Matrix overlaps_, samples_;

@@ -11,23 +11,46 @@ struct InFlight {
 };
 
 /// Looks past the pilots in flight, which shrink the covariance whatever their samples will be.
+///
+/// That takes a Kalman step for each, so a plan goes on from the last one. A phase error or a lost
+/// report leaves the filter's covariance above the plan's by a few terms u u^H. Such a term keeps
+/// its rank through later steps, so it is carried to the plan's end at the cost of a vector.
 class Planner {
 public:
-    /// The belief before the pilots of `block`. While the feedback comes as the last plan assumed,
-    /// that plan is carried one block on, so the cost does not grow with the delay.
+    /// The belief before the pilots of `block`. Only the next plan() changes it.
     const Belief& plan(const Tracker& tracker, Block block, const std::vector<InFlight>& in_flight);
-    /// How many blocks' pilots the last plan had to work through.
-    Index blocks_counted() const { return blocks_counted_; }
+    /// To be called after each update of the tracker.
+    void follow(const Tracker& tracker, double noise);
+    /// To be called after any other change of the tracker's belief, or of its fading.
+    void start_again() { valid_ = false; }
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(plan_, steps_, counted_, excess_, excess_count_, age_, valid_);
+    }
 
 private:
-    using Flight = std::vector<InFlight>::const_iterator;
+    struct Step {
+        Block block;
+        Matrix pilots, cross; ///< S and P S
 
-    /// The pilots that the last plan stands before, or `end` if it is not on this path.
-    Flight find_last_plan(const Tracker& tracker, Flight begin, Flight end) const;
+        template <class Archive> void visit(Archive& archive) { archive(block, pilots, cross); }
+    };
+
+    bool leads_to(const std::vector<InFlight>& in_flight) const;
+    void count(const InFlight& sent, const Dynamics& dynamics);
+    void drop_first_step();
+    void lose_steps_before(Block block, const Dynamics& dynamics);
+    void add_excess(Block block, In term, const Dynamics& dynamics);
 
     Belief plan_;
-    KalmanScratch scratch_;
-    Index blocks_counted_ = 0;
+    std::vector<Step> steps_; // the first `counted_` are in the plan, and the rest are spare
+    Matrix excess_;           // the terms u that the plan's covariance still lacks
+    Index counted_ = 0, excess_count_ = 0, age_ = 0;
+    bool valid_ = false;
+    KalmanGain step_;
+    Matrix lost_, overlaps_;
+    Vector term_, carried_, heard_;
 };
 
 } // namespace pilotloop

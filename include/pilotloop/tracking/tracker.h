@@ -3,14 +3,17 @@
 
 #include <pilotloop/tracking/belief.h>
 
-#include <memory>
-
 namespace pilotloop {
 
 /// How well the model foresaw one block's samples.
 struct Innovation {
     double normalised; ///< 1 on average while the model holds
     Complex turn;      ///< the common phase found, or 1
+};
+
+enum class BeamRule {
+    snr, ///< the paper's, for a receiver that is told its gain
+    gain ///< the most gain, for one that measures it
 };
 
 struct Beam {
@@ -22,18 +25,21 @@ struct Beam {
 /// So feedback may be late or missing.
 class Tracker {
 public:
-    Tracker(std::shared_ptr<const Dynamics> dynamics, double data_snr);
+    Tracker(Dynamics dynamics, double data_snr);
 
-    const Dynamics& dynamics() const { return *dynamics_; }
+    const Dynamics& dynamics() const { return dynamics_; }
     const Belief& posterior() const { return posterior_; }
+    /// What the error of the last update's common phase added to the covariance, as u in u u^H.
+    /// It has no column if no phase was estimated.
+    In phase_error() const { return In(phase_error_).columns(0, has_phase_error_); }
+    double data_snr() const { return data_snr_; }
     /// 1/gamma, or more where that would vanish in the rounding of the covariance.
     double beam_load() const;
     void set_data_snr(double data_snr);
-    /// Keeps the belief about the present block. If the order changes, the belief about earlier
-    /// blocks is inferred from it. The rank must stay the same.
-    void set_dynamics(std::shared_ptr<const Dynamics> dynamics);
-    /// The belief and the model, without the work arrays.
-    Tracker snapshot() const;
+    /// Keeps the belief. The rank must stay the same.
+    void set_covariance(In covariance);
+    /// If the order changes, the belief about earlier blocks is inferred from the present one.
+    void set_fading(Fading fading);
 
     /// Forgets the channel, and keeps the block.
     void reset();
@@ -41,8 +47,8 @@ public:
     void advance(Block block);
     /// With `track_phase`, the state first turns by the common phase that best explains `samples`.
     Innovation update(Block block, In pilots, In samples, double noise, bool track_phase);
-    /// w, proportional to (P+ + I/gamma)^-1 g-hat and of unit norm; zero while g-hat is.
-    Beam beam(Block block, Out weights, Out mean);
+    /// w of unit norm, and g-hat. Under the paper's rule, w is zero while g-hat is.
+    Beam beam(Block block, BeamRule rule, Out weights, Out mean);
 
     /// The belief before the pilots of `block`, with none in flight. update() goes on from it.
     const Belief& prior(Block block);
@@ -51,29 +57,33 @@ public:
     /// The transition from the tracker's block to a later one.
     Transition until(Block block) const;
 
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(dynamics_, data_snr_, posterior_, prior_, prior_is_fresh_, step_, factor_,
+                factor_state_);
+    }
+
 private:
     /// What `factor_` holds. A step at delay 0 factors once, for both the design and the beam.
     enum class Factor { stale, of_prior, before_update };
 
-    Tracker(std::shared_ptr<const Dynamics> dynamics, double data_snr, const Belief& posterior)
-        : dynamics_(std::move(dynamics)), data_snr_(data_snr), posterior_(posterior)
-    {
-    }
     void require_not_past(Block block) const;
-    void doubt_phase(In whitened_samples, double phase_variance);
+    void find_phase_error(In whitened_samples, double phase_variance);
+    double snr_beam(const Transition& ahead, Block block, Out weights);
+    double gain_beam(const Transition& ahead, Out weights);
     void solve_after_update(Out weights);
     void forget_cached();
 
-    std::shared_ptr<const Dynamics> dynamics_;
+    Dynamics dynamics_;
     double data_snr_;
     Belief posterior_, prior_;
-    bool prior_is_fresh_ = false;
-    KalmanScratch scratch_;
+    bool prior_is_fresh_ = false, has_phase_error_ = false;
+    KalmanGain step_;
     Cholesky factor_, correction_;
     Factor factor_state_ = Factor::stale;
     Square forecast_covariance_;
-    Vector forecast_mean_, doubt_;
-    Matrix samples_, solved_, overlaps_;
+    Vector forecast_mean_, phase_error_, image_;
+    Matrix cross_, samples_, solved_, overlaps_;
 };
 
 } // namespace pilotloop

@@ -8,7 +8,7 @@ from .. import _native
 from .._config.parts import FrameConfig
 from .._randomness import Stream, generator
 from .demodulator import Demodulator
-from .frame import HEADER
+from .frame import HEADER, unwrap_block
 from .symbols import chirp
 
 _HOPS = 251  # sets of random beams, used in turn
@@ -26,6 +26,9 @@ class SymbolLevel:
 
     def __init__(self, frame: FrameConfig) -> None:
         self._frame = frame
+
+    def full_block_number(self, reported: int, near: int) -> int:
+        return reported
 
     def modulator(self) -> _native.Modulator:
         return _native.symbol_modulator(_layout(self._frame))
@@ -46,6 +49,10 @@ class SingleCarrier:
         self._format = _native.CarrierFormat(
             _layout(frame), HEADER, frame.samples_per_symbol, frame.settings_hash
         )
+
+    def full_block_number(self, reported: int, near: int) -> int:
+        """A header holds only the last bits."""
+        return unwrap_block(reported, near)
 
     def modulator(self) -> _native.Modulator:
         frame = self._frame

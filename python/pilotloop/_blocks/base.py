@@ -217,8 +217,6 @@ class Block(gr.basic_block):
 class LinkBlock(Block):
     """A block that takes the link's configuration."""
 
-    _shares_a_core = True
-
     def __init__(
         self, name: str, config: LinkConfig, in_sig: Any = None, out_sig: Any = None
     ) -> None:
@@ -230,7 +228,7 @@ class LinkBlock(Block):
         self._core = _cores[config]  # which the link's blocks share, or None
 
     def start(self) -> bool:
-        if self._shares_a_core and self._core is not None:
+        if self._core is not None:
             speedups.move_to_core(self._core)
         return super().start()
 
@@ -246,6 +244,10 @@ class LinkBlock(Block):
         if fixed := resolved(self._config).changes(resolved(config)):
             raise ValueError(f"{', '.join(fixed)} cannot change once the blocks are made")
         self._live = config
+        self._on_config()
+
+    def _on_config(self) -> None:
+        """Called in the thread that has changed the configuration."""
 
 
 class HierBlock(gr.hier_block2):
@@ -256,9 +258,3 @@ class HierBlock(gr.hier_block2):
         members.blocks.add(self)
         lifetime.keep_until_owned(members)
         return self._impl.to_basic_block()
-
-
-def require_config(config: Any) -> LinkConfig:
-    if not isinstance(config, LinkConfig):
-        raise ValueError(f"config must come from link_config(), not be {type(config).__name__}")
-    return config

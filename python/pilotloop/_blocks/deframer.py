@@ -10,6 +10,7 @@ from .._config.link import LinkConfig, resolved
 from . import feedback, tags
 from .base import LinkBlock
 from .chunks import items_a_call
+from .pacing import pacing_of
 
 
 class deframer(LinkBlock):
@@ -22,13 +23,14 @@ class deframer(LinkBlock):
         super().__init__("deframer", config, [np.complex64], [np.complex64])
         link = resolved(config)
         self._air, self._frame_items = air_interface(link.frame), link.frame.frame_items
-        self._lock_step, self._start_delay = not link.timing.realtime, config.settings.start_delay
+        self._announces_loss = pacing_of(link.timing).announces_loss
+        self._start_delay = config.settings.start_delay
         self.set_max_noutput_items(items_a_call(link))
         self._publish = self._output("feedback", required=True)
         self.begin()
 
     def begin(self) -> None:
-        self._demodulator = self._air.demodulator(self._lock_step, self._start_delay)
+        self._demodulator = self._air.demodulator(self._announces_loss, self._start_delay)
         self._frame_tags = tags.FrameReader(self._frame_items)
         self._time_tags = 0
 

@@ -4,9 +4,9 @@ import time
 
 from gnuradio import gr
 
-from .._config.link import LinkConfig
+from .._config.link import LinkConfig, resolved
 from .._model.model import ChannelModel
-from .base import require_config
+from .base import HierBlock
 from .deframer import deframer
 from .framer import framer
 from .kalman_beamformer import kalman_beamformer
@@ -19,18 +19,26 @@ def _ports(items: int = 1) -> gr.io_signature:
     return gr.io_signature(1, 1, gr.sizeof_gr_complex * items)
 
 
-class transmitter(gr.hier_block2):
-    """pilot_designer, kalman_beamformer and framer, wired together.
+class transmitter(HierBlock):
+    """Designs each block's pilots, filters their feedback, and sends the data along the beam.
 
-    Symbols in, antenna vectors out. Messages in: feedback. Messages out: frame, sent.
+    Any complex symbols of about unit power in; one vector of antenna samples an item out.
+    Messages in: feedback, from the receiver. Messages out: frame, for link_monitor; sent, for
+    trace_recorder.
+
+    Args:
+        config: from link_config(). The design, the beam and the SNRs may change while running.
+        clock: in real time, gives the time in seconds. See radio_clock().
+        save_model: a file for the model, as learned, whenever the flowgraph stops.
+
+    Attributes:
+        designer, beamformer, framer: the small blocks inside, which share one controller.
     """
 
     def __init__(
         self, config: LinkConfig, clock: Clock = time.monotonic, save_model: str | None = None
     ) -> None:
-        gr.hier_block2.__init__(
-            self, "transmitter", _ports(), _ports(require_config(config).antennas)
-        )
+        super().__init__("transmitter", _ports(), _ports(resolved(config).frame.antennas))
         self.designer = pilot_designer(config)
         self.beamformer = kalman_beamformer(config, save_model)
         self.framer = framer(config, clock)
@@ -54,14 +62,14 @@ class transmitter(gr.hier_block2):
             part.set_config(config)
 
 
-class receiver(gr.hier_block2):
+class receiver(HierBlock):
     """Received samples in, equalised symbols out. Messages out: feedback.
 
     With a waveform, `record` names a SigMF recording to make of the samples.
     """
 
     def __init__(self, config: LinkConfig, record: str | None = None) -> None:
-        gr.hier_block2.__init__(self, "receiver", _ports(), _ports())
+        super().__init__("receiver", _ports(), _ports())
         self.deframer = deframer(config)
         self.connect(self, self.deframer, self)
         if record:

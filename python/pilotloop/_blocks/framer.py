@@ -1,224 +1,158 @@
 """Puts pilots, reference symbols and beamformed data into frames of antenna vectors."""
 
-import secrets
-import struct
 import time
-from collections import deque
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
-from .._air import symbols
+from .. import _native
+from .._air import air_interface
 from .._checks import Array
-from .._config.link import LinkConfig
-from .._designs.open_loop import dft_rows
-from .._designs.situation import Brief, pilot_power
-from . import messages
-from .base import DONE, LinkBlock, require_config
-from .intake import Intake
-from .layouts import Contents, SymbolLayout, WaveformLayout
-from .messages import Malformed
-from .outbox import Outbox
-from .pacing import Clock, Pacer
+from .._config.link import LinkConfig, resolved
+from .._controller import pilot_power
+from . import messages, tags
+from .base import DONE, HierBlock, LinkBlock
+from .data_input import DataInput
+from .kalman_beamformer import engine_behind
+from .pacing import EPOCHS, Clock, pacing_of
+from .pilot_designer import DesignFailed
 
-EPOCHS = 255  # 1 to 255
 _LONG_WAIT = 10  # seconds
+_BEHIND_TOO_OFTEN = 0.01  # of the blocks so far
+_COUNTS = ("late_blocks", "idle_blocks")
 
 
 class _FrameSource(LinkBlock):
-    """A source, because only a source can sleep until a message comes."""
+    """A source, because a block with an input spins while it has nothing to consume."""
 
-    def __init__(self, config: LinkConfig, clock: Clock) -> None:
-        super().__init__("framer", config, out_sig=[(np.complex64, (config.antennas,))])
-        self._settings, self._clock = config.settings, clock
-        antennas = config.antennas
-        self._listen_for(
-            "pilots", messages.SENT, self._on_pilots, config.settings.pilots * antennas
-        )
-        self._listen_for("beam", messages.BEAM, self._on_beam, antennas, antennas)
+    def __init__(self, config: LinkConfig, clock: Clock, data: _native.SymbolQueue) -> None:
+        self._link = link = resolved(config)
+        frame = link.frame
+        super().__init__("framer", config, out_sig=[(np.complex64, (frame.antennas,))])
+        self._clock, self._data = clock, data
+        self._modulator = air_interface(frame).modulator()
+        self._listen_for("pilots", messages.START_OF_EPOCH, lambda start: None)
+        self._listen_for("beam", messages.START_OF_EPOCH, self._on_start)
         self._allow_waking()
         self._post_sent = self._post_to("sent", messages.SENT, required=True)
-        self._post_frame = self._output("frame")
-        self.intake = Intake(self._settings.data_symbols, self._wake)
-        self._layout: SymbolLayout | WaveformLayout = (
-            WaveformLayout(self._settings, config.antennas)
-            if self._settings.waveform
-            else SymbolLayout(self._settings)
-        )
-        self._references = symbols.chirp(self._settings.reference_symbols)
-        # A receiver that outlives this process must not take the next one for it.
-        self._epoch = secrets.randbelow(EPOCHS) if self._settings.realtime else 0
-        self.late_blocks = self.idle_blocks = 0
-        items_in_8_mb = 2**20 // config.antennas
-        self.set_min_output_buffer(0, min(16 * self._settings.frame_items, items_in_8_mb))
+        self._publish_frames = self._output("frame")
+        self._epoch = pacing_of(link.timing).first_epoch
+        self._sending: tuple[_native.Transmitter, _native.Pacing] | None = None
+        self._earlier_counts: Counter[str] = Counter()
+        items_in_8_mb = 2**20 // frame.antennas
+        self.set_min_output_buffer(0, min(16 * frame.frame_items, items_in_8_mb))
+
+    def count(self, name: str) -> int:
+        sending = self._sending
+        return self._earlier_counts[name] + (getattr(sending[0], name) if sending else 0)
 
     def begin(self) -> None:
-        settings = self._settings
         self._epoch = self._epoch % EPOCHS + 1
-        self._block = 0
-        self._designs: deque[messages.Sent] = deque(maxlen=settings.delay + 4)
-        self._beams: deque[messages.Beam] = deque(maxlen=settings.delay + 4)
-        self._outbox, self._ending = Outbox(self), self._layout.ending()
-        self._last_output = time.monotonic()
-        self._open_pilots: Array | None = None
-        self._late = False
-        self._pacer: Pacer | None = None
-        self._monitored = self._has_listeners("frame")
-        strongest = self._config.model._space.vectors[:, 0].conj()
-        self._beam = messages.Beam(
-            self._epoch, -1, 0.0, 0.0, settings.data_snr, 1.0, 0, strongest, 0 * strongest
-        )
-        silence = np.zeros((settings.pilots, self._config.antennas), dtype=complex)
+        silence = np.zeros((self._link.frame.pilots, self._link.frame.antennas))
         self._post_sent(self._epoch, messages.START, silence)
 
-    def end(self) -> None:
-        self.intake.close()
-
-    def _on_pilots(self, design: messages.Sent) -> None:
-        self._keep(design, self._designs)
-
-    def _on_beam(self, beam: messages.Beam) -> None:
-        if beam.data_snr <= 0:
-            raise Malformed("its data SNR is not positive")
-        self._keep(beam, self._beams)
-
-    def _keep(self, message: Any, queue: deque[Any]) -> None:
-        if message.epoch != self._epoch:
+    def _on_start(self, start: messages.Start) -> None:
+        engine = engine_behind(start)
+        if engine is None or engine.epoch != self._epoch or self._sending:
             return
-        if message.block > self._block + self._settings.delay + 1:
-            raise Malformed(f"block {message.block} is too far ahead")
-        queue.append(message)
+        engine.pacing.set_clock(None if self._clock is time.monotonic else self._clock)
+        reports = self._has_listeners("frame"), self._link.loop.sounding
+        parts = engine.pacing, self._modulator, self._data
+        transmitter = _native.Transmitter(*parts, self._epoch, self._link.run.blocks, *reports)
+        self._sending, self._last_output = (transmitter, engine.pacing), time.monotonic()
+        self._on_config()
 
-    def _newest(self, queue: deque[Any]) -> Any:
-        """Takes the newest message that is not for a later block, or None."""
-        newest = None
-        while queue and queue[0].block <= self._block:
-            newest = queue.popleft()
-        return newest
+    def _on_config(self) -> None:
+        if sending := self._sending:
+            loop = resolved(self._live).loop
+            sending[1].set_fallback(pilot_power(loop), loop.sounding)
 
-    def _fallback_pilots(self) -> Array:
-        """One pilot holds the beam, and the rest sweep all directions."""
-        settings = self._live.settings
-        held = 0 if settings.sounding else 1 if settings.pilots > 1 else self._block % 2
-        turn = self._block if settings.pilots > 1 else self._block // 2
-        rows = dft_rows(turn, settings.pilots - held, self._config.antennas)
-        brief = Brief(settings.pilots, pilot_power(settings.pilots, settings.pilot_snr_db))
-        return brief.at_full_power(np.vstack([*[self._beam.weights] * held, rows]))
+    def end(self) -> None:
+        self._data.close()
+        if self._sending:
+            self._sending[1].set_clock(None)  # it may refer to the flowgraph
+            counts = Counter({name: self.count(name) for name in _COUNTS})
+            self._sending, self._earlier_counts = None, counts
 
-    def _open_frame(self, may_nap: bool) -> bool:
-        """Sends the pilots of the next block, if they may go."""
-        settings = self._settings
-        if settings.realtime:
-            if self._pacer is None:
-                self._pacer = Pacer(self._clock, settings)
-            designed = self._designs[-1].block if self._designs else -1
-            if not self._pacer.is_due(self._block, designed, may_nap):
-                if may_nap:
-                    self._wake()
-                return False
-            if self._block % settings.batch == 0 or designed < self._block:
-                self._drain("pilots", "beam")
-        elif not (self.intake.holds(settings.data_symbols) or self.intake.finished):
-            return False
-        design = self._newest(self._designs)
-        self._late = design is None or design.block != self._block
-        if self._late and not settings.realtime:
-            return False
-        pilots = self._fallback_pilots() if design is None else design.pilots
-        self._open_pilots = self._layout.limit(pilots.reshape(settings.pilots, -1))
-        self._post_sent(self._epoch, self._block, self._open_pilots)
-        self._outbox.add(*self._layout.opening(self._epoch, self._block, self._open_pilots))
-        return True
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        if not self._sending:
+            return 0  # and sleep, until the beamformer answers
+        transmitter = self._sending[0]
+        try:
+            produced, frames, payloads, pilots, reports = transmitter.produce(outputs[0])
+        except DesignFailed:
+            return DONE
+        if produced:
+            self._last_output = time.monotonic()
+            self._add_tags(frames, payloads)
+            for block, rows in pilots:
+                self._post_sent(self._epoch, block, rows)
+            if reports:
+                self._publish_frames(messages.wrap("frame", reports))
+            if transmitter.blocks_behind_clock > _BEHIND_TOO_OFTEN * transmitter.block + 10:
+                self._warn_once("behind", self._advice_when_behind())
+        elif transmitter.is_finished:
+            return DONE
+        else:
+            self._warn_if_stalled(transmitter)
+            self._wake()
+        return produced
 
-    def _close_frame(self, pilots: Array) -> bool:
-        """Sends the rest of the block, if its beam is there."""
-        settings = self._settings
-        self._beam = beam = self._newest(self._beams) or self._beam
-        fresh = beam.block == self._block
-        if not fresh and not settings.realtime:
-            return False
-        payload = data = self.intake.take(settings.data_symbols)
-        if (missing := settings.data_symbols - len(data)) or settings.reference_symbols:
-            payload = np.concatenate([self._references, data, np.zeros(missing)])
-        air_time = self._pacer.air_time(self._block) if self._pacer else 0.0
-        contents = Contents(pilots, payload, len(data), beam, air_time)
-        piece, power_kept = self._layout.closing(self._epoch, self._block, contents)
-        self._outbox.add(piece)
-        self._report(beam, pilots, data, power_kept, late=self._late or not fresh)
-        self._block += 1
-        self._open_pilots = None
-        return True
-
-    def _report(
-        self, beam: messages.Beam, pilots: Array, data: Array, power_kept: float, late: bool
+    def _add_tags(
+        self, frames: list[tuple[int, int, float]], payloads: list[tuple[int, int, float]]
     ) -> None:
-        self.late_blocks += late
-        self.idle_blocks += not len(data)
-        if self._monitored:
-            snrs = beam.predicted_snr * power_kept, beam.data_snr * power_kept
-            head = self._epoch, self._block, late, False, time.monotonic(), *snrs
-            body = struct.pack("=qq??ddddq", *head, beam.innovation, beam.lost_feedback)
-            for array in (beam.weights, beam.estimate, pilots):
-                body += struct.pack(f"={array.ndim}I", *array.shape[::-1])
-                body += array.astype(complex).tobytes()
-            body += struct.pack("=Q", len(data)) + data.astype(np.complex64).tobytes()
-            self._post_frame(messages.wrap("frame", body))
+        first, add = self.nitems_written(0), self.add_item_tag
+        for position, block, air_time in frames:
+            add(0, first + position, tags.FRAME, tags.frame_value(self._epoch, block))
+            if self._link.frame.timed_bursts:
+                for key, value in tags.burst_tags(air_time, self._modulator.frame_items):
+                    add(0, first + position, key, value)
+        for position, count, gain in payloads:
+            add(0, first + position, tags.DATA, tags.data_value(count, gain))
 
-    def _is_finished(self) -> bool:
-        out_of_data = self.intake.finished and not self.intake.holds(1)
-        return self._open_pilots is None and (out_of_data or self._block == self._config._blocks)
+    def _advice_when_behind(self) -> str:
+        frame = self._link.frame
+        more_lead = ", or raise lead" * frame.timed_bursts
+        return (
+            f"is falling behind the clock: this computer does not keep up with "
+            f"{1 / frame.block_duration:g} blocks a second, and the blocks that miss their time "
+            f"count as late. Lower symbol_rate ({frame.symbol_rate:g}) or antennas "
+            f"({frame.antennas}){more_lead}"
+        )
 
-    def _advance(self, may_nap: bool) -> bool:
-        if self._open_pilots is not None:
-            return self._close_frame(self._open_pilots)
-        if not self._is_finished():
-            return self._open_frame(may_nap)
-        ending, self._ending = self._ending, []
-        self._outbox.add(*ending)
-        return bool(ending)
-
-    def _warn_if_stalled(self) -> None:
+    def _warn_if_stalled(self, transmitter: _native.Transmitter) -> None:
         """Lock-step has no time-outs, so it cannot tell slow feedback from none. The user can."""
-        waiting = self._open_pilots is not None
-        if waiting and time.monotonic() - self._last_output > _LONG_WAIT:
+        if transmitter.awaits_feedback and time.monotonic() - self._last_output > _LONG_WAIT:
             self._warn_once(
                 "stalled",
                 f"has waited {_LONG_WAIT} s for the feedback of block "
-                f"{self._block - self._settings.delay}. Is the delay too short for the path, "
-                "or for samples that were lost on it?",
+                f"{transmitter.block - self._link.loop.delay}. Is the delay too short for the "
+                "path, or for samples that were lost on it?",
             )
 
-    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        out = outputs[0]
-        produced = self._outbox.pour(out, 0)
-        while produced < len(out) and self._advance(may_nap=produced == 0):
-            produced = self._outbox.pour(out, produced)
-        if produced:
-            self._last_output = time.monotonic()
-            return produced
-        self._warn_if_stalled()
-        return DONE if self._is_finished() and not self._ending else 0
 
-
-class framer(gr.hier_block2):
+class framer(HierBlock):
     """Any complex symbols in; one vector of antenna samples an item out.
 
     Messages in: pilots, beam. Messages out: sent (to kalman_beamformer), frame (to link_monitor).
-    In real time `clock` gives the time in seconds.
+
+    Args:
+        config: from link_config().
+        clock: in real time, gives the time in seconds. See radio_clock().
     """
 
     def __init__(self, config: LinkConfig, clock: Clock = time.monotonic) -> None:
-        vector = gr.sizeof_gr_complex * require_config(config).antennas
-        gr.hier_block2.__init__(
-            self,
+        frame = resolved(config).frame
+        super().__init__(
             "framer",
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
-            gr.io_signature(1, 1, vector),
+            gr.io_signature(1, 1, gr.sizeof_gr_complex * frame.antennas),
         )
-        self._source = _FrameSource(config, clock)
-        self.connect(self, self._source.intake)
+        data = _native.SymbolQueue(max(4096, 16 * frame.data_symbols))
+        self._source = _FrameSource(config, clock, data)
+        self.connect(self, DataInput(data))
         self.connect(self._source, self)
         for port in ("pilots", "beam"):
             self.message_port_register_hier_in(port)
@@ -229,13 +163,13 @@ class framer(gr.hier_block2):
 
     @property
     def late_blocks(self) -> int:
-        """Blocks that left without their own pilots or beam."""
-        return self._source.late_blocks
+        """Blocks that left without their own pilots or beam, or behind the clock."""
+        return self._source.count("late_blocks")
 
     @property
     def idle_blocks(self) -> int:
         """Blocks that left without data."""
-        return self._source.idle_blocks
+        return self._source.count("idle_blocks")
 
     @property
     def dropped_messages(self) -> int:

@@ -67,6 +67,10 @@ def live_blocks() -> list[Any]:
     return [block for reference in _blocks.valuerefs() if (block := reference()) is not None]
 
 
+def block_with_id(unique_id: int) -> Any:
+    return _blocks.get(unique_id)
+
+
 def keep_until_owned(kept: Any) -> None:
     """For a block, or a graph's members, that may be on the way to a graph that we cannot see."""
     if kept not in _owned:

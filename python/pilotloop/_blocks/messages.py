@@ -37,31 +37,18 @@ def unwrap(kind: str, message: Any) -> bytes:
 
 
 class Sent(NamedTuple):
-    """The pilots of one block: as designed, or as they really went out."""
+    """The pilots of one block: as they really went out."""
 
     epoch: int
     block: int
     pilots: Array
 
 
-class State(NamedTuple):
-    """Asks for a design. The filter's state stays in memory, under `ticket`."""
+class Start(NamedTuple):
+    """Opens an epoch, and leads the designer and the framer to the beamformer's controller."""
 
     epoch: int
-    block: int
-    ticket: int
-
-
-class Beam(NamedTuple):
-    epoch: int
-    block: int
-    gain: float
-    predicted_snr: float
-    data_snr: float
-    innovation: float
-    lost_feedback: int
-    weights: Array
-    estimate: Array
+    beamformer: int  # GNU Radio's unique id
 
 
 class Truth(NamedTuple):
@@ -144,5 +131,5 @@ class RecordQueue:
             self._publish(self._codec.encode(*records))
 
 
-SENT, STATE, BEAM = Codec(Sent), Codec(State), Codec(Beam)
+SENT, START_OF_EPOCH = Codec(Sent), Codec(Start)
 TRUTH, VIEW = Codec(Truth), Codec(View)

@@ -1,48 +1,68 @@
-"""When each block is due, in real time."""
+"""The two kinds of pacing, as the blocks need them. link/pacing.h has their rules."""
 
 import math
-import time
+import secrets
+import threading
 from collections.abc import Callable
 
-from .._config.settings import Settings
+from .. import _native
+from .._config.parts import TimingConfig
+from . import speedups
 
 Clock = Callable[[], float]
 
-_START_UP = 0.05  # seconds for the first designs
-_LONGEST_NAP = 0.02
-# After a stall, a burst of overdue blocks would outrun their designs, so those without one follow
-# at nearly the usual pace. Far behind, or on a radio that drops what is overdue, haste comes first.
-_GENTLE, _HASTY = 0.97, 0.6  # shares of the usual spacing
-_FAR_BEHIND = 0.05  # seconds
+EPOCHS = 255  # 1 to 255
+_DESIGN_SHARE = 0.7  # of a block's duration, for a native search
 
 
-class Pacer:
-    def __init__(self, clock: Clock, settings: Settings) -> None:
-        self._clock, self._duration = clock, settings.block_duration
-        self._lead, self._batch = settings.lead, settings.batch
-        self._patience = 0.0 if settings.timed_bursts else _FAR_BEHIND
-        self._origin = clock() + _START_UP + self._lead * self._duration
-        self._earliest = -math.inf
+class LockStep:
+    """Every block waits for its data and its feedback."""
 
-    def air_time(self, block: int) -> float:
-        return self._origin + block * self._duration
+    design_seconds = math.inf
+    offloads_designs = False
+    announces_loss = True  # or the transmitter would wait for feedback that cannot come
 
-    def is_due(self, block: int, designed: int, may_nap: bool) -> bool:
-        """Whether the block should leave now, given the newest block that has its design.
+    def __init__(self, timing: TimingConfig) -> None:
+        self.first_epoch = 0
 
-        A nap is short, so ask again after False.
-        """
-        if block % self._batch:
-            return True
-        now, due = self._clock(), self.air_time(block - self._lead)
-        overdue = now >= due
-        share = _HASTY if now - due > self._patience else _GENTLE
-        if designed < block + self._batch - 1:
-            due = max(due, self._earliest)
-        if now < due and may_nap:
-            time.sleep(min(due - now, self._duration if overdue else _LONGEST_NAP, _LONGEST_NAP))
-            now = self._clock()
-        if now < due:
-            return False
-        self._earliest = max(due, now - self._duration) + share * self._batch * self._duration
-        return True
+    def drive(self, controller: _native.Controller) -> _native.Pacing:
+        return _native.LockStep(controller)
+
+
+class RealTime:
+    """Blocks leave by the clock, and never wait."""
+
+    offloads_designs = True
+    announces_loss = False
+
+    def __init__(self, timing: TimingConfig) -> None:
+        self.design_seconds = _DESIGN_SHARE * timing.block_duration
+        # A receiver that outlives this process must not take the next one for it.
+        self.first_epoch = secrets.randbelow(EPOCHS)
+        self._settings = _native.PacerSettings(
+            timing.block_duration, timing.lead, timing.batch, timing.timed_bursts
+        )
+
+    def drive(self, controller: _native.Controller) -> _native.Pacing:
+        return _native.RealTime(controller, self._settings)
+
+
+def pacing_of(timing: TimingConfig) -> LockStep | RealTime:
+    return (RealTime if timing.realtime else LockStep)(timing)
+
+
+def start_thread(
+    name: str, serve: Callable[[], None], on_error: Callable[[BaseException], None]
+) -> threading.Thread:
+    """Lends a pacing a thread. It works without the GIL, so it leaves the blocks' shared core."""
+
+    def run() -> None:
+        try:
+            speedups.leave_core()
+            serve()
+        except BaseException as error:
+            on_error(error)
+
+    thread = threading.Thread(target=run, name=name, daemon=True)
+    thread.start()
+    return thread

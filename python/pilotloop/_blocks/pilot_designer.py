@@ -1,144 +1,117 @@
 """The pilot design, outside the sample path."""
 
-import dataclasses
+import contextlib
 import threading
-from collections import deque
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-from .._checks import Array
-from .._config.link import LinkConfig, resolve_design
-from .._designs import make_design, runs_slow_python
-from .._designs.situation import Brief, Design, pilot_power
+from .. import _native
+from .._config.link import LinkConfig, resolve_design, resolved
+from .._designs import runs_slow_python
+from .._designs.settings import Offload, call_here
 from .._designs.worker import Worker, WorkerClosed
 from . import messages
 from .base import LinkBlock
-from .kalman_beamformer import Parcel, parcels
+from .kalman_beamformer import Engine, engine_behind
+from .pacing import pacing_of, start_thread
 
-_SHARE_OF_A_BLOCK = 0.7  # the time budget of a native search in real time
-_WAIT_FOR_A_VERDICT = 2.0  # seconds
-_WORTH_A_CORE = 40  # antennas, from which the solve outweighs passing the GIL between cores
+_WAIT_FOR_FIRST_DESIGN = 5.0  # seconds
 
 
-class _Mailbox:
-    """A thread that does the newest job given to it, and forgets the others."""
-
-    def __init__(self) -> None:
-        self._changed = threading.Condition()
-        self._job: Callable[[], None] | None = None
-        self._open = True
-        self._thread = threading.Thread(target=self._serve, name="pilot_designer", daemon=True)
-        self._thread.start()
-
-    def put(self, job: Callable[[], None]) -> None:
-        with self._changed:
-            self._job = job
-            self._changed.notify()
-
-    def close(self) -> None:
-        with self._changed:
-            self._open = False
-            self._changed.notify()
-        self._thread.join()
-
-    def _serve(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._job or not self._open)
-                job, self._job = self._job, None
-            if job is None or not self._open:
-                return
-            job()
+class DesignFailed(Exception):
+    """Passes through the thread that ran a design, once the designer has reported the cause."""
 
 
 class pilot_designer(LinkBlock):
     """Designs each block's pilots from the filter's state.
 
-    Messages in: state. Messages out: pilots. In real time, cvxpy and a user's own design run in
-    a worker process, where they cannot hold up the other blocks.
+    Messages in: state. Messages out: pilots. In real time the design has a thread of its own, and
+    cvxpy and a user's design run in a worker process, where they cannot hold up the other blocks.
 
-    Attributes:
-        skipped_states: how many states were passed over for a newer one.
+    Args:
+        config: from link_config(). The design and the pilot SNR may change while running.
     """
 
     def __init__(self, config: LinkConfig) -> None:
         super().__init__("pilot_designer", config)
-        self._shares_a_core = not config.settings.realtime or config.antennas < _WORTH_A_CORE
-        self._choice = resolve_design(config.settings.design)
-        self._listen_for("state", messages.STATE, self._on_state)
+        link = resolved(config)
+        self._pacing = pacing_of(link.timing)
+        self._named, self._design = link.loop.design, resolve_design(link.loop.design)
+        self._listen_for("state", messages.START_OF_EPOCH, self._on_start)
         self._publish = self._output("pilots", required=True)
-        self._background: tuple[Worker, _Mailbox] | None = None
-        self._design: Design | None = None
-        self.skipped_states = 0
+        self._changing = threading.RLock()  # set_config() comes from another thread
+        self._engine: Engine | None = None
+        self._worker: Worker | None = None
+        self._in_use: tuple[object, ...] = ()
+        self._skipped_before = 0
 
-    def begin(self) -> None:
-        self._epoch, self._tried = -1, threading.Event()
+    @property
+    def skipped_states(self) -> int:
+        """How many blocks were passed over for a later one."""
+        engine = self._engine
+        return self._skipped_before + (engine.pacing.skipped_designs if engine else 0)
+
+    def _on_start(self, start: messages.Start) -> None:
+        if engine := engine_behind(start):
+            with self._changing:
+                self.end()
+                self._engine, self._in_use, self._tried = engine, (), False
+                serve = partial(self._serve, engine.pacing)
+                self._thread = start_thread("pilot_designer", serve, self._fail)
+                self._on_config()
+            self._publish(messages.START_OF_EPOCH.encode(start))
+
+    def _on_config(self) -> None:
+        with self._changing:
+            loop = resolved(self._live).loop
+            wanted = loop.design, loop.solver, loop.draws, loop.pilot_snr_db
+            if self._engine is None or wanted == self._in_use:
+                return
+            if loop.design != self._named:
+                self._design, self._named = resolve_design(loop.design), loop.design
+            slow = self._pacing.offloads_designs and runs_slow_python(self._design, loop.solver)
+            worker = Worker() if slow else None
+            call = partial(self._call, worker.call if worker else call_here)
+            seconds = self._pacing.design_seconds
+            design = self._engine.controller.make_design(self._design, loop, seconds, call)
+            self._engine.pacing.set_design(design)
+            self._replace_worker(worker)
+            self._in_use = wanted
+
+    def _call(self, offload: Offload, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return offload(function, *arguments)
+        except WorkerClosed:
+            raise
+        except BaseException as error:
+            self._fail(error)
+            raise DesignFailed from None
+        finally:
+            self._tried = True
+
+    def _serve(self, pacing: _native.Pacing) -> None:
+        while self.failure is None:
+            with contextlib.suppress(WorkerClosed, DesignFailed):
+                return pacing.serve_design()
+
+    def _replace_worker(self, worker: Worker | None) -> None:
+        if self._worker:
+            self._worker.close()
+        self._worker = worker
 
     def end(self) -> None:
-        if self._background is not None and not self._tried.is_set():
-            self._warn_once(
-                "idle", "ended before its first design was ready: only fallbacks went out"
-            )
-            self._tried.wait(_WAIT_FOR_A_VERDICT)  # or a short run would pass a broken design
-        self._close_background()
-        self._design = None
-
-    def _close_background(self) -> None:
-        if self._background is not None:
-            for part in self._background:
-                part.close()
-            self._background = None
-
-    def _configure(self, config: LinkConfig) -> Design:
-        settings = config.settings
-        self._configured = config
-        own = settings.design == self._config.settings.design
-        choice = self._choice if own else resolve_design(settings.design)
-        brief = Brief(
-            count=settings.pilots,
-            power=pilot_power(settings.pilots, settings.pilot_snr_db),
-            delay=settings.delay,
-            seed=settings.seed,
-            solver=settings.solver,
-            draws=settings.draws,
-        )
-        self._close_background()
-        if settings.realtime:
-            brief = dataclasses.replace(brief, seconds=_SHARE_OF_A_BLOCK * settings.block_duration)
-            if runs_slow_python(choice, settings.solver):
-                self._background = Worker(), _Mailbox()
-                brief = dataclasses.replace(brief, offload=self._background[0].call)
-        self._unconfirmed: deque[tuple[int, Array]] = deque(maxlen=settings.delay)
-        return make_design(choice, brief)
-
-    def _on_state(self, state: messages.State) -> None:
-        parcel = parcels.get(state.ticket)
-        if parcel is None or parcel.outlook.block != state.block:
-            self.skipped_states += 1
-            return
-        if self._design is None or state.epoch != self._epoch or self._configured is not self._live:
-            self._design, self._epoch = self._configure(self._live), state.epoch
-        design = self._design
-        if self._background is None:
-            self._answer(design, state.epoch, parcel)
-        else:
-            self._background[1].put(lambda: self._answer_in_background(design, state.epoch, parcel))
-
-    def _answer_in_background(self, design: Design, epoch: int, parcel: Parcel) -> None:
-        try:
-            self._answer(design, epoch, parcel)
-        except WorkerClosed:
-            pass
-        except Exception as error:
-            self._fail(error)
-        finally:
-            self._tried.set()
-
-    def _answer(self, design: Design, epoch: int, parcel: Parcel) -> None:
-        outlook = parcel.outlook
-        confirmed = max(parcel.newest_sent, outlook.block - self._config.settings.delay - 1)
-        assumed = [earlier for earlier in self._unconfirmed if earlier[0] > confirmed]
-        pilots = design(outlook._replace(in_flight=outlook.in_flight + assumed))
-        if self._unconfirmed.maxlen:
-            # Rounded as the filter will have them, or the next plan could not go on from this one.
-            self._unconfirmed.append((outlook.block, outlook.space.from_wire(pilots.wire, 1.0)))
-        self._publish(messages.SENT.encode((epoch, outlook.block, pilots.wire)))
+        with self._changing:
+            if self._engine is None:
+                return
+            pacing = self._engine.pacing
+            pacing.stop()
+            if self._worker and not self._tried:
+                self._warn_once(
+                    "idle", "ended before its first design was ready: only fallbacks went out"
+                )
+                self._thread.join(_WAIT_FOR_FIRST_DESIGN)  # or a short run would pass a broken one
+            self._replace_worker(None)
+            self._thread.join()
+            pacing.set_design(None)  # it refers to this block, where the collector cannot see
+            self._skipped_before, self._engine = self.skipped_states, None

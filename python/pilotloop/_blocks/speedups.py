@@ -136,3 +136,12 @@ def move_to_core(core: int) -> None:
         # A woken thread would only find the GIL taken, so it should not interrupt the holder.
         if os.sched_getscheduler(0) == os.SCHED_OTHER:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
+def leave_core() -> None:
+    """Frees a thread that a block has started, and that would otherwise share that block's core."""
+    if hasattr(os, "sched_setaffinity"):
+        with contextlib.suppress(OSError):
+            os.sched_setaffinity(0, process_cores())
+            if os.sched_getscheduler(0) == os.SCHED_BATCH:
+                os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

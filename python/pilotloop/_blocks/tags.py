@@ -1,6 +1,5 @@
 """Stream tags. FRAME and DATA stand in for a header at symbol level; BLOCK is public."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import pmt
@@ -9,6 +8,7 @@ FRAME = pmt.intern("pilotloop_frame")  # on a frame's first item: (epoch, block)
 DATA = pmt.intern("pilotloop_data")  # on the first item after the pilots: (symbol count, gain)
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
 RX_TIME = pmt.intern("rx_time")  # from a radio
+_TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to one
 
 
 # Each private value is one PMT, since every call into PMT counts at a block a millisecond.
@@ -39,19 +39,18 @@ def read_block(value: Any) -> tuple[int, int, complex]:
     return pmt.to_long(epoch), pmt.to_long(block), pmt.to_complex(gain)
 
 
+def burst_tags(air_time: float, length: int) -> list[tuple[Any, Any]]:
+    """The keys and values that tell a USRP Sink when to send the next `length` items."""
+    seconds, fraction = divmod(air_time, 1)
+    when = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
+    return [(_TX_TIME, when), (_BURST_LENGTH, pmt.from_long(length))]
+
+
 def positions(block: Any, count: int, key: Any) -> dict[int, Any]:
     """The values of the tags with this key on the next `count` input items, by position."""
     first = block.nitems_read(0)
     found = block.get_tags_in_range(0, first, first + count, key)
     return {tag.offset - first: tag.value for tag in found}
-
-
-def spans(block: Any, count: int, key: Any) -> Iterator[tuple[int, int, Any]]:
-    """Cuts the next `count` input items at each such tag: start, stop, and the value or None."""
-    values = positions(block, count, key)
-    starts = sorted({0, *values})
-    for start, stop in zip(starts, [*starts[1:], count], strict=True):
-        yield start, stop, values.get(start)
 
 
 def data_tags(block: Any, count: int) -> list[tuple[int, int, float]]:

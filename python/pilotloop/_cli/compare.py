@@ -148,7 +148,8 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             shared.progress_bar(runs * len(configs), " runs") as bar,
         ):
             points = [
-                monte_carlo.compare(each, designs, runs, mapper, bar.update) for each in configs
+                monte_carlo.compare(resolved(each), designs, runs, mapper, bar.update)
+                for each in configs
             ]
         values = [next(iter(change.values()), None) for change in changes]
         if swept:

@@ -10,7 +10,7 @@ from typing import Any
 from .._checks import MAX_ANTENNAS, MAX_BLOCK, MAX_BLOCK_LENGTH, MAX_DELAY, MAX_PILOTS, MAX_SEED
 from .._designs import DESIGNS
 from .._designs.solvers import SOLVERS
-from .._loop import MAX_DRAWS
+from .._loop import BEAMS, MAX_DRAWS
 from .fields import decibels, name_or_function, number, one_of, source, switch, text, whole
 
 COVARIANCES = ("exponential", "one-ring", "identity")
@@ -34,7 +34,7 @@ class General:
         "(snr; lookahead with a trace, a waveform or learning)", live=True, shown="always",
     )
     beam: str = one_of(
-        None, ("snr", "gain"), "Beam",
+        None, BEAMS, "Beam",
         "snr is the paper's beam, and gain is for a receiver that measures its gain "
         "(snr; gain with a waveform or gain reference)", live=True, shown="changed",
     )

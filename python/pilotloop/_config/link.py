@@ -13,7 +13,6 @@ import numpy as np
 
 from .._designs import UserDesign, cvxpy_solver
 from .._model.model import ChannelModel
-from .._sim import channels
 from .inputs import Inputs
 from .models import Models
 from .parts import ChannelConfig, FrameConfig, LoopConfig, RunConfig, TimingConfig
@@ -68,24 +67,6 @@ class LinkConfig:
 
     def __repr__(self) -> str:
         return f"<link of {self.antennas} antennas>"
-
-    # Former private members, for the code that does not use resolved() yet.
-
-    @property
-    def _blocks(self) -> int | None:
-        return self._link.run.blocks
-
-    def _prepare(self) -> None:
-        _ = self._link.model, self._link.channel
-
-    def _record(self) -> dict[str, Any]:
-        return self._link.record()
-
-    def _announce(self) -> None:
-        self._link.announce()
-
-    def _make_channel(self, seed: int) -> channels.Channel:
-        return channels.make_channel(self._link.channel, seed)
 
 
 class Link:

@@ -1,15 +1,16 @@
-"""The registry of designs. Each entry turns a Brief into a function from Outlook to Pilots."""
+"""The registry of designs. Each entry makes a PilotDesign from DesignSettings."""
 
 from collections.abc import Callable
 
 from .. import _checks as checks
+from .._native import PilotDesign
 from . import custom, mse, open_loop, sdr, snr
 from .custom import UserDesign
-from .situation import Brief, Design
+from .settings import DesignSettings
 
-DESIGNS: dict[str, Callable[[Brief], Design]] = {
+DESIGNS: dict[str, Callable[[DesignSettings], PilotDesign]] = {
     "snr": snr.snr,
-    "sdr": sdr.Sdr,
+    "sdr": sdr.sdr,
     "lookahead": snr.lookahead,
     "mse": mse.mse,
     "mse-equal": mse.mse_equal,
@@ -19,12 +20,12 @@ DESIGNS: dict[str, Callable[[Brief], Design]] = {
 }
 
 
-def make_design(design: str | UserDesign, brief: Brief) -> Design:
+def make_design(design: str | UserDesign, settings: DesignSettings) -> PilotDesign:
     if callable(design):
-        return custom.custom(design, brief)
-    return DESIGNS[checks.choice("design", design, DESIGNS)](brief)
+        return custom.custom(design, settings)
+    return DESIGNS[checks.choice("design", design, DESIGNS)](settings)
 
 
 def runs_slow_python(design: str | UserDesign, solver: str) -> bool:
-    """Whether the design calls Brief.offload."""
+    """Whether the design calls DesignSettings.offload."""
     return callable(design) or (design == "sdr" and solver == "cvxpy")

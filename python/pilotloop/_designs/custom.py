@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
-from .. import _native
 from .._checks import Array
-from .situation import Brief, Design, Outlook, Pilots
+from .._native import Needs, PilotDesign, PythonDesign
+from .settings import DesignSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +48,26 @@ def _checked_call(function: UserDesign, state: DesignState) -> Array:
     return wire
 
 
-def custom(function: UserDesign, brief: Brief) -> Design:
-    planner = _native.Planner()
+def _user_pilots(
+    function: UserDesign,
+    settings: DesignSettings,
+    block: int,
+    data_snr: float,
+    mean: Array,
+    covariance: Array,
+) -> Array:
+    state = DesignState(
+        block=block,
+        mean=mean,
+        covariance=covariance,
+        pilots=settings.count,
+        energy=settings.power * settings.noise_variance,
+        data_snr=data_snr,
+        noise_variance=settings.noise_variance,
+        rng=settings.rng(block),
+    )
+    return settings.offload(_checked_call, function, state)
 
-    def design(outlook: Outlook) -> Pilots:
-        space = outlook.space
-        mean, covariance = planner.forecast(outlook.tracker, outlook.block, outlook.in_flight)
-        state = DesignState(
-            block=outlook.block,
-            mean=space.channel(mean),
-            covariance=space.covariance(covariance),
-            pilots=brief.count,
-            energy=brief.power * brief.noise_variance,
-            data_snr=outlook.data_snr,
-            noise_variance=brief.noise_variance,
-            rng=brief.rng(outlook.block),
-        )
-        return brief.from_wire(brief.offload(_checked_call, function, state), space)
 
-    return design
+def custom(function: UserDesign, settings: DesignSettings) -> PilotDesign:
+    return PythonDesign(partial(_user_pilots, function, settings), Needs.forecast)

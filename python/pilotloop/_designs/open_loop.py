@@ -1,39 +1,37 @@
 """`eigen`, `orthogonal` and `random`: designs that ignore the feedback."""
 
+from functools import partial
+
 import numpy as np
 
 from .._checks import Array
+from .._native import Needs, PilotDesign, PythonDesign, sweep
 from .._randomness import complex_normal
-from .situation import Brief, Design, Outlook, Pilots
+from .settings import DesignSettings
 
 
-def dft_rows(block: int, count: int, antennas: int) -> Array:
-    """The `count` rows of the DFT matrix whose turn it is."""
-    frequencies = (block * count % antennas + np.arange(count)) / antennas
-    return np.exp(2j * np.pi * np.outer(frequencies, np.arange(antennas)))
+def _fixed(pilots: Array, block: int, data_snr: float) -> Array:
+    return pilots
 
 
-def eigen(brief: Brief) -> Design:
-    def design(outlook: Outlook) -> Pilots:
-        space = outlook.space
-        used = min(brief.count, space.rank)
-        powers = np.full(used, brief.power / used)
-        return brief.from_directions(np.eye(space.rank, used), powers, space)
-
-    return design
+def _dft_rows(settings: DesignSettings, block: int, data_snr: float) -> Array:
+    return settings.at_full_power(sweep(block, settings.count, settings.space.antennas))
 
 
-def orthogonal(brief: Brief) -> Design:
-    def design(outlook: Outlook) -> Pilots:
-        rows = dft_rows(outlook.block, brief.count, outlook.space.antennas)
-        return brief.from_wire(brief.at_full_power(rows), outlook.space)
-
-    return design
+def _random_rows(settings: DesignSettings, block: int, data_snr: float) -> Array:
+    rows = complex_normal(settings.rng(block), settings.count, settings.space.antennas)
+    return settings.at_full_power(rows)
 
 
-def random(brief: Brief) -> Design:
-    def design(outlook: Outlook) -> Pilots:
-        rows = complex_normal(brief.rng(outlook.block), brief.count, outlook.space.antennas)
-        return brief.from_wire(brief.at_full_power(rows), outlook.space)
+def eigen(settings: DesignSettings) -> PilotDesign:
+    used = min(settings.count, settings.space.rank)
+    pilots = settings.along_eigenvectors(np.full(used, settings.power / used))
+    return PythonDesign(partial(_fixed, pilots), Needs.nothing)
 
-    return design
+
+def orthogonal(settings: DesignSettings) -> PilotDesign:
+    return PythonDesign(partial(_dft_rows, settings), Needs.nothing)
+
+
+def random(settings: DesignSettings) -> PilotDesign:
+    return PythonDesign(partial(_random_rows, settings), Needs.nothing)

@@ -6,7 +6,7 @@ from .. import _native
 from .._checks import Array
 from .._randomness import complex_normal
 from . import cvxpy_solver
-from .situation import Brief, Outlook, Pilots
+from .settings import DesignSettings
 from .solvers import FIRST_COLUMNS
 
 _TOLERANCE = 1e-2  # a draw loses far more than this
@@ -26,37 +26,39 @@ def _gain(c: Array, m: Array, pilots: Array) -> float:
     return float(np.trace(np.linalg.solve(inner, pilots.conj().T @ m @ pilots)).real)
 
 
-class Sdr:
-    def __init__(self, brief: Brief) -> None:
-        if brief.solver == "cvxpy":
+class _Sdr:
+    def __init__(self, settings: DesignSettings) -> None:
+        if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
-        self._brief = brief
-        self._matrices = _native.Designer(brief.seed).matrices
+        self._settings = settings
         self._last_factor: Array | None = None
 
     def _relax(self, c: Array, m: Array, rng: np.random.Generator) -> Array:
-        brief = self._brief
-        if brief.solver == "cvxpy":
-            return brief.offload(_cvxpy_factor, c, m, brief.power)
-        problem = _native.DenseProblem(c, m, brief.power)
+        settings = self._settings
+        if settings.solver == "cvxpy":
+            return settings.offload(_cvxpy_factor, c, m, settings.power)
+        problem = _native.DenseProblem(c, m, settings.power)
         start = (
             problem.cold_start(FIRST_COLUMNS) if self._last_factor is None else self._last_factor
         )
         # A column without power is a saddle.
         start = start + 0.1 * np.abs(start).mean() * complex_normal(rng, *start.shape)
-        self._last_factor = problem.relax(start, _TOLERANCE, brief.seconds)[0]
+        self._last_factor = problem.relax(start, _TOLERANCE, settings.seconds)[0]
         return self._last_factor
 
-    def __call__(self, outlook: Outlook) -> Pilots:
-        brief = self._brief
-        rng = brief.rng(outlook.block)
-        c, m = self._matrices(outlook.tracker, outlook.block, brief.delay, outlook.in_flight)
+    def __call__(self, block: int, data_snr: float, c: Array, m: Array) -> Array:
+        settings = self._settings
+        rng = settings.rng(block)
         factor = self._relax(c, m, rng)
 
         def draw() -> Array:
-            pilots = factor @ complex_normal(rng, factor.shape[1], brief.count)
-            return pilots * (np.sqrt(brief.power) / np.linalg.norm(pilots))
+            pilots = factor @ complex_normal(rng, factor.shape[1], settings.count)
+            return pilots * (np.sqrt(settings.power) / np.linalg.norm(pilots))
 
-        draws = (draw() for _ in range(brief.draws))
-        best = draw() if brief.draws == 1 else max(draws, key=lambda pilots: _gain(c, m, pilots))
-        return brief.from_sounding(_native.equalise_power(best.T), outlook.space)
+        draws = (draw() for _ in range(settings.draws))
+        best = draw() if settings.draws == 1 else max(draws, key=lambda pilots: _gain(c, m, pilots))
+        return _native.equalise_power(best.T)
+
+
+def sdr(settings: DesignSettings) -> _native.PilotDesign:
+    return _native.PythonDesign(_Sdr(settings), _native.Needs.objective)

@@ -1,11 +1,12 @@
 """`snr` and `lookahead`: the expected SNR, maximised directly over the pilots."""
 
+from functools import partial
+
 import numpy as np
 
-from .. import _native
 from .._checks import Array
-from .situation import Brief, Design, Outlook, Pilots
-from .water_filling import water_fill
+from .._native import Needs, PilotDesign, PythonDesign, SnrDesign, water_fill
+from .settings import DesignSettings
 
 # The search stops when two iterations add less than about this share of the objective.
 TOLERANCE = 3e-3
@@ -16,29 +17,16 @@ def memoryless_powers(variances: Array, data_snr: float, power: float) -> Array:
     return water_fill(np.sqrt(data_snr * variances + 1), data_snr + 1 / variances, power)
 
 
-def snr(brief: Brief, look_ahead: bool = False, tolerance: float = TOLERANCE) -> Design:
-    search = _native.Designer(brief.seed).design
-
-    def design(outlook: Outlook) -> Pilots:
-        block, tracker, space, in_flight, data_snr, memoryless, _ = outlook
-        if memoryless:
-            powers = memoryless_powers(space.variances[: brief.count], data_snr, brief.power)
-            return brief.from_directions(np.eye(space.rank, len(powers)), powers, space)
-        sounding = search(
-            tracker,
-            block,
-            brief.delay,
-            in_flight,
-            brief.count,
-            brief.power,
-            look_ahead,
-            tolerance,
-            brief.seconds,
-        )
-        return brief.from_sounding(sounding, space)
-
-    return design
+def _memoryless_pilots(settings: DesignSettings, block: int, data_snr: float) -> Array:
+    variances = settings.space.variances[: settings.count]
+    return settings.along_eigenvectors(memoryless_powers(variances, data_snr, settings.power))
 
 
-def lookahead(brief: Brief) -> Design:
-    return snr(brief, look_ahead=True)
+def snr(settings: DesignSettings, look_ahead: bool = False) -> PilotDesign:
+    if settings.memoryless:
+        return PythonDesign(partial(_memoryless_pilots, settings), Needs.nothing)
+    return SnrDesign(settings.power, look_ahead, TOLERANCE, settings.seconds, settings.seed)
+
+
+def lookahead(settings: DesignSettings) -> PilotDesign:
+    return snr(settings, look_ahead=True)

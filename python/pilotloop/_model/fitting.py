@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from .._checks import Array
-from .autoregression import Autoregression, from_coefficients
-from .shrinkage import blend, shift_invariant
+from .._native import Fading, shrink
+from .fading import checked_fading
 from .spectral_fit import Spectra
 from .traces import checked_trace, mean_gain, slices
 
@@ -85,7 +85,7 @@ def _choose_blend(rows: Array) -> tuple[float, float]:
     for share in (0.0, 0.1, 0.3, 0.6, 0.9):
         loss = np.zeros(len(floors))
         for seen, unseen in itertools.permutations((first, second)):
-            values, vectors = np.linalg.eigh(blend(seen, shift_invariant(seen), share, 0))
+            values, vectors = np.linalg.eigh(shrink(seen, share, 0))
             found = np.einsum("ij,ij->j", vectors.conj(), unseen @ vectors).real
             expected = np.outer(1 - floors, np.maximum(values, 0)) + floors[:, None]
             loss += (np.log(expected) + found / expected).sum(axis=1)
@@ -93,17 +93,17 @@ def _choose_blend(rows: Array) -> tuple[float, float]:
     return min(losses, key=losses.__getitem__)
 
 
-def _no_surer_than(fading: Autoregression, rows: int) -> Autoregression:
+def _no_surer_than(fading: Fading, rows: int) -> Fading:
     """A trace cannot show that anything lasts longer than itself, so no pole may claim to."""
     poles = np.roots([1, *-fading.coefficients])
     radii = np.minimum(np.abs(poles), math.exp(-1 / rows))
-    return from_coefficients(-np.poly(radii * np.exp(1j * np.angle(poles)))[1:])
+    return checked_fading(-np.poly(radii * np.exp(1j * np.angle(poles)))[1:])
 
 
-def _prediction_error(rows: Array, first: int, fading: Autoregression, noise: float) -> float:
+def _prediction_error(rows: Array, first: int, fading: Fading, noise: float) -> float:
     """The mean square error, from row `first` on, of the model's best linear predictor."""
     length = min(_PREDICTOR_LENGTH, first)
-    lags = fading.correlation_sequence(length + 1)
+    lags = fading.correlations(length + 1)
     system = linalg.toeplitz(lags[:-1]) + max(noise, 1e-5) * np.eye(length)
     weights = np.linalg.solve(system, lags[1:])
     guess = sum(weight * rows[first - lag : -lag] for lag, weight in enumerate(weights, 1))
@@ -136,13 +136,13 @@ def fit(trace: Any) -> Fit:
     noise = min(final.noise, 0.9)
     variances, vectors = np.linalg.eigh(_sample_covariance(trace) / gain)
     signal = vectors * np.maximum(variances - noise, 0) @ vectors.conj().T
-    coherence = np.abs(fading.correlation_sequence(min(len(trace), 4096))) ** 2
+    coherence = np.abs(fading.correlations(min(len(trace), 4096))) ** 2
     independent_rows = len(trace) / (2 * coherence.sum() - 1)
     toeplitz_share, floor = _choose_blend(rows)
     # A trace that ends before the channel has changed shows nothing of where it will go.
     floor = max(floor, _FLOOR_OF_A_GLIMPSE / max(independent_rows, 1) ** 2)
     return Fit(
-        covariance=gain * blend(signal, shift_invariant(signal), toeplitz_share, floor),
+        covariance=gain * shrink(signal, toeplitz_share, floor),
         coefficients=fading.coefficients,
         rows=len(trace),
         noise_variance=gain * noise,

@@ -5,9 +5,11 @@ from typing import Any
 
 from .. import _checks as checks
 from .._checks import Array
+from .._native import Fading
 from .._storage import naming
-from . import autoregression, fitting, model_file
+from . import fitting, model_file
 from .eigenspace import Eigenspace
+from .fading import checked_fading
 
 
 class ChannelModel:
@@ -35,8 +37,7 @@ class ChannelModel:
             checks.real(
                 "the magnitude of time_correlation", round(float(abs(coefficients)), 14), 0, 1
             )
-        self._fading = autoregression.from_coefficients(coefficients)
-        checks.read_only(self._fading.coefficients)
+        self._fading = checked_fading(coefficients)
         matrix, variances, vectors = checks.semidefinite("covariance", covariance)
         if not 1e-100 < variances[0] < 1e100:
             raise ValueError(
@@ -55,12 +56,12 @@ class ChannelModel:
 
     @property
     def coefficients(self) -> Array:
-        return self._fading.coefficients
+        return checks.read_only(self._fading.coefficients)
 
     @property
     def time_correlation(self) -> complex:
         """The correlation from one block to the next; a float where it is real."""
-        correlation = complex(self._fading.correlations[1])
+        correlation = complex(self._fading.correlations(2)[1])
         return correlation if correlation.imag else correlation.real
 
     @property
@@ -116,3 +117,11 @@ class ChannelModel:
             f"ChannelModel({self.antennas} antennas, order {self.order}, "
             f"time correlation {self.time_correlation:.6g})"
         )
+
+
+def eigenspace_of(model: ChannelModel) -> Eigenspace:
+    return model._space
+
+
+def fading_of(model: ChannelModel) -> Fading:
+    return model._fading

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, optimize
 
 from .._checks import MAX_ORDER, Array
-from .autoregression import Autoregression, from_reflections
+from .._native import Fading
 
 _LONGEST_SEGMENT = 512
 _MOST_GROUPS = 16
@@ -31,9 +31,9 @@ class Candidate(NamedTuple):
         return float(self.parameters[0]) / 10
 
     @property
-    def fading(self) -> Autoregression:
+    def fading(self) -> Fading:
         stretch, angle = self.parameters[1::2], self.parameters[2::2]
-        return from_reflections(np.tanh(stretch) * np.exp(1j * angle * _ANGLE_UNIT))
+        return Fading.from_reflections(np.tanh(stretch) * np.exp(1j * angle * _ANGLE_UNIT))
 
 
 class Spectra:
@@ -59,7 +59,7 @@ class Spectra:
     def cost(self, candidate: Candidate) -> float:
         """Nats an entry."""
         fading, noise = candidate.fading, candidate.noise
-        lags = fading.correlation_sequence(len(self._lag_window)) * self._lag_window
+        lags = fading.correlations(len(self._lag_window)) * self._lag_window
         shape = np.maximum(2 * fft.fft(lags).real - 1, 0)
         signal = np.maximum(self._variances - noise, 0)
         expected = signal[:, None] * shape + (noise + self._floor)

@@ -11,8 +11,8 @@ from scipy import linalg
 from .. import _native
 from .._checks import Array
 from .._config.parts import ChannelConfig, FrameConfig
-from .._model.autoregression import Autoregression
 from .._model.eigenspace import Eigenspace
+from .._model.model import eigenspace_of, fading_of
 from .._randomness import NormalSupply, Stream, complex_normal, generator
 
 _JAKES_PATHS = 32
@@ -29,10 +29,10 @@ class Channel(Protocol):
 class GaussMarkov:
     """A stationary Gaussian autoregression; at order 1, the paper's channel."""
 
-    def __init__(self, space: Eigenspace, fading: Autoregression, rng: np.random.Generator) -> None:
+    def __init__(self, space: Eigenspace, fading: _native.Fading, rng: np.random.Generator) -> None:
         self._space, self._drive, self._fading = space, NormalSupply(rng), fading
         self._amplitudes = np.sqrt(space.variances)
-        values, vectors = np.linalg.eigh(linalg.toeplitz(fading.correlations[:-1].conj()))
+        values, vectors = np.linalg.eigh(linalg.toeplitz(fading.correlations(fading.order).conj()))
         past = (
             vectors * np.sqrt(np.maximum(values, 0)) @ complex_normal(rng, fading.order, space.rank)
         )
@@ -48,7 +48,7 @@ class GaussMarkov:
 
     def set_speed(self, config: ChannelConfig) -> None:
         if self._fading.order == 1 and config.model is not None:
-            self._fading = config.model._fading
+            self._fading = fading_of(config.model)
 
 
 class Jakes:
@@ -111,10 +111,10 @@ def _fading_channel(config: ChannelConfig, rng: np.random.Generator) -> Channel:
     if config.model is None:
         assert config.trace is not None
         return Replay(config.trace, config.trace_scale)
-    space = config.model._space.without_empty_directions()
+    space = eigenspace_of(config.model)
     if config.fading == "jakes":
         return Jakes(space, config.doppler, rng)
-    return GaussMarkov(space, config.model._fading, rng)
+    return GaussMarkov(space, fading_of(config.model), rng)
 
 
 def make_channel(config: ChannelConfig, seed: int) -> Channel:

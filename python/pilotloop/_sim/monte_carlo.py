@@ -1,6 +1,7 @@
 """Designs side by side on the core: the same channels, noise and data for each."""
 
 import contextlib
+import dataclasses
 import functools
 import logging
 import math
@@ -19,69 +20,59 @@ from .. import _checks as checks
 from .. import _native
 from .._air import symbols
 from .._checks import MAX_SEED, Array
-from .._config.link import LinkConfig
+from .._config.link import Link
+from .._controller import Controller
 from .._designs import UserDesign
-from .._loop import Loop
 from .._randomness import Stream, complex_normal, generator
+from .channels import make_channel
 from .figures import Score
 
 _MOST_DATA_SYMBOLS = 64  # simulated in a block; more would only sharpen the measured SNR
 Designs = dict[str, str | UserDesign]
 
 
-def _one_design(config: LinkConfig, design: str | UserDesign, seed: int) -> Iterator[Score]:
-    settings = config.settings
-    loop = Loop(
-        config.model,
-        settings.pilots,
-        settings.pilot_snr_db,
-        settings.data_snr_db,
-        design=design,
-        delay=settings.delay,
-        track_phase=settings.track_phase,
-        learn=settings.learn,
-        seed=seed,
-        solver=settings.solver,
-        draws=settings.draws,
-    )
-    channel, rng = config._make_channel(seed), generator(seed, Stream.NOISE)
-    estimator, data_snr = loop._estimator, settings.data_snr
-    references = symbols.chirp(settings.reference_symbols)
-    data = symbols.QPSK[rng.integers(4, size=min(settings.data_symbols, _MOST_DATA_SYMBOLS))]
+def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[Score]:
+    frame, loop = link.frame, dataclasses.replace(link.loop, seed=seed)
+    controller = Controller(link.model, loop)
+    design = controller.make_design(choice, loop)
+    channel, rng = make_channel(link.channel, seed), generator(seed, Stream.NOISE)
+    data_snr = checks.power_ratio("data_snr_db", loop.data_snr_db)
+    references = symbols.chirp(frame.reference_symbols)
+    data = symbols.QPSK[rng.integers(4, size=min(frame.data_symbols, _MOST_DATA_SYMBOLS))]
     stream = np.concatenate([references, data])
-    for block in range(config._blocks or 0):
+    for block in range(link.run.blocks or 0):
         h = channel.at(block)
-        noise = complex_normal(rng, settings.pilots + len(stream))
-        heard = loop.pilots(block) @ h + noise[: settings.pilots]
-        if rng.random() >= settings.feedback_loss:
-            loop.observe(block, heard)
-        beam = estimator.steer(block)
-        heard = math.sqrt(data_snr) * (beam.weights @ h) * stream + noise[settings.pilots :]
-        gain: complex = math.sqrt(data_snr) * beam.gain
-        if settings.gain == "reference":
+        noise = complex_normal(rng, frame.pilots + len(stream))
+        heard = controller.pilots(block, design) @ h + noise[: frame.pilots]
+        if rng.random() >= link.channel.feedback_loss:
+            controller.observe(block, heard, None)
+        weights, estimate, predicted_snr, told_gain = controller.beam(block)
+        controller.warn_if_model_misfits()
+        heard = math.sqrt(data_snr) * (weights @ h) * stream + noise[frame.pilots :]
+        gain: complex = math.sqrt(data_snr) * told_gain
+        if frame.gain == "reference":
             gain = symbols.measured_gain(heard[: len(references)], references)
-        estimate = estimator.space.channel(beam.coordinates)
         yield Score(
-            beam.predicted_snr,
-            *_native.against_truth(h, beam.weights, estimate, data_snr, settings.track_phase),
+            predicted_snr,
+            *_native.against_truth(h, weights, estimate, data_snr, loop.track_phase),
             *_native.against_data(data, symbols.equalise(heard[len(references) :], gain), gain),
         )
 
 
 @functools.lru_cache(maxsize=1)
-def _unpacked(payload: bytes) -> tuple[LinkConfig, bytes]:
+def _unpacked(payload: bytes) -> tuple[Link, bytes]:
     return cloudpickle.loads(payload)
 
 
 def _run(payload: bytes, run: int) -> Array:
     """Scores, (designs, blocks, figures). They depend on the run's number and nothing else."""
-    config, packed_designs = _unpacked(payload)
+    link, packed_designs = _unpacked(payload)
     designs = cloudpickle.loads(packed_designs)  # afresh, since a user's design may keep state
-    seed = int(generator(config.settings.seed, Stream.RUN, run).integers(MAX_SEED))
+    seed = int(generator(link.loop.seed, Stream.RUN, run).integers(MAX_SEED))
     scores = []
     for name, design in designs.items():
         try:
-            scores.append(list(_one_design(config, design, seed)))
+            scores.append(list(_one_design(link, design, seed)))
         except (Exception, SystemExit) as error:
             raise RuntimeError(f"design {name} failed: {checks.describe(error)}") from error
     return np.array(scores)
@@ -154,38 +145,38 @@ class Outcome(NamedTuple):
     interval: dict[str, float | None]
 
 
-def _with_rate(config: LinkConfig, score: Sequence[float]) -> dict[str, float | None]:
-    means, settings = Score(*map(float, score)), config.settings
-    rate = (1 - settings.pilots / settings.block_length) * math.log2(1 + means.predicted_snr)
+def _with_rate(link: Link, score: Sequence[float]) -> dict[str, float | None]:
+    means, frame = Score(*map(float, score)), link.frame
+    rate = (1 - frame.pilots / frame.block_length) * math.log2(1 + means.predicted_snr)
     return {**means.figures(), "rate": rate}
 
 
-def _outcome(config: LinkConfig, by_block: Array, by_run: Array) -> Outcome:
-    rows = [_with_rate(config, score) for score in by_block]
+def _outcome(link: Link, by_block: Array, by_run: Array) -> Outcome:
+    rows = [_with_rate(link, score) for score in by_block]
     curves = {name: [row[name] for row in rows] for name in rows[0]}
     runs, interval = len(by_run), dict.fromkeys(curves)
     if runs > 1:
         # The jackknife, since most figures are ratios of means.
-        without_each = [_with_rate(config, s) for s in (by_run.sum(axis=0) - by_run) / (runs - 1)]
+        without_each = [_with_rate(link, s) for s in (by_run.sum(axis=0) - by_run) / (runs - 1)]
         for name in curves:
             spread = np.std(np.array([row[name] for row in without_each], dtype=float))
             width = float(special.stdtrit(runs - 1, 0.975) * spread * math.sqrt(runs - 1))
             interval[name] = width if math.isfinite(width) else None
-    return Outcome(curves, _with_rate(config, by_run.mean(axis=0)), interval)
+    return Outcome(curves, _with_rate(link, by_run.mean(axis=0)), interval)
 
 
 def compare(
-    config: LinkConfig, designs: Designs, runs: int, mapper: Mapper, on_run: Callable[[], Any]
+    link: Link, designs: Designs, runs: int, mapper: Mapper, on_run: Callable[[], Any]
 ) -> dict[str, Outcome]:
-    config._prepare()
-    payload = cloudpickle.dumps((config, cloudpickle.dumps(designs)))
+    _ = link.model, link.channel  # so that each is made once, and not in every process
+    payload = cloudpickle.dumps((link, cloudpickle.dumps(designs)))
     total: Any = 0.0
     by_run = []
     for scores in mapper(functools.partial(_run, payload), range(runs)):
         total = total + scores
-        by_run.append(np.nanmean(scores[:, config.settings.warmup :], axis=1))
+        by_run.append(np.nanmean(scores[:, link.run.warmup :], axis=1))
         on_run()
     return {
-        name: _outcome(config, total[at] / runs, np.array(by_run)[:, at])
+        name: _outcome(link, total[at] / runs, np.array(by_run)[:, at])
         for at, name in enumerate(designs)
     }

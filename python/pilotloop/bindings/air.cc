@@ -9,7 +9,6 @@ namespace pilotloop::bindings {
 namespace {
 
 using Bits = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
-using Indices = py::array_t<Index, py::array::c_style | py::array::forcecast>;
 constexpr Index longest_frame = Index{1} << 23; // samples
 
 Known known(const Array& symbols, const Bits& branches)
@@ -177,27 +176,6 @@ void bind_air(py::module_& module)
     bind_formats(module);
     bind_modulators(module);
     bind_demodulators(module);
-    py::class_<Pulse>(module, "Pulse")
-        .def(py::init<Index>())
-        .def_property_readonly("peak_gain", &Pulse::peak_gain)
-        .def("shape", [](const Pulse& self, const Array& sent, const Array& rows,
-                         const Indices& beam_of) {
-            const In symbols = columns(sent, "symbols", beam_of.size(), 1);
-            const In beams = columns(rows, "beams");
-            const auto [least, most] =
-                std::minmax_element(beam_of.data(), beam_of.data() + symbols.rows);
-            if (*least < 0 || *most >= beams.cols)
-                throw py::value_error("a symbol's beam is out of range");
-            const Index count = (symbols.rows + 2 * Pulse::half_span) * self.samples_per_symbol();
-            py::array_t<Sample> samples({count, beams.rows});
-            self.shape(symbols, beams, beam_of.data(),
-                       {samples.mutable_data(), beams.rows, count, beams.rows});
-            return samples;
-        });
-
-    module.def("peak", [](const Array& symbols) {
-        return std::sqrt(columns(symbols, "symbols").eigen().cwiseAbs2().maxCoeff());
-    });
 }
 
 } // namespace pilotloop::bindings

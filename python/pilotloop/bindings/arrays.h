@@ -1,7 +1,7 @@
 // Checked NumPy arrays. A C-ordered array of rows is a column-major matrix of columns.
 #pragma once
 
-#include <pilotloop/linalg/matrix.h>
+#include <pilotloop/linalg/archive.h>
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
@@ -46,6 +46,20 @@ inline Matrix to_matrix(const Array& array, const char* name, Index rows = any)
     return columns(array, name, any, rows).eigen().transpose();
 }
 
+inline Matrix to_square(const Array& array, const char* name)
+{
+    Matrix matrix = to_matrix(array, name);
+    if (matrix.rows() != matrix.cols())
+        throw py::value_error(std::string(name) + " must be square");
+    return matrix;
+}
+
+/// Each column as a row.
+inline Array to_rows(const Matrix& matrix)
+{
+    return Array({matrix.cols(), matrix.rows()}, matrix.data());
+}
+
 inline Array to_array(In matrix)
 {
     Array array({matrix.rows, matrix.cols});
@@ -61,6 +75,31 @@ template <class Work> auto without_gil(Work&& work)
     return work();
 }
 
+template <class Object> py::bytes to_bytes(Object& object)
+{
+    Writer writer;
+    writer(object);
+    return writer.bytes();
+}
+
+template <class Object> void from_bytes(Object& object, const py::bytes& bytes)
+{
+    Reader reader{std::string_view(bytes)};
+    reader(object);
+}
+
+template <class Object> auto pickling()
+{
+    return py::pickle(&to_bytes<Object>, [](const py::bytes& bytes) {
+        Object object;
+        from_bytes(object, bytes);
+        return object;
+    });
+}
+
+void bind_designs(py::module_& module);
+void bind_controller(py::module_& module);
+void bind_transmitter(py::module_& module);
 void bind_tracking(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_air(py::module_& module);

@@ -10,6 +10,9 @@ PYBIND11_MODULE(_native, module)
     pilotloop::bindings::bind_tracking(module);
     pilotloop::bindings::bind_solvers(module);
     pilotloop::bindings::bind_air(module);
+    pilotloop::bindings::bind_designs(module);
+    pilotloop::bindings::bind_controller(module);
+    pilotloop::bindings::bind_transmitter(module);
     pilotloop::bindings::bind_emulation(module);
     pilotloop::bindings::bind_monitor(module);
 }

@@ -52,9 +52,9 @@ void bind_solvers(py::module_& module)
         });
 
     module.def("strongest", [](const Array& hermitian, Index count) {
-        const Matrix matrix = to_matrix(hermitian, "matrix");
-        if (matrix.rows() != matrix.cols() || count < 1 || count > matrix.rows())
-            throw py::value_error("the matrix must be square, and count from 1 to its order");
+        const Matrix matrix = to_square(hermitian, "matrix");
+        if (count < 1 || count > matrix.rows())
+            throw py::value_error("count must be from 1 to the matrix's order");
         const Spectrum top = without_gil([&] { return strongest(matrix, count); });
         return py::make_tuple(py::array_t<double>(count, top.values.data()), to_array(top.vectors));
     });

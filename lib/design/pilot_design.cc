@@ -1,4 +1,4 @@
-#include <pilotloop/design/designer.h>
+#include <pilotloop/design/pilot_design.h>
 
 namespace pilotloop {
 
@@ -27,31 +27,17 @@ void equalise_power(Out pilots)
     }
 }
 
-/// A direction without power is a saddle of f, so every start gets a little of each.
-void Designer::perturb(double share)
+RealVector water_fill(const RealVector& widths, const RealVector& floors, double budget)
 {
-    const double size = std::sqrt(share * inner(last_, last_) / (2.0 * last_.size()));
-    std::uint64_t bits = 0;
-    for (Index i = 0; i < last_.size(); ++i, bits >>= 2) {
-        if (i % 32 == 0)
-            bits = random_();
-        last_(i) += size * Complex(2.0 * (bits & 1) - 1.0, 1.0 * (bits & 2) - 1.0);
+    // From the lowest floor, or a high one would swallow a small budget in rounding.
+    const Eigen::ArrayXd heights = floors.array() / widths.array() - floors(0) / widths(0);
+    double level = budget / widths(0), volume = budget, width = 0.0;
+    for (Index k = 0; k < widths.size(); ++k) {
+        volume += widths(k) * heights(k);
+        width += widths(k);
+        level = std::min(level, volume / width);
     }
-}
-
-double Designer::design(Out pilots, double power, Stopping stopping)
-{
-    const Index useful = std::min(pilots.rows, pilots.cols);
-    if (last_.rows() != pilots.rows || last_.cols() != useful) {
-        last_.setIdentity(pilots.rows, useful); // the basis lists its strongest directions first
-        stopping.progress *= 1e-3;
-    }
-    perturb(0.02);
-    const double value = ascent_.maximise(objective_, last_, power, stopping);
-    pilots.eigen().leftCols(useful) = last_;
-    pilots.eigen().rightCols(pilots.cols - useful).setZero();
-    equalise_power(pilots);
-    return value;
+    return widths.array() * (level - heights).max(0.0);
 }
 
 } // namespace pilotloop

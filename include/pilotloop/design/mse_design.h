@@ -1,0 +1,24 @@
+#pragma once
+
+#include <pilotloop/design/pilot_design.h>
+
+namespace pilotloop {
+
+/// Sounds the directions in which the filter is least sure, with water-filling or at equal power.
+class MseDesign : public PilotDesign {
+public:
+    MseDesign() = default;
+    MseDesign(double power, bool equal_power) : power_(power), equal_power_(equal_power) {}
+
+    void prepare(Estimator& estimator, const DesignRequest& request) override;
+    void solve(Out pilots) override;
+
+    template <class Archive> void visit(Archive& archive) { archive(power_, equal_power_); }
+
+private:
+    double power_ = 1.0;
+    bool equal_power_ = false, track_phase_ = false;
+    const Belief* plan_ = nullptr;
+};
+
+} // namespace pilotloop

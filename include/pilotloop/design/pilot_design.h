@@ -1,0 +1,31 @@
+#pragma once
+
+#include <pilotloop/tracking/estimator.h>
+
+namespace pilotloop {
+
+struct DesignRequest {
+    Block block;
+    Block delay; ///< its feedback first steers the beam of block + delay
+    const std::vector<InFlight>& in_flight;
+};
+
+/// A design works in two parts, so that the filter is held up only by the first.
+class PilotDesign {
+public:
+    virtual ~PilotDesign() = default;
+    /// Takes what it needs of the estimator.
+    virtual void prepare(Estimator& estimator, const DesignRequest& request) = 0;
+    /// Fills one column a pilot: the paper's S, in the filter's basis and in units of the noise.
+    virtual void solve(Out pilots) = 0;
+    /// Whether solve() gives the pilots as they go on the wire instead.
+    virtual bool solves_on_wire() const { return false; }
+};
+
+/// Rotates the columns of S until they all have the same power. S S^H stays as it is.
+void equalise_power(Out pilots);
+
+/// Powers max(widths * level - floors, 0) that sum to `budget`. floors / widths must rise.
+RealVector water_fill(const RealVector& widths, const RealVector& floors, double budget);
+
+} // namespace pilotloop

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <pilotloop/link/controller.h>
+#include <pilotloop/link/symbol_queue.h>
+
+#include <functional>
+#include <memory>
+
+namespace pilotloop {
+
+/// The first part of a block: its pilots, and when it leaves.
+struct Departure {
+    Matrix pilots;
+    bool as_designed = true, behind_clock = false;
+    double air_time = 0.0; ///< by the link's clock
+};
+
+/// Decides when each block leaves, and on which threads a Controller does its work.
+class Pacing {
+public:
+    explicit Pacing(std::shared_ptr<Controller> controller) : controller_(std::move(controller)) {}
+    virtual ~Pacing() = default;
+    Controller& controller() { return *controller_; }
+
+    // For the thread that sends. Each returns false if, after `patience`, it must be asked again.
+
+    /// Whether a frame of `count` symbols may start.
+    virtual bool has_data(SymbolQueue& data, Index count, Seconds patience) = 0;
+    virtual bool pilots(Block block, Seconds patience, Departure& out) = 0;
+    /// Steering::has_feedback is false only if the report has not come.
+    virtual bool beam(Block block, Seconds patience, Steering& out, bool& late) = 0;
+
+    /// In seconds. An empty one stands for the steady clock.
+    virtual void set_clock(std::function<double()>) {}
+
+    // For two threads that the caller lends. They return when they are no longer needed.
+
+    virtual void serve_filter() {}
+    virtual void serve_design() {}
+
+    // For any thread.
+
+    /// Gives those two threads back.
+    virtual void stop() {}
+    /// For the pilots that go when no design is ready. Unless `sounding`, one holds the beam.
+    virtual void set_fallback(double /*power*/, bool /*sounding*/) {}
+    /// How many blocks the design has passed over for a later one.
+    virtual Block skipped_designs() const { return 0; }
+    Receipt observe(const Report& report);
+    /// The reports up to this block will not come.
+    virtual void give_up(Block) {}
+    /// Null takes the design away.
+    void set_design(std::shared_ptr<PilotDesign> design);
+
+protected:
+    /// Called with the lock held.
+    virtual void on_report(Block block) = 0;
+    virtual void on_design() = 0;
+
+    const std::shared_ptr<Controller> controller_;
+    std::mutex mutex_;
+    std::shared_ptr<PilotDesign> design_;
+};
+
+/// Each block waits for its data and its feedback, and the sending thread does all the work in
+/// the order that a Loop does. So one seed gives one result.
+class LockStep : public Pacing {
+public:
+    using Pacing::Pacing;
+
+    bool has_data(SymbolQueue& data, Index count, Seconds patience) override;
+    bool pilots(Block block, Seconds patience, Departure& out) override;
+    bool beam(Block block, Seconds patience, Steering& out, bool& late) override;
+    void give_up(Block block) override;
+
+private:
+    using Time = std::chrono::steady_clock::time_point;
+
+    void on_report(Block block) override;
+    void on_design() override { changed_.notify_all(); }
+    bool is_settled(Block block);
+
+    std::condition_variable changed_;
+    Block given_up_ = -1;
+    std::deque<std::pair<Block, Time>> arrivals_; // of the reports that were the newest so far
+};
+
+} // namespace pilotloop

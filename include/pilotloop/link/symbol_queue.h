@@ -1,0 +1,46 @@
+#pragma once
+
+#include <pilotloop/linalg/matrix.h>
+
+#include <chrono>
+#include <condition_variable>
+#include <mutex>
+
+namespace pilotloop {
+
+using Seconds = std::chrono::duration<double>;
+/// No wait on a flowgraph's thread is longer, since GNU Radio may want to stop that thread.
+constexpr Seconds longest_wait{0.02};
+
+/// The data on its way from the framer's input to its frames, between two threads.
+class SymbolQueue {
+public:
+    explicit SymbolQueue(std::size_t capacity) : capacity_(capacity) {}
+
+    /// Symbols stay across a restart, so that none that waited here is lost.
+    void reopen();
+    /// The writer has no more.
+    void finish();
+    /// The reader wants no more.
+    void close();
+
+    /// Waits a little for half the room, and returns how many it took, or -1 once closed.
+    Index push(const Sample* symbols, std::size_t count);
+    /// Whether it holds so many, or all that there will be.
+    bool wait_for(std::size_t count, Seconds patience);
+    /// Up to `count`.
+    void take(std::size_t count, std::vector<Sample>& out);
+    bool is_spent() const;
+
+private:
+    std::size_t size() const { return symbols_.size() - taken_; }
+
+    const std::size_t capacity_;
+    mutable std::mutex mutex_;
+    std::condition_variable changed_;
+    std::vector<Sample> symbols_;
+    std::size_t taken_ = 0;
+    bool finished_ = false, closed_ = false;
+};
+
+} // namespace pilotloop

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <pilotloop/air/modulator.h>
+#include <pilotloop/linalg/archive.h>
+#include <pilotloop/link/frame_report.h>
+#include <pilotloop/link/pacing.h>
+
+namespace pilotloop {
+
+/// What one call of Transmitter::produce() did. Positions count that call's items.
+struct Production {
+    Index items = 0;
+    std::vector<std::tuple<Index, Block, double>> frames;   ///< position, block and air time
+    std::vector<std::tuple<Index, Index, double>> payloads; ///< position, symbols and told gain
+    std::vector<std::pair<Block, Matrix>> pilots;           ///< as they went out, if asked for
+    Writer reports;                                         ///< FrameReports, if asked for
+};
+
+struct TransmitterSettings {
+    int epoch;
+    Block blocks; ///< negative for no end
+    bool reports_frames, reports_pilots;
+};
+
+/// The sample path: turns the pacing's pilots and beams, and the data, into stream items.
+class Transmitter {
+public:
+    Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pacing> pacing,
+                std::shared_ptr<Modulator> modulator, std::shared_ptr<SymbolQueue> data);
+
+    Index antennas() const { return modulator_->antennas(); }
+    /// Fills as much of `out` as is due. While it has nothing, it waits a little.
+    Production produce(Window<Sample> out);
+    bool is_finished() const { return stage_ == Stage::flushing && cursor_ == limit_; }
+    /// Whether the block in hand is waiting for its feedback.
+    bool awaits_feedback() const { return stage_ == Stage::opened && cursor_ == limit_; }
+
+    /// The block that is being sent. So many have been completed.
+    Block block() const { return block_; }
+    Block late_blocks() const { return late_; }
+    Block idle_blocks() const { return idle_; }
+    Block blocks_behind_clock() const { return behind_; }
+
+private:
+    enum class Stage { closed, opened, flushing };
+
+    bool open_frame(Seconds patience, Production& done);
+    bool close_frame(Seconds patience, Production& done);
+    void render(Window<Sample> out, Production& done);
+
+    const TransmitterSettings settings_;
+    const std::shared_ptr<Pacing> pacing_;
+    const std::shared_ptr<Modulator> modulator_;
+    const std::shared_ptr<SymbolQueue> data_;
+    Stage stage_ = Stage::closed;
+    Index cursor_ = 0, limit_ = 0; // the frame's items that are out, and that may go
+    Block block_ = 0, late_ = 0, idle_ = 0, behind_ = 0;
+    Departure departure_;
+    Steering steering_;
+    FrameReport report_;
+};
+
+} // namespace pilotloop

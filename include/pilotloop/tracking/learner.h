@@ -1,0 +1,42 @@
+#pragma once
+
+#include <pilotloop/tracking/fading_search.h>
+#include <pilotloop/tracking/tracker.h>
+
+namespace pilotloop {
+
+/// Learns a tracker's model from its own feedback. The tracker's basis must be the antennas.
+/// R is a running mean of g-hat g-hat^H + P, and the fading comes from a FadingSearch.
+class Learner {
+public:
+    /// Takes the tracker's model as the first guess, and makes it more cautious.
+    explicit Learner(Tracker& tracker);
+
+    /// To be called after each update. Returns whether the belief or the fading has changed.
+    bool learn(Tracker& tracker, In pilots, In samples, double noise, const Innovation& innovation);
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(search_, moment_, weight_, surprise_, phase_, updates_, next_restart_,
+                recent_gains_);
+    }
+
+private:
+    double mean_gain() const { return moment_.trace().real() / moment_.rows(); }
+    void refresh(const Belief& posterior);
+    void restart(Tracker& tracker, double gain);
+    bool retune(Tracker& tracker);
+
+    Fading guess_;
+    FadingSearch search_;
+    Matrix moment_;
+    double weight_;         // of the running mean, in blocks
+    double surprise_ = 1.0; // the recent normalised innovation
+    Complex phase_ = 1.0;   // all that phase tracking has turned the state by
+    Block updates_ = 0, next_restart_ = 0;
+    std::vector<double> recent_gains_;
+    Matrix shrunk_, whitened_pilots_;
+    Vector whitened_samples_;
+};
+
+} // namespace pilotloop

@@ -1,0 +1,41 @@
+#include <pilotloop/design/snr_design.h>
+
+namespace pilotloop {
+
+void SnrDesign::prepare(Estimator& estimator, const DesignRequest& request)
+{
+    deadline_ = Deadline(seconds_);
+    objective_.prepare(estimator, request);
+    if (look_ahead_)
+        objective_.look_ahead();
+}
+
+/// A direction without power is a saddle of f, so every start gets a little of each.
+void SnrDesign::perturb(double share)
+{
+    const double size = std::sqrt(share * inner(last_, last_) / (2.0 * last_.size()));
+    std::uint64_t bits = 0;
+    for (Index i = 0; i < last_.size(); ++i, bits >>= 2) {
+        if (i % 32 == 0)
+            bits = random_();
+        last_(i) += size * Complex(2.0 * (bits & 1) - 1.0, 1.0 * (bits & 2) - 1.0);
+    }
+}
+
+void SnrDesign::solve(Out pilots)
+{
+    Stopping stopping{tolerance_, 0.0, 2000, deadline_};
+    const Index useful = std::min(pilots.rows, pilots.cols);
+    if (last_.rows() != pilots.rows || last_.cols() != useful) {
+        last_.setIdentity(pilots.rows,
+                          useful); // a model's basis has its strongest directions first
+        stopping.progress *= 1e-3;
+    }
+    perturb(0.02);
+    ascent_.maximise(objective_, last_, power_, stopping);
+    pilots.eigen().leftCols(useful) = last_;
+    pilots.eigen().rightCols(pilots.cols - useful).setZero();
+    equalise_power(pilots);
+}
+
+} // namespace pilotloop

@@ -1,0 +1,230 @@
+#include <pilotloop/link/controller.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace pilotloop {
+namespace {
+
+constexpr Index noise_memory = 64; // reports
+
+/// The delay and 256 blocks more, or fewer where those would pass 64 MB.
+std::size_t blocks_to_remember(const ControllerSettings& settings, Index antennas)
+{
+    return settings.delay + std::clamp<Index>((1 << 21) / (settings.pilots * antennas), 8, 256);
+}
+
+} // namespace
+
+Controller::Controller(const ControllerSettings& settings, Estimator estimator)
+    : settings_(settings), memory_(blocks_to_remember(settings, estimator.basis().antennas())),
+      estimator_(std::move(estimator)), unit_noise_(settings.noise_variance)
+{
+}
+
+Controller::Entries::iterator Controller::first_from(Block block)
+{
+    return std::partition_point(entries_.begin(), entries_.end(),
+                                [block](const Entry& entry) { return entry.block < block; });
+}
+
+const Controller::Entry* Controller::find(Block block) const
+{
+    const auto entry = const_cast<Controller*>(this)->first_from(block);
+    return entry != entries_.end() && entry->block == block ? &*entry : nullptr;
+}
+
+Controller::Entry& Controller::insert(Block block, In wire)
+{
+    Entry& entry = *entries_.emplace(first_from(block));
+    entry.block = block;
+    entry.wire = wire.eigen();
+    return entry;
+}
+
+Matrix Controller::sounding_of(In wire) const
+{
+    Matrix sounding(estimator_.basis().rank(), wire.cols);
+    estimator_.basis().from_wire(wire, sounding, 1.0 / std::sqrt(settings_.noise_variance));
+    return sounding;
+}
+
+bool Controller::pilots(Block block, Matrix& wire) const
+{
+    const std::lock_guard record(record_mutex_);
+    const Entry* entry = find(block);
+    if (entry)
+        wire = entry->wire;
+    return entry;
+}
+
+void Controller::sent(Block block, std::optional<In> wire)
+{
+    const std::lock_guard record(record_mutex_);
+    const bool known = find(block);
+    if (block <= settled_ || (block <= newest_sent_ && !known))
+        throw std::invalid_argument("block " + std::to_string(block) +
+                                    " is past: its feedback is used, or it was skipped (the newest "
+                                    "block is " +
+                                    std::to_string(newest_sent_) + ")");
+    Entry& entry = known ? *first_from(block) : insert(block, wire.value());
+    if (wire)
+        entry.sounding = sounding_of(*wire);
+    newest_sent_ = std::max(newest_sent_, block);
+    // One more than the memory stays, so that the filter can still use it.
+    while (static_cast<std::size_t>(first_from(newest_sent_) - entries_.begin()) > memory_) {
+        settled_ = std::max(settled_, entries_.front().block);
+        entries_.pop_front();
+    }
+}
+
+/// The filter works in units of the noise, so a receiver's gain does not matter.
+void Controller::follow_noise(double reported)
+{
+    if (!(reported > unit_noise_ / 4 && reported < 4 * unit_noise_))
+        noise_reports_ = 0; // someone turned the gain
+    const double weight = 1.0 / std::min(++noise_reports_, noise_memory);
+    unit_noise_ = (1.0 - weight) * unit_noise_ + weight * reported;
+}
+
+Receipt Controller::observe(const Report& report)
+{
+    const std::lock_guard record(record_mutex_);
+    const Entry* known = find(report.block);
+    if (report.block <= settled_ || (known && known->heard)) {
+        ++ignored_;
+        return Receipt::repeated_or_old;
+    }
+    if (!known || report.block > newest_sent_)
+        return Receipt::not_sent;
+    Entry& entry = *first_from(report.block);
+    if (report.noise_variance && settings_.unknown_gain)
+        follow_noise(*report.noise_variance);
+    else if (report.noise_variance)
+        entry.noise = *report.noise_variance / unit_noise_;
+    entry.samples = report.samples.eigen() * (1.0 / std::sqrt(unit_noise_));
+    entry.heard = true;
+    return Receipt::accepted;
+}
+
+Block Controller::newest_sent() const
+{
+    const std::lock_guard record(record_mutex_);
+    return newest_sent_;
+}
+
+bool Controller::has_report(Block block) const
+{
+    const std::lock_guard record(record_mutex_);
+    const Entry* entry = find(block);
+    return entry && entry->heard;
+}
+
+Block Controller::ignored_reports() const
+{
+    const std::lock_guard record(record_mutex_);
+    return ignored_;
+}
+
+bool Controller::take_due_report(Block due, std::size_t most)
+{
+    const std::lock_guard record(record_mutex_);
+    const bool full =
+        static_cast<std::size_t>(first_from(newest_sent_ + 1) - entries_.begin()) > memory_;
+    if (full)
+        due = std::max(due, entries_.front().block);
+    const Entry* next = nullptr;
+    for (auto entry = first_from(std::min(due, newest_sent_) + 1);
+         most > 0 && entry != entries_.begin() && (--entry)->block > settled_;) {
+        if (entry->heard) {
+            next = &*entry;
+            --most;
+        }
+    }
+    if (next) {
+        due_ = *next;
+        settled_ = newest_used_ = next->block;
+    } else if (full) {
+        settled_ = std::max(settled_, entries_.front().block);
+    }
+    due_.block = settled_;
+    return next;
+}
+
+void Controller::catch_up(Block due, std::size_t most)
+{
+    const std::lock_guard filter(filter_mutex_);
+    for (; take_due_report(due, most); --most) {
+        estimator_.update(due_.block, due_.sounding, due_.samples, due_.noise);
+        if (estimator_.misfits())
+            misfits_ = true;
+    }
+    // Forecasts from far back would take ever longer.
+    if (due_.block > estimator_.tracker().posterior().block)
+        estimator_.tracker().advance(due_.block);
+}
+
+/// Overdue reports count as lost, and those that wait for the filter as still to come.
+void Controller::list_in_flight(Block block)
+{
+    const std::lock_guard record(record_mutex_);
+    const Block first = std::max(settled_, estimator_.tracker().posterior().block) + 1;
+    in_flight_.clear();
+    for (auto entry = first_from(first); entry != entries_.end() && entry->block < block; ++entry) {
+        if (entry->block < block - settings_.delay && !entry->heard)
+            continue;
+        if (soundings_.size() == in_flight_.size())
+            soundings_.emplace_back();
+        in_flight_.push_back({entry->block, soundings_[in_flight_.size()] = entry->sounding});
+    }
+}
+
+bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
+{
+    {
+        const std::lock_guard filter(filter_mutex_);
+        const Block planned = std::max(block, estimator_.tracker().posterior().block + 1);
+        list_in_flight(planned);
+        design.prepare(estimator_, {planned, settings_.delay, in_flight_});
+    }
+    wire.resize(antennas(), settings_.pilots);
+    Matrix sounding(estimator_.basis().rank(), settings_.pilots);
+    if (design.solves_on_wire()) {
+        design.solve(wire);
+        sounding = sounding_of(wire);
+    } else {
+        design.solve(sounding);
+        estimator_.basis().to_wire(sounding, wire, std::sqrt(settings_.noise_variance));
+    }
+    const std::lock_guard record(record_mutex_);
+    if (block > newest_sent_)
+        insert(block, wire).sounding = std::move(sounding);
+    return block > newest_sent_;
+}
+
+void Controller::steer(Block block, Steering& out)
+{
+    const std::lock_guard filter(filter_mutex_);
+    estimator_.steer(block, out);
+    const std::lock_guard record(record_mutex_);
+    out.has_feedback = newest_used_ >= block - settings_.delay;
+}
+
+void Controller::estimate(Block block, Vector& mean, Matrix& covariance)
+{
+    catch_up(std::min(block, newest_sent()) - settings_.delay);
+    const std::scoped_lock both(filter_mutex_, record_mutex_);
+    Tracker tracker = estimator_.tracker();
+    for (auto entry = first_from(settled_ + 1);
+         entry != entries_.end() && entry->block <= block - settings_.delay; ++entry) {
+        if (entry->heard)
+            tracker.update(entry->block, entry->sounding, entry->samples, entry->noise,
+                           estimator_.tracks_phase());
+    }
+    const Belief& belief = tracker.prior(block);
+    mean.resize(antennas());
+    estimator_.basis().to_antennas(belief.present_mean(), mean);
+    covariance = estimator_.basis().covariance(belief.present_covariance());
+}
+
+} // namespace pilotloop

@@ -1,0 +1,63 @@
+#include <pilotloop/link/symbol_queue.h>
+
+namespace pilotloop {
+
+void SymbolQueue::reopen()
+{
+    const std::lock_guard lock(mutex_);
+    finished_ = closed_ = false;
+}
+
+void SymbolQueue::finish()
+{
+    const std::lock_guard lock(mutex_);
+    finished_ = true;
+    changed_.notify_all();
+}
+
+void SymbolQueue::close()
+{
+    const std::lock_guard lock(mutex_);
+    closed_ = true;
+    changed_.notify_all();
+}
+
+Index SymbolQueue::push(const Sample* symbols, std::size_t count)
+{
+    std::unique_lock lock(mutex_);
+    changed_.wait_for(lock, longest_wait, [this] { return closed_ || size() <= capacity_ / 2; });
+    if (closed_)
+        return -1;
+    count = std::min(count, capacity_ - size());
+    if (taken_ >= size()) {
+        symbols_.erase(symbols_.begin(), symbols_.begin() + taken_);
+        taken_ = 0;
+    }
+    symbols_.insert(symbols_.end(), symbols, symbols + count);
+    changed_.notify_all();
+    return count;
+}
+
+bool SymbolQueue::wait_for(std::size_t count, Seconds patience)
+{
+    std::unique_lock lock(mutex_);
+    return changed_.wait_for(lock, patience, [&] { return finished_ || size() >= count; });
+}
+
+void SymbolQueue::take(std::size_t count, std::vector<Sample>& out)
+{
+    const std::lock_guard lock(mutex_);
+    const auto first = symbols_.begin() + taken_;
+    out.assign(first, first + std::min(count, size()));
+    taken_ += out.size();
+    if (size() <= capacity_ / 2)
+        changed_.notify_all();
+}
+
+bool SymbolQueue::is_spent() const
+{
+    const std::lock_guard lock(mutex_);
+    return finished_ && size() == 0;
+}
+
+} // namespace pilotloop

@@ -1,0 +1,106 @@
+#include <pilotloop/link/transmitter.h>
+
+namespace pilotloop {
+
+Transmitter::Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pacing> pacing,
+                         std::shared_ptr<Modulator> modulator, std::shared_ptr<SymbolQueue> data)
+    : settings_(settings), pacing_(std::move(pacing)), modulator_(std::move(modulator)),
+      data_(std::move(data))
+{
+    report_.epoch = settings.epoch;
+}
+
+bool Transmitter::open_frame(Seconds patience, Production& done)
+{
+    const bool has_data = block_ == settings_.blocks ||
+                          pacing_->has_data(*data_, modulator_->data_symbols(), patience);
+    if (block_ == settings_.blocks || data_->is_spent()) {
+        stage_ = Stage::flushing;
+        cursor_ = 0;
+        limit_ = modulator_->flush_items();
+        return true;
+    }
+    if (!has_data || !pacing_->pilots(block_, patience, departure_))
+        return false;
+    report_.block = block_;
+    report_.pilots = departure_.pilots;
+    modulator_->open(settings_.epoch, block_, report_.pilots);
+    Controller& controller = pacing_->controller();
+    const bool as_designed = departure_.as_designed && report_.pilots == departure_.pilots;
+    controller.sent(block_, as_designed ? std::nullopt : std::optional<In>(report_.pilots));
+    if (settings_.reports_pilots)
+        done.pilots.emplace_back(block_, report_.pilots);
+    stage_ = Stage::opened;
+    cursor_ = 0;
+    // Without a delay, the beam waits for the feedback of these very pilots.
+    limit_ = controller.settings().delay == 0 ? modulator_->pilot_items() : 0;
+    return true;
+}
+
+bool Transmitter::close_frame(Seconds patience, Production& done)
+{
+    bool late_beam = false;
+    if (!pacing_->beam(block_, patience, steering_, late_beam))
+        return false;
+    data_->take(modulator_->data_symbols(), report_.symbols);
+    const double kept =
+        modulator_->close({steering_.weights, steering_.data_snr, steering_.predicted_snr,
+                           report_.symbols.data(), static_cast<Index>(report_.symbols.size())});
+    report_.behind_clock = departure_.behind_clock;
+    report_.late = late_beam || !departure_.as_designed || departure_.behind_clock;
+    report_.lost_feedback += !steering_.has_feedback;
+    if (settings_.reports_frames) {
+        report_.sent_at = Seconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+        report_.predicted_snr = kept * steering_.predicted_snr;
+        report_.data_snr = kept * steering_.data_snr;
+        report_.innovation = steering_.innovation;
+        report_.weights = steering_.weights;
+        report_.estimate = steering_.estimate;
+        done.reports(report_);
+    }
+    late_ += report_.late;
+    behind_ += report_.behind_clock;
+    idle_ += report_.symbols.empty();
+    ++block_;
+    stage_ = Stage::closed;
+    limit_ = modulator_->frame_items();
+    return true;
+}
+
+void Transmitter::render(Window<Sample> out, Production& done)
+{
+    const Index count = std::min(limit_ - cursor_, out.cols - done.items);
+    if (stage_ == Stage::flushing) {
+        std::fill_n(&out(0, done.items), count * out.stride, Sample());
+    } else {
+        modulator_->render(cursor_, out.columns(done.items, count));
+        if (cursor_ == 0)
+            done.frames.emplace_back(done.items, report_.block, departure_.air_time);
+        const Index payload = modulator_->pilot_items();
+        if (payload > 0 && cursor_ <= payload && payload < cursor_ + count)
+            done.payloads.emplace_back(done.items + payload - cursor_, report_.symbols.size(),
+                                       std::sqrt(steering_.data_snr) * steering_.gain);
+    }
+    cursor_ += count;
+    done.items += count;
+}
+
+Production Transmitter::produce(Window<Sample> out)
+{
+    Production done;
+    const Block first = block_;
+    const auto start = std::chrono::steady_clock::now();
+    while (done.items < out.cols && !is_finished()) {
+        const Seconds patience = done.items ? Seconds::zero() : longest_wait;
+        if (cursor_ < limit_)
+            render(out, done);
+        else if (block_ > first && std::chrono::steady_clock::now() - start > longest_wait)
+            break; // or slow designs in lock-step would keep GNU Radio from stopping this thread
+        else if (!(stage_ == Stage::opened ? close_frame(patience, done)
+                                           : open_frame(patience, done)))
+            break;
+    }
+    return done;
+}
+
+} // namespace pilotloop

@@ -1,0 +1,109 @@
+"""The native Controller, made from a model and the loop's settings."""
+
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from . import _checks as checks
+from . import _native
+from ._config.parts import LoopConfig
+from ._designs import UserDesign, make_design
+from ._designs.settings import DesignSettings, Offload, call_here
+from ._model.model import ChannelModel, eigenspace_of, fading_of
+
+_log = logging.getLogger("pilotloop")
+
+
+def _estimator(model: ChannelModel, loop: LoopConfig) -> _native.Estimator:
+    space = eigenspace_of(model)
+    if loop.learn:  # the directions that the first guess lacks may have power too
+        start = _native.Basis(model.antennas), model.covariance, space.vectors[:, 0]
+    else:
+        start = space.basis, space.variances[:, None], np.eye(1, space.rank)[0]
+    basis, covariance, first_beam = start
+    return _native.Estimator(
+        basis, covariance, fading_of(model), first_beam, loop.learn, loop.track_phase
+    )
+
+
+def pilot_power(loop: LoopConfig) -> float:
+    """Of all a block's pilots, in units of the noise."""
+    return loop.pilots * checks.power_ratio("pilot_snr_db", loop.pilot_snr_db)
+
+
+class Controller(_native.Controller):
+    """Behind Loop, the blocks and the Monte Carlo runs. link/controller.h has its rules.
+
+    With `unknown_gain`, a report's samples have any scale, which its noise variance gives away.
+    """
+
+    def __init__(
+        self,
+        model: ChannelModel,
+        loop: LoopConfig,
+        noise_variance: float = 1.0,
+        unknown_gain: bool = False,
+    ) -> None:
+        estimator = _estimator(model, loop)
+        super().__init__(estimator, loop.pilots, loop.delay, noise_variance, unknown_gain)
+        self._arguments = model, loop, noise_variance, unknown_gain
+        self._first_model, self._loop, self._noise_variance = model, loop, noise_variance
+        self._warned = False
+        self.configure_beam(loop)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Controller, self._arguments, (self.state(), self._warned)
+
+    def __setstate__(self, state: tuple[bytes, bool]) -> None:
+        self.restore(state[0])
+        self._warned = state[1]
+
+    @property
+    def model(self) -> ChannelModel:
+        """The model in use, as learned so far."""
+        if not self._loop.learn:
+            return self._first_model
+        covariance, fading = self.dynamics()
+        duration = self._first_model.block_duration
+        return ChannelModel(covariance, coefficients=fading.coefficients, block_duration=duration)
+
+    def configure_beam(self, loop: LoopConfig) -> None:
+        data_snr = checks.power_ratio("data_snr_db", loop.data_snr_db)
+        self.set_beam(getattr(_native.BeamRule, loop.beam), data_snr)
+
+    def make_design(
+        self,
+        design: str | UserDesign,
+        loop: LoopConfig,
+        seconds: float = math.inf,
+        offload: Offload = call_here,
+    ) -> _native.PilotDesign:
+        settings = DesignSettings(
+            count=loop.pilots,
+            power=pilot_power(loop),
+            noise_variance=self._noise_variance,
+            space=eigenspace_of(self._first_model),
+            memoryless=not (loop.learn or self._first_model.coefficients.any()),
+            seed=loop.seed,
+            solver=loop.solver,
+            draws=loop.draws,
+            seconds=seconds,
+            offload=offload,
+        )
+        return make_design(design, settings)
+
+    def warn_if_model_misfits(self) -> None:
+        if self.misfits and not self._warned:
+            self._warned = True
+            remedies = ["a fitted model"]
+            remedies += ["learning"] * (not self._loop.learn)
+            remedies += ["phase tracking"] * (not self._loop.track_phase)
+            _log.warning(
+                "the channel model does not fit: the normalised innovation is %.1f at block %d, "
+                "where 1 is expected. Try %s",
+                self.innovation,
+                self.newest_sent,
+                " or ".join(remedies),
+            )

@@ -1,0 +1,20 @@
+"""How a channel fades: g[l] = a_1 g[l-1] + ... + a_p g[l-p] + w[l], at unit power."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._native import Fading
+
+
+def checked_fading(coefficients: Any) -> Fading:
+    given = np.atleast_1d(checks.complex_array("coefficients", coefficients))
+    if given.ndim != 1:
+        raise ValueError(f"coefficients must be a flat list, not of shape {given.shape}")
+    checks.integer("the model's order", len(given), 1, checks.MAX_ORDER)
+    try:
+        return Fading.from_coefficients(given)
+    except ValueError as error:
+        pole = np.abs(np.roots([1, *-given])).max()
+        raise ValueError(f"{error}: a pole has magnitude {pole:.6g}") from None

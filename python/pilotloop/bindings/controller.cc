@@ -1,0 +1,111 @@
+// Calls that take the filter's lock first let go of the GIL, which a design in Python may need.
+#include "controller.h"
+
+namespace pilotloop::bindings {
+namespace {
+
+Array pilots_for_loop(Controller& self, Block block, PilotDesign& design)
+{
+    Matrix wire;
+    if (self.pilots(block, wire))
+        return to_rows(wire);
+    if (const Block newest = self.newest_sent(); block <= newest)
+        throw py::value_error("block " + std::to_string(block) + " was skipped or is long past: " +
+                              std::to_string(newest) + " is newer");
+    without_gil([&] {
+        self.catch_up(block - self.settings().delay - 1);
+        self.design(block, design, wire);
+        self.sent(block);
+    });
+    return to_rows(wire);
+}
+
+py::tuple beam_for_loop(Controller& self, Block block)
+{
+    Steering beam;
+    without_gil([&] {
+        self.catch_up(block - self.settings().delay);
+        self.steer(block, beam);
+    });
+    return py::make_tuple(to_flat_array(beam.weights), to_flat_array(beam.estimate),
+                          beam.predicted_snr, beam.gain);
+}
+
+template <class Use> auto using_estimator(Controller& self, Use use)
+{
+    return without_gil([&] { return self.with_estimator(use); });
+}
+
+} // namespace
+
+void bind_controller(py::module_& module)
+{
+    py::enum_<Receipt>(module, "Receipt")
+        .value("accepted", Receipt::accepted)
+        .value("repeated_or_old", Receipt::repeated_or_old)
+        .value("not_sent", Receipt::not_sent);
+
+    py::class_<Controller, std::shared_ptr<Controller>>(module, "Controller")
+        .def(py::init([](const Estimator& estimator, Index pilots, Block delay,
+                         double noise_variance, bool unknown_gain) {
+            if (pilots < 1 || delay < 0 || !(noise_variance > 0.0))
+                throw py::value_error(
+                    "the pilots, the delay or the noise variance is out of range");
+            return std::make_shared<Controller>(
+                ControllerSettings{pilots, delay, noise_variance, unknown_gain}, estimator);
+        }))
+        .def("pilots", &pilots_for_loop)
+        .def("sent",
+             [](Controller& self, Block block, const Array& rows) {
+                 const In wire = columns(rows, "pilots", self.antennas(), self.settings().pilots);
+                 without_gil([&] {
+                     self.use_oldest_reports();
+                     self.sent(block, wire);
+                 });
+             })
+        .def("observe",
+             [](Controller& self, Block block, const Array& samples, std::optional<double> noise) {
+                 const Report report = to_report(self, block, samples, noise);
+                 if (self.observe(report) == Receipt::not_sent)
+                     throw py::value_error("feedback for block " + std::to_string(block) +
+                                           ", which has not been sent");
+             })
+        .def("beam", &beam_for_loop)
+        .def("estimate",
+             [](Controller& self, Block block) {
+                 Vector mean;
+                 Matrix covariance;
+                 without_gil([&] { self.estimate(block, mean, covariance); });
+                 return py::make_tuple(to_flat_array(mean), to_array(covariance));
+             })
+        .def("set_beam",
+             [](Controller& self, BeamRule rule, double data_snr) {
+                 using_estimator(self, [&](Estimator& it) { it.set_beam(rule, data_snr); });
+             })
+        .def("dynamics",
+             [](Controller& self) {
+                 const Dynamics now =
+                     using_estimator(self, [](Estimator& it) { return it.tracker().dynamics(); });
+                 return py::make_tuple(to_array(now.covariance()), now.fading());
+             })
+        .def_property_readonly("innovation",
+                               [](Controller& self) {
+                                   return using_estimator(
+                                       self, [](Estimator& it) { return it.innovation(); });
+                               })
+        .def_property_readonly("misfits", &Controller::misfits)
+        .def_property_readonly("newest_sent", &Controller::newest_sent)
+        .def_property_readonly("ignored_reports", &Controller::ignored_reports)
+        .def("state", &to_bytes<Controller>)
+        .def("restore", &from_bytes<Controller>);
+}
+
+Report to_report(const Controller& controller, Block block, const Array& samples,
+                 std::optional<double> noise)
+{
+    if (noise && (!(*noise > 0.0) || std::isinf(*noise)))
+        throw py::value_error("the noise variance must be positive and finite");
+    return {block, columns(samples, "samples", controller.settings().pilots, 1), noise};
+}
+
+} // namespace pilotloop::bindings

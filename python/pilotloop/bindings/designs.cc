@@ -1,0 +1,131 @@
+#include "arrays.h"
+
+#include <pilotloop/design/mse_design.h>
+#include <pilotloop/design/snr_design.h>
+#include <pilotloop/link/real_time.h>
+
+namespace pilotloop::bindings {
+namespace {
+
+/// What a design in Python is called with, after the block and the data SNR.
+enum class Needs {
+    nothing,
+    forecast, ///< the mean and the error covariance, over the antennas
+    objective ///< C and M in the filter's basis, in which it must then answer
+};
+
+class PythonDesign : public PilotDesign {
+public:
+    PythonDesign(py::object function, Needs needs) : function(std::move(function)), needs(needs) {}
+    ~PythonDesign() override
+    {
+        const py::gil_scoped_acquire gil;
+        function = py::object();
+    }
+
+    void prepare(Estimator& estimator, const DesignRequest& request) override
+    {
+        block_ = request.block;
+        data_snr_ = estimator.tracker().data_snr();
+        basis_ = &estimator.basis();
+        if (needs == Needs::forecast)
+            plan_ = &estimator.plan(request.block, request.delay, request.in_flight);
+        else if (needs == Needs::objective)
+            objective_.prepare(estimator, request);
+    }
+
+    void solve(Out pilots) override
+    {
+        const Index rank = basis_->rank();
+        Matrix first, second;
+        if (needs == Needs::forecast) {
+            first.resize(basis_->antennas(), 1);
+            basis_->to_antennas(plan_->present_mean(), first);
+            second = basis_->covariance(plan_->present_covariance());
+        } else if (needs == Needs::objective) {
+            Matrix images(rank, 2 * rank);
+            objective_.apply(Matrix(Matrix::Identity(rank, rank)), images);
+            first = images.leftCols(rank);
+            second = images.rightCols(rank);
+        }
+        const py::gil_scoped_acquire gil;
+        const Array rows =
+            needs == Needs::nothing
+                ? function(block_, data_snr_)
+                : function(block_, data_snr_,
+                           needs == Needs::forecast ? to_flat_array(first) : to_array(first),
+                           to_array(second));
+        pilots.eigen() = columns(rows, "pilots", pilots.rows, pilots.cols).eigen();
+    }
+
+    bool solves_on_wire() const override { return needs != Needs::objective; }
+
+    py::object function;
+    const Needs needs;
+
+private:
+    Block block_ = 0;
+    double data_snr_ = 1.0;
+    const Basis* basis_ = nullptr;
+    const Belief* plan_ = nullptr;
+    SnrObjective objective_;
+};
+
+double checked_power(double power)
+{
+    if (!(power > 0.0) || std::isinf(power))
+        throw py::value_error("the power must be positive and finite");
+    return power;
+}
+
+} // namespace
+
+void bind_designs(py::module_& module)
+{
+    py::class_<PilotDesign, std::shared_ptr<PilotDesign>>(module, "PilotDesign");
+
+    py::class_<SnrDesign, PilotDesign, std::shared_ptr<SnrDesign>>(module, "SnrDesign")
+        .def(py::init([](double power, bool look_ahead, double tolerance, double seconds,
+                         std::uint64_t seed) {
+            return SnrDesign(checked_power(power), look_ahead, tolerance, seconds, seed);
+        }))
+        .def(pickling<SnrDesign>());
+
+    py::class_<MseDesign, PilotDesign, std::shared_ptr<MseDesign>>(module, "MseDesign")
+        .def(py::init(
+            [](double power, bool equal) { return MseDesign(checked_power(power), equal); }))
+        .def(pickling<MseDesign>());
+
+    py::enum_<Needs>(module, "Needs")
+        .value("nothing", Needs::nothing)
+        .value("forecast", Needs::forecast)
+        .value("objective", Needs::objective);
+    py::class_<PythonDesign, PilotDesign, std::shared_ptr<PythonDesign>>(module, "PythonDesign")
+        .def(py::init<py::object, Needs>())
+        .def("__reduce__", [](const PythonDesign& self) {
+            return py::make_tuple(py::type::of<PythonDesign>(),
+                                  py::make_tuple(self.function, self.needs));
+        });
+
+    module.def("equalise_power", [](const Array& rows) {
+        const In pilots = columns(rows, "pilots");
+        Array level({pilots.cols, pilots.rows}, pilots.data);
+        equalise_power(writable(level));
+        return level;
+    });
+    module.def("water_fill", [](const Array& widths, const Array& floors, double budget) {
+        const In width = columns(widths, "widths", any, 1);
+        const RealVector powers = water_fill(
+            width.eigen().real(), columns(floors, "floors", width.rows, 1).eigen().real(), budget);
+        return py::array_t<double>(powers.size(), powers.data());
+    });
+    module.def("sweep", [](std::uint64_t turn, std::uint16_t count, std::uint16_t antennas) {
+        if (!count || !antennas)
+            throw py::value_error("a sweep needs pilots and antennas");
+        Array rows({count, antennas});
+        sweep(turn % antennas, writable(rows));
+        return rows;
+    });
+}
+
+} // namespace pilotloop::bindings

@@ -1,0 +1,97 @@
+#include "controller.h"
+
+#include <pilotloop/link/real_time.h>
+#include <pilotloop/link/transmitter.h>
+#include <pybind11/functional.h>
+
+namespace pilotloop::bindings {
+namespace {
+
+using Items = py::array_t<Sample, py::array::c_style>;
+
+py::tuple produce_items(Transmitter& self, Items& items)
+{
+    if (items.ndim() != 2 || items.shape(1) != self.antennas())
+        throw py::value_error("the items must have one column an antenna");
+    const Window<Sample> out(items.mutable_data(), items.shape(1), items.shape(0), items.shape(1));
+    Production done = without_gil([&] { return self.produce(out); });
+    py::list pilots;
+    for (const auto& [block, wire] : done.pilots)
+        pilots.append(py::make_tuple(block, to_rows(wire)));
+    return py::make_tuple(done.items, done.frames, done.payloads, pilots,
+                          py::bytes(done.reports.bytes()));
+}
+
+void bind_pacing(py::module_& module)
+{
+    const auto gil_free = py::call_guard<py::gil_scoped_release>();
+    py::class_<Pacing, std::shared_ptr<Pacing>>(module, "Pacing")
+        .def("observe",
+             [](Pacing& self, Block block, const Array& samples, std::optional<double> noise) {
+                 return self.observe(to_report(self.controller(), block, samples, noise));
+             })
+        .def("give_up", &Pacing::give_up)
+        .def("set_design", &Pacing::set_design)
+        .def("set_clock", &Pacing::set_clock)
+        .def("set_fallback", &Pacing::set_fallback)
+        .def("serve_filter", &Pacing::serve_filter, gil_free)
+        .def("serve_design", &Pacing::serve_design, gil_free)
+        .def("stop", &Pacing::stop)
+        .def_property_readonly("skipped_designs", &Pacing::skipped_designs);
+
+    py::class_<LockStep, Pacing, std::shared_ptr<LockStep>>(module, "LockStep")
+        .def(py::init<std::shared_ptr<Controller>>(), py::arg().none(false));
+
+    py::class_<PacerSettings>(module, "PacerSettings")
+        .def(py::init([](double duration, Block lead, Block batch, bool timed) {
+            if (!(duration > 0.0) || lead < 0 || batch < 1)
+                throw py::value_error("the duration, the lead or the batch is out of range");
+            return PacerSettings{duration, lead, batch, timed};
+        }));
+    py::class_<Pacer>(module, "Pacer")
+        .def(py::init<PacerSettings>())
+        .def("wait", &Pacer::wait)
+        .def("air_time", &Pacer::air_time)
+        .def("is_behind", &Pacer::is_behind);
+
+    py::class_<RealTime, Pacing, std::shared_ptr<RealTime>>(module, "RealTime")
+        .def(py::init<std::shared_ptr<Controller>, PacerSettings>(), py::arg().none(false),
+             py::arg());
+}
+
+} // namespace
+
+void bind_transmitter(py::module_& module)
+{
+    bind_pacing(module);
+    py::class_<SymbolQueue, std::shared_ptr<SymbolQueue>>(module, "SymbolQueue")
+        .def(py::init<std::size_t>())
+        .def("reopen", &SymbolQueue::reopen)
+        .def("finish", &SymbolQueue::finish)
+        .def("close", &SymbolQueue::close)
+        .def("push", [](SymbolQueue& self, const Items& symbols) {
+            const Sample* first = symbols.data();
+            const std::size_t count = symbols.size();
+            return without_gil([&] { return self.push(first, count); });
+        });
+
+    py::class_<Transmitter>(module, "Transmitter")
+        .def(py::init([](std::shared_ptr<Pacing> pacing, std::shared_ptr<Modulator> modulator,
+                         std::shared_ptr<SymbolQueue> data, int epoch, std::optional<Block> blocks,
+                         bool reports_frames, bool reports_pilots) {
+            if (!pacing || !modulator || !data ||
+                pacing->controller().antennas() != modulator->antennas())
+                throw py::value_error("the parts of a transmitter must be there, and agree");
+            return Transmitter({epoch, blocks.value_or(-1), reports_frames, reports_pilots}, pacing,
+                               modulator, data);
+        }))
+        .def("produce", &produce_items, py::arg().noconvert())
+        .def_property_readonly("is_finished", &Transmitter::is_finished)
+        .def_property_readonly("awaits_feedback", &Transmitter::awaits_feedback)
+        .def_property_readonly("block", &Transmitter::block)
+        .def_property_readonly("late_blocks", &Transmitter::late_blocks)
+        .def_property_readonly("idle_blocks", &Transmitter::idle_blocks)
+        .def_property_readonly("blocks_behind_clock", &Transmitter::blocks_behind_clock);
+}
+
+} // namespace pilotloop::bindings
