@@ -39,6 +39,10 @@ def random_covariance(rng, order, condition=100.0, rank=None):
     return vectors * (values * order / values.sum()) @ vectors.conj().T
 
 
+def coefficients_of_order(order):
+    return -np.poly([0.9 + 0.2j, 0.8 - 0.3j, 0.5j, -0.4][:order])[1:]
+
+
 def companion(coefficients):
     return np.vstack([coefficients, np.eye(len(coefficients))[:-1]])
 
@@ -79,12 +83,23 @@ class TextbookFilter:
             self.error = self.carry @ self.error @ self.carry.conj().T + self.process_noise
         return self
 
-    def update(self, pilots, samples, noise=1.0):
+    def update(self, pilots, samples, noise=1.0, track_phase=False):
         seen = np.pad(pilots, ((0, 0), (0, len(self.mean) - self.antennas)))
-        spread = seen @ self.error @ seen.conj().T + noise * np.eye(len(seen))
-        gain = self.error @ seen.conj().T @ np.linalg.inv(spread)
-        self.mean = self.mean + gain @ (samples - seen @ self.mean)
+        weighting = np.linalg.inv(seen @ self.error @ seen.conj().T + noise * np.eye(len(seen)))
+        gain = self.error @ seen.conj().T @ weighting
         self.error = self.error - gain @ seen @ self.error
+        if track_phase and self.mean.any():
+            self._turn(seen @ self.mean, samples, weighting, gain)
+        self.mean = self.mean + gain @ (samples - seen @ self.mean)
+
+    def _turn(self, expected, samples, weighting, gain):
+        """Turns to the likeliest common phase, whose doubt joins the covariance."""
+        agreement = np.vdot(expected, weighting @ samples)
+        self.mean = self.mean * np.exp(1j * np.angle(agreement))
+        precision = max(1 + 2 * abs(agreement), np.vdot(samples, weighting @ samples).real)
+        moved, present = gain @ samples, self.mean[: self.antennas]
+        moved -= self.mean * np.vdot(present, moved[: self.antennas]) / np.vdot(present, present)
+        self.error = self.error + np.outer(moved, moved.conj()) / precision
 
     def estimate(self):
         return self.mean[: self.antennas], self.error[: self.antennas, : self.antennas]

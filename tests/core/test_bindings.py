@@ -5,11 +5,26 @@ from helpers import normal, random_covariance
 from numpy.testing import assert_allclose
 
 GOOD, NAN, ONE = np.ones((2, 3)), np.full((2, 3), np.nan), np.ones(1)
-SENT = GOOD.astype(np.complex64)
+SENT, VARIANCES = GOOD.astype(np.complex64), np.ones((3, 1))
 
 
-def tracker():
-    return _native.Tracker(_native.Dynamics(np.ones((3, 1)), 0.9 * ONE, ONE, 0.19), 10.0)
+def estimator(covariance=VARIANCES, learn=False):
+    fading = _native.Fading.from_coefficients(0.9 * ONE)
+    return _native.Estimator(_native.Basis(3), covariance, fading, np.ones(3), learn, False)
+
+
+def controller():
+    """It has used the feedback of block 5, and sent block 6."""
+    made = _native.Controller(estimator(), 2, 0, 1.0, False)
+    made.sent(5, GOOD)
+    made.observe(5, np.ones(2), None)
+    made.beam(5)
+    made.sent(6, GOOD)
+    return made
+
+
+def designed_as(pilots):
+    return controller().pilots(7, _native.PythonDesign(lambda *_: pilots, _native.Needs.nothing))
 
 
 def dense():
@@ -17,61 +32,71 @@ def dense():
 
 
 @pytest.mark.parametrize(
-    "call",
+    ("call", "message"),
     [
-        lambda: tracker().update(0, NAN, np.ones(2), 1.0, False),
-        lambda: tracker().update(0, GOOD.T, np.ones(3), 1.0, False),
-        lambda: tracker().update(0, GOOD, np.ones(3), 1.0, False),
-        lambda: tracker().update(0, GOOD, np.ones(2), np.nan, False),
-        lambda: tracker().update(0, np.ones((0, 3)), np.ones(0), 1.0, False),
-        lambda: _native.Planner().forecast(tracker(), 1, [(5, GOOD)]),
-        lambda: _native.Planner().forecast(tracker(), 1, [(0, np.ones((2, 2, 3)))]),
-        lambda: tracker().beam(-5),
-        lambda: tracker().set_data_snr(np.nan),
-        lambda: tracker().set_dynamics(_native.Dynamics(np.eye(2), ONE, ONE, 0)),
-        lambda: _native.Dynamics(GOOD, ONE, ONE, 0.1),
-        lambda: _native.Dynamics(np.eye(2), np.ones(5), np.ones(5), 0.1),
-        lambda: _native.Dynamics(np.eye(2), ONE, ONE, np.nan),
-        lambda: _native.Designer(1).design(tracker(), 0, -1, [], 2, 1.0, False, 1e-3, 1.0),
-        lambda: _native.Designer(1).design(tracker(), 0, 0, [], 0, 1.0, False, 1e-3, 1.0),
-        lambda: _native.Designer(1).design(tracker(), 0, 0, [], 2, np.nan, False, 1e-3, 1.0),
-        lambda: _native.DenseProblem(np.eye(2), np.eye(3), 1.0),
-        lambda: dense().certify(GOOD),
-        lambda: dense().climb(NAN.T, 1.0),
-        lambda: dense().relax(np.zeros((3, 1)), 1e-3, 1.0),
-        lambda: _native.strongest(np.eye(2), 3),
-        lambda: _native.Basis(GOOD).to_wire(np.ones(2), 1.0),
-        lambda: _native.Basis(GOOD).from_wire(GOOD, 1.0),
-        lambda: _native.Evidence(GOOD, np.ones(2), [0], np.eye(3)),
-        lambda: _native.Evidence(GOOD, np.ones(2), [0, 4], np.eye(3)).cost(np.ones(4)),
-        lambda: _native.use_instruction_set("abacus"),
-        lambda: _native.Pulse(2).shape(np.ones(2), GOOD, [0, 2]),
-        lambda: _native.Pulse(2).shape(np.ones(2), GOOD, [0]),
-        lambda: _native.HeaderCode(np.ones(13)),
-        lambda: _native.HeaderCode(np.ones(14)).encode(b"ab", ONE),
-        lambda: _native.HeaderCode(np.ones(14)).decode(np.ones(13), np.ones(4)),
-        lambda: _native.HeaderCode(np.ones(14)).decode(np.ones(14), np.ones(3)),
-        lambda: _native.peak(NAN),
-        lambda: _native.propagate(SENT, np.ones(2), np.ones(2), 1.0, SENT[:, 0].copy()),
-        lambda: _native.propagate(SENT, np.ones(3), np.ones(1), 1.0, SENT[:, 0].copy()),
-        lambda: _native.against_truth(np.ones(3), np.ones(2), np.ones(3), 1.0, False),
-        lambda: _native.against_truth(NAN[0], np.ones(3), np.ones(3), 1.0, False),
-        lambda: _native.against_data(np.ones(3), np.ones(2), 1.0),
-        lambda: _native.Monitor(0, 1, True, True, False),
-        lambda: _native.Monitor(1, 1, True, True, False).score(SENT[0], [(99, 1, 0, 1j)]),
+        (lambda: controller().sent(7, NAN), "pilots must be finite"),
+        (lambda: controller().sent(7, GOOD.T), "pilots has the wrong shape"),
+        (lambda: controller().sent(7, np.ones((0, 3))), "pilots must have .* some entries"),
+        (lambda: controller().sent(7, np.ones((2, 2, 3))), "pilots must have one or two axes"),
+        (lambda: controller().sent(5, GOOD), "block 5 is past: its feedback is used"),
+        (lambda: controller().observe(6, np.ones(3), 1.0), "samples has the wrong shape"),
+        (lambda: controller().observe(6, np.ones(2), np.nan), "noise variance must be positive"),
+        (lambda: controller().observe(7, np.ones(2), 1.0), "block 7, which has not been sent"),
+        (lambda: controller().beam(-5), "block -5 is past: the filter has reached block 5"),
+        (lambda: controller().set_beam(_native.BeamRule.snr, np.nan), "data SNR must be positive"),
+        (lambda: designed_as(NAN), "pilots must be finite"),
+        (lambda: designed_as(GOOD.T), "pilots has the wrong shape"),
+        (lambda: _native.Controller(estimator(), 0, 0, 1.0, False), "the pilots, .* out of range"),
+        (lambda: _native.Controller(estimator(), 2, -1, 1.0, False), "the delay .* out of range"),
+        (lambda: _native.Controller(estimator(), 2, 0, np.nan, False), "variance is out of range"),
+        (lambda: estimator(np.eye(2)), "the covariance and the first beam must agree"),
+        (lambda: estimator(GOOD), "must be square, or one column"),
+        (lambda: estimator(0 * VARIANCES), "needs some power"),
+        (lambda: estimator(learn=True), "learning needs the whole covariance"),
+        (lambda: _native.Fading.from_coefficients(np.ones(5)), "1 to 4 coefficients"),
+        (lambda: _native.Fading.from_reflections(np.nan * ONE), "reflections must be finite"),
+        (lambda: _native.SnrDesign(np.nan, False, 1e-3, 1.0, 1), "power must be positive"),
+        (lambda: _native.MseDesign(0.0, False), "power must be positive"),
+        (lambda: _native.sweep(0, 0, 4), "needs pilots and antennas"),
+        (lambda: _native.water_fill(np.ones(2), np.ones(3), 1.0), "floors has the wrong shape"),
+        (lambda: _native.PacerSettings(0.0, 0, 1, False), "the duration, .* out of range"),
+        (lambda: _native.PacerSettings(1.0, 0, 0, False), "the batch is out of range"),
+        (lambda: _native.DenseProblem(np.eye(2), np.eye(3), 1.0), "square and of one size"),
+        (lambda: dense().certify(GOOD), "factor has the wrong shape"),
+        (lambda: dense().climb(NAN.T, 1.0), "factor must be finite"),
+        (lambda: dense().relax(np.zeros((3, 1)), 1e-3, 1.0), "factor must not be zero"),
+        (lambda: _native.strongest(np.eye(2), 3), "from 1 to the matrix's order"),
+        (lambda: _native.strongest(GOOD, 1), "matrix must be square"),
+        (lambda: _native.Basis(GOOD).to_antennas(np.ones(2)), "coordinates has the wrong shape"),
+        (lambda: _native.Basis(NAN), "basis must be finite"),
+        (lambda: _native.Evidence(GOOD, np.ones(2), [0], np.eye(3)), "each pilot needs an offset"),
+        (
+            lambda: _native.Evidence(GOOD, np.ones(2), [0, 4], np.eye(3)).cost(np.ones(4)),
+            "must cover every lag",
+        ),
+        (lambda: _native.use_instruction_set("abacus"), "abacus"),
+        (
+            lambda: _native.against_truth(np.ones(3), np.ones(2), np.ones(3), 1.0, False),
+            "weights has the wrong shape",
+        ),
+        (
+            lambda: _native.against_truth(NAN[0], np.ones(3), np.ones(3), 1.0, False),
+            "channel must be finite",
+        ),
+        (
+            lambda: _native.against_data(np.ones(3), np.ones(2), 1.0),
+            "as many symbols equalised as sent",
+        ),
+        (lambda: _native.Monitor(0, 1, True, True, False), "antennas .* must be positive"),
+        (
+            lambda: _native.Monitor(1, 1, True, True, False).score(SENT[0], [(99, 1, 0, 1j)]),
+            "within the symbols",
+        ),
     ],
 )
-def test_wrong_shapes_and_nan_raise_value_error(call):
-    with pytest.raises(ValueError, match=r"\w"):
+def test_wrong_shapes_and_nan_are_refused_by_name(call, message):
+    with pytest.raises(ValueError, match=message):
         call()
-
-
-@pytest.mark.parametrize("order", [1, 2, 17])
-def test_strongest_agrees_with_numpy(rng, order):
-    matrix = 1e-12 * random_covariance(rng, order)
-    values, vectors = _native.strongest(matrix, min(order, 3))
-    assert_allclose(values, np.linalg.eigvalsh(matrix)[::-1][:3])
-    assert_allclose(matrix @ vectors, vectors * values, atol=1e-24)
 
 
 def test_evidence_is_the_gaussian_log_likelihood(rng):
@@ -85,18 +110,9 @@ def test_evidence_is_the_gaussian_log_likelihood(rng):
     assert evidence.cost(pole ** np.arange(5)) == pytest.approx(expected)
 
 
-def test_a_change_of_order_keeps_the_present_belief(rng):
-    changed = tracker()
-    changed.update(0, normal(rng, 2, 3), normal(rng, 2), 1.0, False)
-    same = changed.snapshot()
-    changed.set_dynamics(_native.Dynamics(np.ones((3, 1)), [0.9, 0], [1, 0.9], 0.19))
-    for got, expected in zip(changed.forecast(4), same.forecast(4), strict=True):
-        assert_allclose(got, expected, atol=1e-12)
-
-
 def test_propagation_is_the_product_with_noise(rng):
     sent, channel, noise = normal(rng, 9, 5).astype(np.complex64), normal(rng, 5), normal(rng, 9)
-    _native.propagate(sent, channel, noise, 0.5, heard := np.zeros(9, np.complex64))
+    _native.propagate(sent, [(0, channel)], 0.5 * noise, heard := np.zeros(9, np.complex64))
     assert_allclose(heard, sent @ channel + 0.5 * noise, rtol=1e-6)
 
 

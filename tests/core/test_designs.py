@@ -6,6 +6,7 @@ import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop import _native
 from gnuradio.pilotloop._designs import DESIGNS
+from gnuradio.pilotloop._model.model import eigenspace_of
 from helpers import TextbookFilter, normal, predicted_snr, random_covariance, simulate
 from numpy.testing import assert_allclose
 
@@ -73,9 +74,16 @@ def test_the_objective_is_the_gain_in_expected_snr(rng, coefficients, delay, sca
         known = np.outer(mean, mean.conj()) + unseen - error
         return np.trace(np.linalg.solve(error + np.eye(4) / 10, known)).real
 
-    outlook, candidate = loop._estimator.outlook(6), 3 * normal(rng, 3, 4)
-    c, m = _native.Designer(1).matrices(outlook.tracker, 6, delay, outlook.in_flight)
-    s = outlook.space.from_wire(candidate, 1.0).T
+    seen = []
+
+    def note_objective(block, data_snr, c, m):
+        seen.append((c, m))
+        return np.ones((3, 4))
+
+    loop._design = _native.PythonDesign(note_objective, _native.Needs.objective)
+    loop.pilots(6)
+    ((c, m),), candidate = seen, 3 * normal(rng, 3, 4)
+    s = (candidate @ eigenspace_of(loop.model).vectors).conj().T
     gain = np.trace(np.linalg.solve(np.eye(3) + s.conj().T @ c @ s, s.conj().T @ m @ s)).real
     assert gain == pytest.approx(
         expected_snr(candidate) - expected_snr(0 * candidate), rel=1e-6, abs=0

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._model.model import eigenspace_of
 from gnuradio.pilotloop._sim.channels import Jakes
-from helpers import EXAMPLE_TRACE, beam_gap, random_covariance, simulate
+from helpers import EXAMPLE_TRACE, TextbookFilter, beam_gap, normal, random_covariance, simulate
+from numpy.testing import assert_allclose
 
 PAPER = pl.ChannelModel(pl.exponential_covariance(16), 0.9997)
 
@@ -44,10 +46,26 @@ def test_learning_catches_up_when_a_slow_channel_turns_fast(rng):
     """Held back by the slow channel's feedback, it would be over 4 dB under."""
     gaps = []
     for _ in range(6):
-        slow, fast = (Jakes(PAPER._space, doppler, rng) for doppler in (0.01, 0.3))
+        slow, fast = (Jakes(eigenspace_of(PAPER), doppler, rng) for doppler in (0.01, 0.3))
         rows = [*map(slow.at, range(600)), *map(fast.at, range(300))]
         gaps.append(beam_gap(learner(design="snr"), np.array(rows), first=750))
     assert np.mean(gaps) < 2.5
+
+
+def test_a_change_of_order_keeps_the_present_belief(rng, fast_trace):
+    loop, changes = learner(design="mse"), 0
+    for block, channel in enumerate(fast_trace[:300]):
+        pilots, order = loop.pilots(block), loop.model.order
+        textbook = TextbookFilter(np.eye(16), [0])
+        textbook.mean, textbook.error = loop.estimate(block)
+        textbook.update(pilots, samples := pilots @ channel + normal(rng, 3))
+        loop.observe(block, samples)
+        after = loop.estimate(block)
+        if loop.model.order != order:
+            changes += 1
+            for got, expected in zip(after, textbook.estimate(), strict=True):
+                assert_allclose(got, expected, atol=1e-9)
+    assert changes
 
 
 def test_a_learned_model_gives_the_next_run_a_start(fast_trace, tmp_path):

@@ -1,58 +1,108 @@
+"""The plan is what a design is told of the channel, with the pilots in flight counted."""
+
 import copy
 
+import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop import _native
-from helpers import TextbookFilter, normal, random_covariance
-from numpy.testing import assert_allclose, assert_array_equal
+from helpers import TextbookFilter, coefficients_of_order, normal, random_covariance, simulate
+from numpy.testing import assert_allclose
 
-DELAY = 4
-
-
-def loop_of(rng, coefficients=(0.9j,), **options):
-    model = pl.ChannelModel(random_covariance(rng, 5), coefficients=coefficients)
-    return pl.Loop(model, design="random", delay=DELAY, **options)
+UPSETS = ("lost", "late", "noise", "sent", "skip")
 
 
-def planned(planner, loop, block):
-    outlook = loop._estimator.outlook(block)
-    mean, error = planner.forecast(outlook.tracker, block, outlook.in_flight)
-    return outlook.space.channel(mean), outlook.space.covariance(error)
+class NotingDesign:
+    def __call__(self, state):
+        self.state = state
+        pilots = normal(state.rng, state.pilots, len(state.mean))
+        return pilots * np.sqrt(state.energy) / np.linalg.norm(pilots)
 
 
-@pytest.mark.parametrize("coefficients", [[0.9j], [1.6 + 0.2j, -0.7 - 0.15j]])
-def test_a_plan_carried_on_agrees_with_a_textbook_filter(rng, coefficients):
-    loop, planner, history = loop_of(rng, coefficients), _native.Planner(), []
-    arrived = TextbookFilter(loop.model.covariance, coefficients)
-    for block in range(20):
-        if block > DELAY:
-            arrived.predict().update(*history[block - DELAY - 1])
-        in_flight, counting = history[-DELAY:], copy.copy(arrived)
-        for pilots, _ in in_flight:
-            counting.predict().update(pilots, 0)
-        mean, error = planned(planner, loop, block)
-        assert planner.blocks_counted == min(block, 1)
-        assert_allclose(error, counting.predict().estimate()[1], atol=1e-9)
-        expected = copy.copy(arrived).predict(len(in_flight) + 1).estimate()[0]
-        assert_allclose(mean, expected, atol=1e-9)
-        history.append((loop.pilots(block), normal(rng, 3)))
-        loop.observe(block, history[-1][1])
+class TextbookPlanner:
+    """Works every plan out afresh."""
+
+    def __init__(self, model, delay, track_phase):
+        self._filter = TextbookFilter(model.covariance, model.coefficients)
+        self._delay, self._track_phase, self._at = delay, track_phase, -1
+        self.sent, self.heard = {}, {}
+
+    def plan(self, block):
+        for due in sorted(self.heard.keys() & range(self._at + 1, block - self._delay)):
+            self._filter.predict(due - self._at)
+            self._filter.update(self.sent[due], *self.heard[due], self._track_phase)
+            self._at = due
+        counting, at = copy.copy(self._filter), self._at
+        for flying in sorted(self.sent.keys() & range(block - self._delay, block)):
+            counting.predict(flying - at).update(self.sent[flying], 0)
+            at = flying
+        mean = copy.copy(self._filter).predict(block - self._at).estimate()[0]
+        return mean, counting.predict(block - at).estimate()[1]
 
 
-@pytest.mark.parametrize("upset", ["lost", "noise", "sent", "skip", "track_phase", "learn"])
-def test_a_plan_starts_again_when_things_go_otherwise(rng, upset):
-    loop = loop_of(rng, track_phase=upset == "track_phase", learn=upset == "learn")
-    planner, counts = _native.Planner(), []
-    for block in range(60):
-        fresh = planned(_native.Planner(), loop, block)
-        for got, expected in zip(planned(planner, loop, block), fresh, strict=True):
-            assert_array_equal(got, expected)
-        counts.append(planner.blocks_counted)
-        now = upset if block % 10 == 9 else None
-        if now != "skip":
-            loop.pilots(block)
-        if now == "sent":
-            loop.sent(block - 2, normal(rng, 3, 5))
-        if now not in ("lost", "skip"):
-            loop.observe(block, normal(rng, 3), noise_variance=2.0 if now == "noise" else None)
-    assert max(counts[DELAY + 2 :]) > 1
+def check_plans(rng, order, delay, track_phase, upset_of):
+    model = pl.ChannelModel(random_covariance(rng, 5), coefficients=coefficients_of_order(order))
+    loop = pl.Loop(model, design=(design := NotingDesign()), delay=delay, track_phase=track_phase)
+    textbook, arrivals = TextbookPlanner(model, delay, track_phase), {}
+    for block, channel in enumerate(simulate(rng, model.covariance, model.coefficients, 90)):
+        if (upset := upset_of(block)) == "skip":
+            continue
+        textbook.sent[block] = pilots = loop.pilots(block)
+        mean, error = textbook.plan(block)
+        assert_allclose(design.state.mean, mean, atol=1e-9, err_msg=f"block {block}")
+        assert_allclose(design.state.covariance, error, atol=1e-9, err_msg=f"block {block}")
+        if upset == "sent" and (other := block - delay // 2) in textbook.sent:
+            textbook.sent[other] = normal(rng, 3, 5)
+            loop.sent(other, textbook.sent[other])
+        if upset != "lost":
+            report = pilots @ channel + normal(rng, 3), 2.0 if upset == "noise" else 1.0
+            arrivals[block] = block + (delay + 1) * (upset == "late"), report
+        for heard in [each for each, (when, _) in arrivals.items() if when <= block]:
+            textbook.heard[heard] = arrivals.pop(heard)[1]
+            loop.observe(heard, *textbook.heard[heard])
+
+
+@pytest.mark.parametrize("track_phase", [False, True])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+@pytest.mark.parametrize("upset", [None, *UPSETS])
+def test_a_plan_agrees_with_a_textbook_filter(rng, upset, order, track_phase):
+    # Alone, a late report is overtaken. In a pair, the first is still used.
+    check_plans(rng, order, 4, track_phase, lambda block: block % 20 in (7, 15, 16) and upset)
+
+
+@pytest.mark.parametrize("track_phase", [False, True])
+@pytest.mark.parametrize(("order", "delay"), [(1, 0), (3, 0), (2, 1), (4, 3), (1, 8), (3, 20)])
+@pytest.mark.usefixtures("every_instruction_set")
+def test_a_plan_agrees_through_every_upset_at_once(rng, order, delay, track_phase):
+    upsets = rng.choice([*UPSETS, "lost", *[None] * 6], 90)
+    check_plans(rng, order, delay, track_phase, upsets.__getitem__)
+
+
+@pytest.mark.parametrize("track_phase", [False, True])
+def test_a_plan_outlasts_a_long_silence(rng, track_phase):
+    check_plans(rng, 2, 8, track_phase, lambda block: 20 < block < 60 and "lost")
+
+
+def test_with_learning_a_plan_is_near_what_the_filter_comes_to(rng):
+    """Once the reports in flight are in, the filter's own forecast is what was planned for."""
+    delay, misses = 4, []
+    loop = pl.Loop(
+        pl.ChannelModel(np.eye(5), 0.999),
+        design=(design := NotingDesign()),
+        delay=delay,
+        learn=True,
+    )
+    for block, channel in enumerate(simulate(rng, random_covariance(rng, 5), [0.95 + 0.05j], 600)):
+        pilots, model = loop.pilots(block), loop.model
+        # The plan counts the pilots up to block - 1, as does the beam of block - 1 + delay.
+        ahead = loop.estimate(block - 1 + delay).covariance
+        # No plan can foresee what the next report does to the model.
+        relearned = (loop.model.covariance != model.covariance).any()
+        if block >= 200 and not relearned and loop.model.time_correlation == model.time_correlation:
+            assert model.order == 1
+            kept = abs(model.coefficients[0]) ** (2 * (delay - 1))
+            planned = kept * design.state.covariance + (1 - kept) * model.covariance
+            misses.append(np.linalg.norm(planned - ahead) / np.linalg.norm(ahead))
+        loop.observe(block, pilots @ channel + normal(rng, 3))
+    assert len(misses) > 300
+    assert np.mean(misses) < 0.01
+    assert max(misses) < 0.1

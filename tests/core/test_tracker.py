@@ -3,22 +3,8 @@ import copy
 import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop import _native
-from helpers import TextbookFilter, normal, random_covariance
+from helpers import TextbookFilter, coefficients_of_order, normal, random_covariance
 from numpy.testing import assert_allclose
-
-POLES = [0.9 + 0.2j, 0.8 - 0.3j, 0.5j, -0.4]
-
-
-def coefficients(order):
-    return -np.poly(POLES[:order])[1:]
-
-
-@pytest.fixture(params=_native.instruction_sets())
-def every_instruction_set(request):
-    _native.use_instruction_set(request.param)
-    yield
-    _native.use_instruction_set(_native.instruction_sets()[0])
 
 
 @pytest.fixture
@@ -30,14 +16,15 @@ def loop(rng):
     ("antennas", "rank", "order", "delay"),
     [(1, 1, 1, 0), (6, 2, 1, 0), (37, 37, 1, 0), (7, 7, 2, 0), (13, 13, 3, 2), (5, 5, 4, 5)],
 )
+@pytest.mark.parametrize("track_phase", [False, True])
 @pytest.mark.usefixtures("every_instruction_set")
 def test_agrees_with_a_textbook_filter_through_delay_loss_and_skips(
-    rng, antennas, rank, order, delay
+    rng, antennas, rank, order, delay, track_phase
 ):
     covariance = random_covariance(rng, antennas, rank=rank)
-    model = pl.ChannelModel(covariance, coefficients=coefficients(order))
-    loop = pl.Loop(model, data_snr_db=7, noise_variance=0.3, delay=delay)
-    textbook, heard = TextbookFilter(covariance, coefficients(order)), {}
+    model = pl.ChannelModel(covariance, coefficients=coefficients_of_order(order))
+    loop = pl.Loop(model, data_snr_db=7, noise_variance=0.3, delay=delay, track_phase=track_phase)
+    textbook, heard = TextbookFilter(covariance, coefficients_of_order(order)), {}
     for block in range(40):
         textbook.predict()
         if skipped := block % 7 == 3:
@@ -51,7 +38,7 @@ def test_agrees_with_a_textbook_filter_through_delay_loss_and_skips(
             heard[block] = pilots, normal(rng, 3), 0.3 + block % 2
             loop.observe(block, heard[block][1], noise_variance=heard[block][2])
         if block - delay in heard:
-            textbook.update(*heard[block - delay])
+            textbook.update(*heard[block - delay], track_phase)
         if skipped or block < delay:
             continue
         mean, error = copy.copy(textbook).predict(delay).estimate()
@@ -101,7 +88,7 @@ def test_feedback_later_than_its_delay_is_still_used(loop):
 
 
 def test_a_huge_skip_returns_to_the_prior(rng):
-    model = pl.ChannelModel(random_covariance(rng, 3), coefficients=coefficients(3))
+    model = pl.ChannelModel(random_covariance(rng, 3), coefficients=coefficients_of_order(3))
     loop = pl.Loop(model)
     loop.observe(0, loop.pilots(0) @ normal(rng, 3))
     assert_allclose(loop.estimate(10**12).covariance, model.covariance, atol=1e-9)
