@@ -3,7 +3,6 @@
 import contextlib
 
 import numpy as np
-import pmt
 from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
@@ -60,7 +59,3 @@ class SmallBlocks(gr.top_block):
     def tap(self, block, port):
         self.msg_connect(block, port, debug := blocks.message_debug(), "store")
         return debug
-
-    @staticmethod
-    def samples_in(feedback):
-        return pmt.c32vector_elements(pmt.cdr(feedback))

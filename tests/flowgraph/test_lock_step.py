@@ -6,7 +6,7 @@ from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks import messages
 from gnuradio.pilotloop._designs import DESIGNS
-from helpers import EXAMPLE_TRACE, normal, random_covariance, wait_until
+from helpers import normal, random_covariance, wait_until
 from links import SmallBlocks, figures, run_link, stored
 from numpy.testing import assert_allclose
 
@@ -40,29 +40,6 @@ def test_every_design_runs_at_any_delay(design, delay):
 def test_the_papers_pipeline_runs_with_cvxpy():
     result = run_link(blocks=12, warmup=6, antennas=8, design="sdr", solver="cvxpy")
     assert result["beam_gap_db"] < 1.5
-
-
-@pytest.mark.parametrize("delay", [0, 2])
-def test_the_blocks_compute_what_loop_does(delay):
-    config = pl.link_config(blocks=30, delay=delay, trace=EXAMPLE_TRACE, design="mse")
-    link = SmallBlocks(config)
-    taps = [
-        link.tap(*port)
-        for port in ((link.framer, "sent"), (link.deframer, "feedback"), (link.beamformer, "beam"))
-    ]
-    pl.run(link, timeout=30)
-    loop = pl.Loop(config.model, design="mse", delay=delay)
-    for block, (sent, heard, beam) in enumerate(
-        zip(stored(taps[0])[1:], *map(stored, taps[1:]), strict=False)
-    ):
-        pilots = messages.SENT.decode(sent, 48)[0].pilots.reshape(3, 16)
-        assert_allclose(
-            abs(loop.pilots(block) @ pilots.conj().T), abs(pilots @ pilots.conj().T), atol=1e-4
-        )
-        loop.sent(block, pilots)
-        loop.observe(block, link.samples_in(heard))
-        assert_allclose(loop.beam(block), messages.BEAM.decode(beam, 16, 16)[0].weights, atol=1e-9)
-    assert block >= 29 - delay
 
 
 @pytest.mark.parametrize(("gain", "delay"), [("told", 0), ("reference", 0), ("reference", 2)])

@@ -1,24 +1,103 @@
 """These check what happens, on a slow clock. How fast it happens is for benchmarks/."""
 
+import contextlib
+import itertools
 import os
+import re
+import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, pdu
 from gnuradio import pilotloop as pl
-from helpers import wait_until
+from helpers import command, wait_until
 from links import SmallBlocks, run_link, running
 
 SLOW = {"realtime": True, "symbol_rate": 2500, "time_correlation": 0.9997}
+START_UP = 0.05  # seconds from the first look at the clock to the first block
 
 
-def test_the_loop_works_in_real_time():
+def others_are_asleep():
+    """Whether no other thread of this process runs, or waits for a core."""
+    for task in Path("/proc/self/task").iterdir():
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            state = (task / "stat").read_text().rpartition(") ")[2][0]
+            if state != "S" and int(task.name) != threading.get_native_id():
+                return False
+    return True
+
+
+def run_patiently(blocks, **settings):
+    """On a clock that moves only when the loop has caught up, so no load can make a block late."""
+    config = pl.link_config(blocks=blocks, **SLOW | settings)
+    duration = config.settings.block_length / config.settings.symbol_rate
+    now, started = 0.0, threading.Event()
+
+    def clock():
+        reading = now
+        started.set()
+        return reading
+
+    link = SmallBlocks(config, clock=clock)
+    with running(link):
+        wait_until(started.is_set)
+        for block in range(blocks):
+            wait_until(lambda: all(others_are_asleep() for _ in range(3)))
+            now = START_UP + (block + 0.1) * duration
+            wait_until(lambda block=block: link.deframer.status()["frames"] > block)
+        wait_until(lambda: link.monitor.blocks == blocks)
+    assert link.framer.late_blocks == link.monitor.summary()["late_blocks"]
+    assert link.designer.skipped_states == 0
+    return link.monitor.summary()
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"delay": 3, "learn": True, "track_phase": True, "beam": "gain"}]
+)
+def test_a_loop_that_keeps_up_is_never_late(settings):
+    result = run_patiently(300, **settings)
+    counts = "blocks", "late_blocks", "behind_clock_blocks", "lost_feedback", "missed_frames"
+    assert [result[name] for name in counts] == [300, 0, 0, 0, 0]
+    assert result["beam_gap_db"] < 1
+
+
+def test_lost_feedback_makes_no_block_late():
+    result = run_patiently(200, feedback_loss=0.3)
+    assert result["late_blocks"] == 0
+    assert result["lost_feedback"] == pytest.approx(0.3 * 192, abs=20)
+
+
+def test_the_loop_works_on_the_computers_clock():
     result = run_link(blocks=500, warmup=100, **SLOW)
     assert result["blocks"] == 500
     assert result["beam_gap_db"] < 1
-    assert result["late_blocks"] < 200
+
+
+def test_falling_behind_the_clock_is_counted_and_explained(caplog):
+    seconds = itertools.count()  # a second passes whenever the framer looks
+    link = SmallBlocks(pl.link_config(blocks=200, **SLOW), clock=lambda: next(seconds))
+    pl.run(link, timeout=60)
+    result = link.monitor.summary()
+    assert result["late_blocks"] == result["behind_clock_blocks"] == link.framer.late_blocks == 200
+    assert caplog.text.count("falling behind the clock") == 1
+    assert "250 blocks a second" in caplog.text
+    assert "Lower symbol_rate (2500) or antennas (16)" in caplog.text
+
+
+def test_the_command_says_what_to_lower_when_it_falls_behind():
+    """No computer makes a block in 10 ns."""
+    arguments = "run --realtime --symbol-rate 1e9 --antennas 64 --blocks 10000"
+    result = command(*arguments.split(), "--require", "behind_clock_blocks<=0")
+    late, behind = (
+        int(re.search(rf"{label} +(\d+)", result.stdout)[1])
+        for label in ("Late blocks", "Behind clock")
+    )
+    assert result.returncode == 3
+    assert late >= behind > 100
+    assert "Lower symbol_rate (1e+09) or antennas (64)" in result.stderr
 
 
 def test_the_framer_follows_the_clock_it_is_given():
@@ -68,7 +147,7 @@ def test_a_failure_in_the_worker_ends_the_run(design, cause):
 
 
 def test_a_run_shorter_than_the_workers_start_still_reports_its_failure(monkeypatch):
-    monkeypatch.setattr("gnuradio.pilotloop._blocks.pilot_designer._WAIT_FOR_A_VERDICT", 60)
+    monkeypatch.setattr("gnuradio.pilotloop._blocks.pilot_designer._WAIT_FOR_FIRST_DESIGN", 60)
     with pytest.raises(RuntimeError, match="must have shape"):
         run_link(design=lambda state: np.ones(2), blocks=5, **SLOW)
 
@@ -93,4 +172,4 @@ def test_lost_feedback_never_arrives_and_is_counted():
 
 
 def test_a_long_delay_does_not_start_late():
-    assert run_link(realtime=True, symbol_rate=200, delay=64, blocks=20)["late_blocks"] < 5
+    assert run_patiently(20, symbol_rate=200, delay=64)["late_blocks"] == 0
