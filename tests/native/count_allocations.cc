@@ -1,5 +1,5 @@
-// Prints how often the first step, and then the later ones, went to the heap.
-#include <pilotloop/design/designer.h>
+// Prints how often the first steps, and then the later ones, went to the heap.
+#include <pilotloop/design/snr_design.h>
 
 #include <cstdio>
 #include <utility>
@@ -19,29 +19,32 @@ void* __wrap_realloc(void* old, size_t size) { return ++allocations, __real_real
 
 using namespace pilotloop;
 
-void count(Index order, Block delay)
+void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
 {
     const Index rank = 40;
-    Vector coefficients = Vector::Zero(order), correlations(order);
+    Vector coefficients = Vector::Zero(order);
     coefficients(0) = 0.99;
-    for (Index lag = 0; lag < order; ++lag)
-        correlations(lag) = std::pow(0.99, lag);
     const Matrix variances = RealVector::LinSpaced(rank, 2.0, 0.1).cast<Complex>();
-    Tracker tracker(std::make_shared<Dynamics>(variances, coefficients, correlations, 0.02), 10.0);
-    Designer designer(1);
-    Matrix pilots = Matrix::Ones(rank, 3);
-    Vector samples = Vector::Ones(3), weights(rank), mean(rank);
-    std::vector<InFlight> in_flight(delay, {0, pilots});
+    Estimator estimator(Basis(rank), Dynamics(variances, Fading::from_coefficients(coefficients)),
+                        Vector::Unit(rank, 0), false, true);
+    estimator.set_beam(rule, 10.0);
+    std::vector<Matrix> pilots(delay + 1, Matrix::Ones(rank, 3));
+    const auto pilots_of = [&](Block block) -> Matrix& { return pilots[block % pilots.size()]; };
+    const Vector samples = Vector::Ones(3);
+    std::vector<InFlight> in_flight;
+    in_flight.reserve(delay);
+    Steering steering;
     long warming_up = 0;
     allocations = 0;
     for (Block block = delay; block < delay + 50; ++block) {
-        for (Block back = 0; back < delay; ++back)
-            in_flight[back].block = block - delay + back;
-        designer.objective().prepare(tracker, block, delay, in_flight);
-        designer.design(pilots, 30.0, {1e-3, 0.0, 100, Deadline()});
-        tracker.update(block - delay, pilots, samples, 1.0, true);
-        tracker.beam(block, weights, mean);
-        if (block == delay + 1)
+        in_flight.clear();
+        for (Block sent = block - delay; sent < block; ++sent)
+            in_flight.push_back({sent, pilots_of(sent)});
+        design.prepare(estimator, {block, delay, in_flight});
+        design.solve(pilots_of(block));
+        estimator.update(block - delay, pilots_of(block - delay), samples, 1.0);
+        estimator.steer(block, steering);
+        if (block == delay + 2) // the second update is the first to find a phase, for the next plan
             warming_up = std::exchange(allocations, 0);
     }
     std::printf("%ld %ld\n", warming_up, allocations);
@@ -49,8 +52,10 @@ void count(Index order, Block delay)
 
 int main()
 {
-    count(1, 0);
-    count(1, 4);
-    count(3, 0);
-    count(3, 4);
+    for (const Index order : {1, 3}) {
+        for (const Block delay : {0, 4}) {
+            count(order, delay, BeamRule::snr, SnrDesign(30.0, false, 1e-3, 1e3, 1));
+            count(order, delay, BeamRule::gain, SnrDesign(30.0, true, 1e-3, 1e3, 1));
+        }
+    }
 }
