@@ -1,7 +1,7 @@
 """Which design wins where: the table of docs/designs.md. Means over 200 runs."""
 
 import numpy as np
-from flowgraph import pilotloop
+from commands import pilotloop
 
 SCENARIOS = (
     "",

@@ -1,14 +1,10 @@
 """Whole commands: rates against the block clock, and memory."""
 
-import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
+from commands import pilotloop
 from targets import check, finish
 
 BURNER = """import numpy, time
@@ -18,17 +14,6 @@ def design(state):
         pass
     return numpy.eye(3, 16)
 """
-
-
-def pilotloop(arguments: str) -> dict[str, Any]:
-    """The command's figures, with its peak memory and its wall time."""
-    command = [sys.executable, "-m", "gnuradio.pilotloop", *arguments.split(), "--json"]
-    start = time.monotonic()
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        assert process.stdout
-        result = json.load(process.stdout)
-        usage = os.wait4(process.pid, 0)[2]
-    return result | {"peak_mb": usage.ru_maxrss / 1024, "seconds": time.monotonic() - start}
 
 
 def late_percent(result: dict[str, Any]) -> float:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
+from gnuradio.pilotloop._model.model import eigenspace_of, fading_of
 from gnuradio.pilotloop._randomness import complex_normal
 from gnuradio.pilotloop._sim.channels import GaussMarkov
 
@@ -72,7 +73,7 @@ def soak_core(
 ) -> bool:
     model = pl.ChannelModel(scale * np.array(covariance), coefficients=coefficients)
     loop, rng = pl.Loop(model, 3, snr, snr, **options), np.random.default_rng(1)
-    channel = GaussMarkov(model._space.without_empty_directions(), model._fading, rng)
+    channel = GaussMarkov(eigenspace_of(model), fading_of(model), rng)
     watch, sound = Watch(blocks), True
     for block in range(blocks):
         h = channel.at(block)

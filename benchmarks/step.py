@@ -1,5 +1,6 @@
 """One step (pilots, observe, beam) through Loop, beside its peers. One thread a side."""
 
+import math
 import time
 import warnings
 from collections.abc import Callable
@@ -9,7 +10,11 @@ from typing import Any
 import cvxpy
 import numpy as np
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._designs.snr import snr
+from gnuradio.pilotloop import _native
+from gnuradio.pilotloop._config.link import resolved
+from gnuradio.pilotloop._controller import Controller, pilot_power
+from gnuradio.pilotloop._model.geometry import doppler_per_block
+from gnuradio.pilotloop._model.model import eigenspace_of, fading_of
 from gnuradio.pilotloop._randomness import complex_normal
 from gnuradio.pilotloop._sim.channels import GaussMarkov, Jakes
 from scipy import linalg
@@ -20,7 +25,7 @@ from threadpoolctl import threadpool_limits
 class Link:
     def __init__(self, model: pl.ChannelModel, seed: int = 1, **options: Any) -> None:
         self.loop, self._rng = pl.Loop(model, seed=seed, **options), np.random.default_rng(seed)
-        self.channel: Any = GaussMarkov(model._space, model._fading, self._rng)
+        self.channel: Any = GaussMarkov(eigenspace_of(model), fading_of(model), self._rng)
         self.block = -1
 
     def step(self) -> float:
@@ -104,15 +109,57 @@ def against_cholesky(antennas: int, most: float) -> None:
     check(name, float(step / factoring), most=most)
 
 
+def radio_step(design: str, speed_kmh: float | None, rounds: int = 30, blocks: int = 100) -> None:
+    """What a radio needs, on a smooth channel or else the paper's. All threads' work counts."""
+    model, rng = paper(64), np.random.default_rng(1)
+    channel: Any = GaussMarkov(eigenspace_of(model), fading_of(model), rng)
+    if speed_kmh:
+        channel = Jakes(eigenspace_of(model), doppler_per_block(speed_kmh, 2e9, 1e-3), rng)
+    guess = pl.ChannelModel(np.eye(64), 0.999)
+    loop = pl.Loop(guess, design=design, delay=8, track_phase=True, learn=True, beam="gain")
+    matrix, times, orders = np.asfortranarray(model.covariance + np.eye(64)), [], set()
+    for first in range(0, rounds * blocks, blocks):
+        inputs = [(n, channel.at(n), complex_normal(rng, 3)) for n in range(first, first + blocks)]
+        start = time.process_time()
+        for block, h, noise in inputs:
+            loop.observe(block, loop.pilots(block) @ h + noise)
+            loop.beam(block)
+        stepped = time.process_time()
+        for _ in inputs:
+            linalg.lapack.zpotrf(matrix, 1, 0)
+        if first >= rounds * blocks // 3:  # by then the model is learned
+            times.append((stepped - start, time.process_time() - stepped))
+            orders.add(loop.model.order)
+    step, factoring = np.mean(times, axis=0) / blocks
+    where = f"{speed_kmh} km/h" if speed_kmh else "the paper's channel"
+    check(
+        f"a radio's step ({1e6 * step:.0f} us of CPU) over zpotrf ({1e6 * factoring:.0f} us), "
+        f"{design}, {where}, learned order {' and '.join(map(str, sorted(orders)))}",
+        float(step / factoring),
+        most=15,
+    )
+
+
+def total_predicted_snr(model: pl.ChannelModel, seed: int, converged: bool) -> float:
+    settings, rng = resolved(pl.link_config(seed=seed)).loop, np.random.default_rng(seed)
+    controller, total = Controller(model, settings), 0.0
+    design = controller.make_design("snr", settings)
+    if converged:
+        design = _native.SnrDesign(pilot_power(settings), False, 1e-9, math.inf, seed)
+    channel = GaussMarkov(eigenspace_of(model), fading_of(model), rng)
+    for block in range(100):
+        heard = controller.pilots(block, design) @ channel.at(block) + complex_normal(rng, 3)
+        controller.observe(block, heard, None)
+        total += controller.beam(block)[2]
+    return total
+
+
 def against_convergence(antennas: int, runs: int) -> None:
-    model, totals = paper(antennas), np.zeros(2)
-    for seed in range(runs):
-        links = Link(model, seed), Link(model, seed)
-        links[1].loop._design = snr(links[1].loop._brief, tolerance=1e-9)
-        for _ in range(100):
-            for at, link in enumerate(links):
-                link.step()
-                totals[at] += link.loop._estimator.steer(link.block).predicted_snr
+    model = paper(antennas)
+    totals = [
+        sum(total_predicted_snr(model, seed, converged) for seed in range(runs))
+        for converged in (False, True)
+    ]
     loss = 10 * np.log10(totals[1] / totals[0])
     check(f"dB of predicted SNR under a converged solve, {antennas} antennas", loss, most=0.05)
 
@@ -121,7 +168,7 @@ def learning() -> None:
     for doppler in (0, 0.035, 0.35):
         learner = Link(paper(32), learn=True)
         if doppler:
-            learner.channel = Jakes(paper(32)._space, doppler, np.random.default_rng(1))
+            learner.channel = Jakes(eigenspace_of(paper(32)), doppler, np.random.default_rng(1))
         learner.steps(1000)
         fixed = Link(learner.loop.model)
         times = [(sum(learner.steps(100)), sum(fixed.steps(100))) for _ in range(20)]
@@ -146,6 +193,9 @@ if __name__ == "__main__":
         against_cvxpy()
         against_cholesky(64, most=5)
         against_cholesky(256, most=3)
+        for name in ("lookahead", "mse"):
+            for speed in (None, 3, 30):
+                radio_step(name, speed)
         for size, run_count in ((16, 300), (64, 100), (256, 24)):
             against_convergence(size, run_count)
         learning()
