@@ -67,12 +67,17 @@ def test_with_mse_it_nears_perfect_on_the_reference_traces(rng, snr_db, most):
     assert np.mean(gaps) <= most
 
 
-def test_a_receiver_that_measures_its_gain_loses_no_more_at_a_higher_snr():
-    def gap(data_snr_db, *more):
+@pytest.mark.parametrize("name", ["run", "compare"])
+def test_a_receiver_that_measures_its_gain_loses_no_more_at_a_higher_snr(name):
+    def gap(more):
         scenario = "--antennas 32 --time-correlation 0.9 --gain reference --blocks 60 --warmup 20"
-        arguments = f"run {scenario} --design orthogonal --data-snr-db {data_snr_db}"
-        return command_json(*arguments.split(), *more)["beam_gap_db"]
+        if name == "run":
+            return command_json(*f"run {scenario} --design orthogonal {more}".split())[
+                "beam_gap_db"
+            ]
+        result = command_json(*f"compare {scenario} --designs orthogonal --runs 4 {more}".split())
+        return np.mean(result["designs"]["orthogonal"]["beam_gap_db"])
 
-    low = gap(-20)
-    assert gap(10) == pytest.approx(low, abs=1e-3)
-    assert gap(10, "--beam", "snr") > low + 2
+    low = gap("--data-snr-db -20")
+    assert gap("--data-snr-db 10") == pytest.approx(low, abs=1e-3)
+    assert gap("--data-snr-db 10 --beam snr") > low + 2
