@@ -7,6 +7,9 @@ target_link_libraries(pilotloop_core PUBLIC Eigen3::Eigen Threads::Threads)
 target_compile_definitions(pilotloop_core PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_DONT_PARALLELIZE)
 
 
+# Complex products need not recover infinities from NaN, which costs a branch each.
+target_compile_options(pilotloop_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
+
 # Only these objects get instruction-set flags, so one binary runs on every CPU of its family.
 function(add_kernels name)
   add_library(kernels_${name} OBJECT linalg/kernels.cc linalg/sample_kernels.cc)

@@ -1,11 +1,10 @@
 #include <pilotloop/design/mse_design.h>
 
-#include <pilotloop/linalg/spectrum.h>
-
 namespace pilotloop {
 namespace {
 
 constexpr double lean = 0.7; // from 0.5 to 1 does about as well
+constexpr Index krylov_steps = 5;
 
 /// A common phase shows only against what the filter knows, which this design avoids.
 void lean_towards(In mean, Out direction)
@@ -24,12 +23,31 @@ void MseDesign::prepare(Estimator& estimator, const DesignRequest& request)
 {
     plan_ = &estimator.plan(request.block, request.delay, request.in_flight);
     track_phase_ = estimator.tracks_phase();
+    delayed_ = request.delay > 0;
+}
+
+/// With a delay on a large array, a few products find directions that are nearly as uncertain.
+/// They start from the runners-up of the last block, whose winners have just been sounded.
+Spectrum MseDesign::least_known(Index count)
+{
+    const In error = plan_->present_covariance();
+    if (!delayed_ || error.rows < std::max<Index>(40, 2 * krylov_steps * count))
+        return strongest(error, count);
+    const Spectrum top = next_start_.rows() == error.rows
+                             ? strongest_from(error, next_start_, krylov_steps, 2 * count)
+                             : strongest(error, 2 * count);
+    next_start_ = top.vectors.rightCols(count);
+    // A direction that has dropped out of the search must be able to come back.
+    Index widest = 0;
+    error.eigen().diagonal().real().maxCoeff(&widest);
+    next_start_(widest, count - 1) += 0.3;
+    return {top.values.head(count), top.vectors.leftCols(count)};
 }
 
 void MseDesign::solve(Out pilots)
 {
     const Index count = std::min(pilots.rows, pilots.cols);
-    Spectrum errors = strongest(plan_->present_covariance(), count);
+    Spectrum errors = least_known(count);
     const RealVector floors = errors.values.cwiseMax(1e-250).cwiseInverse() * !equal_power_;
     const RealVector powers = water_fill(RealVector::Ones(count), floors, power_);
     const Index used = (powers.array() > 0.0).count();

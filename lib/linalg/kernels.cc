@@ -17,7 +17,7 @@ constexpr int widest = 4, tile_packs = 2;
 #else
 constexpr int widest = 2, tile_packs = 2;
 #endif
-constexpr int tile_columns = 3;
+constexpr int tile_columns = 3, shallow_columns = 4;
 constexpr Size depth_chunk = 32;
 
 template <int Lanes> struct PackOf {
@@ -137,8 +137,59 @@ void multiply_column(const Product& p)
     sweep<widest, tile_packs>(p, row, 0, 1);
 }
 
+/// A shallow product spends most of a tile's time joining its two sums. This one turns a instead,
+/// and so adds straight onto c.
+INLINED void add_shallow_tile(const Product& p, Size row, Size column)
+{
+    using Lanes = Pack<widest>;
+    const double turn = p.conjugate_b ? -1.0 : 1.0, alpha = p.alpha;
+    const Lanes signs = alternate<widest>(-turn, turn);
+    const Size c_step = p.c_step, b_step = p.b_column_step;
+    double* c = p.c + 2 * row + column * c_step;
+    Lanes sums[shallow_columns][tile_packs], left[tile_packs];
+    UNROLLED for (int j = 0; j < shallow_columns; ++j)
+    {
+        UNROLLED for (int i = 0; i < tile_packs; ++i) sums[j][i] =
+            load<widest>(c + j * c_step + i * widest);
+    }
+    const double* a = p.a + 2 * row;
+    const double* b = p.b + column * b_step;
+    for (Size k = 0; k < p.depth; ++k, a += p.a_step, b += p.b_depth_step) {
+        UNROLLED for (int part = 0; part < 2; ++part)
+        {
+            UNROLLED for (int i = 0; i < tile_packs; ++i) left[i] =
+                part ? swap_parts<widest>(left[i]) * signs : load<widest>(a + i * widest) * alpha;
+            UNROLLED for (int j = 0; j < shallow_columns; ++j)
+            {
+                UNROLLED for (int i = 0; i < tile_packs; ++i) sums[j][i] +=
+                    left[i] * b[j * b_step + part];
+            }
+        }
+    }
+    UNROLLED for (int j = 0; j < shallow_columns; ++j)
+    {
+        UNROLLED for (int i = 0; i < tile_packs; ++i)
+            store<widest>(c + j * c_step + i * widest, sums[j][i]);
+    }
+}
+
+void add_shallow(const Product& p)
+{
+    constexpr Size height = widest * tile_packs / 2;
+    const Size rows = p.rows - p.rows % height, columns = p.columns - p.columns % shallow_columns;
+    const Product local = p; // or every store to c might change p
+    for (Size column = 0; column < columns; column += shallow_columns) {
+        for (Size row = 0; row < rows; row += height)
+            add_shallow_tile(local, row, column);
+    }
+    sweep<widest, tile_packs>(p, rows, 0, columns);
+    sweep<widest, tile_packs>(p, 0, columns, p.columns);
+}
+
 void multiply(const Product& whole)
 {
+    if (whole.beta == 1.0 && whole.depth <= 8 && whole.columns >= 4 * shallow_columns)
+        return add_shallow(whole);
     if (whole.columns == 1 && whole.depth <= 2 * depth_chunk)
         return multiply_column(whole);
     // A few columns of a and of c at a time keep the hardware prefetcher on track.
@@ -218,6 +269,36 @@ template <int Rows> void adjoint_sweep(const Product& p, Size row)
 
 void multiply_adjoint(const Product& p) { adjoint_sweep<tile_packs>(p, 0); }
 
+template <int Lanes, int Packs> INLINED void mix_tile(const Mixture& m, Size at, Size column)
+{
+    Pack<Lanes> by_real[Packs] = {}, by_imag[Packs] = {};
+    for (const Term* term = m.terms; term != m.terms + m.count; ++term) {
+        const double* from = term->matrix + column * term->step + at;
+        UNROLLED for (int i = 0; i < Packs; ++i)
+        {
+            const Pack<Lanes> part = load<Lanes>(from + i * Lanes);
+            by_real[i] += part * term->real;
+            by_imag[i] += part * term->imag;
+        }
+    }
+    const Pack<Lanes> signs = alternate<Lanes>(-1.0, 1.0);
+    double* out = m.out + column * m.step + at;
+    UNROLLED for (int i = 0; i < Packs; ++i)
+        store<Lanes>(out + i * Lanes, by_real[i] + swap_parts<Lanes>(by_imag[i]) * signs);
+}
+
+void mix(const Mixture& mixture)
+{
+    const Mixture m = mixture;
+    for (Size column = 0; column < m.columns; ++column) {
+        Size at = 0;
+        for (; at + 4 * widest <= 2 * m.rows; at += 4 * widest)
+            mix_tile<widest, 4>(m, at, column);
+        for (; at < 2 * m.rows; at += 2)
+            mix_tile<2, 1>(m, at, column);
+    }
+}
+
 void blend(Size count, double alpha, const double* x, double beta, const double* y, double* out)
 {
     Size i = 0;
@@ -244,7 +325,8 @@ double dot(Size count, const double* x, const double* y)
 
 } // namespace
 
-const Table PILOTLOOP_KERNELS = {QUOTE(PILOTLOOP_KERNELS), multiply, multiply_adjoint, blend, dot,
-                                 &PILOTLOOP_SAMPLE_KERNELS};
+const Table PILOTLOOP_KERNELS = {
+    QUOTE(PILOTLOOP_KERNELS), multiply, multiply_adjoint, mix, blend, dot,
+    &PILOTLOOP_SAMPLE_KERNELS};
 
 } // namespace pilotloop::kernels

@@ -25,6 +25,21 @@ struct Product {
     Size c_step;
 };
 
+struct Term {
+    const double* matrix;
+    Size step;
+    double real, imag; ///< its weight
+};
+
+/// out = the weighted sum of some matrices, of which it may be one.
+struct Mixture {
+    Size rows, columns;
+    const Term* terms;
+    int count;
+    double* out;
+    Size step;
+};
+
 /// Floats in the widest pack that a kernel on samples uses.
 constexpr Size sample_pack = 8;
 constexpr Size longest_pattern = 64;
@@ -64,6 +79,7 @@ struct Table {
     void (*multiply)(const Product&);
     /// The same with a^H in place of a. b must be contiguous along the depth.
     void (*multiply_adjoint)(const Product&);
+    void (*mix)(const Mixture&);
     /// out = alpha x + beta y. out may be x or y.
     void (*blend)(Size count, double alpha, const double* x, double beta, const double* y,
                   double* out);

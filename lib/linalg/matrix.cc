@@ -7,6 +7,8 @@
 namespace pilotloop {
 namespace {
 
+constexpr Index strip = 8;
+
 std::vector<const kernels::Table*> supported_tables()
 {
     std::vector<const kernels::Table*> tables;
@@ -71,6 +73,41 @@ void blend(double alpha, In x, double beta, In y, Out out)
     for (Index col = 0; col < (contiguous ? 1 : out.cols); ++col)
         active->blend(2 * run, alpha, parts(x.data + col * x.stride), beta,
                       parts(y.data + col * y.stride), parts(out.data + col * out.stride));
+}
+
+void WeightedSum::write(Out out) const
+{
+    kernels::Term terms[std::tuple_size_v<decltype(terms_)>];
+    for (int k = 0; k < count_; ++k) {
+        const auto [data, stride, weight] = terms_[k];
+        terms[k] = {parts(data), 2 * stride, weight.real(), weight.imag()};
+    }
+    active->mix({out.rows, out.cols, terms, count_, parts(out.data), 2 * out.stride});
+}
+
+// These two go in strips of whole cache lines.
+void add_adjoint(In x, Out out)
+{
+    for (Index first = 0; first < x.cols; first += strip) {
+        const Index last = std::min(first + strip, x.cols);
+        for (Index row = 0; row < x.rows; ++row) {
+            for (Index col = first; col < last; ++col)
+                out(col, row) += std::conj(x(row, col));
+        }
+    }
+}
+
+void add_own_adjoint(Out x)
+{
+    for (Index first = 0; first < x.cols; first += strip) {
+        for (Index row = first; row < x.rows; ++row) {
+            for (Index col = first; col < std::min(first + strip, row + 1); ++col) {
+                const Complex sum = x(row, col) + std::conj(x(col, row));
+                x(col, row) = std::conj(sum);
+                x(row, col) = sum;
+            }
+        }
+    }
 }
 
 double inner(const Matrix& x, const Matrix& y)

@@ -70,7 +70,7 @@ RealVector bisect(const Tridiagonal& form, Index count)
     for (Index first = 0; first < count; first += Lanes::SizeAtCompileTime) {
         const Lanes smaller = order - 1.0 - first - Lanes(0, 1, 2, 3);
         Lanes middle = Lanes::Zero();
-        for (double reach = 0.5; reach > rounding / 8; reach /= 2) {
+        for (double reach = 0.5; reach > rounding / 2; reach /= 2) {
             Lanes pivot = Lanes::Ones(), negative = Lanes::Zero();
             double coupling = 0.0;
             for (Index row = 0; row < order; ++row) {
@@ -167,6 +167,36 @@ Spectrum strongest(In hermitian, Index count)
         overlaps *= std::conj(weights(col));
         multiply(reflector, overlaps, top.vectors.bottomRows(length), -1.0, 1.0);
     }
+    return top;
+}
+
+Spectrum strongest_from(In hermitian, In start, Index steps, Index count)
+{
+    const Index width = start.cols, size = steps * width;
+    Matrix basis(hermitian.rows, size), images(hermitian.rows, size), overlaps(size, size);
+    for (Index col = 0; col < size; ++col) {
+        auto column = basis.col(col);
+        column = col < width ? start.eigen().col(col) : In(images).eigen().col(col - width);
+        // Twice is enough, unless nothing is left. Then any other direction will do.
+        for (Index passes = 0, spare = 0; passes < 2;) {
+            column.normalize();
+            adjoint_multiply(basis.leftCols(col), column, overlaps.col(0).head(col));
+            multiply(basis.leftCols(col), overlaps.col(0).head(col), column, -1.0, 1.0);
+            const double left = column.squaredNorm();
+            passes += left > 0.1 ? 2 : 1;
+            if (!(left > 1e-20) && spare < basis.rows()) {
+                column.setUnit(spare++);
+                passes = 0;
+            }
+        }
+        column.normalize();
+        if (const Index first = col + 1 - width; first % width == 0)
+            multiply(hermitian, basis.middleCols(first, width), images.middleCols(first, width));
+    }
+    adjoint_multiply(basis, images, overlaps);
+    const Spectrum inner = strongest(overlaps, count);
+    Spectrum top{inner.values, Matrix(hermitian.rows, count)};
+    multiply(basis, inner.vectors, top.vectors);
     return top;
 }
 

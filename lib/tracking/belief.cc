@@ -12,27 +12,6 @@ template <class Scalar> Window<Scalar> by_slot(Scalar* stacked, Index rank, Inde
     return {stacked, rank, order, rank};
 }
 
-/// out = keep out + the sum over k of weights(k) Cov(slot k, `slot`). `out` may be one of those.
-void mix_slots(In covariance, Index slot, const LagMatrix& weights, double keep, Out out)
-{
-    for (Index col = 0; col < out.cols; ++col)
-        multiply(by_slot(&covariance(0, slot * out.rows + col), out.rows, weights.rows()), weights,
-                 out.columns(col, 1), 1.0, keep);
-}
-
-/// In strips, so that the reads and the writes both stay in the cache.
-void copy_adjoint(In from, Out to)
-{
-    constexpr Index strip = 8;
-    for (Index first = 0; first < from.cols; first += strip) {
-        const Index last = std::min(first + strip, from.cols);
-        for (Index row = 0; row < from.rows; ++row) {
-            for (Index col = first; col < last; ++col)
-                to(col, row) = std::conj(from(row, col));
-        }
-    }
-}
-
 } // namespace
 
 void KalmanGain::compute(In cross, Index now, In pilots, double noise, const Dynamics& dynamics)
@@ -89,31 +68,49 @@ void Belief::predict(const Belief& earlier, Block to, const Dynamics& dynamics)
         step(dynamics);
 }
 
+/// out = Cov(the sum over k of weights(k) slot k, `slot`), or its adjoint. `out` may be a part that
+/// is stored the same way round.
+void Belief::mix_slots(const LagMatrix& weights, Index slot, bool adjoint, Out out) const
+{
+    WeightedSum stored, mirrored;
+    for (Index k = 0; k < order(); ++k) {
+        if (k > slot || (k == slot && !adjoint))
+            stored.add(weights(k), part(k, slot));
+        else
+            mirrored.add(std::conj(weights(k)), part(slot, k));
+    }
+    const WeightedSum &straight = adjoint ? mirrored : stored,
+                      &turned = adjoint ? stored : mirrored;
+    straight.write(out);
+    if (!turned.empty()) {
+        turned_.resize(rank);
+        turned.write(turned_.view());
+        add_adjoint(turned_.view(), out);
+    }
+}
+
 /// Only the oldest slot's row and column change.
 void Belief::step(const Dynamics& dynamics)
 {
     const Transition next = dynamics.fading().transition(block, block + 1);
-    const LagMatrix row = next.carry.row(next.newest), weights = row.transpose();
-    const Out all = covariance.view();
-    const Index slab = all.stride * rank; // the columns of one slot lie together
+    const LagMatrix weights = next.carry.row(next.newest).transpose();
+    const Index newest = next.newest;
+    forecast_covariance(next, dynamics, part(newest, newest));
+    for (Index slot = 0; slot < order(); ++slot) {
+        if (slot != newest)
+            mix_slots(weights, slot, slot > newest,
+                      part(std::max(slot, newest), std::min(slot, newest)));
+    }
     ++block;
     multiply(by_slot(mean.data(), rank, order()), weights, mean.segment(now(), rank));
-    multiply_by_adjoint(by_slot(all.data, slab, order()), row, by_slot(&all(0, now()), slab, 1));
-    const Out present = all.block(now(), now(), rank, rank);
-    mix_slots(all, next.newest, weights, 0.0, present);
-    dynamics.add_process_noise(1.0, present);
-    make_hermitian(present);
-    for (Index other = 0; other < all.rows; other += rank) {
-        if (other != now())
-            copy_adjoint(all.block(other, now(), rank, rank), all.block(now(), other, rank, rank));
-    }
 }
 
 void Belief::leap(const Transition& gap, const Dynamics& dynamics)
 {
     carry(Vector(mean), gap, mean);
     const Out all = covariance.view();
-    const Index slab = all.stride * rank;
+    make_hermitian(all);
+    const Index slab = all.stride * rank; // the columns of one slot lie together
     Matrix half(all.stride, all.cols);
     multiply_by_adjoint(by_slot(all.data, slab, order()), gap.carry,
                         by_slot(half.data(), slab, order()));
@@ -130,18 +127,25 @@ void Belief::leap(const Transition& gap, const Dynamics& dynamics)
 void Belief::cross_with(In pilots, Matrix& out) const
 {
     out.resize(mean.size(), pilots.cols);
-    multiply(covariance.view().columns(now(), rank), pilots, out);
+    const In all = covariance.view();
+    const Index below = all.rows - now();
+    multiply(all.block(now(), now(), below, rank), pilots, out.bottomRows(below));
+    if (now() > 0)
+        adjoint_multiply(all.block(now(), 0, rank, now()), pilots, out.topRows(now()));
 }
 
 void Belief::correct(In removed, In added)
 {
-    if (added.cols == 0)
-        return multiply_by_adjoint(removed, removed, covariance.view(), -1.0, 1.0);
     left_.resize(removed.rows, removed.cols + added.cols);
     right_.resizeLike(left_);
-    left_ << removed.eigen(), added.eigen();
-    right_ << -removed.eigen(), added.eigen();
-    multiply_by_adjoint(left_, right_, covariance.view(), 1.0, 1.0);
+    blend(1.0, removed, 0.0, removed, left_.leftCols(removed.cols));
+    blend(-1.0, removed, 0.0, removed, right_.leftCols(removed.cols));
+    left_.rightCols(added.cols) = right_.rightCols(added.cols) = added.eigen();
+    for (Index first = 0; first < left_.rows(); first += rank) {
+        const Index below = left_.rows() - first;
+        multiply_by_adjoint(left_.bottomRows(below), right_.middleRows(first, rank),
+                            covariance.view().block(first, first, below, rank), 1.0, 1.0);
+    }
 }
 
 void Belief::rebuild_history(const Dynamics& dynamics)
@@ -168,27 +172,35 @@ void Belief::forecast_mean(const Transition& ahead, Vector& out) const
     multiply(by_slot(mean.data(), rank, order()), weights, out);
 }
 
+void Belief::forecast_covariance(const Transition& ahead, const Dynamics& dynamics, Out out) const
+{
+    const auto row = ahead.carry.row(ahead.newest);
+    if (order() == 1) {
+        blend(std::norm(row(0)), covariance.view(), 0.0, covariance.view(), out);
+    } else {
+        WeightedSum half;
+        for (Index col = 0; col < order(); ++col) {
+            for (Index k = col; k < order(); ++k)
+                half.add(row(k) * std::conj(row(col)) * (k == col ? 0.5 : 1.0), part(k, col));
+        }
+        half.write(out);
+        add_own_adjoint(out);
+    }
+    dynamics.add_process_noise(ahead.noise(ahead.newest, ahead.newest).real(), out);
+}
+
 void Belief::forecast_covariance(const Transition& ahead, const Dynamics& dynamics,
                                  Square& out) const
 {
     out.resize(rank);
-    const auto row = ahead.carry.row(ahead.newest);
-    if (order() == 1) {
-        blend(std::norm(row(0)), covariance.padded(), 0.0, covariance.padded(), out.padded());
-    } else {
-        for (Index slot = 0; slot < order(); ++slot) {
-            const LagMatrix weights = row.transpose() * std::conj(row(slot));
-            mix_slots(covariance.view(), slot, weights, slot == 0 ? 0.0 : 1.0, out.view());
-        }
-    }
-    dynamics.add_process_noise(ahead.noise(ahead.newest, ahead.newest).real(), out.view());
+    forecast_covariance(ahead, dynamics, out.view());
 }
 
 void Belief::cross_covariance(const Transition& ahead, Square& out) const
 {
     out.resize(rank);
-    mix_slots(covariance.view(), slot_of(block, order()), ahead.carry.row(ahead.newest).transpose(),
-              0.0, out.view());
+    mix_slots(ahead.carry.row(ahead.newest).transpose(), slot_of(block, order()), false,
+              out.view());
 }
 
 } // namespace pilotloop

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <pilotloop/design/pilot_design.h>
+#include <pilotloop/linalg/spectrum.h>
 
 namespace pilotloop {
 
@@ -13,11 +14,17 @@ public:
     void prepare(Estimator& estimator, const DesignRequest& request) override;
     void solve(Out pilots) override;
 
-    template <class Archive> void visit(Archive& archive) { archive(power_, equal_power_); }
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(power_, equal_power_, next_start_);
+    }
 
 private:
+    Spectrum least_known(Index count);
+
     double power_ = 1.0;
-    bool equal_power_ = false, track_phase_ = false;
+    bool equal_power_ = false, track_phase_ = false, delayed_ = false;
+    Matrix next_start_;
     const Belief* plan_ = nullptr;
 };
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <array>
 #include <complex>
 #include <string>
 #include <vector>
@@ -71,10 +72,35 @@ void multiply_by_adjoint(In a, In b, Out out, double scale = 1.0, double keep = 
 void adjoint_multiply(In a, In b, Out out, double scale = 1.0, double keep = 0.0);
 /// out = alpha x + beta y. out may be x or y.
 void blend(double alpha, In x, double beta, In y, Out out);
+/// out += x^H
+void add_adjoint(In x, Out out);
+/// x += x^H
+void add_own_adjoint(Out x);
 /// Re Tr(x^H y)
 double inner(const Matrix& x, const Matrix& y);
 /// Overwrites the upper triangle with the adjoint of the lower one.
 void make_hermitian(Out matrix);
+
+/// A sum of up to sixteen matrices with complex weights, worked out in one pass over them.
+class WeightedSum {
+public:
+    void add(Complex weight, In matrix)
+    {
+        terms_.at(count_++) = {matrix.data, matrix.stride, weight};
+    }
+    bool empty() const { return count_ == 0; }
+    /// `out` may be one of the matrices.
+    void write(Out out) const;
+
+private:
+    struct Term {
+        const Complex* data;
+        Index stride;
+        Complex weight;
+    };
+    std::array<Term, 16> terms_;
+    int count_ = 0;
+};
 
 /// The instruction sets that this CPU can run, fastest first. The first is used by default.
 std::vector<std::string> instruction_sets();

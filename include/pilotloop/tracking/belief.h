@@ -24,7 +24,7 @@ struct Belief {
     Block block = -1;
     Index rank = 0;
     Vector mean;
-    Square covariance;
+    Square covariance; ///< only the parts of two slots on and under the diagonal are kept
 
     Index order() const { return mean.size() / rank; }
     /// The first row of this block's own g.
@@ -56,10 +56,21 @@ struct Belief {
     }
 
 private:
+    In part(Index row, Index col) const
+    {
+        return covariance.view().block(row * rank, col * rank, rank, rank);
+    }
+    Out part(Index row, Index col)
+    {
+        return covariance.view().block(row * rank, col * rank, rank, rank);
+    }
+    void mix_slots(const LagMatrix& weights, Index slot, bool adjoint, Out out) const;
+    void forecast_covariance(const Transition& ahead, const Dynamics& dynamics, Out out) const;
     void step(const Dynamics& dynamics);
     void leap(const Transition& gap, const Dynamics& dynamics);
 
     Matrix left_, right_; // work arrays, kept so that a step allocates nothing
+    mutable Square turned_;
 };
 
 /// A stacked vector after a transition. `out` must not be `stacked`.
