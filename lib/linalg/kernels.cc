@@ -78,6 +78,7 @@ INLINED void tile(const Product& p, Size row, Size column)
     for (Size k = 0; k < p.depth; ++k, a += p.a_step, b += p.b_depth_step) {
         Pack<Lanes> left[Packs];
         UNROLLED for (int i = 0; i < Packs; ++i) left[i] = load<Lanes>(a + i * Lanes);
+        __builtin_prefetch(a + Packs * Lanes); // for the next tile
         UNROLLED for (int j = 0; j < Columns; ++j)
         {
             const double real = b[j * p.b_column_step], imag = b[j * p.b_column_step + 1];
@@ -152,6 +153,7 @@ INLINED void add_shallow_tile(const Product& p, Size row, Size column)
         UNROLLED for (int i = 0; i < tile_packs; ++i) sums[j][i] =
             load<widest>(c + j * c_step + i * widest);
     }
+    UNROLLED for (int j = 0; j < shallow_columns; ++j) __builtin_prefetch(c + (shallow_columns + j) * c_step);
     const double* a = p.a + 2 * row;
     const double* b = p.b + column * b_step;
     for (Size k = 0; k < p.depth; ++k, a += p.a_step, b += p.b_depth_step) {
@@ -277,6 +279,8 @@ template <int Lanes, int Packs> INLINED void mix_tile(const Mixture& m, Size at,
         UNROLLED for (int i = 0; i < Packs; ++i)
         {
             const Pack<Lanes> part = load<Lanes>(from + i * Lanes);
+            if (i * Lanes % 8 == 0)
+                __builtin_prefetch(from + term->step + i * Lanes);
             by_real[i] += part * term->real;
             by_imag[i] += part * term->imag;
         }

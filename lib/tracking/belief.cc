@@ -14,13 +14,19 @@ template <class Scalar> Window<Scalar> by_slot(Scalar* stacked, Index rank, Inde
 
 } // namespace
 
-void KalmanGain::compute(In cross, Index now, In pilots, double noise, const Dynamics& dynamics)
+void KalmanGain::factor(In cross, Index now, In pilots, double noise, const Dynamics& dynamics)
 {
     const Index count = pilots.cols;
     pilot_covariance_.resize(count, count);
     adjoint_multiply(pilots, cross.block(now, 0, pilots.rows, count), pilot_covariance_);
     const double floor = least_relative_noise * dynamics.scale() * pilots.eigen().squaredNorm();
     innovation.factor(pilot_covariance_, std::max(noise, floor));
+}
+
+void KalmanGain::compute(In cross, Index now, In pilots, double noise, const Dynamics& dynamics)
+{
+    const Index count = pilots.cols;
+    factor(cross, now, pilots, noise, dynamics);
     whitener_.setIdentity(count, count);
     innovation.whiten(whitener_);
     gain.resize(cross.rows, count);

@@ -17,8 +17,8 @@ void Planner::drop_first_step()
     --counted_;
 }
 
-/// Through pilots S, a term u u^H turns into v v^H with v = (u - G a) / sqrt(1 + |a|^2), where a
-/// is S^H u whitened by the innovation.
+/// Through pilots S, a term u u^H turns into v v^H with v = (u - P S z) / sqrt(1 + a^H z),
+/// where a = S^H u and z = (S^H P S + I)^-1 a.
 void Planner::add_excess(Block block, In term, const Dynamics& dynamics)
 {
     valid_ &= excess_count_ < most_excess_terms;
@@ -31,14 +31,15 @@ void Planner::add_excess(Block block, In term, const Dynamics& dynamics)
         const Transition gap = dynamics.fading().transition(block, step.block);
         const Index now = gap.newest * plan_.rank;
         carry(term_, gap, carried_);
-        step_.compute(step.cross, now, step.pilots, 1.0, dynamics);
+        step_.factor(step.cross, now, step.pilots, 1.0, dynamics);
         heard_.resize(step.pilots.cols());
         adjoint_multiply(step.pilots, carried_.segment(now, plan_.rank), heard_);
+        solved_ = heard_;
+        step_.innovation.solve(solved_);
+        const double shrink = 1.0 / std::sqrt(1.0 + heard_.dot(solved_).real());
+        term_ = carried_;
+        multiply(step.cross, solved_, term_, -shrink, shrink);
         multiply_by_adjoint(carried_, heard_, step.cross, 1.0, 1.0);
-        step_.innovation.whiten(heard_);
-        const double shrink = 1.0 / std::sqrt(1.0 + heard_.squaredNorm());
-        multiply(step_.gain, heard_, carried_, -shrink, shrink);
-        term_.swap(carried_);
         block = step.block;
     }
     carry(term_, dynamics.fading().transition(block, plan_.block), excess_.col(excess_count_++));

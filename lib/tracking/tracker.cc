@@ -173,12 +173,14 @@ double Tracker::gain_beam(const Transition& ahead, Out weights)
     double value = 0.0, before = 0.0;
     int iterations = 0;
     do {
-        direction = image_.normalized();
+        image_.normalize();
+        direction = image_;
         multiply(error, weights, image_);
         image_ += forecast_mean_ * forecast_mean_.dot(direction);
         before = std::exchange(value, direction.dot(image_).real());
     } while (value - before > 1e-8 * value && ++iterations < most_power_iterations);
-    direction = image_.normalized();
+    image_.normalize();
+        direction = image_;
     direction *= std::polar(1.0, std::arg(direction.dot(forecast_mean_)));
     return data_snr_ * value;
 }

@@ -12,6 +12,8 @@ struct KalmanGain {
 
     /// `cross` is P S for the stacked state, in which the pilots' own block starts at row `now`.
     void compute(In cross, Index now, In pilots, double noise, const Dynamics& dynamics);
+    /// The same, but only `innovation`.
+    void factor(In cross, Index now, In pilots, double noise, const Dynamics& dynamics);
 
     template <class Archive> void visit(Archive& archive) { archive(gain); }
 
