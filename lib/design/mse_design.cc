@@ -31,7 +31,7 @@ void MseDesign::prepare(Estimator& estimator, const DesignRequest& request)
 Spectrum MseDesign::least_known(Index count)
 {
     const In error = plan_->present_covariance();
-    if (!delayed_ || error.rows < std::max<Index>(40, 2 * krylov_steps * count))
+    if (!delayed_ || error.rows < std::max<Index>(large_rank, 2 * krylov_steps * count))
         return strongest(error, count);
     const Spectrum top = next_start_.rows() == error.rows
                              ? strongest_from(error, next_start_, krylov_steps, 2 * count)

@@ -2,23 +2,15 @@
 
 namespace pilotloop {
 namespace {
-
-/// An iteration costs the square of the rank. With a delay it also costs three times as much, and
-/// gains less: the beam that it aims at is a forecast, which the next blocks' pilots will amend.
-int most_iterations(Index rank, bool delayed)
-{
-    return delayed ? std::max<Index>(3, 3 * 64 * 64 / (rank * rank)) : 2000;
-}
-
+constexpr int most_iterations = 2000;
+// A rough objective is not worth more: later blocks' pilots make up for what these leave.
+constexpr int rough_iterations = 3;
 } // namespace
 
 void SnrDesign::prepare(Estimator& estimator, const DesignRequest& request)
 {
     deadline_ = Deadline(seconds_);
-    delayed_ = request.delay > 0;
-    objective_.prepare(estimator, request);
-    if (look_ahead_)
-        objective_.look_ahead();
+    objective_.prepare(estimator, request, look_ahead_);
 }
 
 /// A direction without power is a saddle of f, so every start gets a little of each.
@@ -35,13 +27,14 @@ void SnrDesign::perturb(double share)
 
 void SnrDesign::solve(Out pilots)
 {
-    Stopping stopping{tolerance_, 0.0, most_iterations(pilots.rows, delayed_), deadline_};
+    Stopping stopping{tolerance_, 0.0, objective_.is_rough() ? rough_iterations : most_iterations,
+                      deadline_};
     const Index useful = std::min(pilots.rows, pilots.cols);
     if (last_.rows() != pilots.rows || last_.cols() != useful) {
         last_.setIdentity(pilots.rows,
                           useful); // a model's basis has its strongest directions first
         stopping.progress *= 1e-3;
-        stopping.iterations = most_iterations(pilots.rows, false);
+        stopping.iterations = most_iterations;
     }
     perturb(0.02);
     ascent_.maximise(objective_, last_, power_, stopping);

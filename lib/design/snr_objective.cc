@@ -2,20 +2,22 @@
 
 namespace pilotloop {
 
-void SnrObjective::prepare(Estimator& estimator, const DesignRequest& request)
+void SnrObjective::prepare(Estimator& estimator, const DesignRequest& request, bool look_ahead)
 {
     Tracker& tracker = estimator.tracker();
     const Dynamics& dynamics = tracker.dynamics();
     const Belief& plan = estimator.plan(request.block, request.delay, request.in_flight);
     delayed_ = request.delay > 0;
+    rough_ = look_ahead && delayed_ && plan.rank >= large_rank;
     covariance_ = plan.present_covariance();
     load_ = tracker.beam_load();
-    exploring_ = 0.0;
     mean_ = plan.present_mean().eigen();
-    known_power_ = mean_.squaredNorm();
+    // Explore only once there is a beam worth improving on: kappa = min(8, |g-hat|^2 / Tr P).
+    const double error = covariance_.eigen().trace().real();
+    exploring_ = look_ahead ? std::min(8.0, mean_.squaredNorm() / error) / load_ : 0.0;
     if (!delayed_) {
         factor_ = &tracker.factor_prior();
-        weak_ = covariance_.eigen().trace().real() < 1e-4 * load_;
+        weak_ = error < 1e-4 * load_;
         factor_->solve(mean_);
         pull_.resize(plan.rank);
         multiply(covariance_, mean_, pull_);
@@ -33,15 +35,10 @@ void SnrObjective::prepare(Estimator& estimator, const DesignRequest& request)
 
     const Transition unseen = tracker.until(steered);
     tracker.posterior().forecast_mean(unseen, mean_);
-    tracker.posterior().forecast_covariance(unseen, dynamics, second_moment_);
-    multiply_by_adjoint(mean_, mean_, second_moment_.view(), 1.0, 1.0);
-    second_moment_.view().eigen().diagonal().array() += load_;
-}
-
-void SnrObjective::look_ahead()
-{
-    // Explore only once there is a beam worth improving on: kappa = min(8, |g-hat|^2 / Tr P).
-    exploring_ = std::min(8.0, known_power_ / covariance_.eigen().trace().real()) / load_;
+    if (rough_)
+        return;
+    tracker.posterior().forecast_covariance(unseen, dynamics, unseen_covariance_);
+    unseen_covariance_.view().eigen().diagonal().array() += load_;
 }
 
 /// At delay 0, J = Pu = P. Then C = E P / gamma and M = P - C + u u^H, with the pull u = P E g-hat.
@@ -55,30 +52,36 @@ void SnrObjective::apply_at_once(In pilots, In spread, Out images)
         multiply(covariance_, by_c, by_m, 1.0 / load_);
     else
         blend(1.0, spread, -1.0, by_c, by_m);
-    overlaps_.resize(1, pilots.cols);
-    adjoint_multiply(pull_, pilots, overlaps_);
-    multiply(pull_, overlaps_, by_m, 1.0, 1.0);
 }
 
 void SnrObjective::apply_delayed(In pilots, In spread, Out images)
 {
-    if (!factor_) {
-        delayed_factor_.factor(steered_covariance_.view(), load_);
-        factor_ = &delayed_factor_;
-    }
     const Index count = pilots.cols;
     solved_.resize(pilots.rows, 2 * count);
     const In cross = first_order_carry_ ? covariance_ : In(cross_covariance_.view());
     const double carry = first_order_carry_.value_or(1.0);
+    if (!factor_) {
+        delayed_factor_.factor(steered_covariance_.view(), load_);
+        factor_ = &delayed_factor_;
+        factor_->solve(mean_);
+        pull_.resize(pilots.rows);
+        adjoint_multiply(cross, mean_, pull_, carry);
+    }
     if (first_order_carry_)
         blend(carry, spread, 0.0, spread, solved_.leftCols(count));
     else
         multiply(cross, pilots, solved_.leftCols(count));
     factor_->solve(solved_.leftCols(count));
-    multiply(second_moment_.view(), solved_.leftCols(count), solved_.rightCols(count));
+    const Out by_c = images.columns(0, count), by_m = images.columns(count, count);
+    if (rough_) {
+        adjoint_multiply(cross, solved_.leftCols(count), by_m, carry);
+        blend(1.0, spread, -1.0, by_m, by_c);
+        return;
+    }
+    multiply(unseen_covariance_.view(), solved_.leftCols(count), solved_.rightCols(count));
     factor_->solve(solved_.rightCols(count));
     adjoint_multiply(cross, solved_, images.columns(0, 2 * count), carry);
-    blend(1.0, spread, -1.0, images.columns(0, count), images.columns(0, count));
+    blend(1.0, spread, -1.0, by_c, by_c);
 }
 
 void SnrObjective::apply(In pilots, Out images)
@@ -90,6 +93,9 @@ void SnrObjective::apply(In pilots, Out images)
         apply_delayed(pilots, spread_, images);
     else
         apply_at_once(pilots, spread_, images);
+    overlaps_.resize(1, count);
+    adjoint_multiply(pull_, pilots, overlaps_);
+    multiply(pull_, overlaps_, images.columns(count, count), 1.0, 1.0);
     if (terms() == 2) {
         images.columns(2 * count, count).eigen() = spread_;
         multiply(covariance_, spread_, images.columns(3 * count, count), exploring_);

@@ -153,7 +153,8 @@ INLINED void add_shallow_tile(const Product& p, Size row, Size column)
         UNROLLED for (int i = 0; i < tile_packs; ++i) sums[j][i] =
             load<widest>(c + j * c_step + i * widest);
     }
-    UNROLLED for (int j = 0; j < shallow_columns; ++j) __builtin_prefetch(c + (shallow_columns + j) * c_step);
+    UNROLLED for (int j = 0; j < shallow_columns; ++j)
+        __builtin_prefetch(c + (shallow_columns + j) * c_step);
     const double* a = p.a + 2 * row;
     const double* b = p.b + column * b_step;
     for (Size k = 0; k < p.depth; ++k, a += p.a_step, b += p.b_depth_step) {

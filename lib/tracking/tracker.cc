@@ -180,7 +180,7 @@ double Tracker::gain_beam(const Transition& ahead, Out weights)
         before = std::exchange(value, direction.dot(image_).real());
     } while (value - before > 1e-8 * value && ++iterations < most_power_iterations);
     image_.normalize();
-        direction = image_;
+    direction = image_;
     direction *= std::polar(1.0, std::arg(direction.dot(forecast_mean_)));
     return data_snr_ * value;
 }

@@ -4,6 +4,9 @@
 
 namespace pilotloop {
 
+/// From this rank on, lookahead and mse take short cuts where there is a delay.
+constexpr Index large_rank = 40;
+
 struct DesignRequest {
     Block block;
     Block delay; ///< its feedback first steers the beam of block + delay

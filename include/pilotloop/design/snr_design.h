@@ -35,7 +35,7 @@ private:
     void perturb(double share);
 
     double power_ = 1.0, tolerance_ = 0.0, seconds_ = 0.0;
-    bool look_ahead_ = false, delayed_ = false;
+    bool look_ahead_ = false;
     std::mt19937_64 random_;
     Deadline deadline_;
     SnrObjective objective_;

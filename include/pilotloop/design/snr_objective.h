@@ -8,14 +8,16 @@
 namespace pilotloop {
 
 /// What a block's pilots add to the expected SNR of the first beam that they steer:
-/// C = P - J^H E J and M = J^H E (Sigma + I/gamma) E J, with E = (Pu + I/gamma)^-1.
-/// docs/maths.md defines the symbols.
+/// C = P - J^H E J and M = J^H E (Pa + I/gamma) E J + u u^H, with E = (Pu + I/gamma)^-1 and the
+/// pull u = J^H E g-hat. docs/maths.md defines the symbols.
 class SnrObjective : public Objective {
 public:
     /// Without a delay it borrows from the filter, which must then not change while it is in use.
-    void prepare(Estimator& estimator, const DesignRequest& request);
-    /// Adds a second term that rewards a fall in Tr P, which pays off in later blocks.
-    void look_ahead();
+    /// `look_ahead` adds a second term that rewards a fall in Tr P, which pays off in later blocks.
+    void prepare(Estimator& estimator, const DesignRequest& request, bool look_ahead);
+    /// Whether it has taken Pu for Pa. That spares a third of the work, and is done only where the
+    /// second term outweighs the error.
+    bool is_rough() const { return rough_; }
 
     Index terms() const override { return exploring_ > 0.0 ? 2 : 1; }
     void apply(In pilots, Out images) override;
@@ -26,11 +28,11 @@ private:
 
     In covariance_{nullptr, 0, 0, 0}; // P
     Cholesky* factor_ = nullptr;      // of Pu + I/gamma; with a delay, made on first use
-    double load_ = 1.0, exploring_ = 0.0, known_power_ = 0.0;
-    bool delayed_ = false, weak_ = false;
+    double load_ = 1.0, exploring_ = 0.0;
+    bool delayed_ = false, weak_ = false, rough_ = false;
     std::optional<double> first_order_carry_; // J is then P times this, and a phase that cancels
     Cholesky delayed_factor_;
-    Square steered_covariance_, cross_covariance_, second_moment_; // Pu, J and Sigma + I/gamma
+    Square steered_covariance_, cross_covariance_, unseen_covariance_; // Pu, J, Pa + I/gamma
     Vector mean_, pull_;
     Matrix spread_, solved_, overlaps_;
 };

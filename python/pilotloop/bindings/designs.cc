@@ -31,7 +31,7 @@ public:
         if (needs == Needs::forecast)
             plan_ = &estimator.plan(request.block, request.delay, request.in_flight);
         else if (needs == Needs::objective)
-            objective_.prepare(estimator, request);
+            objective_.prepare(estimator, request, false);
     }
 
     void solve(Out pilots) override
