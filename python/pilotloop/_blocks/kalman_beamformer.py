@@ -87,7 +87,9 @@ class kalman_beamformer(LinkBlock):
         pacing = pacing_of(self._link.timing).drive(controller)
         self._engine = Engine(sent.epoch, controller, pacing)
         self._on_config()
-        self._thread = start_thread("kalman_beamformer", pacing.serve_filter, self._fail)
+        self._thread = start_thread(
+            self.name(), self._link.frame.antennas, pacing.serve_filter, self._fail
+        )
         for publish in self._outputs:
             publish(messages.START_OF_EPOCH.encode((sent.epoch, self.unique_id())))
 

@@ -13,6 +13,7 @@ Clock = Callable[[], float]
 
 EPOCHS = 255  # 1 to 255
 _DESIGN_SHARE = 0.7  # of a block's duration, for a native search
+_MOST_ANTENNAS_ON_ONE_CORE = 64  # for the filter and the design together
 
 
 class LockStep:
@@ -52,13 +53,13 @@ def pacing_of(timing: TimingConfig) -> LockStep | RealTime:
 
 
 def start_thread(
-    name: str, serve: Callable[[], None], on_error: Callable[[BaseException], None]
+    name: str, antennas: int, serve: Callable[[], None], on_error: Callable[[BaseException], None]
 ) -> threading.Thread:
     """Lends a pacing a thread. It works without the GIL, so it leaves the blocks' shared core."""
 
     def run() -> None:
         try:
-            speedups.leave_core()
+            speedups.leave_core(avoid=antennas <= _MOST_ANTENNAS_ON_ONE_CORE)
             serve()
         except BaseException as error:
             on_error(error)

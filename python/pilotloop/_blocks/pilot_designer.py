@@ -36,7 +36,7 @@ class pilot_designer(LinkBlock):
     def __init__(self, config: LinkConfig) -> None:
         super().__init__("pilot_designer", config)
         link = resolved(config)
-        self._pacing = pacing_of(link.timing)
+        self._pacing, self._antennas = pacing_of(link.timing), link.frame.antennas
         self._named, self._design = link.loop.design, resolve_design(link.loop.design)
         self._listen_for("state", messages.START_OF_EPOCH, self._on_start)
         self._publish = self._output("pilots", required=True)
@@ -58,7 +58,7 @@ class pilot_designer(LinkBlock):
                 self.end()
                 self._engine, self._in_use, self._tried = engine, (), False
                 serve = partial(self._serve, engine.pacing)
-                self._thread = start_thread("pilot_designer", serve, self._fail)
+                self._thread = start_thread(self.name(), self._antennas, serve, self._fail)
                 self._on_config()
             self._publish(messages.START_OF_EPOCH.encode(start))
 

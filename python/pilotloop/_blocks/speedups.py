@@ -138,10 +138,14 @@ def move_to_core(core: int) -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-def leave_core() -> None:
-    """Frees a thread that a block has started, and that would otherwise share that block's core."""
+def leave_core(avoid: bool) -> None:
+    """Frees a thread that a block has started, and that would otherwise share that block's core.
+
+    With `avoid` it keeps off that core, whose cache then stays warm for the blocks.
+    """
     if hasattr(os, "sched_setaffinity"):
         with contextlib.suppress(OSError):
-            os.sched_setaffinity(0, process_cores())
+            others = process_cores() - os.sched_getaffinity(0)
+            os.sched_setaffinity(0, others if avoid and others else process_cores())
             if os.sched_getscheduler(0) == os.SCHED_BATCH:
                 os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
