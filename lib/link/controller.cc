@@ -207,6 +207,7 @@ void Controller::steer(Block block, Steering& out)
     const std::lock_guard filter(filter_mutex_);
     estimator_.steer(block, out);
     const std::lock_guard record(record_mutex_);
+    out.newest_report = newest_used_;
     out.has_feedback = newest_used_ >= block - settings_.delay;
 }
 

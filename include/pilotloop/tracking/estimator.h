@@ -14,7 +14,9 @@ struct Steering {
     Vector weights;  ///< as on the wire, of unit norm
     Vector estimate; ///< of h
     double gain = 0.0, predicted_snr = 0.0, data_snr = 1.0, innovation = 1.0;
-    bool has_feedback = true; ///< the report that was due for this block is in it
+    Block newest_report = -1;   ///< the last block whose feedback the filter has had
+    Block rejected_reports = 0; ///< how many so far were too wild to be believed
+    bool has_feedback = true;   ///< the report that was due for this block is in it
 };
 
 /// All that the transmitter knows of one listener's channel: a filter, and its model.
