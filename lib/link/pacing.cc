@@ -1,9 +1,14 @@
 #include <pilotloop/link/pacing.h>
 
+#include <utility>
+
 namespace pilotloop {
 namespace {
-// A report that a later one has overtaken gets this long to come, before lock-step does without.
-constexpr Seconds reordering_time{0.02};
+// How long the return path must be quiet before lock-step takes a sign of loss for a loss.
+constexpr Seconds short_quiet{0.02};
+constexpr Seconds quiet_if_reordered{0.1};
+// Junk may come beside a report that is only slow, and must then change nothing.
+constexpr Seconds quiet_after_first_junk{1.0};
 } // namespace
 
 Receipt Pacing::observe(const Report& report)
@@ -40,26 +45,64 @@ bool LockStep::pilots(Block block, Seconds patience, Departure& out)
     return controller_->design(block, *design, out.pilots);
 }
 
+void LockStep::hear_of(Block block)
+{
+    newest_heard_ = std::max(newest_heard_, block);
+    quiet_since_ = Time::clock::now();
+    changed_.notify_all();
+}
+
 void LockStep::on_report(Block block)
 {
-    if (arrivals_.empty() || block > arrivals_.back().first)
-        arrivals_.emplace_back(block, Time::clock::now());
-    changed_.notify_all();
+    reorders_ = reorders_ || block < newest_heard_;
+    damages_ = damages_ && block != timed_out_;
+    hear_of(block);
+}
+
+bool LockStep::mark_lost(Block block)
+{
+    if (block <= done_with_ || is_settled(block))
+        return false;
+    lost_.insert(block);
+    hear_of(block);
+    return true;
+}
+
+void LockStep::doubt_all_sent()
+{
+    // Only the first doubt about a block starts its wait again, so a flood cannot prolong it.
+    if (const Block newest = controller_->newest_sent(); newest > doubted_) {
+        doubted_ = newest;
+        quiet_since_ = Time::clock::now();
+    }
 }
 
 void LockStep::give_up(Block block)
 {
     const std::lock_guard lock(mutex_);
-    given_up_ = std::max(given_up_, block);
-    changed_.notify_all();
+    if (!mark_lost(block))
+        doubt_all_sent(); // it told nothing new, and may have come in place of a report
 }
 
-bool LockStep::is_settled(Block block)
+void LockStep::note_unusable(std::optional<Block> block)
 {
-    while (!arrivals_.empty() && arrivals_.front().first <= block)
-        arrivals_.pop_front();
-    return block <= given_up_ || controller_->has_report(block) ||
-           (!arrivals_.empty() && Time::clock::now() - arrivals_.front().second > reordering_time);
+    const std::lock_guard lock(mutex_);
+    doubt_all_sent();
+    if (damages_ && block && *block <= doubted_)
+        mark_lost(*block);
+}
+
+bool LockStep::is_settled(Block block) const
+{
+    return block < 0 || lost_.count(block) || controller_->has_report(block);
+}
+
+bool LockStep::has_timed_out(Block block) const
+{
+    const Seconds quiet = Time::clock::now() - quiet_since_;
+    if (block <= newest_heard_ || (block <= doubted_ && damages_))
+        return quiet >= (reorders_ ? quiet_if_reordered : short_quiet);
+    return block <= doubted_ && quiet >= quiet_after_first_junk;
 }
 
 bool LockStep::beam(Block block, Seconds patience, Steering& out, bool& late)
@@ -67,10 +110,20 @@ bool LockStep::beam(Block block, Seconds patience, Steering& out, bool& late)
     const Block due = block - controller_->settings().delay;
     {
         std::unique_lock lock(mutex_);
-        if (!is_settled(due) &&
-            (patience == Seconds::zero() ||
-             !changed_.wait_for(lock, patience, [&] { return is_settled(due); })))
-            return false;
+        if (!is_settled(due)) {
+            if (patience == Seconds::zero())
+                return false; // the caller still holds samples, which the report may depend on
+            if (std::exchange(awaited_, due) != due)
+                quiet_since_ = Time::clock::now();
+            if (!changed_.wait_for(lock, patience, [&] { return is_settled(due); })) {
+                if (!has_timed_out(due))
+                    return false;
+                timed_out_ = due;
+                damages_ = damages_ || due <= doubted_;
+            }
+        }
+        lost_.erase(lost_.begin(), lost_.upper_bound(due));
+        done_with_ = due;
     }
     controller_->catch_up(due);
     controller_->steer(block, out);

@@ -49,7 +49,10 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
     report_.behind_clock = departure_.behind_clock;
     report_.late = late_beam || !departure_.as_designed || departure_.behind_clock;
     report_.lost_feedback += !steering_.has_feedback;
+    report_.rejected_feedback = std::max(report_.rejected_feedback, steering_.rejected_reports);
     if (settings_.reports_frames) {
+        report_.feedback_age =
+            std::max(block_ - steering_.newest_report, pacing_->controller().settings().delay);
         report_.sent_at = Seconds(std::chrono::steady_clock::now().time_since_epoch()).count();
         report_.predicted_snr = kept * steering_.predicted_snr;
         report_.data_snr = kept * steering_.data_snr;
@@ -76,8 +79,10 @@ void Transmitter::render(Window<Sample> out, Production& done)
         modulator_->render(cursor_, out.columns(done.items, count));
         if (cursor_ == 0)
             done.frames.emplace_back(done.items, report_.block, departure_.air_time);
-        const Index payload = modulator_->pilot_items();
-        if (payload > 0 && cursor_ <= payload && payload < cursor_ + count)
+        // With a delay the payload is known from the start, and is told with the frame.
+        const Index payload =
+            pacing_->controller().settings().delay ? 0 : modulator_->pilot_items();
+        if (modulator_->pilot_items() > 0 && cursor_ <= payload && payload < cursor_ + count)
             done.payloads.emplace_back(done.items + payload - cursor_, report_.symbols.size(),
                                        std::sqrt(steering_.data_snr) * steering_.gain);
     }

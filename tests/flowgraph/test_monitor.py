@@ -30,7 +30,8 @@ class MadeUp:
         self.truth = struct.pack("=qqQ", epoch, block, ANTENNAS) + channel.tobytes()
         self.frame = b"".join(
             [
-                struct.pack("=qq??ddddq", epoch, block, late, behind_clock, sent_at, 5, 10, 1, 0),
+                struct.pack("=qq??dddd", epoch, block, late, behind_clock, sent_at, 5, 10, 1),
+                struct.pack("=qqq", block // 4, block // 10, block % 2),
                 *(struct.pack("=I", ANTENNAS) + each.tobytes() for each in (weights, estimate)),
                 struct.pack("=II", ANTENNAS, 1) + weights.tobytes(),
                 struct.pack("=Q", SYMBOLS) + sent.tobytes(),
@@ -132,6 +133,8 @@ def test_the_rate_and_the_late_blocks_come_from_the_frames():
     assert summary["blocks_per_second"] == pytest.approx(722)
     counts = "blocks", "scored_blocks", "late_blocks", "behind_clock_blocks", "missed_frames"
     assert [summary[name] for name in counts] == [200, 190, 38, 19, 3]
+    of_feedback = "lost_feedback", "rejected_feedback", "feedback_age"
+    assert [summary[name] for name in of_feedback] == [47, 19, 0.5]
 
 
 @pytest.mark.parametrize("with_data", [False, True])

@@ -13,16 +13,17 @@ struct FrameReport {
     bool behind_clock = false; ///< the last of those
     double sent_at = 0.0;      ///< in seconds of std::chrono::steady_clock
     double predicted_snr = 0.0, data_snr = 0.0, innovation = 1.0;
-    std::int64_t lost_feedback = 0;
-    Vector weights, estimate; ///< over the antennas
-    Matrix pilots;            ///< one column a pilot
+    std::int64_t lost_feedback = 0, rejected_feedback = 0; ///< so far in the epoch
+    std::int64_t feedback_age = 0; ///< blocks since the newest one that the beam has heard of
+    Vector weights, estimate;      ///< over the antennas
+    Matrix pilots;                 ///< one column a pilot
     std::vector<Sample> symbols;
 
     /// Hands each field to `archive`, which reads or writes it.
     template <class Archive> void visit(Archive& archive)
     {
         archive(epoch, block, late, behind_clock, sent_at, predicted_snr, data_snr, innovation,
-                lost_feedback, weights, estimate, pilots, symbols);
+                lost_feedback, rejected_feedback, feedback_age, weights, estimate, pilots, symbols);
     }
 };
 

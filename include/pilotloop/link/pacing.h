@@ -5,6 +5,7 @@
 
 #include <functional>
 #include <memory>
+#include <set>
 
 namespace pilotloop {
 
@@ -49,6 +50,9 @@ public:
     Receipt observe(const Report& report);
     /// The reports up to this block will not come.
     virtual void give_up(Block) {}
+    /// A message came that could not be used, and a report may have been lost in it: that of the
+    /// block that it names, or else any.
+    virtual void note_unusable(std::optional<Block>) {}
     /// Null takes the design away.
     void set_design(std::shared_ptr<PilotDesign> design);
 
@@ -64,6 +68,9 @@ protected:
 
 /// Each block waits for its data and its feedback, and the sending thread does all the work in
 /// the order that a Loop does. So one seed gives one result.
+///
+/// A block does without its report at once on a notice of loss. If there are only signs of a loss,
+/// which are feedback for a later block or an unusable message, it first waits for a time.
 class LockStep : public Pacing {
 public:
     using Pacing::Pacing;
@@ -72,17 +79,26 @@ public:
     bool pilots(Block block, Seconds patience, Departure& out) override;
     bool beam(Block block, Seconds patience, Steering& out, bool& late) override;
     void give_up(Block block) override;
+    void note_unusable(std::optional<Block> block) override;
 
 private:
     using Time = std::chrono::steady_clock::time_point;
 
     void on_report(Block block) override;
     void on_design() override { changed_.notify_all(); }
-    bool is_settled(Block block);
+    void hear_of(Block block);
+    bool mark_lost(Block block);
+    void doubt_all_sent();
+    bool is_settled(Block block) const;
+    bool has_timed_out(Block block) const;
 
     std::condition_variable changed_;
-    Block given_up_ = -1;
-    std::deque<std::pair<Block, Time>> arrivals_; // of the reports that were the newest so far
+    std::set<Block> lost_;    // by notice, and not yet due
+    Block newest_heard_ = -1; // in a report or a notice
+    Block doubted_ = -1;      // an unusable message may have stood for any block up to this one
+    Block done_with_ = -1, awaited_ = -1, timed_out_ = -1;
+    Time quiet_since_;
+    bool reorders_ = false, damages_ = false; // what the return path has been seen to do
 };
 
 } // namespace pilotloop

@@ -13,7 +13,7 @@ from gnuradio import gr
 from .._checks import Array, describe
 from .._config.link import LinkConfig, resolved
 from . import lifetime, speedups
-from .messages import Codec, Malformed, Record, RecordQueue
+from .messages import Codec, Malformed, Record
 
 DONE = -1  # returning gr.WORK_DONE raises a TypeError
 
@@ -55,7 +55,6 @@ class Block(gr.basic_block):
         self.dropped_messages = 0
         self._receivers: dict[str, tuple[Any, Callable[[Any], None]]] = {}
         self._required_outputs: list[Any] = []
-        self._queues: list[RecordQueue] = []
         self._thread_state = speedups.KeptThreadState()
         self._warnings: set[str] = set()
         self._input_types = [np.dtype(item) for item in in_sig or ()]
@@ -94,7 +93,6 @@ class Block(gr.basic_block):
                     self._after_messages()
             except BaseException as error:
                 self._fail(error)
-            self._flush()
 
         receive_all.__name__ = f"_receive_{name}"  # GNU Radio finds a handler by its name
         setattr(self, receive_all.__name__, receive_all)
@@ -111,14 +109,6 @@ class Block(gr.basic_block):
                 handler(record)
 
         self._listen(name, handle_each)
-
-    def _flush(self) -> None:
-        """Ends every callback, so that a block's messages leave before its samples."""
-        try:
-            for queue in self._queues:
-                queue.flush()
-        except BaseException as error:
-            self._fail(error)
 
     def _output(self, name: str, required: bool = False) -> Callable[[Any], None]:
         port = pmt.intern(name)
@@ -179,7 +169,6 @@ class Block(gr.basic_block):
             self.begin()
         except BaseException as error:
             self._fail(error)
-        self._flush()
         return True
 
     def stop(self) -> bool:
@@ -204,13 +193,11 @@ class Block(gr.basic_block):
             views = speedups.buffer_views
             try:
                 return self.process(
-                    views(inputs, self._input_types, available),
+                    inputs and views(inputs, self._input_types, available),
                     views(outputs, self._output_types, [room] * len(outputs)),
                 )
             except BaseException as error:
                 self._fail(error)
-            finally:
-                self._flush()
         return DONE
 
 
@@ -231,13 +218,6 @@ class LinkBlock(Block):
         if self._core is not None:
             speedups.move_to_core(self._core)
         return super().start()
-
-    def _post_to(self, name: str, codec: Codec[Any], required: bool = False) -> Callable[..., None]:
-        """An output that takes a record's fields. In real time, they leave in groups."""
-        most = self._timing.batch if self._timing.realtime else 1
-        queue = RecordQueue(self._output(name, required), codec, most)
-        self._queues.append(queue)
-        return queue.send
 
     def set_config(self, config: LinkConfig) -> None:
         """Takes a new design, SNR, speed or feedback loss while running."""

@@ -13,6 +13,7 @@ from .._sim.channels import make_channel, make_noise
 from . import messages, tags
 from .base import LinkBlock
 from .chunks import items_a_call
+from .report_queue import ReportQueue
 
 
 class channel_emulator(LinkBlock):
@@ -30,7 +31,7 @@ class channel_emulator(LinkBlock):
             self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         self.set_max_noutput_items(items_a_call(link))
         self.set_min_output_buffer(0, 2 * items_a_call(link))
-        self._post_truth = self._post_to("truth", messages.TRUTH)
+        self._truths = ReportQueue(self._output("truth"), "truth", link.timing)
 
     def begin(self) -> None:
         resolved(self._config).announce()
@@ -39,6 +40,9 @@ class channel_emulator(LinkBlock):
         self._monitored = self._has_listeners("truth")
         self._epoch: int | None = None
         self._restart_from_seed()
+
+    def end(self) -> None:
+        self._truths.flush()
 
     def _restart_from_seed(self) -> None:
         seed = self._emulated.seed
@@ -55,7 +59,7 @@ class channel_emulator(LinkBlock):
             self._channel.set_speed(resolved(self._tuned).channel)
         self._gains = self._channel.at(block)
         if self._monitored:
-            self._post_truth(epoch, block, self._gains)
+            self._truths.add(messages.TRUTH.pack((epoch, block, self._gains)), block)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         if count := min(self._silence_left, len(outputs[0])):
@@ -64,7 +68,7 @@ class channel_emulator(LinkBlock):
             return count
         count = min(len(inputs[0]), len(outputs[0]))
         channels = [(0, self._gains)]
-        for position, epoch, block in self._frame_tags.read(self, count):
+        for position, epoch, block, _ in self._frame_tags.read(self, count):
             if position and self._epoch not in (None, epoch):
                 count = position  # the noise starts again there, so that is for the next call
                 break

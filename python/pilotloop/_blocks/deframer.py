@@ -44,16 +44,17 @@ class deframer(LinkBlock):
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         count = 0 if self._demodulator.has_data else len(inputs[0])
-        frames, told = [], []
+        frames: Sequence[tuple[int, int, int]] = ()
+        told: Sequence[tuple[int, int, float]] = ()
         if self._air.tagged:
-            frames, told = self._frame_tags.read(self, count), tags.data_tags(self, count)
+            frames, told = self._frame_tags.read_with_data(self, count)
         else:
             self._time_tags += len(tags.positions(self, count, tags.RX_TIME))
         produced, reports, starts = self._demodulator.receive(
             inputs[0][:count], outputs[0], frames, told
         )
         for epoch, block, pilots, noise_variance, _ in reports:
-            self._publish(feedback.encode(feedback.Feedback(epoch, block, pilots, noise_variance)))
+            self._publish(feedback.encode(pilots, epoch, block, noise_variance))
         written = self.nitems_written(0)
         for position, epoch, block, gain in starts:
             value = tags.block_value(epoch, block, gain)

@@ -1,12 +1,16 @@
 """The public feedback message, a PDU. docs/blocks.md describes it for other receivers."""
 
+import contextlib
 import math
+from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 
 from .._checks import MAX_BLOCK, Array
+from . import speedups
 from .messages import Malformed
 
 VERSION = 1
@@ -25,14 +29,29 @@ class Feedback(NamedTuple):
     noise_variance: float | None = None
 
 
-def encode(feedback: Feedback) -> Any:
-    meta = pmt.dict_add(_VERSIONED, _EPOCH, pmt.from_long(feedback.epoch))
-    meta = pmt.dict_add(meta, _BLOCK, pmt.from_long(feedback.block))
-    if feedback.samples is None:
+class Damaged(Malformed):
+    """A message that names its block, but cannot be used."""
+
+    def __init__(self, reason: str, epoch: int, block: int) -> None:
+        super().__init__(reason)
+        self.epoch, self.block = epoch, block
+
+
+def encode(samples: Array | None, epoch: int, block: int, noise: float | None = None) -> Any:
+    """Without samples, a notice of loss."""
+    meta = pmt.dict_add(_VERSIONED, _EPOCH, pmt.from_long(epoch))
+    meta = pmt.dict_add(meta, _BLOCK, pmt.from_long(block))
+    if samples is None:
         return pmt.cons(pmt.dict_add(meta, _LOST, pmt.PMT_T), pmt.make_c32vector(0, 0))
-    if feedback.noise_variance is not None:
-        meta = pmt.dict_add(meta, _NOISE, pmt.from_double(feedback.noise_variance))
-    return pmt.cons(meta, pmt.init_c32vector(len(feedback.samples), feedback.samples.tolist()))
+    if noise is not None:
+        meta = pmt.dict_add(meta, _NOISE, pmt.from_double(noise))
+    return pmt.cons(meta, pmt.init_c32vector(len(samples), samples.tolist()))
+
+
+@cache
+def _own_layouts(pilots: int) -> list[speedups.PduReader]:
+    """Without and with a noise variance."""
+    return [speedups.PduReader(encode, pilots, letters) for letters in ("ii", "iid")]
 
 
 def _whole(meta: Any, key: Any) -> int:
@@ -45,31 +64,61 @@ def _whole(meta: Any, key: Any) -> int:
     return number
 
 
-def _decode(message: Any, pilots: int) -> Feedback:
+def _is_lost(meta: Any) -> bool | None:
+    """None if the value is neither a boolean, nor 0 or 1."""
+    value = pmt.dict_ref(meta, _LOST, pmt.PMT_F)
+    if pmt.is_bool(value):
+        return bool(pmt.to_bool(value))
+    with contextlib.suppress(Malformed):
+        return {0: False, 1: True}.get(_whole(meta, _LOST))
+    return None
+
+
+def _read_any_layout(message: Any, pilots: int) -> Feedback:
     meta, vector = pmt.car(message), pmt.cdr(message)
     if (version := _whole(meta, _VERSION)) != VERSION:
         raise Malformed(f"it has version {version}, and this release reads version {VERSION}")
-    epoch, block = _whole(meta, _EPOCH), _whole(meta, _BLOCK)
-    if pmt.is_true(pmt.dict_ref(meta, _LOST, pmt.PMT_F)):
-        return Feedback(epoch, block, None)
-    if pmt.length(vector) != pilots:
-        raise Malformed(f"it has {pmt.length(vector)} samples, and the link has {pilots} pilots")
-    elements = pmt.c64vector_elements if pmt.is_c64vector(vector) else pmt.c32vector_elements
-    values = elements(vector)
+    names = _whole(meta, _EPOCH), _whole(meta, _BLOCK)
+    if (lost := _is_lost(meta)) is None:
+        raise Damaged("its lost is not true, false, 1 or 0", *names)
+    if lost:
+        return Feedback(*names, None)
+    if not (pmt.is_c32vector(vector) or pmt.is_c64vector(vector)):
+        raise Damaged("its samples are not a c32vector or a c64vector", *names)
+    if (length := pmt.length(vector)) != pilots:
+        raise Damaged(f"it has {length} samples, and the link has {pilots} pilots", *names)
     noise = None
     if pmt.dict_has_key(meta, _NOISE):
-        noise = pmt.to_double(pmt.dict_ref(meta, _NOISE, pmt.PMT_NIL))
-        if not 1e-60 < noise < 1e60:
-            raise Malformed("its noise_variance is not between 1e-60 and 1e60")
-    if not sum(map(abs, values)) < _LOUDEST * math.sqrt(noise or 1):
-        raise Malformed("its samples are not finite, or are impossibly far above the noise")
-    return Feedback(epoch, block, np.array(values, dtype=complex), noise)
+        value = pmt.dict_ref(meta, _NOISE, pmt.PMT_NIL)
+        if not (pmt.is_real(value) or pmt.is_integer(value)):
+            raise Damaged("its noise_variance is not a real number", *names)
+        noise = pmt.to_double(value)
+    elements = pmt.c64vector_elements if pmt.is_c64vector(vector) else pmt.c32vector_elements
+    return _checked(np.array(elements(vector)).view(float).tolist(), *names, noise)
+
+
+def _checked(
+    parts: Sequence[float], epoch: int, block: int, noise: float | None = None
+) -> Feedback:
+    if noise is not None and not 1e-60 < noise < 1e60:
+        raise Damaged("its noise_variance is not between 1e-60 and 1e60", epoch, block)
+    if not sum(map(abs, parts)) < _LOUDEST * math.sqrt(noise or 1):
+        raise Damaged("its samples are not finite, or impossibly far above the noise", epoch, block)
+    return Feedback(epoch, block, np.array(parts).view(complex), noise)
 
 
 def decode(message: Any, pilots: int) -> Feedback:
+    """Raises Malformed, and nothing else, for whatever is not a usable report or notice."""
     try:
-        return _decode(message, pilots)
+        serial = pmt.serialize_str(message)
+    except Exception:  # some PMTs have no serial form, and may be under a key that we ignore
+        serial = b""
+    for layout in _own_layouts(pilots):
+        if (found := layout.read(serial)) and min(found[1]) >= 0:
+            return _checked(found[0], *found[1])
+    try:
+        return _read_any_layout(message, pilots)
     except Malformed:
         raise
-    except (ValueError, RuntimeError, TypeError) as error:
+    except Exception as error:  # which kind PMT raises depends on its release
         raise Malformed("it is not a PDU of a dictionary and complex samples") from error

@@ -6,6 +6,7 @@ from .._config.link import LinkConfig, resolved
 from .._randomness import Stream, generator
 from . import feedback
 from .base import LinkBlock
+from .messages import Malformed
 from .pacing import pacing_of
 
 
@@ -13,6 +14,7 @@ class feedback_channel(LinkBlock):
     """Loses each message with the probability `feedback_loss`. Messages in: in. Messages out: out.
 
     In lock-step a notice of the loss goes in its place, so that the transmitter does not wait.
+    For the same reason, a malformed message is counted there but still passed on.
     """
 
     def __init__(self, config: LinkConfig) -> None:
@@ -24,17 +26,26 @@ class feedback_channel(LinkBlock):
         self._publish = self._output("out", required=True)
 
     def begin(self) -> None:
-        self._epoch = -1
+        self._rng = generator(resolved(self._config).channel.seed, Stream.LOSS)
+        self._draws = 0
+
+    def _draw_for(self, block: int) -> float:
+        """Each block has its own, so that no stray message can shift those of the others."""
+        if block != self._draws:
+            generator_state: Any = self._rng.bit_generator
+            generator_state.advance((block - self._draws) % 2**128)
+        self._draws = block + 1
+        return self._rng.random()
 
     def _on_feedback(self, message: Any) -> None:
-        channel = resolved(self._live).channel
-        heard = feedback.decode(message, self._pilots)
-        if heard.samples is None:
-            self._publish(message)
-            return
-        if heard.epoch != self._epoch:
-            self._epoch, self._rng = heard.epoch, generator(channel.seed, Stream.LOSS)
-        if self._rng.random() >= channel.feedback_loss:
+        try:
+            heard = feedback.decode(message, self._pilots)
+        except Malformed:
+            if self._announces_loss:
+                self._publish(message)
+            raise
+        loss = resolved(self._live).channel.feedback_loss
+        if heard.samples is None or self._draw_for(heard.block) >= loss:
             self._publish(message)
         elif self._announces_loss:
-            self._publish(feedback.encode(heard._replace(samples=None)))
+            self._publish(feedback.encode(None, heard.epoch, heard.block))

@@ -18,6 +18,7 @@ from .data_input import DataInput
 from .kalman_beamformer import engine_behind
 from .pacing import EPOCHS, Clock, pacing_of
 from .pilot_designer import DesignFailed
+from .report_queue import ReportQueue
 
 _LONG_WAIT = 10  # seconds
 _BEHIND_TOO_OFTEN = 0.01  # of the blocks so far
@@ -36,8 +37,8 @@ class _FrameSource(LinkBlock):
         self._listen_for("pilots", messages.START_OF_EPOCH, lambda start: None)
         self._listen_for("beam", messages.START_OF_EPOCH, self._on_start)
         self._allow_waking()
-        self._post_sent = self._post_to("sent", messages.SENT, required=True)
-        self._publish_frames = self._output("frame")
+        self._publish_sent = self._output("sent", required=True)
+        self._reports = ReportQueue(self._output("frame"), "frame", link.timing)
         self._epoch = pacing_of(link.timing).first_epoch
         self._sending: tuple[_native.Transmitter, _native.Pacing] | None = None
         self._earlier_counts: Counter[str] = Counter()
@@ -51,7 +52,7 @@ class _FrameSource(LinkBlock):
     def begin(self) -> None:
         self._epoch = self._epoch % EPOCHS + 1
         silence = np.zeros((self._link.frame.pilots, self._link.frame.antennas))
-        self._post_sent(self._epoch, messages.START, silence)
+        self._publish_sent(messages.SENT.encode((self._epoch, messages.START, silence)))
 
     def _on_start(self, start: messages.Start) -> None:
         engine = engine_behind(start)
@@ -71,6 +72,7 @@ class _FrameSource(LinkBlock):
 
     def end(self) -> None:
         self._data.close()
+        self._reports.flush()
         if self._sending:
             self._sending[1].set_clock(None)  # it may refer to the flowgraph
             counts = Counter({name: self.count(name) for name in _COUNTS})
@@ -87,11 +89,12 @@ class _FrameSource(LinkBlock):
         if produced:
             self._last_output = time.monotonic()
             self._add_tags(frames, payloads)
-            for block, rows in pilots:
-                self._post_sent(self._epoch, block, rows)
+            if pilots:
+                self._publish_sent(messages.SENT.encode(*((self._epoch, *each) for each in pilots)))
+            completed = transmitter.block
             if reports:
-                self._publish_frames(messages.wrap("frame", reports))
-            if transmitter.blocks_behind_clock > _BEHIND_TOO_OFTEN * transmitter.block + 10:
+                self._reports.add(reports, completed - 1)
+            if transmitter.blocks_behind_clock > _BEHIND_TOO_OFTEN * completed + 10:
                 self._warn_once("behind", self._advice_when_behind())
         elif transmitter.is_finished:
             return DONE
@@ -104,13 +107,15 @@ class _FrameSource(LinkBlock):
         self, frames: list[tuple[int, int, float]], payloads: list[tuple[int, int, float]]
     ) -> None:
         first, add = self.nitems_written(0), self.add_item_tag
+        told = {position: (count, gain) for position, count, gain in payloads}
         for position, block, air_time in frames:
-            add(0, first + position, tags.FRAME, tags.frame_value(self._epoch, block))
+            value = tags.private_value(self._epoch, block, *told.pop(position, ()))
+            add(0, first + position, tags.FRAME, value)
             if self._link.frame.timed_bursts:
                 for key, value in tags.burst_tags(air_time, self._modulator.frame_items):
                     add(0, first + position, key, value)
-        for position, count, gain in payloads:
-            add(0, first + position, tags.DATA, tags.data_value(count, gain))
+        for position, data in told.items():
+            add(0, first + position, tags.DATA, tags.private_value(*data))
 
     def _advice_when_behind(self) -> str:
         frame = self._link.frame
@@ -123,7 +128,7 @@ class _FrameSource(LinkBlock):
         )
 
     def _warn_if_stalled(self, transmitter: _native.Transmitter) -> None:
-        """Lock-step has no time-outs, so it cannot tell slow feedback from none. The user can."""
+        """Without a sign of loss, lock-step cannot tell slow feedback from none. The user can."""
         if transmitter.awaits_feedback and time.monotonic() - self._last_output > _LONG_WAIT:
             self._warn_once(
                 "stalled",

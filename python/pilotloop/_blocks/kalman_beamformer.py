@@ -11,6 +11,7 @@ from .._model.model import ChannelModel
 from .._storage import require_writable
 from . import feedback, lifetime, messages
 from .base import LinkBlock
+from .late_feedback import LateFeedback
 from .messages import Malformed
 from .pacing import pacing_of, start_thread
 
@@ -85,6 +86,7 @@ class kalman_beamformer(LinkBlock):
         self._drain("feedback")  # none of it can be for the new epoch
         controller = Controller(self._link.model, self._link.loop, unknown_gain=True)
         pacing = pacing_of(self._link.timing).drive(controller)
+        self._late, self._has_heard = LateFeedback(self._link.timing), False
         self._engine = Engine(sent.epoch, controller, pacing)
         self._on_config()
         self._thread = start_thread(
@@ -94,23 +96,41 @@ class kalman_beamformer(LinkBlock):
             publish(messages.START_OF_EPOCH.encode((sent.epoch, self.unique_id())))
 
     def _on_feedback(self, message: Any) -> None:
-        epoch, block, samples, noise = feedback.decode(message, self._link.frame.pilots)
         engine = self._engine
-        any_epoch = samples is None and epoch == feedback.ANY_EPOCH
-        if engine is None or not (epoch == engine.epoch or any_epoch):
-            self.dropped_messages += 1  # from before a restart, which is no cause for a warning
-            return
+        try:
+            heard = feedback.decode(message, self._link.frame.pilots)
+            any_epoch = heard.samples is None and heard.epoch == feedback.ANY_EPOCH
+            if engine and (heard.epoch == engine.epoch or any_epoch):
+                return self._use(engine, heard)
+        except Malformed as error:
+            self._note_unusable(error)
+            raise
+        self.dropped_messages += 1  # from before a restart, which is no cause for a warning
+        self._note_unusable()
+
+    def _note_unusable(self, error: Malformed | None = None) -> None:
+        """It may have come in place of a report, which lock-step would wait for."""
+        if engine := self._engine:
+            block = None
+            if isinstance(error, feedback.Damaged) and error.epoch == engine.epoch:
+                block = self._air.full_block_number(error.block, engine.controller.newest_sent)
+            engine.pacing.note_unusable(block)
+
+    def _use(self, engine: Engine, heard: feedback.Feedback) -> None:
+        epoch, block, samples, noise = heard
         newest = engine.controller.newest_sent
-        if samples is None:
-            # A receiver that starts early counts frames before the first has reached it.
-            if block > newest and not any_epoch:
-                raise Malformed(f"block {block} has not been sent yet")
-            engine.pacing.give_up(min(block, newest))
-            return
-        block = self._air.full_block_number(block, newest)
-        receipt = engine.pacing.observe(block, samples, noise)
-        if receipt == _native.Receipt.not_sent:
+        if epoch != feedback.ANY_EPOCH:
+            block = self._air.full_block_number(block, newest)
+        elif not self._has_heard:
+            block = min(block, newest)  # a receiver that starts early counts frames too soon
+        if block > newest:
             raise Malformed(f"block {block} has not been sent yet")
+        if samples is None:
+            return engine.pacing.give_up(block)
+        self._has_heard = True
+        receipt = engine.pacing.observe(block, samples, noise)
+        if warning := self._late.note(block, newest):
+            self._warn_once("late", warning)
         if receipt != _native.Receipt.accepted:
             raise Malformed(f"block {block} is repeated, or too late to be used")
         engine.controller.warn_if_model_misfits()

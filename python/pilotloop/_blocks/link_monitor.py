@@ -13,14 +13,14 @@ from .. import _native
 from .._checks import MAX_BLOCK, Array, integer
 from .._config.link import LinkConfig, resolved
 from .._sim.figures import Average, Score
-from . import messages, tags
+from . import messages, report_queue, tags
 from .base import LinkBlock
+from .report_queue import MONITOR_INTERVAL
 
 # Blocks whose data never comes are scored without it once this many newer ones are waiting,
 # beyond those that the stream's buffers may hold.
 _MOST_WAITING, _BUFFERED_SYMBOLS = 64, 2**16
 _SILENCE = 0.25  # seconds without symbols, after which none can be waiting in the buffer
-_WAKE_INTERVAL = 0.01  # seconds, in real time
 _MOST_SYMBOLS_A_WAKE = 2**19
 _VIEW_INTERVAL = 0.05  # seconds
 _NO_SYMBOLS = np.zeros(0, np.complex64)
@@ -31,6 +31,8 @@ BLOCK_FIGURES = (
     "late",
     "missed",
     "lost_feedback",
+    "rejected_feedback",
+    "feedback_age",
 )
 
 
@@ -44,6 +46,8 @@ class _Row(NamedTuple):
     behind_clock: int
     missed: int
     lost_feedback: int
+    rejected_feedback: int
+    feedback_age: int
     innovation: float
     score: tuple[float, ...]
 
@@ -55,19 +59,21 @@ class _Totals:
         self._warmup, self._batch = warmup, batch
         self._average = Average()
         self.blocks = self._scored = self._late = self._behind_clock = self._missed = 0
-        self._lost = self._lost_in_warmup = 0
-        self._innovation: float | None = None
+        self._ages = 0
+        self._newest: _Row | None = None
+        self._last_of_warmup: _Row | None = None
         self._first_timed: _Row | None = None
         self._rate: float | None = None
 
     def add(self, row: _Row) -> None:
         self.blocks += 1
-        self._lost, self._innovation = row.lost_feedback, row.innovation
+        self._newest = row
         if row.block < self._warmup:
-            self._lost_in_warmup = row.lost_feedback
+            self._last_of_warmup = row
         else:
             self._average.add(row.score)
             self._scored += 1
+            self._ages += row.feedback_age
             self._late += row.late
             self._behind_clock += row.behind_clock
             self._missed += row.missed
@@ -78,6 +84,10 @@ class _Totals:
             elif row.sent_at > first.sent_at:
                 self._rate = (row.block - first.block) / (row.sent_at - first.sent_at)
 
+    def _since_warmup(self, count: str) -> int:
+        before = getattr(self._last_of_warmup, count, 0)
+        return max(0, int(getattr(self._newest, count, 0) - before))
+
     def summary(self) -> dict[str, Any]:
         return {
             "blocks": self.blocks,
@@ -85,10 +95,12 @@ class _Totals:
             "blocks_per_second": self._rate,
             "late_blocks": self._late,
             "behind_clock_blocks": self._behind_clock,
-            "lost_feedback": max(0, self._lost - self._lost_in_warmup),
+            "lost_feedback": self._since_warmup("lost_feedback"),
+            "rejected_feedback": self._since_warmup("rejected_feedback"),
+            "feedback_age": self._ages / self._scored if self._scored else None,
             "missed_frames": self._missed,
             "scored_blocks": self._scored,
-            "normalised_innovation": self._innovation,
+            "normalised_innovation": self._newest and self._newest.innovation,
         }
 
 
@@ -124,7 +136,7 @@ class link_monitor(LinkBlock):
         self._publish = self._output("figures")
         self._publish_view = self._output("view")
 
-        blocks_a_wake = math.ceil(_WAKE_INTERVAL / timing.block_duration) * timing.realtime
+        blocks_a_wake = math.ceil(MONITOR_INTERVAL / timing.block_duration) * timing.realtime
         self._symbols_a_wake = min(blocks_a_wake * frame.data_symbols, _MOST_SYMBOLS_A_WAKE)
         self._ask_for_room()
         buffered = 256 + _BUFFERED_SYMBOLS // frame.data_symbols
@@ -156,6 +168,7 @@ class link_monitor(LinkBlock):
 
     def end(self) -> None:
         self._ask_for_room()
+        report_queue.flush_all()
         self._drain("frame", "truth")
         if self.failure is None:
             self._count(self._monitor.score_rest(self._last_block))
@@ -195,7 +208,7 @@ class link_monitor(LinkBlock):
         if self._realtime:
             if (rest := self._next_wake - time.monotonic()) > 0:
                 time.sleep(rest)
-            self._next_wake = time.monotonic() + _WAKE_INTERVAL
+            self._next_wake = time.monotonic() + MONITOR_INTERVAL
 
     def _count(self, rows: list[tuple[Any, ...]]) -> None:
         for row in map(_Row._make, rows):
@@ -221,7 +234,8 @@ class link_monitor(LinkBlock):
 
     def _emit(self, row: _Row) -> None:
         scores = Score(*row.score).figures().values()
-        values = row.block, *scores, row.innovation, row.late, row.missed, row.lost_feedback
+        returned = row.lost_feedback, row.rejected_feedback, row.feedback_age
+        values = row.block, *scores, row.innovation, row.late, row.missed, *returned
         figures = dict(zip(BLOCK_FIGURES, values, strict=True))
         if self._on_block:
             self._on_block(figures)

@@ -6,7 +6,6 @@ go together.
 
 import math
 import struct
-from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
 
 import numpy as np
@@ -83,13 +82,14 @@ class Codec(Generic[Record]):
         self._numbers = struct.Struct("=" + "".join(letters))
         self._first_array = len(letters) - letters.count("")
 
+    def pack(self, record: tuple[Any, ...]) -> bytes:
+        body = self._numbers.pack(*record[: self._first_array])
+        for array in record[self._first_array :]:
+            body += _LENGTH.pack(array.size) + np.asarray(array, complex).tobytes()
+        return body
+
     def encode(self, *records: tuple[Any, ...]) -> Any:
-        parts = []
-        for record in records:
-            parts.append(self._numbers.pack(*record[: self._first_array]))
-            for array in record[self._first_array :]:
-                parts += _LENGTH.pack(array.size), np.asarray(array, complex).tobytes()
-        return wrap(self._name, b"".join(parts))
+        return wrap(self._name, b"".join(map(self.pack, records)))
 
     def decode(self, message: Any, *lengths: int) -> list[Record]:
         """`lengths` are those that the arrays must have."""
@@ -111,24 +111,6 @@ class Codec(Generic[Record]):
             raise Malformed("it is not finite")
         record: Record = self._kind(*numbers, *arrays)
         return record
-
-
-class RecordQueue:
-    """Collects records for one port, and publishes them when flushed or when there are `most`."""
-
-    def __init__(self, publish: Callable[[Any], None], codec: Codec[Any], most: int) -> None:
-        self._publish, self._codec, self._most = publish, codec, most
-        self._records: list[tuple[Any, ...]] = []
-
-    def send(self, *fields: Any) -> None:
-        self._records.append(fields)
-        if len(self._records) >= self._most:
-            self.flush()
-
-    def flush(self) -> None:
-        if self._records:
-            records, self._records = self._records, []
-            self._publish(self._codec.encode(*records))
 
 
 SENT, START_OF_EPOCH = Codec(Sent), Codec(Start)

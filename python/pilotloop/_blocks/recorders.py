@@ -1,13 +1,12 @@
 """Blocks that save what a testbed heard."""
 
-from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._air.frame import unwrap_block
-from .._checks import Array
+from .._checks import MAX_DELAY, Array
 from .._config.link import LinkConfig, resolved
 from .._files.recordings import GrowingTrace, SigmfRecording
 from . import feedback, messages, tags
@@ -15,6 +14,7 @@ from .base import Block, LinkBlock, log
 from .messages import Malformed
 
 _LONGEST_WAIT = 256  # blocks
+_LARGEST_GAIN = float(np.finfo(np.float32).max)
 
 
 class SampleRecorder(Block):
@@ -38,8 +38,8 @@ class SampleRecorder(Block):
 class trace_recorder(LinkBlock):
     """Saves the channel that a sounding link measures, one row a block, as a .npy.
 
-    Messages in: sent, feedback. A block without feedback repeats the row before it, so that the
-    rows keep time.
+    Messages in: sent, feedback. Feedback may come in any order. A block without any repeats the
+    row before it, so that the rows keep time.
 
     Attributes:
         repeated_rows: how many rows are such repeats.
@@ -52,11 +52,17 @@ class trace_recorder(LinkBlock):
         self._trace = GrowingTrace(path, config.antennas)
         self._listen_for("sent", messages.SENT, self._on_sent, config.antennas**2)
         self._listen("feedback", self._on_feedback)
-        self._sent: OrderedDict[tuple[int, int], Array] = OrderedDict()
-        self._last: tuple[int, int, Array] | None = None
+        self._epoch: int | None = None
+        self._sent: dict[int, Array] = {}
+        self._newest_sent = messages.START
+        self._held: dict[int, Array] = {}  # rows that wait for earlier ones
+        self._written: int = messages.START
+        self._last_row: Array | None = None
         self.repeated_rows = 0
 
     def end(self) -> None:
+        self._drain("feedback")
+        self._write_held(wait=0)
         if not self._trace.rows and self.failure is None:
             self._warn_once("empty", "got no feedback, and so wrote no trace")
         if self.repeated_rows:
@@ -67,27 +73,43 @@ class trace_recorder(LinkBlock):
             )
 
     def _on_sent(self, sent: messages.Sent) -> None:
-        antennas = self._config.antennas
-        self._sent[sent.epoch, sent.block] = sent.pilots.reshape(antennas, antennas)
+        if sent.epoch != self._epoch or sent.block == messages.START:
+            self._write_held(wait=0)
+            self._epoch, self._sent = sent.epoch, {}
+            self._written, self._last_row = messages.START, None
+        self._newest_sent = sent.block
+        self._sent[sent.block] = sent.pilots.reshape(self._config.antennas, -1)
         if len(self._sent) > _LONGEST_WAIT:
-            self._sent.popitem(last=False)
+            del self._sent[next(iter(self._sent))]
 
     def _on_feedback(self, message: Any) -> None:
         heard = feedback.decode(message, self._config.antennas)
         self._drain("sent")
         if heard.samples is None or not self._sent:
             return
-        block = unwrap_block(heard.block, next(reversed(self._sent))[1])
-        pilots = self._sent.pop((heard.epoch, block), None)
-        gap = block - self._last[1] - 1 if self._last and self._last[0] == heard.epoch else 0
-        if pilots is None or gap < 0:
-            raise Malformed(f"block {heard.block} is repeated, out of order or not sent")
-        if gap and self._last:
-            self._trace.append(np.broadcast_to(self._last[2], (gap, len(pilots))))
-            self.repeated_rows += gap
+        block = unwrap_block(heard.block, self._newest_sent)
+        pilots = self._sent.get(block) if heard.epoch == self._epoch else None
+        if pilots is None or block <= self._written or block in self._held:
+            raise Malformed(f"block {heard.block} is repeated, too late or not sent")
         # The sweep's rows are orthogonal and equally strong, so its inverse is its adjoint, scaled.
         row = (
             np.einsum("ij,i->j", pilots.conj(), heard.samples) / np.vdot(pilots[0], pilots[0]).real
         )
-        self._trace.append(row[None])
-        self._last = heard.epoch, block, row
+        if not np.abs(row).max() < _LARGEST_GAIN:
+            raise Malformed(f"block {heard.block} is too loud for a trace's 32-bit numbers")
+        self._held[block] = row
+        self._write_held(wait=MAX_DELAY)
+
+    def _write_held(self, wait: int) -> None:
+        """A missing row holds up those after it, until more than `wait` of them are there."""
+        while self._held:
+            block = min(self._held)
+            gap = block - self._written - 1
+            if gap and len(self._held) <= wait:
+                return
+            row = self._held.pop(block)
+            if gap and self._last_row is not None:
+                self._trace.append(np.broadcast_to(self._last_row, (gap, len(row))))
+                self.repeated_rows += gap
+            self._trace.append(row[None])
+            self._written, self._last_row = block, row

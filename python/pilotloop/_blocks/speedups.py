@@ -6,10 +6,13 @@ PILOTLOOP_PLAIN_BLOCKS=1 in the environment selects the fallbacks. The results a
 import contextlib
 import ctypes
 import os
+import re
 import struct
 import sys
 import threading
+from collections.abc import Callable
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -80,6 +83,39 @@ def bytes_named(name: str, pair: Any) -> bytes | None:
         elif pmt.eq(pmt.car(pair), pmt.intern(name)) and pmt.is_u8vector(pmt.cdr(pair)):
             return bytes(pmt.u8vector_elements(pmt.cdr(pair)))
     return None
+
+
+class PduReader:
+    """Reads PDUs of one layout from PMT's serial form: one call into PMT in place of a score.
+
+    `build` makes a PDU of `count` complex samples and some numbers: one for each of struct's
+    `letters`, i or d. The layout is found from a sample of its work.
+    """
+
+    def __init__(self, build: Callable[..., Any], count: int, letters: str) -> None:
+        numbers = [0x71727374 + at for at in range(len(letters))]
+        samples = (np.arange(count) + 0.5j).astype(">c8")
+        serial = pmt.serialize_str(build(samples, *numbers))
+        marks = list(map(struct.pack, [f">{letter}" for letter in letters], numbers))
+        self._size = -1
+        if ENABLED and serial.endswith(samples.tobytes()) and all(map(serial.count, marks)):
+            # Fixed bytes alternate with the numbers, which PMT has put in an order of its own.
+            order = sorted(marks, key=serial.index)
+            fixed = re.split(b"|".join(map(re.escape, marks)), serial[: -samples.nbytes])
+            kinds = [*(letters[marks.index(mark)] for mark in order), ""]
+            form = "".join(f"{len(each)}s{kind}" for each, kind in zip(fixed, kinds, strict=True))
+            self._head, self._tail = struct.Struct(f">{form}"), struct.Struct(f">{2 * count}f")
+            self._numbers = itemgetter(*(2 * order.index(mark) + 1 for mark in marks))
+            self._fixed, self._size = tuple(fixed), len(serial)
+
+    def read(self, serial: bytes) -> tuple[tuple[float, ...], tuple[Any, ...]] | None:
+        """The samples' real and imaginary parts, and the numbers. None for any other layout."""
+        if (
+            len(serial) != self._size
+            or (head := self._head.unpack_from(serial))[::2] != self._fixed
+        ):
+            return None
+        return self._tail.unpack_from(serial, self._head.size), self._numbers(head)
 
 
 class FixedChunk:

@@ -4,30 +4,17 @@ from typing import Any
 
 import pmt
 
-FRAME = pmt.intern("pilotloop_frame")  # on a frame's first item: (epoch, block)
-DATA = pmt.intern("pilotloop_data")  # on the first item after the pilots: (symbol count, gain)
+# On a frame's first item: epoch and block. With a delay it also holds what DATA would.
+FRAME = pmt.intern("pilotloop_frame")
+DATA = pmt.intern("pilotloop_data")  # on the first item after the pilots: symbol count and gain
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
 RX_TIME = pmt.intern("rx_time")  # from a radio
 _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to one
 
 
-# Each private value is one PMT, since every call into PMT counts at a block a millisecond.
-def frame_value(epoch: int, block: int) -> Any:
-    return pmt.from_long(block << 8 | epoch)
-
-
-def read_frame(value: Any) -> tuple[int, int]:
-    both = pmt.to_long(value)
-    return both & 0xFF, both >> 8
-
-
-def data_value(count: int, gain: float) -> Any:
-    return pmt.from_complex(complex(count, gain))
-
-
-def read_data(value: Any) -> tuple[int, float]:
-    both = pmt.to_complex(value)
-    return int(both.real), both.imag
+def private_value(*numbers: float) -> Any:
+    """One PMT, since every call into PMT counts at a block a millisecond."""
+    return pmt.init_f64vector(len(numbers), numbers)
 
 
 def block_value(epoch: int, block: int, gain: complex) -> Any:
@@ -53,25 +40,42 @@ def positions(block: Any, count: int, key: Any) -> dict[int, Any]:
     return {tag.offset - first: tag.value for tag in found}
 
 
-def data_tags(block: Any, count: int) -> list[tuple[int, int, float]]:
-    """The DATA tags on the next `count` input items, in order: position, symbol count, gain."""
-    return [(at, *read_data(value)) for at, value in sorted(positions(block, count, DATA).items())]
-
-
 class FrameReader:
     """Reads a stream's FRAME tags, and refuses a stream that starts without any."""
 
     def __init__(self, frame_items: int) -> None:
         self._items_to_wait, self._framed = 2 * frame_items, False
+        self._data_follows = False
 
-    def read(self, block: Any, count: int) -> list[tuple[int, int, int]]:
-        """Those on the next `count` input items, in order: position, epoch, block."""
-        found = sorted(positions(block, count, FRAME).items())
+    def read(self, block: Any, count: int) -> list[tuple[int, int, int, list[float]]]:
+        """Those on the next `count` input items, in order: position, epoch, block, the rest."""
+        first, frames = block.nitems_read(0), []
+        for tag in block.get_tags_in_range(0, first, first + count, FRAME):
+            epoch, number, *rest = pmt.f64vector_elements(tag.value)
+            frames.append((tag.offset - first, int(epoch), int(number), rest))
+        frames.sort()
         if not self._framed:
-            self._items_to_wait -= found[0][0] if found else count
+            self._items_to_wait -= frames[0][0] if frames else count
             if self._items_to_wait < 0:
                 raise ValueError(
                     "its input has no frame tags: it must come from the framer, tags and all"
                 )
-            self._framed = bool(found)
-        return [(at, *read_frame(value)) for at, value in found]
+            self._framed = bool(frames)
+        return frames
+
+    def read_with_data(
+        self, block: Any, count: int
+    ) -> tuple[list[tuple[int, int, int]], list[tuple[int, int, float]]]:
+        """Position, epoch and block of the frames; position, symbols and gain of their data."""
+        frames, told = [], []
+        for at, epoch, number, data in self.read(block, count):
+            frames.append((at, epoch, number))
+            if data:
+                told.append((at, int(data[0]), data[1]))
+            else:
+                self._data_follows = True
+        if self._data_follows:
+            for at, value in positions(block, count, DATA).items():
+                symbols, gain = pmt.f64vector_elements(value)
+                told.append((at, int(symbols), gain))
+        return frames, sorted(told)

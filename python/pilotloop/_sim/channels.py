@@ -1,7 +1,5 @@
 """True channels. Only the emulator and the Monte Carlo runner may import this module."""
 
-import math
-from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
@@ -30,21 +28,15 @@ class GaussMarkov:
     """A stationary Gaussian autoregression; at order 1, the paper's channel."""
 
     def __init__(self, space: Eigenspace, fading: _native.Fading, rng: np.random.Generator) -> None:
-        self._space, self._drive, self._fading = space, NormalSupply(rng), fading
-        self._amplitudes = np.sqrt(space.variances)
+        self._rank, self._drive, self._fading = space.rank, NormalSupply(rng), fading
         values, vectors = np.linalg.eigh(linalg.toeplitz(fading.correlations(fading.order).conj()))
         past = (
             vectors * np.sqrt(np.maximum(values, 0)) @ complex_normal(rng, fading.order, space.rank)
         )
-        self._past = deque(past, maxlen=fading.order)
+        self._process = _native.GaussMarkov(space.basis, np.sqrt(space.variances), past)
 
     def at(self, block: int) -> Array:
-        fading = self._fading
-        now = math.sqrt(fading.innovation) * self._drive.take(self._space.rank)
-        for coefficient, earlier in zip(fading.coefficients.tolist(), self._past, strict=True):
-            now += coefficient * earlier
-        self._past.appendleft(now)
-        return self._space.channel(self._amplitudes * now)
+        return self._process.step(self._fading, self._drive.take(self._rank))
 
     def set_speed(self, config: ChannelConfig) -> None:
         if self._fading.order == 1 and config.model is not None:

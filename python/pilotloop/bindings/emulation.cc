@@ -2,6 +2,7 @@
 #include "arrays.h"
 
 #include <pilotloop/sim/emulation.h>
+#include <pilotloop/sim/gauss_markov.h>
 #include <pilotloop/sim/propagation.h>
 
 namespace pilotloop::bindings {
@@ -51,6 +52,19 @@ In as_column(const Array& array) { return {array.data(), array.size(), 1, array.
 void bind_emulation(py::module_& module)
 {
     py::class_<GaussianNoise>(module, "GaussianNoise").def(py::init<std::uint64_t, double>());
+    py::class_<GaussMarkov>(module, "GaussMarkov")
+        .def(py::init([](const Basis& basis, const Array& amplitudes, const Array& past) {
+            return GaussMarkov(basis, columns(amplitudes, "amplitudes", basis.rank(), 1).eigen(),
+                               columns(past, "the past", basis.rank()).eigen());
+        }))
+        .def("step", [](GaussMarkov& self, const Fading& fading, const Array& drive) {
+            if (fading.order() != self.order())
+                throw py::value_error("the fading must keep its order");
+            Array channel(self.basis().antennas());
+            self.step(fading, columns(drive, "the drive", self.basis().rank(), 1),
+                      writable(channel));
+            return channel;
+        });
     module.def("propagate", &emulate, py::arg(), py::arg(), py::arg(), py::arg().noconvert());
 
     module.def("against_truth", [](const Array& channel, const Array& weights,

@@ -1,4 +1,9 @@
 from .._checks import Array
+from .tracking import Basis, Fading
+
+class GaussMarkov:
+    def __init__(self, basis: Basis, amplitudes: Array, past: Array, /) -> None: ...
+    def step(self, fading: Fading, drive: Array, /) -> Array: ...
 
 class GaussianNoise:
     def __init__(self, seed: int, rms: float, /) -> None: ...

@@ -19,7 +19,8 @@ struct BoundMonitor : Monitor {
             const FrameReport& frame = block.frame;
             rows.append(py::make_tuple(
                 frame.epoch, frame.block, frame.sent_at, int(frame.late), int(frame.behind_clock),
-                int(block.missed), frame.lost_feedback, frame.innovation,
+                int(block.missed), frame.lost_feedback, frame.rejected_feedback, frame.feedback_age,
+                frame.innovation,
                 py::make_tuple(frame.predicted_snr, block.beam_snr, block.perfect_snr, block.nmse,
                                block.signal, block.distortion, block.bit_errors, block.bits)));
         }

@@ -8,8 +8,7 @@ def buffer_views(
     capsules: list[Any], items: list[np.dtype[Any]], counts: list[int], /
 ) -> list[NDArray[Any]]: ...
 
-# A row is epoch, block, sent_at, late, behind_clock, missed, lost_feedback, innovation, and a
-# tuple with the fields of a Score.
+# A row has the fields of _Row, in _blocks/link_monitor.py.
 class Monitor:
     def __init__(
         self,

@@ -31,6 +31,7 @@ void bind_pacing(py::module_& module)
                  return self.observe(to_report(self.controller(), block, samples, noise));
              })
         .def("give_up", &Pacing::give_up)
+        .def("note_unusable", &Pacing::note_unusable)
         .def("set_design", &Pacing::set_design)
         .def("set_clock", &Pacing::set_clock)
         .def("set_fallback", &Pacing::set_fallback)
