@@ -38,6 +38,8 @@ _LINES = (
     ("Late blocks", "late_blocks", "d", ""),
     ("Behind clock", "behind_clock_blocks", "d", " (of the late ones)"),
     ("Lost feedback", "lost_feedback", "d", ""),
+    ("Wild feedback", "rejected_feedback", "d", " (rejected by the filter)"),
+    ("Feedback age", "feedback_age", ".1f", " blocks (the delay, when on time)"),
     ("Missed frames", "missed_frames", "d", ""),
 )
 
