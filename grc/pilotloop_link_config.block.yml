@@ -7,12 +7,12 @@ flags: [show_id, python]
 parameters:
 - id: antennas
   label: Antennas
-  dtype: int
+  dtype: real
   default: '16'
   hide: none
 - id: pilots
   label: Pilots a Block
-  dtype: int
+  dtype: real
   default: '3'
   hide: none
 - id: design
@@ -70,7 +70,7 @@ parameters:
   hide: ${ 'none' if realtime else 'part' }
 - id: blocks
   label: 'Blocks (0: endless)'
-  dtype: int
+  dtype: real
   default: '0'
   hide: ${ 'none' if blocks else 'part' }
 - id: model
@@ -213,7 +213,7 @@ parameters:
 - id: samples_per_symbol
   label: Samples a Symbol
   category: Waveform
-  dtype: int
+  dtype: real
   default: '2'
   hide: ${ 'part' if waveform else 'all' }
 - id: amplitude
@@ -233,7 +233,7 @@ parameters:
 - id: start_delay
   label: Start Delay (samples)
   category: Waveform
-  dtype: int
+  dtype: real
   default: '0'
   hide: ${ 'part' if waveform else 'all' }
 - id: gain
@@ -263,7 +263,7 @@ parameters:
 - id: draws
   label: Draws of sdr
   category: Rare
-  dtype: int
+  dtype: real
   default: '1'
   hide: part
 - id: sounding
@@ -277,7 +277,7 @@ parameters:
 - id: lead
   label: Lead (blocks)
   category: Rare
-  dtype: int
+  dtype: real
   default: '0'
   hide: part
 - id: cpu
@@ -291,13 +291,13 @@ parameters:
 - id: warmup
   label: Warm-up (blocks)
   category: Rare
-  dtype: int
+  dtype: real
   default: '0'
   hide: part
 - id: seed
   label: Seed
   category: Rare
-  dtype: int
+  dtype: real
   default: '1'
   hide: part
 
@@ -370,7 +370,8 @@ templates:
     })
   callbacks:
   - |-
-    self.set_${id}(pilotloop.link_config(**{
+    ## By getattr, since Companion would make a callback that names its own variable call itself.
+    self.set_${id}(getattr(self, '${id}').adjusted(**{
         'antennas': ${antennas}, 'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam},
         'pilot_snr_db': ${pilot_snr_db}, 'data_snr_db': ${data_snr_db},
         'block_length': ${block_length}, 'symbol_rate': ${symbol_rate}, 'delay': ${delay},
@@ -393,9 +394,9 @@ templates:
 documentation: |
   The settings that both ends of a link share. Give its id to every Pilot Loop block.
 
-  Those marked * may follow GUI controls while running. The rest are fixed at the start. Defaults
-  are in brackets. Design may be a Python function, and Covariance a matrix. Type a file name for
-  either in quotes.
+  Those marked * may follow GUI controls while running. The rest are fixed at the start. A
+  change that cannot be made is logged and ignored. Defaults are in brackets. Design may be a Python
+  function, and Covariance a matrix. Type a file name for either in quotes.
 
   For carrier and clock offsets, put a Channel Model block after Channel Emulator.
 

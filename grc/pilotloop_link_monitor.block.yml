@@ -11,7 +11,7 @@ parameters:
   hide: part
 - id: report_every
   label: Print Every (blocks)
-  dtype: int
+  dtype: real
   default: '1000'
   hide: ${ 'none' if report_every else 'part' }
 - id: with_data

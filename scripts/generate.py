@@ -24,9 +24,9 @@ RELATIONS = [
 HELP = """\
 The settings that both ends of a link share. Give its id to every Pilot Loop block.
 
-Those marked * may follow GUI controls while running. The rest are fixed at the start. Defaults
-are in brackets. Design may be a Python function, and Covariance a matrix. Type a file name for
-either in quotes.
+Those marked * may follow GUI controls while running. The rest are fixed at the start. A
+change that cannot be made is logged and ignored. Defaults are in brackets. Design may be a Python
+function, and Covariance a matrix. Type a file name for either in quotes.
 
 For carrier and clock offsets, put a Channel Model block after Channel Emulator.
 """
@@ -53,7 +53,7 @@ def entry(name: str, field: Field) -> dict[str, Any]:
     if is_text(field):
         return {"dtype": "file_open" if field.is_file else "string", "default": ""}
     if field.limits and default is not None:
-        return {"dtype": "int" if field.kind is int else "real", "default": f"{default:g}"}
+        return {"dtype": "real", "default": f"{default:g}"}  # "int" would refuse a slider's 3.0
     options = {"Default": None} if default is None else {}
     options |= {"No": False, "Yes": True} if field.kind is bool else {c: c for c in field.choices}
     return {
@@ -141,7 +141,8 @@ templates:
     }})
   callbacks:
   - |-
-    self.set_${{id}}(pilotloop.link_config(**{{
+    ## By getattr, since Companion would make a callback that names its own variable call itself.
+    self.set_${{id}}(getattr(self, '${{id}}').adjusted(**{{
 {quoted}
     }}))
 

@@ -28,30 +28,71 @@ def describe(error: BaseException) -> str:
     return str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
 
 
+def shown(value: Any) -> str:
+    """A user's value, short enough for a message."""
+    try:
+        text = repr(value.item() if isinstance(value, np.generic) else value)
+    except ValueError:  # Python refuses to spell it out
+        return "a number of thousands of digits"
+    if len(text) > 40 and isinstance(value, int):
+        return f"a number of {len(text.lstrip('-'))} digits"
+    return " ".join((text if len(text) <= 80 else f"{text[:60]}...").split("\n"))
+
+
+def printable(name: str) -> str:
+    """A user's name for something, with control characters spelled out."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in name)
+
+
+def number(text: str) -> int | float:
+    """What was typed. A whole number stays exact."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
+
+
 def integer(name: str, value: Any, least: int, most: int) -> int:
+    """Also takes 3.0, and what a slider's steps have added up to in its place."""
     if type(value) is not int:
-        if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-            raise ValueError(f"{name} must be a whole number, not {value!r}")
-        value = int(value)
+        if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+            value = int(value)
+        elif _is_finite(value) and abs(value - round(value)) < 1e-9:
+            value = int(round(value))  # noqa: RUF046 (an old NumPy rounds to a float)
+        else:
+            raise ValueError(
+                f"{name} must be a whole number from {least} to {most}, not {shown(value)}"
+            )
     if value < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
+        raise ValueError(f"{name} must be at least {least}, not {shown(value)}")
     if value > most:
-        raise ValueError(f"{name} is {value}, past the limit of {most}")
+        raise ValueError(f"{name} is {shown(value)}, past the limit of {most}")
     return value
 
 
 def real(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    if not _is_finite(value):
+        if type(value) is int:
+            raise ValueError(f"{name} is {shown(value)}, which is out of range")
+        raise ValueError(f"{name} must be a finite number, not {shown(value)}")
     if not least <= float(value) <= most:
         span = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-        raise ValueError(f"{name} must be {span}, not {value}")
+        raise ValueError(f"{name} must be {span}, not {shown(value)}")
     return float(value)
 
 
 def positive(name: str, value: Any) -> float:
     if real(name, value) <= 0:
-        raise ValueError(f"{name} must be above 0, not {value}")
+        raise ValueError(f"{name} must be above 0, not {shown(value)}")
     return float(value)
 
 
@@ -66,7 +107,7 @@ def nearest(word: str, choices: Iterable[str]) -> str:
 def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     known = list(choices)
     if not isinstance(value, str) or value not in known:
-        raise ValueError(f"{name} must be one of {', '.join(known)}, not {value!r}")
+        raise ValueError(f"{name} must be one of {', '.join(known)}, not {shown(value)}")
     return value
 
 
@@ -76,6 +117,8 @@ def complex_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -
         array = np.array(value, dtype=complex, order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array of numbers") from None
+    except OverflowError:
+        raise ValueError(f"{name} holds a number that is out of range") from None
     if shape is not None and array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
     if not _native.is_finite(array):

@@ -1,13 +1,27 @@
-"""Writing a file whole or not at all, and naming the file in a reader's errors."""
+"""Writing a file whole or not at all, naming the file in a reader's errors, and scratch room."""
 
 import contextlib
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+
+from ._checks import Array
 
 PathLike: TypeAlias = str | os.PathLike[str]
+LARGE = 2**24  # bytes; a larger array is mapped
+
+
+def scratch_array(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Room for what cannot be mapped where it lies. A large one is in a temporary file."""
+    if np.prod(shape, dtype=float) * np.dtype(dtype).itemsize <= LARGE:
+        return np.empty(shape, dtype)
+    with tempfile.TemporaryFile() as file:
+        return np.memmap(file, dtype, "w+", shape=shape)
 
 
 @contextlib.contextmanager
@@ -24,7 +38,7 @@ def naming(path: PathLike) -> Iterator[None]:
         raise ValueError(f"{os.fspath(path)}: the file is cut off or damaged ({cause})") from error
 
 
-def _is_device(path: Path) -> bool:
+def is_device(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
@@ -48,9 +62,9 @@ def _sibling(target: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
-    target = Path(path).resolve()
+    target = Path(os.path.realpath(path))
     with _blaming(path):
-        if _is_device(Path(path)):  # renaming onto /dev/null would replace it
+        if is_device(Path(path)):  # renaming onto /dev/null would replace it
             with open(path, "wb") as file:
                 yield file
             return
@@ -64,9 +78,9 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
 
 def require_writable(path: PathLike) -> None:
     """Finds a missing folder or a full disk before a long run does. An existing file stays."""
-    target = Path(path).resolve()
+    target = Path(os.path.realpath(path))
     if target.is_dir():
         raise ValueError(f"{os.fspath(path)} is a folder, not a file")
-    if not _is_device(Path(path)):
+    if not is_device(Path(path)):
         with _blaming(path), _sibling(target) as temporary:
             temporary.write_bytes(b"\0")

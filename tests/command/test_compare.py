@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -135,3 +136,49 @@ def test_results_keep_every_field_of_version_1(tmp_path):
 
     for then, now in zip(fields(DATA), fields(tmp_path), strict=True):
         assert then <= now
+
+
+def test_the_achieved_rate_counts_only_the_data_symbols():
+    figures = command_json("compare", "--designs=snr", "--reference-symbols=4")["summary"]["snr"]
+    capacity = np.log2(1 + 10 ** (figures["measured_snr_db"] / 10))
+    assert figures["achieved_rate"] == pytest.approx(0.3 * capacity, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        "--channel jakes --speed-kmh 30 --delay 8 --blocks 100 --warmup 50",
+        "--channel jakes --speed-kmh 30 --delay 8 --warmup 10",
+        "--common-phase",
+    ],
+)
+def test_a_dead_link_looks_dead(tmp_path, scenario):
+    out = tmp_path / "a.json"
+    result = command("compare", "--designs=snr", "--runs=30", "--out", out, *scenario.split())
+    stored = json.loads(out.read_text())
+    assert result.stderr.count("model does not fit with snr") == 1
+    assert stored["model_misfits"] == {"snr": True}
+    figures = stored["summary"]["snr"]
+    assert figures["ber"] > 0.2
+    assert figures["achieved_rate"] < 0.5 < figures["rate"]
+    titles, row = (re.split(r"\s\s+", line) for line in result.stdout.splitlines()[1:])
+    cells = {title: cell.split(" +- ")[0] for title, cell in zip(titles, row, strict=True)}
+    assert (cells["Predicted SNR"], "Rate" in cells) == ("model misfits", False)
+    for title in ("Measured SNR", "BER", "Achieved rate"):
+        name = title.lower().replace(" ", "_").replace("snr", "snr_db")
+        assert float(cells[title]) == pytest.approx(figures[name], abs=0.006)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        "--runs 20",
+        "--runs 1 --blocks 2 --antennas 1 --pilots 1 --sweep seed=1,2,3,4,5,6,7,8,9",
+        "--runs 4 --delay 8 --speed-kmh 30 --feedback-loss 0.5 --sweep snr=-20,10,40",
+        "--runs 4 --gain reference --common-phase --track-phase",
+        "--runs 4 --learn --speed-kmh 30 --sweep blocks=10,100,400 --designs lookahead",
+    ],
+)
+def test_a_model_that_fits_raises_no_alarm(scenario):
+    result = command("compare", *scenario.split())
+    assert (result.returncode, result.stderr, "misfits" in result.stdout) == (0, "", False)

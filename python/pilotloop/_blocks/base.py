@@ -11,6 +11,7 @@ import pmt
 from gnuradio import gr
 
 from .._checks import Array, describe
+from .._config.controls import log_refusal, survive_in_qt
 from .._config.link import LinkConfig, resolved
 from . import lifetime, speedups
 from .messages import Codec, Malformed, Record
@@ -221,10 +222,25 @@ class LinkBlock(Block):
 
     def set_config(self, config: LinkConfig) -> None:
         """Takes a new design, SNR, speed or feedback loss while running."""
-        if fixed := resolved(self._config).changes(resolved(config)):
-            raise ValueError(f"{', '.join(fixed)} cannot change once the blocks are made")
-        self._live = config
-        self._on_config()
+        link, previous = resolved(config), self._live
+        try:
+            if fixed := resolved(self._config).changes(link):
+                raise ValueError(f"{', '.join(fixed)} cannot change once the blocks are made")
+            self._live = config
+            self._on_config()
+        except Exception as error:
+            self._live = previous
+            if not link.is_from_controls:
+                survive_in_qt(error, partial(self._adjust_link, config))
+                raise
+            log_refusal(f"{self.name()}'s settings", error)
+
+    def _adjust_link(self, wanted: LinkConfig) -> None:
+        """Gives all the link's blocks what they can take: a refusal has cut their turns short."""
+        config = self._live.adjusted(**resolved(wanted).controls())
+        for block in lifetime.live_blocks():
+            if isinstance(block, LinkBlock) and block._config is self._config:
+                block.set_config(config)
 
     def _on_config(self) -> None:
         """Called in the thread that has changed the configuration."""

@@ -2,28 +2,38 @@
 
 import argparse
 import contextlib
+import logging
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .. import _checks as checks
+from .._config import memory
 from .._config.link import LinkConfig, link_config, resolve_design, resolved
 from .._config.settings import FIELDS, require_known
 from .._designs import DESIGNS
 from .._files import comparisons, plots
+from .._files.scenario import file_named
 from .._sim import monte_carlo
-from .._sim.monte_carlo import Designs, Outcome
+from .._sim.monte_carlo import Designs
+from .._sim.outcomes import Outcome
 from . import options as shared
-from .main import DONE
+from .main import show
+from .outputs import FileGuard, save_all
+
+_log = logging.getLogger("pilotloop")
 
 _PAPERS_BLOCKS, _PAPERS_RUNS = 40, 100
 _MOST_BLOCKS = 1_000_000
 _COLUMNS = {
-    "predicted_snr_db": "Predicted SNR",
-    "beam_snr_db": "Beam SNR",
-    "beam_gap_db": "Beam gap",
-    "nmse_db": "NMSE",
-    "rate": "Rate",
+    "predicted_snr_db": ("Predicted SNR", ".2f"),
+    "measured_snr_db": ("Measured SNR", ".2f"),
+    "beam_snr_db": ("Beam SNR", ".2f"),
+    "beam_gap_db": ("Beam gap", ".2f"),
+    "nmse_db": ("NMSE", ".2f"),
+    "ber": ("BER", ".2g"),
+    "achieved_rate": ("Achieved rate", ".2f"),
 }
 _SWEEP_ALIASES = {
     "speed": ("speed_kmh",),
@@ -34,14 +44,18 @@ _SWEEP_ALIASES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--designs", metavar="A,B", help="names or FILE.py:FUNCTION (all eight)")
-    parser.add_argument("--runs", type=int, default=_PAPERS_RUNS, metavar="N", help="(100)")
+    parser.add_argument(
+        "--runs", type=checks.number, default=_PAPERS_RUNS, metavar="N", help="(100)"
+    )
     parser.add_argument(
         "--sweep",
         action="append",
         metavar="SETTING=V1,V2",
         help="any numeric setting, speed or snr",
     )
-    parser.add_argument("--jobs", type=int, metavar="N", help="local processes (one a core)")
+    parser.add_argument(
+        "--jobs", type=checks.number, metavar="N", help="local processes (one a core)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parser.add_argument(
         "--out", action="append", default=[], metavar="FILE", help=".json, .csv or .mat; repeatable"
@@ -53,10 +67,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_scenario(parser)
 
 
-def _designs(listed: str | None, settings: dict[str, Any]) -> Designs:
-    default = [settings["design"]] if "design" in settings else list(DESIGNS)
+def _listed_designs(listed: str | None, scenario: shared.Scenario) -> list[Any]:
+    if listed is not None:
+        return [entry.strip() for entry in listed.split(",")]
+    return [scenario.settings["design"]] if "design" in scenario.settings else list(DESIGNS)
+
+
+def _designs(entries: list[Any]) -> Designs:
     designs: Designs = {}
-    for entry in default if listed is None else map(str.strip, listed.split(",")):
+    for entry in entries:
         design = resolve_design(FIELDS["design"].check("design", entry))
         name = entry.rpartition(":")[2]
         if callable(design) and (name in DESIGNS or name in designs):
@@ -77,11 +96,11 @@ def _sweep(text: str, *others: str) -> tuple[str, list[dict[str, Any]]]:
     require_known([name], [*_SWEEP_ALIASES, *(key for key in kinds if kinds[key] in (int, float))])
     targets = _SWEEP_ALIASES.get(name, (name,))
     try:
-        return name, [
-            dict.fromkeys(targets, kinds[targets[0]](value)) for value in values.split(",")
-        ]
+        numbers = [checks.number(value) for value in values.split(",")]
     except ValueError:
-        raise ValueError(f"--sweep must be like {name}=2,4,8, not {text!r}") from None
+        raise ValueError(f"--sweep must be like {name}=2,4,8, not {checks.shown(text)}") from None
+    check = partial(FIELDS[targets[0]].check, targets[0])
+    return name, [dict.fromkeys(targets, check(number)) for number in numbers]
 
 
 def _config(settings: dict[str, Any], change: dict[str, Any]) -> LinkConfig:
@@ -94,24 +113,39 @@ def _config(settings: dict[str, Any], change: dict[str, Any]) -> LinkConfig:
         if chosen:
             raise ValueError(f"compare runs the core without a flowgraph: use run for {name}")
     checks.integer("blocks", link.run.blocks, 1, _MOST_BLOCKS)
-    _ = link.model, link.channel  # so that bad data are refused before any run starts
+    _ = link.channel  # so that bad data are refused before any run starts
     return config
 
 
-def _print_table(config: LinkConfig, outcomes: dict[str, Outcome], runs: int, where: str) -> None:
+def _cell(outcome: Outcome, figure: str, form: str) -> str:
+    if figure == "predicted_snr_db" and outcome.misfit:
+        return "model misfits"  # a prediction is true only while its model is
+    mean, margin = outcome.summary[figure], outcome.interval[figure]
+    return f"{shared.shown(mean, form)} +- {shared.shown(margin, form)}"
+
+
+def _table(config: LinkConfig, outcomes: dict[str, Outcome], runs: int, where: str) -> list[str]:
     run = resolved(config).run
-    print(
-        f"{where}Blocks {run.warmup}-{(run.blocks or 0) - 1} of {runs} runs, "
-        f"{config.antennas} antennas. In dB and bit/s/Hz, with 95% confidence intervals."
-    )
-    width = max(len("Design"), *map(len, outcomes))
-    print("Design".ljust(width) + "".join(title.rjust(17) for title in _COLUMNS.values()))
+    rows = [["Design", *(title for title, _ in _COLUMNS.values())]]
     for design, outcome in outcomes.items():
-        cells = (
-            f"{shared.shown(outcome.summary[name])} +- {shared.shown(outcome.interval[name])}"
-            for name in _COLUMNS
+        cells = (_cell(outcome, figure, form) for figure, (_, form) in _COLUMNS.items())
+        rows.append([checks.printable(design), *cells])
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        f"{where}Blocks {run.warmup}-{(run.blocks or 0) - 1} of {runs} runs, "
+        f"{config.antennas} antennas. In dB and bit/s/Hz, with 95% confidence intervals.",
+        *("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows),
+    ]
+
+
+def _warn_of_misfits(outcomes: dict[str, Outcome], where: str) -> None:
+    if signs := {name: each.misfit for name, each in outcomes.items() if each.misfit}:
+        _log.warning(
+            "%s",
+            f"{where.lstrip()}the channel model does not fit with {', '.join(signs)}: "
+            f"{next(iter(signs.values()))}. Do not trust predicted_snr_db or rate. "
+            "Try a fitted model, learning, phase tracking or a shorter delay",
         )
-        print(design.ljust(width) + "".join(cell.rjust(17) for cell in cells))
 
 
 def _across(points: list[dict[str, Outcome]], part: str) -> dict[str, dict[str, list[Any]]]:
@@ -124,22 +158,59 @@ def _across(points: list[dict[str, Outcome]], part: str) -> dict[str, dict[str, 
     }
 
 
+def _results(
+    points: list[dict[str, Outcome]], swept: str | None, values: list[Any]
+) -> dict[str, Any]:
+    misfits = {name: [bool(point[name].misfit) for point in points] for name in points[0]}
+    if swept:
+        return {
+            "sweep": {"setting": swept, "values": values},
+            "designs": _across(points, "summary"),
+            "intervals": _across(points, "interval"),
+            "model_misfits": misfits,
+        }
+    return {
+        "designs": {name: outcome.curves for name, outcome in points[0].items()},
+        "summary": {name: outcome.summary for name, outcome in points[0].items()},
+        "intervals": {name: outcome.interval for name, outcome in points[0].items()},
+        "model_misfits": {name: each[0] for name, each in misfits.items()},
+    }
+
+
+def _plot(path: str, result: dict[str, Any]) -> None:
+    label, x = comparisons.abscissa(result)
+    swept = "sweep" in result
+    plots.plot_designs(path, label if swept else "Block", x, result["designs"], swept)
+
+
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
-    settings = shared.given_settings(options, _PAPERS_BLOCKS)
-    designs = _designs(options.designs, settings)
+    scenario = shared.Scenario(options, _PAPERS_BLOCKS)
     runs = checks.integer("--runs", options.runs, 1, 10**7)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     jobs = checks.integer("--jobs", cores if options.jobs is None else options.jobs, 1, 4096)
     swept, changes = _sweep(*options.sweep) if options.sweep else (None, [{}])
-    taken = [*shared.input_files(options, settings), settings.get("model")]
+    entries = _listed_designs(options.designs, scenario)
+    guard = FileGuard(scenario.files())
+    guard.add_inputs(path for entry in entries if (path := file_named("design", entry)))
     for path in options.out:
-        shared.check_output("--out", path, taken, comparisons.WRITERS)
+        guard.add_output("--out", path, comparisons.WRITERS)
     for path in options.plot:
-        shared.check_output("--plot", path, taken, plots.SUFFIXES)
-    configs = [_config(settings, change) for change in changes]
+        guard.add_output("--plot", path, plots.SUFFIXES)
+    if options.designs is None:
+        scenario.announce_code()
+    with shared.output_kept_clean():
+        designs = _designs(entries)
+    guard.spare_imported_code()
+    configs = [_config(scenario.settings, change) for change in changes]
+    links = [resolved(config) for config in configs]
+    needs, each_job = monte_carlo.needs(links, designs, runs, bool(options.json or options.out))
+    if options.scheduler:
+        memory.require(needs)
+    else:
+        jobs = memory.jobs_that_fit(needs, each_job, min(jobs, runs), options.jobs is not None)
     stack = contextlib.ExitStack()
-    mapper = stack.enter_context(monte_carlo.runner(min(jobs, runs), options.scheduler))
-    resolved(configs[0]).announce()
+    mapper = stack.enter_context(monte_carlo.runner(jobs, options.scheduler))
+    links[0].announce()
 
     def work() -> int:
         with (
@@ -148,35 +219,20 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             shared.progress_bar(runs * len(configs), " runs") as bar,
         ):
             points = [
-                monte_carlo.compare(resolved(each), designs, runs, mapper, bar.update)
-                for each in configs
+                monte_carlo.compare(link, designs, runs, mapper, bar.update) for link in links
             ]
         values = [next(iter(change.values()), None) for change in changes]
-        if swept:
-            results = {
-                "sweep": {"setting": swept, "values": values},
-                "designs": _across(points, "summary"),
-                "intervals": _across(points, "interval"),
-            }
-        else:
-            results = {
-                "designs": {name: outcome.curves for name, outcome in points[0].items()},
-                "summary": {name: outcome.summary for name, outcome in points[0].items()},
-                "intervals": {name: outcome.interval for name, outcome in points[0].items()},
-            }
-        result = shared.record(configs[0], **results, runs=runs)
-        if options.json:
-            print(shared.as_json(result))
-        else:
-            for config, point, value in zip(configs, points, values, strict=True):
-                _print_table(config, point, runs, f"\n{swept} = {value:g}. " if swept else "")
-        for path in options.out:
-            comparisons.write(path, result)
-        for path in options.plot:
-            label, x = comparisons.abscissa(result)
-            plots.plot_designs(
-                path, "Block" if not swept else label, x, result["designs"], bool(swept)
-            )
-        return DONE
+        result = shared.record(configs[0], **_results(points, swept, values), runs=runs)
+        saved = save_all(
+            [partial(comparisons.write, path, result) for path in options.out]
+            + [partial(_plot, path, result) for path in options.plot]
+        )
+        lines = []
+        for config, point, value in zip(configs, points, values, strict=True):
+            where = f"\n{swept} = {value:g}. " if swept else ""
+            _warn_of_misfits(point, where)
+            lines += _table(config, point, runs, where)
+        shown = show(shared.as_json(result)) if options.json else show(*lines)
+        return saved or shown
 
     return work

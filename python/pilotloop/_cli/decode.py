@@ -16,7 +16,8 @@ from .._files.sample_files import open_sigmf
 from .._sim.figures import FORMAT_VERSION, decibels
 from .._storage import atomic_write, naming
 from . import options as shared
-from .main import DONE
+from .main import show
+from .outputs import FileGuard
 
 _CHUNK = 2**16  # samples
 
@@ -44,7 +45,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None
     }
     frame = resolved(link_config(waveform=True, **stored | flags)).frame
-    shared.check_output("--out", options.out, [str(path)])
+    FileGuard([str(path)]).add_output("--out", options.out)
 
     def work() -> int:
         demodulator = air_interface(frame).demodulator()
@@ -62,12 +63,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
                 raise RuntimeError(f"{path} holds no frame with these settings")
         result = {**demodulator.status(), "symbols": symbols, "snr_db": decibels(signal, noise)}
         if options.json:
-            print(shared.as_json({"format_version": FORMAT_VERSION, **result}))
-        else:
-            print(
-                *(f"{name}: {shared.shown(value, '.6g')}" for name, value in result.items()),
-                sep="\n",
-            )
-        return DONE
+            return show(shared.as_json({"format_version": FORMAT_VERSION, **result}))
+        return show(*(f"{name}: {shared.shown(value, '.6g')}" for name, value in result.items()))
 
     return work

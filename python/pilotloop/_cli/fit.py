@@ -6,11 +6,12 @@ from collections.abc import Callable
 from .._files.arrays import load_trace
 from .._model import fitting
 from .._model.model import ChannelModel
-from .._model.traces import parse_rows
+from .._model.traces import checked_trace, parse_rows
 from .._sim.figures import FORMAT_VERSION
 from .._version import __version__
 from . import options as shared
-from .main import DONE
+from .main import show
+from .outputs import FileGuard
 
 _FILE_OPTIONS = ("variable", "axes", "select", "antennas")
 
@@ -30,10 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
-    shared.check_output("--out", options.out, [options.trace])
+    FileGuard([options.trace]).add_output("--out", options.out)
     trace = load_trace(options.trace, **{name: getattr(options, name) for name in _FILE_OPTIONS})
     rows = parse_rows(options.fit_rows, len(trace), default=len(trace))
-    fit = fitting.fit(trace[rows.start : rows.stop])
+    fit = fitting.fit(checked_trace(trace)[rows.start : rows.stop])
     model = ChannelModel._from_fit(fit, options.block_duration)
 
     def work() -> int:
@@ -51,7 +52,6 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             "description": model.description,
         }
         saved = f"Saved a model of {model.antennas} antennas to {options.out}."
-        print(shared.as_json(result) if options.json else f"{model.description}\n{saved}")
-        return DONE
+        return show(shared.as_json(result) if options.json else f"{model.description}\n{saved}")
 
     return work

@@ -2,7 +2,6 @@
 
 import argparse
 import atexit
-import contextlib
 import importlib
 import logging
 import os
@@ -11,9 +10,11 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from .._processes import secure_standard_streams
 from .._version import __version__
 
 DONE, FAILED, BAD_INPUT, MISSED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -49,13 +50,31 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(arguments)
 
 
-def _report(error: BaseException) -> None:
+def report(error: BaseException, where: bool = True) -> None:
+    if where and os.environ.get("PILOTLOOP_TRACEBACK"):
+        traceback.print_exception(error)
     text = str(error) or type(error).__name__
     if isinstance(error, OSError) and error.filename:
         text = f"{error.filename}: {error.strerror}"
     elif isinstance(error, ImportError):
         text += " (pilotloop doctor may know the cure)"
+    elif isinstance(error, MemoryError):
+        text = f"out of memory ({text}): lower antennas, pilots, blocks or --jobs"
+    text = re.sub(r"(\d{12})\d{40,}", r"\1...", text)
     print("pilotloop:", *text.split(), file=sys.stderr)
+
+
+def show(*lines: str) -> int:
+    """Prints, and returns the exit code. Save first: the reader may have gone, or never read."""
+    try:
+        sys.stdout.writelines(f"{line}\n" for line in lines)
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again as it ends
+        if not isinstance(error, BrokenPipeError):
+            report(OSError(error.errno, error.strerror, "standard output"))
+        return FAILED
+    return DONE
 
 
 def _interrupt(number: int, frame: object) -> NoReturn:
@@ -72,10 +91,21 @@ def _interrupt(number: int, frame: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
+_said: set[str] = set()
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Each point of a sweep reads the same files, and finds the same in them."""
+    known = record.getMessage() in _said
+    _said.add(record.getMessage())
+    return not known
+
+
 def _execute() -> int:
     """A subcommand's prepare() checks the input and returns the function that does the work."""
     handler = logging.StreamHandler()
     handler.addFilter(lambda record: record.levelno < logging.ERROR)  # errors are raised as well
+    handler.addFilter(_is_news)
     logging.basicConfig(format="pilotloop: %(message)s", handlers=[handler])
     for number in _STOP_SIGNALS:  # a shell may have started us with one ignored
         signal.signal(number, _interrupt)
@@ -84,21 +114,16 @@ def _execute() -> int:
             options = _parse(sys.argv[1:])
             work = options.prepare(options)
         except (ValueError, OSError) as error:
-            _report(error)
+            report(error, where=False)
             return BAD_INPUT
-        code = work()
-        sys.stdout.flush()
-        return code
+        return work()
     except KeyboardInterrupt:
         print("pilotloop: interrupted", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except Exception as error:
-        if os.environ.get("PILOTLOOP_TRACEBACK"):
-            raise
-        _report(error)
+        report(error)
         return FAILED
 
 
@@ -111,10 +136,11 @@ def _is_stuck(thread: threading.Thread) -> bool:
 
 
 def main() -> int:
+    secure_standard_streams()
     code = _execute()
+    flushed = show()
+    code = code or flushed
     if code and any(map(_is_stuck, threading.enumerate())):
-        with contextlib.suppress(OSError):
-            sys.stdout.flush()
         sys.stderr.flush()
         os._exit(code)
     return code

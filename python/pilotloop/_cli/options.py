@@ -1,4 +1,4 @@
-"""What the subcommands share: the settings as flags, outputs, and results' records."""
+"""What the subcommands share: the settings as flags, the files they name, and results' records."""
 
 import argparse
 import contextlib
@@ -6,23 +6,20 @@ import json
 import os
 import sys
 from collections.abc import Collection, Iterator
-from pathlib import Path
 from typing import Any
 
+from .. import _checks as checks
 from .._config.fields import fields_of
 from .._config.groups import GROUPS
 from .._config.link import LinkConfig, resolved
 from .._config.settings import NAMES
-from .._files.recordings import sigmf_stem
-from .._files.scenario import load_scenario
+from .._files.scenario import file_named, load_scenario
 from .._sim.figures import FORMAT_VERSION
-from .._storage import require_writable
 from .._version import __version__
 
-_SIGMF_PAIR = (".sigmf-meta", ".sigmf-data")
 _FLAGS: dict[type, dict[str, Any]] = {
     bool: {"action": argparse.BooleanOptionalAction},
-    int: {"type": int, "metavar": "N"},
+    int: {"type": checks.number, "metavar": "N"},
     float: {"type": float, "metavar": "X"},
     str: {"metavar": "TEXT"},
 }
@@ -43,45 +40,34 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
 
 
-def given_settings(
-    options: argparse.Namespace, default_blocks: int | None = None
-) -> dict[str, Any]:
-    settings = load_scenario(options.scenario) if options.scenario else {}
-    flags = {name: value for name in NAMES if (value := getattr(options, name)) is not None}
-    if "speed_kmh" in flags:
-        settings.pop("time_correlation", None)  # or the file would override the flag
-    settings |= flags
-    if "trace" not in settings:
-        settings.setdefault("blocks", default_blocks)
-    return settings
+class Scenario:
+    """The settings of a scenario file, if there is one, under those of the flags."""
 
+    def __init__(self, options: argparse.Namespace, default_blocks: int) -> None:
+        self._path = options.scenario
+        self._stored = load_scenario(self._path) if self._path else {}
+        self._flags = {
+            name: value for name in NAMES if (value := getattr(options, name)) is not None
+        }
+        self.settings = self._stored.copy()
+        if "speed_kmh" in self._flags:
+            self.settings.pop("time_correlation", None)  # or the file would override the flag
+        self.settings |= self._flags
+        if "trace" not in self.settings:
+            self.settings.setdefault("blocks", default_blocks)
 
-def _files_behind(path: str) -> set[Path]:
-    """A SigMF recording is two files, and a design is named with its function."""
-    if ".py:" in path:
-        path = path.rpartition(":")[0]
-    if path.endswith(_SIGMF_PAIR):
-        return {Path(sigmf_stem(path) + suffix).resolve() for suffix in _SIGMF_PAIR}
-    return {Path(path).resolve()}
+    def files(self, but: str | None = None) -> list[str]:
+        """The scenario and every file that is named, even if a flag overrides it."""
+        given = [*self._stored.items(), *self._flags.items()]
+        named = [file_named(name, value) for name, value in given if name != but]
+        return [path for path in (self._path, *named) if path]
 
-
-def check_output(
-    flag: str, path: str | None, taken: list[Any], suffixes: Collection[str] = ()
-) -> None:
-    """`taken` lists the inputs and the outputs so far, and gains this one."""
-    if path is None:
-        return
-    if suffixes and Path(path).suffix.lower() not in suffixes:
-        raise ValueError(f"{flag} must end in {' or '.join(suffixes)}, not {path}")
-    for other in taken:
-        if isinstance(other, str) and _files_behind(other) & _files_behind(path):
-            raise ValueError(f"{flag} {path} would overwrite an input or another output")
-    require_writable(path)
-    taken.append(path)
-
-
-def input_files(options: argparse.Namespace, settings: dict[str, Any]) -> list[Any]:
-    return [options.scenario, *(settings.get(name) for name in ("trace", "covariance", "design"))]
+    def announce_code(self) -> None:
+        """Call before the design is loaded. Whoever got the file may not expect it to hold code."""
+        design = self.settings.get("design")
+        if "design" not in self._flags and file_named("design", design):
+            note = f"pilotloop: running the Python code {design}, which {self._path} names"
+            print(checks.printable(note), file=sys.stderr)
 
 
 def record(config: LinkConfig, **results: Any) -> dict[str, Any]:
@@ -117,8 +103,9 @@ def output_kept_clean() -> Iterator[None]:
     saved = os.dup(1)
     os.dup2(2, 1)
     try:
-        yield
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
     finally:
-        sys.stdout.flush()
+        sys.stderr.flush()
         os.dup2(saved, 1)
         os.close(saved)

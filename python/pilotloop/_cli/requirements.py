@@ -21,9 +21,9 @@ class Requirement:
     def __init__(self, text: str, figures: Collection[str]) -> None:
         match = re.fullmatch(rf"\s*(\w+)\s*(<=|>=|==|<|>)\s*({_NUMBER})\s*", text)
         if not match:
-            raise ValueError(f"--require must be like 'beam_gap_db<=1', not {text!r}")
+            raise ValueError(f"--require must be like 'beam_gap_db<=1', not {checks.shown(text)}")
         self._text, self._figure, self._holds = text, match[1], _RELATIONS[match[2]]
-        self._bound = float(match[3])
+        self._bound = checks.real(f"the bound of --require {self._figure}", float(match[3]))
         if self._figure not in figures:
             guess = checks.nearest(self._figure, figures)
             raise ValueError(f"--require names no figure {self._figure}; did you mean {guess}?")

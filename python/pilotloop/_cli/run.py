@@ -1,7 +1,6 @@
 """pilotloop run"""
 
 import argparse
-import contextlib
 import gc
 import sys
 from collections.abc import Callable
@@ -14,13 +13,16 @@ from .. import _checks as checks
 from .._blocks.emulated_link import EmulatedLink
 from .._blocks.link_monitor import BLOCK_FIGURES
 from .._blocks.running import run
+from .._config import memory
 from .._config.link import LinkConfig, link_config, resolved
 from .._files import plots
 from .._files.block_log import BlockLog
 from .._files.recordings import sigmf_stem
-from .._storage import atomic_write
+from .._processes import spare_address_space
+from .._storage import atomic_write, is_device
 from . import options as shared
-from .main import DONE, MISSED
+from .main import DONE, FAILED, MISSED, report, show
+from .outputs import FileGuard, save_all
 from .requirements import Requirement
 
 _DEFAULT_BLOCKS = 1000
@@ -94,27 +96,63 @@ def _title(config: LinkConfig) -> str:
     )
 
 
-def _print_figures(config: LinkConfig, figures: dict[str, Any]) -> None:
-    print(f"{figures['blocks']} blocks: {_title(config)}")
-    for label, name, form, unit in _LINES:
-        print(f"  {label:<15}{shared.shown(figures[name], form):>8}{unit}")
+def _table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
+    return [f"{figures['blocks']} blocks: {_title(config)}"] + [
+        f"  {label:<15}{shared.shown(figures[name], form):>8}{unit}"
+        for label, name, form, unit in _LINES
+    ]
+
+
+class _Rows:
+    """--out. If it fails and other files are wanted, the run goes on for their sake."""
+
+    def __init__(self, path: str, is_only_file: bool) -> None:
+        self._log, self._is_only_file = BlockLog(path, BLOCK_FIGURES), is_only_file
+        self.code = DONE
+
+    def write(self, row: dict[str, Any]) -> None:
+        try:
+            if self.code == DONE:
+                self._log.write(row)
+        except OSError as error:
+            if self._is_only_file:
+                raise
+            report(error)
+            self.code = FAILED
+
+
+def _totals_path(out: str | None) -> str | None:
+    if out is None or out.startswith("/dev/") or is_device(Path(out)):
+        return None
+    return f"{out}.json"
+
+
+def _guard(options: argparse.Namespace, scenario: shared.Scenario) -> FileGuard:
+    guard = FileGuard(scenario.files(but="model"))
+    guard.add_output("--save-model", options.save_model)  # which may renew --model
+    guard.add_inputs(scenario.files())
+    guard.add_output("--out", options.out)
+    guard.add_output("--out's totals", _totals_path(options.out))
+    guard.add_output("--plot", options.plot, plots.SUFFIXES)
+    guard.add_output("--save-trace", options.save_trace)
+    if options.record:
+        guard.add_output("--record", f"{sigmf_stem(options.record)}.sigmf-data")
+    return guard
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
-    settings = shared.given_settings(options, _DEFAULT_BLOCKS)
-    config = link_config(**settings)
+    scenario = shared.Scenario(options, _DEFAULT_BLOCKS)
+    config = link_config(**scenario.settings)
     names = ["blocks", "scored_blocks", *(line[1] for line in _LINES)]
     requirements = [Requirement(text, names) for text in options.require]
     if options.timeout is not None:
         checks.positive("--timeout", options.timeout)
-    taken = [*shared.input_files(options, settings), options.out and f"{options.out}.json"]
-    shared.check_output("--save-model", options.save_model, taken)  # which may renew --model
-    taken.append(settings.get("model"))
-    shared.check_output("--out", options.out, taken)
-    shared.check_output("--plot", options.plot, taken, plots.SUFFIXES)
-    shared.check_output("--save-trace", options.save_trace, taken)
-    if options.record:
-        shared.check_output("--record", f"{sigmf_stem(options.record)}.sigmf-data", taken)
+    guard = _guard(options, scenario)
+    spare_address_space()
+    parts = resolved(config)
+    memory.require(parts.filter_needs(parts.loop.design) | memory.stream_needs(parts.frame))
+    if not parts.loop.sounding:  # which has its own design
+        scenario.announce_code()
 
     listeners: list[Callable[[dict[str, Any]], None]] = []
 
@@ -129,46 +167,49 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             options.record,
             options.save_trace,
         )
-    blocks = resolved(config).run.blocks
+    guard.spare_imported_code()
+    blocks = parts.run.blocks
     history = _History(blocks or 1)
     if options.plot:
         listeners.append(history.add)
-    if options.out:
-        listeners.append(BlockLog(options.out, BLOCK_FIGURES).write)
+    others = options.plot, options.save_model, options.save_trace, options.record
+    rows = _Rows(options.out, not any(others)) if options.out else None
+    if rows:
+        listeners.append(rows.write)
 
-    def save_totals() -> dict[str, Any]:
-        result = shared.record(config, **link.monitor.summary())
-        if options.out and Path(options.out).is_file() and not options.out.startswith("/dev/"):
-            with atomic_write(f"{options.out}.json") as file:
-                file.write(shared.as_json(result).encode())
-        return result
+    def totals() -> dict[str, Any]:
+        return shared.record(config, **link.monitor.summary())
+
+    def save_totals() -> None:
+        if path := _totals_path(options.out):
+            with atomic_write(path) as file:
+                file.write(shared.as_json(totals()).encode())
 
     def save_model() -> None:
         if options.save_model:
             link.transmitter.model().save(options.save_model)
 
+    def save_plot() -> None:
+        if options.plot:
+            history.plot(options.plot, _title(config))
+
     def work() -> int:
         save_totals()  # so that even a killed run leaves its settings
         gc.freeze()  # a full collection of all the imported modules would cost tens of blocks
+        savers = save_model, save_totals, save_plot
         try:
             with shared.output_kept_clean(), shared.progress_bar(blocks, " blocks") as bar:
                 run(link, options.timeout, on_tick=lambda: bar.update(link.monitor.blocks - bar.n))
-        except (KeyboardInterrupt, TimeoutError):
-            with contextlib.suppress(OSError):  # keep what was learned, and the first error
-                save_totals()
-                save_model()
+        except BaseException as error:
+            if link.monitor.blocks or isinstance(error, KeyboardInterrupt | TimeoutError):
+                save_all(savers)
             raise
-        result = save_totals()
-        if options.json:
-            print(shared.as_json(result))
-        else:
-            _print_figures(config, result)
-        save_model()
-        if options.plot:
-            history.plot(options.plot, _title(config))
+        saved = save_all(savers) or (rows.code if rows else DONE)
+        result = totals()
+        shown = show(shared.as_json(result)) if options.json else show(*_table(config, result))
         complaints = [text for each in requirements if (text := each.complaint(result))]
         for complaint in complaints:
             print(f"pilotloop: {complaint}", file=sys.stderr)
-        return MISSED if complaints else DONE
+        return saved or (MISSED if complaints else shown)
 
     return work

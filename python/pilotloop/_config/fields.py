@@ -93,17 +93,22 @@ def _check_name_or_function(name: str, value: Any, choices: Collection[str]) -> 
 
 def _check_switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be true or false, not {value!r}")
+        raise ValueError(f"{name} must be true or false, not {checks.shown(value)}")
     return bool(value)
 
 
 def _check_text(name: str, value: Any) -> str:
     if not isinstance(value, str):
-        raise ValueError(f"{name} must be text, not {value!r}")
+        raise ValueError(f"{name} must be text, not {checks.shown(value)}")
     return value
 
 
 def _check_source(name: str, value: Any) -> Any:
     if np.isscalar(value) and not isinstance(value, str):
-        raise ValueError(f"{name} must name a file, not {value!r}")
+        raise ValueError(f"{name} must name a file, not {checks.shown(value)}")
+    if isinstance(value, dict):  # of indices, which are recorded with the results
+        return {
+            key: checks.integer(f"{name} {key}", index, 0, checks.MAX_BLOCK)
+            for key, index in value.items()
+        }
     return os.fspath(value) if isinstance(value, os.PathLike) else value

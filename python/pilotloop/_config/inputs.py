@@ -40,13 +40,14 @@ class Inputs:
 def _read_trace(settings: Settings) -> Array | None:
     if not isinstance(settings.trace, str):
         return None if settings.trace is None else checked_trace(settings.trace)
-    return load_trace(
+    trace = load_trace(
         settings.trace,
         variable=settings.variable,
         axes=settings.axes,
         select=settings.select,
         antennas=settings.antennas,
     )
+    return checked_trace(trace)
 
 
 def _read_model(settings: Settings) -> ChannelModel | None:

@@ -1,5 +1,6 @@
 """link_config(), which users call, and resolved(), which gives the project's code its parts."""
 
+import copy
 import dataclasses
 import logging
 import math
@@ -13,6 +14,10 @@ import numpy as np
 
 from .._designs import UserDesign, cvxpy_solver
 from .._model.model import ChannelModel
+from . import memory
+from .controls import differ, log_refusal, survive_in_qt
+from .fields import fields_of
+from .groups import Channel
 from .inputs import Inputs
 from .models import Models
 from .parts import ChannelConfig, FrameConfig, LoopConfig, RunConfig, TimingConfig
@@ -46,24 +51,36 @@ def link_config(**settings: Any) -> "LinkConfig":
     Raises:
         ValueError: naming a setting that is unknown, out of range or at odds with another.
     """
-    require_known(settings)
-    if settings.get("sounding") and settings.get("antennas") is None:
-        settings["antennas"] = link_config(**settings | {"sounding": False}).antennas
-    return LinkConfig(Settings(**settings))
+    try:
+        require_known(settings)
+        if settings.get("sounding") and settings.get("antennas") is None:
+            settings["antennas"] = link_config(**settings | {"sounding": False}).antennas
+        return LinkConfig(Link(settings))
+    except Exception as error:
+        survive_in_qt(error)
+        raise
 
 
 class LinkConfig:
     """Make one with link_config(). `settings` has every setting, with the defaults filled in."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self._link = Link(settings)
-        self.antennas = self._link.frame.antennas
+    def __init__(self, link: "Link") -> None:
+        self._link = link
+        self.settings = link.settings
+        self.antennas = link.frame.antennas
+
+    def adjusted(self, **settings: Any) -> "LinkConfig":
+        """For GUI controls: a configuration with those of `settings` that a running link can take.
+
+        Each of the others is logged with the reason. Neither this nor a block's set_config() of
+        the result raises an exception.
+        """
+        return LinkConfig(self._link.adjusted(settings))
 
     @property
     def model(self) -> ChannelModel:
         """What the tracker starts from."""
-        return self._link.model
+        return self._link.unsized_model
 
     def __repr__(self) -> str:
         return f"<link of {self.antennas} antennas>"
@@ -72,8 +89,10 @@ class LinkConfig:
 class Link:
     """The settings in parts, with the files read. Only an emulator may look at `channel`."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, given: dict[str, Any], inputs: Inputs | None = None) -> None:
+        self._given = given
+        self._controls: dict[str, Any] | None = None  # where they stand, heeded or not
+        self.settings = settings = Settings(**given)
         self.unused = unused_settings(settings)
         self._notes = [
             f"{name} has no effect: {reason}"
@@ -82,7 +101,7 @@ class Link:
         ]
         if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
-        self._inputs = inputs = Inputs(settings)
+        self._inputs = inputs = inputs or Inputs(settings)
         self._models = Models(settings, inputs, self._notes)
         if inputs.blocks is not None and settings.warmup >= inputs.blocks:
             raise ValueError(f"warmup {settings.warmup} leaves none of the {inputs.blocks} blocks")
@@ -96,10 +115,20 @@ class Link:
         self.timing = self._part(TimingConfig)
         self.run = self._part(RunConfig, blocks=inputs.blocks)
 
-    @property
+    @cached_property
     def model(self) -> ChannelModel:
+        """unsized_model, if this process has the memory for its filter."""
+        memory.require(self.filter_needs(self.loop.design))
+        return self.unsized_model
+
+    @property
+    def unsized_model(self) -> ChannelModel:
         """What the filter starts from. The first use may fit it, or refuse the user's data."""
         return self._models.initial
+
+    def filter_needs(self, design: str | UserDesign) -> memory.Needs:
+        loop = dataclasses.replace(self.loop, design=design)
+        return memory.filter_needs(self._models.initial, loop, self.run.blocks)
 
     @cached_property
     def channel(self) -> ChannelConfig:
@@ -107,7 +136,7 @@ class Link:
         return self._part(
             ChannelConfig,
             antennas=self._inputs.antennas,
-            fading=self._settings.channel,
+            fading=self.settings.channel,
             doppler=self._models.doppler,
             model=self._models.emulated,
             trace=self._inputs.trace,
@@ -123,17 +152,54 @@ class Link:
 
     def record(self) -> dict[str, Any]:
         """The settings that repeat a run, as JSON can hold them."""
-        return self._settings.as_record() | {"antennas": self.frame.antennas}
+        return self.settings.as_record() | {"antennas": self.frame.antennas}
 
     def changes(self, other: "Link") -> list[str]:
         """The settings that differ in `other`, of those that cannot change while running."""
         ours, theirs = self.record(), other.record()
         return sorted(name for name in ours if not FIELDS[name].live and ours[name] != theirs[name])
 
+    @property
+    def is_from_controls(self) -> bool:
+        return self._controls is not None
+
+    def controls(self) -> dict[str, Any]:
+        """Every setting as it was given, or else its default."""
+        return {name: field.default for name, field in FIELDS.items()} | self._given
+
+    def adjusted(self, controls: dict[str, Any]) -> "Link":
+        """See LinkConfig.adjusted(). A refusal is logged when its control moves, and only then."""
+        present = self.controls()
+        before, link = self._controls or present, copy.copy(self)
+        for name, value in controls.items():
+            if not differ(value, present.get(name)):
+                continue
+            moved = differ(value, before.get(name))
+            try:
+                link = link._with(name, value)
+                if moved and name in link.unused:
+                    log_refusal(name, link.unused[name])
+            except Exception as error:
+                if moved:
+                    log_refusal(name, error)
+        link._controls = before | controls
+        return link
+
+    def _with(self, name: str, value: Any) -> "Link":
+        require_known([name])
+        if not FIELDS[name].live:
+            raise ValueError("it is fixed once the blocks are made")
+        link = Link(self._given | {name: value}, self._inputs)
+        if name == "design":
+            resolve_design(link.loop.design)
+        if name in fields_of(Channel):
+            _ = link.channel  # or the emulator would be the first to find that it cannot be made
+        return link
+
     def _part(self, part: type[_Part], **given: Any) -> _Part:
         """Fields that are not given take the setting of their name."""
         names = (field.name for field in dataclasses.fields(part) if field.name not in given)
-        return part(**given, **{name: getattr(self._settings, name) for name in names})
+        return part(**given, **{name: getattr(self.settings, name) for name in names})
 
 
 def resolved(config: Any) -> Link:
@@ -150,7 +216,7 @@ def resolve_design(design: Any) -> str | UserDesign:
     sys.path.append(str(Path(path).resolve().parent))  # for the modules beside it
     try:
         function = runpy.run_path(path).get(name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"design {design}: {type(error).__name__}: {error}") from error
     if not callable(function):
         raise ValueError(f"design {design}: the file defines no function {name}")

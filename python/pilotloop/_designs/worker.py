@@ -7,11 +7,13 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
 import cloudpickle
+
+from .._processes import end_with_parent, secure_standard_streams
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -20,18 +22,30 @@ class WorkerClosed(Exception):
     """The worker was closed during a call."""
 
 
+def _keep_process(started: "Future[subprocess.Popen[bytes]]", closed: threading.Event) -> None:
+    """The process ends with the thread that starts it, and the caller's may be short-lived."""
+    command = [sys.executable, "-c", f"from {__name__} import serve; serve({os.getpid()})"]
+    try:
+        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        started.set_result(
+            subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+            )
+        )
+    except Exception as error:
+        started.set_exception(error)
+    else:
+        closed.wait()
+
+
 class Worker:
     """A fresh interpreter: forking a flowgraph is unsafe, and spawning would rerun its script."""
 
     def __init__(self) -> None:
-        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", f"from {__name__} import serve; serve({os.getpid()})"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment,
-        )
-        self._closed = False
+        self._closed = threading.Event()
+        started: Future[subprocess.Popen[bytes]] = Future()
+        threading.Thread(target=_keep_process, args=(started, self._closed), daemon=True).start()
+        self._process = started.result()
         self._calling = threading.Lock()
         self._known: dict[int, Any] = {}
 
@@ -52,7 +66,7 @@ class Worker:
                 self._process.stdin.flush()
                 failure, result = pickle.load(self._process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            if self._closed:
+            if self._closed.is_set():
                 raise WorkerClosed from None
             raise RuntimeError(
                 f"the design's process died with code {self._process.wait()}"
@@ -62,22 +76,18 @@ class Worker:
         return result
 
     def close(self) -> None:
-        self._closed = True
+        self._closed.set()
         self._process.kill()
         with self._calling, contextlib.suppress(OSError), self._process:
             pass
 
 
-def _die_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(0)
-
-
 def serve(parent: int) -> None:
-    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    end_with_parent(parent)
+    secure_standard_streams()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a design's prints must not land among the replies
+    sys.stdout = sys.stderr
     os.nice(10)
     if hasattr(os, "sched_setaffinity"):  # leave the one core of the thread that started us
         os.sched_setaffinity(0, os.sched_getaffinity(parent))

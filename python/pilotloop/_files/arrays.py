@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._model.traces import checked_trace
+from .._model.traces import valid_trace
 from .._storage import PathLike, naming
 from . import hdf5_files, numpy_files, sample_files, text_files
 from .request import Request
@@ -56,7 +56,9 @@ def _axis_names(axes: str | Sequence[str]) -> list[str]:
     words = axes.replace(",", " ").split() if isinstance(axes, str) else axes
     names = [_AXIS_NAMES.get(str(word).lower(), str(word).lower()) for word in words]
     if len(set(names)) != len(names) or not {"blocks", "antennas"} <= set(names):
-        raise ValueError(f"axes must name each axis once, blocks and antennas too, not {axes!r}")
+        raise ValueError(
+            f"axes must name each axis once, blocks and antennas too, not {checks.shown(axes)}"
+        )
     return names
 
 
@@ -71,7 +73,7 @@ def _indices(select: Any, others: list[str]) -> dict[str, int]:
             select = dict(zip(others, np.atleast_1d(select), strict=True))
         chosen = {name.lower(): operator.index(index) for name, index in (select or {}).items()}
     except (ValueError, IndexError, TypeError, AttributeError):
-        raise ValueError(f"select must be like subcarrier=15, not {select!r}") from None
+        raise ValueError(f"select must be like subcarrier=15, not {checks.shown(select)}") from None
     if unknown := chosen.keys() - set(others):
         raise ValueError(f"select names {unknown.pop()}, which is not a spare axis in axes")
     return chosen
@@ -137,9 +139,9 @@ def load_trace(
     with naming(path):
         array = _read(Path(path), request)
         if axes is None:
-            trace = checked_trace(_by_shape(array, request, select))
+            trace = valid_trace(_by_shape(array, request, select))
         else:
-            trace = checked_trace(_by_names(array, _axis_names(axes), select))
+            trace = valid_trace(_by_names(array, _axis_names(axes), select))
         if antennas not in (None, trace.shape[1]):
             raise ValueError(f"the trace has {trace.shape[1]} antennas, but antennas is {antennas}")
     if trace.dtype.kind != "c":

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .request import LARGE, Request, scratch_array
+from .._storage import LARGE, scratch_array
+from .request import Request
 
 _PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")}
 _NOT_NUMBERS = (b"char", b"logical")

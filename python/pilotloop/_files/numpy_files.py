@@ -9,7 +9,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .._checks import Array
-from .request import LARGE, Request, require_whole, scratch_array
+from .._storage import LARGE, scratch_array
+from .request import Request, require_whole
 
 
 class _Header(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import printable
 from .._storage import atomic_write
 
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -18,7 +19,8 @@ _LABELS = {
     "nmse_db": "NMSE (dB)",
     "predicted_snr_db": "Predicted SNR (dB)",
     "beam_snr_db": "Beam SNR (dB)",
-    "rate": "Rate (bit/s/Hz)",
+    "rate": "Predicted rate (bit/s/Hz)",
+    "achieved_rate": "Achieved rate (bit/s/Hz)",
 }
 
 
@@ -34,6 +36,11 @@ def _canvas(rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, An
 
 def _draw(axis: Any, x: Sequence[Any], y: Sequence[float | None], **style: Any) -> None:
     axis.plot(x, np.array(y, dtype=float), linewidth=1.3, **style)
+
+
+def _write(text: Any, words: str) -> None:
+    """Matplotlib would take $ for maths, and leave a label with a leading _ out of a legend."""
+    text.set(text=printable(words), parse_math=False, usetex=False)
 
 
 def _save(figure: Any, path: str) -> None:
@@ -54,7 +61,8 @@ def plot_run(path: str, blocks: Sequence[float], curves: Curves, title: str) -> 
     for name, colour in zip(("beam", "predicted", "measured"), _COLOURS[3::-1], strict=False):
         layer = {"alpha": 0.6, "zorder": 1} if name == "measured" else {}
         _draw(snr, blocks, curves[f"{name}_snr_db"], color=colour, label=name.title(), **layer)
-    snr.set(ylabel="SNR (dB)", title=title)
+    snr.set(ylabel="SNR (dB)")
+    _write(snr.title, title)
     snr.legend(ncols=4, loc="lower right", frameon=False)
     _draw(nmse, blocks, curves["nmse_db"], color=_COLOURS[0])
     nmse.set(xlabel="Block", ylabel=_LABELS["nmse_db"])
@@ -64,28 +72,34 @@ def plot_run(path: str, blocks: Sequence[float], curves: Curves, title: str) -> 
 def plot_designs(
     path: str, x_label: str, x: Sequence[Any], designs: Mapping[str, Curves], with_rate: bool
 ) -> None:
-    panels = [name for name in _LABELS if with_rate or name != "rate"]
+    panels = [name for name in _LABELS if with_rate or not name.endswith("rate")]
     figure, axes = _canvas(1, len(panels), (3.7 * len(panels), 4.1))
     for axis, panel in zip(axes, panels, strict=True):
-        for at, (design, curves) in enumerate(designs.items()):
+        for at, curves in enumerate(designs.values()):
             spacing = max(1, len(x) // 6)
-            style = {"color": _COLOURS[at % len(_COLOURS)], "marker": _MARKERS[at % len(_MARKERS)]}
+            style: dict[str, Any] = {
+                "color": _COLOURS[at % len(_COLOURS)],
+                "marker": _MARKERS[at % len(_MARKERS)],
+            }
             _draw(
                 axis,
                 x,
                 curves[panel],
-                label=design,
                 markersize=4,
                 markevery=(at % spacing, spacing),
                 **style,
             )
         if panel.endswith("snr_db"):
             perfect = next(iter(designs.values()))["perfect_snr_db"]
-            _draw(axis, x, perfect, color="black", linestyle="--", label="perfect knowledge")
-        axis.set(xlabel=x_label, ylabel=_LABELS[panel])
+            _draw(axis, x, perfect, color="black", linestyle="--")
+        axis.set(ylabel=_LABELS[panel])
+        _write(axis.xaxis.label, x_label)
         if with_rate:
             axis.set_xticks(x)
-    handles, labels = axes[1].get_legend_handles_labels()
+    labels = [*designs, "perfect knowledge"]
     figure.get_layout_engine().set(rect=(0, 0, 1, 0.92))
-    figure.legend(handles, labels, loc="upper center", ncols=9, frameon=False, columnspacing=1.2)
+    style = {"loc": "upper center", "ncols": 9, "frameon": False, "columnspacing": 1.2}
+    legend = figure.legend(list(axes[1].lines), ["name"] * len(labels), **style)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        _write(text, label)
     _save(figure, path)

@@ -1,14 +1,6 @@
 """What a reader is asked for, and what all readers share."""
 
-import tempfile
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-
-from .._checks import Array
-
-LARGE = 2**24  # bytes; a larger array is mapped
 
 
 @dataclass
@@ -35,14 +27,6 @@ class Request:
                 f"it holds several arrays ({', '.join(names)}): name one with variable"
             )
         return names[0]
-
-
-def scratch_array(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Room for what cannot be mapped where it lies. A large one is in a temporary file."""
-    if np.prod(shape, dtype=float) * np.dtype(dtype).itemsize <= LARGE:
-        return np.empty(shape, dtype)
-    with tempfile.TemporaryFile() as file:
-        return np.memmap(file, dtype, "w+", shape=shape)
 
 
 def require_whole(have: int, need: int, row_bytes: int) -> None:

@@ -1,5 +1,6 @@
 """Streams of samples, one antenna after another in each block: raw complex64, and SigMF."""
 
+import contextlib
 import json
 import math
 import re
@@ -11,7 +12,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .request import LARGE, Request, require_whole, scratch_array
+from .._storage import LARGE, scratch_array
+from .request import Request, require_whole
 
 
 def _mapped_rows(path: Path, dtype: Any, columns: int, offset: int, size: int) -> Array:
@@ -38,6 +40,23 @@ def _partner(path: Path, suffix: str) -> Path:
     raise ValueError(f"its partner {path.with_suffix(suffix).name} is missing")
 
 
+def _dataset(path: Path, meta: dict[str, Any]) -> Path:
+    named = meta["global"].get("core:dataset")
+    return path.parent / Path(named).name if named else _partner(path, ".sigmf-data")
+
+
+def sigmf_files(path: Path) -> list[Path]:
+    """All the files of a recording, written or yet to be, if `path` names one of a pair."""
+    pair = ".sigmf-meta", ".sigmf-data"
+    if path.suffix.lower() not in pair:
+        return []
+    files = [path.with_suffix(suffix) for suffix in pair]
+    with contextlib.suppress(Exception):  # a missing or damaged file is for its reader to name
+        files.append(meta := _partner(path, ".sigmf-meta"))
+        files.append(_dataset(path, _parse(meta.read_bytes())))
+    return files
+
+
 def _from_archive(path: Path, request: Request) -> tuple[bytes, int, int]:
     with tarfile.open(path, "r:") as archive:
         members = {member.name: member for member in archive if member.isfile()}
@@ -61,8 +80,7 @@ def open_sigmf(path: Path, request: Request) -> tuple[Array, dict[str, Any]]:
         meta = _parse(text)
     else:
         meta = _parse(_partner(path, ".sigmf-meta").read_bytes())
-        named = meta["global"].get("core:dataset")
-        path = path.parent / Path(named).name if named else _partner(path, ".sigmf-data")
+        path = _dataset(path, meta)
         offset, size = 0, path.stat().st_size
     described = meta["global"]
     headers = [capture.get("core:header_bytes", 0) for capture in meta.get("captures", [])] or [0]

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from .. import _checks as checks
 from .._config.settings import FIELDS, NAMES, require_known
 from .._storage import naming
 
@@ -15,26 +16,43 @@ else:
 VERSION = 1
 
 
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:  # Python's limit on the digits of an integer
+        line = max(text.splitlines(), key=lambda line: sum(map(str.isdigit, line)))
+        raise ValueError(f"the number in {checks.shown(line)} is out of range") from None
+
+
 def load_scenario(path: str) -> dict[str, Any]:
     """The settings in the file. File names in it are relative to its own folder."""
     with naming(path):
-        table = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        table = _parse(Path(path).read_text(encoding="utf-8-sig"))
         settings = {key.replace("-", "_"): value for key, value in table.items()}
         if len(settings) != len(table):
             raise ValueError("it gives one setting twice, with - and with _")
         version = settings.pop("format_version", VERSION)
         if version != VERSION:
-            raise ValueError(f"it has format_version {version!r}, and this release reads {VERSION}")
+            raise ValueError(
+                f"it has format_version {checks.shown(version)}, and this release reads {VERSION}"
+            )
         for key, value in settings.items():
             if isinstance(value, dict) and key != "select":
                 raise ValueError(f"[{key}] is a table, but settings stand at the top level")
         require_known(settings, (*NAMES, "format_version"))
     for key, value in settings.items():
-        if isinstance(value, str) and _names_a_file(key, value):
+        if file_named(key, value) is not None:
             settings[key] = str(Path(path).parent / value)
     return settings
 
 
-def _names_a_file(key: str, value: str) -> bool:
-    field = FIELDS[key]
-    return (field.is_file and value not in field.choices) or (key == "design" and ".py:" in value)
+def file_named(setting: str, value: Any) -> str | None:
+    """The file that a setting's value names, if any."""
+    if not isinstance(value, str):
+        return None
+    if setting == "design" and ".py:" in value:
+        return value.rpartition(":")[0]
+    field = FIELDS[setting]
+    return value if field.is_file and value not in field.choices else None

@@ -1,5 +1,6 @@
 """Checks and sums over a trace. They go a slice at a time, since a trace may be a mapped file."""
 
+import logging
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -8,8 +9,15 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
+from .._storage import scratch_array
+
+_log = logging.getLogger("pilotloop")
 
 _SLICE_ENTRIES = 2**18
+# Ratios of amplitudes. Even one Rayleigh antenna is never 4 times above its 90th percentile.
+_GLITCH, _OTHER_LEVEL = 4.0, 20.0
+_NEIGHBOURS = 65  # rows; what lasts for over half of them is a change of gain
+_MOST_NAMED = 5
 
 
 def slices(trace: Array) -> Iterator[tuple[int, Array]]:
@@ -21,7 +29,8 @@ def slices(trace: Array) -> Iterator[tuple[int, Array]]:
         yield first, part
 
 
-def checked_trace(trace: Any) -> Array:
+def valid_trace(trace: Any) -> Array:
+    """The trace as it is, if it can be one."""
     trace = np.asanyarray(trace)
     if trace.dtype.kind not in "iufc":
         raise ValueError(f"the trace must hold numbers, not {trace.dtype}")
@@ -42,6 +51,56 @@ def checked_trace(trace: Any) -> Array:
     return trace
 
 
+def checked_trace(trace: Any) -> Array:
+    """A valid trace to use: if it has glitches, a copy without them, and a warning."""
+    trace = valid_trace(trace)
+    peaks = np.concatenate([np.abs(part).max(axis=1) for _, part in slices(trace)])
+    usual = float(np.quantile(peaks[peaks > 0], 0.9, method="lower"))
+    glitches = peaks / _GLITCH > usual
+    if not glitches.any():
+        return trace
+    from scipy import ndimage
+
+    glitches &= peaks / _GLITCH > ndimage.median_filter(peaks, _NEIGHBOURS, mode="mirror")
+    if len(loud := np.flatnonzero(~glitches & (peaks / _OTHER_LEVEL > usual))):
+        _log.warning(
+            "rows %d to %d of the trace (counting from 0) stand far above the rest, for too long "
+            "to be a glitch. They are kept, and set its scale: cut them off if they are wrong",
+            loud[0],
+            loud[-1],
+        )
+    if not glitches.any():
+        return trace
+    rows = np.flatnonzero(glitches)
+    places = [
+        f"row {row}, antenna {np.abs(np.asarray(trace[row], dtype=complex)).argmax()} "
+        f"({20 * (np.log10(peaks[row]) - np.log10(usual)):.0f} dB above the usual peak)"
+        for row in sorted(rows[np.argsort(-peaks[rows], kind="stable")[:_MOST_NAMED]])
+    ]
+    places += [f"{len(rows) - len(places)} more rows"] * (len(rows) > len(places))
+    _log.warning(
+        "the trace has a glitch in %s, counting from 0. Each such row is replaced by "
+        "interpolation, so that the outlier spoils neither the scale nor the fit",
+        " and in ".join(places),
+    )
+    return _interpolated(trace, glitches)
+
+
+def _interpolated(trace: Array, missing: Array) -> Array:
+    mended = scratch_array(trace.shape, np.result_type(trace.dtype, np.complex64))
+    for first, part in slices(trace):
+        mended[first : first + len(part)] = part
+    sound, rows = np.flatnonzero(~missing), np.flatnonzero(missing)
+    for row, place in zip(rows, np.searchsorted(sound, rows), strict=True):
+        before, after = sound[max(place - 1, 0)], sound[min(place, len(sound) - 1)]
+        share = (row - before) / (after - before) if after > before else 0.0
+        start, end = mended[before].astype(complex), mended[after].astype(complex)
+        turn = np.angle(np.vdot(start, end))  # the common phase may jump, and must not cancel
+        between = (1 - share) * start + share * end * np.exp(-1j * turn)
+        mended[row] = between * np.exp(1j * share * turn)
+    return mended
+
+
 def mean_gain(trace: Array) -> float:
     return sum(float(np.sum(np.abs(part) ** 2)) for _, part in slices(trace)) / trace.size
 
@@ -50,9 +109,9 @@ def parse_rows(text: str | None, length: int, default: int) -> range:
     """START:STOP as a Python slice, FIRST-LAST with both ends in, or a count from row 0."""
     if text is None:
         return range(min(default, length))
-    match = re.fullmatch(r"(?:(\d*)([:-]))?(\d*)", text.strip())
+    match = re.fullmatch(r"(?:(\d{0,18})([:-]))?(\d{0,18})", text.strip())
     if not match:
-        raise ValueError(f"fit_rows must be START:STOP, such as 0:1000, not {text!r}")
+        raise ValueError(f"fit_rows must be START:STOP, such as 0:1000, not {checks.shown(text)}")
     start, separator, end = match.groups()
     rows = range(int(start or 0), int(end) + (separator == "-") if end else length)
     if not rows or rows.stop > length:

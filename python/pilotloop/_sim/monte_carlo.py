@@ -6,14 +6,15 @@ import functools
 import logging
 import math
 import multiprocessing
+import os
 import signal
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 import numpy as np
-from scipy import special
 from threadpoolctl import threadpool_limits
 
 from .. import _checks as checks
@@ -21,19 +22,24 @@ from .. import _native
 from .._air import symbols
 from .._checks import MAX_SEED, Array
 from .._config.link import Link
+from .._config.memory import Needs
 from .._controller import Controller
 from .._designs import UserDesign
+from .._processes import end_with_parent
 from .._randomness import Stream, complex_normal, generator
 from .channels import make_channel
-from .figures import Score
+from .outcomes import COLUMNS, Outcome, outcome
 
 _MOST_DATA_SYMBOLS = 64  # simulated in a block; more would only sharpen the measured SNR
+_A_PROCESS = 10e6  # bytes that a worker does not share with its parent
+_MOST_QUEUED_RUNS = 10_000  # each takes 2 kB while it waits
 Designs = dict[str, str | UserDesign]
 
 
-def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[Score]:
+def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[tuple[float, ...]]:
+    """A row of outcomes.COLUMNS for each block."""
     frame, loop = link.frame, dataclasses.replace(link.loop, seed=seed)
-    controller = Controller(link.model, loop)
+    controller = Controller(link.unsized_model, loop)
     design = controller.make_design(choice, loop)
     channel, rng = make_channel(link.channel, seed), generator(seed, Stream.NOISE)
     data_snr = checks.power_ratio("data_snr_db", loop.data_snr_db)
@@ -47,15 +53,17 @@ def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[Sco
         if rng.random() >= link.channel.feedback_loss:
             controller.observe(block, heard, None)
         weights, estimate, predicted_snr, told_gain = controller.beam(block)
-        controller.warn_if_model_misfits()
         heard = math.sqrt(data_snr) * (weights @ h) * stream + noise[frame.pilots :]
         gain: complex = math.sqrt(data_snr) * told_gain
         if frame.gain == "reference":
             gain = symbols.measured_gain(heard[: len(references)], references)
-        yield Score(
+        equalised = symbols.equalise(heard[len(references) :], gain)
+        yield (
             predicted_snr,
             *_native.against_truth(h, weights, estimate, data_snr, loop.track_phase),
-            *_native.against_data(data, symbols.equalise(heard[len(references) :], gain), gain),
+            *_native.against_data(data, equalised, gain),
+            abs(gain) ** 2 * (np.vdot(data, equalised).real - len(data)),
+            controller.innovation,
         )
 
 
@@ -72,13 +80,14 @@ def _run(payload: bytes, run: int) -> Array:
     scores = []
     for name, design in designs.items():
         try:
-            scores.append(list(_one_design(link, design, seed)))
+            scores.append(np.fromiter(_one_design(link, design, seed), (float, COLUMNS)))
         except (Exception, SystemExit) as error:
             raise RuntimeError(f"design {name} failed: {checks.describe(error)}") from error
     return np.array(scores)
 
 
-def _prepare_process() -> None:
+def _prepare_process(parent: int) -> None:
+    end_with_parent(parent)
     threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger("pilotloop").addFilter(_OncePerMessage())
@@ -101,7 +110,9 @@ def runner(jobs: int, scheduler: str | None) -> Iterator[Mapper]:
         finally:
             logging.getLogger("pilotloop").removeFilter(once)
     else:
-        pool = ProcessPoolExecutor(jobs, initializer=_prepare_process)
+        # A fork server would come between the workers and the parent that they are to end with.
+        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        pool = ProcessPoolExecutor(jobs, context, _prepare_process, (os.getpid(),))
         try:
             yield pool.map
             pool.shutdown()
@@ -137,46 +148,35 @@ def _dask_client(address: str) -> Any:
     return client
 
 
-class Outcome(NamedTuple):
-    """One design's figures: by block, over all scored blocks, and that mean's 95% half-width."""
-
-    curves: dict[str, list[float | None]]
-    summary: dict[str, float | None]
-    interval: dict[str, float | None]
-
-
-def _with_rate(link: Link, score: Sequence[float]) -> dict[str, float | None]:
-    means, frame = Score(*map(float, score)), link.frame
-    rate = (1 - frame.pilots / frame.block_length) * math.log2(1 + means.predicted_snr)
-    return {**means.figures(), "rate": rate}
-
-
-def _outcome(link: Link, by_block: Array, by_run: Array) -> Outcome:
-    rows = [_with_rate(link, score) for score in by_block]
-    curves = {name: [row[name] for row in rows] for name in rows[0]}
-    runs, interval = len(by_run), dict.fromkeys(curves)
-    if runs > 1:
-        # The jackknife, since most figures are ratios of means.
-        without_each = [_with_rate(link, s) for s in (by_run.sum(axis=0) - by_run) / (runs - 1)]
-        for name in curves:
-            spread = np.std(np.array([row[name] for row in without_each], dtype=float))
-            width = float(special.stdtrit(runs - 1, 0.975) * spread * math.sqrt(runs - 1))
-            interval[name] = width if math.isfinite(width) else None
-    return Outcome(curves, _with_rate(link, by_run.mean(axis=0)), interval)
+def needs(links: list[Link], designs: Designs, runs: int, as_text: bool) -> tuple[Needs, Needs]:
+    """The memory for the results of all the points of a sweep, and for each job's work."""
+    rows = [len(designs) * (link.run.blocks or 0) for link in links]
+    a_value = 32 + 48 * as_text  # bytes as a Python float, and in the copies of a file's text
+    trace = links[0].channel.trace
+    copies = 0 if trace is None else 2 * trace.nbytes  # as it is sent, and as it is used
+    results: Needs = {
+        "blocks, --designs or --sweep": COLUMNS * (a_value * sum(rows) + 16 * max(rows)),
+        "--runs": runs * (500 + 16 * COLUMNS * len(designs)),
+    }
+    filters = (link.filter_needs(design) for link in links for design in designs.values())
+    return results, max(filters, key=lambda each: sum(each.values())) | {
+        "blocks, --designs or --sweep": 16 * COLUMNS * max(rows),
+        "the trace's length": copies,
+        "--jobs": _A_PROCESS,
+    }
 
 
 def compare(
     link: Link, designs: Designs, runs: int, mapper: Mapper, on_run: Callable[[], Any]
 ) -> dict[str, Outcome]:
-    _ = link.model, link.channel  # so that each is made once, and not in every process
+    _ = link.unsized_model, link.channel  # so that each is made once, and not in every process
     payload = cloudpickle.dumps((link, cloudpickle.dumps(designs)))
     total: Any = 0.0
-    by_run = []
-    for scores in mapper(functools.partial(_run, payload), range(runs)):
-        total = total + scores
-        by_run.append(np.nanmean(scores[:, link.run.warmup :], axis=1))
-        on_run()
-    return {
-        name: _outcome(link, total[at] / runs, np.array(by_run)[:, at])
-        for at, name in enumerate(designs)
-    }
+    by_run = np.empty((len(designs), runs, COLUMNS))
+    for first in range(0, runs, _MOST_QUEUED_RUNS):
+        queued = range(runs)[first : first + _MOST_QUEUED_RUNS]
+        for run, scores in enumerate(mapper(functools.partial(_run, payload), queued), first):
+            total = total + scores
+            by_run[:, run] = np.nanmean(scores[:, link.run.warmup :], axis=1)
+            on_run()
+    return {name: outcome(link, total[at] / runs, by_run[at]) for at, name in enumerate(designs)}

@@ -1,0 +1,126 @@
+"""The memory that a link needs, held against what this process may have.
+
+The factors count the work arrays, and were rounded down from measured peaks.
+"""
+
+import contextlib
+import math
+import re
+import resource
+from pathlib import Path
+
+from .._checks import MAX_ORDER
+from .._model.model import ChannelModel, eigenspace_of
+from .parts import FrameConfig, LoopConfig
+
+Needs = dict[str, float]  # bytes, under the names of the settings that they grow with
+
+_COMPLEX = 16  # bytes
+_TRIFLE = 2**24  # bytes that are not worth a look at the limits
+_OPEN_LOOP, _SEARCHING = ("eigen", "orthogonal", "random"), ("snr", "lookahead", "sdr")
+# For each version of cgroups: the mount, its limit, its usage, and the cache that is part of that.
+_CGROUPS = {
+    "": ("/sys/fs/cgroup", "memory.max", "memory.current", "(?:in)?active_file"),
+    "memory": (
+        "/sys/fs/cgroup/memory",
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        "total_(?:in)?active_file",
+    ),
+}
+
+
+def filter_needs(model: ChannelModel, loop: LoopConfig, blocks: int | None = None) -> Needs:
+    """Of a controller and its design, over so many blocks, or for ever."""
+    antennas, pilots, longest = model.antennas, loop.pilots, blocks or math.inf
+    rank = antennas if loop.learn else eigenspace_of(model).rank
+    order = MAX_ORDER if loop.learn and longest > 32 else model.order  # learning may raise it
+    squares = 2 * order**2 + 2 * order + 4 + 10 * loop.learn + 10 * (loop.design == "sdr")
+    remembered = min(longest, loop.delay + min(max(2**21 // (pilots * antennas), 8), 256))
+    planned = 0 if loop.design in _OPEN_LOOP else min(longest, loop.delay)
+    columns = planned * (order + 1) + 2 * order + 40 * (loop.design in _SEARCHING)
+    a_pilot = remembered * (antennas + rank) + columns * rank + 3 * pilots
+    return {
+        "antennas" + f" (the model's order is {order})" * (order > 1): _COMPLEX * squares * rank**2,
+        "pilots or delay": _COMPLEX * pilots * a_pilot,
+    }
+
+
+def stream_needs(frame: FrameConfig) -> Needs:
+    """Of a flowgraph's buffers. Antenna vectors are made in pieces, and never a frame at a time."""
+    frames = 48 * frame.frame_items + 256 * frame.data_symbols
+    return {"block_length or samples_per_symbol": 2**23 + frames}
+
+
+def _sum_of(names: str, path: Path | str) -> int:
+    """Of those lines of one of Linux's tables, in bytes. Raises OSError if there is none."""
+    lines = re.findall(rf"^(?:{names}):?\s+(\d+)( kB)?$", Path(path).read_text(), re.MULTILINE)
+    if not lines:
+        raise OSError(f"{path} has no {names}")
+    return sum(int(amount) * (1024 if unit else 1) for amount, unit in lines)
+
+
+def _own_room() -> dict[str, float]:
+    """Under the limits that each process has to itself."""
+    room: dict[str, float] = {}
+    for flag, limit, used in (
+        ("-v", resource.RLIMIT_AS, "VmSize"),
+        ("-d", resource.RLIMIT_DATA, "VmData"),
+    ):
+        if (most := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+            with contextlib.suppress(OSError):
+                room[f"ulimit {flag}"] = most - _sum_of(used, "/proc/self/status")
+    return room
+
+
+def _cgroup_room(kind: str, group: str) -> float:
+    mount, limit, usage, cache = _CGROUPS[kind]
+    room, path = math.inf, Path(group.lstrip("/"))
+    for folder in (mount / each for each in (path, *path.parents)):
+        with contextlib.suppress(OSError, ValueError):  # no such group, or a limit of "max"
+            left = int((folder / limit).read_text()) - int((folder / usage).read_text())
+            room = min(room, left + _sum_of(cache, folder / "memory.stat"))
+    return room
+
+
+def _shared_room() -> dict[str, float]:
+    """Under the limits that this process shares with its workers."""
+    room = {"the machine": math.inf}
+    with contextlib.suppress(OSError):
+        room["the machine"] = _sum_of("MemAvailable|SwapFree", "/proc/meminfo")
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, kind, group = line.split(":", 2)
+            if kind in _CGROUPS:
+                room[f"the {kind or 'unified'} cgroup"] = _cgroup_room(kind, group)
+    return room
+
+
+def _amount(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size, 0) / 1e6:.0f} MB"
+
+
+def _hold(needs: Needs, room: dict[str, float]) -> None:
+    total = sum(needs.values())
+    for limit, left in sorted(room.items(), key=lambda item: item[1]):
+        if total > left:
+            largest = sorted(needs, key=needs.__getitem__, reverse=True)
+            causes = [name for name in largest if needs[name] >= 0.1 * total]
+            raise ValueError(
+                f"these settings need about {_amount(total)} of memory, and {limit} leaves "
+                f"{_amount(left)}: lower {', or '.join(causes)}"
+            )
+
+
+def require(needs: Needs) -> None:
+    """Raises ValueError, with the amount and what to lower, unless this process has the room."""
+    if sum(needs.values()) > _TRIFLE:
+        _hold(needs, _own_room() | _shared_room())
+
+
+def jobs_that_fit(needs: Needs, each_job: Needs, jobs: int, exactly: bool) -> int:
+    """So many worker processes, or unless `exactly` fewer. One job runs in this process."""
+    require({name: needs.get(name, 0) + each_job.get(name, 0) for name in needs | each_job})
+    room, a_job = _shared_room(), sum(each_job.values())
+    if exactly and jobs > 1:
+        _hold(needs | {"--jobs": jobs * a_job}, room)
+    return max(1, int(min(jobs, (min(room.values()) - sum(needs.values())) / a_job)))
