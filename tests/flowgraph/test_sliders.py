@@ -12,6 +12,7 @@ import yaml
 from gnuradio import pilotloop as pl
 
 BLOCKS = os.environ.get("GRC_BLOCKS_PATH", f"{sys.prefix}/share/gnuradio/grc/blocks")
+STATES = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
 SLIDERS = {  # the first value and the step
     "snr": (10, 10),
     "pilots": (3, 1),
@@ -40,7 +41,7 @@ monitor = knobs.pilotloop.link_monitor(graph.link, with_data=False, on_block=row
 graph.msg_connect(graph.tx, "frame", monitor, "frame")
 graph.msg_connect(graph.air, "truth", monitor, "truth")
 def snr():
-    first = len(rows) + 3000  # past those that are in the buffers
+    first = len(rows) + 1000  # past those that are in the buffers
     while len(rows) < first + 200:
         time.sleep(0.01)
     return sum(row["perfect_snr_db"] for row in rows[first : first + 200]) / 200
@@ -57,9 +58,8 @@ os._exit(0)
 
 
 def block(name, kind, **parameters):
-    states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
     parameters = {key: str(value) for key, value in parameters.items()}
-    return {"name": name, "id": kind, "parameters": parameters, "states": states}
+    return {"name": name, "id": kind, "parameters": parameters, "states": STATES}
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def source(tmp_path_factory):
     shared = {"rangeType": "float", "start": 0, "stop": 40, "widget": "slider"}
     graph = {
         "metadata": {"file_format": 1},
-        "options": block("knobs", "options", id="knobs", generate_options="qt_gui"),
+        "options": {"parameters": {"id": "knobs", "generate_options": "qt_gui"}, "states": STATES},
         "blocks": [
             *(
                 block(name, "variable_qtgui_range", value=float(value), step=step, **shared)
