@@ -37,11 +37,12 @@ application = Qt.QApplication([])
 import knobs
 graph = knobs.knobs()
 rows = []
-monitor = knobs.pilotloop.link_monitor(graph.link, with_data=False, on_block=rows.append)
+monitor = knobs.pilotloop.link_monitor(graph.link, on_block=rows.append)
+graph.connect(graph.rx, monitor)
 graph.msg_connect(graph.tx, "frame", monitor, "frame")
 graph.msg_connect(graph.air, "truth", monitor, "truth")
 def snr():
-    first = len(rows) + 1000  # past those that are in the buffers
+    first = len(rows) + 2000  # past those that are in the buffers
     while len(rows) < first + 200:
         time.sleep(0.01)
     return sum(row["perfect_snr_db"] for row in rows[first : first + 200]) / 200
