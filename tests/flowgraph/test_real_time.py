@@ -171,5 +171,23 @@ def test_lost_feedback_never_arrives_and_is_counted():
     assert result["lost_feedback"] > 450
 
 
+@pytest.mark.parametrize("stopped", [False, True])
+def test_the_monitor_gets_the_last_reports_of_a_run(stopped):
+    """They are held for a group of ten blocks, which this run does not fill."""
+    now, rows = [0.0], []
+    config = pl.link_config(realtime=True, delay=1, blocks=None if stopped else 17)
+    link = SmallBlocks(config, on_block=rows.append, clock=lambda: now[0])
+
+    def has_heard_enough():
+        now[0] += 5e-4
+        return link.deframer.status()["frames"] >= 17
+
+    with running(link):
+        wait_until(has_heard_enough)
+        wait_until(lambda: all(others_are_asleep() for _ in range(3)))
+    assert len(rows) == link.deframer.status()["frames"]
+    assert all(row["beam_snr_db"] is not None for row in rows)
+
+
 def test_a_long_delay_does_not_start_late():
     assert run_patiently(20, symbol_rate=200, delay=64)["late_blocks"] == 0

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,6 @@ _LOUDEST = 1e20  # times the noise: past anything that the limits on SNR and siz
 _VERSION, _EPOCH, _BLOCK, _NOISE, _LOST = map(
     pmt.intern, ("version", "epoch", "block", "noise_variance", "lost")
 )
-_VERSIONED = pmt.dict_add(pmt.make_dict(), _VERSION, pmt.from_long(VERSION))
 
 
 class Feedback(NamedTuple):
@@ -37,10 +36,16 @@ class Damaged(Malformed):
         self.epoch, self.block = epoch, block
 
 
+@lru_cache(maxsize=1)
+def _opening(epoch: int) -> Any:
+    """What all the dictionaries of an epoch share."""
+    versioned = pmt.dict_add(pmt.make_dict(), _VERSION, pmt.from_long(VERSION))
+    return pmt.dict_add(versioned, _EPOCH, pmt.from_long(epoch))
+
+
 def encode(samples: Array | None, epoch: int, block: int, noise: float | None = None) -> Any:
     """Without samples, a notice of loss."""
-    meta = pmt.dict_add(_VERSIONED, _EPOCH, pmt.from_long(epoch))
-    meta = pmt.dict_add(meta, _BLOCK, pmt.from_long(block))
+    meta = pmt.dict_add(_opening(epoch), _BLOCK, pmt.from_long(block))
     if samples is None:
         return pmt.cons(pmt.dict_add(meta, _LOST, pmt.PMT_T), pmt.make_c32vector(0, 0))
     if noise is not None:
