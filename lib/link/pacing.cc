@@ -9,6 +9,7 @@ constexpr Seconds short_quiet{0.02};
 constexpr Seconds quiet_if_reordered{0.1};
 // Junk may come beside a report that is only slow, and must then change nothing.
 constexpr Seconds quiet_after_first_junk{1.0};
+constexpr Block losses_remembered = 512; // for longer than a Controller takes their reports
 } // namespace
 
 Receipt Pacing::observe(const Report& report)
@@ -57,6 +58,8 @@ void LockStep::on_report(Block block)
     reorders_ = reorders_ || block < newest_heard_;
     damages_ = damages_ && block != timed_out_;
     hear_of(block);
+    if (lost_.count(block))
+        doubt_all_sent(); // it may be another block's report, with a wrong number
 }
 
 bool LockStep::mark_lost(Block block)
@@ -118,11 +121,11 @@ bool LockStep::beam(Block block, Seconds patience, Steering& out, bool& late)
             if (!changed_.wait_for(lock, patience, [&] { return is_settled(due); })) {
                 if (!has_timed_out(due))
                     return false;
-                timed_out_ = due;
+                lost_.insert(timed_out_ = due);
                 damages_ = damages_ || due <= doubted_;
             }
         }
-        lost_.erase(lost_.begin(), lost_.upper_bound(due));
+        lost_.erase(lost_.begin(), lost_.upper_bound(due - losses_remembered));
         done_with_ = due;
     }
     controller_->catch_up(due);

@@ -91,6 +91,12 @@ def test_junk_in_place_of_reports_counts_as_their_loss(kind, delay):
     assert [rows[block]["feedback_age"] - delay for block in (0, 29 + delay, 99)] == [0, 10, 0]
 
 
+def test_a_report_with_the_number_of_a_lost_block_does_not_hang_the_link():
+    changes = {20: {"lost": True}, 21: {"block": 20}}
+    summary, _ = run_through(lambda m, y: [pdu(m, y, **changes.get(m["block"], {}))])
+    assert summary["lost_feedback"] == 2
+
+
 @pytest.mark.parametrize("delay", [0, 3])
 def test_junk_beside_slow_reports_changes_no_figure(delay):
     def edit(meta, samples):

@@ -93,7 +93,7 @@ private:
     bool has_timed_out(Block block) const;
 
     std::condition_variable changed_;
-    std::set<Block> lost_;    // by notice, and not yet due
+    std::set<Block> lost_;    // the recent ones, by notice or by time-out
     Block newest_heard_ = -1; // in a report or a notice
     Block doubted_ = -1;      // an unusable message may have stood for any block up to this one
     Block done_with_ = -1, awaited_ = -1, timed_out_ = -1;
