@@ -26,6 +26,7 @@ from .outputs import FileGuard, save_all
 from .requirements import Requirement
 
 _DEFAULT_BLOCKS = 1000
+_THREADS = 10  # that the flowgraph has, at least
 _CURVES = ("perfect_snr_db", "beam_snr_db", "predicted_snr_db", "measured_snr_db", "nmse_db")
 _LINES = (
     ("Predicted SNR", "predicted_snr_db", ".2f", " dB"),
@@ -150,7 +151,9 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     guard = _guard(options, scenario)
     spare_address_space()
     parts = resolved(config)
-    memory.require(parts.filter_needs(parts.loop.design) | memory.stream_needs(parts.frame))
+    memory.require(
+        parts.filter_needs(parts.loop.design) | memory.stream_needs(parts.frame), _THREADS
+    )
     if not parts.loop.sounding:  # which has its own design
         scenario.announce_code()
 

@@ -15,7 +15,7 @@ from .parts import FrameConfig, LoopConfig
 
 Needs = dict[str, float]  # bytes, under the names of the settings that they grow with
 
-_COMPLEX = 16  # bytes
+_COMPLEX, _STACK = 16, 2**23  # bytes
 _TRIFLE = 2**24  # bytes that are not worth a look at the limits
 _OPEN_LOOP, _SEARCHING = ("eigen", "orthogonal", "random"), ("snr", "lookahead", "sdr")
 # For each version of cgroups: the mount, its limit, its usage, and the cache that is part of that.
@@ -44,6 +44,11 @@ def filter_needs(model: ChannelModel, loop: LoopConfig, blocks: int | None = Non
         "antennas" + f" (the model's order is {order})" * (order > 1): _COMPLEX * squares * rank**2,
         "pilots or delay": _COMPLEX * pilots * a_pilot,
     }
+
+
+def model_needs(antennas: int) -> Needs:
+    """Of building a model. NumPy's eigenvalues are garbage, and no error, if memory runs out."""
+    return {"antennas": 7 * _COMPLEX * antennas**2}
 
 
 def stream_needs(frame: FrameConfig) -> Needs:
@@ -111,10 +116,14 @@ def _hold(needs: Needs, room: dict[str, float]) -> None:
             )
 
 
-def require(needs: Needs) -> None:
-    """Raises ValueError, with the amount and what to lower, unless this process has the room."""
+def require(needs: Needs, threads: int = 0) -> None:
+    """Raises ValueError, with the amount and what to lower, unless this process has the room.
+
+    The stacks of the threads that it will start count only under ulimit.
+    """
     if sum(needs.values()) > _TRIFLE:
-        _hold(needs, _own_room() | _shared_room())
+        own = {limit: left - threads * _STACK for limit, left in _own_room().items()}
+        _hold(needs, own | _shared_room())
 
 
 def jobs_that_fit(needs: Needs, each_job: Needs, jobs: int, exactly: bool) -> int:

@@ -9,6 +9,7 @@ from .._checks import Array
 from .._model import fitting, geometry
 from .._model.model import ChannelModel
 from .._model.traces import mean_gain, parse_rows
+from . import memory
 from .inputs import Inputs
 from .settings import Settings
 from .unused_settings import fits_the_trace
@@ -82,6 +83,7 @@ class Models:
 
     def _first_order(self, covariance: Array) -> ChannelModel:
         settings = self._settings
+        memory.require(memory.model_needs(len(covariance)))
         return ChannelModel(
             covariance, settings.fading_correlation, block_duration=settings.block_duration
         )
@@ -107,6 +109,7 @@ class Models:
         return self._with_covariance(model, covariance)
 
     def _with_covariance(self, model: ChannelModel, covariance: Array) -> ChannelModel:
+        memory.require(memory.model_needs(len(covariance)))
         return ChannelModel(
             covariance,
             coefficients=model.coefficients,

@@ -153,7 +153,7 @@ def needs(links: list[Link], designs: Designs, runs: int, as_text: bool) -> tupl
     rows = [len(designs) * (link.run.blocks or 0) for link in links]
     a_value = 32 + 48 * as_text  # bytes as a Python float, and in the copies of a file's text
     trace = links[0].channel.trace
-    copies = 0 if trace is None else 2 * trace.nbytes  # as it is sent, and as it is used
+    inputs = 2 * links[0].unsized_model.covariance.nbytes + (0 if trace is None else trace.nbytes)
     results: Needs = {
         "blocks, --designs or --sweep": COLUMNS * (a_value * sum(rows) + 16 * max(rows)),
         "--runs": runs * (500 + 16 * COLUMNS * len(designs)),
@@ -161,7 +161,7 @@ def needs(links: list[Link], designs: Designs, runs: int, as_text: bool) -> tupl
     filters = (link.filter_needs(design) for link in links for design in designs.values())
     return results, max(filters, key=lambda each: sum(each.values())) | {
         "blocks, --designs or --sweep": 16 * COLUMNS * max(rows),
-        "the trace's length": copies,
+        "the size of the trace or model": 3 * inputs,  # as packed, as sent and as used
         "--jobs": _A_PROCESS,
     }
 
