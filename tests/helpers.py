@@ -93,10 +93,13 @@ class TextbookFilter:
         self.mean = self.mean + gain @ (samples - seen @ self.mean)
 
     def _turn(self, expected, samples, weighting, gain):
-        """Turns to the likeliest common phase, whose doubt joins the covariance."""
+        """Turns to the likeliest common phase, whose error joins the covariance."""
         agreement = np.vdot(expected, weighting @ samples)
         self.mean = self.mean * np.exp(1j * np.angle(agreement))
-        precision = max(1 + 2 * abs(agreement), np.vdot(samples, weighting @ samples).real)
+        cover = 2 if len(self.mean) > self.antennas else 1
+        precision = max(
+            (1 + 2 * abs(agreement)) / cover, np.vdot(samples, weighting @ samples).real
+        )
         moved, present = gain @ samples, self.mean[: self.antennas]
         moved -= self.mean * np.vdot(present, moved[: self.antennas]) / np.vdot(present, present)
         self.error = self.error + np.outer(moved, moved.conj()) / precision

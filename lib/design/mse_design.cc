@@ -22,7 +22,7 @@ void lean_towards(In mean, Out direction)
 void MseDesign::prepare(Estimator& estimator, const DesignRequest& request)
 {
     plan_ = &estimator.plan(request.block, request.delay, request.in_flight);
-    track_phase_ = estimator.tracks_phase();
+    track_phase_ = estimator.tracker().tracks_phase();
     delayed_ = request.delay > 0;
 }
 

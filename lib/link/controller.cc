@@ -6,8 +6,6 @@
 namespace pilotloop {
 namespace {
 
-constexpr Index noise_memory = 64; // reports
-
 /// The delay and 256 blocks more, or fewer where those would pass 64 MB.
 std::size_t blocks_to_remember(const ControllerSettings& settings, Index antennas)
 {
@@ -18,7 +16,7 @@ std::size_t blocks_to_remember(const ControllerSettings& settings, Index antenna
 
 Controller::Controller(const ControllerSettings& settings, Estimator estimator)
     : settings_(settings), memory_(blocks_to_remember(settings, estimator.basis().antennas())),
-      estimator_(std::move(estimator)), unit_noise_(settings.noise_variance)
+      estimator_(std::move(estimator))
 {
 }
 
@@ -45,7 +43,7 @@ Controller::Entry& Controller::insert(Block block, In wire)
 Matrix Controller::sounding_of(In wire) const
 {
     Matrix sounding(estimator_.basis().rank(), wire.cols);
-    estimator_.basis().from_wire(wire, sounding, 1.0 / std::sqrt(settings_.noise_variance));
+    estimator_.basis().from_wire(wire, sounding, 1.0 / std::sqrt(estimator_.noise_variance()));
     return sounding;
 }
 
@@ -78,13 +76,9 @@ void Controller::sent(Block block, std::optional<In> wire)
     }
 }
 
-/// The filter works in units of the noise, so a receiver's gain does not matter.
-void Controller::follow_noise(double reported)
+void Controller::Entry::update(Estimator& estimator) const
 {
-    if (!(reported > unit_noise_ / 4 && reported < 4 * unit_noise_))
-        noise_reports_ = 0; // someone turned the gain
-    const double weight = 1.0 / std::min(++noise_reports_, noise_memory);
-    unit_noise_ = (1.0 - weight) * unit_noise_ + weight * reported;
+    estimator.update(block, sounding, samples, noise > 0.0 ? std::optional(noise) : std::nullopt);
 }
 
 Receipt Controller::observe(const Report& report)
@@ -98,11 +92,8 @@ Receipt Controller::observe(const Report& report)
     if (!known || report.block > newest_sent_)
         return Receipt::not_sent;
     Entry& entry = *first_from(report.block);
-    if (report.noise_variance && settings_.unknown_gain)
-        follow_noise(*report.noise_variance);
-    else if (report.noise_variance)
-        entry.noise = *report.noise_variance / unit_noise_;
-    entry.samples = report.samples.eigen() * (1.0 / std::sqrt(unit_noise_));
+    entry.noise = report.noise_variance.value_or(0.0);
+    entry.samples = report.samples.eigen();
     entry.heard = true;
     return Receipt::accepted;
 }
@@ -155,13 +146,13 @@ void Controller::catch_up(Block due, std::size_t most)
 {
     const std::lock_guard filter(filter_mutex_);
     for (; take_due_report(due, most); --most) {
-        estimator_.update(due_.block, due_.sounding, due_.samples, due_.noise);
+        due_.update(estimator_);
         if (estimator_.misfits())
             misfits_ = true;
     }
     // Forecasts from far back would take ever longer.
     if (due_.block > estimator_.tracker().posterior().block)
-        estimator_.tracker().advance(due_.block);
+        estimator_.advance(due_.block, settings_.delay);
 }
 
 /// Overdue reports count as lost, and those that wait for the filter as still to come.
@@ -194,7 +185,7 @@ bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
         sounding = sounding_of(wire);
     } else {
         design.solve(sounding);
-        estimator_.basis().to_wire(sounding, wire, std::sqrt(settings_.noise_variance));
+        estimator_.basis().to_wire(sounding, wire, std::sqrt(estimator_.noise_variance()));
     }
     const std::lock_guard record(record_mutex_);
     if (block > newest_sent_)
@@ -205,7 +196,7 @@ bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
 void Controller::steer(Block block, Steering& out)
 {
     const std::lock_guard filter(filter_mutex_);
-    estimator_.steer(block, out);
+    estimator_.steer(block, settings_.delay, out);
     const std::lock_guard record(record_mutex_);
     out.newest_report = newest_used_;
     out.has_feedback = newest_used_ >= block - settings_.delay;
@@ -215,17 +206,20 @@ void Controller::estimate(Block block, Vector& mean, Matrix& covariance)
 {
     catch_up(std::min(block, newest_sent()) - settings_.delay);
     const std::scoped_lock both(filter_mutex_, record_mutex_);
-    Tracker tracker = estimator_.tracker();
+    std::optional<Estimator> copy;
     for (auto entry = first_from(settled_ + 1);
          entry != entries_.end() && entry->block <= block - settings_.delay; ++entry) {
         if (entry->heard)
-            tracker.update(entry->block, entry->sounding, entry->samples, entry->noise,
-                           estimator_.tracks_phase());
+            entry->update(copy ? *copy : copy.emplace(estimator_));
     }
-    const Belief& belief = tracker.prior(block);
+    const Tracker& tracker = (copy ? *copy : estimator_).tracker();
+    Vector coordinates;
+    Square error;
+    tracker.posterior().forecast_mean(tracker.until(block), coordinates);
+    tracker.posterior().forecast_covariance(tracker.until(block), tracker.dynamics(), error);
     mean.resize(antennas());
-    estimator_.basis().to_antennas(belief.present_mean(), mean);
-    covariance = estimator_.basis().covariance(belief.present_covariance());
+    estimator_.basis().to_antennas(coordinates, mean);
+    covariance = estimator_.basis().covariance(error.view());
 }
 
 } // namespace pilotloop

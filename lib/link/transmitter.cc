@@ -43,9 +43,12 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
     if (!pacing_->beam(block_, patience, steering_, late_beam))
         return false;
     data_->take(modulator_->data_symbols(), report_.symbols);
+    // A beam that is only the best guess in the dark may sit in a fade, whatever its mean SNR.
+    const double known_snr =
+        std::min(steering_.predicted_snr, steering_.data_snr * steering_.gain * steering_.gain);
     const double kept =
-        modulator_->close({steering_.weights, steering_.data_snr, steering_.predicted_snr,
-                           report_.symbols.data(), static_cast<Index>(report_.symbols.size())});
+        modulator_->close({steering_.weights, steering_.data_snr, known_snr, report_.symbols.data(),
+                           static_cast<Index>(report_.symbols.size())});
     report_.behind_clock = departure_.behind_clock;
     report_.late = late_beam || !departure_.as_designed || departure_.behind_clock;
     report_.lost_feedback += !steering_.has_feedback;

@@ -3,9 +3,6 @@
 namespace pilotloop {
 namespace {
 
-// Past 110 dB a measurement would cancel more digits of the covariance than a double has.
-constexpr double least_relative_noise = 1e-11;
-
 /// A stacked vector as a matrix with one column for each slot.
 template <class Scalar> Window<Scalar> by_slot(Scalar* stacked, Index rank, Index order)
 {
@@ -19,8 +16,7 @@ void KalmanGain::factor(In cross, Index now, In pilots, double noise, const Dyna
     const Index count = pilots.cols;
     pilot_covariance_.resize(count, count);
     adjoint_multiply(pilots, cross.block(now, 0, pilots.rows, count), pilot_covariance_);
-    const double floor = least_relative_noise * dynamics.scale() * pilots.eigen().squaredNorm();
-    innovation.factor(pilot_covariance_, std::max(noise, floor));
+    innovation.factor(pilot_covariance_, std::max(noise, dynamics.least_noise(pilots)));
 }
 
 void KalmanGain::compute(In cross, Index now, In pilots, double noise, const Dynamics& dynamics)

@@ -6,6 +6,8 @@ namespace pilotloop {
 namespace {
 // Process noise of this share of the scale outweighs rounding, so covariances stay positive.
 constexpr double least_process_noise = 1e-14;
+// Past 110 dB a measurement would cancel more digits of the covariance than a double has.
+constexpr double least_relative_noise = 1e-11;
 } // namespace
 
 Dynamics::Dynamics(In covariance, Fading fading) : fading_(std::move(fading))
@@ -24,6 +26,20 @@ void Dynamics::set_covariance(In covariance)
     scale_ = diagonal ? covariance_.real().maxCoeff() : covariance_.diagonal().real().maxCoeff();
     if (!(scale_ > 0.0))
         throw std::invalid_argument("the model needs some power");
+}
+
+double Dynamics::least_noise(In pilots) const
+{
+    return least_relative_noise * scale_ * pilots.eigen().squaredNorm();
+}
+
+Matrix Dynamics::covariance_times(In pilots) const
+{
+    if (covariance_.cols() == 1)
+        return covariance_.col(0).asDiagonal() * pilots.eigen();
+    Matrix product(pilots.rows, pilots.cols);
+    multiply(covariance_, pilots, product);
+    return product;
 }
 
 void Dynamics::add_covariance(Complex weight, Out out) const

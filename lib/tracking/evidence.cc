@@ -5,7 +5,8 @@
 
 namespace pilotloop {
 
-Evidence::Evidence(In pilots, In samples, std::vector<Index> offsets, In covariance)
+Evidence::Evidence(In pilots, In samples, In phase_errors, std::vector<Index> offsets,
+                   In covariance)
     : overlaps_(pilots.cols, pilots.cols), samples_(samples.eigen()), offsets_(std::move(offsets))
 {
     if (static_cast<Index>(offsets_.size()) != pilots.cols || offsets_.front() < 0 ||
@@ -14,6 +15,10 @@ Evidence::Evidence(In pilots, In samples, std::vector<Index> offsets, In covaria
     Matrix spread(pilots.rows, pilots.cols);
     multiply(covariance, pilots, spread);
     adjoint_multiply(pilots, spread, overlaps_);
+    for (Index col = 0; col < pilots.cols; ++col) {
+        for (Index row = col; row < pilots.cols && offsets_[row] == offsets_[col]; ++row)
+            overlaps_(row, col) += phase_errors(row, 0) * std::conj(phase_errors(col, 0));
+    }
 }
 
 double Evidence::cost(In correlations, Workspace& work) const

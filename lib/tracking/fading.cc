@@ -61,9 +61,12 @@ Fading Fading::from_coefficients(const Vector& coefficients)
     return fading;
 }
 
-Complex Fading::correlation(Index lag) const
+Complex Fading::correlation(Block lag) const
 {
-    return lag >= 0 ? correlations_(lag) : std::conj(correlations_(-lag));
+    if (lag < 0)
+        return std::conj(correlation(-lag));
+    return lag <= order() ? correlations_(lag)
+                          : (by_lag(lag).carry.row(0) * correlations_.head(order()).conjugate())(0);
 }
 
 Vector Fading::correlations(Index length) const

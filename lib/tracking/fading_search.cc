@@ -15,8 +15,9 @@ constexpr double clear_lead = 3.0; // nats by which a shape must beat the best, 
 // The Doppler spreads fall in equal ratios, in radians a block.
 constexpr double widest_spread = 2.0, spread_ratio = 1.2;
 constexpr int spread_count = 38;
-// By order. Any narrower, and the process noise would sink into rounding.
-constexpr double least_spread[max_order + 1] = {0.0, 0.0, 0.004, 0.03, 0.12};
+// By order. Any narrower, and the process noise would sink into rounding. Order 1 stops where a
+// piece is too short to show the fading, since too slow a model costs far more than too fast a one.
+constexpr double least_spread[max_order + 1] = {0.0, 0.008, 0.004, 0.03, 0.12};
 
 /// The logarithms of the poles. Higher orders cut off more sharply, as Jakes' spectrum does.
 std::vector<Complex> pole_exponents(int order, double spread)
@@ -85,15 +86,19 @@ void FadingSearch::forget_evidence()
     has_news_ = false;
 }
 
-void FadingSearch::observe(Block block, In pilots, In samples, In covariance)
+void FadingSearch::observe(Block block, In pilots, In samples, double phase_variance, In covariance)
 {
+    if (!blocks_.empty() && block <= blocks_.back())
+        return; // a report that is gone through again
     if (!blocks_.empty() && block - blocks_.front() >= piece_span)
         close_piece(covariance);
     pilots_.resize(pilots.rows, piece_samples + pilots_a_block);
     samples_.resize(pilots_.cols());
+    phase_errors_.resize(pilots_.cols());
     for (Index pilot = 0; pilot < std::min(pilots.cols, pilots_a_block); ++pilot) {
         pilots_.col(blocks_.size()) = pilots.eigen().col(pilot);
         samples_(blocks_.size()) = samples(pilot, 0);
+        phase_errors_(blocks_.size()) = samples(pilot, 0) * std::sqrt(phase_variance);
         blocks_.push_back(block);
     }
     if (static_cast<Index>(blocks_.size()) >= (pieces_.empty() ? piece_samples / 2 : piece_samples))
@@ -110,8 +115,8 @@ void FadingSearch::close_piece(In covariance)
     for (const Block block : blocks_)
         offsets.push_back(block - blocks_.front());
     const Index count = offsets.size();
-    Evidence evidence(pilots_.leftCols(count), samples_.head(count), std::move(offsets),
-                      covariance);
+    Evidence evidence(pilots_.leftCols(count), samples_.head(count), phase_errors_.head(count),
+                      std::move(offsets), covariance);
     pieces_.push_back({std::move(evidence), {}, {}});
     blocks_.clear();
     has_news_ = true;
@@ -133,6 +138,9 @@ void FadingSearch::choose_candidates()
         add({other, narrowing, shift});
     if (order == 1)
         add({2, narrowing - 3, shift});
+    // A higher order has a least spread, and a still channel must not be caught there.
+    if (order > 1 && !Shape{order, narrowing + 4}.is_usable())
+        add({order - 1, order == 2 ? narrowing - 4 : narrowing + 8, shift});
     for (const double side : {-0.2, 0.2})
         add({order, narrowing, shift + side * centre_.spread()});
     add({order, narrowing, 0.0});

@@ -28,10 +28,13 @@ constexpr Block blocks_between_restarts = 64, calm_spell = 200;
 constexpr std::size_t quiet_refreshes = 6;
 constexpr double too_quiet = 0.03;
 
-double heard_gain(In pilots, In samples)
+/// No less than a share of the noise, since a silent receiver shows nothing of the channel.
+double heard_gain(In pilots, In samples, double noise)
 {
     const double energy = pilots.eigen().squaredNorm();
-    return energy > 0.0 ? samples.eigen().squaredNorm() / energy : 0.0;
+    return energy > 0.0
+               ? std::max(samples.eigen().squaredNorm(), 0.1 * noise * samples.rows) / energy
+               : 0.0;
 }
 
 } // namespace
@@ -41,25 +44,29 @@ Learner::Learner(Tracker& tracker)
       moment_(tracker.dynamics().covariance()), weight_(weight_of_a_guess)
 {
     retune(tracker);
-    tracker.reset();
+    tracker.reset(tracker.posterior().block);
 }
 
 bool Learner::learn(Tracker& tracker, In pilots, In samples, double noise,
-                    const Innovation& innovation)
+                    const Innovation& innovation, const ChangeDetector& detector)
 {
     const Block block = tracker.posterior().block;
     ++updates_;
     phase_ *= innovation.turn;
     whitened_pilots_ = pilots.eigen() * (1.0 / std::sqrt(noise));
     whitened_samples_ = samples.eigen() * (std::conj(phase_) / std::sqrt(noise));
-    search_.observe(block, whitened_pilots_, whitened_samples_, tracker.dynamics().covariance());
+    search_.observe(block, whitened_pilots_, whitened_samples_, innovation.phase_variance,
+                    tracker.dynamics().covariance());
 
-    const double heard = heard_gain(pilots, samples);
+    const double heard = heard_gain(pilots, samples, noise);
     surprise_ += (innovation.normalised - surprise_) / surprise_memory;
-    if (updates_ >= next_restart_ && surprise_ > sudden_change) {
+    if (updates_ >= next_restart_ && surprise_ > sudden_change &&
+        !detector.is_only_noise(tracker.dynamics())) {
         // A pilot along the beam hears up to `rank` times the mean gain.
-        restart(tracker, heard > 4.0 * moment_.rows() * mean_gain() ? heard : mean_gain());
-        tracker.update(block, pilots, samples, noise, false);
+        const bool louder = heard > 4.0 * moment_.rows() * mean_gain();
+        restart(tracker, block, louder ? heard : mean_gain(), louder);
+        tracker.predict(block, pilots);
+        tracker.update(pilots, samples, noise);
         return true;
     }
     if (updates_ % refresh_interval)
@@ -70,11 +77,24 @@ bool Learner::learn(Tracker& tracker, In pilots, In samples, double noise,
     const double loudest = *std::max_element(recent_gains_.begin(), recent_gains_.end());
     if (recent_gains_.size() == quiet_refreshes && loudest > 0.0 &&
         loudest < too_quiet * mean_gain()) {
-        restart(tracker, loudest);
+        restart(tracker, block, loudest, true);
         return true;
     }
     refresh(tracker.posterior());
     return retune(tracker);
+}
+
+void Learner::rescale(Complex gain)
+{
+    moment_ *= std::norm(gain);
+    phase_ *= gain / std::abs(gain);
+    recent_gains_.clear();
+    search_.drop_open_piece();
+}
+
+void Learner::start_afresh(Tracker& tracker, Block block, bool rescaled)
+{
+    restart(tracker, block, mean_gain(), rescaled);
 }
 
 void Learner::refresh(const Belief& posterior)
@@ -88,16 +108,16 @@ void Learner::refresh(const Belief& posterior)
 }
 
 /// What was learned no longer holds, and would keep the pilots from finding what does.
-void Learner::restart(Tracker& tracker, double gain)
+void Learner::restart(Tracker& tracker, Block block, double gain, bool rescaled)
 {
-    if (gain != mean_gain()) // evidence gathered at the wrong scale would mislead
+    if (rescaled) // evidence gathered at the wrong scale would mislead
         search_ = FadingSearch(guess_);
     else if (updates_ > next_restart_ + calm_spell)
         search_.forget_evidence();
     moment_.setIdentity();
     moment_ *= gain;
     retune(tracker);
-    tracker.reset();
+    tracker.reset(block);
     weight_ = weight_of_a_guess;
     surprise_ = 1.0;
     next_restart_ = updates_ + blocks_between_restarts;

@@ -12,15 +12,23 @@ constexpr double woodbury_snr_limit = 1e6;
 constexpr int most_power_iterations = 64;
 } // namespace
 
-Tracker::Tracker(Dynamics dynamics, double data_snr) : dynamics_(std::move(dynamics))
+Tracker::Tracker(Dynamics dynamics, bool track_phase) : dynamics_(std::move(dynamics))
 {
-    set_data_snr(data_snr);
-    reset();
+    prediction_.any_phase = track_phase;
+    reset(-1);
 }
 
-void Tracker::reset()
+void Tracker::rescale(Complex gain)
+{
+    set_covariance(Matrix(std::norm(gain) * dynamics_.covariance()));
+    posterior_.mean *= gain;
+    posterior_.covariance.padded() *= std::norm(gain);
+}
+
+void Tracker::reset(Block block)
 {
     forget_cached();
+    posterior_.block = block;
     posterior_.reset(dynamics_);
 }
 
@@ -78,7 +86,7 @@ void Tracker::advance(Block block)
     forget_cached();
 }
 
-Innovation Tracker::update(Block block, In pilots, In samples, double noise, bool track_phase)
+const Prediction& Tracker::predict(Block block, In pilots)
 {
     if (prior_is_fresh_ && prior_.block == block) {
         std::swap(posterior_, prior_);
@@ -88,27 +96,44 @@ Innovation Tracker::update(Block block, In pilots, In samples, double noise, boo
         advance(block);
     }
     posterior_.cross_with(pilots, cross_);
+    prediction_.mean.resize(pilots.cols);
+    prediction_.covariance.resize(pilots.cols, pilots.cols);
+    adjoint_multiply(pilots, posterior_.present_mean(), prediction_.mean);
+    adjoint_multiply(pilots, cross_.middleRows(posterior_.now(), posterior_.rank),
+                     prediction_.covariance);
+    prediction_.least_noise = dynamics_.least_noise(pilots);
+    return prediction_;
+}
+
+Innovation Tracker::update(In pilots, In samples, double noise)
+{
     step_.compute(cross_, posterior_.now(), pilots, noise, dynamics_);
 
     samples_.resize(pilots.cols, 2);
     auto heard = samples_.col(0), expected = samples_.col(1);
     heard = samples.eigen().col(0);
-    adjoint_multiply(pilots, posterior_.present_mean(), expected);
+    expected = prediction_.mean;
     step_.innovation.whiten(samples_);
     Complex turn = 1.0;
+    double phase_variance = 0.0;
     has_phase_error_ = false;
-    if (track_phase) {
+    if (tracks_phase()) {
         const Complex agreement = expected.dot(heard);
         turn = std::polar(1.0, std::arg(agreement));
         posterior_.mean *= turn;
         expected *= turn;
-        find_phase_error(heard,
-                         1.0 / std::max(1.0 + 2.0 * std::abs(agreement), heard.squaredNorm()));
+        // The error lies along one real axis, and a circular covariance must be twice its variance
+        // to cover that axis. With less, forecasts of a higher order run away at a high SNR.
+        const double cover = dynamics_.order() > 1 ? 2.0 : 1.0;
+        phase_variance = cover / (1.0 + 2.0 * std::abs(agreement));
+        // More than this would leave the covariance above what it was before the pilots.
+        find_phase_error(heard, std::min(phase_variance, 1.0 / heard.squaredNorm()));
     }
     heard -= expected;
     multiply(step_.gain, heard, posterior_.mean, 1.0, 1.0);
     posterior_.correct(step_.gain, phase_error());
-    return {heard.squaredNorm() / static_cast<double>(pilots.cols), turn};
+    // Finding the phase uses up one of the real dimensions.
+    return {heard.squaredNorm() / (pilots.cols - 0.5 * has_phase_error_), turn, phase_variance};
 }
 
 /// An error in the phase moves the mean along G y. The part along the mean itself is only another
@@ -200,6 +225,17 @@ Beam Tracker::beam(Block block, BeamRule rule, Out weights, Out mean)
     }
     direction *= 1.0 / length;
     return {snr, direction.dot(forecast_mean_).real()};
+}
+
+double Tracker::expected_snr(Block block, In weights)
+{
+    const Transition ahead = until(block);
+    posterior_.forecast_mean(ahead, forecast_mean_);
+    posterior_.forecast_covariance(ahead, dynamics_, forecast_covariance_);
+    image_.resize(weights.rows);
+    multiply(forecast_covariance_.view(), weights, image_);
+    const auto direction = weights.eigen().col(0);
+    return data_snr_ * (std::norm(direction.dot(forecast_mean_)) + direction.dot(image_).real());
 }
 
 const Belief& Tracker::prior(Block block)

@@ -16,7 +16,9 @@ from ._model.model import ChannelModel, eigenspace_of, fading_of
 _log = logging.getLogger("pilotloop")
 
 
-def _estimator(model: ChannelModel, loop: LoopConfig) -> _native.Estimator:
+def _estimator(
+    model: ChannelModel, loop: LoopConfig, noise_variance: float, unknown_gain: bool
+) -> _native.Estimator:
     space = eigenspace_of(model)
     if loop.learn:  # the directions that the first guess lacks may have power too
         start = _native.Basis(model.antennas), model.covariance, space.vectors[:, 0]
@@ -24,7 +26,14 @@ def _estimator(model: ChannelModel, loop: LoopConfig) -> _native.Estimator:
         start = space.basis, space.variances[:, None], np.eye(1, space.rank)[0]
     basis, covariance, first_beam = start
     return _native.Estimator(
-        basis, covariance, fading_of(model), first_beam, loop.learn, loop.track_phase
+        basis,
+        covariance,
+        fading_of(model),
+        first_beam,
+        loop.learn,
+        loop.track_phase,
+        noise_variance,
+        unknown_gain,
     )
 
 
@@ -46,8 +55,8 @@ class Controller(_native.Controller):
         noise_variance: float = 1.0,
         unknown_gain: bool = False,
     ) -> None:
-        estimator = _estimator(model, loop)
-        super().__init__(estimator, loop.pilots, loop.delay, noise_variance, unknown_gain)
+        estimator = _estimator(model, loop, noise_variance, unknown_gain)
+        super().__init__(estimator, loop.pilots, loop.delay)
         self._arguments = model, loop, noise_variance, unknown_gain
         self._first_model, self._loop, self._noise_variance = model, loop, noise_variance
         self._warned = False

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from . import _checks as checks
 from ._checks import MAX_BLOCK, Array
+from ._config import memory
 from ._config.parts import LoopConfig
 from ._controller import Controller
 from ._designs import UserDesign
@@ -74,6 +75,7 @@ class Loop:
             seed=checks.integer("seed", seed, 0, checks.MAX_SEED),
             sounding=False,
         )
+        memory.require(memory.filter_needs(model, settings))
         self._shape = settings.pilots, model.antennas
         noise_variance = checks.positive("noise_variance", noise_variance)
         self._controller = Controller(model, settings, noise_variance)
@@ -86,8 +88,13 @@ class Loop:
 
     @property
     def ignored_feedback(self) -> int:
-        """How often feedback came twice, or too late to be used."""
-        return self._controller.ignored_reports
+        """How often feedback came twice, too late to be used, or too wild to be believed."""
+        return self._controller.ignored_reports + self.rejected_feedback
+
+    @property
+    def rejected_feedback(self) -> int:
+        """How often it was too wild: so far from what was expected that it got little weight."""
+        return self._controller.rejected_reports
 
     @property
     def normalised_innovation(self) -> float:

@@ -8,14 +8,16 @@ GOOD, NAN, ONE = np.ones((2, 3)), np.full((2, 3), np.nan), np.ones(1)
 SENT, VARIANCES = GOOD.astype(np.complex64), np.ones((3, 1))
 
 
-def estimator(covariance=VARIANCES, learn=False):
+def estimator(covariance=VARIANCES, learn=False, noise=1.0):
     fading = _native.Fading.from_coefficients(0.9 * ONE)
-    return _native.Estimator(_native.Basis(3), covariance, fading, np.ones(3), learn, False)
+    return _native.Estimator(
+        _native.Basis(3), covariance, fading, np.ones(3), learn, False, noise, False
+    )
 
 
 def controller():
     """It has used the feedback of block 5, and sent block 6."""
-    made = _native.Controller(estimator(), 2, 0, 1.0, False)
+    made = _native.Controller(estimator(), 2, 0)
     made.sent(5, GOOD)
     made.observe(5, np.ones(2), None)
     made.beam(5)
@@ -46,9 +48,9 @@ def dense():
         (lambda: controller().set_beam(_native.BeamRule.snr, np.nan), "data SNR must be positive"),
         (lambda: designed_as(NAN), "pilots must be finite"),
         (lambda: designed_as(GOOD.T), "pilots has the wrong shape"),
-        (lambda: _native.Controller(estimator(), 0, 0, 1.0, False), "the pilots, .* out of range"),
-        (lambda: _native.Controller(estimator(), 2, -1, 1.0, False), "the delay .* out of range"),
-        (lambda: _native.Controller(estimator(), 2, 0, np.nan, False), "variance is out of range"),
+        (lambda: _native.Controller(estimator(), 0, 0), "the pilots .* out of range"),
+        (lambda: _native.Controller(estimator(), 2, -1), "the delay .* out of range"),
+        (lambda: estimator(noise=np.nan), "variance must be positive"),
         (lambda: estimator(np.eye(2)), "the covariance and the first beam must agree"),
         (lambda: estimator(GOOD), "must be square, or one column"),
         (lambda: estimator(0 * VARIANCES), "needs some power"),
@@ -69,9 +71,14 @@ def dense():
         (lambda: _native.strongest(GOOD, 1), "matrix must be square"),
         (lambda: _native.Basis(GOOD).to_antennas(np.ones(2)), "coordinates has the wrong shape"),
         (lambda: _native.Basis(NAN), "basis must be finite"),
-        (lambda: _native.Evidence(GOOD, np.ones(2), [0], np.eye(3)), "each pilot needs an offset"),
         (
-            lambda: _native.Evidence(GOOD, np.ones(2), [0, 4], np.eye(3)).cost(np.ones(4)),
+            lambda: _native.Evidence(GOOD, np.ones(2), np.ones(2), [0], np.eye(3)),
+            "each pilot needs an offset",
+        ),
+        (
+            lambda: _native.Evidence(GOOD, np.ones(2), np.ones(2), [0, 4], np.eye(3)).cost(
+                np.ones(4)
+            ),
             "must cover every lag",
         ),
         (lambda: _native.use_instruction_set("abacus"), "abacus"),
@@ -105,8 +112,9 @@ def test_evidence_is_the_gaussian_log_likelihood(rng):
     lags = np.subtract.outer(offsets, offsets)
     fading = np.where(lags >= 0, pole ** abs(lags), np.conj(pole) ** abs(lags))
     joint = fading * (soundings.conj() @ covariance @ soundings.T) + np.eye(6)
+    joint += (lags == 0) * np.outer(turned := normal(rng, 6), turned.conj())
     expected = np.vdot(samples, np.linalg.solve(joint, samples)).real + np.linalg.slogdet(joint)[1]
-    evidence = _native.Evidence(soundings, samples, offsets.tolist(), covariance)
+    evidence = _native.Evidence(soundings, samples, turned, offsets.tolist(), covariance)
     assert evidence.cost(pole ** np.arange(5)) == pytest.approx(expected)
 
 

@@ -51,7 +51,7 @@ def check_plans(rng, order, delay, track_phase, upset_of):
         assert_allclose(design.state.mean, mean, atol=1e-9, err_msg=f"block {block}")
         assert_allclose(design.state.covariance, error, atol=1e-9, err_msg=f"block {block}")
         if upset == "sent" and (other := block - delay // 2) in textbook.sent:
-            textbook.sent[other] = normal(rng, 3, 5)
+            textbook.sent[other] = textbook.sent[other] + 0.3 * normal(rng, 3, 5)
             loop.sent(other, textbook.sent[other])
         if upset != "lost":
             report = pilots @ channel + normal(rng, 3), 2.0 if upset == "noise" else 1.0
@@ -84,7 +84,7 @@ def test_a_plan_outlasts_a_long_silence(rng, track_phase):
 
 def test_with_learning_a_plan_is_near_what_the_filter_comes_to(rng):
     """Once the reports in flight are in, the filter's own forecast is what was planned for."""
-    delay, misses = 4, []
+    delay, misses, models = 4, [], []
     loop = pl.Loop(
         pl.ChannelModel(np.eye(5), 0.999),
         design=(design := NotingDesign()),
@@ -95,14 +95,17 @@ def test_with_learning_a_plan_is_near_what_the_filter_comes_to(rng):
         pilots, model = loop.pilots(block), loop.model
         # The plan counts the pilots up to block - 1, as does the beam of block - 1 + delay.
         ahead = loop.estimate(block - 1 + delay).covariance
-        # No plan can foresee what the next report does to the model.
-        relearned = (loop.model.covariance != model.covariance).any()
-        if block >= 200 and not relearned and loop.model.time_correlation == model.time_correlation:
+        if block >= 200:
             assert model.order == 1
             kept = abs(model.coefficients[0]) ** (2 * (delay - 1))
             planned = kept * design.state.covariance + (1 - kept) * model.covariance
             misses.append(np.linalg.norm(planned - ahead) / np.linalg.norm(ahead))
         loop.observe(block, pilots @ channel + normal(rng, 3))
-    assert len(misses) > 300
-    assert np.mean(misses) < 0.01
-    assert max(misses) < 0.1
+        models.append((model.time_correlation, model.covariance.tobytes()))
+    # No plan can foresee what the reports in flight do to the model.
+    foreseeable = [
+        miss for at, miss in enumerate(misses, 200) if len(set(models[at : at + delay + 1])) == 1
+    ]
+    assert len(foreseeable) > 150
+    assert np.mean(foreseeable) < 0.01
+    assert max(foreseeable) < 0.1

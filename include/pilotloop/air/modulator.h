@@ -11,7 +11,7 @@ namespace pilotloop {
 struct Payload {
     In beam;              ///< one column of unit norm, heard as beam^T h
     double data_snr;      ///< the power of the data
-    double predicted_snr; ///< what the filter expects of this beam
+    double predicted_snr; ///< what the filter is sure of for this beam
     const Sample* data;
     Index data_count; ///< up to data_symbols(); the rest of the frame is silent
 };

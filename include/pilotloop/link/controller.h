@@ -12,8 +12,6 @@ namespace pilotloop {
 struct ControllerSettings {
     Index pilots;
     Block delay;
-    double noise_variance; ///< what the SNRs are measured against
-    bool unknown_gain;     ///< the receiver's samples have a scale of their own
 };
 
 /// What the receiver heard of one block's pilots.
@@ -49,7 +47,7 @@ public:
     Receipt observe(const Report& report);
     Block newest_sent() const;
     bool has_report(Block block) const;
-    /// How many reports came twice or too late.
+    /// How many reports came twice or too late, not counting those that the estimator rejected.
     Block ignored_reports() const;
     /// Whether the feedback has at some time shown the model to be wrong.
     bool misfits() const { return misfits_; }
@@ -76,8 +74,7 @@ public:
     template <class Archive> void visit(Archive& archive)
     {
         const std::scoped_lock both(filter_mutex_, record_mutex_);
-        archive(estimator_, entries_, newest_sent_, settled_, newest_used_, ignored_, unit_noise_,
-                noise_reports_);
+        archive(estimator_, entries_, newest_sent_, settled_, newest_used_, ignored_);
     }
 
 private:
@@ -86,7 +83,9 @@ private:
         Matrix wire, sounding; ///< as first known, and as the filter must count them
         bool heard = false;
         Vector samples;
-        double noise = 1.0;
+        double noise = 0.0; ///< 0 if the report gave none
+
+        void update(Estimator& estimator) const;
 
         template <class Archive> void visit(Archive& archive)
         {
@@ -99,7 +98,6 @@ private:
     const Entry* find(Block block) const;
     Entry& insert(Block block, In wire);
     Matrix sounding_of(In wire) const;
-    void follow_noise(double reported);
     bool take_due_report(Block due, std::size_t most);
     void list_in_flight(Block block);
 
@@ -118,8 +116,6 @@ private:
     Block newest_sent_ = -1;
     Block settled_ = -1; // reports up to this block are used, or given up
     Block newest_used_ = -1, ignored_ = 0;
-    double unit_noise_; // the filter's unit, at the samples' scale
-    Index noise_reports_ = 0;
 };
 
 } // namespace pilotloop

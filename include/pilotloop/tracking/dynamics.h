@@ -20,6 +20,10 @@ public:
     /// The largest variance in R. Rounding errors are measured against it.
     double scale() const { return scale_; }
 
+    /// The noise below which a measurement through these pilots would only show rounding.
+    double least_noise(In pilots) const;
+    /// R S
+    Matrix covariance_times(In pilots) const;
     /// out += weight Q, where Q = Var(w) R.
     void add_process_noise(Complex weight, Out out) const;
     /// The covariance of the stacked state at `block`, before any feedback.

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <pilotloop/tracking/basis.h>
+#include <pilotloop/tracking/change_detector.h>
 #include <pilotloop/tracking/learner.h>
+#include <pilotloop/tracking/noise_level.h>
 #include <pilotloop/tracking/planner.h>
 
 #include <optional>
@@ -19,44 +21,66 @@ struct Steering {
     bool has_feedback = true;   ///< the report that was due for this block is in it
 };
 
+struct EstimatorSettings {
+    bool learn, track_phase;
+    double noise_variance; ///< what the SNRs are measured against
+    bool unknown_gain;     ///< the receiver's samples have a scale of their own
+};
+
 /// All that the transmitter knows of one listener's channel: a filter, and its model.
-/// Pilots are in the filter's basis, and they and the samples are in units of the noise.
+/// Pilots are in the filter's basis, and in units of the noise.
 class Estimator {
 public:
     /// `first_beam` is the direction to take while nothing is known.
-    Estimator(Basis basis, Dynamics dynamics, Vector first_beam, bool learn, bool track_phase);
+    Estimator(Basis basis, Dynamics dynamics, Vector first_beam, const EstimatorSettings& settings);
 
     const Basis& basis() const { return basis_; }
     Tracker& tracker() { return tracker_; }
-    bool tracks_phase() const { return track_phase_; }
+    double noise_variance() const { return noise_variance_; }
     /// The recent mean of the normalised innovation, which is 1 while the model fits.
     double innovation() const { return innovation_; }
     /// Whether that is too high, and has had the time to settle.
     bool misfits() const;
+    /// How many reports were too wild to be given their weight.
+    Block rejected_reports() const { return rejected_; }
 
     void set_beam(BeamRule rule, double data_snr);
-    void update(Block block, In pilots, In samples, double noise);
-    void steer(Block block, Steering& out);
+    /// The samples and their noise are as the receiver gave them.
+    void update(Block block, In pilots, In samples, std::optional<double> noise);
+    /// Gives up on feedback from before `block`.
+    void advance(Block block, Block delay);
+    void steer(Block block, Block delay, Steering& out);
     /// The belief before the pilots of `block`. With a delay, it lasts until the next call.
     const Belief& plan(Block block, Block delay, const std::vector<InFlight>& in_flight);
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(tracker_, planner_, rule_, innovation_, updates_);
+        archive(tracker_, planner_, rule_, innovation_, updates_, noise_level_, detector_,
+                rejected_, last_heard_, held_, held_mean_);
         if (learner_)
             archive(*learner_);
     }
 
 private:
+    void rescale(Complex gain);
+    void start_afresh(double amplitude, Block block, In pilots, double noise);
+    void filter(In pilots, In samples, double noise);
+    void note_innovation(double normalised);
+    void hold_beam(Block delay);
+
     Basis basis_;
     Tracker tracker_;
     Planner planner_;
     std::optional<Learner> learner_;
-    Vector first_beam_, weights_, mean_;
-    bool track_phase_;
+    Vector first_beam_, weights_, mean_, samples_;
+    Vector held_, held_mean_; // the beam for the present outage, once it is known
+    double noise_variance_;
+    NoiseLevel noise_level_;
+    ChangeDetector detector_;
     BeamRule rule_ = BeamRule::snr;
     double innovation_ = 1.0;
-    Block updates_ = 0;
+    Block updates_ = 0, rejected_ = 0;
+    Block last_heard_ = -1; // the last block whose report showed the channel
 };
 
 } // namespace pilotloop

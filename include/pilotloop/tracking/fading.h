@@ -32,8 +32,8 @@ public:
     const Vector& coefficients() const { return coefficients_; }
     /// Var(w)
     double innovation() const { return innovation_; }
-    /// E[g[l] g[l-lag]^*], for a lag within the order on either side.
-    Complex correlation(Index lag) const;
+    /// E[g[l] g[l-lag]^*], for any lag.
+    Complex correlation(Block lag) const;
     /// The same for the lags from 0 to length - 1.
     Vector correlations(Index length) const;
     /// Not for two threads at once: it keeps what it has worked out.

@@ -20,15 +20,18 @@ public:
     /// Its Doppler spread, in radians a block.
     double spread() const { return centre_.spread(); }
 
-    /// Pilots and samples are in units of the noise, and free of the common phase.
-    void observe(Block block, In pilots, In samples, In covariance);
+    /// Pilots and samples are in units of the noise, and free of the common phase but for an
+    /// error of `phase_variance`.
+    void observe(Block block, In pilots, In samples, double phase_variance, In covariance);
+    /// The newest reports do not go with those to come.
+    void drop_open_piece() { blocks_.clear(); }
     /// After a sudden change the old evidence would hold the climb back.
     void forget_evidence();
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(guess_, fading_, best_, centre_, pilots_, samples_, blocks_, pieces_, candidates_,
-                judged_pieces_, has_news_);
+        archive(guess_, fading_, best_, centre_, pilots_, samples_, phase_errors_, blocks_, pieces_,
+                candidates_, judged_pieces_, has_news_);
     }
 
 private:
@@ -57,8 +60,8 @@ private:
 
     Fading guess_, fading_;
     Shape best_, centre_;
-    Matrix pilots_; // with samples_ and blocks_, the piece that is being gathered
-    Vector samples_;
+    Matrix pilots_; // with the next two, the piece that is being gathered
+    Vector samples_, phase_errors_;
     std::vector<Block> blocks_;
     std::deque<Piece> pieces_;
     std::vector<Shape> candidates_; // of this step of the climb; the first is the best so far

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <pilotloop/tracking/change_detector.h>
 #include <pilotloop/tracking/fading_search.h>
 #include <pilotloop/tracking/tracker.h>
 
@@ -13,7 +14,12 @@ public:
     explicit Learner(Tracker& tracker);
 
     /// To be called after each update. Returns whether the belief or the fading has changed.
-    bool learn(Tracker& tracker, In pilots, In samples, double noise, const Innovation& innovation);
+    bool learn(Tracker& tracker, In pilots, In samples, double noise, const Innovation& innovation,
+               const ChangeDetector& detector);
+    /// The channel has been multiplied by `gain`.
+    void rescale(Complex gain);
+    /// The channel is a new one from `block` on, and perhaps at a new scale.
+    void start_afresh(Tracker& tracker, Block block, bool rescaled);
 
     template <class Archive> void visit(Archive& archive)
     {
@@ -24,7 +30,7 @@ public:
 private:
     double mean_gain() const { return moment_.trace().real() / moment_.rows(); }
     void refresh(const Belief& posterior);
-    void restart(Tracker& tracker, double gain);
+    void restart(Tracker& tracker, Block block, double gain, bool rescaled);
     bool retune(Tracker& tracker);
 
     Fading guess_;

@@ -2,13 +2,15 @@
 #pragma once
 
 #include <pilotloop/tracking/belief.h>
+#include <pilotloop/tracking/prediction.h>
 
 namespace pilotloop {
 
 /// How well the model foresaw one block's samples.
 struct Innovation {
-    double normalised; ///< 1 on average while the model holds
-    Complex turn;      ///< the common phase found, or 1
+    double normalised;     ///< 1 on average while the model holds
+    Complex turn;          ///< the common phase found, or 1
+    double phase_variance; ///< of that phase, in square radians
 };
 
 enum class BeamRule {
@@ -25,13 +27,14 @@ struct Beam {
 /// So feedback may be late or missing.
 class Tracker {
 public:
-    Tracker(Dynamics dynamics, double data_snr);
+    Tracker(Dynamics dynamics, bool track_phase);
 
     const Dynamics& dynamics() const { return dynamics_; }
     const Belief& posterior() const { return posterior_; }
     /// What the error of the last update's common phase added to the covariance, as u in u u^H.
     /// It has no column if no phase was estimated.
     In phase_error() const { return In(phase_error_).columns(0, has_phase_error_); }
+    bool tracks_phase() const { return prediction_.any_phase; }
     double data_snr() const { return data_snr_; }
     /// 1/gamma, or more where that would vanish in the rounding of the covariance.
     double beam_load() const;
@@ -41,14 +44,21 @@ public:
     /// If the order changes, the belief about earlier blocks is inferred from the present one.
     void set_fading(Fading fading);
 
-    /// Forgets the channel, and keeps the block.
-    void reset();
+    /// Multiplies the channel, as known and as modelled.
+    void rescale(Complex gain);
+    /// Forgets the channel, and stands at `block`.
+    void reset(Block block);
     /// Gives up on feedback from before `block`.
     void advance(Block block);
-    /// With `track_phase`, the state first turns by the common phase that best explains `samples`.
-    Innovation update(Block block, In pilots, In samples, double noise, bool track_phase);
+    /// Moves to `block`, and says what it expects of these pilots.
+    const Prediction& predict(Block block, In pilots);
+    /// Takes the samples of the pilots just predicted. When it tracks phase, the state first turns
+    /// by the common phase that best explains them.
+    Innovation update(In pilots, In samples, double noise);
     /// w of unit norm, and g-hat. Under the paper's rule, w is zero while g-hat is.
     Beam beam(Block block, BeamRule rule, Out weights, Out mean);
+    /// The expected beam SNR of any weights.
+    double expected_snr(Block block, In weights);
 
     /// The belief before the pilots of `block`, with none in flight. update() goes on from it.
     const Belief& prior(Block block);
@@ -75,7 +85,8 @@ private:
     void forget_cached();
 
     Dynamics dynamics_;
-    double data_snr_;
+    double data_snr_ = 1.0;
+    Prediction prediction_;
     Belief posterior_, prior_;
     bool prior_is_fresh_ = false, has_phase_error_ = false;
     KalmanGain step_;

@@ -46,13 +46,10 @@ void bind_controller(py::module_& module)
         .value("not_sent", Receipt::not_sent);
 
     py::class_<Controller, std::shared_ptr<Controller>>(module, "Controller")
-        .def(py::init([](const Estimator& estimator, Index pilots, Block delay,
-                         double noise_variance, bool unknown_gain) {
-            if (pilots < 1 || delay < 0 || !(noise_variance > 0.0))
-                throw py::value_error(
-                    "the pilots, the delay or the noise variance is out of range");
-            return std::make_shared<Controller>(
-                ControllerSettings{pilots, delay, noise_variance, unknown_gain}, estimator);
+        .def(py::init([](const Estimator& estimator, Index pilots, Block delay) {
+            if (pilots < 1 || delay < 0)
+                throw py::value_error("the pilots or the delay are out of range");
+            return std::make_shared<Controller>(ControllerSettings{pilots, delay}, estimator);
         }))
         .def("pilots", &pilots_for_loop)
         .def("sent",
@@ -92,6 +89,11 @@ void bind_controller(py::module_& module)
                                [](Controller& self) {
                                    return using_estimator(
                                        self, [](Estimator& it) { return it.innovation(); });
+                               })
+        .def_property_readonly("rejected_reports",
+                               [](Controller& self) {
+                                   return using_estimator(
+                                       self, [](Estimator& it) { return it.rejected_reports(); });
                                })
         .def_property_readonly("misfits", &Controller::misfits)
         .def_property_readonly("newest_sent", &Controller::newest_sent)

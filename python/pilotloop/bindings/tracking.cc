@@ -56,18 +56,23 @@ void bind_tracking(py::module_& module)
 
     py::class_<Estimator>(module, "Estimator")
         .def(py::init([](const Basis& basis, const Array& covariance, const Fading& fading,
-                         const Array& first_beam, bool learn, bool track_phase) {
+                         const Array& first_beam, bool learn, bool track_phase,
+                         double noise_variance, bool unknown_gain) {
+            if (!(noise_variance > 0.0))
+                throw py::value_error("the noise variance must be positive");
             return Estimator(basis, Dynamics(to_matrix(covariance, "covariance"), fading),
-                             to_vector(first_beam, "the first beam"), learn, track_phase);
+                             to_vector(first_beam, "the first beam"),
+                             {learn, track_phase, noise_variance, unknown_gain});
         }));
 
     py::class_<Evidence>(module, "Evidence")
-        .def(py::init([](const Array& soundings, const Array& samples, std::vector<Index> offsets,
-                         const Array& covariance) {
+        .def(py::init([](const Array& soundings, const Array& samples, const Array& phase_errors,
+                         std::vector<Index> offsets, const Array& covariance) {
             const In pilots = columns(soundings, "pilots");
             columns(covariance, "covariance", pilots.rows, pilots.rows);
-            return Evidence(pilots, columns(samples, "samples", pilots.cols, 1), std::move(offsets),
-                            to_matrix(covariance, "covariance"));
+            return Evidence(pilots, columns(samples, "samples", pilots.cols, 1),
+                            columns(phase_errors, "phase errors", pilots.cols, 1),
+                            std::move(offsets), to_matrix(covariance, "covariance"));
         }))
         .def("cost", [](const Evidence& self, const Array& correlations) {
             const In lags = columns(correlations, "correlations", any, 1);

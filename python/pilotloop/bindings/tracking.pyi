@@ -34,12 +34,20 @@ class Estimator:
         first_beam: Array,
         learn: bool,
         track_phase: bool,
+        noise_variance: float,
+        unknown_gain: bool,
         /,
     ) -> None: ...
 
 class Evidence:
     def __init__(
-        self, soundings: Array, samples: Array, offsets: list[int], covariance: Array, /
+        self,
+        soundings: Array,
+        samples: Array,
+        phase_errors: Array,
+        offsets: list[int],
+        covariance: Array,
+        /,
     ) -> None: ...
     def cost(self, correlations: Array, /) -> float: ...
 
