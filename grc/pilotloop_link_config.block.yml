@@ -95,6 +95,14 @@ parameters:
   options: [None, 'False', 'True']
   option_labels: [Default, 'No', 'Yes']
   hide: part
+- id: rank
+  label: Rank
+  category: Model
+  dtype: raw
+  default: None
+  options: [None, '''auto''', '''full''']
+  option_labels: [Default, auto, full]
+  hide: ${ 'none' if rank is not None else 'part' }
 - id: channel
   label: Fading
   category: Channel
@@ -306,8 +314,8 @@ value: |-
     antennas=antennas, pilots=pilots, design=design, beam=beam, pilot_snr_db=pilot_snr_db,
     data_snr_db=data_snr_db, block_length=block_length, symbol_rate=symbol_rate, delay=delay,
     realtime=realtime, blocks=blocks or None, model=model or None, learn=learn,
-    track_phase=track_phase, channel=channel, speed_kmh=speed_kmh, carrier_hz=carrier_hz,
-    time_correlation=time_correlation, covariance=covariance,
+    track_phase=track_phase, rank=rank, channel=channel, speed_kmh=speed_kmh,
+    carrier_hz=carrier_hz, time_correlation=time_correlation, covariance=covariance,
     antenna_correlation=antenna_correlation, angle_deg=angle_deg, spread_deg=spread_deg,
     common_phase=common_phase, antenna_phases=antenna_phases, feedback_loss=feedback_loss,
     trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
@@ -354,7 +362,7 @@ templates:
         'pilot_snr_db': ${pilot_snr_db}, 'data_snr_db': ${data_snr_db},
         'block_length': ${block_length}, 'symbol_rate': ${symbol_rate}, 'delay': ${delay},
         'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
-        'learn': ${learn}, 'track_phase': ${track_phase}, 'channel': ${channel},
+        'learn': ${learn}, 'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
         'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'angle_deg': ${angle_deg},
@@ -376,7 +384,7 @@ templates:
         'pilot_snr_db': ${pilot_snr_db}, 'data_snr_db': ${data_snr_db},
         'block_length': ${block_length}, 'symbol_rate': ${symbol_rate}, 'delay': ${delay},
         'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
-        'learn': ${learn}, 'track_phase': ${track_phase}, 'channel': ${channel},
+        'learn': ${learn}, 'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
         'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'angle_deg': ${angle_deg},
@@ -417,6 +425,7 @@ documentation: |
   - Model File: Model file for the tracker
   - Learn: Learn the model in the loop, from the model file or an identity covariance
   - Track Phase: Follow a common phase that jumps (off; waveform on)
+  - Rank: Directions that the filter works in: auto, full or a number (full; real time auto)
 
   Channel
   - Fading: Emulated fading: gauss-markov, jakes (gauss-markov)
@@ -450,7 +459,7 @@ documentation: |
   - Reference Symbols: Known symbols along the beam (0; gain reference 4; waveform 8)
   - Solver of sdr*: Back end of the sdr design: native, cvxpy (native)
   - Draws of sdr*: sdr keeps the best of this many draws (1)
-  - Sounding: Record the channel: sets pilots and design to sweep all antennas
+  - Sounding: Record the channel: sets pilots, design and rank to sweep all antennas
   - Lead (blocks): Blocks that real time runs ahead of its clock (0)
   - CPU Core (-1: any): Core for the Python blocks (the present one; -1 for any)
   - Warm-up (blocks): First blocks to leave out of the figures (0)

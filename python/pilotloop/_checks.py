@@ -21,6 +21,7 @@ MAX_ORDER = 4
 MAX_BLOCK = 2**53
 MAX_SEED = 2**63 - 1
 MAX_SNR_DB = 200
+RANKS = ("auto", "full")
 _SINGLE_PRECISION = 1e-5  # what storing a matrix in it may change, as a share of its size
 
 
@@ -108,6 +109,15 @@ def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     known = list(choices)
     if not isinstance(value, str) or value not in known:
         raise ValueError(f"{name} must be one of {', '.join(known)}, not {shown(value)}")
+    return value
+
+
+def rank(name: str, value: Any) -> int | str:
+    """One of RANKS, or how many directions the filter is to work in."""
+    if _is_finite(value):
+        return integer(name, value, 1, MAX_ANTENNAS)
+    if not isinstance(value, str) or value not in RANKS:
+        raise ValueError(f"{name} must be {', '.join(RANKS)} or a whole number, not {shown(value)}")
     return value
 
 

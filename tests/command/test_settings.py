@@ -71,3 +71,32 @@ def test_a_configuration_reaches_a_worker_with_its_fit():
     assert np.array_equal(copy.model.covariance, fitted)
     assert np.array_equal(resolved(copy).channel.trace, np.load(EXAMPLE_TRACE))
     assert resolved(copy).loop.design(None) == 7
+
+
+@pytest.mark.parametrize(
+    ("given", "rank"),
+    [
+        ({}, "full"),
+        ({"realtime": True}, "auto"),
+        ({"realtime": True, "rank": "full"}, "full"),
+        ({"realtime": True, "sounding": True, "rank": 4}, "full"),
+        ({"rank": 8.0}, 8),
+        ({"rank": "8"}, 8),
+    ],
+)
+def test_the_rank_follows_the_link(given, rank):
+    link = resolved(pl.link_config(**given))
+    assert link.loop.rank == link.record()["rank"] == rank
+
+
+@pytest.mark.parametrize("rank", [0, 2.5, 1025, True, "half", "nan", [8]])
+def test_a_bad_rank_is_refused(rank):
+    with pytest.raises(ValueError, match=r"^rank (must be|is)"):
+        pl.link_config(rank=rank)
+
+
+def test_the_rank_may_be_swept():
+    result = command_json(
+        "compare", "--designs", "mse", "--sweep", "rank=4,8", "--runs", 1, "--blocks", 3
+    )
+    assert result["sweep"] == {"setting": "rank", "values": [4, 8]}

@@ -92,8 +92,8 @@ def _sweep(text: str, *others: str) -> tuple[str, list[dict[str, Any]]]:
         raise ValueError("--sweep takes one setting: run compare once for each value of another")
     name, _, values = text.partition("=")
     name = name.strip().replace("-", "_")
-    kinds = {setting: field.kind for setting, field in FIELDS.items()}
-    require_known([name], [*_SWEEP_ALIASES, *(key for key in kinds if kinds[key] in (int, float))])
+    numeric = [setting for setting, field in FIELDS.items() if field.kind in (int, float)]
+    require_known([name], [*_SWEEP_ALIASES, *numeric, "rank"])
     targets = _SWEEP_ALIASES.get(name, (name,))
     try:
         numbers = [checks.number(value) for value in values.split(",")]

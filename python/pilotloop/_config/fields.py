@@ -1,5 +1,6 @@
 """The kinds of field that declare a setting, and what such a field knows."""
 
+import contextlib
 import dataclasses
 import os
 from collections.abc import Callable, Collection
@@ -71,6 +72,10 @@ def name_or_function(choices: Collection[str], *words: str, **options: Any) -> A
     return setting(None, str, check, *words, choices=choices, **options)
 
 
+def rank_or_name(*words: str, **options: Any) -> Any:
+    return setting(None, str, _check_rank, *words, choices=checks.RANKS, **options)
+
+
 def switch(*words: str, default: bool | None = False, **options: Any) -> Any:
     shown = "never" if default is None else "changed"
     return setting(default, bool, _check_switch, *words, shown=shown, **options)
@@ -89,6 +94,13 @@ def _check_name_or_function(name: str, value: Any, choices: Collection[str]) -> 
     if callable(value) or (isinstance(value, str) and ".py:" in value):
         return value
     return checks.choice(name, value, choices)
+
+
+def _check_rank(name: str, value: Any) -> int | str:
+    if isinstance(value, str):  # a flag gives its number as text
+        with contextlib.suppress(ValueError):
+            value = checks.number(value)
+    return checks.rank(name, value)
 
 
 def _check_switch(name: str, value: Any) -> bool:

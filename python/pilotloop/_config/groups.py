@@ -11,7 +11,17 @@ from .._checks import MAX_ANTENNAS, MAX_BLOCK, MAX_BLOCK_LENGTH, MAX_DELAY, MAX_
 from .._designs import DESIGNS
 from .._designs.solvers import SOLVERS
 from .._loop import BEAMS, MAX_DRAWS
-from .fields import decibels, name_or_function, number, one_of, source, switch, text, whole
+from .fields import (
+    decibels,
+    name_or_function,
+    number,
+    one_of,
+    rank_or_name,
+    source,
+    switch,
+    text,
+    whole,
+)
 
 COVARIANCES = ("exponential", "one-ring", "identity")
 
@@ -74,6 +84,11 @@ class Model:
     )
     track_phase: bool = switch(
         "Track Phase", "follow a common phase that jumps (off; waveform on)", default=None
+    )
+    rank: int | str = rank_or_name(
+        "Rank",
+        "directions that the filter works in: auto, full or a number (full; real time auto)",
+        shown="changed",
     )
 
 
@@ -189,7 +204,7 @@ class Rare:
         1, 1, MAX_DRAWS, "Draws of sdr", "sdr keeps the best of this many draws", live=True
     )
     sounding: bool = switch(
-        "Sounding", "record the channel: sets pilots and design to sweep all antennas"
+        "Sounding", "record the channel: sets pilots, design and rank to sweep all antennas"
     )
     lead: int = whole(
         0, 0, MAX_DELAY, "Lead (blocks)", "blocks that real time runs ahead of its clock"

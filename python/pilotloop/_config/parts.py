@@ -52,6 +52,7 @@ class LoopConfig:
     track_phase: bool
     seed: int
     sounding: bool
+    rank: int | str = "full"  # or "auto"
 
 
 @dataclass(frozen=True)

@@ -44,13 +44,14 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
             self._fill(antennas=DEFAULT_ANTENNAS)
             object.__setattr__(self, "pilots", self.antennas)
             object.__setattr__(self, "design", "orthogonal")
+            object.__setattr__(self, "rank", "full")
             self._fill(
                 block_length=max(250, 150 + self.pilots) if self.waveform else self.pilots + 7
             )
         if self.waveform:
             self._fill(block_length=250, symbol_rate=250_000.0, gain="reference", track_phase=True)
             self._fill(reference_symbols=8, delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
-        self._fill(track_phase=False)
+        self._fill(track_phase=False, rank="auto" if self.realtime else "full")
         self._fill(block_length=10, symbol_rate=10_000.0, delay=8 if self.realtime else 0)
         self._fill(gain="reference" if self.reference_symbols else "told")
         self._fill(reference_symbols=4 if self.gain == "reference" else 0)
