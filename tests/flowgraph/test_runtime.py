@@ -17,6 +17,16 @@ import json, sys
 from links import run_link
 print(json.dumps(run_link(**json.loads(sys.argv[1]))))
 """
+LEFT_RUNNING = """
+import json, sys
+from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
+from helpers import wait_until
+link = EmulatedLink(pl.link_config(**json.loads(sys.argv[1])))
+link.start()
+wait_until(lambda: link.monitor.blocks > 50)
+print(link.monitor.blocks)
+"""
 
 
 def output_of(*arguments, **environment):
@@ -41,6 +51,11 @@ def test_dropped_flowgraphs_leave_nothing_that_grows(kind):
 @pytest.mark.parametrize("way", ["plain", "nested", "filled_later", "before_import", "unseen"])
 def test_blocks_that_python_no_longer_names_keep_working(way):
     assert output_of(LIFETIMES, "keep", way) == [70, 70]
+
+
+@pytest.mark.parametrize("settings", [{}, {"realtime": True, "waveform": True, "learn": True}])
+def test_python_exits_cleanly_while_a_flowgraph_runs(settings):
+    assert output_of("-c", LEFT_RUNNING, json.dumps(settings)) > 50
 
 
 @pytest.mark.parametrize("block", ["transmitter", "emulator", "receiver"])

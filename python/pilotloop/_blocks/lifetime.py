@@ -9,15 +9,18 @@ They take note of each connection, and pass it on unchanged.
 """
 
 import _thread
+import atexit
 import contextlib
 import gc
 import threading
+import time
 import weakref
 from typing import Any
 
 from gnuradio import gr
 
 _FEWEST_NEW_BLOCKS = 8  # between two collections; about one link
+GRACE = 3.0  # seconds to wait for a block that is stuck in a user's code
 
 
 class _Members:
@@ -31,12 +34,12 @@ class _Members:
         self.inner: set[_Members] = set()
         self.port_edges: list[tuple[Any, tuple[Any, ...]]] = []  # each with its graph
 
-    def has_blocks(self) -> bool:
-        return bool(self.blocks) or any(members.has_blocks() for members in self.inner)
+    def all_blocks(self) -> set[Any]:
+        return self.blocks.union(*(members.all_blocks() for members in self.inner))
 
     def __del__(self) -> None:
         """An edge to a graph's own message port holds the graph, which would never be freed."""
-        if self.port_edges and self.has_blocks():
+        if self.port_edges and self.all_blocks():
             for graph, edge in self.port_edges:
                 with contextlib.suppress(ValueError, RuntimeError):  # if it is gone already
                     graph.primitive_msg_disconnect(*edge)
@@ -46,6 +49,7 @@ class _Members:
 # The keys are GNU Radio's unique ids.
 _blocks: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 _graphs: weakref.WeakValueDictionary[int, _Members] = weakref.WeakValueDictionary()
+_top_blocks: weakref.WeakSet[Any] = weakref.WeakSet()
 _owned: weakref.WeakSet[Any] = weakref.WeakSet()
 _ownerless: set[Any] = set()  # kept for good
 _older_graphs: list[_Members] = []  # likewise
@@ -89,6 +93,7 @@ def members_of(graph: Any) -> _Members:
     if "_pilotloop_members" not in vars(graph):
         vars(graph)["_pilotloop_members"] = _graphs.setdefault(graph.unique_id(), _Members())
         if isinstance(graph, gr.top_block):
+            _top_blocks.add(graph)
             weakref.finalize(graph, _stop_dropped, graph.to_top_block()).atexit = False
     return _graphs[graph.unique_id()]
 
@@ -104,6 +109,21 @@ def _stop_dropped(top_block: Any) -> None:
         stop()
     elif _running:  # this may be one of the threads to wait for
         _thread.start_new_thread(stop, ())
+
+
+@atexit.register
+def _stop_at_exit() -> None:
+    """A block's thread that asks for the GIL while Python shuts down would crash the process."""
+    graphs = [graph for graph in list(_top_blocks) if members_of(graph).all_blocks() & _running]
+    for graph in graphs:
+        gr.top_block_stop_unlocked(graph.to_top_block())
+    deadline = time.monotonic() + GRACE
+    for graph in graphs:
+        blocks = members_of(graph).all_blocks()
+        while blocks & _running and time.monotonic() < deadline:
+            time.sleep(0.01)
+        if not blocks & _running:
+            gr.top_block_wait_unlocked(graph.to_top_block())
 
 
 def _own(graph: Any, end: Any) -> None:

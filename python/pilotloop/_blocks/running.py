@@ -8,9 +8,9 @@ from typing import Any
 
 from .._checks import describe
 from .base import Block, find_block
+from .lifetime import GRACE
 
 _POLL = 0.05  # seconds
-_GRACE = 3.0  # for a block that is stuck in a user's code
 
 
 def _raise_any_failure(members: list[Block]) -> None:
@@ -56,4 +56,4 @@ def run(
     finally:
         if not finished.is_set():
             top_block.stop()
-            finished.wait(_GRACE)
+            finished.wait(GRACE)
