@@ -6,6 +6,7 @@ namespace {
 constexpr double start_up = 0.05; // seconds for the first designs
 // A stream without times passes through buffers, which hide this many seconds of jitter.
 constexpr double buffered_time = 0.02;
+constexpr double clock_reset = 1.0; // seconds back, far more than the jitter of a radio's time
 // After a stall, overdue blocks would outrun their feedback. So a group that is not ready keeps to
 // a schedule that is shifted by the lag, and the lag shrinks by these shares of the time that
 // passes: slowly while no block misses its time, and otherwise fast.
@@ -28,6 +29,9 @@ double Pacer::wait(Block block, double now, bool ready)
     const double duration = settings_.block_duration;
     if (!origin_)
         origin_ = now + start_up + settings_.lead * duration;
+    else if (now < asked_at_ - clock_reset)
+        *origin_ += now - asked_at_; // or nothing would leave until the clock had come back
+    asked_at_ = now;
     const double due = air_time(block - settings_.lead), overdue = now - due;
     const double held = ready ? 0.0 : lag_;
     if (overdue < held)

@@ -113,6 +113,23 @@ def test_the_framer_follows_the_clock_it_is_given():
         assert len(sink.data()) == 10
 
 
+@pytest.mark.parametrize("reading", [float("nan"), float("inf"), None])
+def test_a_clock_that_gives_no_time_ends_the_run(reading):
+    link = SmallBlocks(pl.link_config(**SLOW), clock=lambda: reading)
+    with pytest.raises(RuntimeError, match=f"clock must give a finite number .* not {reading}"):
+        pl.run(link, timeout=20)
+
+
+def test_the_link_goes_on_when_its_clock_is_set_back():
+    rows = []
+    config = pl.link_config(blocks=100, **SLOW)
+    link = SmallBlocks(
+        config, on_block=rows.append, clock=lambda: time.monotonic() - 1000 * bool(rows)
+    )
+    pl.run(link, timeout=20)
+    assert len(rows) == 100
+
+
 @pytest.mark.parametrize("backend", ["python", "cvxpy"])
 def test_a_slow_design_is_replaced_by_the_fallback(backend, tmp_path):
     def burner(state):

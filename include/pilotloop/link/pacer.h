@@ -33,7 +33,7 @@ private:
 
     PacerSettings settings_;
     std::optional<double> origin_;
-    double lag_ = 0.0, left_at_ = 0.0;
+    double lag_ = 0.0, left_at_ = 0.0, asked_at_ = 0.0;
 };
 
 } // namespace pilotloop

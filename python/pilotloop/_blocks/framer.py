@@ -16,7 +16,7 @@ from . import messages, tags
 from .base import DONE, HierBlock, LinkBlock
 from .data_input import DataInput
 from .kalman_beamformer import engine_behind
-from .pacing import EPOCHS, Clock, pacing_of
+from .pacing import EPOCHS, Clock, checked_clock, pacing_of
 from .pilot_designer import DesignFailed
 from .report_queue import ReportQueue
 
@@ -58,7 +58,7 @@ class _FrameSource(LinkBlock):
         engine = engine_behind(start)
         if engine is None or engine.epoch != self._epoch or self._sending:
             return
-        engine.pacing.set_clock(None if self._clock is time.monotonic else self._clock)
+        engine.pacing.set_clock(checked_clock(self._clock))
         reports = self._has_listeners("frame"), self._link.loop.sounding
         parts = engine.pacing, self._modulator, self._data
         transmitter = _native.Transmitter(*parts, self._epoch, self._link.run.blocks, *reports)

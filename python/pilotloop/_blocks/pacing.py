@@ -3,6 +3,7 @@
 import math
 import secrets
 import threading
+import time
 from collections.abc import Callable
 
 from .. import _native
@@ -50,6 +51,18 @@ class RealTime:
 
 def pacing_of(timing: TimingConfig) -> LockStep | RealTime:
     return (RealTime if timing.realtime else LockStep)(timing)
+
+
+def checked_clock(clock: Clock) -> Clock | None:
+    """None stands for the steady clock, which the pacing reads without the GIL."""
+
+    def read() -> float:
+        now = clock()
+        if hasattr(now, "__float__") and math.isfinite(now):
+            return now
+        raise ValueError(f"the clock must give a finite number of seconds, not {now!r}")
+
+    return None if clock is time.monotonic else read
 
 
 def start_thread(
