@@ -4,12 +4,16 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+from gnuradio import gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
-from links import figures, run_link
+from helpers import wait_until
+from links import SmallBlocks, figures, run_link, running
 
 LIFETIMES = str(Path(__file__).parents[1] / "lifetimes.py")
 SUMMARY = """
@@ -66,10 +70,35 @@ def test_a_capped_buffer_changes_no_result(block, waveform):
     expected = figures(run_link(blocks=30, waveform=waveform))
     pl.run(link, timeout=20)
     assert figures(link.monitor.summary()) == pytest.approx(expected, rel=1e-4)
-    if block == "emulator":
-        assert link.emulator.max_output_buffer(0) * 8 <= max(4096, os.sysconf("SC_PAGESIZE"))
+    if capped := {"emulator": link.emulator, "receiver": link.receiver.deframer}.get(block):
+        assert capped.max_output_buffer(0) * 8 <= max(4096, os.sysconf("SC_PAGESIZE"))
     pl.run(link, timeout=20)
     assert link.monitor.blocks == 30
+
+
+@pytest.mark.parametrize("cap", [None, 512])
+def test_a_restart_keeps_the_size_of_the_framers_buffer(cap):
+    class Backlog(gr.sync_block):
+        """Takes nothing, so the buffer in front of it fills."""
+
+        def __init__(self):
+            super().__init__("backlog", [(np.complex64, (16,))], None)
+            self.seen = []
+
+        def work(self, inputs, outputs):
+            self.seen.append(len(inputs[0]))
+            time.sleep(0.01)
+            return 0
+
+    link = SmallBlocks(pl.link_config(realtime=True, waveform=True))
+    link.connect(link.framer, backlog := Backlog())
+    if cap:
+        link.framer.set_max_output_buffer(cap)
+    for _ in range(2):
+        with running(link):
+            wait_until(lambda: len(backlog.seen) > 20 and (cap or backlog.seen[-1] > 4000))
+        assert max(backlog.seen) <= (cap or 2**14)
+        backlog.seen.clear()
 
 
 def test_real_time_runs_with_every_buffer_capped():

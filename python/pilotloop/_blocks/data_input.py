@@ -13,7 +13,7 @@ class DataInput(Block):
     """Moves symbols into a bounded queue."""
 
     def __init__(self, queue: _native.SymbolQueue) -> None:
-        super().__init__("framer_intake", in_sig=[np.complex64])
+        super().__init__("framer_input", in_sig=[np.complex64])
         self._queue = queue
 
     def begin(self) -> None:

@@ -57,6 +57,9 @@ class transmitter(HierBlock):
         """The model in use, as learned so far."""
         return self.beamformer.model()
 
+    def set_max_output_buffer(self, *port_and_items: int) -> None:
+        self.framer.set_max_output_buffer(*port_and_items)
+
     def set_config(self, config: LinkConfig) -> None:
         for part in (self.designer, self.beamformer, self.framer):
             part.set_config(config)
@@ -76,6 +79,10 @@ class receiver(HierBlock):
             self.connect(self, SampleRecorder(config, record))
         self.message_port_register_hier_out("feedback")
         self.msg_connect(self.deframer, "feedback", self, "feedback")
+
+    def set_max_output_buffer(self, *port_and_items: int) -> None:
+        """GNU Radio would not pass the cap on to the block inside."""
+        self.deframer.set_max_output_buffer(0, port_and_items[-1])
 
     def status(self) -> dict[str, float]:
         """Counts of frames. With a waveform also of missed and mismatched ones, and overflows."""

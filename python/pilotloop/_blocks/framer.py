@@ -22,6 +22,7 @@ from .report_queue import ReportQueue
 
 _LONG_WAIT = 10  # seconds
 _BEHIND_TOO_OFTEN = 0.01  # of the blocks so far
+_NO_CAP = -1
 _COUNTS = ("late_blocks", "idle_blocks")
 
 
@@ -44,6 +45,12 @@ class _FrameSource(LinkBlock):
         self._earlier_counts: Counter[str] = Counter()
         items_in_8_mb = 2**20 // frame.antennas
         self.set_min_output_buffer(0, min(16 * frame.frame_items, items_in_8_mb))
+        self._cap = _NO_CAP
+
+    def cap_buffer(self, items: int) -> None:
+        """GNU Radio ignores the minimum once there is a cap, so one above it is left out."""
+        self._cap = items if 0 < items < self.min_output_buffer(0) else _NO_CAP
+        self.set_max_output_buffer(0, self._cap)
 
     def count(self, name: str) -> int:
         sending = self._sending
@@ -73,6 +80,7 @@ class _FrameSource(LinkBlock):
     def end(self) -> None:
         self._data.close()
         self._reports.flush()
+        self.cap_buffer(self._cap)  # allocating the buffer has overwritten the cap with its size
         if self._sending:
             self._sending[1].set_clock(None)  # it may refer to the flowgraph
             counts = Counter({name: self.count(name) for name in _COUNTS})
@@ -179,6 +187,10 @@ class framer(HierBlock):
     @property
     def dropped_messages(self) -> int:
         return self._source.dropped_messages
+
+    def set_max_output_buffer(self, *port_and_items: int) -> None:
+        """GNU Radio would not pass the cap on to the block inside."""
+        self._source.cap_buffer(port_and_items[-1])
 
     def set_config(self, config: LinkConfig) -> None:
         self._source.set_config(config)
