@@ -7,18 +7,23 @@ namespace pilotloop {
 
 class Shrinkage {
 public:
-    /// Borrows `covariance`, which is over the antennas.
+    /// Borrows `covariance`, which is over the antennas, and finds their layout from it.
     explicit Shrinkage(In covariance);
 
-    /// The share of the correlations between antennas that a uniform line would explain.
+    /// The share of the correlations between antennas that the layout's uniform lines explain.
     double line_likeness() const;
-    /// Mixes in the Toeplitz form of such a line, which is still semidefinite, and then a share
-    /// `floor` of the mean gain in every direction.
+    /// Mixes in the block-Toeplitz form of that layout, which is still semidefinite, and then a
+    /// share `floor` of the mean gain in every direction.
     void apply(double line_share, double floor, Out out) const;
 
 private:
     In covariance_;
-    Vector toeplitz_; // the sum of each diagonal over the order, from the top right corner
+    Index places_;            // antennas of one polarisation
+    double explicable_ = 1.0; // the share of the correlations that counts as a perfect likeness
+    // For each offset on the panel and each pair of polarisations, the entries' sum over places_.
+    // Entry (i, j) belongs to toeplitz_(row_keys_[i] + column_keys_[j]).
+    Vector toeplitz_;
+    std::vector<Index> row_keys_, column_keys_;
 };
 
 } // namespace pilotloop

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from .._checks import Array
-from .._native import Fading, shrink
+from .._native import Fading, find_layout, shrink
 from .fading import checked_fading
 from .spectral_fit import Spectra
 from .traces import checked_trace, mean_gain, slices
@@ -18,6 +18,7 @@ _MOST_ENTRIES = 2**21  # of a long trace, for the fading; the covariance takes e
 _LEAST_GAIN_AN_ORDER = 0.002  # nats an entry
 _PREDICTOR_LENGTH = 16
 _FLOOR_OF_A_GLIMPSE = 0.5  # of the mean gain
+_LIKE_A_LINE = 0.25  # of the correlations; chance explains about 1 / antennas
 
 
 class Fit(NamedTuple):
@@ -30,6 +31,7 @@ class Fit(NamedTuple):
     phase_jumps: bool
     independent_rows: float
     raw_correlation: complex  # from one row to the next, jumps and all
+    layout: str  # empty if the antennas showed none
 
     def in_words(self) -> str:
         error = self.prediction_error_db
@@ -40,6 +42,8 @@ class Fit(NamedTuple):
             f"It predicts held-out rows {verdict}: one block ahead, the error is {error:.1f} dB "
             f"of the mean gain. The trace's own noise {noise}.",
         ]
+        if self.layout:
+            sentences.append(f"The antennas behave like {self.layout}.")
         if self.phase_jumps:
             sentences.append("The common phase jumps between rows, so run with phase tracking.")
         if self.independent_rows < len(self.covariance):
@@ -91,6 +95,16 @@ def _choose_blend(rows: Array) -> tuple[float, float]:
             loss += (np.log(expected) + found / expected).sum(axis=1)
         losses[share, float(floors[loss.argmin()])] = loss.min()
     return min(losses, key=losses.__getitem__)
+
+
+def _layout_in_words(covariance: Array) -> str:
+    lines, length, polarisations, interleaved, likeness = find_layout(covariance)
+    if length == len(covariance):
+        return "a uniform line" if likeness > max(_LIKE_A_LINE, 4 / length) else ""
+    words = f"a panel of {lines} lines of {length}" if lines > 1 else f"a line of {length}"
+    if polarisations == 2:
+        words += f" in two polarisations, {'alternating' if interleaved else 'one after the other'}"
+    return words
 
 
 def _no_surer_than(fading: Fading, rows: int) -> Fading:
@@ -151,4 +165,5 @@ def fit(trace: Any) -> Fit:
         raw_correlation=complex(np.vdot(rows[:-1], rows[1:]) / np.vdot(rows, rows)),
         phase_jumps=steadied is not None,
         independent_rows=independent_rows,
+        layout=_layout_in_words(signal),
     )

@@ -4,6 +4,8 @@
 #include <pilotloop/sim/emulation.h>
 #include <pilotloop/sim/gauss_markov.h>
 #include <pilotloop/sim/propagation.h>
+#include <pilotloop/tracking/layout.h>
+#include <pilotloop/tracking/shrinkage.h>
 
 namespace pilotloop::bindings {
 namespace {
@@ -65,6 +67,22 @@ void bind_emulation(py::module_& module)
                       writable(channel));
             return channel;
         });
+    module.def("rows_to_antennas", [](const Basis& basis, const Array& rows) {
+        if (rows.ndim() != 2 || rows.shape(1) != basis.rank())
+            throw py::value_error("each row needs one coordinate for each of the basis's vectors");
+        const Index count = rows.shape(0), antennas = basis.antennas();
+        Array channels({count, antennas});
+        const Out out(channels.mutable_data(), antennas, count, antennas);
+        without_gil(
+            [&] { basis.to_antennas({rows.data(), basis.rank(), count, basis.rank()}, out); });
+        return channels;
+    });
+    module.def("find_layout", [](const Array& covariance) {
+        const Matrix matrix = to_square(covariance, "covariance");
+        const Layout layout = find_layout(matrix);
+        return std::tuple(layout.lines, layout.length, layout.polarisations, layout.interleaved,
+                          Shrinkage(matrix).line_likeness());
+    });
     module.def("propagate", &emulate, py::arg(), py::arg(), py::arg(), py::arg().noconvert());
 
     module.def("against_truth", [](const Array& channel, const Array& weights,

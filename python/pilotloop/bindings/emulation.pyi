@@ -8,6 +8,10 @@ class GaussMarkov:
 class GaussianNoise:
     def __init__(self, seed: int, rms: float, /) -> None: ...
 
+# Lines, their length, polarisations, whether those alternate, and the share that this explains.
+def find_layout(covariance: Array, /) -> tuple[int, int, int, bool, float]: ...
+def rows_to_antennas(basis: Basis, rows: Array, /) -> Array: ...
+
 # Each channel holds from its row on. `heard` is noise alone where there is no channel or no row.
 def propagate(
     sent: Array, channels: list[tuple[int, Array]], noise: GaussianNoise | Array, heard: Array, /
