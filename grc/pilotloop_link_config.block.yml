@@ -10,6 +10,11 @@ parameters:
   dtype: real
   default: '16'
   hide: none
+- id: array
+  label: Array (8x16x2)
+  dtype: string
+  default: ''
+  hide: ${ 'none' if array else 'part' }
 - id: pilots
   label: Pilots a Block
   dtype: real
@@ -146,18 +151,30 @@ parameters:
   dtype: real
   default: '0.81'
   hide: part
+- id: paths
+  label: 'Paths (0: none)'
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if paths else 'part' }
 - id: angle_deg
-  label: One-Ring Angle (deg)
+  label: Angle (deg)
   category: Channel
   dtype: real
   default: '0'
   hide: part
 - id: spread_deg
-  label: One-Ring Spread (deg)
+  label: Spread (deg)
   category: Channel
   dtype: real
   default: '10'
   hide: part
+- id: drift_deg_per_s
+  label: Drift (deg/s)
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if drift_deg_per_s else 'part' }
 - id: common_phase
   label: Random Common Phase
   category: Channel
@@ -311,12 +328,13 @@ parameters:
 
 value: |-
   ${ pilotloop.link_config(
-    antennas=antennas, pilots=pilots, design=design, beam=beam, pilot_snr_db=pilot_snr_db,
-    data_snr_db=data_snr_db, block_length=block_length, symbol_rate=symbol_rate, delay=delay,
-    realtime=realtime, blocks=blocks or None, model=model or None, learn=learn,
-    track_phase=track_phase, rank=rank, channel=channel, speed_kmh=speed_kmh,
-    carrier_hz=carrier_hz, time_correlation=time_correlation, covariance=covariance,
-    antenna_correlation=antenna_correlation, angle_deg=angle_deg, spread_deg=spread_deg,
+    antennas=antennas, array=array or None, pilots=pilots, design=design, beam=beam,
+    pilot_snr_db=pilot_snr_db, data_snr_db=data_snr_db, block_length=block_length,
+    symbol_rate=symbol_rate, delay=delay, realtime=realtime, blocks=blocks or None,
+    model=model or None, learn=learn, track_phase=track_phase, rank=rank, channel=channel,
+    speed_kmh=speed_kmh, carrier_hz=carrier_hz, time_correlation=time_correlation,
+    covariance=covariance, antenna_correlation=antenna_correlation, paths=paths,
+    angle_deg=angle_deg, spread_deg=spread_deg, drift_deg_per_s=drift_deg_per_s,
     common_phase=common_phase, antenna_phases=antenna_phases, feedback_loss=feedback_loss,
     trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
     fit_rows=fit_rows or None, waveform=waveform, samples_per_symbol=samples_per_symbol,
@@ -338,8 +356,10 @@ asserts:
 - ${ 1 <= carrier_hz <= 1000000000000000.0 }
 - ${ time_correlation is None or -1 <= time_correlation <= 1 }
 - ${ -1 <= antenna_correlation <= 1 }
+- ${ 0 <= paths <= 256 }
 - ${ -180 <= angle_deg <= 180 }
 - ${ 0 <= spread_deg <= 180 }
+- ${ 0 <= drift_deg_per_s <= 1000.0 }
 - ${ 0 <= feedback_loss <= 1 }
 - ${ 2 <= samples_per_symbol <= 16 }
 - ${ 1e-06 <= amplitude <= 1 }
@@ -358,15 +378,17 @@ templates:
   var_make: |-
     ## Quoted names, since Companion would rewrite a keyword that is also a variable.
     self.${id} = ${id} = pilotloop.link_config(**{
-        'antennas': ${antennas}, 'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam},
-        'pilot_snr_db': ${pilot_snr_db}, 'data_snr_db': ${data_snr_db},
-        'block_length': ${block_length}, 'symbol_rate': ${symbol_rate}, 'delay': ${delay},
-        'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
-        'learn': ${learn}, 'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
+        'antennas': ${antennas}, 'array': ${array} or None, 'pilots': ${pilots},
+        'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
+        'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
+        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'realtime': ${realtime},
+        'blocks': ${blocks} or None, 'model': ${model} or None, 'learn': ${learn},
+        'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
         'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
-        'antenna_correlation': ${antenna_correlation}, 'angle_deg': ${angle_deg},
-        'spread_deg': ${spread_deg}, 'common_phase': ${common_phase},
+        'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
+        'angle_deg': ${angle_deg}, 'spread_deg': ${spread_deg},
+        'drift_deg_per_s': ${drift_deg_per_s}, 'common_phase': ${common_phase},
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
@@ -380,15 +402,17 @@ templates:
   - |-
     ## By getattr, since Companion would make a callback that names its own variable call itself.
     self.set_${id}(getattr(self, '${id}').adjusted(**{
-        'antennas': ${antennas}, 'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam},
-        'pilot_snr_db': ${pilot_snr_db}, 'data_snr_db': ${data_snr_db},
-        'block_length': ${block_length}, 'symbol_rate': ${symbol_rate}, 'delay': ${delay},
-        'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
-        'learn': ${learn}, 'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
+        'antennas': ${antennas}, 'array': ${array} or None, 'pilots': ${pilots},
+        'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
+        'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
+        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'realtime': ${realtime},
+        'blocks': ${blocks} or None, 'model': ${model} or None, 'learn': ${learn},
+        'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
         'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
-        'antenna_correlation': ${antenna_correlation}, 'angle_deg': ${angle_deg},
-        'spread_deg': ${spread_deg}, 'common_phase': ${common_phase},
+        'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
+        'angle_deg': ${angle_deg}, 'spread_deg': ${spread_deg},
+        'drift_deg_per_s': ${drift_deg_per_s}, 'common_phase': ${common_phase},
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
@@ -409,7 +433,8 @@ documentation: |
   For carrier and clock offsets, put a Channel Model block after Channel Emulator.
 
   General
-  - Antennas: Transmit antennas (16, or as many as a file has)
+  - Antennas: Transmit antennas (16, or as many as the array or a file has)
+  - Array (8x16x2): Rows x columns x polarisations, such as 8x16x2, for the emulator and the plots (a line)
   - Pilots a Block: Pilot symbols a block (3)
   - Design*: Pilot design: snr, sdr, lookahead, mse, mse-equal, eigen, orthogonal, random, or FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning)
   - Beam*: snr is the paper's beam, and gain is for a receiver that measures its gain (snr; gain with a waveform or gain reference)
@@ -434,8 +459,10 @@ documentation: |
   - Time Correlation*: Correlation between blocks (from the speed, by Jakes' formula)
   - Covariance: exponential, one-ring, identity or a matrix file (exponential)
   - Antenna Correlation: Between neighbours, for exponential (0.81)
-  - One-Ring Angle (deg): Centre of the one-ring, from broadside (0)
-  - One-Ring Spread (deg): Half the width of the one-ring (10)
+  - Paths (0: none): Emulate so many paths, in place of a covariance and a fading (0)
+  - Angle (deg): Centre of the one-ring or the paths, from broadside (0)
+  - Spread (deg): Half the width of the one-ring or the paths (10)
+  - Drift (deg/s): Fastest drift of a path's angles (0)
   - Random Common Phase: Emulate a random common phase in every block
   - Unknown Antenna Phases: Emulate a fixed unknown phase on each antenna
   - Feedback Loss (0 to 1)*: Share of the feedback to lose (0)

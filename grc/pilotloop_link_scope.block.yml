@@ -53,8 +53,8 @@ documentation: |
   Input: view, from Link Monitor.
 
   Output: perfect, beam and predicted are the last 256 values of each SNR in dB. channel, data
-  and pilots are patterns in dB over one antenna, from -90 to 90 degrees (256 points), for a
-  line of antennas half a wavelength apart.
+  and pilots are patterns in dB over one antenna, from -90 to 90 degrees (256 points), along the
+  horizon of Link Config's Array, with the powers of its polarisations added.
 
   Link Config: the id of the Link Config variable.
 

@@ -19,6 +19,7 @@ class Stream(enum.IntEnum):
     PHASE = 5
     RUN = 6
     HOPPING = 7
+    PATHS = 8
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

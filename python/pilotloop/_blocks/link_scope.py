@@ -6,7 +6,6 @@ import numpy as np
 
 from .._checks import Array
 from .._config.link import LinkConfig, resolved
-from .._model.geometry import steering_vectors
 from . import messages
 from .base import LinkBlock
 
@@ -23,12 +22,14 @@ class link_scope(LinkBlock):
 
     The first three are the last 256 views of the perfect, beam and predicted SNR. The others are
     the patterns of the true channel, the data beam and the pilots, from -90 to 90 degrees.
+    On a panel they are along the horizon, with the powers of the polarisations added.
     """
 
     def __init__(self, config: LinkConfig) -> None:
         outputs = [(np.float32, (HISTORY,))] * 3 + [(np.float32, (ANGLES,))] * 3
         super().__init__("link_scope", config, out_sig=outputs)
-        self._paths = steering_vectors(config.antennas, np.radians(np.linspace(-90, 90, ANGLES)))
+        azimuths = np.radians(np.linspace(-90, 90, ANGLES))
+        self._paths = np.exp(1j * resolved(config).panel.phases(azimuths, np.zeros(ANGLES)))
         sizes = config.antennas, config.antennas, resolved(config).frame.pilots * config.antennas
         self._listen_for("view", messages.VIEW, self._on_view, *sizes)
 
@@ -44,7 +45,7 @@ class link_scope(LinkBlock):
 
     def _pattern(self, rows: Array) -> Array:
         """The gain over one antenna sending the same power."""
-        rows = rows.reshape(-1, self._config.antennas)
+        rows = rows.reshape(-1, self._paths.shape[1])  # one for each polarisation
         power = np.sum(np.abs(np.einsum("pa,da->pd", rows, self._paths)) ** 2, axis=0)
         return _in_db(power / (np.vdot(rows, rows).real or 1))
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._model.panel import Panel
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,6 +86,10 @@ def text(*words: str) -> Any:
     return setting(None, str, _check_text, *words)
 
 
+def panel_shape(*words: str, **options: Any) -> Any:
+    return setting(None, str, _check_panel_shape, *words, **options)
+
+
 def source(*words: str, **options: Any) -> Any:
     """Text or a path, or in Python the object itself."""
     return setting(None, str, _check_source, *words, **options)
@@ -113,6 +118,11 @@ def _check_text(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f"{name} must be text, not {checks.shown(value)}")
     return value
+
+
+def _check_panel_shape(name: str, value: Any) -> str:
+    Panel.parse(name, value)
+    return str(value)
 
 
 def _check_source(name: str, value: Any) -> Any:

@@ -16,6 +16,7 @@ from .fields import (
     name_or_function,
     number,
     one_of,
+    panel_shape,
     rank_or_name,
     source,
     switch,
@@ -24,6 +25,7 @@ from .fields import (
 )
 
 COVARIANCES = ("exponential", "one-ring", "identity")
+_MOST_PATHS = 256
 
 # Each reads: default, limits or choices, label in Companion, meaning.
 # fmt: off
@@ -35,7 +37,12 @@ class General:
 
     antennas: int | None = whole(
         None, 1, MAX_ANTENNAS, "Antennas",
-        "transmit antennas (16, or as many as a file has)", shown="always",
+        "transmit antennas (16, or as many as the array or a file has)", shown="always",
+    )
+    array: str | None = panel_shape(
+        "Array (8x16x2)",
+        "rows x columns x polarisations, such as 8x16x2, for the emulator and the plots (a line)",
+        shown="changed",
     )
     pilots: int = whole(3, 1, MAX_PILOTS, "Pilots a Block", "pilot symbols a block", shown="always")
     design: Any = name_or_function(
@@ -118,11 +125,18 @@ class Channel:
     antenna_correlation: float = number(
         0.81, -1, 1, "Antenna Correlation", "between neighbours, for exponential"
     )
+    paths: int = whole(
+        0, 0, _MOST_PATHS, "Paths (0: none)",
+        "emulate so many paths, in place of a covariance and a fading", shown="changed",
+    )
     angle_deg: float = number(
-        0.0, -180, 180, "One-Ring Angle (deg)", "centre of the one-ring, from broadside"
+        0.0, -180, 180, "Angle (deg)", "centre of the one-ring or the paths, from broadside"
     )
     spread_deg: float = number(
-        10.0, 0, 180, "One-Ring Spread (deg)", "half the width of the one-ring"
+        10.0, 0, 180, "Spread (deg)", "half the width of the one-ring or the paths"
+    )
+    drift_deg_per_s: float = number(
+        0.0, 0, 1e3, "Drift (deg/s)", "fastest drift of a path's angles", shown="changed"
     )
     common_phase: bool = switch(
         "Random Common Phase", "emulate a random common phase in every block"

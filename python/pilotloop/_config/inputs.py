@@ -6,6 +6,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._files.arrays import load_covariance, load_trace
 from .._model.model import ChannelModel
+from .._model.panel import Panel
 from .._model.traces import checked_trace
 from .groups import COVARIANCES
 from .settings import DEFAULT_ANTENNAS, Settings
@@ -18,14 +19,17 @@ class Inputs:
         self.trace = _read_trace(settings)
         self.model = _read_model(settings)
         self.covariance = _read_covariance(settings)
-        self.antennas = self._agreed_antennas(settings.antennas)
+        panel = None if settings.array is None else Panel.parse("array", settings.array)
+        self.antennas = self._agreed_antennas(settings.antennas, panel)
+        self.panel = panel or Panel(1, self.antennas)
         self.blocks = settings.blocks
         if self.trace is not None:
             self.blocks = min(settings.blocks or len(self.trace), len(self.trace))
 
-    def _agreed_antennas(self, asked: int | None) -> int:
+    def _agreed_antennas(self, asked: int | None, panel: Panel | None) -> int:
         counts = {
             "antennas": asked,
+            "the array": None if panel is None else panel.antennas,
             "the trace": None if self.trace is None else self.trace.shape[1],
             "the model": None if self.model is None else self.model.antennas,
             "the covariance": None if self.covariance is None else len(self.covariance),

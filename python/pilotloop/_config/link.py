@@ -111,6 +111,7 @@ class Link:
             sample_scale=_sample_scale(settings, inputs.antennas),
             settings_hash=settings.frame_hash(inputs.antennas),
         )
+        self.panel = inputs.panel
         self.loop = self._part(LoopConfig)
         self.timing = self._part(TimingConfig)
         self.run = self._part(RunConfig, blocks=inputs.blocks)
@@ -139,6 +140,7 @@ class Link:
             fading=self.settings.channel,
             doppler=self._models.doppler,
             model=self._models.emulated,
+            paths=self._models.paths,
             trace=self._inputs.trace,
             trace_scale=self._models.trace_scale,
         )

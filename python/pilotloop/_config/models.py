@@ -2,13 +2,17 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array
 from .._model import fitting, geometry
-from .._model.model import ChannelModel
+from .._model.eigenspace import SMALL_ARRAY
+from .._model.model import ChannelModel, variant_of
+from .._model.paths import Paths
 from .._model.traces import mean_gain, parse_rows
+from .._randomness import Stream, generator
 from . import memory
 from .inputs import Inputs
 from .settings import Settings
@@ -25,7 +29,7 @@ class Models:
         self._settings, self._inputs, self._notes = settings, inputs, notes
         self._given = None
         if inputs.model is not None:
-            if settings.trace is None and settings.covariance is None:
+            if settings.trace is None and settings.covariance is None and not settings.paths:
                 notes.append("the emulated channel is made from the model")
             self._given = self._at_unit_gain(inputs.model, "model")
 
@@ -38,18 +42,34 @@ class Models:
             return self._fitted(trace)
         if settings.learn and (trace is None or settings.covariance is None):
             return self._first_order(np.eye(self._inputs.antennas))
+        if self.paths is not None:
+            return self._model(self.paths.covariance(), self.paths.coefficients(self.doppler))
         return self._described
 
     @cached_property
+    def paths(self) -> Paths | None:
+        settings = self._settings
+        if not settings.paths or settings.trace is not None:
+            return None
+        return Paths.draw(
+            self._inputs.panel,
+            settings.paths,
+            generator(settings.seed, Stream.PATHS),
+            angle_deg=settings.angle_deg,
+            spread_deg=settings.spread_deg,
+            drift_deg=settings.drift_deg_per_s * settings.block_duration,
+        )
+
+    @cached_property
     def emulated(self) -> ChannelModel | None:
-        """None if a trace is the channel."""
-        if self._inputs.trace is not None:
+        """None if a trace or paths are the channel."""
+        if self._inputs.trace is not None or self.paths is not None:
             return None
         if self._given is None or self._settings.covariance is not None:
             return self._described
         if self._settings.time_correlation is None:
             return self._given
-        return self._first_order(self._given.covariance)
+        return self._variant(self._given, 1.0, [self._settings.time_correlation])
 
     @cached_property
     def trace_scale(self) -> float:
@@ -58,9 +78,9 @@ class Models:
 
     @property
     def doppler(self) -> float:
-        """Of emulated Jakes fading, in radians a block."""
+        """Of emulated Jakes fading or paths, in radians a block."""
         settings = self._settings
-        if settings.channel != "jakes" or settings.trace is not None:
+        if not (settings.channel == "jakes" or settings.paths) or settings.trace is not None:
             return 0.0
         if settings.time_correlation is not None:
             return geometry.doppler_for(settings.time_correlation)
@@ -70,23 +90,29 @@ class Models:
 
     @cached_property
     def _described(self) -> ChannelModel:
-        settings, antennas = self._settings, self._inputs.antennas
+        settings, panel = self._settings, self._inputs.panel
         if self._inputs.covariance is not None:
             return self._at_unit_gain(self._first_order(self._inputs.covariance), "covariance")
         if settings.covariance == "identity":
-            return self._first_order(np.eye(antennas))
+            return self._first_order(np.eye(panel.antennas))
         if settings.covariance == "one-ring":
-            ring = geometry.one_ring_covariance(antennas, settings.angle_deg, settings.spread_deg)
+            ring = panel.one_ring_covariance(settings.angle_deg, settings.spread_deg)
             return self._first_order(ring)
-        correlation = settings.antenna_correlation
-        return self._first_order(geometry.exponential_covariance(antennas, correlation))
+        return self._first_order(panel.exponential_covariance(settings.antenna_correlation))
 
     def _first_order(self, covariance: Array) -> ChannelModel:
-        settings = self._settings
+        return self._model(covariance, [self._settings.fading_correlation])
+
+    def _model(self, covariance: Array, coefficients: Any) -> ChannelModel:
         memory.require(memory.model_needs(len(covariance)))
-        return ChannelModel(
-            covariance, settings.fading_correlation, block_duration=settings.block_duration
-        )
+        duration = self._settings.block_duration
+        return ChannelModel(covariance, coefficients=coefficients, block_duration=duration)
+
+    def _variant(self, model: ChannelModel, scale: float, coefficients: Any) -> ChannelModel:
+        """New eigenvectors take seconds on a large array. A small one's draws depend on them."""
+        if model.antennas <= SMALL_ARRAY:
+            return self._model(model.covariance * scale, coefficients)
+        return variant_of(model, scale, coefficients, self._settings.block_duration)
 
     def _fitted(self, trace: Array) -> ChannelModel:
         settings = self._settings
@@ -98,23 +124,13 @@ class Models:
         if rows.start < scored.stop and scored.start < rows.stop:
             note += ", which overlap (--warmup leaves rows out)"
         self._notes.append(f"{note}. {model.description}")
-        covariance = model.covariance * self.trace_scale**2
+        coefficients: Any = model.coefficients
         if settings.time_correlation is not None:
-            return self._first_order(covariance)
-        if fit.phase_jumps and not settings.track_phase:
+            coefficients = [settings.time_correlation]
+        elif fit.phase_jumps and not settings.track_phase:
             self._notes.append("without phase tracking, the model takes the jumps for fast fading")
-            return ChannelModel(
-                covariance, fit.raw_correlation, block_duration=settings.block_duration
-            )
-        return self._with_covariance(model, covariance)
-
-    def _with_covariance(self, model: ChannelModel, covariance: Array) -> ChannelModel:
-        memory.require(memory.model_needs(len(covariance)))
-        return ChannelModel(
-            covariance,
-            coefficients=model.coefficients,
-            block_duration=self._settings.block_duration,
-        )
+            coefficients = [fit.raw_correlation]
+        return self._variant(model, self.trace_scale**2, coefficients)
 
     def _unit_scale(self, gain: float, what: str) -> float:
         self._notes.append(f"scaled the {what} to unit mean gain an antenna, from {gain:.3g}")
@@ -122,4 +138,4 @@ class Models:
 
     def _at_unit_gain(self, model: ChannelModel, what: str) -> ChannelModel:
         scale = self._unit_scale(float(np.trace(model.covariance).real) / model.antennas, what)
-        return self._with_covariance(model, model.covariance * scale)
+        return self._variant(model, scale, model.coefficients)

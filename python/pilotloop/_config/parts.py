@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .._checks import Array
     from .._designs import UserDesign
     from .._model.model import ChannelModel
+    from .._model.paths import Paths
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class TimingConfig:
 
 @dataclass(frozen=True, eq=False)
 class ChannelConfig:
-    """The emulated channel and return path. It has either a model or a trace."""
+    """The emulated channel and return path. It has one of a model, paths and a trace."""
 
     antennas: int
     seed: int
@@ -82,8 +83,9 @@ class ChannelConfig:
     common_phase: bool
     antenna_phases: bool
     fading: str  # "gauss-markov" or "jakes"
-    doppler: float  # radians a block of Jakes fading; otherwise 0
+    doppler: float  # radians a block of Jakes fading or paths; otherwise 0
     model: ChannelModel | None  # the true one
+    paths: Paths | None
     trace: Array | None  # (blocks, antennas), perhaps a mapped file
     trace_scale: float  # brings the trace to unit mean gain an antenna
 

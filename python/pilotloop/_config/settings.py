@@ -7,6 +7,7 @@ from typing import Any
 from .. import _checks as checks
 from .._air import frame
 from .._model import geometry
+from .._model.panel import Panel
 from .fields import fields_of
 from .groups import GROUPS, Channel, General, Model, Rare, Trace, Waveform
 
@@ -40,6 +41,8 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
 
     def _fill_defaults(self) -> None:
         """The first default that is offered for a setting holds."""
+        if self.array is not None:
+            self._fill(antennas=Panel.parse("array", self.array).antennas)
         if self.sounding:
             self._fill(antennas=DEFAULT_ANTENNAS)
             object.__setattr__(self, "pilots", self.antennas)

@@ -22,7 +22,10 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     family = settings.covariance if isinstance(settings.covariance, str) else None
     speed, shape = ("speed_kmh", "carrier_hz"), ("antenna_correlation", "angle_deg", "spread_deg")
 
-    rule(trace, "the trace is the channel", "channel")
+    rule(trace, "the trace is the channel", "channel", "paths", "drift_deg_per_s")
+    paths = bool(settings.paths) and not trace
+    rule(paths, "the paths are the channel", "channel", "covariance", "antenna_correlation")
+    rule(not paths, "there are no paths", "drift_deg_per_s")
     rule(not trace, "there is no trace", "fit_rows")
     rule(not trace_file, "there is no trace file", "axes", "select")
     rule(not trace_file and family is None, "there is no file to read", "variable")
@@ -30,8 +33,9 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     rule(trace and model, given, "fit_rows", "time_correlation", "covariance", *speed, *shape)
     rule(fits_the_trace(settings), "a model is fitted to the trace", "covariance", *speed, *shape)
     rule(settings.time_correlation is not None, "time_correlation is given", *speed)
-    rule(model and not named and settings.channel != "jakes", "the model gives the fading", *speed)
-    rule(family != "one-ring", "covariance is not one-ring", "angle_deg", "spread_deg")
+    own_fading = named or paths or settings.channel == "jakes"
+    rule(model and not own_fading, "the model gives the fading", *speed)
+    rule(family != "one-ring" and not paths, "covariance is not one-ring", *shape[1:])
     exponential = family == "exponential" or not (named or trace or model)
     rule(not exponential, "covariance is not exponential", "antenna_correlation")
     return reasons

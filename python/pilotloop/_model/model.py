@@ -1,5 +1,6 @@
 """What the transmitter believes about its channel."""
 
+import copy
 import os
 from typing import Any
 
@@ -117,6 +118,19 @@ class ChannelModel:
             f"ChannelModel({self.antennas} antennas, order {self.order}, "
             f"time correlation {self.time_correlation:.6g})"
         )
+
+
+def variant_of(
+    model: ChannelModel, scale: float, coefficients: Any, block_duration: float
+) -> ChannelModel:
+    """Another scale and fading on the same eigenvectors."""
+    variant = copy.copy(model)
+    if abs(scale - 1) > 1e-12:
+        variant._covariance = checks.read_only(scale * model.covariance)
+        variant._space = model._space.scaled(scale)
+    variant._fading, variant._block_duration = checked_fading(coefficients), block_duration
+    variant._description = ""
+    return variant
 
 
 def eigenspace_of(model: ChannelModel) -> Eigenspace:

@@ -1,7 +1,7 @@
 """True channels. Only the emulator and the Monte Carlo runner may import this module."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg
@@ -9,11 +9,16 @@ from scipy import linalg
 from .. import _native
 from .._checks import Array
 from .._config.parts import ChannelConfig, FrameConfig
-from .._model.eigenspace import Eigenspace
+from .._model.eigenspace import SMALL_ARRAY, Eigenspace
 from .._model.model import eigenspace_of, fading_of
+from .._model.paths import Paths
 from .._randomness import NormalSupply, Stream, complex_normal, generator
 
 _JAKES_PATHS = 32
+_STRAIGHT_BLOCKS = 32  # over which a drifting path's phases change at a steady rate
+_FEW_DIRECTIONS = 128  # a product with more is too slow for every block of a large array
+_SAME_VARIANCE = 1e-4  # of the mean gain: above what single precision does to a covariance
+_BLOCKS_A_PRODUCT = 8
 
 
 class Channel(Protocol):
@@ -24,14 +29,23 @@ class Channel(Protocol):
         """Fades from now on as fast as `config` says, if this channel has a speed."""
 
 
+class Directions(NamedTuple):
+    """Like an Eigenspace, but its basis may be the antennas themselves."""
+
+    variances: Array
+    basis: _native.Basis
+
+
 class GaussMarkov:
     """A stationary Gaussian autoregression; at order 1, the paper's channel."""
 
-    def __init__(self, space: Eigenspace, fading: _native.Fading, rng: np.random.Generator) -> None:
-        self._rank, self._drive, self._fading = space.rank, NormalSupply(rng), fading
+    def __init__(
+        self, space: Eigenspace | Directions, fading: _native.Fading, rng: np.random.Generator
+    ) -> None:
+        self._rank, self._drive, self._fading = len(space.variances), NormalSupply(rng), fading
         values, vectors = np.linalg.eigh(linalg.toeplitz(fading.correlations(fading.order).conj()))
         past = (
-            vectors * np.sqrt(np.maximum(values, 0)) @ complex_normal(rng, fading.order, space.rank)
+            vectors * np.sqrt(np.maximum(values, 0)) @ complex_normal(rng, fading.order, self._rank)
         )
         self._process = _native.GaussMarkov(space.basis, np.sqrt(space.variances), past)
 
@@ -46,9 +60,11 @@ class GaussMarkov:
 class Jakes:
     """Paths from all around a moving receiver: the correlation at lag k is J0(doppler k)."""
 
-    def __init__(self, space: Eigenspace, doppler: float, rng: np.random.Generator) -> None:
-        self._space = space
-        shape = (space.rank, _JAKES_PATHS)
+    def __init__(
+        self, space: Eigenspace | Directions, doppler: float, rng: np.random.Generator
+    ) -> None:
+        self._basis = space.basis
+        shape = (len(space.variances), _JAKES_PATHS)
         self._cosines = np.cos(np.pi * (np.arange(_JAKES_PATHS) + rng.random(shape)) / _JAKES_PATHS)
         amplitudes = np.sqrt(space.variances / _JAKES_PATHS)
         self._paths = amplitudes[:, None] * np.exp(2j * np.pi * rng.random(shape))
@@ -59,10 +75,67 @@ class Jakes:
 
     def at(self, block: int) -> Array:
         self._paths *= self._turns
-        return self._space.channel(self._paths.sum(axis=1))
+        return self._basis.to_antennas(self._paths.sum(axis=1))
 
     def set_speed(self, config: ChannelConfig) -> None:
         self._set_doppler(config.doppler)
+
+
+class PlaneWaves:
+    """Each path has a phase of its own, and reaches the moving receiver from its own side."""
+
+    def __init__(self, paths: Paths, doppler: float, rng: np.random.Generator) -> None:
+        self._paths, self._doppler, self._steps = paths, doppler, 0
+        phases, sides = 2 * np.pi * rng.random((2, len(paths.gains), 1, 1))
+        self._waves, self._cosines = paths.first_channels() * np.exp(1j * phases), np.cos(sides)
+        self._drift: Array | float = 0.0
+        self._set_turns()
+
+    def _set_turns(self) -> None:
+        self._turns = np.exp(1j * (self._drift + self._doppler * self._cosines))
+
+    def at(self, block: int) -> Array:
+        if self._steps % _STRAIGHT_BLOCKS == 0 and self._paths.drifts.any():
+            now, then = (self._paths.phases(self._steps + ahead) for ahead in (0, _STRAIGHT_BLOCKS))
+            self._drift = (then - now) / _STRAIGHT_BLOCKS
+            self._set_turns()
+        channel = self._waves.sum(axis=0).ravel()
+        self._waves *= self._turns
+        self._steps += 1
+        return np.asarray(channel)
+
+    def set_speed(self, config: ChannelConfig) -> None:
+        self._doppler = config.doppler
+        self._set_turns()
+
+
+class Sum:
+    def __init__(self, *parts: Channel) -> None:
+        self._parts = parts
+
+    def at(self, block: int) -> Array:
+        return np.asarray(sum(part.at(block) for part in self._parts))
+
+    def set_speed(self, config: ChannelConfig) -> None:
+        for part in self._parts:
+            part.set_speed(config)
+
+
+class Batched:
+    """Carries several blocks to the antennas at once, and so reads the basis less often."""
+
+    def __init__(self, coordinates: Channel, basis: _native.Basis) -> None:
+        self._coordinates, self._basis = coordinates, basis
+        self._ready: list[Array] = []
+
+    def at(self, block: int) -> Array:
+        if not self._ready:
+            ahead = [self._coordinates.at(block + step) for step in range(_BLOCKS_A_PRODUCT)]
+            self._ready = list(_native.rows_to_antennas(self._basis, np.array(ahead)))
+        return self._ready.pop(0)
+
+    def set_speed(self, config: ChannelConfig) -> None:
+        self._coordinates.set_speed(config)
 
 
 class Replay:
@@ -99,14 +172,36 @@ class Oscillators:
         self._inner.set_speed(config)
 
 
+def _large_channel(space: Eigenspace, fade: Callable[[Directions], Channel]) -> Channel:
+    """The same statistics as fade(space), without a dense product in every block."""
+    variances = np.pad(space.variances, (0, space.antennas - space.rank))
+    strong = np.count_nonzero(variances > variances[-1] + _SAME_VARIANCE * variances.mean())
+    if strong > _FEW_DIRECTIONS:
+        return Batched(fade(Directions(space.variances, _native.Basis(space.rank))), space.basis)
+    floor = variances[strong:].mean()
+    white = fade(Directions(np.full(space.antennas, floor), _native.Basis(space.antennas)))
+    if not strong:
+        return white
+    basis = _native.Basis(space.vectors[:, :strong])
+    return Sum(fade(Directions(variances[:strong] - floor, basis)), white)
+
+
 def _fading_channel(config: ChannelConfig, rng: np.random.Generator) -> Channel:
+    if config.paths is not None:
+        return PlaneWaves(config.paths, config.doppler, rng)
     if config.model is None:
         assert config.trace is not None
         return Replay(config.trace, config.trace_scale)
-    space = eigenspace_of(config.model)
-    if config.fading == "jakes":
-        return Jakes(space, config.doppler, rng)
-    return GaussMarkov(space, fading_of(config.model), rng)
+    space, fading = eigenspace_of(config.model), fading_of(config.model)
+
+    def fade(directions: Eigenspace | Directions) -> Channel:
+        if config.fading == "jakes":
+            return Jakes(directions, config.doppler, rng)
+        return GaussMarkov(directions, fading, rng)
+
+    if space.antennas <= SMALL_ARRAY or space.rank <= _FEW_DIRECTIONS:
+        return fade(space)
+    return _large_channel(space, fade)
 
 
 def make_channel(config: ChannelConfig, seed: int) -> Channel:
