@@ -160,3 +160,8 @@ def test_the_panels_form_is_its_definition_and_semidefinite():
     form = _native.shrink(sample, 1, 0)
     assert_allclose(form, expected, atol=1e-12)
     assert np.linalg.eigvalsh(form)[0] > -1e-12
+
+
+def test_a_drifting_path_is_one_plane_wave_along_a_long_line():
+    h = rows(300, antennas=100, paths=1, angle_deg=30, drift_deg_per_s=50)[-1]
+    assert_allclose(h[1:] / h[:-1], h[1] / h[0])

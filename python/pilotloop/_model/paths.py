@@ -46,13 +46,10 @@ class Paths:
         """(paths, 1, places), which the polarisations share."""
         return self.panel.phases(*(self.angles + block * self.drifts))[:, None]
 
-    def first_channels(self) -> Array:
-        """Of each path at the start: (paths, polarisations, places)."""
-        return np.asarray(self.gains[:, :, None] * np.exp(1j * self.phases(0)))
-
     def covariance(self) -> Array:
         """At the start."""
-        channels = self.first_channels().reshape(len(self.gains), -1)
+        waves = self.gains[:, :, None] * np.exp(1j * self.phases(0))
+        channels = waves.reshape(len(waves), -1)
         return np.asarray(channels.T @ channels.conj())
 
     def coefficients(self, doppler: float) -> Array:

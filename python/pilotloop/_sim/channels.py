@@ -82,27 +82,39 @@ class Jakes:
 
 
 class PlaneWaves:
-    """Each path has a phase of its own, and reaches the moving receiver from its own side."""
+    """Each path has a phase of its own, and reaches the moving receiver from its own side.
+
+    A wave's phases repeat along each short run of a row. So the channel is a product of two small
+    matrices: the waves at the start of each run, and along one run.
+    """
 
     def __init__(self, paths: Paths, doppler: float, rng: np.random.Generator) -> None:
         self._paths, self._doppler, self._steps = paths, doppler, 0
+        self._run = max(size for size in range(1, 33) if paths.panel.columns % size == 0)
         phases, sides = 2 * np.pi * rng.random((2, len(paths.gains), 1, 1))
-        self._waves, self._cosines = paths.first_channels() * np.exp(1j * phases), np.cos(sides)
-        self._drift: Array | float = 0.0
+        starts, along = self._in_runs(paths.phases(0))
+        self._starts = paths.gains[:, :, None] * np.exp(1j * (phases + starts))
+        self._along, self._cosines = np.exp(1j * along), np.cos(sides)
+        self._drifts = np.zeros_like(starts), np.zeros_like(along)
         self._set_turns()
 
+    def _in_runs(self, phases: Array) -> tuple[Array, Array]:
+        return phases[..., :: self._run], phases[:, 0, : self._run] - phases[:, 0, :1]
+
     def _set_turns(self) -> None:
-        self._turns = np.exp(1j * (self._drift + self._doppler * self._cosines))
+        starts, along = self._drifts
+        self._turns = np.exp(1j * (starts + self._doppler * self._cosines)), np.exp(1j * along)
 
     def at(self, block: int) -> Array:
         if self._steps % _STRAIGHT_BLOCKS == 0 and self._paths.drifts.any():
             now, then = (self._paths.phases(self._steps + ahead) for ahead in (0, _STRAIGHT_BLOCKS))
-            self._drift = (then - now) / _STRAIGHT_BLOCKS
+            self._drifts = self._in_runs((then - now) / _STRAIGHT_BLOCKS)
             self._set_turns()
-        channel = self._waves.sum(axis=0).ravel()
-        self._waves *= self._turns
+        channel = _native.product(self._starts.reshape(len(self._starts), -1).T, self._along)
+        self._starts *= self._turns[0]
+        self._along *= self._turns[1]
         self._steps += 1
-        return np.asarray(channel)
+        return np.asarray(channel.ravel())
 
     def set_speed(self, config: ChannelConfig) -> None:
         self._doppler = config.doppler

@@ -77,6 +77,15 @@ void bind_emulation(py::module_& module)
             [&] { basis.to_antennas({rows.data(), basis.rank(), count, basis.rank()}, out); });
         return channels;
     });
+    module.def("product", [](const Array& left, const Array& right) {
+        if (left.ndim() != 2 || right.ndim() != 2 || left.shape(1) != right.shape(0))
+            throw py::value_error("a product needs two matrices whose inner sizes agree");
+        const Index rows = left.shape(0), inner = left.shape(1), cols = right.shape(1);
+        Array result({rows, cols});
+        multiply({right.data(), cols, inner, cols}, {left.data(), inner, rows, inner},
+                 {result.mutable_data(), cols, rows, cols});
+        return result;
+    });
     module.def("find_layout", [](const Array& covariance) {
         const Matrix matrix = to_square(covariance, "covariance");
         const Layout layout = find_layout(matrix);

@@ -10,6 +10,7 @@ class GaussianNoise:
 
 # Lines, their length, polarisations, whether those alternate, and the share that this explains.
 def find_layout(covariance: Array, /) -> tuple[int, int, int, bool, float]: ...
+def product(left: Array, right: Array, /) -> Array: ...  # NumPy's may start threads
 def rows_to_antennas(basis: Basis, rows: Array, /) -> Array: ...
 
 # Each channel holds from its row on. `heard` is noise alone where there is no channel or no row.
