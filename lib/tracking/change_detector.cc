@@ -206,10 +206,13 @@ Verdict ChangeDetector::explain(const Dynamics& dynamics) const
     // Pilots that all lie along the beam cannot tell a new gain from a new channel. Starting afresh
     // is then the safer mistake.
     if (const auto [gain, choice] = likeliest_gain(); gain != 0.0) {
-        const double extra = choice + (best.kind == Verdict::new_channel) * clear_margin;
+        const double caution = (best.kind == Verdict::new_channel) * clear_margin;
         const double louder = std::norm(gain);
-        consider(Verdict::channel_gain, gain, cost_with(gain, 1.0) + extra);
-        consider(Verdict::receiver_gain, gain, cost_with(gain, louder) + extra + fitted_cost);
+        consider(Verdict::channel_gain, gain, cost_with(gain, 1.0) + choice + caution);
+        // More noise is evidence of its own.
+        consider(Verdict::receiver_gain, gain,
+                 cost_with(gain, louder) + choice - std::log(louder) +
+                     (louder > 4.0 ? 0.0 : caution + fitted_cost));
     }
     return best;
 }

@@ -6,8 +6,8 @@ namespace pilotloop {
 namespace {
 constexpr Block innovation_memory = 100;
 constexpr double alarming_innovation = 3.0;
-// So many blocks without feedback make an outage.
-constexpr Block outage_blocks = 8;
+// So many blocks without feedback make an outage. A learned model gets less credit.
+constexpr Block outage_blocks = 8, learned_forecast_blocks = 2;
 // A suspect report this far above the signal has shown nothing of the channel.
 constexpr double drowning_noise = 100.0;
 
@@ -158,7 +158,9 @@ void Estimator::hold_beam(Block delay)
 void Estimator::steer(Block block, Block delay, Steering& out)
 {
     // In an outage the paper's beam would turn away from the channel, to where it has no error.
-    const bool outage = last_heard_ >= 0 && block - delay - last_heard_ > outage_blocks;
+    const Block missing = last_heard_ < 0 ? 0 : block - delay - last_heard_;
+    const bool outage = missing > outage_blocks;
+    const bool most_gain = missing > (learner_ ? learned_forecast_blocks : outage_blocks);
     if (outage)
         hold_beam(delay);
     Beam beam;
@@ -167,7 +169,7 @@ void Estimator::steer(Block block, Block delay, Steering& out)
         mean_ = held_mean_;
         beam = {tracker_.expected_snr(block, held_), held_.dot(held_mean_).real()};
     } else {
-        beam = tracker_.beam(block, outage ? BeamRule::gain : rule_, weights_, mean_);
+        beam = tracker_.beam(block, most_gain ? BeamRule::gain : rule_, weights_, mean_);
     }
     out.weights.resize(basis_.antennas());
     out.estimate.resize(basis_.antennas());

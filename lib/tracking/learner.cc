@@ -61,7 +61,7 @@ bool Learner::learn(Tracker& tracker, In pilots, In samples, double noise,
     const double heard = heard_gain(pilots, samples, noise);
     surprise_ += (innovation.normalised - surprise_) / surprise_memory;
     if (updates_ >= next_restart_ && surprise_ > sudden_change &&
-        !detector.is_only_noise(tracker.dynamics())) {
+        (updates_ < blocks_between_restarts || !detector.is_only_noise(tracker.dynamics()))) {
         // A pilot along the beam hears up to `rank` times the mean gain.
         const bool louder = heard > 4.0 * moment_.rows() * mean_gain();
         restart(tracker, block, louder ? heard : mean_gain(), louder);

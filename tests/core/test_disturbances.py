@@ -138,7 +138,8 @@ def test_a_still_channel_keeps_its_beam_through_any_outage(beam, design, snr_db,
     options = {"design": design, "beam": beam, "delay": 6, "learn": True, "track_phase": True}
     loop = pl.Loop(pl.ChannelModel(np.eye(8), 0.9997), 3, snr_db, snr_db, **options)
     shares = play(loop, [h] * 700, during(250, 700, lambda _: None), turning=True, seed=seed)
-    assert -db(shares[250:].min()) < 1
+    assert -db(shares[258:].min()) < 1  # the last report steers block 255
+    assert db(shares[255] / shares[255:258].min()) < 1
     assert db(8 / abs(loop.beam(10**9) @ h) ** 2) < 1
 
 
