@@ -1,5 +1,7 @@
 #include <pilotloop/design/pilot_design.h>
 
+#include <pilotloop/linalg/spectrum.h>
+
 namespace pilotloop {
 
 void equalise_power(Out pilots)
@@ -25,6 +27,20 @@ void equalise_power(Out pilots)
             all(row, partner) = cosine * second - sine * first;
         }
     }
+}
+
+void keep_strongest(Out pilots, Index kept)
+{
+    const Matrix all = pilots.eigen();
+    pilots.eigen().setZero();
+    if (kept == 0)
+        return;
+    Matrix overlaps(all.cols(), all.cols());
+    adjoint_multiply(all, all, overlaps);
+    const Spectrum top = strongest(overlaps, kept);
+    const double power = all.squaredNorm() * kept / all.cols();
+    multiply(all, top.vectors, pilots.columns(0, kept), std::sqrt(power / top.values.sum()));
+    equalise_power(pilots.columns(0, kept));
 }
 
 RealVector water_fill(const RealVector& widths, const RealVector& floors, double budget)

@@ -110,6 +110,16 @@ void add_own_adjoint(Out x)
     }
 }
 
+void replace_direction(const Vector& w, Complex weight, Out x)
+{
+    Vector image(w.size());
+    multiply(x, w, image);
+    multiply_by_adjoint(image, w, x, -1.0, 1.0);
+    adjoint_multiply(x, w, image);
+    image -= std::conj(weight) * w;
+    multiply_by_adjoint(w, image, x, -1.0, 1.0);
+}
+
 double inner(const Matrix& x, const Matrix& y)
 {
     return active->dot(2 * x.size(), parts(x.data()), parts(y.data()));

@@ -15,8 +15,8 @@ std::size_t blocks_to_remember(const ControllerSettings& settings, Index antenna
 } // namespace
 
 Controller::Controller(const ControllerSettings& settings, Estimator estimator)
-    : settings_(settings), memory_(blocks_to_remember(settings, estimator.basis().antennas())),
-      estimator_(std::move(estimator))
+    : settings_(settings), antennas_(estimator.subspace().basis()->antennas()),
+      memory_(blocks_to_remember(settings, antennas_)), estimator_(std::move(estimator))
 {
 }
 
@@ -32,19 +32,11 @@ const Controller::Entry* Controller::find(Block block) const
     return entry != entries_.end() && entry->block == block ? &*entry : nullptr;
 }
 
-Controller::Entry& Controller::insert(Block block, In wire)
+Controller::Entry& Controller::insert(Block block)
 {
     Entry& entry = *entries_.emplace(first_from(block));
     entry.block = block;
-    entry.wire = wire.eigen();
     return entry;
-}
-
-Matrix Controller::sounding_of(In wire) const
-{
-    Matrix sounding(estimator_.basis().rank(), wire.cols);
-    estimator_.basis().from_wire(wire, sounding, 1.0 / std::sqrt(estimator_.noise_variance()));
-    return sounding;
 }
 
 bool Controller::pilots(Block block, Matrix& wire) const
@@ -52,7 +44,7 @@ bool Controller::pilots(Block block, Matrix& wire) const
     const std::lock_guard record(record_mutex_);
     const Entry* entry = find(block);
     if (entry)
-        wire = entry->wire;
+        wire = entry->replaced.size() ? entry->replaced : entry->pilots.wire;
     return entry;
 }
 
@@ -65,9 +57,12 @@ void Controller::sent(Block block, std::optional<In> wire)
                                     " is past: its feedback is used, or it was skipped (the newest "
                                     "block is " +
                                     std::to_string(newest_sent_) + ")");
-    Entry& entry = known ? *first_from(block) : insert(block, wire.value());
-    if (wire)
-        entry.sounding = sounding_of(*wire);
+    Entry& entry = known ? *first_from(block) : insert(block);
+    if (wire || !known) {
+        if (!entry.replaced.size())
+            entry.replaced = entry.pilots.wire;
+        entry.pilots = {wire.value().eigen(), {}, {}};
+    }
     newest_sent_ = std::max(newest_sent_, block);
     // One more than the memory stays, so that the filter can still use it.
     while (static_cast<std::size_t>(first_from(newest_sent_) - entries_.begin()) > memory_) {
@@ -76,9 +71,9 @@ void Controller::sent(Block block, std::optional<In> wire)
     }
 }
 
-void Controller::Entry::update(Estimator& estimator) const
+void Controller::Entry::update(Estimator& estimator)
 {
-    estimator.update(block, sounding, samples, noise > 0.0 ? std::optional(noise) : std::nullopt);
+    estimator.update(block, pilots, samples, noise > 0.0 ? std::optional(noise) : std::nullopt);
 }
 
 Receipt Controller::observe(const Report& report)
@@ -166,30 +161,51 @@ void Controller::list_in_flight(Block block)
             continue;
         if (soundings_.size() == in_flight_.size())
             soundings_.emplace_back();
-        in_flight_.push_back({entry->block, soundings_[in_flight_.size()] = entry->sounding});
+        estimator_.subspace().project(entry->pilots);
+        in_flight_.push_back(
+            {entry->block, soundings_[in_flight_.size()] = entry->pilots.sounding});
     }
 }
 
 bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
 {
+    Pilots pilots;
+    Matrix probes;
+    std::shared_ptr<const Basis> basis;
+    const Index count = settings_.pilots;
+    const double amplitude = std::sqrt(estimator_.subspace().noise_variance());
     {
         const std::lock_guard filter(filter_mutex_);
         const Block planned = std::max(block, estimator_.tracker().posterior().block + 1);
         list_in_flight(planned);
         design.prepare(estimator_, {planned, settings_.delay, in_flight_});
+        if (!design.solves_on_wire()) {
+            Subspace& subspace = estimator_.subspace();
+            probes = subspace.probes(count, estimator_.tracker().dynamics().covariance());
+            basis = subspace.basis();
+            pilots.basis_version = subspace.version();
+        }
     }
-    wire.resize(antennas(), settings_.pilots);
-    Matrix sounding(estimator_.basis().rank(), settings_.pilots);
+    wire.resize(antennas(), count);
     if (design.solves_on_wire()) {
         design.solve(wire);
-        sounding = sounding_of(wire);
     } else {
-        design.solve(sounding);
-        estimator_.basis().to_wire(sounding, wire, std::sqrt(estimator_.noise_variance()));
+        pilots.sounding.resize(basis->rank(), count);
+        design.solve(pilots.sounding);
+        const double each = amplitude * pilots.sounding.norm() / std::sqrt(count);
+        const Index kept = count - probes.cols();
+        if (kept < count)
+            keep_strongest(pilots.sounding, kept);
+        basis->to_wire(pilots.sounding.leftCols(kept), wire.leftCols(kept), amplitude);
+        if (kept < count)
+            wire.rightCols(probes.cols()) = each * probes.conjugate();
+        pilots.weights.setZero(count);
+        pilots.weights.head(kept).setOnes();
     }
+    pilots.wire = wire;
     const std::lock_guard record(record_mutex_);
     if (block > newest_sent_)
-        insert(block, wire).sounding = std::move(sounding);
+        insert(block).pilots = std::move(pilots);
     return block > newest_sent_;
 }
 
@@ -210,16 +226,18 @@ void Controller::estimate(Block block, Vector& mean, Matrix& covariance)
     for (auto entry = first_from(settled_ + 1);
          entry != entries_.end() && entry->block <= block - settings_.delay; ++entry) {
         if (entry->heard)
-            entry->update(copy ? *copy : copy.emplace(estimator_));
+            Entry(*entry).update(copy ? *copy : copy.emplace(estimator_));
     }
-    const Tracker& tracker = (copy ? *copy : estimator_).tracker();
+    Estimator& estimator = copy ? *copy : estimator_;
+    const Tracker& tracker = estimator.tracker();
+    const Subspace& subspace = estimator.subspace();
     Vector coordinates;
     Square error;
     tracker.posterior().forecast_mean(tracker.until(block), coordinates);
     tracker.posterior().forecast_covariance(tracker.until(block), tracker.dynamics(), error);
     mean.resize(antennas());
-    estimator_.basis().to_antennas(coordinates, mean);
-    covariance = estimator_.basis().covariance(error.view());
+    subspace.basis()->to_antennas(coordinates, mean);
+    covariance = subspace.basis()->covariance(error.view(), subspace.outside_power());
 }
 
 } // namespace pilotloop

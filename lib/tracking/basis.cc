@@ -24,11 +24,29 @@ void Basis::from_wire(In wire, Out coordinates, double scale) const
         coordinates.eigen() = scale * wire.eigen().conjugate();
 }
 
-Matrix Basis::covariance(In inner) const
+Vector Basis::remove_from(Out direction) const
+{
+    Vector coordinates(rank());
+    adjoint_multiply(vectors_, direction, coordinates);
+    multiply(vectors_, coordinates, direction, -1.0, 1.0);
+    return coordinates;
+}
+
+void Basis::exchange(const Vector& coordinates, const Vector& direction)
+{
+    Vector change = direction;
+    multiply(vectors_, coordinates, change, -1.0, 1.0);
+    multiply_by_adjoint(change, coordinates, vectors_, 1.0, 1.0);
+}
+
+Matrix Basis::covariance(In inner, double outside_power) const
 {
     Matrix half(antennas_, rank()), outer(antennas_, antennas_);
-    to_antennas(inner, half);
+    Matrix excess = inner.eigen();
+    excess.diagonal().array() -= outside_power;
+    to_antennas(excess, half);
     to_antennas(Matrix(half.adjoint()), outer);
+    outer.diagonal().array() += outside_power;
     make_hermitian(outer);
     return outer;
 }

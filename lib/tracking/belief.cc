@@ -150,6 +150,18 @@ void Belief::correct(In removed, In added)
     }
 }
 
+void Belief::forget_direction(const Vector& direction, double variance, const Fading& fading)
+{
+    const auto lag_of = [this](Index slot) { return slot_of(block - slot, order()); };
+    for (Index col = 0; col < order(); ++col) {
+        auto known = mean.segment(col * rank, rank);
+        known -= direction * direction.dot(known);
+        for (Index row = col; row < order(); ++row)
+            replace_direction(direction, variance * fading.correlation(lag_of(col) - lag_of(row)),
+                              part(row, col));
+    }
+}
+
 void Belief::rebuild_history(const Dynamics& dynamics)
 {
     const Vector present = present_mean().eigen();

@@ -23,23 +23,28 @@ NoiseReports kind_of_reports(const EstimatorSettings& settings)
 
 Estimator::Estimator(Basis basis, Dynamics dynamics, Vector first_beam,
                      const EstimatorSettings& settings)
-    : basis_(std::move(basis)), tracker_(std::move(dynamics), settings.track_phase),
-      first_beam_(std::move(first_beam)), weights_(basis_.rank()), mean_(basis_.rank()),
-      noise_variance_(settings.noise_variance),
+    : learn_(settings.learn),
+      subspace_(std::move(basis), settings.noise_variance, settings.outside_power, settings.learn),
+      tracker_(std::move(dynamics), settings.track_phase), first_beam_(std::move(first_beam)),
+      weights_(first_beam_), mean_(first_beam_),
+      sample_scale_(1.0 / std::sqrt(settings.noise_variance)),
       noise_level_(kind_of_reports(settings), settings.noise_variance), detector_(settings.learn)
 {
     const Matrix& covariance = tracker_.dynamics().covariance();
-    if (covariance.rows() != basis_.rank() || first_beam_.size() != basis_.rank())
+    const Index rank = subspace_.basis()->rank();
+    if (covariance.rows() != rank || first_beam_.size() != rank)
         throw std::invalid_argument("the basis, the covariance and the first beam must agree");
-    if (settings.learn && covariance.cols() != basis_.antennas())
-        throw std::invalid_argument("learning needs the whole covariance over the antennas");
-    if (settings.learn)
-        learner_.emplace(tracker_);
+    if (!learn_ && !subspace_.follows())
+        return;
+    if (covariance.cols() != rank)
+        throw std::invalid_argument("learning needs the whole covariance");
+    const Learning all = subspace_.follows() ? Learning::in_subspace : Learning::over_antennas;
+    learner_.emplace(tracker_, learn_ ? all : Learning::powers_only);
 }
 
 bool Estimator::misfits() const
 {
-    const Block patience = innovation_memory * (learner_ ? 10 : 1); // a first guess may be wrong
+    const Block patience = innovation_memory * (learn_ ? 10 : 1); // a first guess may be wrong
     return innovation_ > alarming_innovation && updates_ >= patience;
 }
 
@@ -55,6 +60,7 @@ void Estimator::rescale(Complex gain)
     if (!(scale > 1e-100 && scale < 1e100)) // as for any model
         return;
     tracker_.rescale(gain);
+    subspace_.rescale(gain);
     detector_.note_rescaling(std::norm(gain));
     if (learner_)
         learner_->rescale(gain);
@@ -80,7 +86,8 @@ void Estimator::start_afresh(double amplitude, Block block, In pilots, double no
     filter(pilots, samples_, noise);
 }
 
-void Estimator::filter(In pilots, In samples, double noise)
+/// Returns the common phase that it found.
+Complex Estimator::filter(In pilots, In samples, double noise)
 {
     const Innovation innovation = tracker_.update(pilots, samples, noise);
     if (learner_ && !detector_.is_undecided() &&
@@ -92,6 +99,7 @@ void Estimator::filter(In pilots, In samples, double noise)
         note_innovation(innovation.normalised);
     else if (detector_.run() > innovation_memory)
         note_innovation(detector_.surprise());
+    return innovation.turn;
 }
 
 void Estimator::note_innovation(double normalised)
@@ -99,11 +107,37 @@ void Estimator::note_innovation(double normalised)
     innovation_ += (normalised - innovation_) / std::min(++updates_, innovation_memory);
 }
 
-void Estimator::update(Block block, In pilots, In samples, std::optional<double> reported_noise)
+/// The filter learns nothing from a probe, whose sample gives way to one of the noise's size.
+void Estimator::weigh(const Pilots& pilots, In samples, double scale, double noise)
 {
+    samples_.resize(samples.rows);
+    for (Index pilot = 0; pilot < samples.rows; ++pilot)
+        samples_(pilot) = pilots.weights(pilot) > 0.0
+                              ? samples(pilot, 0) * (scale * pilots.weights(pilot))
+                              : std::sqrt(noise);
+}
+
+void Estimator::follow_channel(Block block, const Pilots& pilots, In samples, double noise,
+                               Complex turn)
+{
+    subspace_.observe(block, pilots, Vector(samples.eigen() * sample_scale_), noise,
+                      tracker_.posterior().present_mean(), tracker_.dynamics().fading(), turn);
+    for (const Subspace::Exchange& exchange : subspace_.renew(learner_->moment())) {
+        learner_->exchange(tracker_, exchange.coordinates, exchange.power);
+        planner_.start_again();
+        detector_.forget_reports();
+    }
+}
+
+void Estimator::update(Block block, Pilots& sent, In samples, std::optional<double> reported_noise)
+{
+    subspace_.project(sent);
+    const In pilots = sent.sounding;
+    weigh(sent, samples, 1.0, 1.0 / (sample_scale_ * sample_scale_));
     const Prediction& expected = tracker_.predict(block, pilots);
-    const NoiseLevel::Reading reading = noise_level_.read(expected, samples, reported_noise);
-    samples_ = samples.eigen() * reading.sample_scale;
+    const NoiseLevel::Reading reading = noise_level_.read(expected, samples_, reported_noise);
+    sample_scale_ = reading.sample_scale;
+    weigh(sent, samples, sample_scale_, reading.noise);
     if (reading.channel_scale != 1.0) {
         rescale(reading.channel_scale);
         tracker_.predict(block, pilots);
@@ -121,7 +155,8 @@ void Estimator::update(Block block, In pilots, In samples, std::optional<double>
         return start_afresh(verdict.gain.real(), block, pilots, verdict.noise);
     case Verdict::receiver_gain:
         noise_level_.change_gain(std::norm(verdict.gain));
-        samples_ /= std::abs(verdict.gain);
+        sample_scale_ /= std::abs(verdict.gain);
+        weigh(sent, samples, sample_scale_, reading.noise);
         rescale(verdict.gain / std::abs(verdict.gain));
         tracker_.predict(block, pilots);
         break;
@@ -135,7 +170,9 @@ void Estimator::update(Block block, In pilots, In samples, std::optional<double>
     case Verdict::usual:
         break;
     }
-    filter(pilots, samples_, verdict.noise);
+    const Complex turn = filter(pilots, samples_, verdict.noise);
+    if (subspace_.follows() && verdict.kind == Verdict::usual)
+        follow_channel(block, sent, samples, verdict.noise, turn);
 }
 
 void Estimator::advance(Block block, Block delay)
@@ -147,10 +184,10 @@ void Estimator::advance(Block block, Block delay)
 /// A learned fading has been tested only over a few blocks, so its forecast is not trusted further.
 void Estimator::hold_beam(Block delay)
 {
-    if (held_.size() || !learner_ || last_heard_ < 0)
+    if (held_.size() || !learn_ || last_heard_ < 0)
         return;
-    held_.resize(basis_.rank());
-    held_mean_.resize(basis_.rank());
+    held_.resizeLike(weights_);
+    held_mean_.resizeLike(weights_);
     tracker_.beam(std::max(last_heard_ + delay, tracker_.posterior().block), BeamRule::gain, held_,
                   held_mean_);
 }
@@ -160,21 +197,22 @@ void Estimator::steer(Block block, Block delay, Steering& out)
     // In an outage the paper's beam would turn away from the channel, to where it has no error.
     const Block missing = last_heard_ < 0 ? 0 : block - delay - last_heard_;
     const bool outage = missing > outage_blocks;
-    const bool most_gain = missing > (learner_ ? learned_forecast_blocks : outage_blocks);
+    const bool most_gain = missing > (learn_ ? learned_forecast_blocks : outage_blocks);
     if (outage)
         hold_beam(delay);
     Beam beam;
-    if (outage && learner_) {
+    if (outage && learn_) {
         weights_ = held_;
         mean_ = held_mean_;
         beam = {tracker_.expected_snr(block, held_), held_.dot(held_mean_).real()};
     } else {
         beam = tracker_.beam(block, most_gain ? BeamRule::gain : rule_, weights_, mean_);
     }
-    out.weights.resize(basis_.antennas());
-    out.estimate.resize(basis_.antennas());
-    basis_.to_wire(last_heard_ < 0 || weights_.isZero(0.0) ? first_beam_ : weights_, out.weights);
-    basis_.to_antennas(mean_, out.estimate);
+    const Basis& basis = *subspace_.basis();
+    out.weights.resize(basis.antennas());
+    out.estimate.resize(basis.antennas());
+    basis.to_wire(last_heard_ < 0 || weights_.isZero(0.0) ? first_beam_ : weights_, out.weights);
+    basis.to_antennas(mean_, out.estimate);
     out.block = block;
     out.gain = beam.gain;
     out.predicted_snr = beam.predicted_snr;

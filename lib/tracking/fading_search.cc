@@ -86,6 +86,12 @@ void FadingSearch::forget_evidence()
     has_news_ = false;
 }
 
+void FadingSearch::forget_direction(const Vector& direction)
+{
+    for (std::size_t col = 0; col < blocks_.size(); ++col)
+        pilots_.col(col) -= direction * direction.dot(pilots_.col(col));
+}
+
 void FadingSearch::observe(Block block, In pilots, In samples, double phase_variance, In covariance)
 {
     if (!blocks_.empty() && block <= blocks_.back())

@@ -15,9 +15,12 @@ constexpr double memory_radians = 40.0, shortest_memory = 100.0, longest_memory 
 // It starts this short, in blocks, and grows by less than a block a block, because early
 // estimates still echo the guess.
 constexpr double weight_of_a_guess = 32.0, memory_growth = 0.3;
+constexpr double memory_after_an_exchange = 400.0;
 // Directions without power would never be sounded, so each keeps this share of the mean gain.
 // It is more where the array's shape does not point to other directions.
 constexpr double least_floor = 0.03, floor_without_a_line = 0.07;
+// A subspace has only the strong directions, so their mean is high. A given model has its own.
+constexpr double floor_in_subspace = 0.03, floor_of_a_given_model = 1e-4;
 // The channel has changed when the mean normalised innovation of so many blocks passes this.
 constexpr double surprise_memory = 12.0, sudden_change = 3.0;
 // After a restart the filter needs the first span to settle. A restart within the second is taken
@@ -39,9 +42,10 @@ double heard_gain(In pilots, In samples, double noise)
 
 } // namespace
 
-Learner::Learner(Tracker& tracker)
-    : guess_(tracker.dynamics().fading()), search_(guess_),
-      moment_(tracker.dynamics().covariance()), weight_(weight_of_a_guess)
+Learner::Learner(Tracker& tracker, Learning kind)
+    : kind_(kind), guess_(tracker.dynamics().fading()), search_(guess_),
+      moment_(tracker.dynamics().covariance()),
+      weight_(kind == Learning::powers_only ? longest_memory : weight_of_a_guess)
 {
     retune(tracker);
     tracker.reset(tracker.posterior().block);
@@ -52,6 +56,11 @@ bool Learner::learn(Tracker& tracker, In pilots, In samples, double noise,
 {
     const Block block = tracker.posterior().block;
     ++updates_;
+    if (kind_ == Learning::powers_only) {
+        if (updates_ % refresh_interval == 0)
+            refresh(tracker.posterior());
+        return updates_ % refresh_interval == 0 && retune(tracker);
+    }
     phase_ *= innovation.turn;
     whitened_pilots_ = pilots.eigen() * (1.0 / std::sqrt(noise));
     whitened_samples_ = samples.eigen() * (std::conj(phase_) / std::sqrt(noise));
@@ -92,8 +101,20 @@ void Learner::rescale(Complex gain)
     search_.drop_open_piece();
 }
 
+void Learner::exchange(Tracker& tracker, const Vector& direction, double power)
+{
+    replace_direction(direction, power, moment_);
+    search_.forget_direction(direction);
+    tracker.forget_direction(direction, power);
+    retune(tracker);
+    // A channel whose directions move must also be let forget the old ones.
+    weight_ = std::min(weight_, memory_after_an_exchange);
+}
+
 void Learner::start_afresh(Tracker& tracker, Block block, bool rescaled)
 {
+    if (kind_ == Learning::powers_only)
+        return tracker.reset(block);
     restart(tracker, block, mean_gain(), rescaled);
 }
 
@@ -126,11 +147,18 @@ void Learner::restart(Tracker& tracker, Block block, double gain, bool rescaled)
 /// Gives the tracker what has been learned, and returns whether its fading is new.
 bool Learner::retune(Tracker& tracker)
 {
-    const Shrinkage shrinkage(moment_);
-    const double line = shrinkage.line_likeness();
-    shrunk_.resizeLike(moment_);
-    shrinkage.apply(line, least_floor + floor_without_a_line * (1.0 - line) * (1.0 - line),
-                    shrunk_);
+    if (kind_ == Learning::over_antennas) {
+        const Shrinkage shrinkage(moment_);
+        const double line = shrinkage.line_likeness();
+        shrunk_.resizeLike(moment_);
+        shrinkage.apply(line, least_floor + floor_without_a_line * (1.0 - line) * (1.0 - line),
+                        shrunk_);
+    } else {
+        const double floor =
+            kind_ == Learning::in_subspace ? floor_in_subspace : floor_of_a_given_model;
+        shrunk_ = (1.0 - floor) * moment_;
+        shrunk_.diagonal().array() += floor * mean_gain();
+    }
     tracker.set_covariance(shrunk_);
     const Vector &used = tracker.dynamics().fading().coefficients(),
                  &found = search_.fading().coefficients();

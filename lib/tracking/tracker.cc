@@ -18,6 +18,12 @@ Tracker::Tracker(Dynamics dynamics, bool track_phase) : dynamics_(std::move(dyna
     reset(-1);
 }
 
+void Tracker::forget_direction(const Vector& direction, double variance)
+{
+    posterior_.forget_direction(direction, variance, dynamics_.fading());
+    forget_cached();
+}
+
 void Tracker::rescale(Complex gain)
 {
     set_covariance(Matrix(std::norm(gain) * dynamics_.covariance()));

@@ -12,6 +12,7 @@ from ._config.parts import LoopConfig
 from ._designs import UserDesign, make_design
 from ._designs.settings import DesignSettings, Offload, call_here
 from ._model.model import ChannelModel, eigenspace_of, fading_of
+from ._rank import filter_rank, starting_subspace
 
 _log = logging.getLogger("pilotloop")
 
@@ -19,22 +20,17 @@ _log = logging.getLogger("pilotloop")
 def _estimator(
     model: ChannelModel, loop: LoopConfig, noise_variance: float, unknown_gain: bool
 ) -> _native.Estimator:
-    space = eigenspace_of(model)
-    if loop.learn:  # the directions that the first guess lacks may have power too
+    space, rank, outside_power = eigenspace_of(model), filter_rank(model, loop), None
+    if rank is not None:
+        vectors, variances, outside_power = starting_subspace(space, rank)
+        start = _native.Basis(vectors), np.diag(variances), np.eye(1, rank)[0]
+    elif loop.learn:  # the directions that the first guess lacks may have power too
         start = _native.Basis(model.antennas), model.covariance, space.vectors[:, 0]
     else:
         start = space.basis, space.variances[:, None], np.eye(1, space.rank)[0]
     basis, covariance, first_beam = start
-    return _native.Estimator(
-        basis,
-        covariance,
-        fading_of(model),
-        first_beam,
-        loop.learn,
-        loop.track_phase,
-        noise_variance,
-        unknown_gain,
-    )
+    options = loop.learn, loop.track_phase, noise_variance, unknown_gain, outside_power
+    return _native.Estimator(basis, covariance, fading_of(model), first_beam, *options)
 
 
 def pilot_power(loop: LoopConfig) -> float:

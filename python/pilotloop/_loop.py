@@ -39,6 +39,8 @@ class Loop:
         time_budget: seconds after which a native design returns its best pilots so far.
         beam: "snr" is the paper's, for a receiver that is told its gain. "gain" is better for one
             that measures it.
+        rank: "full" is the exact filter. A number, or "auto", runs it in a subspace of that many
+            directions, which follows the channel. Large arrays need that to keep up.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class Loop:
         draws: int = 1,
         time_budget: float | None = None,
         beam: str = "snr",
+        rank: int | str = "full",
     ) -> None:
         if not isinstance(model, ChannelModel):
             raise ValueError(f"model must be a ChannelModel, not {type(model).__name__}")
@@ -74,6 +77,7 @@ class Loop:
             track_phase=bool(track_phase),
             seed=checks.integer("seed", seed, 0, checks.MAX_SEED),
             sounding=False,
+            rank=checks.rank("rank", rank),
         )
         memory.require(memory.filter_needs(model, settings))
         self._shape = settings.pilots, model.antennas

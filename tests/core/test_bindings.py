@@ -11,7 +11,7 @@ SENT, VARIANCES = GOOD.astype(np.complex64), np.ones((3, 1))
 def estimator(covariance=VARIANCES, learn=False, noise=1.0):
     fading = _native.Fading.from_coefficients(0.9 * ONE)
     return _native.Estimator(
-        _native.Basis(3), covariance, fading, np.ones(3), learn, False, noise, False
+        _native.Basis(3), covariance, fading, np.ones(3), learn, False, noise, False, None
     )
 
 

@@ -26,7 +26,7 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
     coefficients(0) = 0.99;
     const Matrix variances = RealVector::LinSpaced(rank, 2.0, 0.1).cast<Complex>();
     Estimator estimator(Basis(rank), Dynamics(variances, Fading::from_coefficients(coefficients)),
-                        Vector::Unit(rank, 0), {false, true, 1.0, false});
+                        Vector::Unit(rank, 0), {false, true, 1.0, false, {}});
     estimator.set_beam(rule, 10.0);
     std::vector<Matrix> pilots(delay + 1, Matrix::Ones(rank, 3));
     const auto pilots_of = [&](Block block) -> Matrix& { return pilots[block % pilots.size()]; };
@@ -34,6 +34,7 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
     std::vector<InFlight> in_flight;
     in_flight.reserve(delay);
     Steering steering;
+    Pilots heard{{}, {}, RealVector::Ones(3), 0};
     long warming_up = 0;
     allocations = 0;
     for (Block block = delay; block < delay + 50; ++block) {
@@ -42,7 +43,8 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
             in_flight.push_back({sent, pilots_of(sent)});
         design.prepare(estimator, {block, delay, in_flight});
         design.solve(pilots_of(block));
-        estimator.update(block - delay, pilots_of(block - delay), samples, 1.0);
+        heard.sounding = pilots_of(block - delay);
+        estimator.update(block - delay, heard, samples, 1.0);
         estimator.steer(block, delay, steering);
         if (block == delay + 2) // the second update is the first to find a phase, for the next plan
             warming_up = std::exchange(allocations, 0);

@@ -28,6 +28,10 @@ public:
 /// Rotates the columns of S until they all have the same power. S S^H stays as it is.
 void equalise_power(Out pilots);
 
+/// Keeps the strongest `kept` directions of S in its first columns, at the power that those
+/// columns had, and clears the rest.
+void keep_strongest(Out pilots, Index kept);
+
 /// Powers max(widths * level - floors, 0) that sum to `budget`. floors / widths must rise.
 RealVector water_fill(const RealVector& widths, const RealVector& floors, double budget);
 

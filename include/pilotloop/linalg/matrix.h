@@ -76,6 +76,8 @@ void blend(double alpha, In x, double beta, In y, Out out);
 void add_adjoint(In x, Out out);
 /// x += x^H
 void add_own_adjoint(Out x);
+/// x <- (I - w w^H) x (I - w w^H) + weight w w^H, for w of unit norm.
+void replace_direction(const Vector& w, Complex weight, Out x);
 /// Re Tr(x^H y)
 double inner(const Matrix& x, const Matrix& y);
 /// Overwrites the upper triangle with the adjoint of the lower one.

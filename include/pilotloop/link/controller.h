@@ -35,7 +35,7 @@ class Controller {
 public:
     Controller(const ControllerSettings& settings, Estimator estimator);
     const ControllerSettings& settings() const { return settings_; }
-    Index antennas() const { return estimator_.basis().antennas(); }
+    Index antennas() const { return antennas_; }
 
     // The record.
 
@@ -80,28 +80,29 @@ public:
 private:
     struct Entry {
         Block block = 0;
-        Matrix wire, sounding; ///< as first known, and as the filter must count them
+        Pilots pilots;
+        Matrix replaced; ///< the pilots as first known, if others went out
         bool heard = false;
         Vector samples;
         double noise = 0.0; ///< 0 if the report gave none
 
-        void update(Estimator& estimator) const;
+        void update(Estimator& estimator);
 
         template <class Archive> void visit(Archive& archive)
         {
-            archive(block, wire, sounding, heard, samples, noise);
+            archive(block, pilots, replaced, heard, samples, noise);
         }
     };
     using Entries = std::deque<Entry>;
 
     Entries::iterator first_from(Block block);
     const Entry* find(Block block) const;
-    Entry& insert(Block block, In wire);
-    Matrix sounding_of(In wire) const;
+    Entry& insert(Block block);
     bool take_due_report(Block due, std::size_t most);
     void list_in_flight(Block block);
 
     const ControllerSettings settings_;
+    const Index antennas_;
     const std::size_t memory_; // how many blocks a report may trail by
     std::atomic<bool> misfits_{false};
 

@@ -16,12 +16,19 @@ public:
     Index antennas() const { return antennas_; }
     Index rank() const { return vectors_.size() ? vectors_.cols() : antennas_; }
 
+    /// Empty for the antennas themselves.
+    const Matrix& vectors() const { return vectors_; }
+    /// Takes the part inside the basis out of a direction of h, and returns its coordinates.
+    Vector remove_from(Out direction) const;
+    /// The unit vector `coordinates` stands from now on for `direction`, which lies outside.
+    void exchange(const Vector& coordinates, const Vector& direction);
+
     /// U g
     void to_antennas(In coordinates, Out out, double scale = 1.0) const;
     void to_wire(In coordinates, Out wire, double scale = 1.0) const;
     void from_wire(In wire, Out coordinates, double scale = 1.0) const;
-    /// U P U^H, exactly Hermitian.
-    Matrix covariance(In inner) const;
+    /// U P U^H, with `outside_power` in every other direction. It is exactly Hermitian.
+    Matrix covariance(In inner, double outside_power) const;
 
 private:
     Index antennas_;

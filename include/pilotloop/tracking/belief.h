@@ -42,6 +42,8 @@ struct Belief {
     void cross_with(In pilots, Matrix& out) const;
     /// P += added added^H - removed removed^H, in one pass.
     void correct(In removed, In added);
+    /// Forgets one direction, and gives it this variance instead.
+    void forget_direction(const Vector& direction, double variance, const Fading& fading);
     /// Forgets all but g in this block, and infers the earlier blocks from it under `dynamics`.
     void rebuild_history(const Dynamics& dynamics);
 

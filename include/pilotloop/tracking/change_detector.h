@@ -45,6 +45,8 @@ public:
 
     /// A learner starts afresh from a white covariance, and heeds smaller surprises by itself.
     explicit ChangeDetector(bool learning) : learning_(learning) {}
+    /// The filter's basis has changed.
+    void forget_reports() { kept_ = 0; }
     /// The model has been multiplied by this factor of power.
     void note_rescaling(double power) { model_power_ *= power; }
 

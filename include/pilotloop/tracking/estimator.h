@@ -1,10 +1,10 @@
 #pragma once
 
-#include <pilotloop/tracking/basis.h>
 #include <pilotloop/tracking/change_detector.h>
 #include <pilotloop/tracking/learner.h>
 #include <pilotloop/tracking/noise_level.h>
 #include <pilotloop/tracking/planner.h>
+#include <pilotloop/tracking/subspace.h>
 
 #include <optional>
 
@@ -25,18 +25,18 @@ struct EstimatorSettings {
     bool learn, track_phase;
     double noise_variance; ///< what the SNRs are measured against
     bool unknown_gain;     ///< the receiver's samples have a scale of their own
+    std::optional<double>
+        outside_power; ///< given if the basis is a subspace that must follow the channel
 };
 
 /// All that the transmitter knows of one listener's channel: a filter, and its model.
-/// Pilots are in the filter's basis, and in units of the noise.
 class Estimator {
 public:
     /// `first_beam` is the direction to take while nothing is known.
     Estimator(Basis basis, Dynamics dynamics, Vector first_beam, const EstimatorSettings& settings);
 
-    const Basis& basis() const { return basis_; }
+    Subspace& subspace() { return subspace_; }
     Tracker& tracker() { return tracker_; }
-    double noise_variance() const { return noise_variance_; }
     /// The recent mean of the normalised innovation, which is 1 while the model fits.
     double innovation() const { return innovation_; }
     /// Whether that is too high, and has had the time to settle.
@@ -46,7 +46,7 @@ public:
 
     void set_beam(BeamRule rule, double data_snr);
     /// The samples and their noise are as the receiver gave them.
-    void update(Block block, In pilots, In samples, std::optional<double> noise);
+    void update(Block block, Pilots& pilots, In samples, std::optional<double> noise);
     /// Gives up on feedback from before `block`.
     void advance(Block block, Block delay);
     void steer(Block block, Block delay, Steering& out);
@@ -55,8 +55,8 @@ public:
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(tracker_, planner_, rule_, innovation_, updates_, noise_level_, detector_,
-                rejected_, last_heard_, held_, held_mean_);
+        archive(subspace_, sample_scale_, tracker_, planner_, rule_, innovation_, updates_,
+                noise_level_, detector_, rejected_, last_heard_, held_, held_mean_);
         if (learner_)
             archive(*learner_);
     }
@@ -64,17 +64,20 @@ public:
 private:
     void rescale(Complex gain);
     void start_afresh(double amplitude, Block block, In pilots, double noise);
-    void filter(In pilots, In samples, double noise);
+    Complex filter(In pilots, In samples, double noise);
+    void weigh(const Pilots& pilots, In samples, double scale, double noise);
+    void follow_channel(Block block, const Pilots& pilots, In samples, double noise, Complex turn);
     void note_innovation(double normalised);
     void hold_beam(Block delay);
 
-    Basis basis_;
+    bool learn_;
+    Subspace subspace_;
     Tracker tracker_;
     Planner planner_;
     std::optional<Learner> learner_;
     Vector first_beam_, weights_, mean_, samples_;
     Vector held_, held_mean_; // the beam for the present outage, once it is known
-    double noise_variance_;
+    double sample_scale_;     // of the last report
     NoiseLevel noise_level_;
     ChangeDetector detector_;
     BeamRule rule_ = BeamRule::snr;

@@ -25,6 +25,8 @@ public:
     void observe(Block block, In pilots, In samples, double phase_variance, In covariance);
     /// The newest reports do not go with those to come.
     void drop_open_piece() { blocks_.clear(); }
+    /// The filter has given this direction to another, which the newest pilots did not sound.
+    void forget_direction(const Vector& direction);
     /// After a sudden change the old evidence would hold the climb back.
     void forget_evidence();
 

@@ -44,6 +44,8 @@ public:
     /// If the order changes, the belief about earlier blocks is inferred from the present one.
     void set_fading(Fading fading);
 
+    /// Forgets one direction, and gives it this variance instead.
+    void forget_direction(const Vector& direction, double variance);
     /// Multiplies the channel, as known and as modelled.
     void rescale(Complex gain);
     /// Forgets the channel, and stands at `block`.

@@ -29,3 +29,8 @@ def make_design(design: str | UserDesign, settings: DesignSettings) -> PilotDesi
 def runs_slow_python(design: str | UserDesign, solver: str) -> bool:
     """Whether the design calls DesignSettings.offload."""
     return callable(design) or (design == "sdr" and solver == "cvxpy")
+
+
+def follows_the_channel(design: str | UserDesign) -> bool:
+    """Whether a filter in a subspace may take some of the design's pilots to search outside it."""
+    return design in ("snr", "sdr", "lookahead", "mse", "mse-equal")

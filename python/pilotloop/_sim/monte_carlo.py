@@ -38,7 +38,7 @@ Designs = dict[str, str | UserDesign]
 
 def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[tuple[float, ...]]:
     """A row of outcomes.COLUMNS for each block."""
-    frame, loop = link.frame, dataclasses.replace(link.loop, seed=seed)
+    frame, loop = link.frame, dataclasses.replace(link.loop, seed=seed, design=choice)
     controller = Controller(link.unsized_model, loop)
     design = controller.make_design(choice, loop)
     channel, rng = make_channel(link.channel, seed), generator(seed, Stream.NOISE)

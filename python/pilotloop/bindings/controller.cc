@@ -81,9 +81,16 @@ void bind_controller(py::module_& module)
              })
         .def("dynamics",
              [](Controller& self) {
-                 const Dynamics now =
-                     using_estimator(self, [](Estimator& it) { return it.tracker().dynamics(); });
-                 return py::make_tuple(to_array(now.covariance()), now.fading());
+                 const auto [covariance, fading] = using_estimator(self, [](Estimator& it) {
+                     const Dynamics& now = it.tracker().dynamics();
+                     const Subspace& subspace = it.subspace();
+                     if (now.covariance().cols() != now.rank())
+                         throw py::value_error("the model is not being learned");
+                     return std::pair(
+                         subspace.basis()->covariance(now.covariance(), subspace.outside_power()),
+                         now.fading());
+                 });
+                 return py::make_tuple(to_array(covariance), fading);
              })
         .def_property_readonly("innovation",
                                [](Controller& self) {

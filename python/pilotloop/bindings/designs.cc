@@ -27,7 +27,8 @@ public:
     {
         block_ = request.block;
         data_snr_ = estimator.tracker().data_snr();
-        basis_ = &estimator.basis();
+        basis_ = estimator.subspace().basis();
+        outside_power_ = estimator.subspace().outside_power();
         if (needs == Needs::forecast)
             plan_ = &estimator.plan(request.block, request.delay, request.in_flight);
         else if (needs == Needs::objective)
@@ -41,7 +42,7 @@ public:
         if (needs == Needs::forecast) {
             first.resize(basis_->antennas(), 1);
             basis_->to_antennas(plan_->present_mean(), first);
-            second = basis_->covariance(plan_->present_covariance());
+            second = basis_->covariance(plan_->present_covariance(), outside_power_);
         } else if (needs == Needs::objective) {
             Matrix images(rank, 2 * rank);
             objective_.apply(Matrix(Matrix::Identity(rank, rank)), images);
@@ -66,7 +67,8 @@ public:
 private:
     Block block_ = 0;
     double data_snr_ = 1.0;
-    const Basis* basis_ = nullptr;
+    double outside_power_ = 0.0;
+    std::shared_ptr<const Basis> basis_;
     const Belief* plan_ = nullptr;
     SnrObjective objective_;
 };

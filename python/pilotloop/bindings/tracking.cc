@@ -57,12 +57,13 @@ void bind_tracking(py::module_& module)
     py::class_<Estimator>(module, "Estimator")
         .def(py::init([](const Basis& basis, const Array& covariance, const Fading& fading,
                          const Array& first_beam, bool learn, bool track_phase,
-                         double noise_variance, bool unknown_gain) {
+                         double noise_variance, bool unknown_gain,
+                         std::optional<double> outside_power) {
             if (!(noise_variance > 0.0))
                 throw py::value_error("the noise variance must be positive");
             return Estimator(basis, Dynamics(to_matrix(covariance, "covariance"), fading),
                              to_vector(first_beam, "the first beam"),
-                             {learn, track_phase, noise_variance, unknown_gain});
+                             {learn, track_phase, noise_variance, unknown_gain, outside_power});
         }));
 
     py::class_<Evidence>(module, "Evidence")

@@ -36,6 +36,7 @@ class Estimator:
         track_phase: bool,
         noise_variance: float,
         unknown_gain: bool,
+        outside_power: float | None,  # given for a subspace that must follow the channel
         /,
     ) -> None: ...
 

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <pilotloop/linalg/matrix.h>
+
+namespace pilotloop {
+
+/// One block's pilots as they went out, and as the filter must count them. One column a pilot.
+struct Pilots {
+    Matrix wire;
+    Matrix sounding; ///< the paper's S, in the filter's basis and in units of the noise
+    /// In a subspace, what the channel outside it does to a pilot counts as noise. So each sample
+    /// and each column of S is multiplied by a weight: 0 for a pilot that lies wholly outside.
+    RealVector weights;
+    int basis_version = -1; ///< of the last two
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(wire, sounding, weights, basis_version);
+    }
+};
+
+} // namespace pilotloop

@@ -1,0 +1,49 @@
+"""The size of the filter's subspace, and the directions that it starts with."""
+
+import numpy as np
+
+from . import _checks as checks
+from ._checks import Array
+from ._config.parts import LoopConfig
+from ._designs import follows_the_channel
+from ._model.eigenspace import Eigenspace
+from ._model.model import ChannelModel, eigenspace_of
+from ._randomness import complex_normal
+
+_ALWAYS_EXACT = 64  # antennas
+_RANK_WHILE_LEARNING = 48
+_LEAST_SHARE = 1e-3  # of the usable power, for a direction to be kept
+_SPARE = 8  # directions, for what the model has not seen
+_LARGEST_RANK = 96  # what a core can keep up with in blocks of 1 ms
+
+
+def _rank_for(space: Eigenspace, pilot_snr: float) -> int:
+    """A weak direction cannot be measured well, and gives the beam even less than its power."""
+    usable = space.variances**2 / (space.variances + 1 / pilot_snr)
+    return int(np.count_nonzero(usable > _LEAST_SHARE * usable.sum())) + _SPARE
+
+
+def filter_rank(model: ChannelModel, loop: LoopConfig) -> int | None:
+    """None stands for the exact filter."""
+    if isinstance(loop.rank, int):
+        return loop.rank if loop.rank < model.antennas else None
+    if loop.rank == "full" or model.antennas <= _ALWAYS_EXACT:
+        return None
+    if not follows_the_channel(loop.design):
+        return None
+    if loop.learn:
+        return _RANK_WHILE_LEARNING
+    rank = _rank_for(eigenspace_of(model), checks.power_ratio("pilot_snr_db", loop.pilot_snr_db))
+    if rank > 0.75 * model.antennas and model.antennas <= 2 * _ALWAYS_EXACT:
+        return None  # a subspace would spare little
+    return min(rank, _LARGEST_RANK)
+
+
+def starting_subspace(space: Eigenspace, rank: int) -> tuple[Array, Array, float]:
+    """The strongest directions with their variances, and the mean variance of the others."""
+    vectors, variances = space.vectors[:, :rank], space.variances[:rank]
+    if spare := rank - len(variances):
+        others = complex_normal(np.random.default_rng(0), space.antennas, spare)
+        vectors = np.linalg.qr(np.hstack([vectors, others]))[0]
+    outside_power = float(space.variances[rank:].sum()) / (space.antennas - rank)
+    return vectors, np.pad(variances, (0, spare)), outside_power
