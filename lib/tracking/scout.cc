@@ -18,6 +18,10 @@ constexpr double beam_memory = 4.0;     // narrow probes
 constexpr double least_outside = 0.05;  // of a beam that is worth a probe
 constexpr double neighbour_bonus = 4.0; // paths drift and leak into the beams beside them
 constexpr std::size_t most_nominees = 4;
+constexpr double least_share = 1e-3; // of the power inside, for a nominee
+// The rough estimate brings much noise with it. It counts in full once this share of the power is
+// outside, and hardly at all where beams have found most of it.
+constexpr double share_for_the_estimate = 0.6;
 
 } // namespace
 
@@ -77,11 +81,16 @@ Index Scout::most_promising_beam() const
     return best;
 }
 
+double Scout::outside_share(double level, double inside_power) const
+{
+    const double outside = std::max(0.0, level) * outside_rank_;
+    return outside / (outside + inside_power);
+}
+
 double Scout::probe_rate(Index count, double inside_power) const
 {
     const double sure_level = level_ - 1.2 * level_noise_ / std::sqrt(level_memory);
-    const double outside = std::max(0.0, sure_level) * outside_rank_;
-    const double excess = std::max(0.0, outside / (outside + inside_power) - tolerated_share);
+    const double excess = std::max(0.0, outside_share(sure_level, inside_power) - tolerated_share);
     const double most = count > 1 ? std::floor(count * 0.7) : 0.5;
     const double idle =
         (learning_ ? idle_rate_while_learning : idle_rate) * std::min(1.0, count / 3.0);
@@ -155,8 +164,9 @@ void Scout::observe(In outside, Complex sample, double noise)
     estimate_ += beams * ((sample - beams.dot(estimate_)) * power / (power * energy + noise));
 }
 
-std::vector<Scout::Nominee> Scout::nominate(double least_power)
+std::vector<Scout::Nominee> Scout::nominate(double inside_power)
 {
+    const double least_power = least_share * inside_power;
     estimate_ *= std::exchange(carry_, 1.0);
     std::vector<Nominee> nominees;
     RealVector sure(antennas_);
@@ -174,7 +184,9 @@ std::vector<Scout::Nominee> Scout::nominate(double least_power)
         sure(beam) = 0.0;
         rest(beam) = 0.0;
     }
-    if (const double power = rest.squaredNorm(); power > least_power && power > level_noise_)
+    const double need = std::min(1.0, outside_share(level_, inside_power) / share_for_the_estimate);
+    const double power = rest.squaredNorm() * std::pow(need, 3);
+    if (power > least_power && power > level_noise_)
         nominees.push_back({from_beams(rest), power});
     std::sort(nominees.begin(), nominees.end(),
               [](const Nominee& a, const Nominee& b) { return a.power > b.power; });

@@ -8,8 +8,8 @@ namespace pilotloop {
 namespace {
 
 constexpr Block renewal_interval = 12; // reports. Each renewal makes the plan start again
-// A nominee must beat the weakest direction by this factor, and have this share of the power.
-constexpr double clear_gain = 1.5, least_share = 1e-3;
+// A nominee must beat the weakest direction by this factor.
+constexpr double clear_gain = 1.5;
 
 } // namespace
 
@@ -72,7 +72,7 @@ std::vector<Subspace::Exchange> Subspace::renew(const Matrix& moment)
 {
     if (reports_ % renewal_interval)
         return {};
-    std::vector<Scout::Nominee> nominees = scout_->nominate(least_share * moment.trace().real());
+    std::vector<Scout::Nominee> nominees = scout_->nominate(moment.trace().real());
     if (nominees.empty())
         return {};
     // The strongest direction always stays, unless it is the only one.

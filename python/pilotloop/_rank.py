@@ -11,7 +11,7 @@ from ._model.model import ChannelModel, eigenspace_of
 from ._randomness import complex_normal
 
 _ALWAYS_EXACT = 64  # antennas
-_RANK_WHILE_LEARNING = 48
+_RANK_WHILE_LEARNING = 32  # more directions take longer to learn than they give back
 _LEAST_SHARE = 1e-3  # of the usable power, for a direction to be kept
 _SPARE = 8  # directions, for what the model has not seen
 _LARGEST_RANK = 96  # what a core can keep up with in blocks of 1 ms

@@ -35,7 +35,7 @@ public:
     void rescale(Complex gain);
 
     /// The likeliest directions, strongest first. They are not yet orthogonal to the subspace.
-    std::vector<Nominee> nominate(double least_power);
+    std::vector<Nominee> nominate(double inside_power);
     /// The subspace has changed, and has taken in this much power.
     void follow(const Basis& basis, double captured_power);
 
@@ -50,6 +50,7 @@ private:
     Vector from_beams(const Vector& beams);
     double beam_power(Index beam) const;
     Index most_promising_beam() const;
+    double outside_share(double level, double inside_power) const;
     double probe_rate(Index count, double inside_power) const;
 
     const Index antennas_, outside_rank_;
