@@ -53,7 +53,7 @@ def record(link, sender, feedback):
 
 def replay(config, frames, heard, **changes):
     """Yields a Loop after each block's feedback, with the frame that the blocks sent."""
-    names = "design", "beam", "delay", "learn", "track_phase", "seed"
+    names = "design", "beam", "delay", "learn", "track_phase", "seed", "rank"
     options = {name: getattr(config.settings, name) for name in names}
     loop = pl.Loop(config.model, **options | changes)
     # The last reports may still be on their way when the flowgraph ends.
@@ -80,6 +80,14 @@ def test_the_blocks_compute_what_loop_does(build, settings, beam, design):
     assert len(frames) == 120
     assert len(heard) == pytest.approx(120 * (1 - config.settings.feedback_loss), abs=15)
     for block, loop, frame in replay(config, frames, heard):
+        assert sends_along(frame, loop.beam(block)), f"block {block}"
+
+
+@pytest.mark.parametrize("settings", [{}, RADIO], ids=["plain", "radio"])
+def test_the_blocks_compute_what_loop_does_in_a_subspace(settings):
+    trace = np.load(EXAMPLE_TRACE)[::6]
+    config = pl.link_config(blocks=120, trace=trace, rank=6, seed=3, **settings)
+    for block, loop, frame in replay(config, *record(*both_ends(config))):
         assert sends_along(frame, loop.beam(block)), f"block {block}"
 
 

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from .._checks import MAX_ORDER
 from .._model.model import ChannelModel, eigenspace_of
+from .._rank import filter_rank
 from .parts import FrameConfig, LoopConfig
 
 Needs = dict[str, float]  # bytes, under the names of the settings that they grow with
 
 _COMPLEX, _STACK = 16, 2**23  # bytes
 _TRIFLE = 2**24  # bytes that are not worth a look at the limits
-_AUTO_RANK = 64
 _OPEN_LOOP, _SEARCHING = ("eigen", "orthogonal", "random"), ("snr", "lookahead", "sdr")
 # For each version of cgroups: the mount, its limit, its usage, and the cache that is part of that.
 _CGROUPS = {
@@ -34,9 +34,7 @@ _CGROUPS = {
 def filter_needs(model: ChannelModel, loop: LoopConfig, blocks: int | None = None) -> Needs:
     """Of a controller and its design, over so many blocks, or for ever."""
     antennas, pilots, longest = model.antennas, loop.pilots, blocks or math.inf
-    rank = antennas if loop.learn else eigenspace_of(model).rank
-    if loop.rank != "full":
-        rank = min(rank, _AUTO_RANK if loop.rank == "auto" else int(loop.rank))
+    rank = filter_rank(model, loop) or (antennas if loop.learn else eigenspace_of(model).rank)
     order = MAX_ORDER if loop.learn and longest > 32 else model.order  # learning may raise it
     squares = 2 * order**2 + 2 * order + 4 + 10 * loop.learn + 10 * (loop.design == "sdr")
     remembered = min(longest, loop.delay + min(max(2**21 // (pilots * antennas), 8), 256))
