@@ -21,9 +21,9 @@ PATHS = {"paths": 24, "spread_deg": 40}
 LARGE, LEARNED = "16x32x2", "8x16x2"
 
 
-def play(loop: pl.Loop, rows: Iterable[np.ndarray], start: int = 0) -> np.ndarray:
+def play(loop: pl.Loop, rows: Iterable[np.ndarray], start: int = 0, seed: int = 1) -> np.ndarray:
     """For each block: the beam's power, the perfect power, and the process's CPU seconds."""
-    rng, results = np.random.default_rng(1), []
+    rng, results = np.random.default_rng(seed), []
     for block, row in enumerate(rows, start):
         h, noise = row * np.exp(2j * np.pi * rng.random()), complex_normal(rng, 3)
         began = time.process_time()
@@ -52,9 +52,13 @@ def step(array: str, learn: bool, blocks: int, most: float) -> None:
 
 
 def panel_gap(model: pl.ChannelModel, trace: np.ndarray, start: int, **options: Any) -> float:
-    loop = pl.Loop(model, pilot_snr_db=0, data_snr_db=0, **LOOP, **options)
-    beam, perfect, _ = play(loop, trace[start:1400], start)[1100 - start :].sum(axis=0)
-    return float(10 * np.log10(perfect / beam))
+    """The worst of five draws of the noise."""
+    gaps = []
+    for seed in range(1, 6):
+        loop = pl.Loop(model, pilot_snr_db=0, data_snr_db=0, **LOOP, **options)
+        beam, perfect, _ = play(loop, trace[start:1400], start, seed)[1100 - start :].sum(axis=0)
+        gaps.append(10 * np.log10(perfect / beam))
+    return float(max(gaps))
 
 
 def panel_gaps(path: str) -> None:

@@ -19,8 +19,8 @@ constexpr double memory_after_an_exchange = 400.0;
 // Directions without power would never be sounded, so each keeps this share of the mean gain.
 // It is more where the array's shape does not point to other directions.
 constexpr double least_floor = 0.03, floor_without_a_line = 0.07;
-// A subspace has only the strong directions, so their mean is high. A given model has its own.
-constexpr double floor_in_subspace = 0.03, floor_of_a_given_model = 1e-4;
+// In a subspace it is more again, as all its directions were chosen. A given model has its own.
+constexpr double floor_in_subspace = 0.12, floor_of_a_given_model = 1e-4;
 // The channel has changed when the mean normalised innovation of so many blocks passes this.
 constexpr double surprise_memory = 12.0, sudden_change = 3.0;
 // After a restart the filter needs the first span to settle. A restart within the second is taken

@@ -13,11 +13,13 @@ constexpr double idle_rate = 0.2, idle_rate_while_learning = 0.5;
 constexpr Block idle_wide_interval = 8, busy_wide_interval = 2;
 constexpr double level_memory = 24.0; // wide probes
 // The rate rises with the share of the channel's power that lies outside, from this share on.
-constexpr double tolerated_share = 0.03, rate_per_share = 6.0;
-constexpr double beam_memory = 4.0;     // narrow probes
-constexpr double least_outside = 0.05;  // of a beam that is worth a probe
-constexpr double neighbour_bonus = 4.0; // paths drift and leak into the beams beside them
+constexpr double tolerated_share = 0.03, rate_per_share = 4.5;
+constexpr double beam_memory = 4.0;      // narrow probes
+constexpr double least_outside = 0.05;   // of a beam that is worth a probe
+constexpr double neighbour_bonus = 12.0; // paths drift and leak into the beams beside them
 constexpr std::size_t most_nominees = 4;
+// A filter corrects too high a guess at a power far sooner than too low a one.
+constexpr double optimism = 2.0;
 constexpr double least_share = 1e-3; // of the power inside, for a nominee
 // The rough estimate brings much noise with it. It counts in full once this share of the power is
 // outside, and hardly at all where beams have found most of it.
@@ -180,7 +182,7 @@ std::vector<Scout::Nominee> Scout::nominate(double inside_power)
     Vector rest = estimate_;
     for (Index beam = 0;
          nominees.size() + 1 < most_nominees && sure.maxCoeff(&beam) > least_power;) {
-        nominees.push_back({from_beams(Vector::Unit(antennas_, beam)), sure(beam)});
+        nominees.push_back({from_beams(Vector::Unit(antennas_, beam)), optimism * sure(beam)});
         sure(beam) = 0.0;
         rest(beam) = 0.0;
     }

@@ -11,7 +11,8 @@ from ._model.model import ChannelModel, eigenspace_of
 from ._randomness import complex_normal
 
 _ALWAYS_EXACT = 64  # antennas
-_RANK_WHILE_LEARNING = 32  # more directions take longer to learn than they give back
+# More directions take longer to learn than they give back, and the more so in noise.
+_RANK_WHILE_LEARNING, _RANK_IN_NOISE, _NOISY_DB = 32, 24, 5
 _LEAST_SHARE = 1e-3  # of the usable power, for a direction to be kept
 _SPARE = 8  # directions, for what the model has not seen
 _LARGEST_RANK = 96  # what a core can keep up with in blocks of 1 ms
@@ -32,7 +33,7 @@ def filter_rank(model: ChannelModel, loop: LoopConfig) -> int | None:
     if not follows_the_channel(loop.design):
         return None
     if loop.learn:
-        return _RANK_WHILE_LEARNING
+        return _RANK_IN_NOISE if loop.pilot_snr_db < _NOISY_DB else _RANK_WHILE_LEARNING
     rank = _rank_for(eigenspace_of(model), checks.power_ratio("pilot_snr_db", loop.pilot_snr_db))
     if rank > 0.75 * model.antennas and model.antennas <= 2 * _ALWAYS_EXACT:
         return None  # a subspace would spare little
