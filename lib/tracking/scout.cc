@@ -13,7 +13,8 @@ constexpr double idle_rate = 0.2, idle_rate_while_learning = 0.5;
 constexpr Block idle_wide_interval = 8, busy_wide_interval = 2;
 constexpr double level_memory = 24.0; // wide probes
 // The rate rises with the share of the channel's power that lies outside, from this share on.
-constexpr double tolerated_share = 0.03, rate_per_share = 4.5;
+// A learner needs more of its pilots inside.
+constexpr double tolerated_share = 0.03, rate_per_share = 8.0, rate_per_share_while_learning = 4.5;
 constexpr double beam_memory = 4.0;      // narrow probes
 constexpr double least_outside = 0.05;   // of a beam that is worth a probe
 constexpr double neighbour_bonus = 12.0; // paths drift and leak into the beams beside them
@@ -96,7 +97,8 @@ double Scout::probe_rate(Index count, double inside_power) const
     const double most = count > 1 ? std::floor(count * 0.7) : 0.5;
     const double idle =
         (learning_ ? idle_rate_while_learning : idle_rate) * std::min(1.0, count / 3.0);
-    return std::min(idle + rate_per_share * excess * count / 3.0, most);
+    const double slope = learning_ ? rate_per_share_while_learning : rate_per_share;
+    return std::min(idle + slope * excess * count / 3.0, most);
 }
 
 Matrix Scout::probes(const Basis& basis, Index count, double inside_power)
@@ -173,8 +175,10 @@ std::vector<Scout::Nominee> Scout::nominate(double inside_power)
     std::vector<Nominee> nominees;
     RealVector sure(antennas_);
     for (Index beam = 0; beam < antennas_; ++beam) {
-        // What noise alone gives once in a thousand times, by the number of probes.
-        const double chance = visits_(beam) ? noises_(beam) * (0.6 + 5.5 / visits_(beam)) : 0.0;
+        // What noise gives once in a thousand times, by the number of probes. To displace part of
+        // a given model, a beam must also stand out from the other beams.
+        const double usual = noises_(beam) + (learning_ ? 0.0 : level_);
+        const double chance = visits_(beam) ? usual * (0.6 + 5.5 / visits_(beam)) : 0.0;
         const bool real = visits_(beam) && sums_(beam) > chance * visits_(beam);
         sure(beam) = real ? beam_power(beam) : 0.0;
     }
