@@ -6,13 +6,13 @@ namespace pilotloop {
 namespace {
 
 constexpr Index window = 8, most_pilots = 6; // of the reports that explanations are scored on
-constexpr Index surprise_memory = 32;        // reports
+constexpr Index usual_surprise_memory = 32;        // reports
 // Until the usual surprise is known, only a report this much further out is suspect.
 constexpr double early_margin = 12.0;
 constexpr double clear_margin = 6.0; // nats by which a jump must lead
 constexpr double fitted_cost = 2.0;  // nats for each number that an explanation is free to choose
 // Residuals this far under their expected power show a model that was scaled up by mistake.
-constexpr double too_quiet = 0.02;
+constexpr double quiet_residual = 0.02;
 // A new channel may also fade in a new way. This share of its power may differ between reports.
 constexpr double unmodelled_share = 0.02;
 
@@ -55,7 +55,7 @@ Verdict ChangeDetector::judge(Block block, In pilots, In samples, double noise,
     const double usual = std::max(1.0, usual_surprise_);
     const double limit = run_ > 0 ? calm_surprise(count) : suspect_surprise(count);
     const bool suspect =
-        surprise_ > usual * limit * (judged_ < surprise_memory ? early_margin : 1.0);
+        surprise_ > usual * limit * (judged_ < usual_surprise_memory ? early_margin : 1.0);
     run_ = suspect ? run_ + 1 : 0;
     Verdict verdict{Verdict::usual, noise};
     if (suspect) {
@@ -64,7 +64,7 @@ Verdict ChangeDetector::judge(Block block, In pilots, In samples, double noise,
         if (run_ > 1 && (run_ < 4 * window || run_ % 4 == 0))
             verdict = explain(dynamics);
     } else {
-        usual_surprise_ += (surprise_ - usual_surprise_) / std::min(++judged_, 4 * surprise_memory);
+        usual_surprise_ += (surprise_ - usual_surprise_) / std::min(++judged_, 4 * usual_surprise_memory);
         recent_surprise_ += (surprise_ - recent_surprise_) / window;
         examined_ = kept_;
         const double spread = expected.covariance.trace().real() + count * noise;
@@ -72,8 +72,8 @@ Verdict ChangeDetector::judge(Block block, In pilots, In samples, double noise,
                                          samples.eigen().squaredNorm());
         loudness_ += (std::min(1.0, residual / spread) - loudness_) / window;
         const bool drifting = usual < 1.5 && recent_surprise_ > 1.8 * usual;
-        if (!learning_ && judged_ > surprise_memory && kept_ == window &&
-            (drifting || (loudness_ < too_quiet && model_power_ > 1.0)))
+        if (!learning_ && judged_ > usual_surprise_memory && kept_ == window &&
+            (drifting || (loudness_ < quiet_residual && model_power_ > 1.0)))
             verdict = explain(dynamics);
     }
     if (verdict.kind != Verdict::usual) {
