@@ -5,6 +5,20 @@
 
 namespace pilotloop {
 namespace {
+
+/// The phase's error lies along one real axis, and a circular covariance must be twice its variance
+/// to cover that axis. With less, forecasts of a higher order run away where they are sharp and the
+/// filter follows its samples closely. Elsewhere the cover would only cost gain.
+/// `doubt` is the forecast's variance over the noise's.
+double phase_cover(double agreement, double doubt)
+{
+    constexpr double sharp_agreement = 300.0;
+    const double risk = agreement * doubt / (1.0 + doubt) / sharp_agreement;
+    return 2.0 - 1.0 / (1.0 + risk * risk);
+}
+
+} // namespace
+namespace {
 constexpr double least_relative_load = 1e-11;
 // Above this gamma R, Woodbury's identity loses too many digits to replace a new factor.
 constexpr double woodbury_snr_limit = 1e6;
@@ -128,9 +142,8 @@ Innovation Tracker::update(In pilots, In samples, double noise)
         turn = std::polar(1.0, std::arg(agreement));
         posterior_.mean *= turn;
         expected *= turn;
-        // The error lies along one real axis, and a circular covariance must be twice its variance
-        // to cover that axis. With less, forecasts of a higher order run away at a high SNR.
-        const double cover = dynamics_.order() > 1 ? 2.0 : 1.0;
+        const double doubt = prediction_.covariance.trace().real() / (noise * pilots.cols);
+        const double cover = dynamics_.order() > 1 ? phase_cover(std::abs(agreement), doubt) : 1.0;
         phase_variance = cover / (1.0 + 2.0 * std::abs(agreement));
         // More than this would leave the covariance above what it was before the pilots.
         find_phase_error(heard, std::min(phase_variance, 1.0 / heard.squaredNorm()));
