@@ -6,6 +6,12 @@
 namespace pilotloop {
 namespace {
 
+constexpr double least_relative_load = 1e-11;
+// Above this gamma R, Woodbury's identity loses too many digits to replace a new factor.
+constexpr double woodbury_snr_limit = 1e6;
+// More are needed only where eigenvalues are so close that any mix of their vectors is as good.
+constexpr int most_power_iterations = 64;
+
 /// The phase's error lies along one real axis, and a circular covariance must be twice its variance
 /// to cover that axis. With less, forecasts of a higher order run away where they are sharp and the
 /// filter follows its samples closely. Elsewhere the cover would only cost gain.
@@ -17,13 +23,6 @@ double phase_cover(double agreement, double doubt)
     return 2.0 - 1.0 / (1.0 + risk * risk);
 }
 
-} // namespace
-namespace {
-constexpr double least_relative_load = 1e-11;
-// Above this gamma R, Woodbury's identity loses too many digits to replace a new factor.
-constexpr double woodbury_snr_limit = 1e6;
-// More are needed only where eigenvalues are so close that any mix of their vectors is as good.
-constexpr int most_power_iterations = 64;
 } // namespace
 
 Tracker::Tracker(Dynamics dynamics, bool track_phase) : dynamics_(std::move(dynamics))
