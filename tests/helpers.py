@@ -87,16 +87,18 @@ class TextbookFilter:
         seen = np.pad(pilots, ((0, 0), (0, len(self.mean) - self.antennas)))
         weighting = np.linalg.inv(seen @ self.error @ seen.conj().T + noise * np.eye(len(seen)))
         gain = self.error @ seen.conj().T @ weighting
+        doubt = np.trace(seen @ self.error @ seen.conj().T).real / (noise * len(seen))
         self.error = self.error - gain @ seen @ self.error
         if track_phase and self.mean.any():
-            self._turn(seen @ self.mean, samples, weighting, gain)
+            self._turn(seen @ self.mean, samples, weighting, gain, doubt)
         self.mean = self.mean + gain @ (samples - seen @ self.mean)
 
-    def _turn(self, expected, samples, weighting, gain):
+    def _turn(self, expected, samples, weighting, gain, doubt):
         """Turns to the likeliest common phase, whose error joins the covariance."""
         agreement = np.vdot(expected, weighting @ samples)
         self.mean = self.mean * np.exp(1j * np.angle(agreement))
-        cover = 2 if len(self.mean) > self.antennas else 1
+        risk = abs(agreement) * doubt / (1 + doubt) / 300
+        cover = 1 + risk**2 / (1 + risk**2) if len(self.mean) > self.antennas else 1
         precision = max(
             (1 + 2 * abs(agreement)) / cover, np.vdot(samples, weighting @ samples).real
         )
