@@ -6,7 +6,7 @@ namespace pilotloop {
 namespace {
 
 constexpr Index window = 8, most_pilots = 6; // of the reports that explanations are scored on
-constexpr Index usual_surprise_memory = 32;        // reports
+constexpr Index usual_surprise_memory = 32;  // reports
 // Until the usual surprise is known, only a report this much further out is suspect.
 constexpr double early_margin = 12.0;
 constexpr double clear_margin = 6.0; // nats by which a jump must lead
@@ -64,7 +64,8 @@ Verdict ChangeDetector::judge(Block block, In pilots, In samples, double noise,
         if (run_ > 1 && (run_ < 4 * window || run_ % 4 == 0))
             verdict = explain(dynamics);
     } else {
-        usual_surprise_ += (surprise_ - usual_surprise_) / std::min(++judged_, 4 * usual_surprise_memory);
+        usual_surprise_ +=
+            (surprise_ - usual_surprise_) / std::min(++judged_, 4 * usual_surprise_memory);
         recent_surprise_ += (surprise_ - recent_surprise_) / window;
         examined_ = kept_;
         const double spread = expected.covariance.trace().real() + count * noise;

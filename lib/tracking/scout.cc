@@ -9,15 +9,16 @@ namespace {
 
 // A wide probe hears all the outside at once, and so says how much there is to find. A narrow one
 // listens to one beam. These are probes a block while nothing is amiss.
-constexpr double idle_rate = 0.2, idle_rate_while_learning = 0.5;
+constexpr double idle_rate = 0.4, idle_rate_while_learning = 0.5;
 constexpr Block idle_wide_interval = 8, busy_wide_interval = 2;
 constexpr double level_memory = 24.0; // wide probes
 // The rate rises with the share of the channel's power that lies outside, from this share on.
 // A learner needs more of its pilots inside.
 constexpr double tolerated_share = 0.03, rate_per_share = 8.0, rate_per_share_while_learning = 4.5;
-constexpr double beam_memory = 4.0;      // narrow probes
-constexpr double least_outside = 0.05;   // of a beam that is worth a probe
-constexpr double neighbour_bonus = 12.0; // paths drift and leak into the beams beside them
+constexpr double beam_memory = 4.0;    // narrow probes
+constexpr double least_outside = 0.05; // of a beam that is worth a probe
+// Paths drift and leak into the beams beside them. A learner must also look further afield.
+constexpr double neighbour_bonus = 100.0, neighbour_bonus_while_learning = 12.0;
 constexpr std::size_t most_nominees = 4;
 // A filter corrects too high a guess at a power far sooner than too low a one.
 constexpr double optimism = 2.0;
@@ -63,15 +64,15 @@ double Scout::beam_power(Index beam) const
 /// Each beam is probed about as often as it is expected to have power.
 Index Scout::most_promising_beam() const
 {
+    const double bonus = learning_ ? neighbour_bonus_while_learning : neighbour_bonus;
     Index best = 0;
     double most = -1.0;
     for (Index beam = 0, before = antennas_ - 1; beam < antennas_; before = beam++) {
         const Index after = beam + 1 < antennas_ ? beam + 1 : 0;
         const double inside_beside = 3.0 - share_(before) - share_(beam) - share_(after);
         const double beside = std::max(sums_(before), sums_(after)) / beam_memory;
-        const double expected =
-            beam_power(beam) + std::max(0.0, beside) +
-            (level_ + 0.1 * level_noise_) * (1.0 + neighbour_bonus * inside_beside);
+        const double expected = beam_power(beam) + std::max(0.0, beside) +
+                                (level_ + 0.1 * level_noise_) * (1.0 + bonus * inside_beside);
         // One loud probe may be noise, so it is repeated soon.
         const bool unconfirmed = visits_(beam) == 1.0 && sums_(beam) > 2.0 * noises_(beam) + level_;
         const double age = probes_ - last_probe_(beam);
@@ -176,8 +177,10 @@ std::vector<Scout::Nominee> Scout::nominate(double inside_power)
     RealVector sure(antennas_);
     for (Index beam = 0; beam < antennas_; ++beam) {
         // What noise gives once in a thousand times, by the number of probes. To displace part of
-        // a given model, a beam must also stand out from the other beams.
-        const double usual = noises_(beam) + (learning_ ? 0.0 : level_);
+        // a given model, a beam far from those inside must also stand out from the others.
+        const double apart = std::min({share_((beam + antennas_ - 1) % antennas_), share_(beam),
+                                       share_((beam + 1) % antennas_)});
+        const double usual = noises_(beam) + (learning_ ? 0.0 : level_ * apart * apart);
         const double chance = visits_(beam) ? usual * (0.6 + 5.5 / visits_(beam)) : 0.0;
         const bool real = visits_(beam) && sums_(beam) > chance * visits_(beam);
         sure(beam) = real ? beam_power(beam) : 0.0;
