@@ -37,16 +37,20 @@ def play(loop: pl.Loop, rows: Iterable[np.ndarray], start: int = 0, seed: int = 
 def zpotrf_seconds() -> float:
     matrix = np.asfortranarray(pl.exponential_covariance(256) + np.eye(256))
     began = time.process_time()
-    for _ in range(300):
+    for _ in range(20):
         linalg.lapack.zpotrf(matrix, 1, 0)
-    return (time.process_time() - began) / 300
+    return (time.process_time() - began) / 20
 
 
 def step(array: str, learn: bool, blocks: int, most: float) -> None:
     config = pl.link_config(array=array, learn=learn, **PATHS)
     channel = make_channel(resolved(config).channel, 1)
     loop = pl.Loop(config.model, learn=learn, **LOOP)
-    mean, peer = play(loop, map(channel.at, range(blocks)))[:, 2].mean(), zpotrf_seconds()
+    times = []
+    for first in range(0, blocks, 250):  # in turns, since a host's speed drifts
+        rows = map(channel.at, range(first, first + 250))
+        times.append((play(loop, rows, first, seed=first)[:, 2].mean(), zpotrf_seconds()))
+    mean, peer = np.mean(times, axis=0)
     name = f"step ({1e6 * mean:.0f} us) over zpotrf of 256 ({1e6 * peer:.0f} us)"
     check(f"{name}, {config.antennas} antennas{' learning' * learn}", mean / peer, most=most)
 

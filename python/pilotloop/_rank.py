@@ -14,7 +14,7 @@ _ALWAYS_EXACT = 64  # antennas
 # More directions take longer to learn than they give back, and the more so in noise.
 _RANK_WHILE_LEARNING, _RANK_IN_NOISE, _NOISY_DB = 32, 24, 5
 _LEAST_SHARE = 1e-3  # of the usable power, for a direction to be kept
-_SPARE = 12  # directions, for what the model has not seen
+_SPARE = 8  # directions, for what the model has not seen
 _LARGEST_RANK = 96  # what a core can keep up with in blocks of 1 ms
 
 
