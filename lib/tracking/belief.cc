@@ -142,7 +142,8 @@ void Belief::correct(In removed, In added)
     right_.resizeLike(left_);
     blend(1.0, removed, 0.0, removed, left_.leftCols(removed.cols));
     blend(-1.0, removed, 0.0, removed, right_.leftCols(removed.cols));
-    left_.rightCols(added.cols) = right_.rightCols(added.cols) = added.eigen();
+    if (added.cols) // an empty one may have no rows either
+        left_.rightCols(added.cols) = right_.rightCols(added.cols) = added.eigen();
     for (Index first = 0; first < left_.rows(); first += rank) {
         const Index below = left_.rows() - first;
         multiply_by_adjoint(left_.bottomRows(below), right_.middleRows(first, rank),
