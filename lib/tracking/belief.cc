@@ -138,15 +138,18 @@ void Belief::cross_with(In pilots, Matrix& out) const
 
 void Belief::correct(In removed, In added)
 {
-    left_.resize(removed.rows, removed.cols + added.cols);
+    const Index terms = removed.cols + added.cols;
+    left_.resize(removed.rows, std::max(terms, left_.cols())); // it only grows, to spare the heap
     right_.resizeLike(left_);
     blend(1.0, removed, 0.0, removed, left_.leftCols(removed.cols));
     blend(-1.0, removed, 0.0, removed, right_.leftCols(removed.cols));
     if (added.cols) // an empty one may have no rows either
-        left_.rightCols(added.cols) = right_.rightCols(added.cols) = added.eigen();
+        left_.middleCols(removed.cols, added.cols) = right_.middleCols(removed.cols, added.cols) =
+            added.eigen();
     for (Index first = 0; first < left_.rows(); first += rank) {
         const Index below = left_.rows() - first;
-        multiply_by_adjoint(left_.bottomRows(below), right_.middleRows(first, rank),
+        multiply_by_adjoint(left_.block(first, 0, below, terms),
+                            right_.block(first, 0, rank, terms),
                             covariance.view().block(first, first, below, rank), 1.0, 1.0);
     }
 }

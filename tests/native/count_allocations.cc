@@ -37,7 +37,7 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
     Pilots heard{{}, {}, RealVector::Ones(3), 0};
     long warming_up = 0;
     allocations = 0;
-    for (Block block = delay; block < delay + 50; ++block) {
+    for (Block block = delay; block < delay + 500; ++block) {
         in_flight.clear();
         for (Block sent = block - delay; sent < block; ++sent)
             in_flight.push_back({sent, pilots_of(sent)});
@@ -46,7 +46,7 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
         heard.sounding = pilots_of(block - delay);
         estimator.update(block - delay, heard, samples, 1.0);
         estimator.steer(block, delay, steering);
-        if (block == delay + 2) // the second update is the first to find a phase, for the next plan
+        if (block == delay + 40) // by then a plan has been redone once, and sized its buffers
             warming_up = std::exchange(allocations, 0);
     }
     std::printf("%ld %ld\n", warming_up, allocations);
