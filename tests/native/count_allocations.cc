@@ -46,7 +46,7 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
         heard.sounding = pilots_of(block - delay);
         estimator.update(block - delay, heard, samples, 1.0);
         estimator.steer(block, delay, steering);
-        if (block == delay + 40) // by then a plan has been redone once, and sized its buffers
+        if (block == delay + 3) // the first few updates and plans size their buffers
             warming_up = std::exchange(allocations, 0);
     }
     std::printf("%ld %ld\n", warming_up, allocations);
