@@ -15,6 +15,13 @@ parameters:
   dtype: string
   default: ''
   hide: ${ 'none' if array else 'part' }
+- id: subcarriers
+  label: Subcarriers
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'none' if subcarriers is not None else 'part' }
 - id: pilots
   label: Pilots a Block
   dtype: real
@@ -328,8 +335,8 @@ parameters:
 
 value: |-
   ${ pilotloop.link_config(
-    antennas=antennas, array=array or None, pilots=pilots, design=design, beam=beam,
-    pilot_snr_db=pilot_snr_db, data_snr_db=data_snr_db, block_length=block_length,
+    antennas=antennas, array=array or None, subcarriers=subcarriers, pilots=pilots, design=design,
+    beam=beam, pilot_snr_db=pilot_snr_db, data_snr_db=data_snr_db, block_length=block_length,
     symbol_rate=symbol_rate, delay=delay, realtime=realtime, blocks=blocks or None,
     model=model or None, learn=learn, track_phase=track_phase, rank=rank, channel=channel,
     speed_kmh=speed_kmh, carrier_hz=carrier_hz, time_correlation=time_correlation,
@@ -345,6 +352,7 @@ value: |-
 
 asserts:
 - ${ 1 <= antennas <= 1024 }
+- ${ subcarriers is None or 1 <= subcarriers <= 1024 }
 - ${ 1 <= pilots <= 1024 }
 - ${ -200 <= pilot_snr_db <= 200 }
 - ${ -200 <= data_snr_db <= 200 }
@@ -378,8 +386,8 @@ templates:
   var_make: |-
     ## Quoted names, since Companion would rewrite a keyword that is also a variable.
     self.${id} = ${id} = pilotloop.link_config(**{
-        'antennas': ${antennas}, 'array': ${array} or None, 'pilots': ${pilots},
-        'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
+        'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
+        'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
         'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'realtime': ${realtime},
         'blocks': ${blocks} or None, 'model': ${model} or None, 'learn': ${learn},
@@ -402,8 +410,8 @@ templates:
   - |-
     ## By getattr, since Companion would make a callback that names its own variable call itself.
     self.set_${id}(getattr(self, '${id}').adjusted(**{
-        'antennas': ${antennas}, 'array': ${array} or None, 'pilots': ${pilots},
-        'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
+        'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
+        'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
         'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'realtime': ${realtime},
         'blocks': ${blocks} or None, 'model': ${model} or None, 'learn': ${learn},
@@ -435,6 +443,7 @@ documentation: |
   General
   - Antennas: Transmit antennas (16, or as many as the array or a file has)
   - Array (8x16x2): Rows x columns x polarisations, such as 8x16x2, for the emulator and the plots (a line)
+  - Subcarriers: Subcarriers in use; with a waveform, more than 1 selects OFDM (1, or as many as a file has)
   - Pilots a Block: Pilot symbols a block (3)
   - Design*: Pilot design: snr, sdr, lookahead, mse, mse-equal, eigen, orthogonal, random, or FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning)
   - Beam*: snr is the paper's beam, and gain is for a receiver that measures its gain (snr; gain with a waveform or gain reference)

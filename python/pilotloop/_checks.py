@@ -14,6 +14,7 @@ from . import _native
 Array: TypeAlias = NDArray[Any]
 
 MAX_ANTENNAS = 1024
+MAX_SUBCARRIERS = 1024
 MAX_PILOTS = 1024
 MAX_BLOCK_LENGTH = 65536
 MAX_DELAY = 64

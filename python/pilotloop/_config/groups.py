@@ -7,7 +7,15 @@ and a table of docs/settings.md: run scripts/generate.py after a change.
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import MAX_ANTENNAS, MAX_BLOCK, MAX_BLOCK_LENGTH, MAX_DELAY, MAX_PILOTS, MAX_SEED
+from .._checks import (
+    MAX_ANTENNAS,
+    MAX_BLOCK,
+    MAX_BLOCK_LENGTH,
+    MAX_DELAY,
+    MAX_PILOTS,
+    MAX_SEED,
+    MAX_SUBCARRIERS,
+)
 from .._designs import DESIGNS
 from .._designs.solvers import SOLVERS
 from .._loop import BEAMS, MAX_DRAWS
@@ -43,6 +51,11 @@ class General:
         "Array (8x16x2)",
         "rows x columns x polarisations, such as 8x16x2, for the emulator and the plots (a line)",
         shown="changed",
+    )
+    subcarriers: int = whole(
+        None, 1, MAX_SUBCARRIERS, "Subcarriers",
+        "subcarriers in use; with a waveform, more than 1 selects OFDM "
+        "(1, or as many as a file has)", shown="changed",
     )
     pilots: int = whole(3, 1, MAX_PILOTS, "Pilots a Block", "pilot symbols a block", shown="always")
     design: Any = name_or_function(

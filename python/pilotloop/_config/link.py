@@ -21,7 +21,7 @@ from .groups import Channel
 from .inputs import Inputs
 from .models import Models
 from .parts import ChannelConfig, FrameConfig, LoopConfig, RunConfig, TimingConfig
-from .settings import FIELDS, Settings, require_known
+from .settings import FIELDS, GivenSettings, Settings, require_known
 from .unused_settings import unused_settings
 
 _log = logging.getLogger("pilotloop")
@@ -36,6 +36,7 @@ def link_config(**settings: Any) -> "LinkConfig":
 
     Args:
         antennas: transmit antennas; 16, or as many as a file has.
+        subcarriers: subcarriers in use; 1, which is a flat link, or as many as a file has.
         pilots: pilot symbols in each block of `block_length` symbols.
         design: a pilot design's name, "FILE.py:FUNCTION" or a function. The default is "snr",
             or "lookahead" with a trace, a waveform or learning.
@@ -68,6 +69,7 @@ class LinkConfig:
         self._link = link
         self.settings = link.settings
         self.antennas = link.frame.antennas
+        self.subcarriers = link.frame.subcarriers
 
     def adjusted(self, **settings: Any) -> "LinkConfig":
         """For GUI controls: a configuration with those of `settings` that a running link can take.
@@ -92,7 +94,9 @@ class Link:
     def __init__(self, given: dict[str, Any], inputs: Inputs | None = None) -> None:
         self._given = given
         self._controls: dict[str, Any] | None = None  # where they stand, heeded or not
-        self.settings = settings = Settings(**given)
+        self._inputs = inputs = inputs or Inputs(GivenSettings(**given))
+        self.settings = settings = Settings(**given | {"subcarriers": inputs.subcarriers})
+        inputs.require_duration(settings.block_duration)
         self.unused = unused_settings(settings)
         self._notes = [
             f"{name} has no effect: {reason}"
@@ -101,7 +105,6 @@ class Link:
         ]
         if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
-        self._inputs = inputs = inputs or Inputs(settings)
         self._models = Models(settings, inputs, self._notes)
         if inputs.blocks is not None and settings.warmup >= inputs.blocks:
             raise ValueError(f"warmup {settings.warmup} leaves none of the {inputs.blocks} blocks")

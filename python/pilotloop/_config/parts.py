@@ -20,6 +20,7 @@ class FrameConfig:
     """How a block is laid out on the air."""
 
     antennas: int
+    subcarriers: int
     pilots: int
     block_length: int
     reference_symbols: int
@@ -74,6 +75,7 @@ class ChannelConfig:
     """The emulated channel and return path. It has one of a model, paths and a trace."""
 
     antennas: int
+    subcarriers: int
     seed: int
     feedback_loss: float
     start_delay: int

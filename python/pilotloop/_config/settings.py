@@ -28,19 +28,28 @@ _LONGEST_BATCH = 6.5e-3  # seconds
 
 
 @dataclass(frozen=True, eq=False)
-class Settings(Rare, Waveform, Trace, Channel, Model, General):
-    """Checked, and complete but for what only the user's files can tell. No file is read here."""
+class GivenSettings(Rare, Waveform, Trace, Channel, Model, General):
+    """Each is checked by itself. That is enough to read the user's files."""
 
     def __post_init__(self) -> None:
         for name, field in FIELDS.items():
             value = getattr(self, name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, name, field.check(name, value))
+
+
+@dataclass(frozen=True, eq=False)
+class Settings(GivenSettings):
+    """Checked, and complete but for what only the user's files can tell. No file is read here."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._fill_defaults()
         self._check_relations()
 
     def _fill_defaults(self) -> None:
         """The first default that is offered for a setting holds."""
+        self._fill(subcarriers=1)
         if self.array is not None:
             self._fill(antennas=Panel.parse("array", self.array).antennas)
         if self.sounding:
