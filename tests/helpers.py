@@ -142,3 +142,16 @@ def wait_until(condition, seconds=30):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.005)
+
+
+def wideband_trace(rng, blocks, subcarriers, antennas, delays, powers, correlation, spread=25):
+    """Independent echoes, each from a direction of its own. Delays are shares of a symbol."""
+    gains = normal(rng, blocks, len(delays), antennas)
+    for block in range(1, blocks):
+        gains[block] = correlation * gains[block - 1] + np.sqrt(1 - correlation**2) * gains[block]
+    for index, power in enumerate(powers):
+        values, vectors = np.linalg.eigh(
+            pilotloop.one_ring_covariance(antennas, 25 * index - 20, spread)
+        )
+        gains[:, index] = gains[:, index] * np.sqrt(power * np.maximum(values, 0)) @ vectors.T
+    return np.exp(-2j * np.pi * np.outer(np.arange(subcarriers), delays)) @ gains

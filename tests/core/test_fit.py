@@ -88,7 +88,8 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "version 2"),
+        ({"format_version": 3}, "version 3"),
+        ({"format_version": 2}, "has no taps"),
         ({"covariance": np.array([{}], dtype=object)}, "pickle"),
         ({"coefficients": [2.0]}, "not stable"),
     ],

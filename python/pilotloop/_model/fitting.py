@@ -10,8 +10,10 @@ from scipy import linalg
 from .._checks import Array
 from .._native import Fading, find_layout, shrink
 from .fading import checked_fading
+from .jumps import without_jumps
 from .spectral_fit import Spectra
-from .traces import checked_trace, mean_gain, slices
+from .taps import strongest_taps
+from .traces import checked_trace, mean_gain, sample_covariance
 
 _FEWEST_ROWS = 8
 _MOST_ENTRIES = 2**21  # of a long trace, for the fading; the covariance takes every row
@@ -19,10 +21,12 @@ _LEAST_GAIN_AN_ORDER = 0.002  # nats an entry
 _PREDICTOR_LENGTH = 16
 _FLOOR_OF_A_GLIMPSE = 0.5  # of the mean gain
 _LIKE_A_LINE = 0.25  # of the correlations; chance explains about 1 / antennas
+_COMMON_SHARE = 0.15
+_FEWEST_SUBCARRIERS_FOR_NOISE = 8
 
 
 class Fit(NamedTuple):
-    covariance: Array
+    covariance: Array  # with taps, one for each
     coefficients: Array
     rows: int
     noise_variance: float
@@ -32,6 +36,7 @@ class Fit(NamedTuple):
     independent_rows: float
     raw_correlation: complex  # from one row to the next, jumps and all
     layout: str  # empty if the antennas showed none
+    taps: Array | None = None
 
     def in_words(self) -> str:
         error = self.prediction_error_db
@@ -42,11 +47,13 @@ class Fit(NamedTuple):
             f"It predicts held-out rows {verdict}: one block ahead, the error is {error:.1f} dB "
             f"of the mean gain. The trace's own noise {noise}.",
         ]
+        if self.taps is not None:
+            sentences.append("Its {} subcarriers take {} taps.".format(*self.taps.shape))
         if self.layout:
             sentences.append(f"The antennas behave like {self.layout}.")
         if self.phase_jumps:
             sentences.append("The common phase jumps between rows, so run with phase tracking.")
-        if self.independent_rows < len(self.covariance):
+        if self.independent_rows < self.covariance.shape[-1]:
             sentences.append(
                 f"The trace holds only about {max(1, round(self.independent_rows))} independent "
                 "channels, so the covariance is rough: learning will improve it."
@@ -54,36 +61,10 @@ class Fit(NamedTuple):
         return " ".join(sentences)
 
 
-def _sample_covariance(rows: Array) -> Array:
-    return np.asarray(sum(part.T @ part.conj() for _, part in slices(rows))) / len(rows)
-
-
-def _without_phase_jumps(rows: Array) -> Array | None:
-    """The rows, each turned to face the one before, if that is what they need."""
-    overlaps = np.einsum("ij,ij->i", rows[:-1].conj(), rows[1:])
-    power = (np.vdot(rows[:-1], rows[:-1]).real + np.vdot(rows[1:], rows[1:]).real) / 2
-    # A Doppler shift turns each row much as it turned the last, and a jump does not.
-    turned_as_last = (overlaps[1:] * np.exp(-1j * np.angle(overlaps[:-1]))).real.sum() + abs(
-        overlaps[0]
-    )
-    steady = power - max(abs(overlaps.sum()), turned_as_last)
-    free = power - np.abs(overlaps).sum()
-    # Turning takes one real dimension out of any residual, jumps or not.
-    covariance = _sample_covariance(rows)
-    dimensions = 2 * np.trace(covariance).real ** 2 / np.sum(np.abs(covariance) ** 2)
-    if free >= 0.6 * (1 - 1 / dimensions) * steady or steady < 1e-9 * power:
-        return None
-    # Independent rows with few directions also line up well, but no better than distant ones do.
-    distant = np.einsum("ij,ij->i", np.roll(rows, len(rows) // 2, axis=0)[1:].conj(), rows[1:])
-    if free > max(0.12 * power, 0.6 * (power - np.abs(distant).sum())):
-        return None
-    return rows * np.exp(-1j * np.append(0, np.cumsum(np.angle(overlaps))))[:, None]
-
-
 def _choose_blend(rows: Array) -> tuple[float, float]:
     """A channel leaves the directions that a short trace showed. The two halves say how far."""
     half = len(rows) // 2
-    first, second = _sample_covariance(rows[:half]), _sample_covariance(rows[half:])
+    first, second = sample_covariance(rows[:half]), sample_covariance(rows[half:])
     floors = np.geomspace(1e-3, 0.9, 12)
     losses = {}
     for share in (0.0, 0.1, 0.3, 0.6, 0.9):
@@ -124,46 +105,99 @@ def _prediction_error(rows: Array, first: int, fading: Fading, noise: float) -> 
     return float(np.mean(np.abs(rows[first:] - guess) ** 2))
 
 
+class _Dynamics(NamedTuple):
+    fading: Fading
+    noise: float  # against the mean gain, as is the next
+    prediction_error: float
+    independent_rows: float
+
+
+def _fit_dynamics(rows: Array, all_rows: int) -> _Dynamics:
+    """From steady rows of unit mean gain, which are the first of `all_rows`."""
+    split = len(rows) * 2 // 3
+    held_out, chosen, least_cost = Spectra(rows[split:]), None, math.inf
+    for candidate in Spectra(rows[:split]).candidates():
+        if (cost := held_out.cost(candidate)) < least_cost - _LEAST_GAIN_AN_ORDER:
+            chosen, least_cost = candidate, cost
+    assert chosen is not None
+    error = _prediction_error(rows, split, chosen.fading, chosen.noise)
+    final = Spectra(rows).refine(chosen)
+    fading = _no_surer_than(final.fading, len(rows))
+    coherence = np.abs(fading.correlations(min(all_rows, 4096))) ** 2
+    return _Dynamics(fading, min(final.noise, 0.9), error, all_rows / (2 * coherence.sum() - 1))
+
+
+def _without_noise(covariance: Array, noise: float) -> Array:
+    variances, vectors = np.linalg.eigh(covariance)
+    return vectors * np.maximum(variances - noise, 0) @ vectors.conj().T
+
+
+def _made_cautious(covariance: Array, rows: Array, dynamics: _Dynamics) -> Array:
+    toeplitz_share, floor = _choose_blend(rows)
+    # A trace that ends before the channel has changed shows nothing of where it will go.
+    floor = max(floor, _FLOOR_OF_A_GLIMPSE / max(dynamics.independent_rows, 1) ** 2)
+    return shrink(covariance, toeplitz_share, floor)
+
+
+def _tap_covariances(tap_rows: Array, powers: Array, dynamics: _Dynamics) -> Array:
+    """Each tap may come to have the directions of the others, so it gets a share of them."""
+    shapes = []
+    for rows in tap_rows.transpose(1, 0, 2):
+        unit_rows = rows / math.sqrt(mean_gain(rows))
+        shapes.append(_made_cautious(sample_covariance(unit_rows), unit_rows, dynamics))
+    common = np.average(shapes, axis=0, weights=powers)
+    return powers[:, None, None] * ((1 - _COMMON_SHARE) * np.array(shapes) + _COMMON_SHARE * common)
+
+
+def _taps_of(rows: Array) -> tuple[Array, Array]:
+    across = sample_covariance(rows.transpose(0, 2, 1).reshape(-1, rows.shape[1]))
+    values = np.linalg.eigvalsh(across)
+    # Echoes fill less than the whole symbol, so the weakest patterns hold only noise.
+    quiet = values[len(values) // 4] if len(values) >= _FEWEST_SUBCARRIERS_FOR_NOISE else 0.0
+    return strongest_taps(across, float(quiet) if quiet < 0.5 * values.mean() else 0.0)
+
+
 def fit(trace: Any) -> Fit:
-    trace = checked_trace(trace)
+    trace = np.asanyarray(trace)
+    trace = checked_trace(trace[:, 0] if trace.ndim == 3 and trace.shape[1] == 1 else trace)
     if len(trace) < _FEWEST_ROWS:
         raise ValueError(
             f"a fit needs at least {_FEWEST_ROWS} rows, and the trace has {len(trace)}"
         )
-    gain = mean_gain(trace)
-    rows = np.asarray(trace[: _MOST_ENTRIES // trace.shape[1]], dtype=complex) / math.sqrt(gain)
+    gain, wide = mean_gain(trace), trace.ndim == 3
+    most_rows = max(_MOST_ENTRIES * (4 if wide else 1) // trace[0].size, _FEWEST_ROWS)
+    rows = np.asarray(trace[:most_rows], dtype=complex) / math.sqrt(gain)
     split = len(rows) * 2 // 3
     if not (rows[:split].any() and rows[split:].any()):
         raise ValueError("the trace is all zeros for a third of its rows or more: cut them off")
-    steadied = _without_phase_jumps(rows)
+    steadied = without_jumps(rows)
     steady = rows if steadied is None else steadied
 
-    held_out, chosen, least_cost = Spectra(steady[split:]), None, math.inf
-    for candidate in Spectra(steady[:split]).candidates():
-        if (cost := held_out.cost(candidate)) < least_cost - _LEAST_GAIN_AN_ORDER:
-            chosen, least_cost = candidate, cost
-    assert chosen is not None
-    error = _prediction_error(steady, split, chosen.fading, chosen.noise)
-    final = Spectra(steady).refine(chosen)
-
-    fading = _no_surer_than(final.fading, len(rows))
-    noise = min(final.noise, 0.9)
-    variances, vectors = np.linalg.eigh(_sample_covariance(trace) / gain)
-    signal = vectors * np.maximum(variances - noise, 0) @ vectors.conj().T
-    coherence = np.abs(fading.correlations(min(len(trace), 4096))) ** 2
-    independent_rows = len(trace) / (2 * coherence.sum() - 1)
-    toeplitz_share, floor = _choose_blend(rows)
-    # A trace that ends before the channel has changed shows nothing of where it will go.
-    floor = max(floor, _FLOOR_OF_A_GLIMPSE / max(independent_rows, 1) ** 2)
+    taps = None
+    if wide:
+        taps, powers = _taps_of(steady)
+        tap_rows = taps.conj().T @ steady / len(taps)
+        side_by_side = tap_rows.reshape(len(rows), -1)
+        dynamics = _fit_dynamics(side_by_side * math.sqrt(len(powers)), len(rows))
+        covariance = _tap_covariances(tap_rows, powers, dynamics)
+        signal = sample_covariance(tap_rows.reshape(-1, trace.shape[2]))
+        # The taps hold only their share of a white noise.
+        noise = min(dynamics.noise * len(taps) / len(powers), 0.9)
+    else:
+        dynamics = _fit_dynamics(steady, len(trace))
+        noise = dynamics.noise
+        signal = _without_noise(sample_covariance(trace) / gain, noise)
+        covariance = _made_cautious(signal, rows, dynamics)
     return Fit(
-        covariance=gain * shrink(signal, toeplitz_share, floor),
-        coefficients=fading.coefficients,
-        rows=len(trace),
+        covariance=gain * covariance,
+        coefficients=dynamics.fading.coefficients,
+        rows=len(rows) if wide else len(trace),
         noise_variance=gain * noise,
         noise_db=10 * math.log10(noise),
-        prediction_error_db=10 * math.log10(max(error, 1e-12)),
+        prediction_error_db=10 * math.log10(max(dynamics.prediction_error, 1e-12)),
         raw_correlation=complex(np.vdot(rows[:-1], rows[1:]) / np.vdot(rows, rows)),
         phase_jumps=steadied is not None,
-        independent_rows=independent_rows,
+        independent_rows=dynamics.independent_rows,
         layout=_layout_in_words(signal),
+        taps=taps,
     )

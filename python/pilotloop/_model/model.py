@@ -4,6 +4,8 @@ import copy
 import os
 from typing import Any
 
+import numpy as np
+
 from .. import _checks as checks
 from .._checks import Array
 from .._native import Fading
@@ -11,16 +13,24 @@ from .._storage import naming
 from . import fitting, model_file
 from .eigenspace import Eigenspace
 from .fading import checked_fading
+from .taps import checked_taps, default_taps
 
 
 class ChannelModel:
     """h[l] = a_1 h[l-1] + ... + a_p h[l-p] + w[l], stationary, with E[h h^H] = covariance.
 
+    With subcarriers, h[k] is the sum over t of taps[k, t] g_t. The g_t are independent, and each
+    fades as above.
+
     Args:
         covariance: (antennas, antennas), Hermitian and positive semidefinite, at any scale.
+            With `taps`, one for each g_t: (taps, antennas, antennas).
         time_correlation: the paper's a, for a model of order 1.
         coefficients: a_1 to a_p in its place: up to four, complex, stable.
         block_duration: seconds. A link with another block duration refuses the model.
+        subcarriers: how many evenly spaced subcarriers. Without `taps`, echoes may have any
+            delay up to a quarter of a symbol, which suits learning.
+        taps: (subcarriers, taps), with orthogonal columns whose entries have a mean power of 1.
     """
 
     def __init__(
@@ -30,6 +40,8 @@ class ChannelModel:
         *,
         coefficients: Any = None,
         block_duration: float | None = None,
+        subcarriers: int | None = None,
+        taps: Any = None,
     ) -> None:
         if (time_correlation is None) == (coefficients is None):
             raise ValueError("give either time_correlation or coefficients")
@@ -39,6 +51,18 @@ class ChannelModel:
                 "the magnitude of time_correlation", round(float(abs(coefficients)), 14), 0, 1
             )
         self._fading = checked_fading(coefficients)
+        self._taps, self._tap_shares = np.ones((1, 1), dtype=complex), np.ones(1)
+        self._tap_covariances: Array | None = None  # unless they are shares of the covariance
+        if subcarriers is not None:
+            subcarriers = checks.integer("subcarriers", subcarriers, 1, checks.MAX_SUBCARRIERS)
+        if taps is not None:
+            self._tap_covariances = _checked_tap_covariances(covariance)
+            self._taps = checked_taps(taps, len(self._tap_covariances))
+            if subcarriers not in (None, len(self._taps)):
+                raise ValueError(f"subcarriers is {subcarriers}, but taps has {len(taps)} rows")
+            covariance = self._tap_covariances.sum(axis=0)
+        elif subcarriers not in (None, 1):
+            self._taps, self._tap_shares = default_taps(subcarriers)
         matrix, variances, vectors = checks.semidefinite("covariance", covariance)
         if not 1e-100 < variances[0] < 1e100:
             raise ValueError(
@@ -53,7 +77,24 @@ class ChannelModel:
 
     @property
     def covariance(self) -> Array:
+        """(antennas, antennas). With subcarriers, it is the mean over them."""
         return self._covariance
+
+    @property
+    def subcarriers(self) -> int:
+        return len(self._taps)
+
+    @property
+    def taps(self) -> Array:
+        """(subcarriers, taps). A flat channel has one of each."""
+        return checks.read_only(self._taps)
+
+    @property
+    def tap_covariances(self) -> Array:
+        """(taps, antennas, antennas). They add up to `covariance`."""
+        if self._tap_covariances is None:
+            return self._tap_shares[:, None, None] * self._covariance
+        return checks.read_only(self._tap_covariances)
 
     @property
     def coefficients(self) -> Array:
@@ -84,21 +125,29 @@ class ChannelModel:
 
     @classmethod
     def fit(cls, trace: Any, *, block_duration: float | None = None) -> "ChannelModel":
-        """Estimates a stable model from a (blocks, antennas) trace, and chooses its order.
+        """Estimates a stable model from a trace, and chooses its order.
 
-        The trace may be noisy or short, and its common phase may jump.
+        The trace is (blocks, antennas) or (blocks, subcarriers, antennas). It may be noisy or
+        short, and its common phase and its timing may jump.
         """
         return cls._from_fit(fitting.fit(trace), block_duration)
 
     @classmethod
     def _from_fit(cls, fit: fitting.Fit, block_duration: float | None) -> "ChannelModel":
-        model = cls(fit.covariance, coefficients=fit.coefficients, block_duration=block_duration)
+        model = cls(
+            fit.covariance,
+            coefficients=fit.coefficients,
+            block_duration=block_duration,
+            taps=fit.taps,
+        )
         model._description = fit.in_words()
         return model
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a versioned .npz under exactly this name, whole or not at all."""
-        fields = self.covariance, self.coefficients, self.block_duration, self.description
+        wide = self.subcarriers > 1
+        covariance, taps = (self.tap_covariances, self.taps) if wide else (self.covariance, None)
+        fields = covariance, self.coefficients, self.block_duration, self.description, taps
         model_file.write(path, model_file.Stored(*fields))
 
     @classmethod
@@ -109,15 +158,54 @@ class ChannelModel:
                 stored.covariance,
                 coefficients=stored.coefficients,
                 block_duration=stored.block_duration,
+                taps=stored.taps,
             )
         model._description = stored.description
         return model
 
     def __repr__(self) -> str:
+        band = f"{self.subcarriers} subcarriers in {self._taps.shape[1]} taps, "
         return (
-            f"ChannelModel({self.antennas} antennas, order {self.order}, "
+            f"ChannelModel({self.antennas} antennas, {band * (self.subcarriers > 1)}"
+            f"order {self.order}, "
             f"time correlation {self.time_correlation:.6g})"
         )
+
+
+def _checked_tap_covariances(given: Any) -> Array:
+    stack = checks.complex_array("covariance", given)
+    if stack.ndim != 3:
+        raise ValueError(
+            f"with taps, covariance must be (taps, antennas, antennas), not of shape {stack.shape}"
+        )
+    checked = [
+        checks.semidefinite(f"the covariance of tap {tap}", matrix)[0]
+        for tap, matrix in enumerate(stack)
+    ]
+    if weak := [tap for tap, matrix in enumerate(checked) if not matrix.trace().real > 1e-100]:
+        raise ValueError(f"the covariance of tap {weak[0]} has no power: leave that tap out")
+    return np.array(checked)
+
+
+def with_taps(model: ChannelModel, taps: Array, powers: Array) -> ChannelModel:
+    """The same covariance and fading, shared among these taps in proportion to `powers`."""
+    variant = copy.copy(model)
+    variant._taps, variant._tap_shares, variant._tap_covariances = taps, powers / powers.sum(), None
+    return variant
+
+
+def tap_covariances_in(model: ChannelModel, vectors: Array) -> Array:
+    """U^H R_t U for each tap, without making a covariance over the antennas for each."""
+    if model._tap_covariances is None:
+        return model._tap_shares[:, None, None] * (vectors.conj().T @ model.covariance @ vectors)
+    return vectors.conj().T @ model._tap_covariances @ vectors
+
+
+def tap_shares_of(model: ChannelModel) -> Array:
+    """Each tap's share of the power."""
+    if model._tap_covariances is None:
+        return model._tap_shares
+    return np.einsum("tii->t", model._tap_covariances).real / model.covariance.trace().real
 
 
 def variant_of(
@@ -128,6 +216,8 @@ def variant_of(
     if abs(scale - 1) > 1e-12:
         variant._covariance = checks.read_only(scale * model.covariance)
         variant._space = model._space.scaled(scale)
+        if model._tap_covariances is not None:
+            variant._tap_covariances = scale * model._tap_covariances
     variant._fading, variant._block_duration = checked_fading(coefficients), block_duration
     variant._description = ""
     return variant

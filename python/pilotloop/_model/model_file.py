@@ -2,35 +2,59 @@
 
 import math
 import zipfile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
 from .._storage import PathLike, atomic_write
+from .taps import MAX_TAPS
 
-VERSION = 1
-_LARGEST_MEMBER = 16 * checks.MAX_ANTENNAS**2 + 4096  # bytes
+# A flat model is still written as version 1, which every release reads.
+_FLAT, _WITH_TAPS = 1, 2
+_MEMBERS = ("format_version", "covariance", "coefficients", "block_duration", "description")
+_LARGEST_COVARIANCE = 16 * checks.MAX_ANTENNAS**2  # bytes
+_HEADER = 4096
 
 
 class Stored(NamedTuple):
-    covariance: Array
+    covariance: Array  # with taps, one for each
     coefficients: Array
     block_duration: float | None
     description: str
+    taps: Array | None
 
 
 def write(path: PathLike, model: Stored) -> None:
+    band: dict[str, Any] = {} if model.taps is None else {"taps": model.taps}
     with atomic_write(path) as file:
         np.savez(
             file,
-            format_version=VERSION,
+            format_version=_WITH_TAPS if band else _FLAT,
             covariance=model.covariance,
             coefficients=model.coefficients,
             block_duration=model.block_duration or math.nan,
             description=model.description,
+            **band,
         )
+
+
+def _checked_version(archive: Any) -> int:
+    sizes = {part.filename: part.file_size for part in archive.zip.infolist()}
+    stacked = sizes.pop("covariance.npy", 0) // (MAX_TAPS if "taps" in archive else 1)
+    if max(stacked, *sizes.values(), 0) > _LARGEST_COVARIANCE + _HEADER:
+        raise ValueError(f"it is past the limit of {checks.MAX_ANTENNAS} antennas")
+    version = archive["format_version"].item() if "format_version" in archive else _FLAT
+    if version not in (_FLAT, _WITH_TAPS):
+        raise ValueError(
+            f"it has format version {version}, and this release reads up to version {_WITH_TAPS}: "
+            "upgrade gr-pilotloop"
+        )
+    for name in _MEMBERS + ("taps",) * (version == _WITH_TAPS):
+        if name not in archive:
+            raise ValueError(f"this is not a model file: it has no {name}")
+    return int(version)
 
 
 def read(path: PathLike) -> Stored:
@@ -39,26 +63,12 @@ def read(path: PathLike) -> Stored:
             raise ValueError("this is not a model file, or it is cut off")
         file.seek(0)
         with np.load(file, allow_pickle=False) as archive:
-            if (
-                max((part.file_size for part in archive.zip.infolist()), default=0)
-                > _LARGEST_MEMBER
-            ):
-                raise ValueError(f"it is past the limit of {checks.MAX_ANTENNAS} antennas")
-            if (
-                "format_version" in archive
-                and (version := archive["format_version"].item()) != VERSION
-            ):
-                raise ValueError(
-                    f"it has format version {version}, and this release reads version {VERSION}: "
-                    "upgrade gr-pilotloop"
-                )
-            for name in ("format_version", *Stored._fields):
-                if name not in archive:
-                    raise ValueError(f"this is not a model file: it has no {name}")
+            version = _checked_version(archive)
             duration = float(archive["block_duration"].item())
             return Stored(
                 archive["covariance"],
                 archive["coefficients"],
                 None if math.isnan(duration) else duration,
                 str(archive["description"]),
+                archive["taps"] if version == _WITH_TAPS else None,
             )

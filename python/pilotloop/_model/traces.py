@@ -1,6 +1,7 @@
 """Checks and sums over a trace. They go a slice at a time, since a trace may be a mapped file."""
 
 import logging
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -22,7 +23,7 @@ _MOST_NAMED = 5
 
 def slices(trace: Array) -> Iterator[tuple[int, Array]]:
     """The first row of each slice, and the slice as complex128."""
-    rows = max(1, _SLICE_ENTRIES // trace.shape[1])
+    rows = max(1, _SLICE_ENTRIES // math.prod(trace.shape[1:]))
     for first in range(0, len(trace), rows):
         with np.errstate(invalid="ignore"):  # a NaN is for the caller to name
             part = np.asarray(trace[first : first + rows], dtype=complex)
@@ -34,13 +35,18 @@ def valid_trace(trace: Any) -> Array:
     trace = np.asanyarray(trace)
     if trace.dtype.kind not in "iufc":
         raise ValueError(f"the trace must hold numbers, not {trace.dtype}")
-    if trace.ndim != 2 or not trace.size:
-        raise ValueError(f"the trace must be (blocks, antennas), not of shape {trace.shape}")
-    checks.integer("the trace's antenna count", trace.shape[1], 1, checks.MAX_ANTENNAS)
+    if trace.ndim not in (2, 3) or not trace.size:
+        raise ValueError(
+            "the trace must be (blocks, antennas) or (blocks, subcarriers, antennas), "
+            f"not of shape {trace.shape}"
+        )
+    checks.integer("the trace's antenna count", trace.shape[-1], 1, checks.MAX_ANTENNAS)
+    if trace.ndim == 3:
+        checks.integer("the trace's subcarrier count", trace.shape[1], 1, checks.MAX_SUBCARRIERS)
     silent = True
     for first, part in slices(trace):
         if not np.isfinite(part).all():
-            row, antenna = np.argwhere(~np.isfinite(part))[0]
+            row, *_, antenna = np.argwhere(~np.isfinite(part))[0]
             raise ValueError(
                 f"the trace has a NaN or infinite value in row {first + row}, antenna {antenna} "
                 "(counting from 0)"
@@ -54,7 +60,9 @@ def valid_trace(trace: Any) -> Array:
 def checked_trace(trace: Any) -> Array:
     """A valid trace to use: if it has glitches, a copy without them, and a warning."""
     trace = valid_trace(trace)
-    peaks = np.concatenate([np.abs(part).max(axis=1) for _, part in slices(trace)])
+    peaks = np.concatenate(
+        [np.abs(part).reshape(len(part), -1).max(axis=1) for _, part in slices(trace)]
+    )
     usual = float(np.quantile(peaks[peaks > 0], 0.9, method="lower"))
     glitches = peaks / _GLITCH > usual
     if not glitches.any():
@@ -73,7 +81,7 @@ def checked_trace(trace: Any) -> Array:
         return trace
     rows = np.flatnonzero(glitches)
     places = [
-        f"row {row}, antenna {np.abs(np.asarray(trace[row], dtype=complex)).argmax()} "
+        f"row {row}, antenna {_loudest_antenna(trace[row])} "
         f"({20 * (np.log10(peaks[row]) - np.log10(usual)):.0f} dB above the usual peak)"
         for row in sorted(rows[np.argsort(-peaks[rows], kind="stable")[:_MOST_NAMED]])
     ]
@@ -84,6 +92,10 @@ def checked_trace(trace: Any) -> Array:
         " and in ".join(places),
     )
     return _interpolated(trace, glitches)
+
+
+def _loudest_antenna(row: Array) -> int:
+    return int(np.abs(np.asarray(row, dtype=complex)).argmax()) % row.shape[-1]
 
 
 def _interpolated(trace: Array, missing: Array) -> Array:
@@ -103,6 +115,10 @@ def _interpolated(trace: Array, missing: Array) -> Array:
 
 def mean_gain(trace: Array) -> float:
     return sum(float(np.sum(np.abs(part) ** 2)) for _, part in slices(trace)) / trace.size
+
+
+def sample_covariance(rows: Array) -> Array:
+    return np.asarray(sum(part.T @ part.conj() for _, part in slices(rows))) / len(rows)
 
 
 def parse_rows(text: str | None, length: int, default: int) -> range:

@@ -1,0 +1,78 @@
+"""Taps: the few patterns across the subcarriers that a wideband channel is a sum of.
+
+h[k] = sum over t of F[k, t] g_t. The columns of F are orthogonal, and their entries have a mean
+power of 1. Delays are shares of the symbol's length, so a delay d turns subcarrier k by -2 pi k d.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._checks import Array
+
+MAX_TAPS = 64
+_KEPT_POWER = 0.999
+# While nothing is known, echoes may fill a cyclic prefix of a quarter of the symbol.
+_PREFIX = 0.25
+# A delay between two taps spreads over its neighbours, so each end gets spare ones.
+_SPARE_BEFORE, _SPARE_AFTER = 2, 3
+_FALL_DB = 6.0  # of the first guess at the power, over the prefix
+
+
+def responses(delays: Array, subcarriers: int) -> Array:
+    """(subcarriers, delays): what each delay does to the band."""
+    offsets = np.arange(subcarriers) - (subcarriers - 1) / 2
+    return np.exp(-2j * np.pi * np.outer(offsets, delays))
+
+
+def strongest_taps(covariance: Array, noise: float = 0.0) -> tuple[Array, Array]:
+    """F and the taps' powers, from a channel's covariance across the subcarriers."""
+    values, vectors = np.linalg.eigh(covariance)
+    powers = np.maximum(values[::-1] - noise, 0) / len(values)
+    needed = np.searchsorted(np.cumsum(powers), _KEPT_POWER * powers.sum()) + 1
+    count = max(1, min(needed, MAX_TAPS, np.count_nonzero(powers * len(values) > noise)))
+    return vectors[:, ::-1][:, :count] * math.sqrt(len(values)), powers[:count]
+
+
+def delay_taps(delays: Any, powers: Any, subcarriers: int) -> tuple[Array, Array]:
+    """F and the taps' powers, for independent echoes."""
+    echoes = responses(np.asarray(delays), subcarriers)
+    return strongest_taps(echoes * np.asarray(powers) @ echoes.conj().T)
+
+
+def default_taps(subcarriers: int) -> tuple[Array, Array]:
+    """F and powers that sum to 1, for a channel whose delays are not known.
+
+    The taps span the prefix as Slepian's sequences do, so little of any echo is lost. Each is then
+    turned to lie at one delay, so a learner finds most of them empty.
+    """
+    count = min(math.ceil(_PREFIX * subcarriers) + _SPARE_BEFORE + _SPARE_AFTER, MAX_TAPS)
+    count = min(count, subcarriers)
+    first = 0.5 - _SPARE_BEFORE  # in steps that the band resolves
+    steps = np.linspace(first, first + max(count - 2, 1), 8 * count)
+    echoes = responses(steps / subcarriers, subcarriers)
+    span = np.linalg.svd(echoes, full_matrices=False)[0][:, :count]
+    inside = span.conj().T @ echoes
+    weights = inside @ inside.conj().T
+    root = np.linalg.inv(np.linalg.cholesky(weights + 1e-9 * np.trace(weights) * np.eye(count)))
+    turn = np.linalg.eigh(root @ (inside * steps @ inside.conj().T) @ root.conj().T)[1]
+    taps = span @ turn
+    profile = 10 ** (-_FALL_DB / 10 * np.maximum(steps, 0) / max(_PREFIX * subcarriers, 1))
+    powers = np.abs(taps.conj().T @ echoes) ** 2 @ profile
+    powers = np.maximum(powers, 0.01 * powers.max())
+    return taps * math.sqrt(subcarriers), powers / powers.sum()
+
+
+def checked_taps(taps: Any, count: int) -> Array:
+    matrix = checks.complex_array("taps", taps)
+    if matrix.ndim != 2 or matrix.shape[1] != count:
+        raise ValueError(
+            f"taps must be (subcarriers, {count}) for {count} covariances, not {matrix.shape}"
+        )
+    checks.integer("the count of taps", count, 1, MAX_TAPS)
+    subcarriers = checks.integer("subcarriers", len(matrix), 2, checks.MAX_SUBCARRIERS)
+    if np.abs(matrix.conj().T @ matrix / subcarriers - np.eye(count)).max() > 1e-4:
+        raise ValueError("the columns of taps must be orthogonal, with entries of mean power 1")
+    return matrix
