@@ -235,11 +235,21 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if waveform else 'part' }
+- id: sample_rate
+  label: Sample Rate (Hz)
+  category: Waveform
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'part' if waveform else 'all' }
 - id: samples_per_symbol
   label: Samples a Symbol
   category: Waveform
-  dtype: real
-  default: '2'
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
   hide: ${ 'part' if waveform else 'all' }
 - id: amplitude
   label: Amplitude (RMS of full scale)
@@ -337,10 +347,10 @@ value: |-
     angle_deg=angle_deg, spread_deg=spread_deg, drift_deg_per_s=drift_deg_per_s,
     common_phase=common_phase, antenna_phases=antenna_phases, feedback_loss=feedback_loss,
     trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
-    fit_rows=fit_rows or None, waveform=waveform, samples_per_symbol=samples_per_symbol,
-    amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, gain=gain,
-    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding, lead=lead,
-    cpu=cpu, warmup=warmup, seed=seed,
+    fit_rows=fit_rows or None, waveform=waveform, sample_rate=sample_rate,
+    samples_per_symbol=samples_per_symbol, amplitude=amplitude, timed_bursts=timed_bursts,
+    start_delay=start_delay, gain=gain, reference_symbols=reference_symbols, solver=solver,
+    draws=draws, sounding=sounding, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
@@ -361,7 +371,8 @@ asserts:
 - ${ 0 <= spread_deg <= 180 }
 - ${ 0 <= drift_deg_per_s <= 1000.0 }
 - ${ 0 <= feedback_loss <= 1 }
-- ${ 2 <= samples_per_symbol <= 16 }
+- ${ sample_rate is None or 0.001 <= sample_rate <= 100000000000000.0 }
+- ${ samples_per_symbol is None or 2 <= samples_per_symbol <= 16 }
 - ${ 1e-06 <= amplitude <= 1 }
 - ${ 0 <= start_delay <= 1000000000 }
 - ${ reference_symbols is None or 0 <= reference_symbols <= 65536 }
@@ -392,11 +403,11 @@ templates:
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
-        'samples_per_symbol': ${samples_per_symbol}, 'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
-        'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
-        'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
-        'seed': ${seed},
+        'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
+        'amplitude': ${amplitude}, 'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
+        'gain': ${gain}, 'reference_symbols': ${reference_symbols}, 'solver': ${solver},
+        'draws': ${draws}, 'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu},
+        'warmup': ${warmup}, 'seed': ${seed},
     })
   callbacks:
   - |-
@@ -416,11 +427,11 @@ templates:
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
-        'samples_per_symbol': ${samples_per_symbol}, 'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
-        'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
-        'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
-        'seed': ${seed},
+        'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
+        'amplitude': ${amplitude}, 'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
+        'gain': ${gain}, 'reference_symbols': ${reference_symbols}, 'solver': ${solver},
+        'draws': ${draws}, 'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu},
+        'warmup': ${warmup}, 'seed': ${seed},
     }))
 
 documentation: |
@@ -476,7 +487,8 @@ documentation: |
 
   Waveform
   - Waveform: Send a waveform with a preamble, a header and pulse shaping
-  - Samples a Symbol: Of the waveform (2)
+  - Sample Rate (Hz): Samples a second; a block then lasts 1 ms unless its length is set (the symbol rate times the samples a symbol)
+  - Samples a Symbol: Of the waveform (2, or the sample rate over the symbol rate)
   - Amplitude (RMS of full scale): RMS of each antenna's samples, of full scale 1 (0.15)
   - Timed Bursts: Tag each frame with its time and length, for a USRP Sink
   - Start Delay (samples): Emulated samples of noise before the waveform (0)

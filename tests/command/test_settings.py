@@ -100,3 +100,42 @@ def test_the_rank_may_be_swept():
         "compare", "--designs", "mse", "--sweep", "rank=4,8", "--runs", 1, "--blocks", 3
     )
     assert result["sweep"] == {"setting": "rank", "values": [4, 8]}
+
+
+@pytest.mark.parametrize(
+    ("given", "filled"),
+    [
+        ({}, (500e3, 250e3, 2, 250)),
+        ({"symbol_rate": 1e5, "samples_per_symbol": 3}, (3e5, 1e5, 3, 250)),
+        ({"sample_rate": 2e6}, (2e6, 1e6, 2, 1000)),
+        ({"sample_rate": 1.92e6, "samples_per_symbol": 4}, (1.92e6, 480e3, 4, 480)),
+        ({"sample_rate": 1e6, "samples_per_symbol": 3}, (1e6, 1e6 / 3, 3, 333)),
+        ({"sample_rate": 1e6, "symbol_rate": 2e5}, (1e6, 2e5, 5, 200)),
+        ({"sample_rate": 1e6, "block_length": 300}, (1e6, 5e5, 2, 300)),
+        ({"sample_rate": 2e6, "sounding": True}, (2e6, 1e6, 2, 1000)),
+    ],
+)
+def test_the_rates_follow_each_other_and_a_record_repeats_them(given, filled):
+    link = resolved(pl.link_config(waveform=True, **given))
+    again = resolved(pl.link_config(**json.loads(json.dumps(link.record()))))
+    for holder in (link.settings, link.frame):
+        rates = holder.sample_rate, holder.symbol_rate, holder.samples_per_symbol
+        assert (*rates, holder.block_length) == filled
+    assert again.frame == link.frame
+
+
+@pytest.mark.parametrize(
+    ("given", "complaint"),
+    [
+        ({"waveform": False}, "sample_rate needs waveform"),
+        ({"symbol_rate": 4e5}, "over symbol_rate 400000 is 2.5, not a whole number from 2 to 16"),
+        ({"symbol_rate": 1e6}, "is 1, not a whole number"),
+        ({"symbol_rate": 1e4}, "is 100, not a whole number"),
+        ({"symbol_rate": 25e4, "samples_per_symbol": 2}, "is 4, not samples_per_symbol 2"),
+        ({"sample_rate": 2e5}, "1 ms at sample_rate 200000: set a longer block_length"),
+        ({"sample_rate": 0}, "sample_rate must be"),
+    ],
+)
+def test_rates_that_disagree_are_refused(given, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        pl.link_config(**{"waveform": True, "sample_rate": 1e6} | given)

@@ -33,7 +33,7 @@ def _impairments(frame: FrameConfig, channel: ChannelConfig) -> list[Any]:
         return []  # it takes much of a core at a radio's rate, even to change nothing
     model = channels.channel_model(
         noise_voltage=0.0,
-        frequency_offset=channel.cfo_hz / (frame.symbol_rate * frame.samples_per_symbol),
+        frequency_offset=channel.cfo_hz / (frame.sample_rate or frame.symbol_rate),
         epsilon=1 + 1e-6 * channel.clock_ppm,
         taps=[10 ** (channel.receiver_gain_db / 20)],
         block_tags=True,

@@ -25,6 +25,7 @@ from .fields import (
 )
 
 COVARIANCES = ("exponential", "one-ring", "identity")
+SAMPLES_PER_SYMBOL = (2, 16)  # least and most
 _MOST_PATHS = 256
 
 # Each reads: default, limits or choices, label in Companion, meaning.
@@ -172,7 +173,15 @@ class Waveform:
     waveform: bool = switch(
         "Waveform", "send a waveform with a preamble, a header and pulse shaping"
     )
-    samples_per_symbol: int = whole(2, 2, 16, "Samples a Symbol", "of the waveform")
+    sample_rate: float | None = number(
+        None, 1e-3, 1e14, "Sample Rate (Hz)",
+        "samples a second; a block then lasts 1 ms unless its length is set "
+        "(the symbol rate times the samples a symbol)", needs_waveform=True,
+    )
+    samples_per_symbol: int = whole(
+        None, *SAMPLES_PER_SYMBOL, "Samples a Symbol",
+        "of the waveform (2, or the sample rate over the symbol rate)",
+    )
     amplitude: float = number(
         0.15, 1e-6, 1, "Amplitude (RMS of full scale)",
         "RMS of each antenna's samples, of full scale 1",

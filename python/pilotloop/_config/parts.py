@@ -28,6 +28,7 @@ class FrameConfig:
     waveform: bool
     symbol_rate: float
     samples_per_symbol: int
+    sample_rate: float | None  # None at symbol level
     amplitude: float
     timed_bursts: bool
     seed: int

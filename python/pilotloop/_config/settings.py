@@ -1,5 +1,6 @@
 """All the settings together: the defaults that depend on others, and how they must agree."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from .._air import frame
 from .._model import geometry
 from .._model.panel import Panel
 from .fields import fields_of
-from .groups import GROUPS, Channel, General, Model, Rare, Trace, Waveform
+from .groups import GROUPS, SAMPLES_PER_SYMBOL, Channel, General, Model, Rare, Trace, Waveform
 
 FIELDS = {name: field for group in GROUPS for name, field in fields_of(group).items()}
 NAMES = tuple(FIELDS)
@@ -24,6 +25,7 @@ FRAME_SETTINGS = (
     "samples_per_symbol",
 )
 _LEAST_WAVEFORM_DELAY = 2
+_WAVEFORM_BLOCK = 1e-3  # seconds, at a given sample rate
 _LONGEST_BATCH = 6.5e-3  # seconds
 
 
@@ -43,16 +45,23 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
         """The first default that is offered for a setting holds."""
         if self.array is not None:
             self._fill(antennas=Panel.parse("array", self.array).antennas)
+        length = 250  # of a waveform's block
+        if self.waveform and self.sample_rate is not None:
+            self._fill_rates(self.sample_rate)
+            length = min(round(self.symbol_rate * _WAVEFORM_BLOCK), checks.MAX_BLOCK_LENGTH)
+        self._fill(samples_per_symbol=2)
         if self.sounding:
             self._fill(antennas=DEFAULT_ANTENNAS)
             object.__setattr__(self, "pilots", self.antennas)
             object.__setattr__(self, "design", "orthogonal")
             object.__setattr__(self, "rank", "full")
             self._fill(
-                block_length=max(250, 150 + self.pilots) if self.waveform else self.pilots + 7
+                block_length=max(length, 150 + self.pilots) if self.waveform else self.pilots + 7
             )
         if self.waveform:
-            self._fill(block_length=250, symbol_rate=250_000.0, gain="reference", track_phase=True)
+            self._fill(block_length=length, symbol_rate=250_000.0)
+            self._fill(sample_rate=self.symbol_rate * self.samples_per_symbol)
+            self._fill(gain="reference", track_phase=True)
             self._fill(reference_symbols=8, delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
         self._fill(track_phase=False, rank="auto" if self.realtime else "full")
         self._fill(block_length=10, symbol_rate=10_000.0, delay=8 if self.realtime else 0)
@@ -61,6 +70,23 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
         self._fill(beam="gain" if self.gain == "reference" else "snr")
         papers_link = self.trace is None and not self.waveform and not self.learn
         self._fill(design="snr" if papers_link else "lookahead")
+
+    def _fill_rates(self, sample_rate: float) -> None:
+        """Any two of the sample rate, the symbol rate and the samples a symbol give the third."""
+        if self.symbol_rate is None:
+            self._fill(samples_per_symbol=2)
+            self._fill(symbol_rate=sample_rate / self.samples_per_symbol)
+            FIELDS["symbol_rate"].check("sample_rate / samples_per_symbol", self.symbol_rate)
+        ratio, (least, most) = sample_rate / self.symbol_rate, SAMPLES_PER_SYMBOL
+        wanted = f"a whole number from {least} to {most}"
+        if self.samples_per_symbol is not None:
+            wanted = f"samples_per_symbol {self.samples_per_symbol}"
+        self._fill(samples_per_symbol=min(max(round(ratio), least), most))
+        if not math.isclose(ratio, self.samples_per_symbol, rel_tol=1e-9):
+            raise ValueError(
+                f"sample_rate {sample_rate:.10g} over symbol_rate {self.symbol_rate:.10g} is "
+                f"{ratio:.10g}, not {wanted}. Leave one of the rates out"
+            )
 
     def _fill(self, **defaults: Any) -> None:
         for name, default in defaults.items():
@@ -72,6 +98,7 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
             raise ValueError(
                 f"block_length {self.block_length} leaves no room for data: {self.pilots} pilots "
                 f"and the rest of the frame take {self.block_length - self.data_symbols} symbols"
+                + self._why_so_short()
             )
         if self.gain == "reference" and not self.reference_symbols:
             raise ValueError("reference_symbols must be at least 1 when gain is reference")
@@ -87,6 +114,11 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
         for name, field in FIELDS.items():
             if field.needs_waveform and getattr(self, name) and not self.waveform:
                 raise ValueError(f"{name} needs waveform: at symbol level both ends share a clock")
+
+    def _why_so_short(self) -> str:
+        if self.waveform and self.block_length == round(self.symbol_rate * _WAVEFORM_BLOCK):
+            return f". That is 1 ms at sample_rate {self.sample_rate:g}: set a longer block_length"
+        return ""
 
     def _check_waveform(self) -> None:
         if self.gain != "reference":
