@@ -66,6 +66,7 @@ class TimingConfig:
     cpu: int | None
     delay: int
     timed_bursts: bool
+    continuous: bool  # one stream in real time, which a radio may play by its own clock
     block_duration: float  # seconds
     batch: int  # blocks that leave together in real time
 

@@ -147,6 +147,10 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
         return self.block_length / self.symbol_rate
 
     @property
+    def continuous(self) -> bool:
+        return self.realtime and self.waveform and not self.timed_bursts
+
+    @property
     def batch(self) -> int:
         """Blocks that leave together in real time. Waking a thread costs more than a block does."""
         slack = self.delay - self.lead - (_LEAST_WAVEFORM_DELAY if self.waveform else 0)
