@@ -14,22 +14,31 @@ bool is_usable(Sample sample)
     return (std::abs(sample.real()) < loudest_sample) & (std::abs(sample.imag()) < loudest_sample);
 }
 
+double mean_power(const Sample* samples, Index count)
+{
+    // In doubles, since the square of a faint or a loud float is not one.
+    const auto parts = Eigen::ArrayXf::Map(reinterpret_cast<const float*>(samples), 2 * count);
+    return parts.cast<double>().square().sum() / count;
+}
+
 } // namespace
 
 CarrierDemodulator::CarrierDemodulator(CarrierFormat format, double symbol_rate,
                                        std::optional<std::int64_t> first_block)
     : format_(std::move(format)), symbol_rate_(symbol_rate), report_misses_(first_block),
       tail_(Pulse::half_span * format_.rate()), finder_(format_),
-      timing_(format_.symbols(), format_.rate(), tail_), next_block_(first_block.value_or(0))
+      timing_(format_.symbols(), format_.rate(), tail_), meter_(format_.symbols() / symbol_rate),
+      next_block_(first_block.value_or(0))
 {
 }
 
 Demodulator::Status CarrierDemodulator::status() const
 {
-    return {{"frames", frames_.load()},
-            {"missed_frames", missed_frames_.load()},
-            {"mismatched_frames", mismatched_frames_.load()},
-            {"carrier_offset_hz", carrier_offset_hz_.load()}};
+    return with_figures({{"frames", frames_.load()},
+                         {"missed_frames", missed_frames_.load()},
+                         {"mismatched_frames", mismatched_frames_.load()},
+                         {"carrier_offset_hz", std::optional(carrier_offset_hz_.load())}},
+                        meter_);
 }
 
 std::vector<PilotReport> CarrierDemodulator::receive(const Received& received)
@@ -85,20 +94,19 @@ bool CarrierDemodulator::advance(std::vector<PilotReport>& reports)
         if (!samples)
             return false;
         found_ = finder_.search(*samples, start - length / 2, length);
+        if (!found_) {
+            miss(*samples, reports);
+            return true;
+        }
     }
-    if (!found_) {
-        timing_.missed();
-        miss(reports);
-        return true;
-    }
-    const auto samples = samples_until(found_->at.start, header + format_.layout.symbols() - 1);
+    const auto samples =
+        samples_until(found_->match.at.start, header + format_.layout.symbols() - 1);
     if (!samples)
         return false;
-    const Alignment at = timing_.heard(found_->at);
     if (has_our_settings(found_->header))
-        reports.push_back(read(*samples, *found_, at));
+        reports.push_back(read(*samples, *found_));
     else
-        miss(reports);
+        miss(*samples, reports);
     found_.reset();
     return true;
 }
@@ -112,16 +120,20 @@ bool CarrierDemodulator::has_our_settings(const Header& header)
     return false;
 }
 
-void CarrierDemodulator::miss(std::vector<PilotReport>& reports)
+void CarrierDemodulator::miss(SampleSpan samples, std::vector<PilotReport>& reports)
 {
+    meter_.missed(meter_.may_be_fading() ? powers_of_missed(samples) : std::nullopt);
+    timing_.missed();
     missed_frames_ += frames_ > 0;
     if (report_misses_ && next_block_ >= 0)
         reports.push_back({epoch_, next_block_, {}, {}, {}});
     ++next_block_;
 }
 
-PilotReport CarrierDemodulator::read(SampleSpan samples, const FoundFrame& frame, Alignment at)
+PilotReport CarrierDemodulator::read(SampleSpan samples, const FoundFrame& frame)
 {
+    const bool in_step = timing_.is_in_step(frame.match.at);
+    Alignment at = timing_.heard(frame.match.at);
     const Header& header = frame.header;
     const FrameLayout& layout = format_.layout;
     std::int64_t block = header.block;
@@ -141,8 +153,32 @@ PilotReport CarrierDemodulator::read(SampleSpan samples, const FoundFrame& frame
         data().start_block(epoch_, block, gain);
         data().equalise(&heard(layout.known_symbols()), count);
     }
-    return {epoch_, block, heard.head(layout.pilots),
-            std::max(frame.noise_variance, least_noise_variance), std::norm(gain)};
+    const FramePowers powers = powers_of(samples, frame.match, gain);
+    return {epoch_,       block,           heard.head(layout.pilots),
+            powers.noise, std::norm(gain), meter_.heard(powers, in_step),
+            powers};
+}
+
+FramePowers CarrierDemodulator::powers_of(SampleSpan samples, const Match& match,
+                                          Complex gain) const
+{
+    const Index count = std::min<Index>(samples.size, timing_.frame_samples());
+    return {std::norm(gain) - match.noise / format_.layout.references.size(), match.hopping_power(),
+            std::max(match.noise, least_noise_variance),
+            mean_power(samples.data + samples.size - count, count)};
+}
+
+std::optional<FramePowers> CarrierDemodulator::powers_of_missed(SampleSpan samples) const
+{
+    const FrameLayout& layout = format_.layout;
+    Alignment at = timing_.foretold();
+    const Match preamble = refine(format_.pulse, samples, format_.header.preamble(), at, 0);
+    at.start += format_.header.length() * at.step;
+    if (at.start + layout.known_symbols() * at.step > samples.size)
+        return std::nullopt;
+    return powers_of(
+        samples, preamble,
+        layout.measured_gain(format_.pulse.match(samples, at, layout.known_symbols())));
 }
 
 } // namespace pilotloop

@@ -30,4 +30,14 @@ Index DataQueue::take(Sample* out, Index room, std::vector<BlockStart>& starts)
     return count;
 }
 
+Demodulator::Status Demodulator::with_figures(Status counts, const LinkMeter& meter)
+{
+    const LinkQuality quality = meter.quality();
+    counts.emplace_back("locked", meter.is_locked());
+    counts.emplace_back("snr_db", quality.snr_db);
+    counts.emplace_back("array_gain_db", quality.array_gain_db);
+    counts.emplace_back("level_dbfs", quality.level_dbfs);
+    return counts;
+}
+
 } // namespace pilotloop

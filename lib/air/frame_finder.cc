@@ -43,7 +43,7 @@ std::optional<FoundFrame> FrameFinder::decode(SampleSpan samples, const Alignmen
     Match whole = refine(pulse, samples, known, preamble.at, rough ? 2 : 1);
     if (std::abs(whole.at.start - preamble.at.start) > 0.15 * format_.rate())
         whole = refine(pulse, samples, known, whole.at, 3);
-    return FoundFrame{*header, whole.at, whole.noise};
+    return FoundFrame{*header, whole};
 }
 
 } // namespace pilotloop

@@ -7,6 +7,7 @@ namespace {
 
 constexpr double frequency_memory = 16, timing_memory = 4, clock_memory = 64; // frames
 constexpr double worst_clock = 3e-4;
+constexpr double worst_carrier_step = 3e-3; // cycles a symbol, from one frame to the next
 
 } // namespace
 
@@ -15,21 +16,37 @@ FrameTiming::FrameTiming(Index frame_symbols, Index samples_per_symbol, double f
 {
 }
 
+Alignment FrameTiming::foretold() const
+{
+    return {expected_.start + early_, expected_.step, expected_.frequency};
+}
+
+bool FrameTiming::is_in_step(const Alignment& measured) const
+{
+    const Alignment at = foretold();
+    return run_ > 0 &&
+           std::abs(measured.start - at.start) < at.step * (0.2 + 2 * worst_clock * symbols_) &&
+           std::abs(measured.frequency - at.frequency) * at.step < worst_carrier_step;
+}
+
 Alignment FrameTiming::heard(const Alignment& measured)
 {
-    Alignment at = expected_;
-    const double late = measured.start - at.start;
+    Alignment at = foretold();
+    const double late = measured.start - at.start, frames = unheard_ + 1;
     // The averages start again if samples were lost in between.
-    const bool in_step = !unheard_ && std::abs(late) < at.step * (0.2 + 2 * worst_clock * symbols_);
+    const bool in_step = is_in_step(measured);
     run_ = in_step ? run_ + 1 : 1;
-    unheard_ = 0;
+    early_ = unheard_ = 0;
     // These gains fit a straight line to the frames so far, until they reach their floors.
-    at.start += late * std::max((4 * run_ - 2) / (run_ * (run_ + 1)), 1 / timing_memory);
+    // After missed frames, the new one counts for more.
+    at.start += late * std::max((4 * run_ - 2) / (run_ * (run_ + 1)),
+                                std::min(frames / timing_memory, 1.0));
     if (in_step) {
-        at.step += late / symbols_ * std::max(6 / (run_ * (run_ + 1)), 1 / clock_memory);
+        at.step += late / (frames * symbols_) * std::max(6 / (run_ * (run_ + 1)), 1 / clock_memory);
         at.step = std::clamp(at.step, rate_ * (1 - worst_clock), rate_ * (1 + worst_clock));
     }
-    at.frequency += (measured.frequency - at.frequency) / std::min(run_, frequency_memory);
+    at.frequency += (measured.frequency - at.frequency) *
+                    std::min(frames / std::min(run_, frequency_memory), 1.0);
     expected_ = at;
     expected_.start += frame_samples();
     return at;
@@ -38,7 +55,9 @@ Alignment FrameTiming::heard(const Alignment& measured)
 void FrameTiming::missed()
 {
     // Without lock it errs early, since a lock-step transmitter waits for each verdict.
-    expected_.start += frame_samples() * (is_locked() ? 1.0 : 1.0 - worst_clock);
+    const double haste = is_locked() ? 0.0 : worst_clock * frame_samples();
+    expected_.start += frame_samples() - haste;
+    early_ += haste;
     ++unheard_;
 }
 

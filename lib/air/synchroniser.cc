@@ -127,7 +127,7 @@ Match refine(const Pulse& pulse, SampleSpan samples, const Known& known, Alignme
         if (done >= iterations) {
             const double rest = residual.squaredNorm(), energy = heard.squaredNorm();
             return {at, energy > 0.0 ? 1.0 - rest / energy : 0.0,
-                    rest / static_cast<double>(count - branch_count - 1), gains};
+                    rest / static_cast<double>(count - branch_count - 1), gains, count};
         }
         const double nudge = at.step / 16; // a whole number of the pulse's phases
         const Vector later =

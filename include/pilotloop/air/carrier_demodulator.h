@@ -29,8 +29,12 @@ private:
     /// Deals with one frame's time, and returns false if that needs more samples.
     bool advance(std::vector<PilotReport>& reports);
     bool has_our_settings(const Header& header);
-    void miss(std::vector<PilotReport>& reports);
-    PilotReport read(SampleSpan samples, const FoundFrame& frame, Alignment at);
+    void miss(SampleSpan samples, std::vector<PilotReport>& reports);
+    PilotReport read(SampleSpan samples, const FoundFrame& frame);
+    /// `gain` is the beam's, from the reference symbols. `samples` end with the frame.
+    FramePowers powers_of(SampleSpan samples, const Match& match, Complex gain) const;
+    /// From the preamble and the reference symbols, where the missed frame should have been.
+    std::optional<FramePowers> powers_of_missed(SampleSpan samples) const;
 
     const CarrierFormat format_;
     const double symbol_rate_;
@@ -38,6 +42,7 @@ private:
     const Index tail_; // of the pulse, in samples
     FrameFinder finder_;
     FrameTiming timing_;
+    LinkMeter meter_;
     std::vector<Sample> samples_;
     Index dropped_ = 0;               // from the front of samples_; alignments count from there
     std::optional<FoundFrame> found_; // and waiting for the rest of its samples

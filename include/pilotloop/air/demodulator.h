@@ -1,6 +1,7 @@
 // The receiving half of an air interface: from a stream's items to pilot samples and data.
 #pragma once
 
+#include <pilotloop/air/link_meter.h>
 #include <pilotloop/linalg/samples.h>
 
 #include <cstdint>
@@ -34,6 +35,8 @@ struct PilotReport {
     std::int64_t block;
     Samples pilots;                                   ///< none if they were not heard
     std::optional<double> noise_variance, data_power; ///< where the receiver measures them
+    LinkQuality quality = {};                         ///< up to this frame
+    std::optional<FramePowers> powers = {};           ///< of this frame alone
 };
 
 /// Where a block's equalised data begins.
@@ -65,7 +68,8 @@ private:
 /// The result does not depend on how the items are split among calls.
 class Demodulator {
 public:
-    using Status = std::vector<std::pair<std::string, std::variant<std::int64_t, double>>>;
+    using Figure = std::variant<std::int64_t, bool, std::optional<double>>;
+    using Status = std::vector<std::pair<std::string, Figure>>;
 
     virtual ~Demodulator() = default;
 
@@ -77,6 +81,10 @@ public:
     virtual bool heard_other_settings() const { return false; }
 
     DataQueue& data() { return data_; }
+
+protected:
+    /// `counts`, and then the meter's figures under the names that users know.
+    static Status with_figures(Status counts, const LinkMeter& meter);
 
 private:
     DataQueue data_;

@@ -6,8 +6,7 @@ namespace pilotloop {
 
 struct FoundFrame {
     Header header;
-    Alignment at;
-    double noise_variance;
+    Match match; ///< of the preamble and the header together
 };
 
 /// Finds a preamble with a valid header behind it, and measures the frame's alignment on both.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <pilotloop/air/link_meter.h>
 #include <pilotloop/air/pulse.h>
 
 namespace pilotloop {
@@ -14,6 +15,11 @@ public:
     /// Whether a frame has been heard so lately that expected() is worth a try before a search.
     bool is_locked() const { return unheard_ < frames_of_lock; }
 
+    /// Where the next frame is if the frames since the last one heard have only faded.
+    Alignment foretold() const;
+    /// Whether a frame there continues those before it, with no samples lost and no retuning.
+    bool is_in_step(const Alignment& measured) const;
+
     /// Moves on by a frame, and returns the best estimate of where the frame just heard was.
     Alignment heard(const Alignment& measured);
     /// Moves on by a frame.
@@ -22,11 +28,12 @@ public:
     void shift(Index samples) { expected_.start -= samples; }
 
 private:
-    static constexpr std::int64_t frames_of_lock = 8;
+    static constexpr std::int64_t frames_of_lock = LinkMeter::frames_of_lock;
 
     double symbols_, rate_;
     Alignment expected_;
-    double run_ = 0;                        // frames heard in a row
+    double run_ = 0;                        // frames heard in step
+    double early_ = 0;                      // samples by which expected_ is ahead of foretold()
     std::int64_t unheard_ = frames_of_lock; // frames missed in a row
 };
 

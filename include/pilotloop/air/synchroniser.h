@@ -18,6 +18,13 @@ struct Match {
     double explained; ///< the share of the heard energy that the known symbols account for
     double noise;     ///< the rest, a symbol
     Vector gains;     ///< of the branches
+    Index symbols;    ///< that were matched
+
+    /// The mean power of branches 1 and 3, which always hop, less what the noise adds to it.
+    double hopping_power() const
+    {
+        return (std::norm(gains(1)) + std::norm(gains(3))) / 2 - noise * branch_count / symbols;
+    }
 };
 
 /// Looks for known symbols at every half symbol and carrier offset. A cheap score that ignores the

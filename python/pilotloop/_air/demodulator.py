@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .. import _native
 from .._checks import Array
@@ -16,8 +16,17 @@ class PilotReport(NamedTuple):
     epoch: int
     block: int
     pilots: Array | None  # None if they were not heard
-    noise_variance: float | None  # these two are measured on a waveform only
+    # The rest are measured only on a waveform, and in a frame that was heard.
+    noise_variance: float | None
     data_power: float | None
+    # Averages up to this frame, as in status().
+    snr_db: float | None
+    array_gain_db: float | None
+    level_dbfs: float | None
+    # This frame's alone, less the noise, so either may be negative. Over any set of frames, the
+    # ratio of their sums is the array gain, and that of beam_power to noise_variance is the SNR.
+    beam_power: float | None
+    antenna_power: float | None
 
 
 class Reception(NamedTuple):
@@ -37,7 +46,7 @@ class Demodulator:
         self._core = core
         self._warned = self.has_data = False
 
-    def status(self) -> dict[str, float]:
+    def status(self) -> dict[str, Any]:
         return dict(self._core.status())
 
     def receive(

@@ -1,17 +1,12 @@
 """The kinds of air interface. Each makes the sending and the receiving half of a link."""
 
-import math
-
-import numpy as np
-
 from .. import _native
 from .._config.parts import FrameConfig
 from .._randomness import Stream, generator
 from .demodulator import Demodulator
 from .frame import HEADER, unwrap_block
+from .hopping import hopping_beams
 from .symbols import chirp
-
-_HOPS = 251  # sets of random beams, used in turn
 
 
 def _layout(frame: FrameConfig) -> _native.FrameLayout:
@@ -56,8 +51,7 @@ class SingleCarrier:
 
     def modulator(self) -> _native.Modulator:
         frame = self._frame
-        turns = generator(frame.seed, Stream.HOPPING).random((4 * _HOPS, frame.antennas))
-        hops = np.exp(2j * np.pi * turns) / math.sqrt(frame.antennas)
+        hops = hopping_beams(generator(frame.seed, Stream.HOPPING), frame.antennas)
         return _native.carrier_modulator(self._format, hops, frame.sample_scale, frame.timed_bursts)
 
     def demodulator(self, report_misses: bool = False, start_delay: int = 0) -> Demodulator:

@@ -1,6 +1,7 @@
 """The receiver."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class deframer(LinkBlock):
         self._frame_tags = tags.FrameReader(self._frame_items)
         self._time_tags = 0
 
-    def status(self) -> dict[str, float]:
+    def status(self) -> dict[str, Any]:
         # A radio stamps the start of its stream, and every gap in it.
         gaps = {} if self._air.tagged else {"overflows": max(0, self._time_tags - 1)}
         return {**self._demodulator.status(), **gaps}
@@ -53,7 +54,7 @@ class deframer(LinkBlock):
         produced, reports, starts = self._demodulator.receive(
             inputs[0][:count], outputs[0], frames, told
         )
-        for epoch, block, pilots, noise_variance, _ in reports:
+        for epoch, block, pilots, noise_variance, *_ in reports:
             self._publish(feedback.encode(pilots, epoch, block, noise_variance))
         written = self.nitems_written(0)
         for position, epoch, block, gain in starts:

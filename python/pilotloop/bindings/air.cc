@@ -142,8 +142,15 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
         py::object pilots = py::none();
         if (report.pilots.size() > 0)
             pilots = SampleArray(report.pilots.size(), report.pilots.data());
+        const auto& [snr_db, array_gain_db, level_dbfs] = report.quality;
+        std::optional<double> beam_power, antenna_power;
+        if (report.powers) {
+            beam_power = report.powers->beam;
+            antenna_power = report.powers->antenna;
+        }
         reported.append(py::make_tuple(report.epoch, report.block, pilots, report.noise_variance,
-                                       report.data_power));
+                                       report.data_power, snr_db, array_gain_db, level_dbfs,
+                                       beam_power, antenna_power));
     }
     for (const BlockStart& start : starts)
         started.append(py::make_tuple(start.position, start.epoch, start.block, start.gain));

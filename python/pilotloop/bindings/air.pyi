@@ -1,10 +1,10 @@
 from collections.abc import Sequence
+from typing import Any
 
 from .._checks import Array
 
 HeaderFields = tuple[int, int, int, int]  # epoch, block, settings hash, data count
-# Epoch, block, pilots (None: not heard), and if measured, the noise variance and the data's power.
-PilotReport = tuple[int, int, Array | None, float | None, float | None]
+PilotReport = tuple[Any, ...]  # the fields of _air.demodulator.PilotReport
 BlockStart = tuple[int, int, int, complex]  # position, epoch, block, gain
 
 class FrameLayout:
@@ -55,7 +55,7 @@ class Demodulator:
     ) -> tuple[int, list[PilotReport], list[BlockStart]]: ...
     def has_data(self) -> bool: ...
     def heard_other_settings(self) -> bool: ...
-    def status(self) -> list[tuple[str, float]]: ...
+    def status(self) -> list[tuple[str, Any]]: ...
 
 def symbol_demodulator(layout: FrameLayout, measure_gain: bool, /) -> Demodulator: ...
 def carrier_demodulator(
