@@ -1,6 +1,8 @@
-"""Every example compiles, and those that need no radio run. USRP flowgraphs are never run."""
+"""Every example compiles, and those that need no radio run. The others are only read."""
 
+import ast
 import contextlib
+import itertools
 import os
 import re
 import shutil
@@ -10,6 +12,8 @@ import subprocess
 import sys
 
 import pytest
+from gnuradio import blocks, gr
+from gnuradio import pilotloop as pl
 from helpers import DATA, ROOT, wait_until
 
 EXAMPLES = ROOT / "examples"
@@ -87,6 +91,60 @@ graph.wait()
     assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
     assert last_figure("rise", result.stdout) > 10
     assert last_figure("drawn", result.stdout) > 5
+
+
+# Each radio's clock, or None if it is set to suit the rate.
+TRANSMITTERS = {"usrp": 200e6, "n310": 125e6, "b210": None, "soapy": None}
+RECEIVERS = ("usrp", "rtlsdr", "pluto")
+
+
+def config_of(program, **options):
+    """Evaluates only the call of link_config(), since the rest would search for a radio."""
+    nodes = list(ast.walk(ast.parse(program.read_text())))
+    signature = next(node.args for node in nodes if getattr(node, "name", "") == "__init__")
+    names = [argument.arg for argument in signature.args[1:]]
+    defaults = dict(zip(names, map(ast.literal_eval, signature.defaults), strict=True))
+    call = next(
+        node
+        for node in nodes
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "pilotloop.link_config"
+    )
+    return eval(ast.unparse(call), {"pilotloop": pl} | defaults | options)
+
+
+def test_the_radios_are_given_a_rate_that_they_can_make(compiled):
+    programs = [f"{name}_transmitter.py" for name in TRANSMITTERS]
+    for program in programs + [f"{name}_receiver.py" for name in RECEIVERS]:
+        source = (compiled / program).read_text()
+        asked = set(re.findall(r"\.set_samp(?:le)?_rate\((?:0, )?(?:self\.)?(.*)\)", source))
+        assert asked == {"config.settings.sample_rate"}
+        assert config_of(compiled / program, rate=2e6).settings.sample_rate == 2e6
+        rate = config_of(compiled / program).settings.sample_rate
+        assert 900e3 < rate <= 2.4e6  # an RTL-SDR's
+        assert all(clock / rate % 2 == 0 for clock in filter(None, TRANSMITTERS.values()))
+
+
+@pytest.mark.parametrize("sender", TRANSMITTERS)
+def test_every_radio_receiver_decodes_this_transmitter(compiled, sender):
+    settings = config_of(compiled / f"{sender}_transmitter.py").settings
+    assert settings.timed_bursts == (sender != "soapy")
+    config = pl.link_config(**settings.as_record() | {"blocks": 8})
+    graph, air = gr.top_block(), blocks.vector_sink_c(config.antennas)
+    seconds = itertools.count()
+    transmitter = pl.transmitter(config, clock=lambda: 1e-3 * next(seconds))
+    graph.connect(blocks.vector_source_c([1j], True), transmitter, air)
+    pl.run(graph, timeout=30)
+    graph, receivers = gr.top_block(), []
+    heard = blocks.vector_source_c([*air.data()[:: config.antennas], *[0] * 2000])
+    for name in RECEIVERS:
+        receiver = pl.receiver(
+            config_of(compiled / f"{name}_receiver.py", antennas=config.antennas)
+        )
+        graph.connect(heard, receiver, blocks.null_sink(8))
+        graph.msg_connect(receiver, "feedback", blocks.message_debug(), "store")
+        receivers.append(receiver)
+    pl.run(graph, timeout=30)
+    assert [receiver.status()["frames"] for receiver in receivers] == [8] * len(RECEIVERS)
 
 
 def free_address():
