@@ -12,14 +12,34 @@ constexpr Seconds quiet_after_first_junk{1.0};
 constexpr Block losses_remembered = 512; // for longer than a Controller takes their reports
 } // namespace
 
-Receipt Pacing::observe(const Report& report)
+Receipt Pacing::observe(const Report& report, const ReceiverFigures& figures)
 {
+    // First, since a block may leave as soon as the controller has its report.
+    if (report.block <= controller_->newest_sent() && !controller_->has_report(report.block)) {
+        const std::lock_guard lock(mutex_);
+        late_reports_ += report.block <= due_;
+        if (report.block > figures_taken_)
+            figures_.emplace(report.block, figures);
+    }
     const Receipt receipt = controller_->observe(report);
     if (receipt == Receipt::accepted) {
         const std::lock_guard lock(mutex_);
         on_report(report.block);
     }
     return receipt;
+}
+
+std::optional<ReceiverFigures> Pacing::take_figures(Block due)
+{
+    const std::lock_guard lock(mutex_);
+    due_ = due;
+    const auto end = figures_.upper_bound(due);
+    if (end == figures_.begin())
+        return std::nullopt;
+    const auto [block, figures] = *std::prev(end);
+    figures_taken_ = block;
+    figures_.erase(figures_.begin(), end);
+    return figures;
 }
 
 void Pacing::set_design(std::shared_ptr<PilotDesign> design)

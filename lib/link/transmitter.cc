@@ -1,6 +1,10 @@
 #include <pilotloop/link/transmitter.h>
 
 namespace pilotloop {
+namespace {
+// After so many blocks without a report, the receiver counts as lost and its figures as unknown.
+constexpr Block blocks_to_lose_lock = 100;
+} // namespace
 
 Transmitter::Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pacing> pacing,
                          std::shared_ptr<Modulator> modulator, std::shared_ptr<SymbolQueue> data)
@@ -37,6 +41,19 @@ bool Transmitter::open_frame(Seconds patience, Production& done)
     return true;
 }
 
+void Transmitter::follow_receiver()
+{
+    if (const auto figures =
+            pacing_->take_figures(block_ - pacing_->controller().settings().delay)) {
+        report_.reported = *figures;
+        locked_until_ = block_ + blocks_to_lose_lock;
+    }
+    report_.late_feedback = pacing_->late_reports();
+    report_.locked = block_ <= locked_until_;
+    if (!report_.locked)
+        report_.reported = {};
+}
+
 bool Transmitter::close_frame(Seconds patience, Production& done)
 {
     bool late_beam = false;
@@ -53,6 +70,7 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
     report_.late = late_beam || !departure_.as_designed || departure_.behind_clock;
     report_.lost_feedback += !steering_.has_feedback;
     report_.rejected_feedback = std::max(report_.rejected_feedback, steering_.rejected_reports);
+    follow_receiver();
     if (settings_.reports_frames) {
         report_.feedback_age =
             std::max(block_ - steering_.newest_report, pacing_->controller().settings().delay);

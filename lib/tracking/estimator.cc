@@ -192,7 +192,7 @@ void Estimator::hold_beam(Block delay)
                   held_mean_);
 }
 
-void Estimator::steer(Block block, Block delay, Steering& out)
+Beam Estimator::follow_beam(Block block, Block delay, Out wire)
 {
     // In an outage the paper's beam would turn away from the channel, to where it has no error.
     const Block missing = last_heard_ < 0 ? 0 : block - delay - last_heard_;
@@ -208,10 +208,36 @@ void Estimator::steer(Block block, Block delay, Steering& out)
     } else {
         beam = tracker_.beam(block, most_gain ? BeamRule::gain : rule_, weights_, mean_);
     }
+    subspace_.basis()->to_wire(last_heard_ < 0 || weights_.isZero(0.0) ? first_beam_ : weights_,
+                               wire);
+    return beam;
+}
+
+/// The N cyclic shifts of a Zadoff-Chu sequence, in turn. They are orthonormal, so their mean gain
+/// on any channel is that of the mean antenna. Each loads all antennas alike, and is a wide beam.
+Beam Estimator::sweep_beam(Block block, Vector& wire)
+{
+    const Index count = wire.size();
+    for (Index antenna = 0; antenna < count; ++antenna) {
+        const Index n = (antenna + block % count) % count;
+        wire(antenna) =
+            std::polar(1.0 / std::sqrt(count), M_PI * (n * (n + count % 2) % (2 * count)) / count);
+    }
+    subspace_.basis()->from_wire(wire, weights_);
+    tracker_.posterior().forecast_mean(tracker_.until(block), mean_);
+    const Complex gain = weights_.dot(mean_);
+    wire *= std::polar(1.0, -std::arg(gain)); // a receiver that is told its gain takes it as real
+    const double outside = std::max(0.0, 1.0 - weights_.squaredNorm()) * subspace_.outside_power();
+    return {tracker_.expected_snr(block, weights_) + tracker_.data_snr() * outside, std::abs(gain)};
+}
+
+void Estimator::steer(Block block, Block delay, Steering& out)
+{
     const Basis& basis = *subspace_.basis();
     out.weights.resize(basis.antennas());
     out.estimate.resize(basis.antennas());
-    basis.to_wire(last_heard_ < 0 || weights_.isZero(0.0) ? first_beam_ : weights_, out.weights);
+    const Beam beam = rule_ == BeamRule::sweep ? sweep_beam(block, out.weights)
+                                               : follow_beam(block, delay, out.weights);
     basis.to_antennas(mean_, out.estimate);
     out.block = block;
     out.gain = beam.gain;

@@ -32,6 +32,7 @@ class MadeUp:
             [
                 struct.pack("=qq??dddd", epoch, block, late, behind_clock, sent_at, 5, 10, 1),
                 struct.pack("=qqq", block // 4, block // 10, block % 2),
+                struct.pack("=q?ddd", block // 20, block >= 20, 10 * (block % 2), -3, np.nan),
                 *(struct.pack("=I", ANTENNAS) + each.tobytes() for each in (weights, estimate)),
                 struct.pack("=II", ANTENNAS, 1) + weights.tobytes(),
                 struct.pack("=Q", SYMBOLS) + sent.tobytes(),
@@ -135,6 +136,9 @@ def test_the_rate_and_the_late_blocks_come_from_the_frames():
     assert [summary[name] for name in counts] == [200, 190, 38, 19, 3]
     of_feedback = "lost_feedback", "rejected_feedback", "feedback_age"
     assert [summary[name] for name in of_feedback] == [47, 19, 0.5]
+    assert (summary["late_feedback"], summary["locked_blocks"]) == (9, 180)
+    reported = [summary[name] for name in ("reported_snr_db", "array_gain_db", "level_dbfs")]
+    assert reported == [pytest.approx(10 * np.log10(5.5)), pytest.approx(-3), None]
 
 
 @pytest.mark.parametrize("with_data", [False, True])

@@ -1,5 +1,6 @@
 """Feedback from a receiver, or over a path, that cannot be trusted."""
 
+import itertools
 import re
 import time
 from collections import defaultdict
@@ -10,6 +11,7 @@ import pytest
 from gnuradio import gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks import feedback
+from helpers import DATA
 from links import SmallBlocks, figures, run_link
 
 
@@ -118,10 +120,41 @@ def test_lost_is_a_boolean_or_0_or_1(lost, count):
 
 
 @pytest.mark.parametrize("block", [5, 2**40])
-@pytest.mark.parametrize("noise", [None, 0.25])
-def test_our_own_messages_read_back(block, noise):
-    heard = feedback.decode(feedback.encode(np.array([1j, -2]), 7, block, noise), 2)
-    assert heard._replace(samples=heard.samples.tolist()) == (7, block, [1j, -2], noise)
+def test_our_own_messages_read_back(block):
+    for noise, *rest in itertools.product(*((None, each) for each in (0.25, 17.5, 0.0, -31.0))):
+        heard = feedback.decode(feedback.encode(np.array([1j, -2]), 7, block, noise, *rest), 2)
+        expected = 7, block, [1j, -2], noise, tuple(rest)
+        assert heard._replace(samples=heard.samples.tolist()) == expected
+
+
+def test_the_receivers_figures_of_the_stored_sample():
+    heard = feedback.decode(pmt.deserialize_str((DATA / "feedback_v1_figures.pmt").read_bytes()), 2)
+    assert (heard.noise_variance, heard.figures) == (0.25, (17.5, 5.75, -31.0))
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -1e9, "loud", 1j, None, [1.0, 2.0]])
+def test_a_bad_figure_costs_only_itself(bad):
+    meta = {"version": 1, "epoch": 7, "block": 3, "snr_db": 12, "array_gain_db": bad}
+    own = [feedback.encode(np.array([1j]), 7, 3, None, 12.0, bad)] if type(bad) is float else []
+    for message in pdu(meta, [1j]), *own:
+        heard = feedback.decode(message, 1)
+        assert (heard.samples.tolist(), heard.figures) == ([1j], (12, None, None))
+
+
+@pytest.mark.parametrize("delay", [0, 3])
+def test_the_receivers_figures_show_when_due_and_lapse_with_the_lock(delay):
+    def edit(meta, samples):
+        block = meta["block"]
+        told = {"snr_db": block / 10, "array_gain_db": 6, "level_dbfs": -20.5}
+        return [pdu(meta, samples, lost=10 <= block < 130, **told)]
+
+    summary, rows = run_through(edit, delay=delay, blocks=150)
+    expected = [None] * delay + [*range(10), *[9] * 100, *[None] * 20, *range(130, 150 - delay)]
+    shown = [row["reported_snr_db"] for row in rows]
+    assert [each if each is None else round(10 * each) for each in shown] == expected
+    assert [row["locked"] for row in rows] == [each is not None for each in expected]
+    assert (summary["array_gain_db"], summary["level_dbfs"]) == pytest.approx((6, -20.5))
+    assert (summary["lost_feedback"], summary["late_feedback"]) == (120, 0)
 
 
 def test_reordered_feedback_is_used_by_the_filter_and_the_recorder(tmp_path):
@@ -149,6 +182,7 @@ def test_feedback_that_is_always_late_shows_and_is_explained(late, caplog):
     summary, rows = run_through(held_back(lambda block: late), blocks=late + 300, **settings)
     assert summary["feedback_age"] >= late
     assert summary["lost_feedback"] == 300
+    assert 250 < summary["late_feedback"] <= 300 + late
     assert min(np.diff([row["lost_feedback"] for row in rows])) >= 0
     (advised,) = re.findall(r"keeps getting feedback too late.*delay=(\d+)", caplog.text)
     assert late < int(advised) < 2 * late

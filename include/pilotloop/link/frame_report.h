@@ -3,8 +3,21 @@
 #include <pilotloop/linalg/matrix.h>
 
 #include <cstdint>
+#include <limits>
 
 namespace pilotloop {
+
+/// What a receiver has measured and sent back, in dB. NaN stands for what it has not.
+struct ReceiverFigures {
+    static constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
+
+    double snr_db = unknown, array_gain_db = unknown, level_dbfs = unknown;
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(snr_db, array_gain_db, level_dbfs);
+    }
+};
 
 /// What went out in one block, and what the transmitter expected of it.
 struct FrameReport {
@@ -14,16 +27,20 @@ struct FrameReport {
     double sent_at = 0.0;      ///< in seconds of std::chrono::steady_clock
     double predicted_snr = 0.0, data_snr = 0.0, innovation = 1.0;
     std::int64_t lost_feedback = 0, rejected_feedback = 0; ///< so far in the epoch
-    std::int64_t feedback_age = 0; ///< blocks since the newest one that the beam has heard of
-    Vector weights, estimate;      ///< over the antennas
-    Matrix pilots;                 ///< one column a pilot
+    std::int64_t feedback_age = 0;  ///< blocks since the newest one that the beam has heard of
+    std::int64_t late_feedback = 0; ///< so far: reports that counted as lost, and then came
+    bool locked = false;            ///< the receiver's reports are coming
+    ReceiverFigures reported;       ///< by the newest of them that is due; unknown unless locked
+    Vector weights, estimate;       ///< over the antennas
+    Matrix pilots;                  ///< one column a pilot
     std::vector<Sample> symbols;
 
     /// Hands each field to `archive`, which reads or writes it.
     template <class Archive> void visit(Archive& archive)
     {
         archive(epoch, block, late, behind_clock, sent_at, predicted_snr, data_snr, innovation,
-                lost_feedback, rejected_feedback, feedback_age, weights, estimate, pilots, symbols);
+                lost_feedback, rejected_feedback, feedback_age, late_feedback, locked, reported,
+                weights, estimate, pilots, symbols);
     }
 };
 

@@ -1,9 +1,12 @@
 #pragma once
 
 #include <pilotloop/link/controller.h>
+#include <pilotloop/link/frame_report.h>
 #include <pilotloop/link/symbol_queue.h>
 
+#include <atomic>
 #include <functional>
+#include <map>
 #include <memory>
 #include <set>
 
@@ -31,6 +34,9 @@ public:
     /// Steering::has_feedback is false only if the report has not come.
     virtual bool beam(Block block, Seconds patience, Steering& out, bool& late) = 0;
 
+    /// The figures of the newest report up to block `due`, unless they have been taken before.
+    std::optional<ReceiverFigures> take_figures(Block due);
+
     /// In seconds. An empty one stands for the steady clock.
     virtual void set_clock(std::function<double()>) {}
 
@@ -47,7 +53,9 @@ public:
     virtual void set_fallback(double /*power*/, bool /*sounding*/) {}
     /// How many blocks the design has passed over for a later one.
     virtual Block skipped_designs() const { return 0; }
-    Receipt observe(const Report& report);
+    Receipt observe(const Report& report, const ReceiverFigures& figures = {});
+    /// How many came after they were due.
+    Block late_reports() const { return late_reports_; }
     /// The reports up to this block will not come.
     virtual void give_up(Block) {}
     /// A message came that could not be used, and a report may have been lost in it: that of the
@@ -64,6 +72,12 @@ protected:
     const std::shared_ptr<Controller> controller_;
     std::mutex mutex_;
     std::shared_ptr<PilotDesign> design_;
+
+private:
+    // Held until their reports are due, so that one seed gives one result.
+    std::map<Block, ReceiverFigures> figures_;
+    Block figures_taken_ = -1, due_ = -1;
+    std::atomic<Block> late_reports_{0};
 };
 
 /// Each block waits for its data and its feedback, and the sending thread does all the work in

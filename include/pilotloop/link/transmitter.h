@@ -46,6 +46,7 @@ private:
 
     bool open_frame(Seconds patience, Production& done);
     bool close_frame(Seconds patience, Production& done);
+    void follow_receiver();
     void render(Window<Sample> out, Production& done);
 
     const TransmitterSettings settings_;
@@ -55,6 +56,7 @@ private:
     Stage stage_ = Stage::closed;
     Index cursor_ = 0, limit_ = 0; // the frame's items that are out, and that may go
     Block block_ = 0, late_ = 0, idle_ = 0, behind_ = 0;
+    Block locked_until_ = -1;
     Departure departure_;
     Steering steering_;
     FrameReport report_;

@@ -69,6 +69,8 @@ private:
     void follow_channel(Block block, const Pilots& pilots, In samples, double noise, Complex turn);
     void note_innovation(double normalised);
     void hold_beam(Block delay);
+    Beam follow_beam(Block block, Block delay, Out wire);
+    Beam sweep_beam(Block block, Vector& wire);
 
     bool learn_;
     Subspace subspace_;

@@ -14,8 +14,9 @@ struct Innovation {
 };
 
 enum class BeamRule {
-    snr, ///< the paper's, for a receiver that is told its gain
-    gain ///< the most gain, for one that measures it
+    snr,  ///< the paper's, for a receiver that is told its gain
+    gain, ///< the most gain, for one that measures it
+    sweep ///< ignores the feedback. It is over the antennas, so the Estimator forms it
 };
 
 struct Beam {

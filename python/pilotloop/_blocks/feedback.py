@@ -1,9 +1,10 @@
 """The public feedback message, a PDU. docs/blocks.md describes it for other receivers."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ _LOUDEST = 1e20  # times the noise: past anything that the limits on SNR and siz
 _VERSION, _EPOCH, _BLOCK, _NOISE, _LOST = map(
     pmt.intern, ("version", "epoch", "block", "noise_variance", "lost")
 )
+_FIGURES = tuple(map(pmt.intern, ("snr_db", "array_gain_db", "level_dbfs")))
+_OPTIONAL = (_NOISE, *_FIGURES)
+_MOST_DB = 300
 
 
 class Feedback(NamedTuple):
@@ -26,6 +30,7 @@ class Feedback(NamedTuple):
     block: int
     samples: Array | None  # None says that this block, and any earlier one, will not come
     noise_variance: float | None = None
+    figures: tuple[float | None, ...] = (None,) * len(_FIGURES)  # the receiver's, as in _FIGURES
 
 
 class Damaged(Malformed):
@@ -43,20 +48,37 @@ def _opening(epoch: int) -> Any:
     return pmt.dict_add(versioned, _EPOCH, pmt.from_long(epoch))
 
 
-def encode(samples: Array | None, epoch: int, block: int, noise: float | None = None) -> Any:
-    """Without samples, a notice of loss."""
+def encode(samples: Array | None, epoch: int, block: int, *optional: float | None) -> Any:
+    """Without samples, a notice of loss.
+
+    `optional` are the noise variance, snr_db, array_gain_db and level_dbfs, as far as known.
+    """
     meta = pmt.dict_add(_opening(epoch), _BLOCK, pmt.from_long(block))
     if samples is None:
         return pmt.cons(pmt.dict_add(meta, _LOST, pmt.PMT_T), pmt.make_c32vector(0, 0))
-    if noise is not None:
-        meta = pmt.dict_add(meta, _NOISE, pmt.from_double(noise))
+    for key, value in zip(_OPTIONAL, optional, strict=False):
+        if value is not None:
+            meta = pmt.dict_add(meta, key, pmt.from_double(value))
     return pmt.cons(meta, pmt.init_c32vector(len(samples), samples.tolist()))
 
 
+def _with_gaps(present: Sequence[bool], values: Sequence[float]) -> list[float | None]:
+    rest = iter(values)
+    return [next(rest) if is_there else None for is_there in present]
+
+
 @cache
-def _own_layouts(pilots: int) -> list[speedups.PduReader]:
-    """Without and with a noise variance."""
-    return [speedups.PduReader(encode, pilots, letters) for letters in ("ii", "iid")]
+def _own_layouts(pilots: int) -> dict[int, tuple[speedups.PduReader, tuple[bool, ...]]]:
+    """A reader for each choice of optional keys, by the size of its messages."""
+
+    def build(present: Sequence[bool], samples: Array, epoch: int, block: int, *rest: float) -> Any:
+        return encode(samples, epoch, block, *_with_gaps(present, rest))
+
+    layouts = {}
+    for present in itertools.product((False, True), repeat=len(_OPTIONAL)):
+        reader = speedups.PduReader(partial(build, present), pilots, "ii" + "d" * sum(present))
+        layouts[reader.size] = reader, present
+    return layouts
 
 
 def _whole(meta: Any, key: Any) -> int:
@@ -67,6 +89,11 @@ def _whole(meta: Any, key: Any) -> int:
     if not 0 <= number <= MAX_BLOCK:
         raise Malformed(f"its {key} is missing or not a whole number from 0")
     return number
+
+
+def _real(meta: Any, key: Any) -> float | None:
+    value = pmt.dict_ref(meta, key, pmt.PMT_NIL)
+    return pmt.to_double(value) if pmt.is_real(value) or pmt.is_integer(value) else None
 
 
 def _is_lost(meta: Any) -> bool | None:
@@ -92,24 +119,23 @@ def _read_any_layout(message: Any, pilots: int) -> Feedback:
         raise Damaged("its samples are not a c32vector or a c64vector", *names)
     if (length := pmt.length(vector)) != pilots:
         raise Damaged(f"it has {length} samples, and the link has {pilots} pilots", *names)
-    noise = None
-    if pmt.dict_has_key(meta, _NOISE):
-        value = pmt.dict_ref(meta, _NOISE, pmt.PMT_NIL)
-        if not (pmt.is_real(value) or pmt.is_integer(value)):
-            raise Damaged("its noise_variance is not a real number", *names)
-        noise = pmt.to_double(value)
+    noise, *figures = (_real(meta, key) for key in _OPTIONAL)
+    if noise is None and pmt.dict_has_key(meta, _NOISE):
+        raise Damaged("its noise_variance is not a real number", *names)
     elements = pmt.c64vector_elements if pmt.is_c64vector(vector) else pmt.c32vector_elements
-    return _checked(np.array(elements(vector)).view(float).tolist(), *names, noise)
+    return _checked(np.array(elements(vector)).view(float).tolist(), *names, noise, *figures)
 
 
 def _checked(
-    parts: Sequence[float], epoch: int, block: int, noise: float | None = None
+    parts: Sequence[float], epoch: int, block: int, noise: float | None, *figures: float | None
 ) -> Feedback:
     if noise is not None and not 1e-60 < noise < 1e60:
         raise Damaged("its noise_variance is not between 1e-60 and 1e60", epoch, block)
     if not sum(map(abs, parts)) < _LOUDEST * math.sqrt(noise or 1):
         raise Damaged("its samples are not finite, or impossibly far above the noise", epoch, block)
-    return Feedback(epoch, block, np.array(parts).view(complex), noise)
+    # The filter does not need the figures, so a bad one is only left out.
+    sound = [each if each is None or abs(each) <= _MOST_DB else None for each in figures]
+    return Feedback(epoch, block, np.array(parts).view(complex), noise, tuple(sound))
 
 
 def decode(message: Any, pilots: int) -> Feedback:
@@ -118,9 +144,10 @@ def decode(message: Any, pilots: int) -> Feedback:
         serial = pmt.serialize_str(message)
     except Exception:  # some PMTs have no serial form, and may be under a key that we ignore
         serial = b""
-    for layout in _own_layouts(pilots):
-        if (found := layout.read(serial)) and min(found[1]) >= 0:
-            return _checked(found[0], *found[1])
+    if (layout := _own_layouts(pilots).get(len(serial))) and (found := layout[0].read(serial)):
+        parts, (epoch, block, *optional) = found
+        if epoch >= 0 and block >= 0:
+            return _checked(parts, epoch, block, *_with_gaps(layout[1], optional))
     try:
         return _read_any_layout(message, pilots)
     except Malformed:

@@ -117,7 +117,7 @@ class kalman_beamformer(LinkBlock):
             engine.pacing.note_unusable(block)
 
     def _use(self, engine: Engine, heard: feedback.Feedback) -> None:
-        epoch, block, samples, noise = heard
+        epoch, block, samples, noise, figures = heard
         newest = engine.controller.newest_sent
         if epoch != feedback.ANY_EPOCH:
             block = self._air.full_block_number(block, newest)
@@ -128,7 +128,7 @@ class kalman_beamformer(LinkBlock):
         if samples is None:
             return engine.pacing.give_up(block)
         self._has_heard = True
-        receipt = engine.pacing.observe(block, samples, noise)
+        receipt = engine.pacing.observe(block, samples, noise, *figures)
         if warning := self._late.note(block, newest):
             self._warn_once("late", warning)
         if receipt != _native.Receipt.accepted:

@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pmt
 
 from .. import _native
 from .._checks import MAX_BLOCK, Array, integer
 from .._config.link import LinkConfig, resolved
-from .._sim.figures import Average, Score
-from . import messages, report_queue, tags
+from .._sim.figures import Average, Reported, Score
+from . import block_figures, messages, report_queue, tags
 from .base import LinkBlock
+from .block_figures import BLOCK_FIGURES
 from .report_queue import MONITOR_INTERVAL
 
 # Blocks whose data never comes are scored without it once this many newer ones are waiting,
@@ -24,16 +24,6 @@ _SILENCE = 0.25  # seconds without symbols, after which none can be waiting in t
 _MOST_SYMBOLS_A_WAKE = 2**19
 _VIEW_INTERVAL = 0.05  # seconds
 _NO_SYMBOLS = np.zeros(0, np.complex64)
-BLOCK_FIGURES = (
-    "block",
-    *Score().figures(),
-    "normalised_innovation",
-    "late",
-    "missed",
-    "lost_feedback",
-    "rejected_feedback",
-    "feedback_age",
-)
 
 
 class _Row(NamedTuple):
@@ -48,7 +38,10 @@ class _Row(NamedTuple):
     lost_feedback: int
     rejected_feedback: int
     feedback_age: int
+    late_feedback: int
+    locked: int
     innovation: float
+    reported: tuple[float, ...]
     score: tuple[float, ...]
 
 
@@ -57,9 +50,9 @@ class _Totals:
 
     def __init__(self, warmup: int, batch: int) -> None:
         self._warmup, self._batch = warmup, batch
-        self._average = Average()
+        self._average, self._reported = Average(Score), Average(Reported)
         self.blocks = self._scored = self._late = self._behind_clock = self._missed = 0
-        self._ages = 0
+        self._ages = self._locked = 0
         self._newest: _Row | None = None
         self._last_of_warmup: _Row | None = None
         self._first_timed: _Row | None = None
@@ -72,6 +65,8 @@ class _Totals:
             self._last_of_warmup = row
         else:
             self._average.add(row.score)
+            self._reported.add(row.reported)
+            self._locked += row.locked
             self._scored += 1
             self._ages += row.feedback_age
             self._late += row.late
@@ -92,16 +87,46 @@ class _Totals:
         return {
             "blocks": self.blocks,
             **self._average.mean().figures(),
+            **self._reported.mean().figures(),
             "blocks_per_second": self._rate,
             "late_blocks": self._late,
             "behind_clock_blocks": self._behind_clock,
             "lost_feedback": self._since_warmup("lost_feedback"),
+            "late_feedback": self._since_warmup("late_feedback"),
             "rejected_feedback": self._since_warmup("rejected_feedback"),
             "feedback_age": self._ages / self._scored if self._scored else None,
+            "locked_blocks": self._locked,
             "missed_frames": self._missed,
             "scored_blocks": self._scored,
             "normalised_innovation": self._newest and self._newest.innovation,
         }
+
+
+class _Interval:
+    """The blocks since the last view, whose newest block was `before`."""
+
+    def __init__(self, before: _Row | None = None) -> None:
+        self._before = before
+        self._score, self._reported = Average(Score), Average(Reported)
+        self._blocks = self._locked = self._ages = 0
+
+    def add(self, row: _Row) -> None:
+        self._score.add(row.score)
+        self._reported.add(row.reported)
+        self._blocks += 1
+        self._locked += row.locked
+        self._ages += row.feedback_age
+
+    def means(self, newest: _Row) -> Array:
+        """In the order of messages.View."""
+        score = self._score.mean()
+        lost, late = (
+            max(0, getattr(newest, count) - getattr(self._before, count, 0))
+            for count in ("lost_feedback", "late_feedback")
+        )
+        snrs = score.perfect_snr, score.beam_snr, score.predicted_snr
+        shares = (total / self._blocks for total in (self._locked, lost, late, self._ages))
+        return np.nan_to_num([*snrs, *self._reported.mean(), *shares])
 
 
 class link_monitor(LinkBlock):
@@ -162,7 +187,7 @@ class link_monitor(LinkBlock):
         self.set_output_multiple(1)  # the buffer is there now
         self._monitor, self._totals = self._new_monitor(), self._new_totals()
         self._published = self._has_listeners("figures")
-        self._view = Average() if self._has_listeners("view") else None
+        self._view = _Interval() if self._has_listeners("view") else None
         self._next_view = self._next_wake = 0.0
         self._heard_at = time.monotonic()
 
@@ -216,29 +241,28 @@ class link_monitor(LinkBlock):
             if self._published or self._on_block:
                 self._emit(row)
             if self._view is not None:
-                self._view.add(row.score)
+                self._view.add(row)
             if self._report_every and not self.blocks % self._report_every:
                 self._report()
         if rows and self._view is not None and time.monotonic() >= self._next_view:
-            self._show(self._view.mean(), row)
+            self._show(self._view.means(row), row)
 
     def _report(self) -> None:
         known = {name: value for name, value in self.summary().items() if value is not None}
         print(*(f"{name}={round(value, 4)}" for name, value in known.items()), flush=True)
 
-    def _show(self, mean: Score, newest: _Row) -> None:
-        self._next_view, self._view = time.monotonic() + _VIEW_INTERVAL, Average()
-        snrs = np.nan_to_num([mean.perfect_snr, mean.beam_snr, mean.predicted_snr])
+    def _show(self, means: Array, newest: _Row) -> None:
+        self._next_view, self._view = time.monotonic() + _VIEW_INTERVAL, _Interval(newest)
         vectors = self._monitor.newest_vectors()
-        self._publish_view(messages.VIEW.encode((newest.epoch, newest.block, *snrs, *vectors)))
+        self._publish_view(messages.VIEW.encode((newest.epoch, newest.block, *means, *vectors)))
 
     def _emit(self, row: _Row) -> None:
         scores = Score(*row.score).figures().values()
-        returned = row.lost_feedback, row.rejected_feedback, row.feedback_age
+        counts = row.lost_feedback, row.rejected_feedback, row.feedback_age, row.late_feedback
+        returned = *counts, row.locked, *Reported(*row.reported).figures().values()
         values = row.block, *scores, row.innovation, row.late, row.missed, *returned
         figures = dict(zip(BLOCK_FIGURES, values, strict=True))
         if self._on_block:
             self._on_block(figures)
         if self._published:
-            known = {name: math.nan if value is None else value for name, value in figures.items()}
-            self._publish(pmt.to_pmt({"epoch": row.epoch, **known}))
+            self._publish(block_figures.encode(row.epoch, values))

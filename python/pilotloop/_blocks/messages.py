@@ -57,13 +57,20 @@ class Truth(NamedTuple):
 
 
 class View(NamedTuple):
-    """Mean SNRs since the last view, and one block's vectors. What is unknown is 0."""
+    """Linear means since the last view, and one block's vectors. What is unknown is 0."""
 
     epoch: int
     block: int
     perfect_snr: float
     beam_snr: float
     predicted_snr: float
+    reported_snr: float
+    array_gain: float
+    level: float
+    locked: float  # these three are shares of the blocks
+    lost_feedback: float
+    late_feedback: float
+    feedback_age: float
     channel: Array
     weights: Array
     pilots: Array

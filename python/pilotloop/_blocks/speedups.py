@@ -10,7 +10,7 @@ import re
 import struct
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from operator import itemgetter
 from typing import Any
@@ -85,37 +85,93 @@ def bytes_named(name: str, pair: Any) -> bytes | None:
     return None
 
 
-class PduReader:
-    """Reads PDUs of one layout from PMT's serial form: one call into PMT in place of a score.
+class _SerialLayout:
+    """Where PMT's serial form has the numbers of a message: one call into PMT in place of a score.
 
-    `build` makes a PDU of `count` complex samples and some numbers: one for each of struct's
-    `letters`, i or d. The layout is found from a sample of its work.
+    `serialise` takes a number for each of struct's `letters`, i or d. The layout is found from a
+    sample of its work.
+
+    Attributes:
+        size: of the serial form; -1 if it is not to be used.
+    """
+
+    def __init__(self, serialise: Callable[..., bytes], letters: str) -> None:
+        numbers = [0x71727374 + at for at in range(len(letters))]
+        serial = serialise(*numbers)
+        marks = list(map(struct.pack, [f">{letter}" for letter in letters], numbers))
+        self.size = -1
+        if ENABLED and all(map(serial.count, marks)):
+            # Fixed bytes alternate with the numbers, which PMT has put in an order of its own.
+            order = sorted(marks, key=serial.index)
+            fixed = re.split(b"|".join(map(re.escape, marks)), serial)
+            kinds = [*(letters[marks.index(mark)] for mark in order), ""]
+            form = "".join(f"{len(each)}s{kind}" for each, kind in zip(fixed, kinds, strict=True))
+            self._fields, self._fixed = struct.Struct(f">{form}"), tuple(fixed)
+            self._from_fields = itemgetter(*(2 * order.index(mark) + 1 for mark in marks))
+            self._in_order = itemgetter(*map(marks.index, order))
+            self.size = len(serial)
+
+    def read(self, serial: bytes) -> tuple[Any, ...] | None:
+        """The numbers at the start of `serial`. None for any other layout."""
+        fields = self._fields.unpack_from(serial)
+        return self._from_fields(fields) if fields[::2] == self._fixed else None
+
+    def write(self, numbers: Sequence[float]) -> bytes:
+        fields: list[Any] = [None] * (2 * len(numbers) + 1)
+        fields[::2], fields[1::2] = self._fixed, self._in_order(numbers)
+        return self._fields.pack(*fields)
+
+
+class PduReader:
+    """Reads the PDUs that `build` makes of `count` complex samples and some numbers.
+
+    Attributes:
+        size: of their serial form; -1 if none can be read.
     """
 
     def __init__(self, build: Callable[..., Any], count: int, letters: str) -> None:
-        numbers = [0x71727374 + at for at in range(len(letters))]
         samples = (np.arange(count) + 0.5j).astype(">c8")
-        serial = pmt.serialize_str(build(samples, *numbers))
-        marks = list(map(struct.pack, [f">{letter}" for letter in letters], numbers))
-        self._size = -1
-        if ENABLED and serial.endswith(samples.tobytes()) and all(map(serial.count, marks)):
-            # Fixed bytes alternate with the numbers, which PMT has put in an order of its own.
-            order = sorted(marks, key=serial.index)
-            fixed = re.split(b"|".join(map(re.escape, marks)), serial[: -samples.nbytes])
-            kinds = [*(letters[marks.index(mark)] for mark in order), ""]
-            form = "".join(f"{len(each)}s{kind}" for each, kind in zip(fixed, kinds, strict=True))
-            self._head, self._tail = struct.Struct(f">{form}"), struct.Struct(f">{2 * count}f")
-            self._numbers = itemgetter(*(2 * order.index(mark) + 1 for mark in marks))
-            self._fixed, self._size = tuple(fixed), len(serial)
+
+        def head(*numbers: int) -> bytes:
+            before, _, after = pmt.serialize_str(build(samples, *numbers)).rpartition(
+                samples.tobytes()
+            )
+            return b"" if after else bytes(before)
+
+        self._head, self._tail = _SerialLayout(head, letters), struct.Struct(f">{2 * count}f")
+        self.size = self._head.size + self._tail.size if self._head.size > 0 else -1
 
     def read(self, serial: bytes) -> tuple[tuple[float, ...], tuple[Any, ...]] | None:
         """The samples' real and imaginary parts, and the numbers. None for any other layout."""
-        if (
-            len(serial) != self._size
-            or (head := self._head.unpack_from(serial))[::2] != self._fixed
-        ):
+        if len(serial) != self.size or (numbers := self._head.read(serial)) is None:
             return None
-        return self._tail.unpack_from(serial, self._head.size), self._numbers(head)
+        return self._tail.unpack_from(serial, self._head.size), numbers
+
+
+class NumberDictionary:
+    """Writes and reads PMT dictionaries of two or more keys, whose `kinds` are int or float."""
+
+    def __init__(self, kinds: dict[str, type]) -> None:
+        self._kinds = kinds
+        letters = "".join("i" if kind is int else "d" for kind in kinds.values())
+        self._layout = _SerialLayout(lambda *each: pmt.serialize_str(self._plain(each)), letters)
+
+    def _plain(self, numbers: Sequence[float]) -> Any:
+        pairs = zip(self._kinds.items(), numbers, strict=True)
+        return pmt.to_pmt({key: kind(number) for (key, kind), number in pairs})
+
+    def write(self, numbers: Sequence[float]) -> Any:
+        if self._layout.size > 0:
+            with contextlib.suppress(struct.error):  # an integer of over 32 bits
+                return pmt.deserialize_str(self._layout.write(numbers))
+        return self._plain(numbers)
+
+    def read(self, message: Any) -> Any:
+        """As pmt.to_python() does."""
+        serial = pmt.serialize_str(message)
+        if len(serial) == self._layout.size and (numbers := self._layout.read(serial)):
+            return dict(zip(self._kinds, numbers, strict=True))
+        return pmt.to_python(message)
 
 
 class FixedChunk:

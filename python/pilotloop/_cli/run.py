@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._blocks.block_figures import BLOCK_FIGURES
 from .._blocks.emulated_link import EmulatedLink
-from .._blocks.link_monitor import BLOCK_FIGURES
 from .._blocks.running import run
 from .._config import memory
 from .._config.link import LinkConfig, link_config, resolved
@@ -31,6 +31,9 @@ _CURVES = ("perfect_snr_db", "beam_snr_db", "predicted_snr_db", "measured_snr_db
 _LINES = (
     ("Predicted SNR", "predicted_snr_db", ".2f", " dB"),
     ("Measured SNR", "measured_snr_db", ".2f", " dB"),
+    ("Reported SNR", "reported_snr_db", ".2f", " dB (these three come from the receiver)"),
+    ("Array gain", "array_gain_db", ".2f", " dB"),
+    ("Level", "level_dbfs", ".2f", " dBFS"),
     ("Beam SNR", "beam_snr_db", ".2f", " dB"),
     ("Perfect SNR", "perfect_snr_db", ".2f", " dB"),
     ("Beam gap", "beam_gap_db", ".2f", " dB"),
@@ -41,8 +44,10 @@ _LINES = (
     ("Late blocks", "late_blocks", "d", ""),
     ("Behind clock", "behind_clock_blocks", "d", " (of the late ones)"),
     ("Lost feedback", "lost_feedback", "d", ""),
+    ("Late feedback", "late_feedback", "d", " (of the lost)"),
     ("Wild feedback", "rejected_feedback", "d", " (rejected by the filter)"),
     ("Feedback age", "feedback_age", ".1f", " blocks (the delay, when on time)"),
+    ("Locked blocks", "locked_blocks", "d", ""),
     ("Missed frames", "missed_frames", "d", ""),
 )
 

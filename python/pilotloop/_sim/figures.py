@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 FORMAT_VERSION = 1
 
@@ -31,26 +31,42 @@ class Score(NamedTuple):
         }
 
 
+class Reported(NamedTuple):
+    """What the receiver has measured and sent back, as linear values. It needs no true channel."""
+
+    snr: float = math.nan
+    array_gain: float = math.nan
+    level: float = math.nan
+
+    def figures(self) -> dict[str, float | None]:
+        names = "reported_snr_db", "array_gain_db", "level_dbfs"
+        return dict(zip(names, map(decibels, self), strict=True))
+
+
 def decibels(power: float, reference: float = 1.0) -> float | None:
     if 0 < power < math.inf and 0 < reference < math.inf:
         return 10 * math.log10(power / reference)
     return None
 
 
-class Average:
+Values = TypeVar("Values", Score, Reported)
+
+
+class Average(Generic[Values]):
     """Means of scores, each figure over the blocks in which it is known."""
 
-    def __init__(self) -> None:
-        self._sums = [0.0] * len(Score._fields)
-        self._counts = [0] * len(Score._fields)
+    def __init__(self, kind: type[Values]) -> None:
+        self._kind: type[Values] = kind
+        self._sums = [0.0] * len(kind._fields)
+        self._counts = [0] * len(kind._fields)
 
     def add(self, score: Sequence[float]) -> None:
-        """Takes a Score, or its fields."""
+        """Takes one of its kind, or the fields of one."""
         for index, value in enumerate(score):
             if value == value:
                 self._sums[index] += value
                 self._counts[index] += 1
 
-    def mean(self) -> Score:
+    def mean(self) -> Values:
         pairs = zip(self._sums, self._counts, strict=True)
-        return Score(*(total / count if count else math.nan for total, count in pairs))
+        return self._kind(*(total / count if count else math.nan for total, count in pairs))

@@ -7,6 +7,8 @@ namespace {
 
 using StartTuple = std::tuple<Index, std::int64_t, std::int64_t, Complex>;
 
+double from_decibels(double value) { return std::pow(10.0, value / 10.0); }
+
 /// Keeps the newest block that was scored, since its vectors are seldom asked for.
 struct BoundMonitor : Monitor {
     using Monitor::Monitor;
@@ -20,7 +22,10 @@ struct BoundMonitor : Monitor {
             rows.append(py::make_tuple(
                 frame.epoch, frame.block, frame.sent_at, int(frame.late), int(frame.behind_clock),
                 int(block.missed), frame.lost_feedback, frame.rejected_feedback, frame.feedback_age,
-                frame.innovation,
+                frame.late_feedback, int(frame.locked), frame.innovation,
+                py::make_tuple(from_decibels(frame.reported.snr_db),
+                               from_decibels(frame.reported.array_gain_db),
+                               from_decibels(frame.reported.level_dbfs)),
                 py::make_tuple(frame.predicted_snr, block.beam_snr, block.perfect_snr, block.nmse,
                                block.signal, block.distortion, block.bit_errors, block.bits)));
         }

@@ -52,7 +52,8 @@ void bind_tracking(py::module_& module)
     bind_basis(module);
     py::enum_<BeamRule>(module, "BeamRule")
         .value("snr", BeamRule::snr)
-        .value("gain", BeamRule::gain);
+        .value("gain", BeamRule::gain)
+        .value("sweep", BeamRule::sweep);
 
     py::class_<Estimator>(module, "Estimator")
         .def(py::init([](const Basis& basis, const Array& covariance, const Fading& fading,

@@ -24,6 +24,7 @@ class Basis:
 class BeamRule(Enum):
     snr = 0
     gain = 1
+    sweep = 2
 
 class Estimator:
     def __init__(

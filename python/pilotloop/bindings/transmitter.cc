@@ -26,10 +26,18 @@ void bind_pacing(py::module_& module)
 {
     const auto gil_free = py::call_guard<py::gil_scoped_release>();
     py::class_<Pacing, std::shared_ptr<Pacing>>(module, "Pacing")
-        .def("observe",
-             [](Pacing& self, Block block, const Array& samples, std::optional<double> noise) {
-                 return self.observe(to_report(self.controller(), block, samples, noise));
-             })
+        .def(
+            "observe",
+            [](Pacing& self, Block block, const Array& samples, std::optional<double> noise,
+               std::optional<double> snr_db, std::optional<double> array_gain_db,
+               std::optional<double> level_dbfs) {
+                constexpr double unknown = ReceiverFigures::unknown;
+                return self.observe(to_report(self.controller(), block, samples, noise),
+                                    {snr_db.value_or(unknown), array_gain_db.value_or(unknown),
+                                     level_dbfs.value_or(unknown)});
+            },
+            py::arg(), py::arg(), py::arg(), py::arg("snr_db") = py::none(),
+            py::arg("array_gain_db") = py::none(), py::arg("level_dbfs") = py::none())
         .def("give_up", &Pacing::give_up)
         .def("note_unusable", &Pacing::note_unusable)
         .def("set_design", &Pacing::set_design)

@@ -6,7 +6,16 @@ from .controller import Controller, Receipt
 from .designs import PilotDesign
 
 class Pacing:
-    def observe(self, block: int, samples: Array, noise: float | None, /) -> Receipt: ...
+    def observe(
+        self,
+        block: int,
+        samples: Array,
+        noise: float | None,
+        /,
+        snr_db: float | None = None,
+        array_gain_db: float | None = None,
+        level_dbfs: float | None = None,
+    ) -> Receipt: ...
     def give_up(self, block: int, /) -> None: ...
     def note_unusable(self, block: int | None, /) -> None: ...
     def set_design(self, design: PilotDesign | None, /) -> None: ...
