@@ -54,8 +54,9 @@ class deframer(LinkBlock):
         produced, reports, starts = self._demodulator.receive(
             inputs[0][:count], outputs[0], frames, told
         )
-        for epoch, block, pilots, noise_variance, *_ in reports:
-            self._publish(feedback.encode(pilots, epoch, block, noise_variance))
+        for report in reports:
+            measured = report.noise_variance, report.snr_db, report.array_gain_db, report.level_dbfs
+            self._publish(feedback.encode(report.pilots, report.epoch, report.block, *measured))
         written = self.nitems_written(0)
         for position, epoch, block, gain in starts:
             value = tags.block_value(epoch, block, gain)
