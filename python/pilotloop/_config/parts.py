@@ -29,6 +29,7 @@ class FrameConfig:
     waveform: bool
     symbol_rate: float
     samples_per_symbol: int
+    sample_rate: float | None  # None at symbol level
     amplitude: float
     timed_bursts: bool
     seed: int
@@ -66,6 +67,7 @@ class TimingConfig:
     cpu: int | None
     delay: int
     timed_bursts: bool
+    continuous: bool  # one stream in real time, which a radio may play by its own clock
     block_duration: float  # seconds
     batch: int  # blocks that leave together in real time
 
