@@ -182,6 +182,26 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if drift_deg_per_s else 'part' }
+- id: delay_spread
+  label: Delay Spread (samples)
+  category: Channel
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'none' if delay_spread is not None else 'part' }
+- id: echoes
+  label: Echoes (DELAY:DB,...)
+  category: Channel
+  dtype: string
+  default: ''
+  hide: ${ 'none' if echoes else 'part' }
+- id: skew
+  label: Antenna Skew (samples)
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if skew else 'part' }
 - id: common_phase
   label: Random Common Phase
   category: Channel
@@ -352,12 +372,13 @@ value: |-
     speed_kmh=speed_kmh, carrier_hz=carrier_hz, time_correlation=time_correlation,
     covariance=covariance, antenna_correlation=antenna_correlation, paths=paths,
     angle_deg=angle_deg, spread_deg=spread_deg, drift_deg_per_s=drift_deg_per_s,
-    common_phase=common_phase, antenna_phases=antenna_phases, feedback_loss=feedback_loss,
-    trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
-    fit_rows=fit_rows or None, waveform=waveform, sample_rate=sample_rate,
-    samples_per_symbol=samples_per_symbol, amplitude=amplitude, timed_bursts=timed_bursts,
-    start_delay=start_delay, gain=gain, reference_symbols=reference_symbols, solver=solver,
-    draws=draws, sounding=sounding, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
+    delay_spread=delay_spread, echoes=echoes or None, skew=skew, common_phase=common_phase,
+    antenna_phases=antenna_phases, feedback_loss=feedback_loss, trace=trace or None,
+    variable=variable or None, axes=axes or None, select=select or None, fit_rows=fit_rows or None,
+    waveform=waveform, sample_rate=sample_rate, samples_per_symbol=samples_per_symbol,
+    amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, gain=gain,
+    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding, lead=lead,
+    cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
@@ -378,6 +399,8 @@ asserts:
 - ${ -180 <= angle_deg <= 180 }
 - ${ 0 <= spread_deg <= 180 }
 - ${ 0 <= drift_deg_per_s <= 1000.0 }
+- ${ delay_spread is None or 0 <= delay_spread <= 256 }
+- ${ 0 <= skew <= 256 }
 - ${ 0 <= feedback_loss <= 1 }
 - ${ sample_rate is None or 0.001 <= sample_rate <= 100000000000000.0 }
 - ${ samples_per_symbol is None or 2 <= samples_per_symbol <= 16 }
@@ -407,7 +430,8 @@ templates:
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
         'angle_deg': ${angle_deg}, 'spread_deg': ${spread_deg},
-        'drift_deg_per_s': ${drift_deg_per_s}, 'common_phase': ${common_phase},
+        'drift_deg_per_s': ${drift_deg_per_s}, 'delay_spread': ${delay_spread},
+        'echoes': ${echoes} or None, 'skew': ${skew}, 'common_phase': ${common_phase},
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
@@ -431,7 +455,8 @@ templates:
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
         'angle_deg': ${angle_deg}, 'spread_deg': ${spread_deg},
-        'drift_deg_per_s': ${drift_deg_per_s}, 'common_phase': ${common_phase},
+        'drift_deg_per_s': ${drift_deg_per_s}, 'delay_spread': ${delay_spread},
+        'echoes': ${echoes} or None, 'skew': ${skew}, 'common_phase': ${common_phase},
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
@@ -483,15 +508,18 @@ documentation: |
   - Angle (deg): Centre of the one-ring or the paths, from broadside (0)
   - Spread (deg): Half the width of the one-ring or the paths (10)
   - Drift (deg/s): Fastest drift of a path's angles (0)
+  - Delay Spread (samples): With subcarriers, the RMS spread of each path's delay, in samples (2% of a symbol; with echoes 0)
+  - Echoes (DELAY:DB,...): With subcarriers, paths after the first, in samples and dB, such as 3:-3,7.5:-10
+  - Antenna Skew (samples): With subcarriers, samples between the earliest antenna and the latest (0)
   - Random Common Phase: Emulate a random common phase in every block
   - Unknown Antenna Phases: Emulate a fixed unknown phase on each antenna
   - Feedback Loss (0 to 1)*: Share of the feedback to lose (0)
 
   Trace
-  - Trace File: Channel to replay, (blocks, antennas)
+  - Trace File: Channel to replay, (blocks, antennas) or (blocks, subcarriers, antennas)
   - Variable: Which array of a file to read
-  - Axes: The trace's axes in order, such as antennas,blocks,subcarrier
-  - Select: An index for each other axis: subcarrier=15
+  - Axes: The trace's axes in order, such as antennas,blocks,subcarriers
+  - Select: One index of any other axis: subcarriers=15
   - Fit Rows (START:STOP): START:STOP of the trace to fit a model on (its first third)
 
   Waveform

@@ -1,25 +1,81 @@
 #include <pilotloop/sim/emulation.h>
 
 namespace pilotloop {
+namespace {
+
+/// Of each entry, the phase of a straight line: slope (k - the middle) radians.
+Vector line_of_phase(Index count, double slope)
+{
+    Vector turns(count);
+    const Complex step = std::polar(1.0, slope);
+    turns(0) = std::polar(1.0, -0.5 * slope * (count - 1));
+    for (Index k = 1; k < count; ++k)
+        turns(k) = turns(k - 1) * step;
+    return turns;
+}
+
+/// The phases, on a straight line, that `values` follow most closely.
+Vector closest_line(const Vector& values)
+{
+    const Index count = values.size();
+    // Each longer lag tells the slope more finely, within what the shorter ones leave open.
+    double slope = 0.0;
+    for (Index lag = 1; lag < count; lag *= 4) {
+        const Complex turn = values.head(count - lag).dot(values.tail(count - lag));
+        slope += std::arg(turn * std::polar(1.0, -slope * lag)) / lag;
+    }
+    const RealVector offsets = RealVector::LinSpaced(count, 0.5 * (1 - count), 0.5 * (count - 1));
+    Vector best = Vector::Ones(count);
+    for (int step = 0; step < 3 && count > 1; ++step) { // Newton's, on the size of the sum
+        const Vector line = line_of_phase(count, slope);
+        const Complex sum = line.dot(values);
+        if (std::abs(sum) > std::abs(best.dot(values)))
+            best = line;
+        const Vector left = line.conjugate().cwiseProduct(values) * std::conj(sum);
+        if (const double curvature = offsets.cwiseAbs2().dot(left.real()); curvature > 0.0)
+            slope += offsets.dot(left.imag()) / curvature;
+    }
+    return best * std::polar(1.0, std::arg(best.dot(values)));
+}
+
+} // namespace
 
 TruthScore against_truth(In channel, In weights, In estimate, bool any_phase)
 {
-    const auto truth = channel.eigen().col(0), guess = estimate.eigen().col(0);
-    const Complex turn = any_phase ? std::polar(1.0, std::arg(guess.dot(truth))) : 1.0;
-    const double power = truth.squaredNorm();
-    return {std::norm(weights.eigen().col(0).cwiseProduct(truth).sum()), power,
-            power > 0.0 ? (truth - turn * guess).squaredNorm() / power : std::nan("")};
+    const Index count = channel.cols;
+    Vector turns = Vector::Ones(count);
+    if (any_phase) {
+        for (Index k = 0; k < count; ++k)
+            turns(k) = estimate.eigen().col(k).dot(channel.eigen().col(k));
+        turns = closest_line(turns);
+    }
+    double gain = 0.0, power = 0.0, error = 0.0;
+    for (Index k = 0; k < count; ++k) {
+        const auto truth = channel.eigen().col(k);
+        gain += std::norm(weights.eigen().col(k).cwiseProduct(truth).sum());
+        power += truth.squaredNorm();
+        error += (truth - turns(k) * estimate.eigen().col(k)).squaredNorm();
+    }
+    return {gain / count, power / count, power > 0.0 ? error / power : std::nan("")};
 }
 
-DataScore against_data(In sent, In equalised, Complex gain)
+DataScore against_data(In sent, In equalised, In gains)
 {
     const auto data = sent.eigen().array(), heard = equalised.eigen().array();
     const Index errors = ((data.real() > 0.0) != (heard.real() > 0.0)).count() +
                          ((data.imag() > 0.0) != (heard.imag() > 0.0)).count();
-    if (gain == 0.0)
-        return {0.0, heard.abs2().sum(), errors};
-    return {std::norm(gain) * data.abs2().sum(), std::norm(gain) * (heard - data).abs2().sum(),
-            errors};
+    DataScore score{0.0, 0.0, errors};
+    for (Index first = 0; first < std::min(gains.rows, sent.rows); ++first) {
+        double signal = 0.0, distortion = 0.0;
+        const double power = std::norm(gains(first, 0));
+        for (Index n = first; n < sent.rows; n += gains.rows) {
+            signal += std::norm(sent(n, 0));
+            distortion += std::norm(power > 0.0 ? equalised(n, 0) - sent(n, 0) : equalised(n, 0));
+        }
+        score.signal += power * signal;
+        score.distortion += (power > 0.0 ? power : 1.0) * distortion;
+    }
+    return score;
 }
 
 } // namespace pilotloop

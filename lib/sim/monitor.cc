@@ -161,7 +161,7 @@ void Monitor::score_data(const Reception& heard, ScoredBlock& block)
     const Index count = std::min(heard.symbols.size(), block.frame.symbols.size());
     sent_ = Eigen::VectorXcf::Map(block.frame.symbols.data(), count).cast<Complex>();
     equalised_ = Eigen::VectorXcf::Map(heard.symbols.data(), count).cast<Complex>();
-    const DataScore score = against_data(sent_, equalised_, heard.gain);
+    const DataScore score = against_data(sent_, equalised_, {&heard.gain, 1, 1, 1});
     block.signal = score.signal;
     block.distortion = score.distortion;
     if (options_.count_bits) {

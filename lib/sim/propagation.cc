@@ -76,13 +76,16 @@ void GaussianNoise::fill(Sample* out, Index count)
     }
 }
 
-void propagate(Window<const Sample> sent, const std::vector<ChannelSpan>& channels, Sample* heard)
+void propagate(Medium& medium, Window<const Sample> sent, const std::vector<ChannelSpan>& channels,
+               Sample* heard)
 {
-    for (std::size_t k = 0; k < channels.size(); ++k) {
-        const Index start = channels[k].start;
-        const Index stop = k + 1 < channels.size() ? channels[k + 1].start : sent.cols;
-        add_combined(sent.columns(start, stop - start), channels[k].gains.data(), heard + start);
+    Index done = 0;
+    for (const ChannelSpan& next : channels) {
+        medium.add(sent.columns(done, next.start - done), heard + done);
+        medium.start_frame(next.gains);
+        done = next.start;
     }
+    medium.add(sent.columns(done, sent.cols - done), heard + done);
 }
 
 } // namespace pilotloop

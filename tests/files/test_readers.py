@@ -172,6 +172,28 @@ def test_ambiguity_is_refused_with_the_option_that_settles_it(tmp_path):
         assert np.array_equal(found, TRACE)
 
 
+def test_subcarriers_are_kept_unless_one_is_selected(tmp_path):
+    wide = np.arange(40 * 6 * 3).reshape(40, 6, 3) + 1j
+    np.save(path := tmp_path / "wide.npy", wide.transpose(2, 0, 1))
+    for name in ("subcarrier", "subcarriers"):
+        axes = f"antennas,blocks,{name}"
+        assert np.array_equal(pl.load_trace(path, axes=axes), wide)
+        for select in ("subcarrier=4", {"subcarriers": 4}, 4):
+            assert np.array_equal(pl.load_trace(path, axes=axes, select=select), wide[:, 4])
+    assert np.array_equal(pl.load_trace(path, subcarriers=6, antennas=40), wide.T)
+    np.save(other := tmp_path / "other.npy", wide.transpose(0, 2, 1))
+    assert np.array_equal(pl.load_trace(other, subcarriers=6), wide)
+    np.save(square := tmp_path / "square.npy", wide[:, :3])
+    for file, options, cause in [
+        (other, {}, "name them all with axes"),
+        (path, {"subcarriers": 6}, "name them all with axes"),  # more antennas than blocks
+        (square, {"subcarriers": 3}, "name them all with axes"),
+        (path, {"axes": axes, "subcarriers": 5}, "has 6 subcarriers, but subcarriers is 5"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            pl.load_trace(file, **options)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -5,13 +5,15 @@
 
 namespace pilotloop {
 
+/// The gains are means over the subcarriers.
 struct TruthScore {
     double beam_gain;    ///< |v h|^2
     double perfect_gain; ///< |h|^2
     double nmse;         ///< NaN for a channel of zeros
 };
 
-/// With `any_phase`, the NMSE forgives a common phase.
+/// Each has a column for each subcarrier. With `any_phase`, the NMSE forgives a common phase, and
+/// a slope of the phase across the subcarriers.
 TruthScore against_truth(In channel, In weights, In estimate, bool any_phase);
 
 struct DataScore {
@@ -19,7 +21,8 @@ struct DataScore {
     Index bit_errors;          ///< for QPSK
 };
 
-/// A receiver whose gain is 0 passes its samples on unequalised.
-DataScore against_data(In sent, In equalised, Complex gain);
+/// The symbols take the `gains` in turn. Where a gain is 0, the receiver passes its samples on
+/// unequalised.
+DataScore against_data(In sent, In equalised, In gains);
 
 } // namespace pilotloop

@@ -1,7 +1,7 @@
 // The emulated channel's work on samples.
 #pragma once
 
-#include <pilotloop/linalg/samples.h>
+#include <pilotloop/sim/medium.h>
 
 #include <cstdint>
 
@@ -23,11 +23,11 @@ private:
 /// A channel that holds from item `start` on, until the next one's start.
 struct ChannelSpan {
     Index start;
-    Samples gains;
+    Eigen::MatrixXcf gains;
 };
 
-/// Adds x h to `heard`, for each column x of `sent`. A sample is rounded the same way however many
-/// are asked for at once.
-void propagate(Window<const Sample> sent, const std::vector<ChannelSpan>& channels, Sample* heard);
+/// Adds what the medium makes of `sent` to `heard`. Its last channel holds until the first start.
+void propagate(Medium& medium, Window<const Sample> sent, const std::vector<ChannelSpan>& channels,
+               Sample* heard);
 
 } // namespace pilotloop

@@ -13,9 +13,11 @@ def chirp(length: int) -> Array:
     return np.exp(-1j * np.pi * index * (index + length % 2) / max(length, 1))
 
 
-def measured_gain(heard: Array, references: Array) -> complex:
-    return complex(np.vdot(references, heard)) / len(references)
+def measured_gains(heard: Array, references: Array) -> Array:
+    """One for each subcarrier, from (symbols, subcarriers)."""
+    return np.asarray(references.conj() @ heard / len(references))
 
 
-def equalise(heard: Array, gain: complex) -> Array:
-    return heard * (1 / gain) if gain else heard
+def equalise(heard: Array, gains: Array) -> Array:
+    """A gain of 0 leaves its subcarrier as it is."""
+    return np.asarray(heard / (gains + (gains == 0)))

@@ -38,6 +38,8 @@ class SampleRecorder(Block):
 class trace_recorder(LinkBlock):
     """Saves the channel that a sounding link measures, one row a block, as a .npy.
 
+    A row is (antennas,), or (subcarriers, antennas).
+
     Messages in: sent, feedback. Feedback may come in any order. A block without any repeats the
     row before it, so that the rows keep time.
 
@@ -49,8 +51,10 @@ class trace_recorder(LinkBlock):
         super().__init__("trace_recorder", config)
         if not resolved(config).loop.sounding:
             raise ValueError("saving a trace needs sounding, which sweeps all antennas each block")
-        self._trace = GrowingTrace(path, config.antennas)
-        self._listen_for("sent", messages.SENT, self._on_sent, config.antennas**2)
+        antennas, subcarriers = config.antennas, config.subcarriers
+        self._row_shape = (subcarriers,) * (subcarriers > 1) + (antennas,)
+        self._trace = GrowingTrace(path, self._row_shape)
+        self._listen_for("sent", messages.SENT, self._on_sent, subcarriers * antennas**2)
         self._listen("feedback", self._on_feedback)
         self._epoch: int | None = None
         self._sent: dict[int, Array] = {}
@@ -78,7 +82,7 @@ class trace_recorder(LinkBlock):
             self._epoch, self._sent = sent.epoch, {}
             self._written, self._last_row = messages.START, None
         self._newest_sent = sent.block
-        self._sent[sent.block] = sent.pilots.reshape(self._config.antennas, -1)
+        self._sent[sent.block] = sent.pilots.reshape(-1, *self._row_shape)
         if len(self._sent) > _LONGEST_WAIT:
             del self._sent[next(iter(self._sent))]
 
@@ -92,9 +96,8 @@ class trace_recorder(LinkBlock):
         if pilots is None or block <= self._written or block in self._held:
             raise Malformed(f"block {heard.block} is repeated, too late or not sent")
         # The sweep's rows are orthogonal and equally strong, so its inverse is its adjoint, scaled.
-        row = (
-            np.einsum("ij,i->j", pilots.conj(), heard.samples) / np.vdot(pilots[0], pilots[0]).real
-        )
+        samples = heard.samples.reshape(*pilots.shape[:-1], 1)
+        row = np.sum(pilots.conj() * samples, axis=0) / np.sum(np.abs(pilots) ** 2, axis=0)
         if not np.abs(row).max() < _LARGEST_GAIN:
             raise Malformed(f"block {heard.block} is too loud for a trace's 32-bit numbers")
         self._held[block] = row
@@ -109,7 +112,7 @@ class trace_recorder(LinkBlock):
                 return
             row = self._held.pop(block)
             if gap and self._last_row is not None:
-                self._trace.append(np.broadcast_to(self._last_row, (gap, len(row))))
+                self._trace.append(np.broadcast_to(self._last_row, (gap, *row.shape)))
                 self.repeated_rows += gap
             self._trace.append(row[None])
             self._written, self._last_row = block, row

@@ -13,11 +13,13 @@ from . import options as shared
 from .main import show
 from .outputs import FileGuard
 
-_FILE_OPTIONS = ("variable", "axes", "select", "antennas")
+_FILE_OPTIONS = ("variable", "axes", "select", "antennas", "subcarriers")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("trace", metavar="TRACE", help="a channel, (blocks, antennas)")
+    parser.add_argument(
+        "trace", metavar="TRACE", help="a channel: blocks, perhaps subcarriers, and antennas"
+    )
     parser.add_argument("--out", required=True, metavar="MODEL.npz")
     parser.add_argument("--json", action="store_true", help="print the fit as one JSON object")
     parser.add_argument("--fit-rows", metavar="START:STOP", help="rows to fit on (all)")
@@ -43,6 +45,8 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             "format_version": FORMAT_VERSION,
             "version": __version__,
             "antennas": model.antennas,
+            "subcarriers": model.subcarriers,
+            "taps": model.taps.shape[1],
             "fit_rows": [rows.start, rows.stop],
             "order": model.order,
             "coefficients": [[value.real, value.imag] for value in model.coefficients.tolist()],
@@ -51,7 +55,8 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             "phase_jumps": fit.phase_jumps,
             "description": model.description,
         }
-        saved = f"Saved a model of {model.antennas} antennas to {options.out}."
+        band = f" and {model.subcarriers} subcarriers" * (model.subcarriers > 1)
+        saved = f"Saved a model of {model.antennas} antennas{band} to {options.out}."
         return show(shared.as_json(result) if options.json else f"{model.description}\n{saved}")
 
     return work

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._model.echoes import Echoes
 from .._model.panel import Panel
 
 
@@ -90,6 +91,10 @@ def panel_shape(*words: str, **options: Any) -> Any:
     return setting(None, str, _check_panel_shape, *words, **options)
 
 
+def echo_list(*words: str, **options: Any) -> Any:
+    return setting(None, str, _check_echo_list, *words, **options)
+
+
 def source(*words: str, **options: Any) -> Any:
     """Text or a path, or in Python the object itself."""
     return setting(None, str, _check_source, *words, **options)
@@ -122,6 +127,11 @@ def _check_text(name: str, value: Any) -> str:
 
 def _check_panel_shape(name: str, value: Any) -> str:
     Panel.parse(name, value)
+    return str(value)
+
+
+def _check_echo_list(name: str, value: Any) -> str:
+    Echoes.parse(name, value)
     return str(value)
 
 

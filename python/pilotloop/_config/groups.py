@@ -21,6 +21,7 @@ from .._designs.solvers import SOLVERS
 from .._loop import BEAMS, MAX_DRAWS
 from .fields import (
     decibels,
+    echo_list,
     name_or_function,
     number,
     one_of,
@@ -35,6 +36,7 @@ from .fields import (
 COVARIANCES = ("exponential", "one-ring", "identity")
 SAMPLES_PER_SYMBOL = (2, 16)  # least and most
 _MOST_PATHS = 256
+_WIDEST_SPREAD = 256  # samples
 
 # Each reads: default, limits or choices, label in Companion, meaning.
 # fmt: off
@@ -152,6 +154,20 @@ class Channel:
     drift_deg_per_s: float = number(
         0.0, 0, 1e3, "Drift (deg/s)", "fastest drift of a path's angles", shown="changed"
     )
+    delay_spread: float | None = number(
+        None, 0, _WIDEST_SPREAD, "Delay Spread (samples)",
+        "with subcarriers, the RMS spread of each path's delay, in samples "
+        "(2% of a symbol; with echoes 0)", shown="changed",
+    )
+    echoes: str | None = echo_list(
+        "Echoes (DELAY:DB,...)",
+        "with subcarriers, paths after the first, in samples and dB, such as 3:-3,7.5:-10",
+        shown="changed",
+    )
+    skew: float = number(
+        0.0, 0, _WIDEST_SPREAD, "Antenna Skew (samples)",
+        "with subcarriers, samples between the earliest antenna and the latest", shown="changed",
+    )
     common_phase: bool = switch(
         "Random Common Phase", "emulate a random common phase in every block"
     )
@@ -169,11 +185,14 @@ class Trace:
     """A recorded channel"""
 
     trace: Any = source(
-        "Trace File", "channel to replay, (blocks, antennas)", is_file=True, shown="changed"
+        "Trace File", "channel to replay, (blocks, antennas) or (blocks, subcarriers, antennas)",
+        is_file=True, shown="changed",
     )
     variable: str | None = text("Variable", "which array of a file to read")
-    axes: str | None = text("Axes", "the trace's axes in order, such as antennas,blocks,subcarrier")
-    select: Any = source("Select", "an index for each other axis: subcarrier=15")
+    axes: str | None = text(
+        "Axes", "the trace's axes in order, such as antennas,blocks,subcarriers"
+    )
+    select: Any = source("Select", "one index of any other axis: subcarriers=15")
     fit_rows: str | None = text(
         "Fit Rows (START:STOP)", "START:STOP of the trace to fit a model on (its first third)"
     )

@@ -40,7 +40,7 @@ class Inputs:
         counts = {
             "subcarriers": asked,
             "the trace": None if self.trace is None else math.prod(self.trace.shape[1:-1]),
-            "the model": None if self.model is None else getattr(self.model, "subcarriers", 1),
+            "the model": None if self.model is None else self.model.subcarriers,
         }
         return _agreed("subcarrier", counts, 1)
 
@@ -65,13 +65,15 @@ def _agreed(what: str, counts: dict[str, int | None], default: int) -> int:
 
 def _read_trace(settings: GivenSettings, antennas: int | None) -> Array | None:
     if not isinstance(settings.trace, str):
-        return None if settings.trace is None else checked_trace(settings.trace)
+        trace = None if settings.trace is None else checked_trace(settings.trace)
+        return trace[:, 0] if trace is not None and trace.shape[1:-1] == (1,) else trace
     trace = load_trace(
         settings.trace,
         variable=settings.variable,
         axes=settings.axes,
         select=settings.select,
         antennas=antennas,
+        subcarriers=settings.subcarriers,
     )
     return checked_trace(trace)
 

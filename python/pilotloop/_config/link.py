@@ -47,7 +47,8 @@ def link_config(**settings: Any) -> "LinkConfig":
         waveform: send pulse-shaped frames that a receiver can find, as a radio needs.
         model: a ChannelModel or its file, for the tracker to start from.
         learn: learn the model in the loop.
-        trace: a (blocks, antennas) array or its file, for the emulator to replay.
+        trace: an array or its file, for the emulator to replay. It is (blocks, antennas) or
+            (blocks, subcarriers, antennas).
 
     Raises:
         ValueError: naming a setting that is unknown, out of range or at odds with another.
@@ -95,7 +96,8 @@ class Link:
         self._given = given
         self._controls: dict[str, Any] | None = None  # where they stand, heeded or not
         self._inputs = inputs = inputs or Inputs(GivenSettings(**given))
-        self.settings = settings = Settings(**given | {"subcarriers": inputs.subcarriers})
+        complete: dict[str, Any] = given | {"subcarriers": inputs.subcarriers}
+        self.settings = settings = Settings(**complete)
         inputs.require_duration(settings.block_duration)
         self.unused = unused_settings(settings)
         self._notes = [
@@ -140,6 +142,7 @@ class Link:
         return self._part(
             ChannelConfig,
             antennas=self._inputs.antennas,
+            band=self._models.band,
             fading=self.settings.channel,
             doppler=self._models.doppler,
             model=self._models.emulated,

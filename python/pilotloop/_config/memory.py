@@ -37,25 +37,29 @@ def filter_needs(model: ChannelModel, loop: LoopConfig, blocks: int | None = Non
     rank = filter_rank(model, loop) or (antennas if loop.learn else eigenspace_of(model).rank)
     order = MAX_ORDER if loop.learn and longest > 32 else model.order  # learning may raise it
     squares = 2 * order**2 + 2 * order + 4 + 10 * loop.learn + 10 * (loop.design == "sdr")
-    remembered = min(longest, loop.delay + min(max(2**21 // (pilots * antennas), 8), 256))
+    taps, subcarriers = model.taps.shape[1], model.subcarriers  # each tap has a filter
+    sent = pilots * subcarriers * antennas
+    remembered = min(longest, loop.delay + min(max(2**21 // sent, 8), 256))
     planned = 0 if loop.design in _OPEN_LOOP else min(longest, loop.delay)
     columns = planned * (order + 1) + 2 * order + 40 * (loop.design in _SEARCHING)
-    a_pilot = remembered * (antennas + rank) + columns * rank + 3 * pilots
+    a_pilot = remembered * subcarriers * (antennas + rank) + taps * (columns * rank + 3 * pilots)
+    why = [f"the model's order is {order}"] * (order > 1) + [f"there are {taps} taps"] * (taps > 1)
     return {
-        "antennas" + f" (the model's order is {order})" * (order > 1): _COMPLEX * squares * rank**2,
-        "pilots or delay": _COMPLEX * pilots * a_pilot,
+        "antennas" + f" ({', and '.join(why)})" * bool(why): _COMPLEX * taps * squares * rank**2,
+        "subcarriers, " * (subcarriers > 1) + "pilots or delay": _COMPLEX * pilots * a_pilot,
     }
 
 
-def model_needs(antennas: int) -> Needs:
+def model_needs(antennas: int, taps: int = 1) -> Needs:
     """Of building a model. NumPy's eigenvalues are garbage, and no error, if memory runs out."""
-    return {"antennas": 7 * _COMPLEX * antennas**2}
+    return {"antennas": (3 + 4 * taps) * _COMPLEX * antennas**2}
 
 
 def stream_needs(frame: FrameConfig) -> Needs:
     """Of a flowgraph's buffers. Antenna vectors are made in pieces, and never a frame at a time."""
     frames = 48 * frame.frame_items + 256 * frame.data_symbols
-    return {"block_length or samples_per_symbol": 2**23 + frames}
+    factor = "subcarriers" if frame.subcarriers > 1 else "samples_per_symbol"
+    return {f"block_length or {factor}": 2**23 + frames}
 
 
 def _sum_of(names: str, path: Path | str) -> int:

@@ -1,6 +1,7 @@
 """The model that the filter starts from, and the one that the emulator follows."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,15 +9,19 @@ import numpy as np
 
 from .._checks import Array
 from .._model import fitting, geometry
+from .._model.echoes import Band, Echoes
 from .._model.eigenspace import SMALL_ARRAY
-from .._model.model import ChannelModel, variant_of
+from .._model.model import ChannelModel, variant_of, with_taps
 from .._model.paths import Paths
+from .._model.taps import default_taps
 from .._model.traces import mean_gain, parse_rows
 from .._randomness import Stream, generator
 from . import memory
 from .inputs import Inputs
 from .settings import Settings
 from .unused_settings import fits_the_trace
+
+_USUAL_SPREAD = 0.02  # of a symbol
 
 
 class Models:
@@ -41,10 +46,65 @@ class Models:
         if trace is not None and fits_the_trace(settings):
             return self._fitted(trace)
         if settings.learn and (trace is None or settings.covariance is None):
-            return self._first_order(np.eye(self._inputs.antennas))
+            return self._with_any_delays(self._first_order(np.eye(self._inputs.antennas)))
+        if (paths := self.paths) is not None:
+            model = self._model(paths.covariance(), paths.coefficients(self.doppler))
+            if (band := self.band) is None:
+                return model
+            echoes = np.asarray(band.path_echoes)
+            return self._with_echoes(model, band, lambda at: paths.only(echoes == at).covariance())
+        model, band = self._described, self.band
+        if band is None or band.echoes is None:
+            return self._with_any_delays(model)
+        if band.skews is None:
+            return with_taps(model, *band.taps())
+        powers = band.echoes.powers
+        return self._with_echoes(model, band, lambda at: powers[at] * model.covariance)
+
+    @cached_property
+    def band(self) -> Band | None:
+        """None for a flat link."""
+        settings, echoes, path_echoes, skews = self._settings, None, None, None
+        if settings.subcarriers == 1:
+            return None
         if self.paths is not None:
-            return self._model(self.paths.covariance(), self.paths.coefficients(self.doppler))
-        return self._described
+            powers = np.sum(np.abs(self.paths.gains) ** 2, axis=1)
+            echoes, path_echoes = self._echoes().among(powers)
+        elif self.emulated is not None and self.emulated.subcarriers == 1:
+            echoes = self._echoes()
+        if settings.skew:
+            evenly = np.linspace(0, settings.skew, self._inputs.antennas)
+            skews = generator(settings.seed, Stream.SKEW).permutation(evenly)
+        return Band(settings.subcarriers, settings.symbol_samples, echoes, path_echoes, skews)
+
+    def _echoes(self) -> Echoes:
+        settings, spread = self._settings, self._settings.delay_spread
+        if settings.echoes is None:
+            usual = _USUAL_SPREAD * settings.symbol_samples
+            return Echoes.exponential(usual if spread is None else spread)
+        echoes = Echoes.parse("echoes", settings.echoes)
+        if echoes.delays[-1] >= settings.symbol_samples:
+            raise ValueError(
+                f"echoes has a delay of {echoes.delays[-1]:g} samples, and must stay within a "
+                f"symbol of {settings.symbol_samples}"
+            )
+        return echoes.spread_by(Echoes.exponential(spread or 0))
+
+    def _with_any_delays(self, flat: ChannelModel) -> ChannelModel:
+        subcarriers = self._settings.subcarriers
+        return flat if subcarriers == 1 else with_taps(flat, *default_taps(subcarriers))
+
+    def _with_echoes(
+        self, flat: ChannelModel, band: Band, covariance_of: Callable[[int], Array]
+    ) -> ChannelModel:
+        taps = band.taps()[0]
+        memory.require(memory.model_needs(flat.antennas, taps.shape[1]))
+        return ChannelModel(
+            band.tap_covariances(taps, covariance_of),
+            coefficients=flat.coefficients,
+            block_duration=flat.block_duration,
+            taps=taps,
+        )
 
     @cached_property
     def paths(self) -> Paths | None:
@@ -110,7 +170,7 @@ class Models:
 
     def _variant(self, model: ChannelModel, scale: float, coefficients: Any) -> ChannelModel:
         """New eigenvectors take seconds on a large array. A small one's draws depend on them."""
-        if model.antennas <= SMALL_ARRAY:
+        if model.antennas <= SMALL_ARRAY and model.subcarriers == 1:
             return self._model(model.covariance * scale, coefficients)
         return variant_of(model, scale, coefficients, self._settings.block_duration)
 

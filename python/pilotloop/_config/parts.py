@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .._checks import Array
     from .._designs import UserDesign
+    from .._model.echoes import Band
     from .._model.model import ChannelModel
     from .._model.paths import Paths
 
@@ -78,6 +79,7 @@ class ChannelConfig:
 
     antennas: int
     subcarriers: int
+    band: Band | None  # with more than one
     seed: int
     feedback_loss: float
     start_delay: int
@@ -88,9 +90,9 @@ class ChannelConfig:
     antenna_phases: bool
     fading: str  # "gauss-markov" or "jakes"
     doppler: float  # radians a block of Jakes fading or paths; otherwise 0
-    model: ChannelModel | None  # the true one
+    model: ChannelModel | None  # the true one; that of each echo, if the band has echoes
     paths: Paths | None
-    trace: Array | None  # (blocks, antennas), perhaps a mapped file
+    trace: Array | None  # (blocks, [subcarriers,] antennas), perhaps a mapped file
     trace_scale: float  # brings the trace to unit mean gain an antenna
 
 

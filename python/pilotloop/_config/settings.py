@@ -104,9 +104,10 @@ class Settings(GivenSettings):
 
     def _check_relations(self) -> None:
         if self.data_symbols < 1:
+            taken = self.block_length - self.data_symbols // self.subcarriers
             raise ValueError(
                 f"block_length {self.block_length} leaves no room for data: {self.pilots} pilots "
-                f"and the rest of the frame take {self.block_length - self.data_symbols} symbols"
+                f"and the rest of the frame take {taken} symbols"
                 + self._why_so_short()
             )
         if self.gain == "reference" and not self.reference_symbols:
@@ -144,12 +145,18 @@ class Settings(GivenSettings):
     @property
     def data_symbols(self) -> int:
         overhead = frame.OVERHEAD if self.waveform else 0
-        return self.block_length - self.pilots - self.reference_symbols - overhead
+        symbols = self.block_length - self.pilots - self.reference_symbols - overhead
+        return symbols * self.subcarriers
 
     @property
     def frame_items(self) -> int:
         """A block's length on the stream."""
-        return self.block_length * (self.samples_per_symbol if self.waveform else 1)
+        return self.block_length * (self.samples_per_symbol if self.waveform else self.subcarriers)
+
+    @property
+    def symbol_samples(self) -> int:
+        """An OFDM symbol's length without its prefix, in the unit of the emulator's delays."""
+        return int(getattr(self, "fft_size", None) or self.subcarriers)
 
     @property
     def block_duration(self) -> float:

@@ -26,6 +26,10 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     paths = bool(settings.paths) and not trace
     rule(paths, "the paths are the channel", "channel", "covariance", "antenna_correlation")
     rule(not paths, "there are no paths", "drift_deg_per_s")
+    delays = "delay_spread", "echoes"
+    rule(settings.subcarriers == 1, "there are no subcarriers", *delays, "skew")
+    rule(trace, "the trace is the channel", *delays)
+    rule(model and not (named or paths), "the model gives the delays", *delays)
     rule(not trace, "there is no trace", "fit_rows")
     rule(not trace_file, "there is no trace file", "axes", "select")
     rule(not trace_file and family is None, "there is no file to read", "variable")

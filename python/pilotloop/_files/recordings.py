@@ -1,6 +1,7 @@
 """Files that grow while a link runs. Each is valid at every moment, so a kill loses nothing."""
 
 import json
+import math
 import os
 import re
 from pathlib import Path
@@ -78,19 +79,19 @@ def recorded_settings(meta: dict[str, Any]) -> dict[str, Any]:
 class GrowingTrace:
     """A .npy of complex64 rows, whose header is brought up to date after each."""
 
-    def __init__(self, path: str, antennas: int) -> None:
+    def __init__(self, path: str, row_shape: tuple[int, ...]) -> None:
         if Path(path).suffix.lower() != ".npy":
             raise ValueError(f"a sounded trace must end in .npy, not {path}")
         require_writable(path)
-        self._path, self._antennas = path, antennas
+        self._path, self._row_shape = path, row_shape
         self.rows = 0
 
     def append(self, rows: Array) -> None:
         with open(self._path, "r+b" if self.rows else "wb") as file:
-            file.seek(_NPY_HEADER + 8 * self._antennas * self.rows)
+            file.seek(_NPY_HEADER + 8 * math.prod(self._row_shape) * self.rows)
             file.write(rows.astype("<c8").tobytes())
             file.seek(0)
-            shape = (self.rows + len(rows), self._antennas)
+            shape = (self.rows + len(rows), *self._row_shape)
             npy.write_array_header_1_0(
                 file, {"descr": "<c8", "fortran_order": False, "shape": shape}
             )

@@ -42,6 +42,9 @@ class Paths:
         gains = slants * np.sqrt(panel.polarisations * powers / powers.sum())
         return cls(panel, gains, np.radians(angles), np.radians(drifts))
 
+    def only(self, chosen: Array) -> "Paths":
+        return Paths(self.panel, self.gains[chosen], self.angles[:, chosen], self.drifts[:, chosen])
+
     def phases(self, block: int) -> Array:
         """(paths, 1, places), which the polarisations share."""
         return self.panel.phases(*(self.angles + block * self.drifts))[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from .. import _native
-from .._checks import Array
+from .._checks import Array, semidefinite
 from .._config.parts import ChannelConfig, FrameConfig
 from .._model.eigenspace import SMALL_ARRAY, Eigenspace
 from .._model.model import eigenspace_of, fading_of
@@ -23,7 +23,10 @@ _BLOCKS_A_PRODUCT = 8
 
 class Channel(Protocol):
     def at(self, block: int) -> Array:
-        """h, (antennas,). A random channel takes one step a call, whatever the number."""
+        """h, (antennas,), or with subcarriers a row for each of the parts that bands.py names.
+
+        A random channel takes one step a call, whatever the number.
+        """
 
     def set_speed(self, config: ChannelConfig) -> None:
         """Fades from now on as fast as `config` says, if this channel has a speed."""
@@ -121,12 +124,12 @@ class PlaneWaves:
         self._set_turns()
 
 
-class Sum:
-    def __init__(self, *parts: Channel) -> None:
-        self._parts = parts
+class Combined:
+    def __init__(self, combine: Callable[..., Array], *parts: Channel) -> None:
+        self._combine, self._parts = combine, parts
 
     def at(self, block: int) -> Array:
-        return np.asarray(sum(part.at(block) for part in self._parts))
+        return self._combine(*(part.at(block) for part in self._parts))
 
     def set_speed(self, config: ChannelConfig) -> None:
         for part in self._parts:
@@ -195,10 +198,36 @@ def _large_channel(space: Eigenspace, fade: Callable[[Directions], Channel]) -> 
     if not strong:
         return white
     basis = _native.Basis(space.vectors[:, :strong])
-    return Sum(fade(Directions(variances[:strong] - floor, basis)), white)
+    return Combined(np.add, fade(Directions(variances[:strong] - floor, basis)), white)
+
+
+def _echoes(space: Eigenspace, powers: Array, fade: Callable[[Directions], Channel]) -> Channel:
+    """They all fade as one process, since a call costs more than its maths."""
+    variances = np.outer(powers, space.variances).ravel()
+    return Combined(
+        lambda each: _native.rows_to_antennas(space.basis, each.reshape(len(powers), -1)),
+        fade(Directions(variances, _native.Basis(len(variances)))),
+    )
+
+
+def _taps(covariances: Array, fade: Callable[[Directions], Channel]) -> Channel:
+    spaces = [Eigenspace(*semidefinite("a tap", matrix)[1:]) for matrix in covariances]
+    variances = np.concatenate([space.variances for space in spaces])
+    stops = np.cumsum([space.rank for space in spaces]).tolist()
+
+    def to_antennas(coordinates: Array) -> Array:
+        ends = zip(spaces, stops, strict=True)
+        return np.array([s.basis.to_antennas(coordinates[end - s.rank : end]) for s, end in ends])
+
+    return Combined(to_antennas, fade(Directions(variances, _native.Basis(len(variances)))))
 
 
 def _fading_channel(config: ChannelConfig, rng: np.random.Generator) -> Channel:
+    band = config.band
+    if config.paths is not None and band is not None and band.path_echoes is not None:
+        echoes = (config.paths.only(band.path_echoes == at) for at in np.unique(band.path_echoes))
+        waves = [PlaneWaves(paths, config.doppler, rng) for paths in echoes]
+        return Combined(lambda *rows: np.array(rows), *waves)
     if config.paths is not None:
         return PlaneWaves(config.paths, config.doppler, rng)
     if config.model is None:
@@ -211,6 +240,10 @@ def _fading_channel(config: ChannelConfig, rng: np.random.Generator) -> Channel:
             return Jakes(directions, config.doppler, rng)
         return GaussMarkov(directions, fading, rng)
 
+    if band is not None and band.echoes is not None:
+        return _echoes(space, band.echoes.powers, fade)
+    if band is not None:
+        return _taps(config.model.tap_covariances, fade)
     if space.antennas <= SMALL_ARRAY or space.rank <= _FEW_DIRECTIONS:
         return fade(space)
     return _large_channel(space, fade)

@@ -27,6 +27,7 @@ from .._controller import Controller
 from .._designs import UserDesign
 from .._processes import end_with_parent
 from .._randomness import Stream, complex_normal, generator
+from .bands import Responses
 from .channels import make_channel
 from .outcomes import COLUMNS, Outcome, outcome
 
@@ -43,26 +44,32 @@ def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[tup
     design = controller.make_design(choice, loop)
     channel, rng = make_channel(link.channel, seed), generator(seed, Stream.NOISE)
     data_snr = checks.power_ratio("data_snr_db", loop.data_snr_db)
+    responses, width = Responses(link.channel), frame.subcarriers
     references = symbols.chirp(frame.reference_symbols)
-    data = symbols.QPSK[rng.integers(4, size=min(frame.data_symbols, _MOST_DATA_SYMBOLS))]
-    stream = np.concatenate([references, data])
+    rows = min(frame.data_symbols // width, -(-_MOST_DATA_SYMBOLS // width))
+    data = symbols.QPSK[rng.integers(4, size=(rows, width))]  # a column a subcarrier, as below
+    stream = np.vstack([np.outer(references, np.ones(width)), data])
     for block in range(link.run.blocks or 0):
-        h = channel.at(block)
-        noise = complex_normal(rng, frame.pilots + len(stream))
-        heard = controller.pilots(block, design) @ h + noise[: frame.pilots]
+        h = responses.convert(channel.at(block))[0].reshape(width, -1)
+        noise = complex_normal(rng, frame.pilots + len(stream), width)
+        pilots = controller.pilots(block, design).reshape(frame.pilots, width, -1)
+        heard = np.einsum("pkn,kn->pk", pilots, h) + noise[: frame.pilots]
         if rng.random() >= link.channel.feedback_loss:
-            controller.observe(block, heard, None)
-        weights, estimate, predicted_snr, told_gain = controller.beam(block)
-        heard = math.sqrt(data_snr) * (weights @ h) * stream + noise[frame.pilots :]
-        gain: complex = math.sqrt(data_snr) * told_gain
+            controller.observe(block, heard.ravel(), None)
+        weights, estimate, predicted_snr, _ = controller.beam(block)
+        along_beam = math.sqrt(data_snr) * weights.reshape(width, -1)
+        heard = np.einsum("kn,kn->k", along_beam, h) * stream + noise[frame.pilots :]
         if frame.gain == "reference":
-            gain = symbols.measured_gain(heard[: len(references)], references)
-        equalised = symbols.equalise(heard[len(references) :], gain)
+            gains = symbols.measured_gains(heard[: len(references)], references)
+        else:
+            gains = np.einsum("kn,kn->k", along_beam, estimate.reshape(width, -1))
+        equalised = symbols.equalise(heard[len(references) :], gains)
+        expected = np.abs(gains) ** 2 * data
         yield (
             predicted_snr,
             *_native.against_truth(h, weights, estimate, data_snr, loop.track_phase),
-            *_native.against_data(data, equalised, gain),
-            abs(gain) ** 2 * (np.vdot(data, equalised).real - len(data)),
+            *_native.against_data(data, equalised, gains),
+            np.vdot(expected, equalised - data).real,
             controller.innovation,
         )
 
@@ -152,8 +159,10 @@ def needs(links: list[Link], designs: Designs, runs: int, as_text: bool) -> tupl
     """The memory for the results of all the points of a sweep, and for each job's work."""
     rows = [len(designs) * (link.run.blocks or 0) for link in links]
     a_value = 32 + 48 * as_text  # bytes as a Python float, and in the copies of a file's text
-    trace = links[0].channel.trace
-    inputs = 2 * links[0].unsized_model.covariance.nbytes + (0 if trace is None else trace.nbytes)
+    trace, model = links[0].channel.trace, links[0].unsized_model
+    inputs = 2 * model.covariance.nbytes * model.taps.shape[1] + (
+        0 if trace is None else trace.nbytes
+    )
     results: Needs = {
         "blocks, --designs or --sweep": COLUMNS * (a_value * sum(rows) + 16 * max(rows)),
         "--runs": runs * (500 + 16 * COLUMNS * len(designs)),

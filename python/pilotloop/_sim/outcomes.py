@@ -40,7 +40,7 @@ def _useful_snr(means: Score, bias: float) -> float:
 def _figures(link: Link, row: Array) -> dict[str, float | None]:
     *score, bias, innovation = row.tolist()
     means, frame = Score(*score), link.frame
-    data_share = frame.data_symbols / frame.block_length
+    data_share = frame.data_symbols / (frame.block_length * frame.subcarriers)
     return {
         **means.figures(),
         "rate": (1 - frame.pilots / frame.block_length) * math.log2(1 + means.predicted_snr),

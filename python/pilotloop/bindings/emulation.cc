@@ -20,14 +20,13 @@ std::vector<ChannelSpan> channel_spans(const std::vector<std::pair<Index, Array>
     for (const auto& [start, gains] : given) {
         if (start < (spans.empty() ? 0 : spans.back().start) || start > count)
             throw py::value_error("the channels must start in order, within the items sent");
-        spans.push_back(
-            {start, columns(gains, "the channel", antennas, 1).eigen().col(0).cast<Sample>()});
+        spans.push_back({start, columns(gains, "the channel", antennas).eigen().cast<Sample>()});
     }
     return spans;
 }
 
 void emulate(const SampleBuffer& sent, const std::vector<std::pair<Index, Array>>& channels,
-             const Noise& noise, SampleBuffer& heard)
+             const Noise& noise, SampleBuffer& heard, Medium* medium)
 {
     const Index count = heard.size();
     if (sent.ndim() != 2 || sent.shape(0) > count)
@@ -37,13 +36,16 @@ void emulate(const SampleBuffer& sent, const std::vector<std::pair<Index, Array>
         throw py::value_error("each sample heard needs one draw of noise");
     const Index rows = sent.shape(0), antennas = sent.shape(1);
     const std::vector<ChannelSpan> spans = channel_spans(channels, antennas, rows);
+    if (medium && medium->antennas() != antennas)
+        throw py::value_error("the medium has another count of antennas");
+    SymbolMedium fresh(antennas);
     Sample* out = heard.mutable_data();
     without_gil([&] {
         if (source)
             (*source)->fill(out, count);
         else
             std::copy_n(std::get<Array>(noise).data(), count, out);
-        propagate({sent.data(), antennas, rows, antennas}, spans, out);
+        propagate(medium ? *medium : fresh, {sent.data(), antennas, rows, antennas}, spans, out);
     });
 }
 
@@ -54,6 +56,9 @@ In as_column(const Array& array) { return {array.data(), array.size(), 1, array.
 void bind_emulation(py::module_& module)
 {
     py::class_<GaussianNoise>(module, "GaussianNoise").def(py::init<std::uint64_t, double>());
+    py::class_<Medium>(module, "Medium");
+    py::class_<SymbolMedium, Medium>(module, "SymbolMedium").def(py::init<Index>());
+    py::class_<EchoMedium, Medium>(module, "EchoMedium").def(py::init<Index>());
     py::class_<GaussMarkov>(module, "GaussMarkov")
         .def(py::init([](const Basis& basis, const Array& amplitudes, const Array& past) {
             return GaussMarkov(basis, columns(amplitudes, "amplitudes", basis.rank(), 1).eigen(),
@@ -92,21 +97,23 @@ void bind_emulation(py::module_& module)
         return std::tuple(layout.lines, layout.length, layout.polarisations, layout.interleaved,
                           Shrinkage(matrix).line_likeness());
     });
-    module.def("propagate", &emulate, py::arg(), py::arg(), py::arg(), py::arg().noconvert());
+    module.def("propagate", &emulate, py::arg(), py::arg(), py::arg(), py::arg().noconvert(),
+               py::arg() = py::none());
 
     module.def("against_truth", [](const Array& channel, const Array& weights,
                                    const Array& estimate, double data_snr, bool any_phase) {
-        const In truth = columns(channel, "the channel", any, 1);
+        const In truth = columns(channel, "the channel");
         const TruthScore score =
-            against_truth(truth, columns(weights, "weights", truth.rows, 1),
-                          columns(estimate, "the estimate", truth.rows, 1), any_phase);
+            against_truth(truth, columns(weights, "weights", truth.rows, truth.cols),
+                          columns(estimate, "the estimate", truth.rows, truth.cols), any_phase);
         return std::tuple(data_snr * score.beam_gain, data_snr * score.perfect_gain, score.nmse);
     });
 
-    module.def("against_data", [](const Array& sent, const Array& equalised, Complex gain) {
+    module.def("against_data", [](const Array& sent, const Array& equalised, const Array& gains) {
         if (sent.size() != equalised.size())
             throw py::value_error("there must be as many symbols equalised as sent");
-        const DataScore score = against_data(as_column(sent), as_column(equalised), gain);
+        const DataScore score =
+            against_data(as_column(sent), as_column(equalised), as_column(gains));
         return std::tuple(score.signal, score.distortion, score.bit_errors, 2 * sent.size());
     });
 }

@@ -8,18 +8,32 @@ class GaussMarkov:
 class GaussianNoise:
     def __init__(self, seed: int, rms: float, /) -> None: ...
 
+class Medium: ...
+
+class SymbolMedium(Medium):  # a channel is (antennas,) or (subcarriers, antennas)
+    def __init__(self, antennas: int, /) -> None: ...
+
+class EchoMedium(Medium):  # a channel is (lags, antennas)
+    def __init__(self, antennas: int, /) -> None: ...
+
 # Lines, their length, polarisations, whether those alternate, and the share that this explains.
 def find_layout(covariance: Array, /) -> tuple[int, int, int, bool, float]: ...
 def product(left: Array, right: Array, /) -> Array: ...  # NumPy's may start threads
 def rows_to_antennas(basis: Basis, rows: Array, /) -> Array: ...
 
 # Each channel holds from its row on. `heard` is noise alone where there is no channel or no row.
+# A medium keeps its channel and its echoes from call to call.
 def propagate(
-    sent: Array, channels: list[tuple[int, Array]], noise: GaussianNoise | Array, heard: Array, /
+    sent: Array,
+    channels: list[tuple[int, Array]],
+    noise: GaussianNoise | Array,
+    heard: Array,
+    medium: Medium | None = None,
+    /,
 ) -> None: ...
 def against_truth(
     channel: Array, weights: Array, estimate: Array, data_snr: float, any_phase: bool, /
 ) -> tuple[float, float, float]: ...  # beam SNR, perfect SNR, NMSE
 def against_data(
-    sent: Array, equalised: Array, gain: complex, /
+    sent: Array, equalised: Array, gains: Array | complex, /
 ) -> tuple[float, float, int, int]: ...  # signal, distortion, bit errors, bits

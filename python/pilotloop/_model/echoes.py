@@ -1,0 +1,98 @@
+"""A delay profile, and the taps of a model that suits it. Delays here are in samples."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks as checks
+from .._checks import Array
+from .taps import delay_taps, responses
+
+_MOST_ECHOES, _WIDEST_DB = 24, 100
+_LEFT_OUT = 1e-3  # of an exponential profile's power
+
+
+class Echoes(NamedTuple):
+    """The paths' delays, rising from 0, and their mean powers, which add up to 1."""
+
+    delays: Array
+    powers: Array
+
+    @classmethod
+    def parse(cls, name: str, text: Any) -> "Echoes":
+        """A first path at 0 dB, and after it each DELAY:DB of a list."""
+        try:
+            pairs = [part.split(":") for part in text.split(",")]
+            numbers = [(float(delay), float(level)) for delay, level in pairs]
+        except (ValueError, AttributeError):
+            raise ValueError(
+                f"{name} must be DELAY:DB for each echo, in samples and against the first path, "
+                f"such as 3:-3,7.5:-10, not {checks.shown(text)}"
+            ) from None
+        checks.integer(f"the count of {name}", len(numbers), 1, _MOST_ECHOES)
+        for delay, level in numbers:
+            checks.positive(f"a delay of {name}", delay)
+            checks.real(f"a level of {name}", level, -_WIDEST_DB, _WIDEST_DB)
+        delays, levels = np.array([(0, 0), *numbers]).T
+        return cls._merged(delays, 10 ** (levels / 10))
+
+    @classmethod
+    def exponential(cls, spread: float) -> "Echoes":
+        """A path at each whole sample, with powers that fall so that the RMS spread is this."""
+        ratio = (2 * spread / (1 + math.sqrt(1 + 4 * spread**2))) ** 2
+        count = math.ceil(math.log(_LEFT_OUT) / math.log(ratio)) if ratio else 1
+        return cls._merged(np.arange(float(count)), ratio ** np.arange(count))
+
+    @classmethod
+    def _merged(cls, delays: Array, powers: Array) -> "Echoes":
+        distinct, places = np.unique(delays.ravel(), return_inverse=True)
+        return cls(distinct, np.bincount(places, powers.ravel()) / powers.sum())
+
+    def spread_by(self, other: "Echoes") -> "Echoes":
+        """Each path becomes a cluster with the other's profile."""
+        delays = np.add.outer(self.delays, other.delays)
+        return self._merged(delays, np.outer(self.powers, other.powers))
+
+    def among(self, powers: Array) -> tuple["Echoes", Array]:
+        """Gives each of some paths a delay, so that they come near this profile.
+
+        Returns their own profile, and each path's place in it.
+        """
+        shares = powers / powers.sum()
+        chosen = np.searchsorted(np.cumsum(self.powers)[:-1], np.cumsum(shares) - shares / 2)
+        return self._merged(self.delays[chosen], shares), np.unique(chosen, return_inverse=True)[1]
+
+
+class Band(NamedTuple):
+    """The subcarriers of an emulated channel, and the delays that tell them apart."""
+
+    subcarriers: int
+    symbol_samples: int  # a symbol's length without its prefix
+    echoes: Echoes | None  # None if a trace or a model has the delays
+    path_echoes: Array | None  # which of them each plane wave belongs to
+    skews: Array | None  # each antenna's own delay
+
+    def responses(self, delays: Array) -> Array:
+        """(subcarriers, delays)"""
+        return responses(delays / self.symbol_samples, self.subcarriers)
+
+    def taps(self) -> tuple[Array, Array]:
+        """F and the taps' powers."""
+        assert self.echoes is not None
+        echoes = self.echoes
+        if self.skews is not None:
+            skews = np.linspace(0, self.skews.max(), min(len(self.skews), 16))
+            echoes = echoes.spread_by(Echoes(skews, np.ones(len(skews))))
+        return delay_taps(echoes.delays / self.symbol_samples, echoes.powers, self.subcarriers)
+
+    def tap_covariances(self, taps: Array, covariance_of: Callable[[int], Array]) -> Array:
+        """Of those taps, from each echo's covariance over the antennas."""
+        assert self.echoes is not None
+        skewed = self.responses(np.zeros(1) if self.skews is None else self.skews)
+        total: Any = 0
+        for echo, response in enumerate(self.responses(self.echoes.delays).T):
+            shares = taps.conj().T * response @ skewed / self.subcarriers
+            total = total + shares[:, :, None] * shares[:, None].conj() * covariance_of(echo)
+        return np.asarray(total)
