@@ -21,8 +21,8 @@ void lean_towards(In mean, Out direction)
 
 void MseDesign::prepare(Estimator& estimator, const DesignRequest& request)
 {
-    plan_ = &estimator.plan(request.block, request.delay, request.in_flight);
-    track_phase_ = estimator.tracker().tracks_phase();
+    plan_.prepare(estimator, request);
+    track_phase_ = estimator.tracks_phase();
     delayed_ = request.delay > 0;
 }
 
@@ -30,7 +30,7 @@ void MseDesign::prepare(Estimator& estimator, const DesignRequest& request)
 /// They start from the runners-up of the last block, whose winners have just been sounded.
 Spectrum MseDesign::least_known(Index count)
 {
-    const In error = plan_->present_covariance();
+    const In error = plan_.covariance();
     if (!delayed_ || error.rows < std::max<Index>(large_rank, 2 * krylov_steps * count))
         return strongest(error, count);
     const Spectrum top = next_start_.rows() == error.rows
@@ -48,11 +48,12 @@ void MseDesign::solve(Out pilots)
 {
     const Index count = std::min(pilots.rows, pilots.cols);
     Spectrum errors = least_known(count);
-    const RealVector floors = errors.values.cwiseMax(1e-250).cwiseInverse() * !equal_power_;
+    const RealVector floors =
+        errors.values.cwiseMax(1e-250).cwiseInverse() * (equal_power_ ? 0.0 : plan_.taps());
     const RealVector powers = water_fill(RealVector::Ones(count), floors, power_);
     const Index used = (powers.array() > 0.0).count();
     if (track_phase_ && used < pilots.rows)
-        lean_towards(plan_->present_mean(), errors.vectors.col(used - 1));
+        lean_towards(plan_.mean(), errors.vectors.col(used - 1));
     pilots.eigen().setZero();
     pilots.eigen().leftCols(count) = errors.vectors * powers.cwiseSqrt().asDiagonal();
     equalise_power(pilots);

@@ -4,6 +4,35 @@
 
 namespace pilotloop {
 
+void JointPlan::prepare(Estimator& estimator, const DesignRequest& request)
+{
+    plans_.clear();
+    for (Tap* tap : estimator.strong_taps())
+        plans_.push_back(&tap->plan(request.block, request.delay, request.in_flight));
+}
+
+In JointPlan::covariance()
+{
+    In sum = plans_.front()->present_covariance();
+    for (std::size_t index = 1; index < plans_.size(); ++index) {
+        sum_.resize(sum.rows);
+        blend(1.0, sum, 1.0, plans_[index]->present_covariance(), sum_.view());
+        sum = sum_.view();
+    }
+    return sum;
+}
+
+double JointPlan::taps() const
+{
+    double sum = 0.0, squares = 0.0;
+    for (const Belief* plan : plans_) {
+        const double error = plan->present_covariance().eigen().trace().real();
+        sum += error;
+        squares += error * error;
+    }
+    return plans_.size() > 1 && squares > 0.0 ? sum * sum / squares : 1.0;
+}
+
 void equalise_power(Out pilots)
 {
     auto all = pilots.eigen();

@@ -2,11 +2,11 @@
 
 namespace pilotloop {
 
-void SnrObjective::prepare(Estimator& estimator, const DesignRequest& request, bool look_ahead)
+void SnrObjective::prepare(Tap& tap, const DesignRequest& request, bool look_ahead)
 {
-    Tracker& tracker = estimator.tracker();
+    Tracker& tracker = tap.tracker;
     const Dynamics& dynamics = tracker.dynamics();
-    const Belief& plan = estimator.plan(request.block, request.delay, request.in_flight);
+    const Belief& plan = tap.plan(request.block, request.delay, request.in_flight);
     delayed_ = request.delay > 0;
     rough_ = look_ahead && delayed_ && plan.rank >= large_rank;
     covariance_ = plan.present_covariance();
@@ -99,6 +99,33 @@ void SnrObjective::apply(In pilots, Out images)
     if (terms() == 2) {
         images.columns(2 * count, count).eigen() = spread_;
         multiply(covariance_, spread_, images.columns(3 * count, count), exploring_);
+    }
+}
+
+void SumOverTaps::prepare(Estimator& estimator, const DesignRequest& request, bool look_ahead)
+{
+    const std::vector<Tap*>& taps = estimator.strong_taps();
+    used_ = taps.size();
+    parts_.resize(std::max(parts_.size(), used_));
+    for (std::size_t index = 0; index < used_; ++index)
+        parts_[index].prepare(*taps[index], request, look_ahead);
+}
+
+Index SumOverTaps::terms() const
+{
+    Index count = 0;
+    for (std::size_t index = 0; index < used_; ++index)
+        count += parts_[index].terms();
+    return count;
+}
+
+void SumOverTaps::apply(In pilots, Out images)
+{
+    Index first = 0;
+    for (std::size_t index = 0; index < used_; ++index) {
+        const Index width = 2 * parts_[index].terms() * pilots.cols;
+        parts_[index].apply(pilots, images.columns(first, width));
+        first += width;
     }
 }
 

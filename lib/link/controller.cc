@@ -7,16 +7,18 @@ namespace pilotloop {
 namespace {
 
 /// The delay and 256 blocks more, or fewer where those would pass 64 MB.
-std::size_t blocks_to_remember(const ControllerSettings& settings, Index antennas)
+std::size_t blocks_to_remember(const ControllerSettings& settings, Index entries)
 {
-    return settings.delay + std::clamp<Index>((1 << 21) / (settings.pilots * antennas), 8, 256);
+    return settings.delay + std::clamp<Index>((1 << 21) / (settings.pilots * entries), 8, 256);
 }
 
 } // namespace
 
 Controller::Controller(const ControllerSettings& settings, Estimator estimator)
     : settings_(settings), antennas_(estimator.subspace().basis()->antennas()),
-      memory_(blocks_to_remember(settings, antennas_)), estimator_(std::move(estimator))
+      band_(estimator.band()),
+      memory_(blocks_to_remember(settings, antennas_ * band_.subcarriers())),
+      estimator_(std::move(estimator))
 {
 }
 
@@ -61,7 +63,8 @@ void Controller::sent(Block block, std::optional<In> wire)
     if (wire || !known) {
         if (!entry.replaced.size())
             entry.replaced = entry.pilots.wire;
-        entry.pilots = {wire.value().eigen(), {}, {}};
+        entry.pilots = {};
+        entry.pilots.wire = wire.value().eigen();
     }
     newest_sent_ = std::max(newest_sent_, block);
     // One more than the memory stays, so that the filter can still use it.
@@ -146,7 +149,7 @@ void Controller::catch_up(Block due, std::size_t most)
             misfits_ = true;
     }
     // Forecasts from far back would take ever longer.
-    if (due_.block > estimator_.tracker().posterior().block)
+    if (due_.block > estimator_.lead().posterior().block)
         estimator_.advance(due_.block, settings_.delay);
 }
 
@@ -154,14 +157,14 @@ void Controller::catch_up(Block due, std::size_t most)
 void Controller::list_in_flight(Block block)
 {
     const std::lock_guard record(record_mutex_);
-    const Block first = std::max(settled_, estimator_.tracker().posterior().block) + 1;
+    const Block first = std::max(settled_, estimator_.lead().posterior().block) + 1;
     in_flight_.clear();
     for (auto entry = first_from(first); entry != entries_.end() && entry->block < block; ++entry) {
         if (entry->block < block - settings_.delay && !entry->heard)
             continue;
         if (soundings_.size() == in_flight_.size())
             soundings_.emplace_back();
-        estimator_.subspace().project(entry->pilots);
+        estimator_.project(entry->pilots);
         in_flight_.push_back(
             {entry->block, soundings_[in_flight_.size()] = entry->pilots.sounding});
     }
@@ -169,40 +172,45 @@ void Controller::list_in_flight(Block block)
 
 bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
 {
-    Pilots pilots;
-    Matrix probes;
+    Matrix probes, sounding;
+    RealVector weights;
+    int basis_version = -1;
     std::shared_ptr<const Basis> basis;
-    const Index count = settings_.pilots;
+    const Index count = pilot_beams();
     const double amplitude = std::sqrt(estimator_.subspace().noise_variance());
     {
         const std::lock_guard filter(filter_mutex_);
-        const Block planned = std::max(block, estimator_.tracker().posterior().block + 1);
+        const Block planned = std::max(block, estimator_.lead().posterior().block + 1);
         list_in_flight(planned);
         design.prepare(estimator_, {planned, settings_.delay, in_flight_});
         if (!design.solves_on_wire()) {
             Subspace& subspace = estimator_.subspace();
-            probes = subspace.probes(count, estimator_.tracker().dynamics().covariance());
+            probes = subspace.probes(count, estimator_.power());
             basis = subspace.basis();
-            pilots.basis_version = subspace.version();
+            basis_version = subspace.version();
         }
     }
-    wire.resize(antennas(), count);
+    Matrix beams(antennas(), count);
     if (design.solves_on_wire()) {
-        design.solve(wire);
+        design.solve(beams);
     } else {
-        pilots.sounding.resize(basis->rank(), count);
-        design.solve(pilots.sounding);
-        const double each = amplitude * pilots.sounding.norm() / std::sqrt(count);
+        sounding.resize(basis->rank(), count);
+        design.solve(sounding);
+        const double each = amplitude * sounding.norm() / std::sqrt(count);
         const Index kept = count - probes.cols();
         if (kept < count)
-            keep_strongest(pilots.sounding, kept);
-        basis->to_wire(pilots.sounding.leftCols(kept), wire.leftCols(kept), amplitude);
+            keep_strongest(sounding, kept);
+        basis->to_wire(sounding.leftCols(kept), beams.leftCols(kept), amplitude);
         if (kept < count)
-            wire.rightCols(probes.cols()) = each * probes.conjugate();
-        pilots.weights.setZero(count);
-        pilots.weights.head(kept).setOnes();
+            beams.rightCols(probes.cols()) = each * probes.conjugate();
+        weights.setZero(count);
+        weights.head(kept).setOnes();
     }
-    pilots.wire = wire;
+    Pilots pilots = band_.spread(block, std::move(beams));
+    pilots.sounding = std::move(sounding);
+    pilots.weights = std::move(weights);
+    pilots.basis_version = basis_version;
+    wire = pilots.wire;
     const std::lock_guard record(record_mutex_);
     if (block > newest_sent_)
         insert(block).pilots = std::move(pilots);
@@ -218,7 +226,7 @@ void Controller::steer(Block block, Steering& out)
     out.has_feedback = newest_used_ >= block - settings_.delay;
 }
 
-void Controller::estimate(Block block, Vector& mean, Matrix& covariance)
+void Controller::estimate(Block block, Matrix& mean, Matrix& covariance)
 {
     catch_up(std::min(block, newest_sent()) - settings_.delay);
     const std::scoped_lock both(filter_mutex_, record_mutex_);
@@ -228,16 +236,7 @@ void Controller::estimate(Block block, Vector& mean, Matrix& covariance)
         if (entry->heard)
             Entry(*entry).update(copy ? *copy : copy.emplace(estimator_));
     }
-    Estimator& estimator = copy ? *copy : estimator_;
-    const Tracker& tracker = estimator.tracker();
-    const Subspace& subspace = estimator.subspace();
-    Vector coordinates;
-    Square error;
-    tracker.posterior().forecast_mean(tracker.until(block), coordinates);
-    tracker.posterior().forecast_covariance(tracker.until(block), tracker.dynamics(), error);
-    mean.resize(antennas());
-    subspace.basis()->to_antennas(coordinates, mean);
-    covariance = subspace.basis()->covariance(error.view(), subspace.outside_power());
+    (copy ? *copy : estimator_).forecast(block, mean, covariance);
 }
 
 } // namespace pilotloop

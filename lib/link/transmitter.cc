@@ -63,8 +63,10 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
     // A beam that is only the best guess in the dark may sit in a fade, whatever its mean SNR.
     const double known_snr =
         std::min(steering_.predicted_snr, steering_.data_snr * steering_.gain * steering_.gain);
+    const In beams(steering_.weights.data(), antennas(), steering_.weights.size() / antennas(),
+                   antennas());
     const double kept =
-        modulator_->close({steering_.weights, steering_.data_snr, known_snr, report_.symbols.data(),
+        modulator_->close({beams, steering_.data_snr, known_snr, report_.symbols.data(),
                            static_cast<Index>(report_.symbols.size())});
     report_.behind_clock = departure_.behind_clock;
     report_.late = late_beam || !departure_.as_designed || departure_.behind_clock;

@@ -41,6 +41,8 @@ void ChangeDetector::remember(Block block, In pilots, In samples, double noise,
         recent_.resize(window);
         std::for_each(recent_.begin(), recent_.end(), fill);
     }
+    if (count != recent_.back().samples.size()) // a band's pilots may have any count of beams
+        kept_ = run_ = 0;
     std::rotate(recent_.begin(), recent_.begin() + 1, recent_.end());
     fill(recent_.back());
     kept_ = std::min(kept_ + 1, window);

@@ -1,15 +1,19 @@
 #include <pilotloop/tracking/estimator.h>
 
+#include <algorithm>
 #include <stdexcept>
 
 namespace pilotloop {
 namespace {
 constexpr Block innovation_memory = 100;
 constexpr double alarming_innovation = 3.0;
-// So many blocks without feedback make an outage. A learned model gets less credit.
-constexpr Block outage_blocks = 8, learned_forecast_blocks = 2;
 // A suspect report this far above the signal has shown nothing of the channel.
 constexpr double drowning_noise = 100.0;
+// Each tap that a design counts costs as much as a flat link's design.
+constexpr double strong_share = 0.9;
+constexpr std::size_t most_strong_taps = 6;
+constexpr double heard_memory = 32.0; // reports
+constexpr double lead_margin = 1.5;
 
 NoiseReports kind_of_reports(const EstimatorSettings& settings)
 {
@@ -19,27 +23,57 @@ NoiseReports kind_of_reports(const EstimatorSettings& settings)
     return settings.learn ? NoiseReports::checked : NoiseReports::exact;
 }
 
+double power_of(const Tap& tap) { return tap.tracker.dynamics().power(); }
+
 } // namespace
 
-Estimator::Estimator(Basis basis, Dynamics dynamics, Vector first_beam,
+Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vector first_beam,
                      const EstimatorSettings& settings)
-    : learn_(settings.learn),
+    : learn_(settings.learn), track_phase_(settings.track_phase), band_(std::move(band)),
       subspace_(std::move(basis), settings.noise_variance, settings.outside_power, settings.learn),
-      tracker_(std::move(dynamics), settings.track_phase), first_beam_(std::move(first_beam)),
-      weights_(first_beam_), mean_(first_beam_),
+      beamformer_(first_beam, band_.subcarriers(), settings.learn),
       sample_scale_(1.0 / std::sqrt(settings.noise_variance)),
       noise_level_(kind_of_reports(settings), settings.noise_variance), detector_(settings.learn)
 {
-    const Matrix& covariance = tracker_.dynamics().covariance();
     const Index rank = subspace_.basis()->rank();
-    if (covariance.rows() != rank || first_beam_.size() != rank)
-        throw std::invalid_argument("the basis, the covariance and the first beam must agree");
-    if (!learn_ && !subspace_.follows())
-        return;
-    if (covariance.cols() != rank)
-        throw std::invalid_argument("learning needs the whole covariance");
+    const bool learns = learn_ || subspace_.follows();
+    if (static_cast<Index>(dynamics.size()) != band_.taps().cols())
+        throw std::invalid_argument("each tap needs a covariance");
+    for (Dynamics& own : dynamics) {
+        if (own.rank() != rank || first_beam.size() != rank)
+            throw std::invalid_argument("the basis, the covariance and the first beam must agree");
+        if (learns && own.covariance().cols() != rank)
+            throw std::invalid_argument("learning needs the whole covariance");
+        // Over subcarriers the phase is found once for all the taps.
+        taps_.emplace_back(Tracker(std::move(own), track_phase_ && band_.is_flat()));
+    }
     const Learning all = subspace_.follows() ? Learning::in_subspace : Learning::over_antennas;
-    learner_.emplace(tracker_, learn_ ? all : Learning::powers_only);
+    if (learns)
+        learner_.emplace(taps_, learn_ ? all : Learning::powers_only);
+}
+
+double Estimator::power() const
+{
+    double sum = 0.0;
+    for (const Tap& tap : taps_)
+        sum += power_of(tap);
+    return sum;
+}
+
+const std::vector<Tap*>& Estimator::strong_taps()
+{
+    strong_.clear();
+    for (Tap& tap : taps_)
+        strong_.push_back(&tap);
+    std::sort(strong_.begin(), strong_.end(), [](const Tap* one, const Tap* other) {
+        return std::pair(power_of(*one), other) > std::pair(power_of(*other), one);
+    });
+    std::size_t count = 0;
+    for (double wanted = strong_share * power();
+         count < std::min(strong_.size(), most_strong_taps) && wanted > 0.0; ++count)
+        wanted -= power_of(*strong_[count]);
+    strong_.resize(count);
+    return strong_;
 }
 
 bool Estimator::misfits() const
@@ -50,56 +84,76 @@ bool Estimator::misfits() const
 
 void Estimator::set_beam(BeamRule rule, double data_snr)
 {
-    tracker_.set_data_snr(data_snr);
-    rule_ = rule;
+    for (Tap& tap : taps_)
+        tap.tracker.set_data_snr(data_snr);
+    beamformer_.set_rule(rule);
+}
+
+void Estimator::project(Pilots& pilots) const
+{
+    band_.gather(pilots);
+    subspace_.project(pilots);
 }
 
 void Estimator::rescale(Complex gain)
 {
-    const double scale = std::norm(gain) * tracker_.dynamics().scale();
-    if (!(scale > 1e-100 && scale < 1e100)) // as for any model
-        return;
-    tracker_.rescale(gain);
+    stale_ = true;
+    for (const Tap& tap : taps_) {
+        const double scale = std::norm(gain) * tap.tracker.dynamics().scale();
+        if (!(scale > 1e-100 && scale < 1e100)) // as for any model
+            return;
+    }
+    for (Tap& tap : taps_) {
+        tap.tracker.rescale(gain);
+        tap.planner.start_again();
+    }
     subspace_.rescale(gain);
     detector_.note_rescaling(std::norm(gain));
     if (learner_)
         learner_->rescale(gain);
-    planner_.start_again();
 }
 
-/// The reports that showed the new channel are its first.
-void Estimator::start_afresh(double amplitude, Block block, In pilots, double noise)
+/// On a flat channel, the reports that showed the new one are its first.
+void Estimator::start_afresh(double amplitude, Block block, const Pilots& sent, In samples,
+                             double noise)
 {
     const auto [first, last] = detector_.suspects();
+    const Block start = band_.is_flat() ? first->block : block;
     if (amplitude != 1.0)
         rescale(amplitude);
     if (learner_)
-        learner_->start_afresh(tracker_, first->block, amplitude != 1.0);
-    else
-        tracker_.reset(first->block);
-    planner_.start_again();
-    for (const auto* report = first; report + 1 != last; ++report) {
-        tracker_.predict(report->block, report->pilots);
-        filter(report->pilots, report->samples, report->noise);
+        learner_->start_afresh(taps_, lead_, start, amplitude != 1.0);
+    for (Tap& tap : taps_) {
+        if (!learner_)
+            tap.tracker.reset(start);
+        tap.planner.start_again();
     }
-    tracker_.predict(block, pilots);
-    filter(pilots, samples_, noise);
+    for (const auto* report = first; band_.is_flat() && report + 1 != last; ++report) {
+        Tap& tap = taps_.front();
+        tap.pilots = report->pilots;
+        tap.samples = report->samples;
+        tap.tracker.predict(report->block, tap.pilots);
+        filter(report->noise);
+    }
+    stale_ = true;
+    share_out(block, sent, samples, noise);
+    filter(noise);
 }
 
-/// Returns the common phase that it found.
-Complex Estimator::filter(In pilots, In samples, double noise)
+void Estimator::filter(double noise)
 {
-    const Innovation innovation = tracker_.update(pilots, samples, noise);
-    if (learner_ && !detector_.is_undecided() &&
-        learner_->learn(tracker_, pilots, samples, noise, innovation, detector_))
-        planner_.start_again();
-    planner_.follow(tracker_, noise);
+    for (Tap& tap : taps_)
+        tap.innovation = tap.tracker.update(tap.pilots, tap.samples, noise);
+    if (learner_ && !detector_.is_undecided())
+        learner_->learn(taps_, lead_, noise, detector_);
+    for (Tap& tap : taps_)
+        tap.planner.follow(tap.tracker, noise);
     // A burst of wild reports says nothing about the model, but a surprise that never ends does.
     if (detector_.run() == 0)
-        note_innovation(innovation.normalised);
+        note_innovation(band_.is_flat() ? taps_.front().innovation.normalised
+                                        : separator_.innovation());
     else if (detector_.run() > innovation_memory)
         note_innovation(detector_.surprise());
-    return innovation.turn;
 }
 
 void Estimator::note_innovation(double normalised)
@@ -108,148 +162,197 @@ void Estimator::note_innovation(double normalised)
 }
 
 /// The filter learns nothing from a probe, whose sample gives way to one of the noise's size.
-void Estimator::weigh(const Pilots& pilots, In samples, double scale, double noise)
+void Estimator::weigh(const Pilots& sent, In samples, double scale, double noise, Vector& out) const
 {
-    samples_.resize(samples.rows);
+    out.resize(samples.rows);
     for (Index pilot = 0; pilot < samples.rows; ++pilot)
-        samples_(pilot) = pilots.weights(pilot) > 0.0
-                              ? samples(pilot, 0) * (scale * pilots.weights(pilot))
-                              : std::sqrt(noise);
+        out(pilot) = sent.weights(pilot) > 0.0 ? samples(pilot, 0) * (scale * sent.weights(pilot))
+                                               : std::sqrt(noise);
 }
 
-void Estimator::follow_channel(Block block, const Pilots& pilots, In samples, double noise,
-                               Complex turn)
+/// Moves the filters to `block`, and has them say what they expect of each beam.
+void Estimator::expect_taps(Block block, const Pilots& sent)
 {
-    subspace_.observe(block, pilots, Vector(samples.eigen() * sample_scale_), noise,
-                      tracker_.posterior().present_mean(), tracker_.dynamics().fading(), turn);
+    stale_ = false;
+    if (band_.is_flat()) {
+        expected_ = &lead().predict(block, sent.sounding);
+        return;
+    }
+    const Index count = sent.sounding.cols(), taps = taps_.size();
+    separator_.means.resize(taps, count);
+    separator_.variances.resize(taps, count);
+    outside_.resize(taps, count);
+    const double outside = subspace_.outside_power() / (subspace_.noise_variance() * power());
+    for (Index tap = 0; tap < taps; ++tap) {
+        const Prediction& expected = taps_[tap].tracker.predict(block, sent.sounding);
+        for (Index beam = 0; beam < count; ++beam) {
+            const double weight = sent.weights(beam), undo = weight > 0.0 ? 1.0 / weight : 0.0;
+            outside_(tap, beam) =
+                weight > 0.0
+                    ? (undo * undo - 1.0) * power_of(taps_[tap]) / power()
+                    : sent.beams().col(beam).squaredNorm() * outside * power_of(taps_[tap]);
+            separator_.means(tap, beam) = undo * expected.mean(beam);
+            separator_.variances(tap, beam) =
+                std::max(0.0, undo * undo * expected.covariance(beam, beam).real()) +
+                outside_(tap, beam);
+        }
+    }
+    separator_.expect(band_, sent);
+}
+
+/// For the noise level to judge `samples_` by.
+const Prediction& Estimator::expect(Block block, const Pilots& sent, In samples)
+{
+    expect_taps(block, sent);
+    if (!band_.is_flat())
+        return separator_.glance(samples, track_phase_, samples_);
+    weigh(sent, samples, 1.0, 1.0 / (sample_scale_ * sample_scale_), samples_);
+    return *expected_;
+}
+
+/// Gives each tap its pilots and its samples, all in this noise, and returns the lead's prediction.
+const Prediction& Estimator::share_out(Block block, const Pilots& sent, In samples, double noise)
+{
+    if (stale_)
+        expect_taps(block, sent);
+    if (band_.is_flat()) {
+        taps_.front().pilots = sent.sounding;
+        weigh(sent, samples, sample_scale_, noise, taps_.front().samples);
+        return *expected_;
+    }
+    separator_.separate(samples, sample_scale_, noise, track_phase_);
+    const Index count = sent.sounding.cols();
+    RealVector factors(count);
+    for (Index index = 0; index < static_cast<Index>(taps_.size()); ++index) {
+        Tap& tap = taps_[index];
+        tap.samples.resize(count);
+        for (Index beam = 0; beam < count; ++beam) {
+            const double weight = sent.weights(beam);
+            const double size =
+                std::sqrt(noise / (separator_.noises(index, beam) + outside_(index, beam)));
+            factors(beam) = weight > 0.0 ? size / weight : 0.0;
+            tap.samples(beam) =
+                weight > 0.0 ? size * separator_.observed(index, beam) : std::sqrt(noise);
+        }
+        tap.pilots = sent.sounding * factors.asDiagonal();
+        tap.tracker.reweigh(factors);
+    }
+    stale_ = true;
+    choose_lead(noise);
+    lead_prediction_ = lead().prediction();
+    lead_prediction_.any_phase = track_phase_;
+    return lead_prediction_;
+}
+
+void Estimator::choose_lead(double noise)
+{
+    Index loudest = lead_;
+    const double memory = std::min(heard_memory, updates_ + 1.0);
+    for (Index index = 0; index < static_cast<Index>(taps_.size()); ++index) {
+        Tap& tap = taps_[index];
+        // A wild report must not decide it.
+        const double heard = std::min(tap.samples.squaredNorm() / (noise * tap.samples.size()),
+                                      updates_ ? 10.0 * (tap.heard_power + 1.0) : 1e300);
+        tap.heard_power += (heard - 1.0 - tap.heard_power) / memory;
+        if (tap.heard_power > taps_[loudest].heard_power)
+            loudest = index;
+    }
+    if (taps_[loudest].heard_power > lead_margin * std::abs(taps_[lead_].heard_power) &&
+        detector_.run() == 0) {
+        lead_ = loudest;
+        detector_.forget_reports();
+    }
+}
+
+/// The subspace serves all the taps, so its scout hears their sum in the middle of the band.
+void Estimator::follow_channel(Block block, const Pilots& sent, In samples, double noise)
+{
+    Vector heard = samples.eigen() * sample_scale_,
+           mean = lead().posterior().present_mean().eigen();
+    if (!band_.is_flat()) {
+        heard.resize(sent.sounding.cols());
+        for (Index beam = 0; beam < heard.size(); ++beam) // probes come last, so their noise stays
+            std::tie(heard(beam), noise) = separator_.at_centre(beam);
+        mean.setZero();
+        for (Index tap = 0; tap < band_.taps().cols(); ++tap)
+            mean += band_.taps()(band_.subcarriers() / 2, tap) *
+                    taps_[tap].tracker.posterior().present_mean().eigen();
+    }
+    subspace_.observe(block, sent, heard, noise, mean, lead().dynamics().fading(),
+                      taps_[lead_].innovation.turn);
+    if (!subspace_.is_due_for_renewal())
+        return;
     for (const Subspace::Exchange& exchange : subspace_.renew(learner_->moment())) {
-        learner_->exchange(tracker_, exchange.coordinates, exchange.power);
-        planner_.start_again();
+        learner_->exchange(taps_, exchange.coordinates, exchange.power);
         detector_.forget_reports();
     }
 }
 
 void Estimator::update(Block block, Pilots& sent, In samples, std::optional<double> reported_noise)
 {
-    subspace_.project(sent);
-    const In pilots = sent.sounding;
-    weigh(sent, samples, 1.0, 1.0 / (sample_scale_ * sample_scale_));
-    const Prediction& expected = tracker_.predict(block, pilots);
-    const NoiseLevel::Reading reading = noise_level_.read(expected, samples_, reported_noise);
+    project(sent);
+    const Prediction& at_first = expect(block, sent, samples);
+    const NoiseLevel::Reading reading = noise_level_.read(at_first, samples_, reported_noise);
     sample_scale_ = reading.sample_scale;
-    weigh(sent, samples, sample_scale_, reading.noise);
-    if (reading.channel_scale != 1.0) {
+    if (reading.channel_scale != 1.0)
         rescale(reading.channel_scale);
-        tracker_.predict(block, pilots);
-    }
-    const Verdict verdict =
-        detector_.judge(block, pilots, samples_, reading.noise, expected, tracker_.dynamics());
+    const Prediction& expected = share_out(block, sent, samples, reading.noise);
+    const Tap& tap = taps_[lead_];
+    const Verdict verdict = detector_.judge(block, tap.pilots, tap.samples, reading.noise, expected,
+                                            tap.tracker.dynamics());
     const double signal = expected.mean.squaredNorm() + expected.covariance.trace().real();
-    if (verdict.kind != Verdict::suspect || verdict.noise < drowning_noise * signal) {
-        last_heard_ = block;
-        held_.resize(0);
-    }
+    if (verdict.kind != Verdict::suspect || verdict.noise < drowning_noise * signal)
+        beamformer_.note_heard(block);
     switch (verdict.kind) {
     case Verdict::new_channel:
         note_innovation(std::min<double>(detector_.surprise(), innovation_memory));
-        return start_afresh(verdict.gain.real(), block, pilots, verdict.noise);
+        start_afresh(verdict.gain.real(), block, sent, samples, verdict.noise);
+        return separator_.keep_timing();
     case Verdict::receiver_gain:
         noise_level_.change_gain(std::norm(verdict.gain));
         sample_scale_ /= std::abs(verdict.gain);
-        weigh(sent, samples, sample_scale_, reading.noise);
         rescale(verdict.gain / std::abs(verdict.gain));
-        tracker_.predict(block, pilots);
+        share_out(block, sent, samples, reading.noise);
         break;
     case Verdict::channel_gain:
         rescale(verdict.gain);
-        tracker_.predict(block, pilots);
+        share_out(block, sent, samples, reading.noise);
         break;
     case Verdict::suspect:
         ++rejected_;
         break;
     case Verdict::usual:
+        separator_.keep_timing();
         break;
     }
-    const Complex turn = filter(pilots, samples_, verdict.noise);
+    filter(verdict.noise);
     if (subspace_.follows() && verdict.kind == Verdict::usual)
-        follow_channel(block, sent, samples, verdict.noise, turn);
+        follow_channel(block, sent, samples, verdict.noise);
 }
 
 void Estimator::advance(Block block, Block delay)
 {
-    hold_beam(delay);
-    tracker_.advance(block);
-}
-
-/// A learned fading has been tested only over a few blocks, so its forecast is not trusted further.
-void Estimator::hold_beam(Block delay)
-{
-    if (held_.size() || !learn_ || last_heard_ < 0)
-        return;
-    held_.resizeLike(weights_);
-    held_mean_.resizeLike(weights_);
-    tracker_.beam(std::max(last_heard_ + delay, tracker_.posterior().block), BeamRule::gain, held_,
-                  held_mean_);
-}
-
-Beam Estimator::follow_beam(Block block, Block delay, Out wire)
-{
-    // In an outage the paper's beam would turn away from the channel, to where it has no error.
-    const Block missing = last_heard_ < 0 ? 0 : block - delay - last_heard_;
-    const bool outage = missing > outage_blocks;
-    const bool most_gain = missing > (learn_ ? learned_forecast_blocks : outage_blocks);
-    if (outage)
-        hold_beam(delay);
-    Beam beam;
-    if (outage && learn_) {
-        weights_ = held_;
-        mean_ = held_mean_;
-        beam = {tracker_.expected_snr(block, held_), held_.dot(held_mean_).real()};
-    } else {
-        beam = tracker_.beam(block, most_gain ? BeamRule::gain : rule_, weights_, mean_);
-    }
-    subspace_.basis()->to_wire(last_heard_ < 0 || weights_.isZero(0.0) ? first_beam_ : weights_,
-                               wire);
-    return beam;
-}
-
-/// The N cyclic shifts of a Zadoff-Chu sequence, in turn. They are orthonormal, so their mean gain
-/// on any channel is that of the mean antenna. Each loads all antennas alike, and is a wide beam.
-Beam Estimator::sweep_beam(Block block, Vector& wire)
-{
-    const Index count = wire.size();
-    for (Index antenna = 0; antenna < count; ++antenna) {
-        const Index n = (antenna + block % count) % count;
-        wire(antenna) =
-            std::polar(1.0 / std::sqrt(count), M_PI * (n * (n + count % 2) % (2 * count)) / count);
-    }
-    subspace_.basis()->from_wire(wire, weights_);
-    tracker_.posterior().forecast_mean(tracker_.until(block), mean_);
-    const Complex gain = weights_.dot(mean_);
-    wire *= std::polar(1.0, -std::arg(gain)); // a receiver that is told its gain takes it as real
-    const double outside = std::max(0.0, 1.0 - weights_.squaredNorm()) * subspace_.outside_power();
-    return {tracker_.expected_snr(block, weights_) + tracker_.data_snr() * outside, std::abs(gain)};
+    beamformer_.hold(taps_, band_, delay);
+    for (Tap& tap : taps_)
+        tap.tracker.advance(block);
 }
 
 void Estimator::steer(Block block, Block delay, Steering& out)
 {
-    const Basis& basis = *subspace_.basis();
-    out.weights.resize(basis.antennas());
-    out.estimate.resize(basis.antennas());
-    const Beam beam = rule_ == BeamRule::sweep ? sweep_beam(block, out.weights)
-                                               : follow_beam(block, delay, out.weights);
-    basis.to_antennas(mean_, out.estimate);
-    out.block = block;
-    out.gain = beam.gain;
-    out.predicted_snr = beam.predicted_snr;
-    out.data_snr = tracker_.data_snr();
+    beamformer_.steer(taps_, band_, subspace_, block, delay, out);
     out.innovation = innovation_;
     out.rejected_reports = rejected_;
 }
 
-const Belief& Estimator::plan(Block block, Block delay, const std::vector<InFlight>& in_flight)
+void Estimator::forecast(Block block, Matrix& mean, Matrix& covariance)
 {
-    return delay > 0 ? planner_.plan(tracker_, block, in_flight) : tracker_.prior(block);
+    const Basis& basis = *subspace_.basis();
+    Matrix coordinates;
+    Square error;
+    beamformer_.forecast(taps_, band_, block, coordinates, error);
+    mean.resize(basis.antennas(), band_.subcarriers());
+    basis.to_antennas(coordinates, mean);
+    covariance = basis.covariance(error.view(), subspace_.outside_power());
 }
 
 } // namespace pilotloop

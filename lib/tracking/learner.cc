@@ -42,122 +42,189 @@ double heard_gain(In pilots, In samples, double noise)
 
 } // namespace
 
-Learner::Learner(Tracker& tracker, Learning kind)
-    : kind_(kind), guess_(tracker.dynamics().fading()), search_(guess_),
-      moment_(tracker.dynamics().covariance()),
-      weight_(kind == Learning::powers_only ? longest_memory : weight_of_a_guess)
+Learner::Learner(Taps& taps, Learning kind)
+    : kind_(kind), guess_(taps.front().tracker.dynamics().fading()), search_(guess_)
 {
-    retune(tracker);
-    tracker.reset(tracker.posterior().block);
+    for (Tap& tap : taps) {
+        Record& record = records_.emplace_back();
+        record.moment = tap.tracker.dynamics().covariance();
+        record.weight = kind == Learning::powers_only ? longest_memory : weight_of_a_guess;
+        retune(record, tap.tracker);
+        tap.tracker.reset(tap.tracker.posterior().block);
+    }
 }
 
-bool Learner::learn(Tracker& tracker, In pilots, In samples, double noise,
-                    const Innovation& innovation, const ChangeDetector& detector)
+Matrix Learner::moment() const
 {
-    const Block block = tracker.posterior().block;
-    ++updates_;
-    if (kind_ == Learning::powers_only) {
-        if (updates_ % refresh_interval == 0)
-            refresh(tracker.posterior());
-        return updates_ % refresh_interval == 0 && retune(tracker);
-    }
-    phase_ *= innovation.turn;
-    whitened_pilots_ = pilots.eigen() * (1.0 / std::sqrt(noise));
-    whitened_samples_ = samples.eigen() * (std::conj(phase_) / std::sqrt(noise));
-    search_.observe(block, whitened_pilots_, whitened_samples_, innovation.phase_variance,
-                    tracker.dynamics().covariance());
+    Matrix sum = records_.front().moment;
+    for (std::size_t index = 1; index < records_.size(); ++index)
+        sum += records_[index].moment;
+    return sum;
+}
 
-    const double heard = heard_gain(pilots, samples, noise);
-    surprise_ += (innovation.normalised - surprise_) / surprise_memory;
-    if (updates_ >= next_restart_ && surprise_ > sudden_change &&
-        (updates_ < blocks_between_restarts || !detector.is_only_noise(tracker.dynamics()))) {
+void Learner::learn(Taps& taps, Index lead, double noise, const ChangeDetector& detector)
+{
+    ++updates_;
+    if (kind_ != Learning::powers_only)
+        search_fading(taps, noise);
+    for (Index index = 0; index < static_cast<Index>(taps.size()); ++index) {
+        if (learn_tap(taps, index, lead, noise, detector))
+            taps[index].planner.start_again();
+    }
+}
+
+/// Each piece of evidence is of one tap. They take turns in proportion to their power.
+void Learner::search_fading(const Taps& taps, double noise)
+{
+    if (taps.size() > 1 && !search_.has_open_piece()) {
+        double total = 1e-300;
+        for (const Tap& tap : taps)
+            total += std::max(tap.heard_power, 0.0);
+        for (Index index = 0; index < static_cast<Index>(taps.size()); ++index) {
+            records_[index].credit += std::max(taps[index].heard_power, 0.0) / total;
+            if (records_[index].credit > records_[searched_].credit)
+                searched_ = index;
+        }
+        records_[searched_].credit -= 1.0;
+    }
+    const Tap& tap = taps[searched_];
+    phase_ *= tap.innovation.turn;
+    whitened_pilots_ = tap.pilots * (1.0 / std::sqrt(noise));
+    whitened_samples_ = tap.samples * (std::conj(phase_) / std::sqrt(noise));
+    search_.observe(tap.tracker.posterior().block, whitened_pilots_, whitened_samples_,
+                    tap.innovation.phase_variance, tap.tracker.dynamics().covariance());
+}
+
+/// Returns whether the tap's belief or its fading has changed.
+bool Learner::learn_tap(Taps& taps, Index index, Index lead, double noise,
+                        const ChangeDetector& detector)
+{
+    Tap& tap = taps[index];
+    Tracker& tracker = tap.tracker;
+    Record& record = records_[index];
+    const Block block = tracker.posterior().block;
+    const bool refreshing = (updates_ + index) % refresh_interval == 0; // not all in one block
+    if (kind_ == Learning::powers_only) {
+        if (refreshing)
+            refresh(record, tracker.posterior());
+        return refreshing && retune(record, tracker);
+    }
+    const double heard = heard_gain(tap.pilots, tap.samples, noise);
+    record.surprise += (tap.innovation.normalised - record.surprise) / surprise_memory;
+    // More noise would have surprised the lead too.
+    const auto is_only_noise = [&] {
+        return index == lead ? detector.is_only_noise(tracker.dynamics()) : detector.run() > 0;
+    };
+    if (updates_ >= record.next_restart && record.surprise > sudden_change &&
+        (updates_ < blocks_between_restarts || !is_only_noise())) {
         // A pilot along the beam hears up to `rank` times the mean gain.
-        const bool louder = heard > 4.0 * moment_.rows() * mean_gain();
-        restart(tracker, block, louder ? heard : mean_gain(), louder);
-        tracker.predict(block, pilots);
-        tracker.update(pilots, samples, noise);
+        const bool louder = heard > 4.0 * record.moment.rows() * record.mean_gain();
+        restart(taps, index, lead, block, louder ? heard : record.mean_gain(), louder);
+        tracker.predict(block, tap.pilots);
+        tracker.update(tap.pilots, tap.samples, noise);
         return true;
     }
-    if (updates_ % refresh_interval)
+    if (!refreshing)
         return false;
-    if (recent_gains_.size() == quiet_refreshes)
-        recent_gains_.erase(recent_gains_.begin());
-    recent_gains_.push_back(heard);
-    const double loudest = *std::max_element(recent_gains_.begin(), recent_gains_.end());
-    if (recent_gains_.size() == quiet_refreshes && loudest > 0.0 &&
-        loudest < too_quiet * mean_gain()) {
-        restart(tracker, block, loudest, true);
+    std::vector<double>& gains = record.recent_gains;
+    if (gains.size() == quiet_refreshes)
+        gains.erase(gains.begin());
+    gains.push_back(heard);
+    const double loudest = *std::max_element(gains.begin(), gains.end());
+    if (gains.size() == quiet_refreshes && loudest > 0.0 &&
+        loudest < too_quiet * record.mean_gain()) {
+        restart(taps, index, lead, block, loudest, true);
         return true;
     }
-    refresh(tracker.posterior());
-    return retune(tracker);
+    refresh(record, tracker.posterior());
+    return retune(record, tracker);
 }
 
 void Learner::rescale(Complex gain)
 {
-    moment_ *= std::norm(gain);
+    for (Record& record : records_) {
+        record.moment *= std::norm(gain);
+        record.recent_gains.clear();
+    }
     phase_ *= gain / std::abs(gain);
-    recent_gains_.clear();
     search_.drop_open_piece();
 }
 
-void Learner::exchange(Tracker& tracker, const Vector& direction, double power)
+/// Nothing says which taps the new direction is strong in, so each gets its usual share.
+void Learner::exchange(Taps& taps, const Vector& direction, double power)
 {
-    replace_direction(direction, power, moment_);
+    double total = 0.0;
+    for (const Record& record : records_)
+        total += record.mean_gain();
     search_.forget_direction(direction);
-    tracker.forget_direction(direction, power);
-    retune(tracker);
-    // A channel whose directions move must also be let forget the old ones.
-    weight_ = std::min(weight_, memory_after_an_exchange);
+    for (std::size_t index = 0; index < taps.size(); ++index) {
+        Record& record = records_[index];
+        const double own = power * (record.mean_gain() / total);
+        replace_direction(direction, own, record.moment);
+        taps[index].tracker.forget_direction(direction, own);
+        retune(record, taps[index].tracker);
+        taps[index].planner.start_again();
+        // A channel whose directions move must also be let forget the old ones.
+        record.weight = std::min(record.weight, memory_after_an_exchange);
+    }
 }
 
-void Learner::start_afresh(Tracker& tracker, Block block, bool rescaled)
+void Learner::start_afresh(Taps& taps, Index lead, Block block, bool rescaled)
 {
-    if (kind_ == Learning::powers_only)
-        return tracker.reset(block);
-    restart(tracker, block, mean_gain(), rescaled);
+    double mean_gain = 0.0; // the new channel's echoes may be at other delays
+    for (const Record& record : records_)
+        mean_gain += record.mean_gain() / records_.size();
+    for (Index index = 0; index < static_cast<Index>(taps.size()); ++index) {
+        if (kind_ == Learning::powers_only)
+            taps[index].tracker.reset(block);
+        else
+            restart(taps, index, lead, block, std::max(records_[index].mean_gain(), mean_gain),
+                    rescaled);
+    }
 }
 
-void Learner::refresh(const Belief& posterior)
+void Learner::refresh(Record& record, const Belief& posterior)
 {
     const double memory =
         std::clamp(memory_radians / search_.spread(), shortest_memory, longest_memory);
-    weight_ = std::min(weight_ + memory_growth * refresh_interval, memory);
-    const double share = refresh_interval / weight_;
-    blend(1.0 - share, moment_, share, posterior.present_covariance(), moment_);
-    multiply_by_adjoint(posterior.present_mean(), posterior.present_mean(), moment_, share, 1.0);
+    record.weight = std::min(record.weight + memory_growth * refresh_interval, memory);
+    const double share = refresh_interval / record.weight;
+    blend(1.0 - share, record.moment, share, posterior.present_covariance(), record.moment);
+    multiply_by_adjoint(posterior.present_mean(), posterior.present_mean(), record.moment, share,
+                        1.0);
 }
 
 /// What was learned no longer holds, and would keep the pilots from finding what does.
-void Learner::restart(Tracker& tracker, Block block, double gain, bool rescaled)
+void Learner::restart(Taps& taps, Index index, Index lead, Block block, double gain, bool rescaled)
 {
-    if (rescaled) // evidence gathered at the wrong scale would mislead
+    Record& record = records_[index];
+    if (index == lead && rescaled) // evidence gathered at the wrong scale would mislead
         search_ = FadingSearch(guess_);
-    else if (updates_ > next_restart_ + calm_spell)
+    else if (index == lead && updates_ > record.next_restart + calm_spell)
         search_.forget_evidence();
-    moment_.setIdentity();
-    moment_ *= gain;
-    retune(tracker);
-    tracker.reset(block);
-    weight_ = weight_of_a_guess;
-    surprise_ = 1.0;
-    next_restart_ = updates_ + blocks_between_restarts;
+    record.moment.setIdentity();
+    record.moment *= gain;
+    retune(record, taps[index].tracker);
+    taps[index].tracker.reset(block);
+    record.weight = weight_of_a_guess;
+    record.surprise = 1.0;
+    record.next_restart = updates_ + blocks_between_restarts;
 }
 
 /// Gives the tracker what has been learned, and returns whether its fading is new.
-bool Learner::retune(Tracker& tracker)
+bool Learner::retune(const Record& record, Tracker& tracker)
 {
     if (kind_ == Learning::over_antennas) {
-        const Shrinkage shrinkage(moment_);
+        const Shrinkage shrinkage(record.moment);
         const double line = shrinkage.line_likeness();
-        shrunk_.resizeLike(moment_);
+        shrunk_.resizeLike(record.moment);
         shrinkage.apply(line, least_floor + floor_without_a_line * (1.0 - line) * (1.0 - line),
                         shrunk_);
     } else {
         const double floor =
             kind_ == Learning::in_subspace ? floor_in_subspace : floor_of_a_given_model;
-        shrunk_ = (1.0 - floor) * moment_;
-        shrunk_.diagonal().array() += floor * mean_gain();
+        shrunk_ = (1.0 - floor) * record.moment;
+        shrunk_.diagonal().array() += floor * record.mean_gain();
     }
     tracker.set_covariance(shrunk_);
     const Vector &used = tracker.dynamics().fading().coefficients(),

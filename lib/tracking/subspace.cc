@@ -26,11 +26,12 @@ void Subspace::project(Pilots& pilots) const
     if (pilots.basis_version == version_)
         return;
     pilots.basis_version = version_;
-    pilots.sounding.resize(basis_->rank(), pilots.wire.cols());
-    basis_->from_wire(pilots.wire, pilots.sounding, 1.0 / std::sqrt(noise_variance_));
-    const RealVector before = std::exchange(pilots.weights, RealVector::Ones(pilots.wire.cols()));
-    for (Index col = 0; scout_ && col < pilots.wire.cols(); ++col) {
-        const double all = pilots.wire.col(col).squaredNorm() / noise_variance_;
+    pilots.sounding.resize(basis_->rank(), pilots.beams().cols());
+    basis_->from_wire(pilots.beams(), pilots.sounding, 1.0 / std::sqrt(noise_variance_));
+    const RealVector before =
+        std::exchange(pilots.weights, RealVector::Ones(pilots.beams().cols()));
+    for (Index col = 0; scout_ && col < pilots.beams().cols(); ++col) {
+        const double all = pilots.beams().col(col).squaredNorm() / noise_variance_;
         const double outside = std::max(0.0, all - pilots.sounding.col(col).squaredNorm());
         // A probe stays one, since it may be far louder than the mean power outside.
         const bool probe = outside > 0.999 * all || (before.size() && before(col) == 0.0);
@@ -39,9 +40,9 @@ void Subspace::project(Pilots& pilots) const
     }
 }
 
-Matrix Subspace::probes(Index count, const Matrix& covariance)
+Matrix Subspace::probes(Index count, double inside_power)
 {
-    return scout_ ? scout_->probes(*basis_, count, covariance.trace().real()) : Matrix();
+    return scout_ ? scout_->probes(*basis_, count, inside_power) : Matrix();
 }
 
 void Subspace::observe(Block block, const Pilots& pilots, In samples, double noise, In mean,
@@ -49,12 +50,12 @@ void Subspace::observe(Block block, const Pilots& pilots, In samples, double noi
 {
     scout_->advance(block - std::exchange(block_, block), fading, turn);
     ++reports_;
-    for (Index col = 0; col < pilots.wire.cols(); ++col) {
-        const double all = pilots.wire.col(col).squaredNorm() / noise_variance_;
+    for (Index col = 0; col < pilots.beams().cols(); ++col) {
+        const double all = pilots.beams().col(col).squaredNorm() / noise_variance_;
         const double weight = pilots.weights(col);
         if (weight > 0.0 && pilots.sounding.col(col).squaredNorm() >= 0.6 * all * weight * weight)
             continue;
-        Vector outside = pilots.wire.col(col).conjugate() / std::sqrt(noise_variance_);
+        Vector outside = pilots.beams().col(col).conjugate() / std::sqrt(noise_variance_);
         const Vector inside = basis_->remove_from(outside);
         // The subspace may have taken in the probe's direction while it was on its way.
         if (outside.squaredNorm() > 0.4 * all)
@@ -68,10 +69,10 @@ void Subspace::rescale(Complex gain)
         scout_->rescale(gain);
 }
 
+bool Subspace::is_due_for_renewal() const { return reports_ % renewal_interval == 0; }
+
 std::vector<Subspace::Exchange> Subspace::renew(const Matrix& moment)
 {
-    if (reports_ % renewal_interval)
-        return {};
     std::vector<Scout::Nominee> nominees = scout_->nominate(moment.trace().real());
     if (nominees.empty())
         return {};

@@ -124,6 +124,16 @@ const Prediction& Tracker::predict(Block block, In pilots)
     return prediction_;
 }
 
+void Tracker::reweigh(const RealVector& factors)
+{
+    for (Index col = 0; col < factors.size(); ++col) {
+        cross_.col(col) *= factors(col);
+        prediction_.mean(col) *= factors(col);
+        prediction_.covariance.col(col).array() *= factors(col) * factors.array();
+    }
+    prediction_.least_noise *= factors.cwiseAbs2().maxCoeff();
+}
+
 Innovation Tracker::update(In pilots, In samples, double noise)
 {
     step_.compute(cross_, posterior_.now(), pilots, noise, dynamics_);
@@ -243,17 +253,6 @@ Beam Tracker::beam(Block block, BeamRule rule, Out weights, Out mean)
     }
     direction *= 1.0 / length;
     return {snr, direction.dot(forecast_mean_).real()};
-}
-
-double Tracker::expected_snr(Block block, In weights)
-{
-    const Transition ahead = until(block);
-    posterior_.forecast_mean(ahead, forecast_mean_);
-    posterior_.forecast_covariance(ahead, dynamics_, forecast_covariance_);
-    image_.resize(weights.rows);
-    multiply(forecast_covariance_.view(), weights, image_);
-    const auto direction = weights.eigen().col(0);
-    return data_snr_ * (std::norm(direction.dot(forecast_mean_)) + direction.dot(image_).real());
 }
 
 const Belief& Tracker::prior(Block block)

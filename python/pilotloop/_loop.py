@@ -16,7 +16,10 @@ BEAMS = ("snr", "gain")
 
 
 class Estimate(NamedTuple):
-    """The channel's mean (antennas,) and error covariance (antennas, antennas)."""
+    """The channel's mean (antennas,) and error covariance (antennas, antennas).
+
+    With subcarriers the mean has a row for each, and the covariance is their average.
+    """
 
     mean: Array
     covariance: Array
@@ -26,6 +29,9 @@ class Loop:
     """Designs pilots, filters their feedback and steers the beam. A row x is heard as x @ h.
 
     Block numbers rise from 0 and may skip. Use one Loop from one thread at a time.
+
+    If the model has subcarriers, each array below has an axis for them: the pilots are (pilots,
+    subcarriers, antennas), the samples (pilots, subcarriers) and the beam (subcarriers, antennas).
 
     Args:
         model: the channel model, or with `learn` the first guess at it.
@@ -80,7 +86,8 @@ class Loop:
             rank=checks.rank("rank", rank),
         )
         memory.require(memory.filter_needs(model, settings))
-        self._shape = settings.pilots, model.antennas
+        band = (model.subcarriers,) * (model.subcarriers > 1)
+        self._shape = settings.pilots, *band, model.antennas
         noise_variance = checks.positive("noise_variance", noise_variance)
         self._controller = Controller(model, settings, noise_variance)
         self._design = self._controller.make_design(design, settings, seconds_allowed(time_budget))
@@ -119,7 +126,7 @@ class Loop:
     def observe(self, block: int, samples: Any, noise_variance: float | None = None) -> None:
         """Takes the (pilots,) samples that the receiver heard. They may come late, or never."""
         block = _checked_block(block)
-        heard = checks.complex_array("samples", samples, self._shape[:1])
+        heard = checks.complex_array("samples", samples, self._shape[:-1])
         if noise_variance is not None:
             noise_variance = checks.positive("noise_variance", noise_variance)
         self._controller.observe(block, heard, noise_variance)

@@ -11,7 +11,16 @@ SENT, VARIANCES = GOOD.astype(np.complex64), np.ones((3, 1))
 def estimator(covariance=VARIANCES, learn=False, noise=1.0):
     fading = _native.Fading.from_coefficients(0.9 * ONE)
     return _native.Estimator(
-        _native.Basis(3), covariance, fading, np.ones(3), learn, False, noise, False, None
+        _native.Basis(3),
+        _native.Band([[1]], 1),
+        [covariance],
+        fading,
+        np.ones(3),
+        learn,
+        False,
+        noise,
+        False,
+        None,
     )
 
 

@@ -25,7 +25,8 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
     Vector coefficients = Vector::Zero(order);
     coefficients(0) = 0.99;
     const Matrix variances = RealVector::LinSpaced(rank, 2.0, 0.1).cast<Complex>();
-    Estimator estimator(Basis(rank), Dynamics(variances, Fading::from_coefficients(coefficients)),
+    Estimator estimator(Basis(rank), Band(),
+                        {Dynamics(variances, Fading::from_coefficients(coefficients))},
                         Vector::Unit(rank, 0), {false, true, 1.0, false, {}});
     estimator.set_beam(rule, 10.0);
     std::vector<Matrix> pilots(delay + 1, Matrix::Ones(rank, 3));
@@ -34,7 +35,9 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
     std::vector<InFlight> in_flight;
     in_flight.reserve(delay);
     Steering steering;
-    Pilots heard{{}, {}, RealVector::Ones(3), 0};
+    Pilots heard;
+    heard.weights.setOnes(3);
+    heard.basis_version = 0;
     long warming_up = 0;
     allocations = 0;
     for (Block block = delay; block < delay + 500; ++block) {

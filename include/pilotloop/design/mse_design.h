@@ -25,7 +25,7 @@ private:
     double power_ = 1.0;
     bool equal_power_ = false, track_phase_ = false, delayed_ = false;
     Matrix next_start_;
-    const Belief* plan_ = nullptr;
+    JointPlan plan_;
 };
 
 } // namespace pilotloop

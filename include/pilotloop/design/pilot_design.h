@@ -25,6 +25,23 @@ public:
     virtual bool solves_on_wire() const { return false; }
 };
 
+/// What the strong taps' filters will know before a block's pilots, taken as one channel.
+class JointPlan {
+public:
+    /// With one tap it borrows from the filter, which must then not change while it is in use.
+    void prepare(Estimator& estimator, const DesignRequest& request);
+    /// Of the strongest tap.
+    In mean() const { return plans_.front()->present_mean(); }
+    /// The sum of the taps' error covariances.
+    In covariance();
+    /// Among how many taps that is shared, in effect.
+    double taps() const;
+
+private:
+    std::vector<const Belief*> plans_;
+    Square sum_;
+};
+
 /// Rotates the columns of S until they all have the same power. S S^H stays as it is.
 void equalise_power(Out pilots);
 

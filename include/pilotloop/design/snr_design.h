@@ -38,7 +38,7 @@ private:
     bool look_ahead_ = false;
     std::mt19937_64 random_;
     Deadline deadline_;
-    SnrObjective objective_;
+    SumOverTaps objective_;
     Ascent ascent_;
     Matrix last_;
 };

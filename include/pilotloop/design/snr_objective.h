@@ -14,7 +14,7 @@ class SnrObjective : public Objective {
 public:
     /// Without a delay it borrows from the filter, which must then not change while it is in use.
     /// `look_ahead` adds a second term that rewards a fall in Tr P, which pays off in later blocks.
-    void prepare(Estimator& estimator, const DesignRequest& request, bool look_ahead);
+    void prepare(Tap& tap, const DesignRequest& request, bool look_ahead);
     /// Whether it has taken Pu for Pa. That spares a third of the work, and is done only where the
     /// second term outweighs the error.
     bool is_rough() const { return rough_; }
@@ -35,6 +35,20 @@ private:
     Square steered_covariance_, cross_covariance_, unseen_covariance_; // Pu, J, Pa + I/gamma
     Vector mean_, pull_;
     Matrix spread_, solved_, overlaps_;
+};
+
+/// The same, summed over a channel's strong taps.
+class SumOverTaps : public Objective {
+public:
+    void prepare(Estimator& estimator, const DesignRequest& request, bool look_ahead);
+    bool is_rough() const { return parts_.front().is_rough(); }
+
+    Index terms() const override;
+    void apply(In pilots, Out images) override;
+
+private:
+    std::vector<SnrObjective> parts_; // the first `used_`; the rest keep their buffers
+    std::size_t used_ = 0;
 };
 
 } // namespace pilotloop

@@ -10,7 +10,7 @@
 namespace pilotloop {
 
 struct ControllerSettings {
-    Index pilots;
+    Index pilots; ///< symbols
     Block delay;
 };
 
@@ -36,6 +36,11 @@ public:
     Controller(const ControllerSettings& settings, Estimator estimator);
     const ControllerSettings& settings() const { return settings_; }
     Index antennas() const { return antennas_; }
+    const Band& band() const { return band_; }
+    /// Of a block's pilots on the wire, and so the count of samples in a report.
+    Index pilot_columns() const { return settings_.pilots * band_.subcarriers(); }
+    /// How many columns a design fills.
+    Index pilot_beams() const { return settings_.pilots * band_.combs(); }
 
     // The record.
 
@@ -63,7 +68,7 @@ public:
     /// From the filter as it stands.
     void steer(Block block, Steering& out);
     /// What the beam of `block` knows of h. A look at a later block leaves held reports held.
-    void estimate(Block block, Vector& mean, Matrix& covariance);
+    void estimate(Block block, Matrix& mean, Matrix& covariance);
     /// Calls `use` while no other thread has the estimator.
     template <class Use> auto with_estimator(Use&& use)
     {
@@ -103,6 +108,7 @@ private:
 
     const ControllerSettings settings_;
     const Index antennas_;
+    const Band band_;
     const std::size_t memory_; // how many blocks a report may trail by
     std::atomic<bool> misfits_{false};
 

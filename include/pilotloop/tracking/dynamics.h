@@ -19,6 +19,11 @@ public:
     Index order() const { return fading_.order(); }
     /// The largest variance in R. Rounding errors are measured against it.
     double scale() const { return scale_; }
+    /// The trace of R.
+    double power() const
+    {
+        return covariance_.cols() == 1 ? covariance_.real().sum() : covariance_.trace().real();
+    }
 
     /// The noise below which a measurement through these pilots would only show rounding.
     double least_noise(In pilots) const;

@@ -1,25 +1,14 @@
 #pragma once
 
+#include <pilotloop/tracking/beamformer.h>
 #include <pilotloop/tracking/change_detector.h>
 #include <pilotloop/tracking/learner.h>
 #include <pilotloop/tracking/noise_level.h>
-#include <pilotloop/tracking/planner.h>
-#include <pilotloop/tracking/subspace.h>
+#include <pilotloop/tracking/tap_separator.h>
 
 #include <optional>
 
 namespace pilotloop {
-
-/// A block's beam, and what the filter expects of it.
-struct Steering {
-    Block block = -1;
-    Vector weights;  ///< as on the wire, of unit norm
-    Vector estimate; ///< of h
-    double gain = 0.0, predicted_snr = 0.0, data_snr = 1.0, innovation = 1.0;
-    Block newest_report = -1;   ///< the last block whose feedback the filter has had
-    Block rejected_reports = 0; ///< how many so far were too wild to be believed
-    bool has_feedback = true;   ///< the report that was due for this block is in it
-};
 
 struct EstimatorSettings {
     bool learn, track_phase;
@@ -29,14 +18,26 @@ struct EstimatorSettings {
         outside_power; ///< given if the basis is a subspace that must follow the channel
 };
 
-/// All that the transmitter knows of one listener's channel: a filter, and its model.
+/// All that the transmitter knows of one receiver's channel: a filter for each tap, and a model.
+///
+/// The taps share a subspace, a fading, the receiver's gain and its common phase. The strongest
+/// tap, the lead, decides for all whether a report is to be believed.
 class Estimator {
 public:
+    /// `dynamics` has an entry for each tap of the band.
     /// `first_beam` is the direction to take while nothing is known.
-    Estimator(Basis basis, Dynamics dynamics, Vector first_beam, const EstimatorSettings& settings);
+    Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vector first_beam,
+              const EstimatorSettings& settings);
 
+    const Band& band() const { return band_; }
     Subspace& subspace() { return subspace_; }
-    Tracker& tracker() { return tracker_; }
+    Taps& taps() { return taps_; }
+    Tracker& lead() { return taps_[lead_].tracker; }
+    /// The few taps that hold most of the power, strongest first.
+    const std::vector<Tap*>& strong_taps();
+    bool tracks_phase() const { return track_phase_; }
+    /// The trace of the model's covariance, over all taps.
+    double power() const;
     /// The recent mean of the normalised innovation, which is 1 while the model fits.
     double innovation() const { return innovation_; }
     /// Whether that is too high, and has had the time to settle.
@@ -45,47 +46,57 @@ public:
     Block rejected_reports() const { return rejected_; }
 
     void set_beam(BeamRule rule, double data_snr);
+    /// Brings the pilots into the form that the filters take.
+    void project(Pilots& pilots) const;
     /// The samples and their noise are as the receiver gave them.
     void update(Block block, Pilots& pilots, In samples, std::optional<double> noise);
     /// Gives up on feedback from before `block`.
     void advance(Block block, Block delay);
     void steer(Block block, Block delay, Steering& out);
-    /// The belief before the pilots of `block`. With a delay, it lasts until the next call.
-    const Belief& plan(Block block, Block delay, const std::vector<InFlight>& in_flight);
+    /// h with a column a subcarrier, and its error covariance as a mean over them.
+    void forecast(Block block, Matrix& mean, Matrix& covariance);
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(subspace_, sample_scale_, tracker_, planner_, rule_, innovation_, updates_,
-                noise_level_, detector_, rejected_, last_heard_, held_, held_mean_);
+        archive(subspace_, sample_scale_, lead_, separator_, beamformer_, innovation_, updates_,
+                noise_level_, detector_, rejected_);
+        for (Tap& tap : taps_)
+            archive(tap);
         if (learner_)
             archive(*learner_);
     }
 
 private:
+    const Prediction& expect(Block block, const Pilots& sent, In samples);
+    void expect_taps(Block block, const Pilots& sent);
+    const Prediction& share_out(Block block, const Pilots& sent, In samples, double noise);
+    void weigh(const Pilots& sent, In samples, double scale, double noise, Vector& out) const;
+    void choose_lead(double noise);
     void rescale(Complex gain);
-    void start_afresh(double amplitude, Block block, In pilots, double noise);
-    Complex filter(In pilots, In samples, double noise);
-    void weigh(const Pilots& pilots, In samples, double scale, double noise);
-    void follow_channel(Block block, const Pilots& pilots, In samples, double noise, Complex turn);
+    void start_afresh(double amplitude, Block block, const Pilots& sent, In samples, double noise);
+    void filter(double noise);
+    void follow_channel(Block block, const Pilots& sent, In samples, double noise);
     void note_innovation(double normalised);
-    void hold_beam(Block delay);
-    Beam follow_beam(Block block, Block delay, Out wire);
-    Beam sweep_beam(Block block, Vector& wire);
 
-    bool learn_;
+    bool learn_, track_phase_;
+    Band band_;
     Subspace subspace_;
-    Tracker tracker_;
-    Planner planner_;
+    Taps taps_;
+    Index lead_ = 0;
+    std::vector<Tap*> strong_;
     std::optional<Learner> learner_;
-    Vector first_beam_, weights_, mean_, samples_;
-    Vector held_, held_mean_; // the beam for the present outage, once it is known
-    double sample_scale_;     // of the last report
+    TapSeparator separator_;
+    Beamformer beamformer_;
+    double sample_scale_; // of the last report
     NoiseLevel noise_level_;
     ChangeDetector detector_;
-    BeamRule rule_ = BeamRule::snr;
     double innovation_ = 1.0;
     Block updates_ = 0, rejected_ = 0;
-    Block last_heard_ = -1; // the last block whose report showed the channel
+    const Prediction* expected_ = nullptr; // of the lead, while a report is in hand
+    bool stale_ = false;                   // the filters have changed since that was made
+    Prediction lead_prediction_;
+    Eigen::MatrixXd outside_; // the variance that each beam hears of each tap outside the subspace
+    Vector samples_;
 };
 
 } // namespace pilotloop

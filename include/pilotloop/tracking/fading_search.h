@@ -23,6 +23,7 @@ public:
     /// Pilots and samples are in units of the noise, and free of the common phase but for an
     /// error of `phase_variance`.
     void observe(Block block, In pilots, In samples, double phase_variance, In covariance);
+    bool has_open_piece() const { return !blocks_.empty(); }
     /// The newest reports do not go with those to come.
     void drop_open_piece() { blocks_.clear(); }
     /// The filter has given this direction to another, which the newest pilots did not sound.

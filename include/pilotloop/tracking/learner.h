@@ -2,7 +2,7 @@
 
 #include <pilotloop/tracking/change_detector.h>
 #include <pilotloop/tracking/fading_search.h>
-#include <pilotloop/tracking/tracker.h>
+#include <pilotloop/tracking/tap.h>
 
 namespace pilotloop {
 
@@ -13,45 +13,60 @@ enum class Learning {
     powers_only    ///< only how the power moves in a subspace: the model is otherwise given
 };
 
-/// Learns a tracker's model from its own feedback.
-/// R is a running mean of g-hat g-hat^H + P, and the fading comes from a FadingSearch.
+/// Learns a channel's model from its own feedback. Each tap's R is a running mean of
+/// g-hat g-hat^H + P. The fading, which the taps share, comes from a FadingSearch.
 class Learner {
 public:
-    /// Takes the tracker's model as the first guess, and makes it more cautious.
-    Learner(Tracker& tracker, Learning kind);
-    const Matrix& moment() const { return moment_; }
+    /// Takes the trackers' model as the first guess, and makes it more cautious.
+    Learner(Taps& taps, Learning kind);
+    /// Summed over the taps.
+    Matrix moment() const;
 
-    /// To be called after each update. Returns whether the belief or the fading has changed.
-    bool learn(Tracker& tracker, In pilots, In samples, double noise, const Innovation& innovation,
-               const ChangeDetector& detector);
+    /// To be called after each update. `detector` has judged the report on tap `lead`.
+    void learn(Taps& taps, Index lead, double noise, const ChangeDetector& detector);
     /// The channel has been multiplied by `gain`.
     void rescale(Complex gain);
-    /// This direction of the tracker's stands from now on for another, which has this power.
-    void exchange(Tracker& tracker, const Vector& direction, double power);
+    /// This direction of the trackers' stands from now on for another, which has this power.
+    void exchange(Taps& taps, const Vector& direction, double power);
     /// The channel is a new one from `block` on, and perhaps at a new scale.
-    void start_afresh(Tracker& tracker, Block block, bool rescaled);
+    void start_afresh(Taps& taps, Index lead, Block block, bool rescaled);
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(search_, moment_, weight_, surprise_, phase_, updates_, next_restart_,
-                recent_gains_);
+        archive(search_, records_, phase_, updates_, searched_);
     }
 
 private:
-    double mean_gain() const { return moment_.trace().real() / moment_.rows(); }
-    void refresh(const Belief& posterior);
-    void restart(Tracker& tracker, Block block, double gain, bool rescaled);
-    bool retune(Tracker& tracker);
+    /// What has been learned of one tap.
+    struct Record {
+        Matrix moment;
+        double weight = 0.0;   // of the running mean, in blocks
+        double surprise = 1.0; // the recent normalised innovation
+        double credit = 0.0;   // how many turns in the search it is owed
+        Block next_restart = 0;
+        std::vector<double> recent_gains;
+
+        double mean_gain() const { return moment.trace().real() / moment.rows(); }
+        template <class Archive> void visit(Archive& archive)
+        {
+            archive(moment, weight, surprise, credit, next_restart, recent_gains);
+        }
+    };
+
+    void search_fading(const Taps& taps, double noise);
+    bool learn_tap(Taps& taps, Index index, Index lead, double noise,
+                   const ChangeDetector& detector);
+    void refresh(Record& record, const Belief& posterior);
+    void restart(Taps& taps, Index index, Index lead, Block block, double gain, bool rescaled);
+    bool retune(const Record& record, Tracker& tracker);
 
     Learning kind_;
     Fading guess_;
     FadingSearch search_;
-    Matrix moment_;
-    double weight_;         // of the running mean, in blocks
-    double surprise_ = 1.0; // the recent normalised innovation
-    Complex phase_ = 1.0;   // all that phase tracking has turned the state by
-    Block updates_ = 0, next_restart_ = 0;
-    std::vector<double> recent_gains_;
+    std::vector<Record> records_;
+    Complex phase_ = 1.0; // all that phase tracking has turned the state by
+    Block updates_ = 0;
+    Index searched_ = 0; // the tap whose samples the search is gathering
     Matrix shrunk_, whitened_pilots_;
     Vector whitened_samples_;
 };

@@ -32,13 +32,14 @@ public:
     /// Brings the sounding and the weights up to date.
     void project(Pilots& pilots) const;
     /// Directions outside for some of the next block's `count` pilots, often none.
-    /// `covariance` is the filter's R.
-    Matrix probes(Index count, const Matrix& covariance);
+    /// `inside_power` is the trace of the filter's R.
+    Matrix probes(Index count, double inside_power);
     /// Hears what the pilots' parts outside have added to the samples. `mean` is g-hat.
     void observe(Block block, const Pilots& pilots, In samples, double noise, In mean,
                  const Fading& fading, Complex turn);
     void rescale(Complex gain);
-    /// Now and then, gives the weakest directions of `moment` to stronger ones from outside.
+    bool is_due_for_renewal() const;
+    /// Gives the weakest directions of `moment` to stronger ones from outside.
     std::vector<Exchange> renew(const Matrix& moment);
 
     template <class Archive> void visit(Archive& archive)

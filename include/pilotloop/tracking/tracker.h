@@ -16,7 +16,7 @@ struct Innovation {
 enum class BeamRule {
     snr,  ///< the paper's, for a receiver that is told its gain
     gain, ///< the most gain, for one that measures it
-    sweep ///< ignores the feedback. It is over the antennas, so the Estimator forms it
+    sweep ///< ignores the feedback. It is over the antennas, so the Beamformer forms it
 };
 
 struct Beam {
@@ -55,13 +55,14 @@ public:
     void advance(Block block);
     /// Moves to `block`, and says what it expects of these pilots.
     const Prediction& predict(Block block, In pilots);
+    const Prediction& prediction() const { return prediction_; }
+    /// As if each of the pilots just predicted had been multiplied by its factor.
+    void reweigh(const RealVector& factors);
     /// Takes the samples of the pilots just predicted. When it tracks phase, the state first turns
     /// by the common phase that best explains them.
     Innovation update(In pilots, In samples, double noise);
     /// w of unit norm, and g-hat. Under the paper's rule, w is zero while g-hat is.
     Beam beam(Block block, BeamRule rule, Out weights, Out mean);
-    /// The expected beam SNR of any weights.
-    double expected_snr(Block block, In weights);
 
     /// The belief before the pilots of `block`, with none in flight. update() goes on from it.
     const Belief& prior(Block block);

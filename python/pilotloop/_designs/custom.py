@@ -18,6 +18,9 @@ class DesignState:
     """What the transmitter knows before the pilots of one block. Return (pilots, antennas).
 
     A row x is heard as x @ h, so the pilot that sounds the direction u is u.conj().
+
+    With subcarriers the rows are wideband beams, and the link lays each on a comb of subcarriers.
+    `mean` is then the strongest tap's, and `covariance` the sum over the strong taps.
     """
 
     block: int

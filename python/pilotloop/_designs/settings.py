@@ -21,7 +21,7 @@ def call_here(function: Callable[..., Any], *arguments: Any) -> Any:
 
 @dataclass(frozen=True)
 class DesignSettings:
-    count: int
+    count: int  # with subcarriers, of the wideband beams that the pilot symbols carry
     power: float  # the paper's rho Tt, in units of the noise
     noise_variance: float
     space: Eigenspace  # of the model that the filter starts from

@@ -22,7 +22,7 @@ def without_jumps(rows: Array) -> Array | None:
 def _without_timing_jumps(rows: Array) -> Array | None:
     count = rows.shape[1]
     overlaps = np.einsum("lkn,lkn->lk", rows[:-1].conj(), rows[1:])
-    grid = np.fft.fftfreq(_STEPS_A_DELAY * count)
+    grid = np.fft.fftfreq(_STEPS_A_DELAY * count, 1.0)
     delays = grid[np.abs(overlaps @ responses(grid, count).conj()).argmax(axis=1)]
     offsets = 2 * np.pi * (np.arange(count) - (count - 1) / 2)
     for _ in range(3):  # a straight line through the phases that are left

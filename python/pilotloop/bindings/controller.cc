@@ -36,6 +36,26 @@ template <class Use> auto using_estimator(Controller& self, Use use)
     return without_gil([&] { return self.with_estimator(use); });
 }
 
+py::tuple learned_dynamics(Controller& self)
+{
+    const auto [covariances, fading] = using_estimator(self, [](Estimator& it) {
+        const Subspace& subspace = it.subspace();
+        std::vector<Matrix> all;
+        for (const Tap& tap : it.taps()) {
+            const Dynamics& now = tap.tracker.dynamics();
+            if (now.covariance().cols() != now.rank())
+                throw py::value_error("the model is not being learned");
+            all.push_back(subspace.basis()->covariance(
+                now.covariance(), subspace.outside_power() * (now.power() / it.power())));
+        }
+        return std::pair(all, it.lead().dynamics().fading());
+    });
+    py::list arrays;
+    for (const Matrix& covariance : covariances)
+        arrays.append(to_array(covariance));
+    return py::make_tuple(arrays, fading);
+}
+
 } // namespace
 
 void bind_controller(py::module_& module)
@@ -54,7 +74,7 @@ void bind_controller(py::module_& module)
         .def("pilots", &pilots_for_loop)
         .def("sent",
              [](Controller& self, Block block, const Array& rows) {
-                 const In wire = columns(rows, "pilots", self.antennas(), self.settings().pilots);
+                 const In wire = columns(rows, "pilots", self.antennas(), self.pilot_columns());
                  without_gil([&] {
                      self.use_oldest_reports();
                      self.sent(block, wire);
@@ -70,28 +90,15 @@ void bind_controller(py::module_& module)
         .def("beam", &beam_for_loop)
         .def("estimate",
              [](Controller& self, Block block) {
-                 Vector mean;
-                 Matrix covariance;
+                 Matrix mean, covariance;
                  without_gil([&] { self.estimate(block, mean, covariance); });
-                 return py::make_tuple(to_flat_array(mean), to_array(covariance));
+                 return py::make_tuple(to_rows(mean), to_array(covariance));
              })
         .def("set_beam",
              [](Controller& self, BeamRule rule, double data_snr) {
                  using_estimator(self, [&](Estimator& it) { it.set_beam(rule, data_snr); });
              })
-        .def("dynamics",
-             [](Controller& self) {
-                 const auto [covariance, fading] = using_estimator(self, [](Estimator& it) {
-                     const Dynamics& now = it.tracker().dynamics();
-                     const Subspace& subspace = it.subspace();
-                     if (now.covariance().cols() != now.rank())
-                         throw py::value_error("the model is not being learned");
-                     return std::pair(
-                         subspace.basis()->covariance(now.covariance(), subspace.outside_power()),
-                         now.fading());
-                 });
-                 return py::make_tuple(to_array(covariance), fading);
-             })
+        .def("dynamics", &learned_dynamics)
         .def_property_readonly("innovation",
                                [](Controller& self) {
                                    return using_estimator(
@@ -102,6 +109,7 @@ void bind_controller(py::module_& module)
                                    return using_estimator(
                                        self, [](Estimator& it) { return it.rejected_reports(); });
                                })
+        .def_property_readonly("pilot_beams", &Controller::pilot_beams)
         .def_property_readonly("misfits", &Controller::misfits)
         .def_property_readonly("newest_sent", &Controller::newest_sent)
         .def_property_readonly("ignored_reports", &Controller::ignored_reports)
@@ -114,7 +122,7 @@ Report to_report(const Controller& controller, Block block, const Array& samples
 {
     if (noise && (!(*noise > 0.0) || std::isinf(*noise)))
         throw py::value_error("the noise variance must be positive and finite");
-    return {block, columns(samples, "samples", controller.settings().pilots, 1), noise};
+    return {block, columns(samples, "samples", controller.pilot_columns(), 1), noise};
 }
 
 } // namespace pilotloop::bindings

@@ -14,6 +14,22 @@ enum class Needs {
     objective ///< C and M in the filter's basis, in which it must then answer
 };
 
+/// The relaxation takes one term. Several become the sum of their M, and a mean of their C in which
+/// each counts by its M.
+void pool_terms(Objective& objective, Index rank, Matrix& c, Matrix& m)
+{
+    Matrix images(rank, 2 * rank * objective.terms());
+    objective.apply(Matrix(Matrix::Identity(rank, rank)), images);
+    c = images.leftCols(rank);
+    m = images.middleCols(rank, rank);
+    for (Index first = 2 * rank; first < images.cols(); first += 2 * rank) {
+        const auto own = images.middleCols(first + rank, rank);
+        m += own;
+        if (const double total = m.trace().real(); total > 0.0)
+            c += (images.middleCols(first, rank) - c) * (own.trace().real() / total);
+    }
+}
+
 class PythonDesign : public PilotDesign {
 public:
     PythonDesign(py::object function, Needs needs) : function(std::move(function)), needs(needs) {}
@@ -26,11 +42,11 @@ public:
     void prepare(Estimator& estimator, const DesignRequest& request) override
     {
         block_ = request.block;
-        data_snr_ = estimator.tracker().data_snr();
+        data_snr_ = estimator.lead().data_snr();
         basis_ = estimator.subspace().basis();
         outside_power_ = estimator.subspace().outside_power();
         if (needs == Needs::forecast)
-            plan_ = &estimator.plan(request.block, request.delay, request.in_flight);
+            plan_.prepare(estimator, request);
         else if (needs == Needs::objective)
             objective_.prepare(estimator, request, false);
     }
@@ -41,13 +57,10 @@ public:
         Matrix first, second;
         if (needs == Needs::forecast) {
             first.resize(basis_->antennas(), 1);
-            basis_->to_antennas(plan_->present_mean(), first);
-            second = basis_->covariance(plan_->present_covariance(), outside_power_);
+            basis_->to_antennas(plan_.mean(), first);
+            second = basis_->covariance(plan_.covariance(), outside_power_);
         } else if (needs == Needs::objective) {
-            Matrix images(rank, 2 * rank);
-            objective_.apply(Matrix(Matrix::Identity(rank, rank)), images);
-            first = images.leftCols(rank);
-            second = images.rightCols(rank);
+            pool_terms(objective_, rank, first, second);
         }
         const py::gil_scoped_acquire gil;
         const Array rows =
@@ -69,8 +82,8 @@ private:
     double data_snr_ = 1.0;
     double outside_power_ = 0.0;
     std::shared_ptr<const Basis> basis_;
-    const Belief* plan_ = nullptr;
-    SnrObjective objective_;
+    JointPlan plan_;
+    SumOverTaps objective_;
 };
 
 double checked_power(double power)

@@ -55,17 +55,23 @@ void bind_tracking(py::module_& module)
         .value("gain", BeamRule::gain)
         .value("sweep", BeamRule::sweep);
 
+    py::class_<Band>(module, "Band").def(py::init([](const Array& taps, Index combs) {
+        return Band(to_matrix(taps, "taps"), combs);
+    }));
     py::class_<Estimator>(module, "Estimator")
-        .def(py::init([](const Basis& basis, const Array& covariance, const Fading& fading,
-                         const Array& first_beam, bool learn, bool track_phase,
-                         double noise_variance, bool unknown_gain,
-                         std::optional<double> outside_power) {
-            if (!(noise_variance > 0.0))
-                throw py::value_error("the noise variance must be positive");
-            return Estimator(basis, Dynamics(to_matrix(covariance, "covariance"), fading),
-                             to_vector(first_beam, "the first beam"),
-                             {learn, track_phase, noise_variance, unknown_gain, outside_power});
-        }));
+        .def(py::init(
+            [](const Basis& basis, const Band& band, const std::vector<Array>& covariances,
+               const Fading& fading, const Array& first_beam, bool learn, bool track_phase,
+               double noise_variance, bool unknown_gain, std::optional<double> outside_power) {
+                if (!(noise_variance > 0.0))
+                    throw py::value_error("the noise variance must be positive");
+                std::vector<Dynamics> dynamics;
+                for (const Array& covariance : covariances)
+                    dynamics.emplace_back(to_matrix(covariance, "covariance"), fading);
+                return Estimator(basis, band, std::move(dynamics),
+                                 to_vector(first_beam, "the first beam"),
+                                 {learn, track_phase, noise_variance, unknown_gain, outside_power});
+            }));
 
     py::class_<Evidence>(module, "Evidence")
         .def(py::init([](const Array& soundings, const Array& samples, const Array& phase_errors,

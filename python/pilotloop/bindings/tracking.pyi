@@ -26,11 +26,15 @@ class BeamRule(Enum):
     gain = 1
     sweep = 2
 
+class Band:
+    def __init__(self, taps: Array, combs: int, /) -> None: ...
+
 class Estimator:
     def __init__(
         self,
         basis: Basis,
-        covariance: Array,  # in that basis: square, or one column of variances
+        band: Band,
+        covariances: list[Array],  # one a tap, in that basis: square, or one column of variances
         fading: Fading,
         first_beam: Array,
         learn: bool,

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <pilotloop/tracking/band.h>
+#include <pilotloop/tracking/subspace.h>
+#include <pilotloop/tracking/tap.h>
+
+namespace pilotloop {
+
+/// A block's beam, and what the filter expects of it. Each vector has the antennas of one
+/// subcarrier after another, and each figure is a mean over the subcarriers.
+struct Steering {
+    Block block = -1;
+    Vector weights;  ///< as on the wire, of unit norm on each subcarrier
+    Vector estimate; ///< of h
+    double gain = 0.0, predicted_snr = 0.0, data_snr = 1.0, innovation = 1.0;
+    Block newest_report = -1;   ///< the last block whose feedback the filter has had
+    Block rejected_reports = 0; ///< how many so far were too wild to be believed
+    bool has_feedback = true;   ///< the report that was due for this block is in it
+};
+
+/// Forms the beam from the filters of a channel's taps, also while their feedback is missing.
+class Beamformer {
+public:
+    /// `first_beam` is the direction to take while nothing is known.
+    Beamformer(Vector first_beam, Index subcarriers, bool learning);
+
+    void set_rule(BeamRule rule) { rule_ = rule; }
+    /// The report of this block has shown the channel.
+    void note_heard(Block block);
+    /// To be called before the filters move on without a report.
+    void hold(Taps& taps, const Band& band, Block delay);
+    void steer(Taps& taps, const Band& band, const Subspace& subspace, Block block, Block delay,
+               Steering& out);
+    /// g-hat with a column a subcarrier, and its error covariance as a mean over them.
+    void forecast(const Taps& taps, const Band& band, Block block, Matrix& mean, Square& error);
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(rule_, last_heard_, held_, held_mean_);
+    }
+
+private:
+    Beam form(Taps& taps, const Band& band, Block block, BeamRule rule, Matrix& weights,
+              Matrix& mean);
+    void maximise_gain(const Matrix& mean, Matrix& weights);
+    double expected_snr(Taps& taps, const Band& band, Block block, const Matrix& weights);
+    Beam follow(Taps& taps, const Band& band, const Basis& basis, Block block, Block delay,
+                Out wire);
+    Beam sweep(Taps& taps, const Band& band, const Subspace& subspace, Block block, Out wire);
+
+    bool learning_;
+    BeamRule rule_ = BeamRule::snr;
+    Block last_heard_ = -1;
+    Matrix first_beam_, weights_, mean_;
+    Matrix held_, held_mean_; // the beam for the present outage, once it is known
+    Matrix tap_means_, forecast_mean_, images_;
+    Vector tap_mean_;
+    Square error_, tap_error_;
+    Cholesky factor_;
+};
+
+} // namespace pilotloop

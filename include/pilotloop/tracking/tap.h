@@ -1,0 +1,33 @@
+#pragma once
+
+#include <pilotloop/tracking/planner.h>
+
+namespace pilotloop {
+
+/// The filter of one vector over the antennas: a flat channel, or one tap of a wideband one.
+struct Tap {
+    Tracker tracker;
+    Planner planner;
+    // What the filter gets of the present report, and what it made of that.
+    Matrix pilots;
+    Vector samples;
+    Innovation innovation = {1.0, 1.0, 0.0};
+    double heard_power = 0.0; ///< the recent mean of its samples, less their noise
+
+    explicit Tap(Tracker filter) : tracker(std::move(filter)) {}
+
+    /// The belief before the pilots of `block`. With a delay, it lasts until the next call.
+    const Belief& plan(Block block, Block delay, const std::vector<InFlight>& in_flight)
+    {
+        return delay > 0 ? planner.plan(tracker, block, in_flight) : tracker.prior(block);
+    }
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(tracker, planner, heard_power);
+    }
+};
+
+using Taps = std::vector<Tap>;
+
+} // namespace pilotloop

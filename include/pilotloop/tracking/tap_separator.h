@@ -1,0 +1,73 @@
+#pragma once
+
+#include <pilotloop/tracking/band.h>
+#include <pilotloop/tracking/prediction.h>
+
+namespace pilotloop {
+
+/// Turns a report over subcarriers into one observation of each tap through each beam.
+///
+/// On the comb of beam b, y[k] = share[k] sum over t of F(k, t) u_t + noise, with u_t = b g_t. Each
+/// tap's filter expects u_t with a mean and a variance. What the comb says of one tap is worked out
+/// with the doubt about the other taps counted as noise.
+class TapSeparator {
+public:
+    // A row a tap and a column a beam. The caller fills the first two, and gets the next two.
+    Matrix means;
+    Eigen::MatrixXd variances;
+    Matrix observed;
+    Eigen::MatrixXd noises;
+
+    /// To be called once `means` and `variances` are set.
+    void expect(const Band& band, const Pilots& pilots);
+    /// What the filters expect of a few of the samples, and those samples at the last timing.
+    const Prediction& glance(In samples, bool any_phase, Vector& heard);
+    /// With `align`, it first takes out the common phase and the timing that suit the filters best.
+    void separate(In samples, double scale, double noise, bool align);
+    /// Makes the timing just found the starting point for the next report.
+    void keep_timing();
+    /// The last report's normalised innovation, and the variance of its common phase.
+    double innovation() const { return innovation_; }
+    double phase_variance() const { return phase_variance_; }
+    /// What a beam's comb says of that beam's gain in the middle of the band, and its noise.
+    std::pair<Complex, double> at_centre(Index beam);
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(kept_delay_, usual_innovation_, reports_);
+    }
+
+private:
+    struct Comb {
+        Index first = 0, count = 0; // of its samples in `order_`
+        double noise = 1.0;
+        Matrix heard_taps; // B = share F V^1/2 / sigma
+        Cholesky factor;   // of I + B^H B
+    };
+    struct Alignment {
+        double delay = 0.0, phase = 0.0;
+        double cost = 0.0; // the whitened residual
+    };
+
+    void weigh_combs(double noise);
+    void retime(double delay, double phase, Out out) const;
+    /// X^H S^-1 X, where S is the covariance of the samples about their mean.
+    void overlaps(In columns, Matrix& out);
+    Alignment refine(double delay);
+    double search_delay();
+    Alignment align();
+
+    const Band* band_ = nullptr; // these two last from expect() until the report is done with
+    const Pilots* pilots_ = nullptr;
+    std::vector<Index> order_; // the samples, comb by comb
+    std::vector<Comb> combs_;
+    RealVector offsets_;
+    Vector samples_, expected_; // in that order
+    Matrix columns_, scaled_, inside_, gram_, inverse_, corrections_;
+    Prediction glance_;
+    double delay_ = 0.0, kept_delay_ = 0.0; // shares of a symbol
+    double innovation_ = 1.0, usual_innovation_ = 1.0, phase_variance_ = 0.0;
+    Block reports_ = 0;
+};
+
+} // namespace pilotloop

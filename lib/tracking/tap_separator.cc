@@ -1,0 +1,240 @@
+#include <pilotloop/tracking/tap_separator.h>
+
+#include <algorithm>
+#include <utility>
+
+namespace pilotloop {
+namespace {
+
+// No set of taps holds all of a real channel. What is left over acts as noise at a high SNR.
+constexpr double share_outside_the_taps = 1e-3;
+constexpr Index glance_samples = 8;
+constexpr int timing_steps = 4;
+// The search for a jump in timing covers so many of the delays that the band resolves, each way.
+constexpr Index widest_jump = 32;
+constexpr Block search_interval = 32;      // reports, while nothing suggests a jump
+constexpr double least_search_gain = 12.0; // nats
+
+} // namespace
+
+void TapSeparator::expect(const Band& band, const Pilots& pilots)
+{
+    band_ = &band;
+    pilots_ = &pilots;
+    const Index size = pilots.shares.size();
+    combs_.resize(means.cols());
+    for (Comb& comb : combs_)
+        comb.count = 0;
+    for (const Index beam : pilots.beam_of)
+        ++combs_[beam].count;
+    Index first = 0;
+    for (Comb& comb : combs_)
+        comb.first = std::exchange(first, first + comb.count);
+    for (Comb& comb : combs_)
+        comb.count = 0;
+    order_.resize(size);
+    offsets_.resize(size);
+    expected_.resize(size);
+    for (Index sample = 0; sample < size; ++sample) {
+        const Index beam = pilots.beam_of[sample], k = sample % band.subcarriers();
+        const Index place = combs_[beam].first + combs_[beam].count++;
+        order_[place] = sample;
+        offsets_(place) = 2.0 * M_PI * band.offset(k);
+        expected_(place) = pilots.shares(sample) * (band.taps().row(k) * means.col(beam)).value();
+    }
+}
+
+const Prediction& TapSeparator::glance(In samples, bool any_phase, Vector& heard)
+{
+    const Index count = std::min(combs_[0].count, glance_samples);
+    inside_.resize(count, means.rows());
+    heard.resize(count);
+    for (Index place = 0; place < count; ++place) {
+        const Index sample = order_[place];
+        heard(place) = samples(sample, 0) * std::polar(1.0, offsets_(place) * kept_delay_);
+        inside_.row(place) =
+            pilots_->shares(sample) * band_->taps()
+                                          .row(sample % band_->subcarriers())
+                                          .cwiseProduct(variances.col(0).cwiseSqrt().transpose());
+    }
+    glance_.mean = expected_.head(count);
+    glance_.covariance.resize(count, count);
+    multiply_by_adjoint(inside_, inside_, glance_.covariance);
+    glance_.least_noise = share_outside_the_taps * glance_.mean.squaredNorm() / count;
+    glance_.any_phase = any_phase;
+    return glance_;
+}
+
+void TapSeparator::weigh_combs(double noise)
+{
+    const Index taps = means.rows();
+    gram_.resize(taps, taps);
+    for (Index beam = 0; beam < means.cols(); ++beam) {
+        Comb& comb = combs_[beam];
+        const double signal = means.col(beam).squaredNorm() + variances.col(beam).sum();
+        comb.noise = noise + share_outside_the_taps * signal / comb.count;
+        // The floor keeps what the comb adds to a variance from being lost in rounding.
+        variances.col(beam) = variances.col(beam).cwiseMax(1e-7 * comb.noise);
+        comb.heard_taps.resize(comb.count, taps);
+        for (Index tap = 0; tap < taps; ++tap) {
+            const double size = std::sqrt(variances(tap, beam) / comb.noise);
+            for (Index row = 0; row < comb.count; ++row) {
+                const Index sample = order_[comb.first + row];
+                comb.heard_taps(row, tap) = size * pilots_->shares(sample) *
+                                            band_->taps()(sample % band_->subcarriers(), tap);
+            }
+        }
+        adjoint_multiply(comb.heard_taps, comb.heard_taps, gram_);
+        comb.factor.factor(gram_, 1.0);
+    }
+}
+
+void TapSeparator::retime(double delay, double phase, Out out) const
+{
+    for (Index place = 0; place < samples_.size(); ++place)
+        out(place, 0) = samples_(place) * std::polar(1.0, offsets_(place) * delay - phase);
+}
+
+/// By Woodbury's identity, S^-1 = (I - B (I + B^H B)^-1 B^H) / sigma^2 on each comb.
+void TapSeparator::overlaps(In columns, Matrix& out)
+{
+    out.setZero(columns.cols, columns.cols);
+    scaled_.resize(means.rows(), columns.cols);
+    for (Comb& comb : combs_) {
+        const In own = columns.block(comb.first, 0, comb.count, columns.cols);
+        adjoint_multiply(comb.heard_taps, own, scaled_);
+        comb.factor.whiten(scaled_);
+        adjoint_multiply(own, own, out, 1.0 / comb.noise, 1.0);
+        adjoint_multiply(scaled_, scaled_, out, -1.0 / comb.noise, 1.0);
+    }
+}
+
+/// Gauss-Newton steps in the delay, with the best phase at each.
+TapSeparator::Alignment TapSeparator::refine(double delay)
+{
+    enum { heard, slope, mean };
+    columns_.resize(samples_.size(), 3);
+    columns_.col(mean) = expected_;
+    for (int step = 1;; ++step) {
+        retime(delay, 0.0, columns_.col(heard));
+        columns_.col(slope) = Complex(0.0, 1.0) * columns_.col(heard).cwiseProduct(offsets_);
+        overlaps(columns_, inverse_);
+        const Matrix& g = inverse_;
+        const double phase = std::arg(g(mean, heard)), energy = g(heard, heard).real();
+        const double cost = energy + g(mean, mean).real() - 2.0 * std::abs(g(mean, heard));
+        const double gradient = (g(heard, slope) - g(mean, slope) * std::polar(1.0, -phase)).real();
+        const double along_phase = g(heard, slope).imag();
+        const double curvature = g(slope, slope).real() - along_phase * along_phase / energy;
+        phase_variance_ = 1.0 / (1.0 + 2.0 * std::abs(g(mean, heard)));
+        if (!(curvature > 0.0) || step == timing_steps)
+            return {delay, phase, cost};
+        const double reach = 0.3 / band_->subcarriers();
+        const double change = std::clamp(-gradient / curvature, -reach, reach);
+        delay += change;
+        if (const double gain = change * change * curvature; gain < 0.02 * cost)
+            return {delay, phase - change * along_phase / energy, cost - gain};
+    }
+}
+
+/// The best delay on a grid around the last one.
+double TapSeparator::search_delay()
+{
+    const Index count = band_->subcarriers(), reach = std::min(count, 2 * widest_jump);
+    const auto delay_of = [&](Index col) { return kept_delay_ + (col - reach) * 0.5 / count; };
+    Matrix tried(samples_.size(), 2 * reach + 1), inside(means.rows(), tried.cols());
+    Vector step(samples_.size());
+    for (Index place = 0; place < step.size(); ++place)
+        step(place) = std::polar(1.0, offsets_(place) * 0.5 / count);
+    retime(delay_of(0), 0.0, tried.col(0));
+    for (Index col = 1; col < 2 * reach; ++col)
+        tried.col(col) = tried.col(col - 1).cwiseProduct(step);
+    tried.rightCols(1) = expected_;
+    RealVector energies = RealVector::Zero(tried.cols());
+    Vector agreements = Vector::Zero(tried.cols());
+    for (Comb& comb : combs_) {
+        const In own = In(tried).block(comb.first, 0, comb.count, tried.cols());
+        adjoint_multiply(comb.heard_taps, own, inside);
+        comb.factor.whiten(inside);
+        energies -= inside.colwise().squaredNorm().transpose() / comb.noise;
+        adjoint_multiply(own, own.columns(2 * reach, 1), agreements, 1.0 / comb.noise, 1.0);
+        adjoint_multiply(inside, inside.rightCols(1), agreements, -1.0 / comb.noise, 1.0);
+    }
+    Index best = 0;
+    (energies - 2.0 * agreements.cwiseAbs()).head(2 * reach).minCoeff(&best);
+    return delay_of(best);
+}
+
+TapSeparator::Alignment TapSeparator::align()
+{
+    const double size = samples_.size();
+    const Alignment near = refine(kept_delay_);
+    const bool surprised = near.cost > usual_innovation_ * (size + 3.0 * std::sqrt(size));
+    if (!surprised && reports_ % search_interval)
+        return near;
+    const double near_variance = phase_variance_;
+    const Alignment far = refine(search_delay());
+    // A new channel suits some delay a little better too. A jump explains most of the surprise.
+    if (near.cost - far.cost > std::max(least_search_gain, 0.6 * (near.cost - size)))
+        return far;
+    phase_variance_ = near_variance;
+    return near;
+}
+
+void TapSeparator::separate(In samples, double scale, double noise, bool aligned)
+{
+    const Index taps = means.rows(), size = order_.size();
+    samples_.resize(size);
+    for (Index place = 0; place < size; ++place)
+        samples_(place) = scale * samples(order_[place], 0);
+    weigh_combs(noise);
+    if (aligned) {
+        const Alignment best = align();
+        retime(delay_ = best.delay, best.phase, samples_);
+    }
+    samples_ -= expected_;
+    observed.resizeLike(means);
+    corrections_.resizeLike(means);
+    noises.resizeLike(variances);
+    double cost = 0.0;
+    for (Index beam = 0; beam < means.cols(); ++beam) {
+        Comb& comb = combs_[beam];
+        const auto residual = samples_.segment(comb.first, comb.count);
+        scaled_.resize(taps, taps + 1);
+        scaled_.leftCols(taps).setIdentity();
+        adjoint_multiply(comb.heard_taps, residual, scaled_.col(taps), 1.0 / std::sqrt(comb.noise));
+        comb.factor.whiten(scaled_);
+        cost += residual.squaredNorm() / comb.noise - scaled_.col(taps).squaredNorm();
+        adjoint_multiply(scaled_.leftCols(taps), scaled_.col(taps), corrections_.col(beam));
+        for (Index tap = 0; tap < taps; ++tap) {
+            // The observation that would take the filter's own doubt to the comb's posterior.
+            const double left = scaled_.col(tap).squaredNorm(), variance = variances(tap, beam);
+            const double removed = std::max(1.0 - left, 1e-14);
+            corrections_(tap, beam) *= std::sqrt(variance);
+            observed(tap, beam) = means(tap, beam) + corrections_(tap, beam) / removed;
+            noises(tap, beam) = variance * left / removed;
+        }
+    }
+    innovation_ = std::max(cost, 0.0) / (size - (aligned && size > 1));
+}
+
+void TapSeparator::keep_timing()
+{
+    kept_delay_ = std::remainder(delay_, 2.0); // an even count of subcarriers turns over at 1
+    usual_innovation_ +=
+        (std::clamp(innovation_, 1.0, 2.0 * usual_innovation_) - usual_innovation_) /
+        search_interval;
+    ++reports_;
+}
+
+std::pair<Complex, double> TapSeparator::at_centre(Index beam)
+{
+    const auto centre = band_->taps().row(band_->subcarriers() / 2);
+    Vector spread = centre.adjoint().cwiseProduct(variances.col(beam).cwiseSqrt());
+    const double before = spread.squaredNorm();
+    combs_[beam].factor.whiten(spread);
+    const double after = spread.squaredNorm(), removed = std::max(1.0 - after / before, 1e-14);
+    return {(centre * (means.col(beam) + corrections_.col(beam) / removed)).value(),
+            after / removed};
+}
+
+} // namespace pilotloop
