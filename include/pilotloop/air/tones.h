@@ -1,0 +1,58 @@
+// A constant and a few steady tones: how to find them in samples, fit them, and subtract them.
+#pragma once
+
+#include <pilotloop/linalg/samples.h>
+
+#include <optional>
+
+namespace pilotloop {
+
+struct Tone {
+    double frequency;  ///< cycles a sample
+    Complex amplitude; ///< at position 0
+};
+
+/// The first has frequency 0, and is the DC offset. Empty if there is nothing to cancel.
+using Tones = std::vector<Tone>;
+
+/// Consecutive samples of a stream, the first of them at `position`.
+struct Stretch {
+    Index position;
+    Vector samples;
+
+    Index size() const { return samples.size(); }
+    double power() const { return samples.squaredNorm() / size(); }
+};
+using Stretches = std::vector<Stretch>;
+
+/// Subtracts the tones from `count` samples, the first of which is at `position`.
+void subtract(const Tones& tones, Index position, Index count, Sample* samples);
+Stretch without(const Tones& tones, Stretch stretch);
+
+/// How much energy the stretch has at this frequency, in units of its power a sample.
+/// White noise gives 1 on average.
+double energy_at(double frequency, const Stretch& stretch);
+
+/// Least squares over all the stretches: the amplitudes, and with `steps` of Gauss-Newton also
+/// the frequencies other than DC.
+void fit(Tones& tones, const Stretches& stretches, int steps);
+
+/// A stretch's periodogram. Each line is judged against its neighbours, since neither a signal
+/// nor what is left of one is white.
+class Periodogram {
+public:
+    explicit Periodogram(const Stretch& stretch);
+
+    /// The frequency of the highest power within `reach` of `centre`, if it is clearly a line.
+    std::optional<double> line(double centre = 0.0, double reach = 0.5) const;
+    /// The power at this frequency over the mean of those around it.
+    double prominence(double frequency) const;
+
+private:
+    double at(Index bin) const { return power_(bin & (power_.size() - 1)); }
+
+    RealVector power_;
+    double cell_; // the resolution, in bins
+};
+
+} // namespace pilotloop
