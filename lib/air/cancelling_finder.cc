@@ -29,12 +29,12 @@ std::optional<FoundFrame> CancellingFinder::search(SampleSpan raw, double from, 
 std::optional<FoundFrame> CancellingFinder::learn_from(SampleSpan raw,
                                                        std::optional<FoundFrame> frame)
 {
-    if (!frame || !canceller_.wants_to_learn(frame->noise_variance))
+    if (!frame || !canceller_.wants_to_learn(frame->match.noise))
         return frame;
     for (int round = 0; round < most_learning_rounds; ++round) {
         if (!canceller_.learn(rest_of(raw, *frame)))
             break;
-        const auto again = finder_.check(canceller_.clean(raw), frame->at);
+        const auto again = finder_.check(canceller_.clean(raw), frame->match.at);
         if (!again)
             break;
         frame = again;
@@ -42,12 +42,12 @@ std::optional<FoundFrame> CancellingFinder::learn_from(SampleSpan raw,
     return frame;
 }
 
-Stretch CancellingFinder::rest_of(SampleSpan raw, const FoundFrame& frame)
+Stretch CancellingFinder::rest_of(SampleSpan raw, const FoundFrame& frame) const
 {
     const Pulse& pulse = format_.pulse;
-    const Alignment& at = frame.at;
+    const Alignment& at = frame.match.at;
     const Known known = format_.header.encode(frame.header);
-    const Vector gains = refine(pulse, canceller_.clean(raw), known, at, 0).gains;
+    const Vector& gains = frame.match.gains;
     const Index rate = format_.rate(), symbols = known.symbols.size();
     Samples impulses = Samples::Zero(symbols * rate);
     for (Index k = 0; k < symbols; ++k)

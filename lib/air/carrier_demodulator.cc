@@ -26,7 +26,7 @@ double mean_power(const Sample* samples, Index count)
 CarrierDemodulator::CarrierDemodulator(CarrierFormat format, double symbol_rate,
                                        std::optional<std::int64_t> first_block)
     : format_(std::move(format)), symbol_rate_(symbol_rate), report_misses_(first_block),
-      tail_(Pulse::half_span * format_.rate()), finder_(format_),
+      tail_(Pulse::half_span * format_.rate()), finder_(format_, canceller_),
       timing_(format_.symbols(), format_.rate(), tail_), meter_(format_.symbols() / symbol_rate),
       next_block_(first_block.value_or(0))
 {
@@ -34,11 +34,13 @@ CarrierDemodulator::CarrierDemodulator(CarrierFormat format, double symbol_rate,
 
 Demodulator::Status CarrierDemodulator::status() const
 {
-    return with_figures({{"frames", frames_.load()},
-                         {"missed_frames", missed_frames_.load()},
-                         {"mismatched_frames", mismatched_frames_.load()},
-                         {"carrier_offset_hz", std::optional(carrier_offset_hz_.load())}},
-                        meter_);
+    Status status = with_figures({{"frames", frames_.load()},
+                                  {"missed_frames", missed_frames_.load()},
+                                  {"mismatched_frames", mismatched_frames_.load()},
+                                  {"carrier_offset_hz", std::optional(carrier_offset_hz_.load())}},
+                                 meter_);
+    canceller_.report(status, format_.rate() * symbol_rate_);
+    return status;
 }
 
 std::vector<PilotReport> CarrierDemodulator::receive(const Received& received)
@@ -77,6 +79,7 @@ void CarrierDemodulator::drop_old_samples()
     const Index old = std::clamp<Index>(search_start - 2 * tail_, 0, samples_.size() - dropped_);
     dropped_ += old;
     timing_.shift(old);
+    canceller_.drop(old);
 }
 
 bool CarrierDemodulator::advance(std::vector<PilotReport>& reports)
@@ -147,7 +150,8 @@ PilotReport CarrierDemodulator::read(SampleSpan samples, const FoundFrame& frame
 
     const Index count = std::min<Index>(header.data_count, layout.data_symbols);
     at.start += format_.header.length() * at.step;
-    const Samples heard = format_.pulse.match(samples, at, layout.known_symbols() + count);
+    const Samples heard =
+        format_.pulse.match(canceller_.clean_frame(samples), at, layout.known_symbols() + count);
     const Complex gain = layout.measured_gain(heard);
     if (count > 0) {
         data().start_block(epoch_, block, gain);
@@ -168,17 +172,18 @@ FramePowers CarrierDemodulator::powers_of(SampleSpan samples, const Match& match
             mean_power(samples.data + samples.size - count, count)};
 }
 
-std::optional<FramePowers> CarrierDemodulator::powers_of_missed(SampleSpan samples) const
+std::optional<FramePowers> CarrierDemodulator::powers_of_missed(SampleSpan samples)
 {
     const FrameLayout& layout = format_.layout;
     Alignment at = timing_.foretold();
-    const Match preamble = refine(format_.pulse, samples, format_.header.preamble(), at, 0);
+    const SampleSpan cleaned = canceller_.clean(samples);
+    const Match preamble = refine(format_.pulse, cleaned, format_.header.preamble(), at, 0);
     at.start += format_.header.length() * at.step;
     if (at.start + layout.known_symbols() * at.step > samples.size)
         return std::nullopt;
     return powers_of(
         samples, preamble,
-        layout.measured_gain(format_.pulse.match(samples, at, layout.known_symbols())));
+        layout.measured_gain(format_.pulse.match(cleaned, at, layout.known_symbols())));
 }
 
 } // namespace pilotloop

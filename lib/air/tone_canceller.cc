@@ -216,8 +216,11 @@ bool ToneCanceller::refit()
                                   misfit(tones, left, 0.6)}) < significant_energy;
     };
     if (!fits()) {
-        // A tone too slow to show in one stretch looks like DC that drifts. Its fit starts from there.
-        const auto is_slow = [&](double frequency) { return std::abs(frequency) * newest.size() < 1; };
+        // A tone too slow to show in one stretch looks like DC that drifts. Its fit starts from
+        // there.
+        const auto is_slow = [&](double frequency) {
+            return std::abs(frequency) * newest.size() < 1;
+        };
         double added = 0.02 / (newest.position - history.front().position);
         if (line && !is_slow(*line))
             added = *line;
@@ -274,17 +277,21 @@ void ToneCanceller::publish()
 void ToneCanceller::report(Demodulator::Status& status, double sample_rate) const
 {
     const std::lock_guard lock(mutex_);
-    if (published_.empty())
-        return;
-    status.emplace_back("dc_dbfs", level_dbfs(published_[0].amplitude));
-    if (published_.size() == 1)
-        return;
-    const Tone& strongest = *std::max_element(
-        published_.begin() + 1, published_.end(),
-        [](const Tone& a, const Tone& b) { return std::norm(a.amplitude) < std::norm(b.amplitude); });
-    status.emplace_back("tones", static_cast<std::int64_t>(published_.size() - 1));
-    status.emplace_back("tone_hz", std::remainder(strongest.frequency, 1.0) * sample_rate);
-    status.emplace_back("tone_dbfs", level_dbfs(strongest.amplitude));
+    std::optional<double> dc_dbfs, tone_hz, tone_dbfs; // of the strongest tone
+    std::int64_t count = 0;
+    for (const Tone& tone : published_) {
+        const double level = level_dbfs(tone.amplitude);
+        if (!dc_dbfs) {
+            dc_dbfs = level;
+        } else if (count++ == 0 || level > *tone_dbfs) {
+            tone_dbfs = level;
+            tone_hz = std::remainder(tone.frequency, 1.0) * sample_rate;
+        }
+    }
+    status.emplace_back("dc_dbfs", dc_dbfs);
+    status.emplace_back("tones", count);
+    status.emplace_back("tone_hz", tone_hz);
+    status.emplace_back("tone_dbfs", tone_dbfs);
 }
 
 } // namespace pilotloop

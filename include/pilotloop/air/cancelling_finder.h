@@ -17,7 +17,7 @@ public:
 private:
     std::optional<FoundFrame> learn_from(SampleSpan raw, std::optional<FoundFrame> frame);
     /// The raw samples of the frame's preamble and header, less those symbols as they were heard.
-    Stretch rest_of(SampleSpan raw, const FoundFrame& frame);
+    Stretch rest_of(SampleSpan raw, const FoundFrame& frame) const;
 
     const CarrierFormat& format_;
     ToneCanceller& canceller_;

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <pilotloop/air/cancelling_finder.h>
 #include <pilotloop/air/demodulator.h>
-#include <pilotloop/air/frame_finder.h>
 #include <pilotloop/air/frame_timing.h>
 
 #include <atomic>
@@ -34,13 +34,14 @@ private:
     /// `gain` is the beam's, from the reference symbols. `samples` end with the frame.
     FramePowers powers_of(SampleSpan samples, const Match& match, Complex gain) const;
     /// From the preamble and the reference symbols, where the missed frame should have been.
-    std::optional<FramePowers> powers_of_missed(SampleSpan samples) const;
+    std::optional<FramePowers> powers_of_missed(SampleSpan samples);
 
     const CarrierFormat format_;
     const double symbol_rate_;
     const bool report_misses_;
     const Index tail_; // of the pulse, in samples
-    FrameFinder finder_;
+    ToneCanceller canceller_;
+    CancellingFinder finder_;
     FrameTiming timing_;
     LinkMeter meter_;
     std::vector<Sample> samples_;

@@ -61,10 +61,14 @@ private:
         bool guessed = false;
 
         Stretch after_step(Stretch stretch) const;
-        Stretch left_of(const Stretch& stretch) const { return without(tones, after_step(stretch)); }
+        Stretch left_of(const Stretch& stretch) const
+        {
+            return without(tones, after_step(stretch));
+        }
     };
 
-    /// From this stretch alone, best first: with steady DC, and with a step if it seems to have one.
+    /// From this stretch alone, best first: with steady DC, and with a step if it seems to have
+    /// one.
     static std::vector<Estimate> estimates_of(const Stretch& stretch);
     std::vector<Estimate> guesses(SampleSpan raw, Index from) const;
     bool refit();
