@@ -14,6 +14,20 @@ constexpr double gentle_catch_up = 0.03, hasty_catch_up = 0.4;
 
 } // namespace
 
+Pacer::Pacer(const PacerSettings& settings) : settings_(settings)
+{
+    if (settings.continuous_delay) {
+        reserve_ = std::max(settings.lead, settings.batch);
+        backlog_.emplace(*settings.continuous_delay, reserve_);
+    }
+}
+
+void Pacer::note_report(Block block)
+{
+    if (backlog_)
+        backlog_->note_report(block, next_);
+}
+
 /// How long after its air time a block still counts as in time.
 double Pacer::tolerance() const
 {
@@ -32,7 +46,7 @@ double Pacer::wait(Block block, double now, bool ready)
     else if (now < asked_at_ - clock_reset)
         *origin_ += now - asked_at_; // or nothing would leave until the clock had come back
     asked_at_ = now;
-    const double due = air_time(block - settings_.lead), overdue = now - due;
+    const double overdue = now - due(block);
     const double held = ready ? 0.0 : lag_;
     if (overdue < held)
         return held - overdue;
@@ -44,6 +58,12 @@ double Pacer::wait(Block block, double now, bool ready)
         lag_ = 0.0;
     const bool hasty = lag_ > settings_.lead * duration + tolerance() / 2 || settings_.timed;
     lag_ -= std::min(lag_, (hasty ? hasty_catch_up : gentle_catch_up) * settings_.batch * duration);
+    next_ = block + settings_.batch;
+    if (backlog_) {
+        const double shift = backlog_->note_departure(settings_.batch, overdue / duration);
+        *origin_ += shift * duration;
+        lag_ = std::max(lag_ - std::max(shift, 0.0) * duration, 0.0);
+    }
     return 0.0;
 }
 

@@ -22,10 +22,10 @@ Receipt Pacing::observe(const Report& report, const ReceiverFigures& figures)
             figures_.emplace(report.block, figures);
     }
     const Receipt receipt = controller_->observe(report);
-    if (receipt == Receipt::accepted) {
-        const std::lock_guard lock(mutex_);
+    const std::lock_guard lock(mutex_);
+    on_arrival(report.block);
+    if (receipt == Receipt::accepted)
         on_report(report.block);
-    }
     return receipt;
 }
 

@@ -72,7 +72,7 @@ bool RealTime::wait_until_due(Block block, Seconds patience)
         const Seconds wait(pacer_.wait(block, now, ready));
         if (wait == Seconds::zero() || patience == Seconds::zero())
             return wait == Seconds::zero();
-        holding_ = !ready && now >= pacer_.air_time(block - settings_.lead);
+        holding_ = !ready && now >= pacer_.due(block);
         is_ready_.wait_for(lock, std::min(wait, patience),
                            [&] { return holding_ && is_ready(last); });
         holding_ = false;

@@ -65,7 +65,10 @@ public:
     void set_design(std::shared_ptr<PilotDesign> design);
 
 protected:
-    /// Called with the lock held.
+    // Called with the lock held.
+
+    /// For every report, even one that is too old to be used.
+    virtual void on_arrival(Block) {}
     virtual void on_report(Block block) = 0;
     virtual void on_design() = 0;
 

@@ -26,6 +26,7 @@ public:
     Block skipped_designs() const override { return skipped_; }
 
 private:
+    void on_arrival(Block block) override { pacer_.note_report(block); }
     void on_report(Block block) override;
     void on_design() override { design_is_due_.notify_one(); }
     bool wait_until_due(Block block, Seconds patience);

@@ -13,6 +13,7 @@ class LateFeedback:
     def __init__(self, timing: TimingConfig) -> None:
         self._delay = timing.delay
         self._head_start = int(timing.realtime)  # only lock-step holds a block for its report
+        self._continuous = timing.continuous
         self._seen = [-1] * _REMEMBERED
         self._needs: list[int] = []
         self._needed_before = 0
@@ -38,6 +39,11 @@ class LateFeedback:
             else f"That needs delay={with_margin}, which passes the limit of {MAX_DELAY}: "
             "shorten the return path, or use longer blocks"
         )
+        if self._continuous:
+            remedy += (
+                ". If a radio plays this stream, its buffers or the receiver's may be deeper than "
+                "the delay covers: shorten them in the stream arguments"
+            )
         return (
             f"keeps getting feedback too late: it takes about {needed} blocks to come, and the "
             f"delay is {self._delay}. {remedy}"

@@ -32,7 +32,7 @@ class LockStep:
 
 
 class RealTime:
-    """Blocks leave by the clock, and never wait."""
+    """Blocks leave by the clock, and never wait. A continuous stream follows its sink's pace."""
 
     offloads_designs = True
     announces_loss = False
@@ -41,12 +41,16 @@ class RealTime:
         self.design_seconds = _DESIGN_SHARE * timing.block_duration
         # A receiver that outlives this process must not take the next one for it.
         self.first_epoch = secrets.randbelow(EPOCHS)
-        self._settings = _native.PacerSettings(
-            timing.block_duration, timing.lead, timing.batch, timing.timed_bursts
+        self.settings = _native.PacerSettings(
+            timing.block_duration,
+            timing.lead,
+            timing.batch,
+            timing.timed_bursts,
+            timing.delay if timing.continuous else None,
         )
 
     def drive(self, controller: _native.Controller) -> _native.Pacing:
-        return _native.RealTime(controller, self._settings)
+        return _native.RealTime(controller, self.settings)
 
 
 def pacing_of(timing: TimingConfig) -> LockStep | RealTime:

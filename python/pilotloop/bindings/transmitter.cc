@@ -52,14 +52,18 @@ void bind_pacing(py::module_& module)
         .def(py::init<std::shared_ptr<Controller>>(), py::arg().none(false));
 
     py::class_<PacerSettings>(module, "PacerSettings")
-        .def(py::init([](double duration, Block lead, Block batch, bool timed) {
-            if (!(duration > 0.0) || lead < 0 || batch < 1)
-                throw py::value_error("the duration, the lead or the batch is out of range");
-            return PacerSettings{duration, lead, batch, timed};
-        }));
+        .def(py::init([](double duration, Block lead, Block batch, bool timed,
+                         std::optional<Block> continuous_delay) {
+                 if (!(duration > 0.0) || lead < 0 || batch < 1)
+                     throw py::value_error("the duration, the lead or the batch is out of range");
+                 return PacerSettings{duration, lead, batch, timed, continuous_delay};
+             }),
+             py::arg(), py::arg(), py::arg(), py::arg(), py::arg("continuous_delay") = py::none());
     py::class_<Pacer>(module, "Pacer")
         .def(py::init<PacerSettings>())
         .def("wait", &Pacer::wait)
+        .def("due", &Pacer::due)
+        .def("note_report", &Pacer::note_report)
         .def("air_time", &Pacer::air_time)
         .def("is_behind", &Pacer::is_behind);
 
