@@ -251,6 +251,18 @@ parameters:
   options: [None]
   option_labels: [Default]
   hide: ${ 'part' if waveform else 'all' }
+- id: link_id
+  label: Link ID
+  category: Waveform
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if waveform else 'all' }
+- id: frame_version
+  label: Frame Version
+  category: Waveform
+  dtype: real
+  default: '2'
+  hide: ${ 'part' if waveform else 'all' }
 - id: amplitude
   label: Amplitude (RMS of full scale)
   category: Waveform
@@ -348,9 +360,10 @@ value: |-
     common_phase=common_phase, antenna_phases=antenna_phases, feedback_loss=feedback_loss,
     trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
     fit_rows=fit_rows or None, waveform=waveform, sample_rate=sample_rate,
-    samples_per_symbol=samples_per_symbol, amplitude=amplitude, timed_bursts=timed_bursts,
-    start_delay=start_delay, gain=gain, reference_symbols=reference_symbols, solver=solver,
-    draws=draws, sounding=sounding, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
+    samples_per_symbol=samples_per_symbol, link_id=link_id, frame_version=frame_version,
+    amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, gain=gain,
+    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding, lead=lead,
+    cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
@@ -373,6 +386,8 @@ asserts:
 - ${ 0 <= feedback_loss <= 1 }
 - ${ sample_rate is None or 0.001 <= sample_rate <= 100000000000000.0 }
 - ${ samples_per_symbol is None or 2 <= samples_per_symbol <= 16 }
+- ${ 0 <= link_id <= 65535 }
+- ${ 1 <= frame_version <= 2 }
 - ${ 1e-06 <= amplitude <= 1 }
 - ${ 0 <= start_delay <= 1000000000 }
 - ${ reference_symbols is None or 0 <= reference_symbols <= 65536 }
@@ -404,10 +419,11 @@ templates:
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
         'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
-        'amplitude': ${amplitude}, 'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
-        'gain': ${gain}, 'reference_symbols': ${reference_symbols}, 'solver': ${solver},
-        'draws': ${draws}, 'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu},
-        'warmup': ${warmup}, 'seed': ${seed},
+        'link_id': ${link_id}, 'frame_version': ${frame_version}, 'amplitude': ${amplitude},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
+        'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
+        'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
+        'seed': ${seed},
     })
   callbacks:
   - |-
@@ -428,10 +444,11 @@ templates:
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
         'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
-        'amplitude': ${amplitude}, 'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
-        'gain': ${gain}, 'reference_symbols': ${reference_symbols}, 'solver': ${solver},
-        'draws': ${draws}, 'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu},
-        'warmup': ${warmup}, 'seed': ${seed},
+        'link_id': ${link_id}, 'frame_version': ${frame_version}, 'amplitude': ${amplitude},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
+        'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
+        'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
+        'seed': ${seed},
     }))
 
 documentation: |
@@ -489,6 +506,8 @@ documentation: |
   - Waveform: Send a waveform with a preamble, a header and pulse shaping
   - Sample Rate (Hz): Samples a second; a block then lasts 1 ms unless its length is set (the symbol rate times the samples a symbol)
   - Samples a Symbol: Of the waveform (2, or the sample rate over the symbol rate)
+  - Link ID: A receiver ignores the frames of links with another (0)
+  - Frame Version: Of the frames that are sent; a receiver takes both (2)
   - Amplitude (RMS of full scale): RMS of each antenna's samples, of full scale 1 (0.15)
   - Timed Bursts: Tag each frame with its time and length, for a USRP Sink
   - Start Delay (samples): Emulated samples of noise before the waveform (0)

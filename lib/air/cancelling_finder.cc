@@ -8,8 +8,9 @@ constexpr int most_learning_rounds = 4;
 
 } // namespace
 
-CancellingFinder::CancellingFinder(const CarrierFormat& format, ToneCanceller& canceller)
-    : format_(format), canceller_(canceller), finder_(format)
+CancellingFinder::CancellingFinder(const CarrierFormat& format, ToneCanceller& canceller,
+                                   LinkDiagnosis& diagnosis)
+    : format_(format), canceller_(canceller), finder_(format, diagnosis)
 {
 }
 
@@ -20,9 +21,12 @@ std::optional<FoundFrame> CancellingFinder::check(SampleSpan raw, const Alignmen
     return learn_from(raw, canceller_.find(raw, from, attempt));
 }
 
-std::optional<FoundFrame> CancellingFinder::search(SampleSpan raw, double from, double length)
+std::optional<FoundFrame> CancellingFinder::search(SampleSpan raw, double from, double length,
+                                                   const FrameTiming& timing)
 {
-    const auto attempt = [&](SampleSpan samples) { return finder_.search(samples, from, length); };
+    const auto attempt = [&](SampleSpan samples) {
+        return finder_.search(samples, from, length, timing);
+    };
     return learn_from(raw, canceller_.find(raw, from, attempt));
 }
 

@@ -26,9 +26,9 @@ double mean_power(const Sample* samples, Index count)
 CarrierDemodulator::CarrierDemodulator(CarrierFormat format, double symbol_rate,
                                        std::optional<std::int64_t> first_block)
     : format_(std::move(format)), symbol_rate_(symbol_rate), report_misses_(first_block),
-      tail_(Pulse::half_span * format_.rate()), finder_(format_, canceller_),
-      timing_(format_.symbols(), format_.rate(), tail_), meter_(format_.symbols() / symbol_rate),
-      next_block_(first_block.value_or(0))
+      tail_(Pulse::half_span * format_.rate()), diagnosis_(format_.identity),
+      finder_(format_, canceller_, diagnosis_), timing_(format_.symbols(), format_.rate(), tail_),
+      meter_(format_.symbols() / symbol_rate), next_block_(first_block.value_or(0))
 {
 }
 
@@ -36,7 +36,7 @@ Demodulator::Status CarrierDemodulator::status() const
 {
     Status status = with_figures({{"frames", frames_.load()},
                                   {"missed_frames", missed_frames_.load()},
-                                  {"mismatched_frames", mismatched_frames_.load()},
+                                  {"mismatched_frames", diagnosis_.mismatched_frames()},
                                   {"carrier_offset_hz", std::optional(carrier_offset_hz_.load())}},
                                  meter_);
     canceller_.report(status, format_.rate() * symbol_rate_);
@@ -85,7 +85,7 @@ void CarrierDemodulator::drop_old_samples()
 bool CarrierDemodulator::advance(std::vector<PilotReport>& reports)
 {
     const double start = timing_.expected().start, length = timing_.frame_samples();
-    const Index header = format_.header.length();
+    const Index header = format_.header.longest();
     if (!found_ && timing_.is_locked()) {
         const auto samples = samples_until(start, header);
         if (!samples)
@@ -96,31 +96,19 @@ bool CarrierDemodulator::advance(std::vector<PilotReport>& reports)
         const auto samples = samples_until(start, format_.symbols() / 2.0 + header);
         if (!samples)
             return false;
-        found_ = finder_.search(*samples, start - length / 2, length);
+        found_ = finder_.search(*samples, start - length / 2, length, timing_);
         if (!found_) {
             miss(*samples, reports);
             return true;
         }
     }
-    const auto samples =
-        samples_until(found_->match.at.start, header + format_.layout.symbols() - 1);
+    const auto samples = samples_until(found_->match.at.start,
+                                       finder_.header_length() + format_.layout.symbols() - 1);
     if (!samples)
         return false;
-    if (has_our_settings(found_->header))
-        reports.push_back(read(*samples, *found_));
-    else
-        miss(*samples, reports);
+    reports.push_back(read(*samples, *found_));
     found_.reset();
     return true;
-}
-
-bool CarrierDemodulator::has_our_settings(const Header& header)
-{
-    if (header.settings_hash == format_.settings_hash)
-        return true;
-    mismatched_frames_ += header.settings_hash == other_hash_; // once could be noise
-    other_hash_ = header.settings_hash;
-    return false;
 }
 
 void CarrierDemodulator::miss(SampleSpan samples, std::vector<PilotReport>& reports)
@@ -148,8 +136,8 @@ PilotReport CarrierDemodulator::read(SampleSpan samples, const FoundFrame& frame
     next_block_ = block + 1;
     ++frames_;
 
-    const Index count = std::min<Index>(header.data_count, layout.data_symbols);
-    at.start += format_.header.length() * at.step;
+    const Index count = header.data_count(layout.data_symbols);
+    at.start += finder_.header_length() * at.step;
     const Samples heard =
         format_.pulse.match(canceller_.clean_frame(samples), at, layout.known_symbols() + count);
     const Complex gain = layout.measured_gain(heard);
@@ -178,7 +166,7 @@ std::optional<FramePowers> CarrierDemodulator::powers_of_missed(SampleSpan sampl
     Alignment at = timing_.foretold();
     const SampleSpan cleaned = canceller_.clean(samples);
     const Match preamble = refine(format_.pulse, cleaned, format_.header.preamble(), at, 0);
-    at.start += format_.header.length() * at.step;
+    at.start += finder_.header_length() * at.step;
     if (at.start + layout.known_symbols() * at.step > samples.size)
         return std::nullopt;
     return powers_of(

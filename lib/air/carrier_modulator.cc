@@ -79,8 +79,7 @@ void CarrierModulator::shape_header(const Payload& payload, double amplitude)
     const bool trusted = payload.predicted_snr > std::min(0.1 * payload.data_snr, 2.0);
     const Index first_hop = block_ % (hops_.cols() / branch_count) * branch_count;
     const Known known = format_.header.encode(
-        {static_cast<std::uint8_t>(epoch_), static_cast<std::uint16_t>(block_),
-         format_.settings_hash, static_cast<std::uint16_t>(payload.data_count)});
+        format_.identity.header(epoch_, block_, payload.data_count, data_symbols()));
     Samples own(known.symbols.size());
     for (int branch = 0; branch < branch_count; ++branch) {
         const In beam =
@@ -95,14 +94,17 @@ void CarrierModulator::shape_header(const Payload& payload, double amplitude)
 void CarrierModulator::render(Index first, Window<Sample> items) const
 {
     const Index rate = format_.rate(), pilots = format_.layout.pilots;
-    const Index pilot_start = format_.header.length() * rate - first;
+    const Index pilot_start = format_.header.length(format_.identity.version()) * rate - first;
     const Index data_start = pilot_start + pilots * rate;
     const Index before_data = std::clamp<Index>(data_start, 0, items.cols);
+    const Index after_data = std::clamp<Index>(data_start + data_signal_.size(), 0, items.cols);
     for (Index item = 0; item < before_data; ++item)
         std::fill_n(&items(0, item), items.rows, Sample());
-    if (before_data < items.cols)
+    if (before_data < after_data)
         outer(&data_signal_(before_data - data_start), data_beam_.data(),
-              items.columns(before_data, items.cols - before_data));
+              items.columns(before_data, after_data - before_data));
+    for (Index item = after_data; item < items.cols; ++item)
+        std::fill_n(&items(0, item), items.rows, Sample());
     for (int branch = 0; branch < branch_count; ++branch)
         add_signal(branch_signals_[branch], -first, &branch_beams_(0, branch), items);
     for (Index pilot = 0; pilot < pilots; ++pilot)

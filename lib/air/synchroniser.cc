@@ -92,11 +92,12 @@ Eigen::MatrixXd PreambleSearch::explained(const Samples& halves,
 }
 
 std::vector<Alignment> PreambleSearch::find(const Pulse& pulse, SampleSpan samples, double from,
-                                            double length, double least_explained) const
+                                            double length, double centre,
+                                            double least_explained) const
 {
     const double rate = pulse.samples_per_symbol();
     const Index count = std::ceil(2.0 * length / rate);
-    const Samples halves = pulse.match(samples, {from, rate / 2, 0.0}, count + 2 * length_);
+    const Samples halves = pulse.match(samples, {from, rate / 2, centre}, count + 2 * length_);
     const std::vector<Index> timings = shortlist(coherence_.scores(halves, count));
     const Eigen::MatrixXd shares = explained(halves, timings);
     Eigen::RowVectorXd best = shares.colwise().maxCoeff();
@@ -105,13 +106,33 @@ std::vector<Alignment> PreambleSearch::find(const Pulse& pulse, SampleSpan sampl
     Index pick = 0, bin = 0;
     while (found.size() < most_candidates && best.maxCoeff(&pick) > least_explained) {
         shares.col(pick).maxCoeff(&bin);
-        found.push_back({from + timings[pick] * rate / 2, rate, bin_frequency(bin) / rate});
+        found.push_back(
+            {from + timings[pick] * rate / 2, rate, centre + bin_frequency(bin) / rate});
         for (Index k = 0; k < best.size(); ++k) {
             if (std::abs(timings[k] - timings[pick]) <= 1)
                 best(k) = 0.0;
         }
     }
     return found;
+}
+
+std::optional<double> spectral_centre(SampleSpan samples, Index samples_per_symbol)
+{
+    const Index count = samples.size;
+    if (count < samples_per_symbol)
+        return std::nullopt;
+    const Vector heard = Samples::Map(samples.data, count).cast<Complex>();
+    const auto correlation = [&](Index lag) {
+        return heard.head(count - lag).dot(heard.tail(count - lag));
+    };
+    // White noise adds nothing to the mean at any lag, and passes this test once in 8,000 times.
+    const Complex neighbours = correlation(1);
+    if (std::abs(neighbours) * std::sqrt(count) <= 3.0 * heard.squaredNorm())
+        return std::nullopt;
+    // Half a symbol's lag is more exact, and the shortest one says how many whole turns it hides.
+    const Index lag = samples_per_symbol / 2;
+    const double rough = std::arg(neighbours);
+    return (rough + std::arg(correlation(lag) * std::polar(1.0, -rough * lag)) / lag) / (2 * M_PI);
 }
 
 Match refine(const Pulse& pulse, SampleSpan samples, const Known& known, Alignment at,
@@ -130,7 +151,9 @@ Match refine(const Pulse& pulse, SampleSpan samples, const Known& known, Alignme
                     rest / static_cast<double>(count - branch_count - 1), gains, count};
         }
         const double nudge = at.step / 16; // a whole number of the pulse's phases
+        // The carrier's phase counts from the start, so moving the start turns it.
         const Vector later =
+            std::polar(1.0, -2 * M_PI * at.frequency * nudge) *
             pulse.match(samples, {at.start + nudge, at.step, at.frequency}, count).cast<Complex>();
         at.start += newton_step(known, (later - heard) / nudge, residual, 0.3 * at.step);
         at.frequency += newton_step(known, ramp.cwiseProduct(heard), residual, bin_width / at.step);

@@ -7,7 +7,7 @@ import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._air import air_interface
 from gnuradio.pilotloop._config.link import resolved
-from helpers import normal, wait_until
+from helpers import DATA, command_json, normal, wait_until
 
 ROOM = np.zeros(10**5, np.complex64)
 
@@ -92,3 +92,132 @@ def test_the_lock_ends_when_the_samples_stop(rng):
     receiver.receive(samples, ROOM)
     assert receiver.status()["locked"] is True or time.monotonic() - start > 0.5
     wait_until(lambda: not receiver.status()["locked"])
+
+
+def hear(rng, receiver, samples, noise=0.1):
+    """The blocks that were heard."""
+    reception = receiver.receive(samples + noise * normal(rng, len(samples)), ROOM)
+    return [each.block for each in reception.reports]
+
+
+def shifted(samples, cycles_a_sample):
+    return samples * np.exp(2j * np.pi * cycles_a_sample * np.arange(len(samples)))
+
+
+@pytest.mark.parametrize(
+    ("symbol_rate", "rate", "offset_hz"),
+    [(250e3, 2, 60e3), (250e3, 2, -81e3), (250e3, 3, 200e3), (50e3, 4, -42e3), (25e3, 16, 180e3)],
+)
+def test_any_carrier_offset_that_the_samples_hold_is_found(rng, symbol_rate, rate, offset_hz):
+    link = air(symbol_rate=symbol_rate, samples_per_symbol=rate)
+    receiver = link.demodulator()
+    samples = shifted(steady(rng, link, 10), offset_hz / symbol_rate / rate)
+    assert hear(rng, receiver, samples, noise=0.2) == list(range(10))
+    assert receiver.status()["carrier_offset_hz"] == pytest.approx(offset_hz, abs=100)
+    assert receiver.status()["snr_db"] == pytest.approx(decibels(1 / 0.2**2), abs=1)
+
+
+def test_a_far_carrier_is_found_beside_a_louder_signal(rng):
+    link = air(samples_per_symbol=8)
+    ours = shifted(steady(rng, link, 230), 0.3)
+    louder = shifted(steady(rng, air(samples_per_symbol=8, link_id=1), 230), -0.2)
+    assert hear(rng, link.demodulator(), ours + 3 * louder)[-10:] == list(range(220, 230))
+
+
+def test_a_retuned_carrier_is_followed_at_once(rng):
+    samples, receiver = steady(rng, air(), 40), air().demodulator()
+    samples[10_000:] = shifted(samples[10_000:], 0.05)
+    assert hear(rng, receiver, samples) == list(range(40))
+    assert receiver.status()["snr_db"] == pytest.approx(20, abs=0.5)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("count", [0, 1, 108, 109])
+def test_the_ends_may_differ_in_version_and_samples_a_symbol(rng, version, count):
+    data = np.exp(2j * np.pi * rng.random(count))
+    samples = steady(rng, air(frame_version=version, samples_per_symbol=6), 5, data=data)
+    receiver = air(frame_version=3 - version).demodulator()
+    produced, reports, _ = receiver.receive(samples[::3], ROOM)
+    assert (len(reports), receiver.warnings) == (5, [])
+    np.testing.assert_allclose(ROOM[:produced], np.tile(data, 5), atol=0.05)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "theirs", "ours"),
+    [
+        ("antennas", 8, 4),
+        ("pilots", 2, 3),
+        ("block_length", 500, 250),
+        ("block_length", 173, 250),
+        ("reference_symbols", 12, 8),
+        ("symbol_rate", 125_000, 250_000),
+    ],
+)
+def test_the_setting_that_differs_is_named(rng, caplog, version, name, theirs, ours):
+    receiver = air().demodulator()
+    assert not hear(rng, receiver, steady(rng, air(frame_version=version, **{name: theirs}), 30))
+    assert receiver.status()["mismatched_frames"] >= 20
+    assert not receiver.status()["locked"]
+    assert [each.message.endswith(f" {name} {theirs}, not {ours}") for each in caplog.records] == [
+        True
+    ]
+
+
+def test_several_settings_that_differ_are_all_named(rng):
+    receiver = air().demodulator()
+    hear(rng, receiver, steady(rng, air(antennas=2, pilots=1), 10))
+    assert receiver.warnings[0].endswith("antennas 2, not 4; pilots 1, not 3")
+
+
+def in_turn(ours, theirs):
+    """Five frames of each in turn, the other link's louder, later and on another carrier."""
+    theirs = 3 * shifted(np.roll(theirs, 3), 0.01)
+    return np.where(np.arange(len(ours)) // 2500 % 2, theirs, ours)
+
+
+@pytest.mark.parametrize(
+    ("other", "fact"), [({"link_id": 1}, "has link_id 1"), ({"frame_version": 1}, "no link_id")]
+)
+def test_another_links_frames_are_ignored(rng, other, fact):
+    link = air(link_id=65535)
+    receiver = link.demodulator()
+    samples = in_turn(steady(rng, link, 40), steady(rng, air(**other), 40))
+    assert hear(rng, receiver, samples) == [block for block in range(40) if block % 10 < 5]
+    assert receiver.status()["mismatched_frames"] == 20
+    assert receiver.status()["carrier_offset_hz"] == pytest.approx(0, abs=50)
+    assert [fact in warning for warning in receiver.warnings] == [True]
+
+
+def test_epochs_that_keep_changing_are_reported_and_a_restart_is_not(rng):
+    first, second = (steady(rng, air(), 40, epoch=epoch) for epoch in (7, 8))
+    receiver = air().demodulator()
+    hear(rng, receiver, np.r_[first, second])
+    assert not receiver.warnings
+    hear(rng, receiver, in_turn(first, second))
+    assert ["link_id" in warning for warning in receiver.warnings] == [True]
+
+
+def test_a_weak_link_raises_no_false_alarm(rng):
+    receiver = air().demodulator()
+    heard = hear(rng, receiver, steady(rng, air(), 1000), noise=0.75)
+    assert 100 < len(heard) < 900
+    assert (receiver.status()["mismatched_frames"], receiver.warnings) == (0, [])
+
+
+@pytest.mark.parametrize(("version", "offset", "wait"), [(1, 0, 0), (2, 0.13, 0), (2, -0.02, 9999)])
+def test_swapped_i_and_q_are_named(rng, version, offset, wait):
+    samples = shifted(steady(rng, air(frame_version=version), 4), offset)
+    receiver = air().demodulator()
+    assert not hear(rng, receiver, np.r_[np.zeros(wait), samples.imag + 1j * samples.real])
+    assert ["I and Q swapped" in warning for warning in receiver.warnings] == [True]
+
+
+def test_version_1_refuses_a_link_id():
+    with pytest.raises(ValueError, match="link_id needs frame_version 2"):
+        air(frame_version=1, link_id=3)
+
+
+def test_a_version_2_recording_decodes():
+    result = command_json("decode", DATA / "recording_v2.sigmf-meta")
+    assert (result["frames"], result["symbols"]) == (8, 8 * 110)

@@ -108,7 +108,8 @@ def test_the_waveforms_noise_follows_from_its_seed_alone():
 
 AIR = interface(waveform=True, antennas=2)
 LAYOUT = _native.FrameLayout(2, 1, [], 1)
-FORMAT = _native.CarrierFormat(LAYOUT, frame.HEADER, 2, 0)
+IDENTITY = _native.LinkIdentity(2, [0], [])
+FORMAT = _native.CarrierFormat(LAYOUT, frame.HEADER, 2, IDENTITY)
 PREAMBLE = frame.PREAMBLE, frame.PREAMBLE_BRANCHES
 BEAM = np.ones(2)
 
@@ -117,12 +118,13 @@ BEAM = np.ones(2)
     ("call", "arguments", "message"),
     [
         (_native.FrameLayout, (0, 1, [], 1), "needs antennas"),
-        (_native.HeaderFormat, (*PREAMBLE, np.ones(13)), "whole bytes"),
+        (_native.LinkIdentity, (2, [], []), "needs words"),
+        (_native.LinkIdentity, (1, [0], []), "a key of version 1"),
         (_native.HeaderFormat, (*PREAMBLE, np.ones(14)), "header's 9 bytes"),
         (_native.HeaderFormat, (np.ones(8), np.arange(8), frame.SCRAMBLER), "branches 0 to 3"),
-        (frame.HEADER.decode, (np.ones(117), np.ones(4)), "symbols has the wrong shape"),
-        (frame.HEADER.decode, (np.ones(118), np.ones(3)), "gains has the wrong shape"),
-        (_native.CarrierFormat, (LAYOUT, frame.HEADER, 1, 0), "2 to 64 samples"),
+        (frame.HEADER.decode, (np.ones(117), np.ones(4), 1), "symbols has the wrong shape"),
+        (frame.HEADER.decode, (np.ones(118), np.ones(3), 1), "gains has the wrong shape"),
+        (_native.CarrierFormat, (LAYOUT, frame.HEADER, 1, IDENTITY), "2 to 64 samples"),
         (_native.carrier_modulator, (FORMAT, np.ones((3, 2)), 1, False), "sets of four"),
         (_native.carrier_modulator, (FORMAT, np.ones((4, 2)), 0, False), "scale must be positive"),
         (AIR.modulator().open, (1, 0, np.ones((2, 2))), "pilots do not fit"),

@@ -47,11 +47,13 @@ def heard_in(samples, chunk=10**9, config=FRAME, demodulator=None):
 
 
 @pytest.mark.usefixtures("every_instruction_set")
-@pytest.mark.parametrize(("rate", "antennas"), [(2, 1), (5, 7), (2, 32)])
-def test_a_frame_is_its_symbols_through_gnu_radios_root_raised_cosine(rng, rate, antennas):
+@pytest.mark.parametrize(("rate", "antennas", "version"), [(2, 1, 2), (5, 7, 1), (2, 32, 2)])
+def test_a_frame_is_its_symbols_through_gnu_radios_root_raised_cosine(rng, rate, antennas, version):
     from gnuradio.filter import firdes
 
-    config = frame_config(samples_per_symbol=rate, antennas=antennas, amplitude=0.05)
+    config = frame_config(
+        samples_per_symbol=rate, antennas=antennas, amplitude=0.05, frame_version=version
+    )
     modulator = air_interface(config).modulator()
     pilots, beam, data = normal(rng, 3, antennas), normal(rng, antennas), normal(rng, 100)
     beam /= np.linalg.norm(beam)
@@ -62,14 +64,21 @@ def test_a_frame_is_its_symbols_through_gnu_radios_root_raised_cosine(rng, rate,
 
     taps = np.array(firdes.root_raised_cosine(1, rate, 1, 0.35, 12 * rate + 1))
     taps *= config.sample_scale / np.linalg.norm(taps)
-    header = frame.HEADER.encode((9, 70_000 % 2**16, config.settings_hash, 100))
-    along_beam = np.r_[header * (BRANCHES % 2 == 0), 0, 0, 0, chirp(8), data, np.zeros(10)]
+    shared = {
+        1: f"1 {antennas} 3 250 8 250000 {rate}".encode(),
+        2: struct.pack(">5Hf", 0, antennas, 3, 250, 8, 250e3),
+    }
+    key = binascii.crc_hqx(shared[version], 0xFFFF)
+    header = frame.HEADER.encode((version, 9, 70_000 % 2**16, key, 0, 100))
+    length = len(header)
+    branches = BRANCHES[:length]
+    along_beam = np.r_[header * (branches % 2 == 0), 0, 0, 0, chirp(8), data, np.zeros(24)]
     rows = np.outer(along_beam, 2 * beam)
-    rows[118:121] = pilots
+    rows[length : length + 3] = pilots
     rest = samples - signal.upfirdn(taps, rows, rate, axis=0)[: len(samples)]
     # What is left is the two branches that hop, each at the data's power shared by all antennas.
     hopping = np.zeros((len(rows), 2), complex)
-    hopping[:118] = header[:, None] * (BRANCHES[:, None] == [1, 3])
+    hopping[:length] = header[:, None] * (branches[:, None] == [1, 3])
     hopping = signal.upfirdn(taps, hopping, rate, axis=0)[: len(samples)]
     hops = np.linalg.lstsq(hopping, rest, rcond=None)[0]
     assert_allclose(hopping @ hops, rest, atol=1e-4)
@@ -81,7 +90,7 @@ def test_the_header_hops_on_all_branches_until_the_beam_is_trusted(predicted_snr
     modulator = air_interface(FRAME).modulator()
     modulator.open(1, 0, np.zeros((3, 4)))
     modulator.close(np.eye(4)[0], 10, predicted_snr, [])
-    energy = np.sum(abs(rendered(modulator)[:230]) ** 2, axis=0)
+    energy = np.sum(abs(rendered(modulator)[:210]) ** 2, axis=0)
     assert energy[0] / energy[1] == pytest.approx(5 if trusted else 1, rel=0.1)
 
 
@@ -103,8 +112,8 @@ def test_a_timed_burst_is_one_symbol_shorter_and_needs_no_flush():
 
 
 def test_the_code_is_the_standard_one_and_corrects_four_errors(rng):
-    header = (200, 0x1234, 0xBEEF, 109)
-    fields = struct.pack(">BHHH", *header)
+    header = (1, 200, 0x1234, 0xBEEF, 0, 109)
+    fields = struct.pack(">BHHH", 200, 0x1234, 0xBEEF, 109)
     checked = fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big")
     bits = np.unpackbits(np.frombuffer(checked, np.uint8))
     taps = [[int(digit) for digit in f"{generator:07b}"] for generator in (0o171, 0o133)]
@@ -119,14 +128,16 @@ def test_the_code_is_the_standard_one_and_corrects_four_errors(rng):
     for _ in range(50):
         soft = coded.T.flatten()
         soft[rng.integers(130) + rng.permutation(20)[:4]] *= -1
-        assert frame.HEADER.decode(symbols(soft.reshape(-1, 2).T), np.ones(4)) == header
-    assert frame.HEADER.decode(normal(rng, 118), np.ones(4)) is None
+        assert frame.HEADER.decode(symbols(soft.reshape(-1, 2).T), np.ones(4), 1) == header
+    assert frame.HEADER.decode(normal(rng, 118), np.ones(4), 1) is None
 
 
 @pytest.mark.parametrize("gains", [(1j, 0, -1, 0), (0, 1, 0, 1j)])
-def test_either_pair_of_branches_carries_the_whole_header(gains):
-    header, gains = (200, 65535, 0xBEEF, 109), np.array(gains)
-    assert frame.HEADER.decode(frame.HEADER.encode(header) * gains[BRANCHES], gains) == header
+@pytest.mark.parametrize("version", [1, 2])
+def test_either_pair_of_branches_carries_the_whole_header(gains, version):
+    header, gains = (version, 200, 65535, 0xBEEF, 0, 109), np.array(gains)
+    sent = frame.HEADER.encode(header)
+    assert frame.HEADER.decode(sent * gains[BRANCHES[: len(sent)]], gains, version) == header
 
 
 @pytest.mark.usefixtures("every_instruction_set")
@@ -167,8 +178,8 @@ def test_one_noisy_frame_is_found_anywhere_in_a_long_search(rng, level):
     config = frame_config(block_length=2500)
     for _ in range(10):
         burst = np.append(np.zeros(rng.integers(5000)), bursts(rng, 1, config)[0])
-        header = burst[np.flatnonzero(burst)[0] :][12:248]
-        burst *= np.exp(2j * np.pi * rng.uniform(-0.09, 0.09) * np.arange(len(burst)))
+        header = burst[np.flatnonzero(burst)[0] :][12:220]
+        burst *= np.exp(2j * np.pi * rng.uniform(-0.16, 0.16) * np.arange(len(burst)))
         noise = np.sqrt(2 * np.mean(abs(header) ** 2) / 10) * normal(rng, len(burst))  # 10 dB
         assert [each.block for each in heard_in(level * (burst + noise), config=config)] == [0]
 
@@ -210,10 +221,3 @@ def test_block_numbers_go_on_past_sixteen_bits(rng):
     assert [each.block for each in heard_in(bursts(rng, 4, first_block=65534)[0])] == list(
         range(65534, 65538)
     )
-
-
-def test_other_settings_are_reported_and_not_decoded(rng, caplog):
-    demodulator = air_interface(FRAME).demodulator()
-    assert not heard_in(bursts(rng, 6, frame_config(pilots=2))[0], demodulator=demodulator)
-    assert demodulator.status()["mismatched_frames"] == 5
-    assert caplog.text.count("other settings") == 1

@@ -9,8 +9,18 @@ from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
 from helpers import normal, wait_until
 from links import running
+from scipy import signal
 
 RATE = 50e3
+HALF_BAND = 2 * signal.firwin(47, 0.5)
+UPSAMPLING = 8
+
+
+def up_converted(burst):
+    """An X310's three half-band filters, which emit no tail and are cleared after each burst."""
+    for _ in range(3):
+        burst = signal.upfirdn(HALF_BAND, burst, 2)[: 2 * len(burst)]
+    return burst
 
 
 class StrictSink(gr.sync_block):
@@ -55,11 +65,12 @@ class StrictSink(gr.sync_block):
         return len(inputs[0])
 
     def on_the_air(self):
-        air = np.zeros(round((self.bursts[-1][0] - self.bursts[0][0]) * RATE) + 1500, complex)
+        length = round((self.bursts[-1][0] - self.bursts[0][0]) * RATE) + 1500
+        air = np.zeros(UPSAMPLING * length, complex)
         for start, samples in self.bursts:
-            first = round((start - self.bursts[0][0]) * RATE)
-            air[first : first + len(samples)] = samples
-        return air
+            first = UPSAMPLING * round((start - self.bursts[0][0]) * RATE)
+            air[first : first + UPSAMPLING * len(samples)] = up_converted(samples)
+        return signal.resample_poly(air, 1, UPSAMPLING)
 
 
 def transmit(rng, offset=0.0, **settings):
@@ -90,6 +101,7 @@ def transmit(rng, offset=0.0, **settings):
 def test_bursts_are_whole_timed_early_and_decodable(rng):
     config, sink = transmit(rng, timed_bursts=True, lead=40, delay=50)
     assert (sink.faults, sink.left) == ([], 0)
+    assert not np.any([samples[-24:] for _, samples in sink.bursts])
     assert np.diff([start for start, _ in sink.bursts]) == pytest.approx([0.01] * 39, abs=1e-7)
     graph, receiver, data = gr.top_block(), pl.receiver(config), blocks.vector_sink_c()
     graph.connect(blocks.vector_source_c(sink.on_the_air()), receiver, data)

@@ -8,11 +8,14 @@ namespace pilotloop {
 /// A FrameFinder for raw samples. It takes out DC and tones, and learns them from each header.
 class CancellingFinder {
 public:
-    /// `format` and `canceller` must outlive the finder.
-    CancellingFinder(const CarrierFormat& format, ToneCanceller& canceller);
+    /// The arguments must outlive the finder.
+    CancellingFinder(const CarrierFormat& format, ToneCanceller& canceller,
+                     LinkDiagnosis& diagnosis);
 
     std::optional<FoundFrame> check(SampleSpan raw, const Alignment& expected);
-    std::optional<FoundFrame> search(SampleSpan raw, double from, double length);
+    std::optional<FoundFrame> search(SampleSpan raw, double from, double length,
+                                     const FrameTiming& timing);
+    Index header_length() const { return finder_.header_length(); }
 
 private:
     std::optional<FoundFrame> learn_from(SampleSpan raw, std::optional<FoundFrame> frame);

@@ -19,7 +19,7 @@ public:
 
     std::vector<PilotReport> receive(const Received& received) override;
     Status status() const override;
-    bool heard_other_settings() const override { return mismatched_frames_ > 0; }
+    std::vector<Finding> findings() const override { return diagnosis_.findings(); }
 
 private:
     void append(const Sample* samples, Index count);
@@ -28,7 +28,6 @@ private:
     void drop_old_samples();
     /// Deals with one frame's time, and returns false if that needs more samples.
     bool advance(std::vector<PilotReport>& reports);
-    bool has_our_settings(const Header& header);
     void miss(SampleSpan samples, std::vector<PilotReport>& reports);
     PilotReport read(SampleSpan samples, const FoundFrame& frame);
     /// `gain` is the beam's, from the reference symbols. `samples` end with the frame.
@@ -41,16 +40,16 @@ private:
     const bool report_misses_;
     const Index tail_; // of the pulse, in samples
     ToneCanceller canceller_;
+    LinkDiagnosis diagnosis_;
     CancellingFinder finder_;
     FrameTiming timing_;
     LinkMeter meter_;
     std::vector<Sample> samples_;
     Index dropped_ = 0;               // from the front of samples_; alignments count from there
     std::optional<FoundFrame> found_; // and waiting for the rest of its samples
-    std::optional<std::uint16_t> other_hash_;
     int epoch_ = 0;
     std::int64_t next_block_;
-    std::atomic<std::int64_t> frames_ = 0, missed_frames_ = 0, mismatched_frames_ = 0;
+    std::atomic<std::int64_t> frames_ = 0, missed_frames_ = 0;
     std::atomic<double> carrier_offset_hz_ = 0.0;
 };
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <pilotloop/air/frame_layout.h>
-#include <pilotloop/air/header.h>
+#include <pilotloop/air/link_identity.h>
 
 namespace pilotloop {
 
@@ -12,10 +12,11 @@ struct CarrierFormat {
     FrameLayout layout;
     HeaderFormat header;
     Pulse pulse;
-    std::uint16_t settings_hash;
+    LinkIdentity identity;
 
     Index rate() const { return pulse.samples_per_symbol(); }
-    Index symbols() const { return header.length() + layout.symbols() + guard; }
+    /// Of both versions. What the shorter header saves is silence at the frame's end.
+    Index symbols() const { return header.longest() + layout.symbols() + guard; }
 };
 
 } // namespace pilotloop

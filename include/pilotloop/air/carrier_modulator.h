@@ -9,9 +9,9 @@ namespace pilotloop {
 /// scalar signals, each with its beam: the header's branches, each pilot, and the data.
 class CarrierModulator final : public Modulator {
 public:
-    /// `hops` has sets of random beams of unit norm, a column for each branch, used in turn.
+    /// `hops` has sets of beams of unit norm, a column for each branch, used in turn.
     /// `scale` leads from units of the noise to those of the converter.
-    /// With `bursts`, a frame leaves out its last symbol of tail, which gives the radio a gap.
+    /// With `bursts`, a frame leaves out its last symbol, which gives the radio a gap.
     CarrierModulator(CarrierFormat format, Matrix hops, double scale, bool bursts);
 
     Index antennas() const override { return format_.layout.antennas; }

@@ -1,6 +1,7 @@
 // The receiving half of an air interface: from a stream's items to pilot samples and data.
 #pragma once
 
+#include <pilotloop/air/finding.h>
 #include <pilotloop/air/link_meter.h>
 #include <pilotloop/linalg/samples.h>
 
@@ -77,8 +78,8 @@ public:
     virtual std::vector<PilotReport> receive(const Received& received) = 0;
     /// Any thread may ask at any time.
     virtual Status status() const = 0;
-    /// Whether frames have come from a transmitter with other settings.
-    virtual bool heard_other_settings() const { return false; }
+    /// All so far, in order. Only the thread that calls receive() may ask.
+    virtual std::vector<Finding> findings() const { return {}; }
 
     DataQueue& data() { return data_; }
 

@@ -15,6 +15,8 @@ public:
     /// Whether a frame has been heard so lately that expected() is worth a try before a search.
     bool is_locked() const { return unheard_ < frames_of_lock; }
 
+    /// Frames missed in a row.
+    std::int64_t unheard() const { return unheard_; }
     /// Where the next frame is if the frames since the last one heard have only faded.
     Alignment foretold() const;
     /// Whether a frame there continues those before it, with no samples lost and no retuning.
@@ -32,9 +34,9 @@ private:
 
     double symbols_, rate_;
     Alignment expected_;
-    double run_ = 0;                        // frames heard in step
-    double early_ = 0;                      // samples by which expected_ is ahead of foretold()
-    std::int64_t unheard_ = frames_of_lock; // frames missed in a row
+    double run_ = 0;   // frames heard in step
+    double early_ = 0; // samples by which expected_ is ahead of foretold()
+    std::int64_t unheard_ = frames_of_lock;
 };
 
 } // namespace pilotloop

@@ -1,4 +1,4 @@
-// The preamble and the header of frame version 1. Recordings depend on them.
+// The preamble and the header, in both versions. Recordings depend on them.
 #pragma once
 
 #include <pilotloop/air/header_code.h>
@@ -8,12 +8,21 @@
 
 namespace pilotloop {
 
+/// How much of a frame's room for data is used. Version 1 always gives a count.
+enum class Fill : std::uint8_t { counted, full, idle };
+
 struct Header {
+    int version;
     std::uint8_t epoch;
     std::uint16_t block; ///< the low bits of its number
-    std::uint16_t settings_hash;
-    std::uint16_t data_count; ///< 0 marks an idle frame
+    std::uint16_t key;   ///< a hash of the settings that both ends must share
+    Fill fill;
+    std::uint16_t word; ///< the count of data symbols, or else a word of those settings
 
+    Index data_count(Index room) const
+    {
+        return fill == Fill::counted ? std::min<Index>(word, room) : fill == Fill::full ? room : 0;
+    }
     /// The block number with these low bits that is nearest to `near`.
     std::int64_t block_near(std::int64_t near) const
     {
@@ -21,21 +30,29 @@ struct Header {
     }
 };
 
+/// CRC-16/CCITT-FALSE of the words, each with its high bit first.
+std::uint16_t crc_of_words(const std::vector<std::uint16_t>& words);
+
 class HeaderFormat {
 public:
-    HeaderFormat(Known preamble, Vector scrambler);
+    /// `scrambler` is that of version 1. Version 2 takes its last turns.
+    HeaderFormat(Known preamble, const Vector& scrambler);
 
     const Known& preamble() const { return preamble_; }
     /// Symbols in the preamble and the header together.
-    Index length() const { return preamble_.symbols.size() + code_.length(); }
+    Index length(int version) const { return preamble_.symbols.size() + code(version).length(); }
+    Index longest() const { return length(1); }
     /// The preamble and the coded header.
     Known encode(const Header& header) const;
-    /// From length() symbols and the branches' gains. Nothing if the CRC fails.
-    std::optional<Header> decode(const Vector& heard, const Vector& gains) const;
+    /// From length() symbols or more and the branches' gains. Version 1 gives nothing if its CRC
+    /// fails. Version 2 has its key added to the CRC, so damage shows only as a wrong key.
+    std::optional<Header> decode(const Vector& heard, const Vector& gains, int version) const;
 
 private:
+    const HeaderCode& code(int version) const { return version == 1 ? first_code_ : second_code_; }
+
     Known preamble_;
-    HeaderCode code_;
+    HeaderCode first_code_, second_code_;
 };
 
 } // namespace pilotloop

@@ -1,9 +1,9 @@
-// A header's bytes as QPSK symbols: convolutionally coded, spread over the branches and scrambled.
+// A header's bits as QPSK symbols: convolutionally coded, spread over the branches and scrambled.
 #pragma once
 
 #include <pilotloop/air/synchroniser.h>
 
-#include <string>
+#include <cstdint>
 
 namespace pilotloop {
 
@@ -15,10 +15,9 @@ public:
     explicit HeaderCode(Vector scrambler);
 
     Index length() const { return scrambler_.size(); }
-    std::size_t byte_count() const;
-    void encode(const std::string& bytes, Out symbols) const;
-    /// The likeliest bytes, given the branches' gains.
-    std::string decode(In heard, In gains) const;
+    void encode(const std::vector<std::uint8_t>& bits, Out symbols) const;
+    /// The likeliest bits, given the branches' gains.
+    std::vector<std::uint8_t> decode(In heard, In gains) const;
 
 private:
     Vector scrambler_;

@@ -4,6 +4,8 @@
 
 #include <pilotloop/air/pulse.h>
 
+#include <optional>
+
 namespace pilotloop {
 
 constexpr int branch_count = 4;
@@ -34,8 +36,9 @@ public:
     explicit PreambleSearch(const Known& known);
 
     /// The likeliest alignments that start within `length` samples of `from`, best first.
+    /// Their carriers are within 0.2 of the symbol rate of `centre`, in cycles a sample.
     std::vector<Alignment> find(const Pulse& pulse, SampleSpan samples, double from, double length,
-                                double least_explained) const;
+                                double centre, double least_explained) const;
 
 private:
     /// The share of the energy that the symbols explain: a row a frequency, a column a timing.
@@ -46,6 +49,9 @@ private:
     Matrix templates_[branch_count];           // frequencies x members
     Index length_;
 };
+
+/// The middle of a signal's spectrum in cycles a sample, or nothing if the samples look white.
+std::optional<double> spectral_centre(SampleSpan samples, Index samples_per_symbol);
 
 /// Gauss-Newton steps in timing and frequency, from a start within a quarter of a symbol.
 Match refine(const Pulse& pulse, SampleSpan samples, const Known& known, Alignment at,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from .. import _native
 from .._checks import Array
+from .identity import LinkIdentity
 
 _log = logging.getLogger("pilotloop")
 
@@ -40,11 +41,13 @@ class Demodulator:
 
     Attributes:
         has_data: some data did not fit in the last call's output, and waits for the next.
+        warnings: what it has logged about the link, such as a setting that differs.
     """
 
-    def __init__(self, core: _native.Demodulator) -> None:
-        self._core = core
-        self._warned = self.has_data = False
+    def __init__(self, core: _native.Demodulator, identity: LinkIdentity | None = None) -> None:
+        self._core, self._identity = core, identity
+        self.has_data = False
+        self.warnings: list[str] = []
 
     def status(self) -> dict[str, Any]:
         return dict(self._core.status())
@@ -62,11 +65,8 @@ class Demodulator:
         """
         produced, reports, starts = self._core.receive(items, frame_tags, data_tags, out)
         self.has_data = self._core.has_data()
-        if not self._warned and self._core.heard_other_settings():
-            self._warned = True
-            _log.warning(
-                "the transmitter has other settings than this receiver. Both ends need the "
-                "same antennas, pilots, block_length, reference_symbols, symbol_rate, "
-                "samples_per_symbol and frame version"
-            )
+        if self._identity:
+            for finding in self._core.findings(len(self.warnings)):
+                self.warnings.append(self._identity.explain(*finding))
+                _log.warning("%s", self.warnings[-1])
         return Reception(produced, list(map(PilotReport._make, reports)), starts)

@@ -1,6 +1,5 @@
 """The frame's preamble and header. Recordings depend on every constant here."""
 
-import binascii
 import hashlib
 
 import numpy as np
@@ -9,7 +8,6 @@ from .. import _native
 from .._checks import Array
 from .symbols import QPSK
 
-VERSION = 1
 BLOCK_MODULUS = 2**16
 GUARD = 12  # symbols, for the pulse's two tails
 
@@ -26,12 +24,7 @@ PREAMBLE_BRANCHES = (np.argsort(_fixed_bytes("branches", 40), kind="stable") % 4
 _HEADER_LENGTH = 8 * 9 + 6  # a symbol for each bit of the fields, the CRC and the code's tail
 SCRAMBLER = QPSK[_fixed_bytes("scrambler", _HEADER_LENGTH) % 4] * QPSK[3].conjugate()
 HEADER = _native.HeaderFormat(PREAMBLE, PREAMBLE_BRANCHES, SCRAMBLER)
-OVERHEAD = HEADER.length + GUARD
-
-
-def settings_hash(*shared: float) -> int:
-    text = " ".join(f"{value:.9g}" for value in (VERSION, *shared))
-    return binascii.crc_hqx(text.encode(), 0xFFFF)
+OVERHEAD = HEADER.length(1) + GUARD  # of version 2 too, whose shorter header leaves more guard
 
 
 def unwrap_block(block: int, near: int) -> int:

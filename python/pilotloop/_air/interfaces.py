@@ -6,6 +6,7 @@ from .._randomness import Stream, generator
 from .demodulator import Demodulator
 from .frame import HEADER, unwrap_block
 from .hopping import hopping_beams
+from .identity import LinkIdentity
 from .symbols import chirp
 
 
@@ -41,8 +42,9 @@ class SingleCarrier:
 
     def __init__(self, frame: FrameConfig) -> None:
         self._frame = frame
+        self._identity = LinkIdentity(frame)
         self._format = _native.CarrierFormat(
-            _layout(frame), HEADER, frame.samples_per_symbol, frame.settings_hash
+            _layout(frame), HEADER, frame.samples_per_symbol, self._identity.native
         )
 
     def full_block_number(self, reported: int, near: int) -> int:
@@ -59,7 +61,8 @@ class SingleCarrier:
         frame = self._frame
         first_block = -start_delay // frame.frame_items if report_misses else None
         return Demodulator(
-            _native.carrier_demodulator(self._format, frame.symbol_rate, first_block)
+            _native.carrier_demodulator(self._format, frame.symbol_rate, first_block),
+            self._identity,
         )
 
 

@@ -182,6 +182,14 @@ class Waveform:
         None, *SAMPLES_PER_SYMBOL, "Samples a Symbol",
         "of the waveform (2, or the sample rate over the symbol rate)",
     )
+    link_id: int = whole(
+        0, 0, 2**16 - 1, "Link ID", "a receiver ignores the frames of links with another",
+        needs_waveform=True, shown="changed",
+    )
+    frame_version: int = whole(
+        2, 1, 2, "Frame Version", "of the frames that are sent; a receiver takes both",
+        needs_waveform=True,
+    )
     amplitude: float = number(
         0.15, 1e-6, 1, "Amplitude (RMS of full scale)",
         "RMS of each antenna's samples, of full scale 1",

@@ -109,7 +109,6 @@ class Link:
             FrameConfig,
             antennas=inputs.antennas,
             sample_scale=_sample_scale(settings, inputs.antennas),
-            settings_hash=settings.frame_hash(inputs.antennas),
         )
         self.panel = inputs.panel
         self.loop = self._part(LoopConfig)

@@ -29,13 +29,14 @@ class FrameConfig:
     symbol_rate: float
     samples_per_symbol: int
     sample_rate: float | None  # None at symbol level
+    link_id: int
+    frame_version: int
     amplitude: float
     timed_bursts: bool
     seed: int
     frame_items: int  # a block's length on the stream
     block_duration: float  # seconds
     sample_scale: float  # from symbols in units of the noise to samples; 1 at symbol level
-    settings_hash: int  # of what the two ends of a waveform must agree on
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from .groups import GROUPS, SAMPLES_PER_SYMBOL, Channel, General, Model, Rare, T
 FIELDS = {name: field for group in GROUPS for name, field in fields_of(group).items()}
 NAMES = tuple(FIELDS)
 DEFAULT_ANTENNAS = 16
-# What the two ends of a waveform must agree on.
+# What it takes to decode a waveform's samples.
 FRAME_SETTINGS = (
     "antennas",
     "pilots",
@@ -23,6 +23,7 @@ FRAME_SETTINGS = (
     "reference_symbols",
     "symbol_rate",
     "samples_per_symbol",
+    "link_id",
 )
 _LEAST_WAVEFORM_DELAY = 2
 _WAVEFORM_BLOCK = 1e-3  # seconds, at a given sample rate
@@ -112,7 +113,7 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
         if self.waveform:
             self._check_waveform()
         for name, field in FIELDS.items():
-            if field.needs_waveform and getattr(self, name) and not self.waveform:
+            if field.needs_waveform and not self.waveform and getattr(self, name) != field.default:
                 raise ValueError(f"{name} needs waveform: at symbol level both ends share a clock")
 
     def _why_so_short(self) -> str:
@@ -121,6 +122,8 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
         return ""
 
     def _check_waveform(self) -> None:
+        if self.link_id and self.frame_version == 1:
+            raise ValueError("link_id needs frame_version 2: version 1 has no room for it")
         if self.gain != "reference":
             raise ValueError("gain must be reference with a waveform, which carries no tags")
         if self.delay < _LEAST_WAVEFORM_DELAY + self.lead:
@@ -128,9 +131,6 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
                 f"delay must be at least {_LEAST_WAVEFORM_DELAY + self.lead} with a waveform, not "
                 f"{self.delay}: filters hold a frame's last symbols back until the next one comes"
             )
-
-    def frame_hash(self, antennas: int) -> int:
-        return frame.settings_hash(antennas, *(getattr(self, name) for name in FRAME_SETTINGS[1:]))
 
     @property
     def data_symbols(self) -> int:

@@ -21,7 +21,9 @@ Known known(const Array& symbols, const Bits& branches)
     return both;
 }
 
-using HeaderFields = std::tuple<std::uint8_t, std::uint16_t, std::uint16_t, std::uint16_t>;
+using HeaderFields =
+    std::tuple<int, std::uint8_t, std::uint16_t, std::uint16_t, int, std::uint16_t>;
+using HeaderWords = std::vector<std::uint16_t>;
 using SampleArray = py::array_t<Sample, py::array::c_style | py::array::forcecast>;
 using Buffer = py::array_t<Sample, py::array::c_style>; // written in place, so never converted
 
@@ -47,28 +49,36 @@ void bind_formats(py::module_& module)
             return HeaderFormat(known(preamble, branches),
                                 columns(scrambler, "scrambler", any, 1).eigen().col(0));
         }))
-        .def_property_readonly("length", &HeaderFormat::length)
+        .def("length", &HeaderFormat::length)
         .def("encode",
              [](const HeaderFormat& self, const HeaderFields& fields) {
-                 const auto [epoch, block, hash, count] = fields;
-                 return to_flat_array(self.encode({epoch, block, hash, count}).symbols);
+                 const auto [version, epoch, block, key, fill, word] = fields;
+                 return to_flat_array(
+                     self.encode({version, epoch, block, key, static_cast<Fill>(fill), word})
+                         .symbols);
              })
         .def("decode",
-             [](const HeaderFormat& self, const Array& heard,
-                const Array& gains) -> std::optional<HeaderFields> {
+             [](const HeaderFormat& self, const Array& heard, const Array& gains,
+                int version) -> std::optional<HeaderFields> {
                  const auto header =
-                     self.decode(columns(heard, "symbols", self.length(), 1).eigen(),
-                                 columns(gains, "gains", branch_count, 1).eigen());
+                     self.decode(columns(heard, "symbols", self.length(version), 1).eigen(),
+                                 columns(gains, "gains", branch_count, 1).eigen(), version);
                  if (!header)
                      return std::nullopt;
-                 return HeaderFields{header->epoch, header->block, header->settings_hash,
-                                     header->data_count};
+                 return HeaderFields{version,
+                                     header->epoch,
+                                     header->block,
+                                     header->key,
+                                     static_cast<int>(header->fill),
+                                     header->word};
              });
+
+    py::class_<LinkIdentity>(module, "LinkIdentity").def(py::init<int, HeaderWords, HeaderWords>());
 
     py::class_<CarrierFormat>(module, "CarrierFormat")
         .def(py::init([](const FrameLayout& layout, const HeaderFormat& header, Index rate,
-                         std::uint16_t settings_hash) {
-            return CarrierFormat{layout, header, Pulse(rate), settings_hash};
+                         const LinkIdentity& identity) {
+            return CarrierFormat{layout, header, Pulse(rate), identity};
         }));
 }
 
@@ -157,12 +167,24 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
     return py::make_tuple(produced, reported, started);
 }
 
+py::list findings_from(const Demodulator& self, std::size_t first)
+{
+    constexpr const char* kinds[] = {"other_settings", "changing_epochs", "swapped_iq"};
+    const std::vector<Finding> findings = self.findings();
+    py::list listed;
+    for (std::size_t at = first; at < findings.size(); ++at) {
+        const auto& [kind, version, key, words] = findings[at];
+        listed.append(py::make_tuple(kinds[kind], version, key, words));
+    }
+    return listed;
+}
+
 void bind_demodulators(py::module_& module)
 {
     py::class_<Demodulator>(module, "Demodulator")
         .def("receive", &demodulate, py::arg(), py::arg(), py::arg(), py::arg().noconvert())
         .def("has_data", [](Demodulator& self) { return !self.data().empty(); })
-        .def("heard_other_settings", &Demodulator::heard_other_settings)
+        .def("findings", &findings_from)
         .def("status", &Demodulator::status);
 
     module.def("symbol_demodulator",

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <pilotloop/air/finding.h>
+#include <pilotloop/air/link_identity.h>
+
+#include <atomic>
+
+namespace pilotloop {
+
+/// Tells from the headers that a receiver decodes what is wrong with its link, whatever the
+/// waveform. Each finding is made once.
+class LinkDiagnosis {
+public:
+    explicit LinkDiagnosis(const LinkIdentity& identity) : word_count_(identity.word_count()) {}
+
+    void heard_own(const Header& header);
+    /// A header that the link does not own. It may be damaged, or be given twice.
+    void heard_other(const Header& header);
+    /// A header that the link owns was found in the conjugate of the samples.
+    void heard_swapped();
+
+    bool is_swapped() const { return swapped_; }
+    const std::vector<Finding>& findings() const { return findings_; }
+    /// Any thread may ask.
+    std::int64_t mismatched_frames() const { return mismatched_frames_; }
+
+private:
+    struct Sender {
+        Header last;
+        std::int64_t frames = 0;
+        std::vector<std::uint16_t> words;
+        std::vector<bool> has_word;
+    };
+
+    /// The sender with this header's key, which is added if it is new.
+    Sender& sender_of(const Header& header);
+    void report(const Sender& sender, bool with_words);
+
+    const std::size_t word_count_;
+    std::vector<Sender> senders_; // the one heard last comes last
+    std::vector<Finding> findings_;
+    std::optional<std::uint8_t> epoch_;
+    std::int64_t frames_of_epoch_ = 0, quick_changes_ = 0;
+    bool swapped_ = false, epochs_reported_ = false;
+    std::atomic<std::int64_t> mismatched_frames_ = 0;
+};
+
+} // namespace pilotloop

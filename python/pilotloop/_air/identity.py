@@ -1,0 +1,104 @@
+"""What marks a link's frames as its own, and what to say of frames that are not."""
+
+import binascii
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+
+from .. import _native
+from .._checks import MAX_ANTENNAS
+from .._config.parts import FrameConfig
+
+_SWAPPED_IQ = (
+    "the samples have I and Q swapped, which mirrors their spectrum: the frames are there only "
+    "in their conjugate. Exchange I and Q at one end, as a Complex Conjugate block does"
+)
+_CHANGING_EPOCHS = (
+    "the frames' epoch keeps changing, so this receiver seems to hear two transmitters. "
+    "Give each link a link_id of its own"
+)
+_OTHER_SETTINGS = "the transmitter has other settings than this receiver"
+
+_VERSION_1_SAMPLES_PER_SYMBOL = range(2, 17)
+# As the header of version 2 carries them: a word each, and then the symbol rate as a float.
+_WHOLE_SETTINGS = ("link_id", "antennas", "pilots", "block_length", "reference_symbols")
+
+
+class LinkIdentity:
+    """The link's id and the settings that its two ends must share.
+
+    Args:
+        more: whole settings that another waveform's two ends must share too.
+    """
+
+    def __init__(self, frame: FrameConfig, more: Sequence[str] = ()) -> None:
+        self._frame = frame
+        self._names = (*_WHOLE_SETTINGS, *more, "symbol_rate")
+        self._layout = struct.Struct(f">{len(self._names) - 1}Hf")
+        self._settings = {name: getattr(frame, name) for name in self._names}
+        *whole, rate = self._settings.values()
+        packed = self._layout.pack(*(value % 2**16 for value in whole), rate)
+        self._words = struct.unpack(f">{len(packed) // 2}H", packed)
+        # Version 1 has no link_id, and its key covers the sender's samples a symbol.
+        rates = (frame.samples_per_symbol, *_VERSION_1_SAMPLES_PER_SYMBOL)
+        keys = [] if frame.link_id else [_version_1_key(self._settings, rate) for rate in rates]
+        self.native = _native.LinkIdentity(frame.frame_version, self._words, keys)
+
+    def explain(self, kind: str, version: int, key: int, words: Sequence[int]) -> str:
+        """A native demodulator's finding, for its user."""
+        if kind == "swapped_iq":
+            return _SWAPPED_IQ
+        if kind == "changing_epochs":
+            return _CHANGING_EPOCHS
+        if version == 1 and self._frame.link_id:
+            return self._other_link("has frame_version 1 and so no link_id")
+        if version == 1:
+            guesses = list(self._version_1_differences(key, data_count=words[0]))
+            if len(guesses) == 1:
+                return f"{_OTHER_SETTINGS}: it seems to have {guesses[0]}"
+        elif words:
+            ours, theirs = self._unpacked(self._words), self._unpacked(words)
+            if theirs["link_id"] != ours["link_id"]:
+                return self._other_link(f"has link_id {theirs['link_id']}")
+            names = (name for name in ours if theirs[name] != ours[name])
+            differences = "; ".join(self._difference(name, theirs[name]) for name in names)
+            return f"{_OTHER_SETTINGS}: it has {differences}"
+        return f"{_OTHER_SETTINGS}. Both ends need the same {', '.join(self._names)}"
+
+    def _other_link(self, fact: str) -> str:
+        return (
+            f"ignoring the frames of another link, whose transmitter {fact}. "
+            f"This receiver has link_id {self._frame.link_id}"
+        )
+
+    def _difference(self, name: str, theirs: float) -> str:
+        return f"{name} {theirs:.8g}, not {self._settings[name]:.8g}"
+
+    def _unpacked(self, words: Sequence[int]) -> dict[str, float]:
+        values = self._layout.unpack(struct.pack(f">{len(words)}H", *words))
+        settings = dict(zip(self._names, values, strict=True))
+        return settings | {"block_length": settings["block_length"] or 2**16}
+
+    def _version_1_differences(self, key: int, data_count: int) -> Iterator[str]:
+        """Changes of one setting that give this key. It has only 16 bits, so few are tried."""
+        frame = self._frame
+        more_data = data_count - frame.data_symbols  # if that frame was full
+        round_rates = {digits * 10**power for digits in range(1, 11) for power in range(3, 8)}
+        scaled_rates = {frame.symbol_rate * factor for factor in (0.25, 0.5, 2, 4)}
+        candidates = {
+            "antennas": {*range(1, 65), *range(64, MAX_ANTENNAS + 1, 32)},
+            "pilots": {*range(1, 17), frame.pilots - more_data},
+            "reference_symbols": {*range(1, 17), frame.reference_symbols - more_data},
+            "block_length": {frame.block_length + more_data},
+            "symbol_rate": {250e3, *round_rates, *scaled_rates},
+        }
+        for name, values in candidates.items():
+            for value in values:
+                changed = self._settings | {name: value}
+                if key in (_version_1_key(changed, rate) for rate in {2, frame.samples_per_symbol}):
+                    yield self._difference(name, value)
+
+
+def _version_1_key(settings: Mapping[str, float], samples_per_symbol: int) -> int:
+    names = ("antennas", "pilots", "block_length", "reference_symbols", "symbol_rate")
+    values = (1, *(settings[name] for name in names), samples_per_symbol)
+    return binascii.crc_hqx(" ".join(f"{value:.9g}" for value in values).encode(), 0xFFFF)
