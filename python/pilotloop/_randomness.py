@@ -20,6 +20,7 @@ class Stream(enum.IntEnum):
     RUN = 6
     HOPPING = 7
     PATHS = 8
+    FRONT_END = 13
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

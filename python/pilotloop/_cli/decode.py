@@ -2,24 +2,32 @@
 
 import argparse
 import contextlib
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
+from .. import _checks as checks
 from .._air import air_interface
+from .._checks import Array
 from .._config.link import link_config, resolved
+from .._config.parts import FrameConfig
 from .._config.settings import FRAME_SETTINGS
+from .._files.playback import Playback, Span, spans_of
 from .._files.recordings import recorded_settings
 from .._files.request import Request
-from .._files.sample_files import open_sigmf
+from .._files.sigmf_dataset import SigmfDataset
 from .._sim.figures import FORMAT_VERSION, decibels
 from .._storage import atomic_write, naming
 from . import options as shared
 from .main import show
 from .outputs import FileGuard
 
-_CHUNK = 2**16  # samples
+_log = logging.getLogger("pilotloop")
+_ROOM = 2**16  # symbols
+_NOTHING = np.zeros(0, np.complex64)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +35,103 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "recording", metavar="RECORDING.sigmf-meta", help="flags override its settings"
     )
     parser.add_argument("--out", metavar="SYMBOLS.c64", help="the equalised data, raw complex64")
-    parser.add_argument("--json", action="store_true", help="print the counts as one JSON object")
+    parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
+    recording = parser.add_argument_group("the recording")
+    recording.add_argument(
+        "--sample-rate", type=float, metavar="X", help="in place of its core:sample_rate"
+    )
+    recording.add_argument(
+        "--offset-hz",
+        type=float,
+        metavar="X",
+        help="where the signal lies in it (0; for real samples, the strongest band)",
+    )
+    recording.add_argument(
+        "--channel", type=int, metavar="N", help="counting from 0 (the first that has frames)"
+    )
+    recording.add_argument("--variable", metavar="TEXT", help="which recording of an archive")
     shared.add_settings(parser, FRAME_SETTINGS)
+
+
+class _Source:
+    """The parts of a recording that can hold the waveform."""
+
+    def __init__(
+        self, dataset: SigmfDataset, frame: FrameConfig, options: argparse.Namespace
+    ) -> None:
+        assert frame.sample_rate is not None
+        self._dataset, self._rate, self._bandwidth = (
+            dataset,
+            frame.sample_rate,
+            1.35 * frame.symbol_rate,
+        )
+        self._offset = options.offset_hz
+        if not dataset.rows:
+            raise ValueError("it has no samples")
+        if dataset.spare_bytes:
+            _log.warning("%s ends in part of a sample, which is left out", dataset.path)
+        self.channels: Iterable[int] = range(dataset.channels)
+        if options.channel is not None:
+            self.channels = [checks.integer("--channel", options.channel, 0, dataset.channels - 1)]
+        if options.sample_rate is not None:
+            checks.positive("--sample-rate", options.sample_rate)
+        spans = spans_of(dataset, options.sample_rate, self._rate)
+        self._spans = [span for span in spans if not self._why_not(span)]
+        if not self._spans:
+            raise ValueError(self._why_not(spans[0]))
+        for span in spans:
+            if reason := self._why_not(span):
+                _log.warning("samples %d to %d are left out: %s", span.start, span.stop, reason)
+
+    def _why_not(self, span: Span) -> str | None:
+        real = self._dataset.is_real
+        needed = self._bandwidth * (2 if real else 1)
+        if span.rate < needed * (1 - 1e-9):
+            kind = (
+                f"real samples ({self._dataset.datatype}) of the signal" if real else "the signal"
+            )
+            return (
+                f"its sample rate {span.rate:.10g} cannot hold {kind}, which needs {needed:.10g} "
+                "at this symbol_rate"
+            )
+        if self._offset is not None:
+            checks.real("--offset-hz", self._offset, -span.rate / 2, span.rate / 2)
+            if real and abs(self._offset) < self._bandwidth / 2:
+                return (
+                    f"real samples ({self._dataset.datatype}) cannot hold the signal at "
+                    f"--offset-hz {self._offset:g}: it would overlap its mirror image"
+                )
+        return None
+
+    def chunks(self, channel: int) -> Iterable[Array]:
+        for span in self._spans:
+            playback, offset = Playback(self._dataset, channel, span), self._offset
+            if offset is None:
+                offset = playback.strongest_band(self._bandwidth) if self._dataset.is_real else 0.0
+            yield from playback.chunks(self._rate, offset, self._bandwidth)
+
+
+def _decode(frame: FrameConfig, chunks: Iterable[Array], out: IO[bytes] | None) -> dict[str, Any]:
+    """The receiver's status at the end, but with the SNR and the gain of all the frames."""
+    demodulator, data = air_interface(frame).demodulator(), np.empty(_ROOM, np.complex64)
+    symbols, powers, level = 0, np.zeros(3), None
+    for chunk in chunks:
+        while len(chunk) or demodulator.has_data:
+            count, reports, _ = demodulator.receive(chunk, data)
+            chunk, symbols = _NOTHING, symbols + count
+            for report in reports:
+                powers += report.beam_power, report.noise_variance, report.antenna_power
+                level = report.level_dbfs
+            if out:
+                out.write(data[:count].tobytes())
+    beam, noise, antenna = powers.tolist()
+    return {
+        **{name: value for name, value in demodulator.status().items() if name != "locked"},
+        "symbols": symbols,
+        "snr_db": decibels(beam, noise),
+        "array_gain_db": decibels(beam, antenna),
+        "level_dbfs": level,
+    }
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
@@ -37,33 +140,37 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         path = named  # as --record takes it
     with naming(path):
         path.stat()
-        samples, meta = open_sigmf(path, Request())
-        if samples.shape[1] != 1:
-            raise ValueError(f"it has {samples.shape[1]} channels, and a receiver has one")
-        stored = recorded_settings(meta)
+        dataset = SigmfDataset(path, Request(options.variable))
+        stored = recorded_settings(dataset.meta)
     flags = {
         name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None
     }
     frame = resolved(link_config(waveform=True, **stored | flags)).frame
+    with naming(path):
+        source = _Source(dataset, frame, options)
     FileGuard([str(path)]).add_output("--out", options.out)
 
     def work() -> int:
-        demodulator = air_interface(frame).demodulator()
-        data = np.empty(_CHUNK + frame.frame_items, np.complex64)  # more than one chunk can yield
-        signal, noise, symbols = 0.0, 0.0, 0
         with atomic_write(options.out) if options.out else contextlib.nullcontext() as out:
-            for first in range(0, len(samples), _CHUNK):
-                count, reports, _ = demodulator.receive(samples[first : first + _CHUNK, 0], data)
-                signal += sum(report.data_power or 0.0 for report in reports)
-                noise += sum(report.noise_variance or 0.0 for report in reports)
-                symbols += count
-                if out:
-                    out.write(data[:count].tobytes())
-            if not demodulator.status()["frames"]:
-                raise RuntimeError(f"{path} holds no frame with these settings")
-        result = {**demodulator.status(), "symbols": symbols, "snr_db": decibels(signal, noise)}
+            for channel in source.channels:
+                result = {**_decode(frame, source.chunks(channel), out), "channel": channel}
+                if result["frames"]:
+                    break
+            else:
+                raise RuntimeError(f"{path} holds no frame with these settings{_hint(dataset)}")
         if options.json:
             return show(shared.as_json({"format_version": FORMAT_VERSION, **result}))
         return show(*(f"{name}: {shared.shown(value, '.6g')}" for name, value in result.items()))
 
     return work
+
+
+def _hint(dataset: SigmfDataset) -> str:
+    if dataset.is_real:
+        return (
+            f". Its samples are real ({dataset.datatype}), so they can hold frames only on a "
+            "carrier that is clear of 0 Hz: see --offset-hz"
+        )
+    if not recorded_settings(dataset.meta):
+        return ". Another program made it: give --symbol-rate, and --offset-hz if it is off centre"
+    return ""

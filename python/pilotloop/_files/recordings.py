@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,20 @@ from .._checks import Array
 from .._config.settings import FRAME_SETTINGS
 from .._storage import atomic_write, require_writable
 from .._version import __version__
+from .playback import CAPTURE_RATE
 
 SIGMF_VERSION = 1  # of the pilotloop: fields
+_CALENDAR_TIMES = range(10**9, 10**10)  # seconds: a radio's clock that was set to UNIX time
 _NPY_HEADER = 128  # bytes, whatever the row count
 
 
 def sigmf_stem(path: str) -> str:
     return re.sub(r"\.sigmf(-meta|-data)?$", "", os.fspath(path))
+
+
+def _datetime(seconds: int, fraction: float) -> str:
+    seconds, nanoseconds = divmod(seconds * 10**9 + round(fraction * 1e9), 10**9)
+    return f"{datetime.fromtimestamp(seconds, timezone.utc):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09}Z"
 
 
 class SigmfRecording:
@@ -30,13 +38,39 @@ class SigmfRecording:
         require_writable(self._data_path)
         self._settings = settings
         self._captures: dict[int, dict[str, Any]] = {}
-        self._samples = 0
+        self._samples = self._lost = 0
+        self._frequency, self._rate = settings["carrier_hz"], settings["sample_rate"]
+        self._first_rate = self._rate
 
-    def start_capture(self, ahead: int = 0) -> None:
-        """Marks a break in time, `ahead` samples after those written so far."""
+    def start_capture(
+        self,
+        ahead: int = 0,
+        lost: int = 0,
+        time: tuple[int, float] | None = None,
+        rate: float | None = None,
+        frequency: float | None = None,
+    ) -> None:
+        """Marks a break or a change, `ahead` samples after those written so far.
+
+        `lost` samples are missing there. `time` is the radio's, in whole seconds and a fraction.
+        A rate or a frequency of None stays as it was.
+        """
         if not self._captures:
             self._data_path.write_bytes(b"")
-        self._captures[self._samples + ahead] = {"core:frequency": self._settings["carrier_hz"]}
+        start = self._samples + ahead
+        self._lost += lost
+        self._rate = rate or self._rate
+        self._frequency = self._frequency if frequency is None else frequency
+        if start == 0:
+            self._first_rate = self._rate
+        capture = {"core:global_index": start + self._lost, "core:frequency": self._frequency}
+        if self._rate != self._first_rate:  # SigMF itself has one rate a recording
+            capture[CAPTURE_RATE] = self._rate
+        if time is not None:
+            capture["pilotloop:radio_time"] = list(time)
+            if time[0] in _CALENDAR_TIMES:
+                capture["core:datetime"] = _datetime(*time)
+        self._captures[start] = capture
         self._write_meta()
 
     def write(self, samples: Array) -> None:
@@ -51,7 +85,7 @@ class SigmfRecording:
         recording = sigmf.SigMFFile(
             global_info={
                 "core:datatype": "cf32_le",
-                "core:sample_rate": settings["symbol_rate"] * settings["samples_per_symbol"],
+                "core:sample_rate": self._first_rate,
                 "core:recorder": f"gr-pilotloop {__version__}",
                 "core:extensions": [{"name": "pilotloop", "version": "1.0.0", "optional": True}],
                 "pilotloop:format_version": SIGMF_VERSION,
@@ -72,6 +106,8 @@ def recorded_settings(meta: dict[str, Any]) -> dict[str, Any]:
             f"it has format version {version!r}, and this release reads {SIGMF_VERSION}"
         )
     stored = meta["global"].get("pilotloop:settings", {})
+    if not isinstance(stored, dict):
+        raise ValueError("its pilotloop:settings is not an object")
     return {name: stored[name] for name in FRAME_SETTINGS if name in stored}
 
 
