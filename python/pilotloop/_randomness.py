@@ -20,6 +20,7 @@ class Stream(enum.IntEnum):
     RUN = 6
     HOPPING = 7
     PATHS = 8
+    FRONT_END = 13
     SKEW = 14
 
 
