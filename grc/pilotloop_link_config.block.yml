@@ -32,8 +32,8 @@ parameters:
   label: Beam
   dtype: raw
   default: None
-  options: [None, '''snr''', '''gain''']
-  option_labels: [Default, snr, gain]
+  options: [None, '''snr''', '''gain''', '''sweep''']
+  option_labels: [Default, snr, gain, sweep]
   hide: ${ 'none' if beam is not None else 'part' }
 - id: pilot_snr_db
   label: Pilot SNR (dB)
@@ -465,7 +465,7 @@ documentation: |
   - Array (8x16x2): Rows x columns x polarisations, such as 8x16x2, for the emulator and the plots (a line)
   - Pilots a Block: Pilot symbols a block (3)
   - Design*: Pilot design: snr, sdr, lookahead, mse, mse-equal, eigen, orthogonal, random, or FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning)
-  - Beam*: snr is the paper's beam, and gain is for a receiver that measures its gain (snr; gain with a waveform or gain reference)
+  - Beam*: snr is the paper's beam, gain is for a receiver that measures its gain, and sweep ignores the feedback (snr; gain with a waveform or gain reference)
   - Pilot SNR (dB)*: Pilot power over the noise (10)
   - Data SNR (dB)*: Data power over the noise (10)
   - Block Length (symbols): Symbols a block (10; waveform 250)

@@ -57,12 +57,14 @@ templates:
   make: pilotloop.link_monitor(${config}, count_bits=${count_bits}, with_data=${with_data}, report_every=${report_every})
 
 documentation: |
-  Scores every block: predicted, measured, beam and perfect SNR, NMSE and bit errors.
+  Scores every block: predicted, measured, beam and perfect SNR, NMSE and bit errors. It adds the
+  SNR, array gain and level that the receiver reports, which need no emulator.
 
   Input: equalised symbols. frame: from the transmitter. truth: from Channel Emulator, if there
   is one.
 
-  Output: figures, a dictionary a block. view: for Link Scope.
+  Output: figures, a dictionary a block, for Figures Logger and Design Trial. view: for Link
+  Dashboard or Link Scope.
 
   Link Config: the id of the Link Config variable.
 

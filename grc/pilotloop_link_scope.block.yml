@@ -9,6 +9,13 @@ parameters:
   dtype: raw
   default: config
   hide: part
+- id: measured
+  label: Measured Outputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: message
@@ -39,16 +46,52 @@ outputs:
   domain: stream
   dtype: float
   vlen: 256
+- label: snr
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not measured }
+- label: gain
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not measured }
+- label: level
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not measured }
+- label: locked
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not measured }
+- label: lost
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not measured }
+- label: late
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not measured }
+- label: age
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not measured }
 
 asserts:
 - ${ hasattr(config, 'settings') }
 
 templates:
   imports: from gnuradio import pilotloop
-  make: pilotloop.link_scope(${config})
+  make: pilotloop.link_scope(${config}, measured=${measured})
 
 documentation: |
-  Turns the view of Link Monitor into vectors for QT GUI Vector Sinks, 20 times a second.
+  Turns the view of Link Monitor into vectors for QT GUI Vector Sinks, 20 times a second. It is
+  for plots of your own: Link Dashboard has them ready.
 
   Input: view, from Link Monitor.
 
@@ -57,5 +100,9 @@ documentation: |
   horizon of Link Config's Array, with the powers of its polarisations added.
 
   Link Config: the id of the Link Config variable.
+
+  Measured Outputs: adds the last 256 values of what needs no emulator. snr, gain and level are the
+  receiver's SNR, array gain and level in dB, or -1000 when unknown. locked, lost and late are
+  percentages of the blocks. age is that of the feedback, in blocks.
 
 file_format: 1

@@ -12,7 +12,7 @@ from ._designs.solvers import SOLVERS, seconds_allowed
 from ._model.model import ChannelModel
 
 MAX_DRAWS = 10_000
-BEAMS = ("snr", "gain")
+BEAMS = ("snr", "gain", "sweep")
 
 
 class Estimate(NamedTuple):
@@ -38,7 +38,7 @@ class Loop:
         solver, draws: for `sdr`, the back end and how many draws to take the best of.
         time_budget: seconds after which a native design returns its best pilots so far.
         beam: "snr" is the paper's, for a receiver that is told its gain. "gain" is better for one
-            that measures it.
+            that measures it. "sweep" ignores the feedback, and has the mean gain of one antenna.
         rank: "full" is the exact filter. A number, or "auto", runs it in a subspace of that many
             directions, which follows the channel. Large arrays need that to keep up.
     """

@@ -25,7 +25,13 @@ def defaults(described):
     return {
         each["id"]: repr(each["default"]) if each["dtype"] in TEXT else each["default"]
         for each in described.get("parameters", [])
+        if each["dtype"] != "gui_hint"
     }
+
+
+def constructor(described):
+    """Without the line that places a widget, which the examples' tests run."""
+    return described["templates"]["make"].partition("\n${gui_hint")[0]
 
 
 def render(template, values):
@@ -61,8 +67,10 @@ def test_every_public_block_is_in_companion():
 @every_block
 def test_ports_and_callbacks_are_those_of_the_block(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    described, config = BLOCKS[name], pilotloop.link_config(antennas=5, sounding=True)
-    block = evaluate(render(described["templates"]["make"], defaults(described)), config=config)
+    needs = {"waveform" if name == "design_trial" else "sounding": True}
+    described, config = BLOCKS[name], pilotloop.link_config(antennas=5, **needs)
+    block = evaluate(render(constructor(described), defaults(described)), config=config)
+    values = {key: value == "True" for key, value in defaults(described).items()}
     for side in ("in", "out"):
         listed = {port["id"] for port in ports(described, f"{side}puts", "message")}
         assert message_ports(block, side) - {"system", "wake"} == listed
@@ -70,6 +78,7 @@ def test_ports_and_callbacks_are_those_of_the_block(name, tmp_path, monkeypatch)
         assert [signature.sizeof_stream_item(at) for at in range(signature.max_streams())] == [
             ITEM_SIZES[port["dtype"]] * evaluate(port.get("vlen", 1), config=config)
             for port in ports(described, f"{side}puts", "stream")
+            if not evaluate(port.get("hide", False), **values)
         ]
     for callback in described["templates"].get("callbacks", []):
         evaluate("block." + render(callback, defaults(described)), block=block, config=config)
@@ -79,7 +88,7 @@ def test_ports_and_callbacks_are_those_of_the_block(name, tmp_path, monkeypatch)
 def test_each_parameter_reaches_its_argument_and_none_is_missing(name):
     described, signature = BLOCKS[name], inspect.signature(getattr(pilotloop, name))
     marks = {key: f"the_{key}" for key in defaults(described)}
-    call = ast.parse(render(described["templates"]["make"], marks), mode="eval").body
+    call = ast.parse(render(constructor(described), marks), mode="eval").body
     given = signature.bind(*call.args, **{each.arg: each.value for each in call.keywords}).arguments
     assert given.keys() == signature.parameters.keys() - {"on_block"}  # a function is for Python
     reached = {key: re.findall(r"the_(\w+)", ast.unparse(value)) for key, value in given.items()}

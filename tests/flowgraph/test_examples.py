@@ -67,11 +67,26 @@ def test_flowgraphs_without_a_display(compiled, name):
     assert name != "trace_learning" or (compiled / "learned_model.npz").exists()
 
 
-def test_the_dashboard_runs_and_obeys_its_controls(compiled, screen):
-    program = """
+ALWAYS_DRAWN = "Predicted", "Data beam", "Pilots", "Locked", "Lost or late", "Late", "Age"
+QT_PROGRAM = """
 import time
 from PyQt5 import Qt
 application = Qt.QApplication([])
+def legend(awaited, count=1):
+    while True:
+        Qt.QTimer.singleShot(100, application.quit)
+        application.exec_()  # only a real event loop deletes widgets
+        shown = [each for each in application.allWidgets() if each.isVisible()]
+        entries = [each.property("plainText") for each in shown if each.inherits("QwtLegendLabel")]
+        if entries.count(awaited) == count:
+            return entries
+"""
+
+
+def test_the_dashboard_runs_and_obeys_its_controls(compiled, screen):
+    program = (
+        QT_PROGRAM
+        + """
 import dashboard
 graph = dashboard.dashboard()
 def play_until(blocks):
@@ -83,14 +98,35 @@ graph.start()
 graph.show()
 before = play_until(400)
 graph.set_design("mse"), graph.set_speed(8), graph.set_snr(30)
-print("rise:", play_until(900) - before, "drawn:", graph.pattern_plot.nitems_read(2))
+print("rise:", play_until(900) - before)
+print("legend:", sorted(legend("True channel")))
 graph.stop()
 graph.wait()
 """
+    )
     result = python("-c", program, cwd=compiled, **screen, XDG_CONFIG_HOME=str(compiled))
     assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
     assert last_figure("rise", result.stdout) > 10
-    assert last_figure("drawn", result.stdout) > 5
+    assert f"legend: {sorted([*ALWAYS_DRAWN, 'Perfect', 'Beam', 'True channel'])}" in result.stdout
+
+
+def test_the_trials_dashboard_and_log_need_no_true_channel(compiled, screen):
+    program = (
+        QT_PROGRAM
+        + """
+import design_trial
+graph = design_trial.design_trial()
+graph.start()
+graph.show()
+print("legend:", sorted(legend("Measured", 3)))
+graph.stop()
+graph.wait()
+"""
+    )
+    result = python("-c", program, cwd=compiled, **screen, XDG_CONFIG_HOME=str(compiled))
+    assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
+    assert f"legend: {sorted([*ALWAYS_DRAWN, *['Measured'] * 3])}" in result.stdout
+    assert "array_gain_db" in (compiled / "link.csv").read_text()
 
 
 # Each radio's clock, or None if it is set to suit the rate.

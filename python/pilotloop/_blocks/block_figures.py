@@ -1,11 +1,17 @@
 """The public `figures` message: one dictionary a block. docs/blocks.md describes it."""
 
 import math
+import time
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+import pmt
+
+from .._config.link import LinkConfig
 from .._sim.figures import Reported, Score
+from . import lifetime
+from .base import LinkBlock
 from .messages import Malformed
 from .speedups import NumberDictionary
 
@@ -39,3 +45,33 @@ def decode(message: Any) -> dict[str, Any]:
         }
     except Exception as error:  # which kind PMT raises depends on its release
         raise Malformed("it is not a block's figures from link_monitor") from error
+
+
+class FiguresSink(LinkBlock):
+    """A block that takes every one of a monitor's figures, up to the last."""
+
+    def __init__(self, name: str, config: LinkConfig) -> None:
+        super().__init__(name, config)
+        self._listen("figures", lambda message: self._on_figures(decode(message)))
+
+    def _on_figures(self, figures: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    def end(self) -> None:
+        """Blocks stop in no set order, and a monitor scores its last blocks as it stops."""
+        port, deadline = pmt.intern("figures"), time.monotonic() + lifetime.GRACE
+        own = (
+            pmt.cons(pmt.intern(self.symbol_name()), port),
+            pmt.cons(pmt.intern(self.alias()), port),
+        )
+
+        def feeds_this(block: Any) -> bool:
+            listeners = block.message_subscribers(port)
+            return not pmt.is_null(listeners) and any(pmt.list_has(listeners, each) for each in own)
+
+        while self.failure is None and time.monotonic() < deadline:
+            if not any(map(feeds_this, lifetime.running_blocks())):
+                break
+            time.sleep(0.005)
+        while self.failure is None and not self.empty_p(port):
+            self._drain("figures")

@@ -24,6 +24,14 @@ class Engine(NamedTuple):
     pacing: _native.Pacing
 
 
+class Progress(NamedTuple):
+    """Where a transmitter stands. The last two are None while it is not running."""
+
+    config: LinkConfig
+    epoch: int | None = None
+    newest_block: int | None = None
+
+
 class kalman_beamformer(LinkBlock):
     """Filters the feedback against the pilots really sent, and steers the beam.
 
@@ -59,6 +67,11 @@ class kalman_beamformer(LinkBlock):
         block = lifetime.block_with_id(start.beamformer)
         engine = block._engine if isinstance(block, kalman_beamformer) else None
         return engine if engine is not None and engine.epoch == start.epoch else None
+
+    def _progress(self) -> Progress:
+        if engine := self._engine:
+            return Progress(self._live, engine.epoch, engine.controller.newest_sent)
+        return Progress(self._live)
 
     def begin(self) -> None:
         self._link.announce()
@@ -137,3 +150,4 @@ class kalman_beamformer(LinkBlock):
 
 
 engine_behind = kalman_beamformer._engine_behind
+progress_of = kalman_beamformer._progress

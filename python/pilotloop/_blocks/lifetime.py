@@ -89,6 +89,10 @@ def stopped(block: Any) -> None:
     _running.discard(block)
 
 
+def running_blocks() -> list[Any]:
+    return list(_running)
+
+
 def members_of(graph: Any) -> _Members:
     if "_pilotloop_members" not in vars(graph):
         vars(graph)["_pilotloop_members"] = _graphs.setdefault(graph.unique_id(), _Members())

@@ -22,7 +22,7 @@ from .report_queue import MONITOR_INTERVAL
 _MOST_WAITING, _BUFFERED_SYMBOLS = 64, 2**16
 _SILENCE = 0.25  # seconds without symbols, after which none can be waiting in the buffer
 _MOST_SYMBOLS_A_WAKE = 2**19
-_VIEW_INTERVAL = 0.05  # seconds
+VIEW_INTERVAL = 0.05  # seconds
 _NO_SYMBOLS = np.zeros(0, np.complex64)
 
 
@@ -252,7 +252,8 @@ class link_monitor(LinkBlock):
         print(*(f"{name}={round(value, 4)}" for name, value in known.items()), flush=True)
 
     def _show(self, means: Array, newest: _Row) -> None:
-        self._next_view, self._view = time.monotonic() + _VIEW_INTERVAL, _Interval(newest)
+        self._next_view = max(self._next_view + VIEW_INTERVAL, time.monotonic())  # with no drift
+        self._view = _Interval(newest)
         vectors = self._monitor.newest_vectors()
         self._publish_view(messages.VIEW.encode((newest.epoch, newest.block, *means, *vectors)))
 

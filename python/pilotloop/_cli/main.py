@@ -22,6 +22,7 @@ _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 _COMMANDS = {
     "run": "run a link as a GNU Radio flowgraph",
     "compare": "compare pilot designs by Monte Carlo",
+    "trial": "compare designs in turns on one link, from the receiver's reports",
     "fit": "fit a channel model to a trace",
     "decode": "decode a SigMF recording of the waveform",
     "doctor": "check the installation",

@@ -43,7 +43,7 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
 class Scenario:
     """The settings of a scenario file, if there is one, under those of the flags."""
 
-    def __init__(self, options: argparse.Namespace, default_blocks: int) -> None:
+    def __init__(self, options: argparse.Namespace, default_blocks: int | None) -> None:
         self._path = options.scenario
         self._stored = load_scenario(self._path) if self._path else {}
         self._flags = {

@@ -53,7 +53,8 @@ class General:
     )
     beam: str = one_of(
         None, BEAMS, "Beam",
-        "snr is the paper's beam, and gain is for a receiver that measures its gain "
+        "snr is the paper's beam, gain is for a receiver that measures its gain, and sweep "
+        "ignores the feedback "
         "(snr; gain with a waveform or gain reference)", live=True, shown="changed",
     )
     pilot_snr_db: float = decibels(

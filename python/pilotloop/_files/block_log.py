@@ -10,9 +10,10 @@ from .._sim.figures import FORMAT_VERSION
 class BlockLog:
     """Not every reader skips comments, so the settings go in a file beside this one."""
 
-    def __init__(self, path: str, columns: tuple[str, ...]) -> None:
+    def __init__(self, path: str, columns: tuple[str, ...], overwrite: bool = True) -> None:
         self._path, self._columns, self._size = path, columns, 0
-        self._file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+        if_there = os.O_TRUNC if overwrite else os.O_EXCL
+        self._file = os.open(path, os.O_WRONLY | os.O_CREAT | if_there, 0o666)
         self._append(",".join((*columns, "format_version")))
 
     def write(self, row: dict[str, Any]) -> None:
