@@ -27,6 +27,7 @@ from .outputs import FileGuard
 
 _log = logging.getLogger("pilotloop")
 _ROOM = 2**16  # symbols
+_AMPLE_SAMPLES = 4  # a symbol; more would only let in the neighbouring channels
 _NOTHING = np.zeros(0, np.complex64)
 
 
@@ -49,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     recording.add_argument(
         "--channel", type=int, metavar="N", help="counting from 0 (the first that has frames)"
     )
+    recording.add_argument("--swap-iq", action="store_true", help="it has I and Q swapped")
     recording.add_argument("--variable", metavar="TEXT", help="which recording of an archive")
     shared.add_settings(parser, FRAME_SETTINGS)
 
@@ -63,9 +65,9 @@ class _Source:
         self._dataset, self._rate, self._bandwidth = (
             dataset,
             frame.sample_rate,
-            1.35 * frame.symbol_rate,
+            frame.bandwidth,
         )
-        self._offset = options.offset_hz
+        self._offset, self._swapped = options.offset_hz, options.swap_iq
         if not dataset.rows:
             raise ValueError("it has no samples")
         if dataset.spare_bytes:
@@ -73,8 +75,6 @@ class _Source:
         self.channels: Iterable[int] = range(dataset.channels)
         if options.channel is not None:
             self.channels = [checks.integer("--channel", options.channel, 0, dataset.channels - 1)]
-        if options.sample_rate is not None:
-            checks.positive("--sample-rate", options.sample_rate)
         spans = spans_of(dataset, options.sample_rate, self._rate)
         self._spans = [span for span in spans if not self._why_not(span)]
         if not self._spans:
@@ -108,7 +108,8 @@ class _Source:
             playback, offset = Playback(self._dataset, channel, span), self._offset
             if offset is None:
                 offset = playback.strongest_band(self._bandwidth) if self._dataset.is_real else 0.0
-            yield from playback.chunks(self._rate, offset, self._bandwidth)
+            for chunk in playback.chunks(self._rate, offset, self._bandwidth):
+                yield chunk.conj() if self._swapped else chunk
 
 
 def _decode(frame: FrameConfig, chunks: Iterable[Array], out: IO[bytes] | None) -> dict[str, Any]:
@@ -120,7 +121,7 @@ def _decode(frame: FrameConfig, chunks: Iterable[Array], out: IO[bytes] | None) 
             count, reports, _ = demodulator.receive(chunk, data)
             chunk, symbols = _NOTHING, symbols + count
             for report in reports:
-                powers += report.beam_power, report.noise_variance, report.antenna_power
+                powers += np.array([report.beam_power, report.noise_variance, report.antenna_power])
                 level = report.level_dbfs
             if out:
                 out.write(data[:count].tobytes())
@@ -131,7 +132,17 @@ def _decode(frame: FrameConfig, chunks: Iterable[Array], out: IO[bytes] | None) 
         "snr_db": decibels(beam, noise),
         "array_gain_db": decibels(beam, antenna),
         "level_dbfs": level,
+        "warnings": demodulator.warnings,
     }
+
+
+def _with_room_for_offsets(
+    frame: FrameConfig, settings: dict[str, Any], dataset: SigmfDataset, rate: float | None
+) -> FrameConfig:
+    """More samples a symbol, if the recording has them: the carrier may then be further off."""
+    fastest = max((span.rate for span in spans_of(dataset, rate, 1.0)), default=0.0)
+    count = int(min(max(fastest / frame.symbol_rate, frame.samples_per_symbol), _AMPLE_SAMPLES))
+    return resolved(link_config(waveform=True, samples_per_symbol=count, **settings)).frame
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
@@ -147,6 +158,8 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     }
     frame = resolved(link_config(waveform=True, **stored | flags)).frame
     with naming(path):
+        if "samples_per_symbol" not in stored | flags:
+            frame = _with_room_for_offsets(frame, stored | flags, dataset, options.sample_rate)
         source = _Source(dataset, frame, options)
     FileGuard([str(path)]).add_output("--out", options.out)
 
@@ -157,9 +170,11 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
                 if result["frames"]:
                     break
             else:
-                raise RuntimeError(f"{path} holds no frame with these settings{_hint(dataset)}")
+                hint = "" if result["warnings"] else _hint(dataset)  # those are logged already
+                raise RuntimeError(f"{path} holds no frame with these settings{hint}")
         if options.json:
             return show(shared.as_json({"format_version": FORMAT_VERSION, **result}))
+        del result["warnings"]
         return show(*(f"{name}: {shared.shown(value, '.6g')}" for name, value in result.items()))
 
     return work

@@ -38,6 +38,11 @@ class FrameConfig:
     block_duration: float  # seconds
     sample_scale: float  # from symbols in units of the noise to samples; 1 at symbol level
 
+    @property
+    def bandwidth(self) -> float:
+        """Hertz that the waveform takes up: its pulses have a roll-off of 0.35."""
+        return 1.35 * self.symbol_rate
+
 
 @dataclass(frozen=True)
 class LoopConfig:

@@ -30,7 +30,7 @@ class Span(NamedTuple):
 def spans_of(dataset: SigmfDataset, given: float | None, assumed: float) -> list[Span]:
     """At the `given` rate, else at those that the recording names, else at the `assumed` one."""
     if given is not None:
-        return [Span(0, dataset.rows, given)]
+        return [Span(0, dataset.rows, checks.positive("--sample-rate", given))]
     usual = dataset.meta["global"].get("core:sample_rate")
     usual = assumed if usual is None else checks.positive("core:sample_rate", usual)
 
