@@ -29,8 +29,8 @@ templates:
 
 documentation: |
   Plots a link, with or without an emulator: the lock, the SNRs, the array gain, the level, the beam
-  patterns, lost and late feedback and its age. What has no data is left out, and the axes follow
-  the traces. The flowgraph's Options must say QT GUI.
+  patterns, lost and late feedback and its age, and with subcarriers the gain across the band. What
+  has no data is left out, and the axes follow the traces. The flowgraph's Options must say QT GUI.
 
   Input: view, from Link Monitor.
 

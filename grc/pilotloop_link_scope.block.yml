@@ -16,6 +16,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: band
+  label: Band Outputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: message
@@ -81,13 +88,33 @@ outputs:
   dtype: float
   vlen: 256
   hide: ${ not measured }
+- label: band_perfect
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not band }
+- label: band_beam
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not band }
+- label: band_predicted
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not band }
+- label: band_antenna
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not band }
 
 asserts:
 - ${ hasattr(config, 'settings') }
 
 templates:
   imports: from gnuradio import pilotloop
-  make: pilotloop.link_scope(${config}, measured=${measured})
+  make: pilotloop.link_scope(${config}, measured=${measured}, band=${band})
 
 documentation: |
   Turns the view of Link Monitor into vectors for QT GUI Vector Sinks, 20 times a second. It is
@@ -104,5 +131,8 @@ documentation: |
   Measured Outputs: adds the last 256 values of what needs no emulator. snr, gain and level are the
   receiver's SNR, array gain and level in dB, or -1000 when unknown. locked, lost and late are
   percentages of the blocks. age is that of the feedback, in blocks.
+
+  Band Outputs: adds the channel's gain in dB from the first subcarrier to the last (256 points):
+  with perfect knowledge, with the beam, as predicted for the beam, and from the first antenna alone.
 
 file_format: 1

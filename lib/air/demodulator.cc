@@ -2,16 +2,25 @@
 
 namespace pilotloop {
 
-void DataQueue::start_block(int epoch, std::int64_t block, Complex gain)
+void DataQueue::start_block(int epoch, std::int64_t block, const Vector& gains)
 {
-    starts_.push_back({static_cast<Index>(symbols_.size()), epoch, block, gain});
-    inverse_gain_ = Sample(gain == 0.0 ? 1.0 : 1.0 / gain);
+    starts_.push_back({static_cast<Index>(symbols_.size()), epoch, block, gains});
+    inverse_gains_ =
+        gains.unaryExpr([](Complex gain) { return Sample(gain == 0.0 ? 1.0 : 1.0 / gain); });
+    next_gain_ = 0;
 }
 
 void DataQueue::equalise(const Sample* heard, Index count)
 {
     symbols_.resize(symbols_.size() + count);
-    outer(heard, &inverse_gain_, {symbols_.data() + symbols_.size() - count, 1, count, 1});
+    Sample* const out = symbols_.data() + symbols_.size() - count;
+    if (inverse_gains_.size() == 1)
+        return outer(heard, inverse_gains_.data(), {out, 1, count, 1});
+    for (Index n = 0; n < count; ++n) {
+        out[n] = heard[n] * inverse_gains_(next_gain_);
+        if (++next_gain_ == inverse_gains_.size())
+            next_gain_ = 0;
+    }
 }
 
 Index DataQueue::take(Sample* out, Index room, std::vector<BlockStart>& starts)

@@ -2,8 +2,9 @@
 
 namespace pilotloop {
 
-SymbolDemodulator::SymbolDemodulator(FrameLayout layout, bool measure_gain)
-    : layout_(std::move(layout)), measure_gain_(measure_gain), known_(layout_.known_symbols())
+SymbolDemodulator::SymbolDemodulator(FrameLayout layout, Index subcarriers, bool measure_gain)
+    : layout_(std::move(layout)), subcarriers_(subcarriers), measure_gain_(measure_gain),
+      known_(layout_.known_symbols())
 {
 }
 
@@ -31,6 +32,14 @@ std::vector<PilotReport> SymbolDemodulator::receive(const Received& received)
     return reports;
 }
 
+Vector SymbolDemodulator::measured_gains() const
+{
+    const Index count = layout_.references.size(), symbols = count / subcarriers_;
+    const Vector gains =
+        layout_.references.conjugate().cwiseProduct(known_.tail(count).cast<Complex>());
+    return Matrix::Map(gains.data(), subcarriers_, symbols).rowwise().sum() / double(symbols);
+}
+
 void SymbolDemodulator::hear(const Sample* items, Index count, std::vector<PilotReport>& reports)
 {
     const Index start = position_, stop = position_ += count, known = known_.size();
@@ -47,7 +56,7 @@ void SymbolDemodulator::hear(const Sample* items, Index count, std::vector<Pilot
         return;
     if (from == known)
         data().start_block(frame_.epoch, frame_.block,
-                           measure_gain_ ? layout_.measured_gain(known_) : data_tag_.gain);
+                           measure_gain_ ? measured_gains() : data_tag_.gains);
     data().equalise(items + from - start, to - from);
 }
 

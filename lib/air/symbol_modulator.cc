@@ -5,7 +5,7 @@ namespace pilotloop {
 SymbolModulator::SymbolModulator(FrameLayout layout) : layout_(std::move(layout))
 {
     pilots_.setZero(layout_.antennas, layout_.pilots);
-    beam_.setZero(layout_.antennas);
+    beams_.setZero(layout_.antennas, 1);
     layout_.fill(nullptr, 0, along_beam_);
 }
 
@@ -17,7 +17,7 @@ void SymbolModulator::open(int, std::int64_t, Out pilots)
 
 double SymbolModulator::close(const Payload& payload)
 {
-    beam_ = (std::sqrt(payload.data_snr) * payload.beam.eigen().col(0)).cast<Sample>();
+    beams_ = (std::sqrt(payload.data_snr) * payload.beam.eigen()).cast<Sample>();
     layout_.fill(payload.data, payload.data_count, along_beam_);
     return 1.0;
 }
@@ -27,9 +27,11 @@ void SymbolModulator::render(Index first, Window<Sample> items) const
     Index done = 0;
     for (; done < items.cols && first + done < layout_.pilots; ++done)
         std::copy_n(&pilots_(0, first + done), items.rows, &items(0, done));
-    if (done < items.cols)
-        outer(&along_beam_(first + done - layout_.pilots), beam_.data(),
-              items.columns(done, items.cols - done));
+    const Index width = beams_.cols(), run = width == 1 ? items.cols - done : 1;
+    for (; done < items.cols; done += run) {
+        const Index symbol = first + done - layout_.pilots;
+        outer(&along_beam_(symbol), &beams_(0, symbol % width), items.columns(done, run));
+    }
 }
 
 } // namespace pilotloop

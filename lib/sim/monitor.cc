@@ -17,9 +17,9 @@ template <class Report> std::vector<Report> read_reports(std::string_view bytes)
     return reports;
 }
 
-void require_over_antennas(const Complex* values, Index count, Index antennas)
+void require_channel_size(const Complex* values, Index count, const Monitor::Options& options)
 {
-    if (count != antennas)
+    if (count != options.antennas * options.subcarriers)
         throw std::invalid_argument("it is for a link of another size");
     if (!std::isfinite(Vector::Map(values, count).squaredNorm()))
         throw std::invalid_argument("it is not finite");
@@ -44,8 +44,8 @@ void Monitor::add_frames(std::string_view bytes)
 {
     auto frames = read_reports<FrameReport>(bytes);
     for (const FrameReport& frame : frames) {
-        require_over_antennas(frame.weights.data(), frame.weights.size(), options_.antennas);
-        require_over_antennas(frame.estimate.data(), frame.estimate.size(), options_.antennas);
+        require_channel_size(frame.weights.data(), frame.weights.size(), options_);
+        require_channel_size(frame.estimate.data(), frame.estimate.size(), options_);
         if (!std::isfinite(frame.sent_at + frame.predicted_snr + frame.data_snr + frame.innovation))
             throw std::invalid_argument("it is not finite");
     }
@@ -56,7 +56,7 @@ void Monitor::add_truths(std::string_view bytes)
 {
     auto truths = read_reports<TruthReport>(bytes);
     for (const TruthReport& truth : truths)
-        require_over_antennas(truth.channel.data(), truth.channel.size(), options_.antennas);
+        require_channel_size(truth.channel.data(), truth.channel.size(), options_);
     truth_epoch_ = truths.back().epoch;
     truth_block_ = truths.back().block;
     std::move(truths.begin(), truths.end(), std::back_inserter(truths_));
@@ -77,7 +77,7 @@ void Monitor::add_symbols(const Sample* symbols, Index count,
     };
     for (const HeardBlockStart& start : starts) {
         receive_until(start.position);
-        receptions_.push_back({start.epoch, start.block, start.gain, {}});
+        receptions_.push_back({start.epoch, start.block, start.gains, {}});
         receiving_ = true;
     }
     receive_until(count);
@@ -138,9 +138,12 @@ void Monitor::score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored)
     if (const auto truth = find_same_block(truths_, frame); truth != truths_.end()) {
         block.channel = std::move(truth->channel);
         truths_.erase(truths_.begin(), truth + 1);
-        const In channel(block.channel.data(), options_.antennas, 1, options_.antennas);
+        const auto by_subcarrier = [&](const auto& values) {
+            return In(values.data(), options_.antennas, options_.subcarriers, options_.antennas);
+        };
         const TruthScore score =
-            against_truth(channel, frame.weights, frame.estimate, options_.any_phase);
+            against_truth(by_subcarrier(block.channel), by_subcarrier(frame.weights),
+                          by_subcarrier(frame.estimate), options_.any_phase);
         block.beam_snr = frame.data_snr * score.beam_gain;
         block.perfect_snr = frame.data_snr * score.perfect_gain;
         block.nmse = score.nmse;
@@ -161,7 +164,7 @@ void Monitor::score_data(const Reception& heard, ScoredBlock& block)
     const Index count = std::min(heard.symbols.size(), block.frame.symbols.size());
     sent_ = Eigen::VectorXcf::Map(block.frame.symbols.data(), count).cast<Complex>();
     equalised_ = Eigen::VectorXcf::Map(heard.symbols.data(), count).cast<Complex>();
-    const DataScore score = against_data(sent_, equalised_, {&heard.gain, 1, 1, 1});
+    const DataScore score = against_data(sent_, equalised_, heard.gains);
     block.signal = score.signal;
     block.distortion = score.distortion;
     if (options_.count_bits) {

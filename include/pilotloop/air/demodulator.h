@@ -20,7 +20,7 @@ struct FrameTag {
 };
 struct DataTag {
     Index position, count;
-    double gain;
+    Vector gains; ///< one for each subcarrier
 };
 
 struct Received {
@@ -45,16 +45,20 @@ struct BlockStart {
     Index position;
     int epoch;
     std::int64_t block;
-    Complex gain;
+    Vector gains; ///< which its symbols take in turn: one, or one for each subcarrier
 };
 
 /// Equalised data that is ready before the stream has room for it.
 class DataQueue {
 public:
     bool empty() const { return taken_ == static_cast<Index>(symbols_.size()); }
-    /// The next symbols are this block's, and were heard with this gain.
-    void start_block(int epoch, std::int64_t block, Complex gain);
-    /// Divides by the block's gain, unless that is 0.
+    /// The next symbols are this block's, and were heard with these gains in turn.
+    void start_block(int epoch, std::int64_t block, const Vector& gains);
+    void start_block(int epoch, std::int64_t block, Complex gain)
+    {
+        start_block(epoch, block, Vector::Constant(1, gain));
+    }
+    /// Divides each symbol by its gain, unless that is 0.
     void equalise(const Sample* heard, Index count);
     /// Returns how many symbols it wrote to `out`, and adds the blocks that start among them.
     Index take(Sample* out, Index room, std::vector<BlockStart>& starts);
@@ -62,8 +66,8 @@ public:
 private:
     std::vector<Sample> symbols_;
     std::deque<BlockStart> starts_;
-    Index taken_ = 0;
-    Sample inverse_gain_ = 1.0f;
+    Index taken_ = 0, next_gain_ = 0;
+    Samples inverse_gains_ = Samples::Ones(1);
 };
 
 /// The result does not depend on how the items are split among calls.

@@ -7,11 +7,12 @@
 
 namespace pilotloop {
 
-/// One item is one symbol, and tags mark the frames.
+/// One item is one symbol, and tags mark the frames. With subcarriers the items take them in turn,
+/// and the layout counts items.
 class SymbolDemodulator final : public Demodulator {
 public:
     /// With `measure_gain`, the reference symbols give the gain. Otherwise the data's tag does.
-    SymbolDemodulator(FrameLayout layout, bool measure_gain);
+    SymbolDemodulator(FrameLayout layout, Index subcarriers, bool measure_gain);
 
     std::vector<PilotReport> receive(const Received& received) override;
     Status status() const override { return {{"frames", frames_.load()}}; }
@@ -19,8 +20,10 @@ public:
 private:
     /// Takes items with no tag after the first.
     void hear(const Sample* items, Index count, std::vector<PilotReport>& reports);
+    Vector measured_gains() const;
 
     FrameLayout layout_;
+    Index subcarriers_;
     bool measure_gain_;
     Samples known_;
     FrameTag frame_ = {};

@@ -5,7 +5,8 @@
 
 namespace pilotloop {
 
-/// One item is one symbol, in units of the noise, and nothing clips.
+/// One item is one symbol, in units of the noise, and nothing clips. With subcarriers the
+/// items take them in turn, and the layout counts items.
 class SymbolModulator final : public Modulator {
 public:
     explicit SymbolModulator(FrameLayout layout);
@@ -22,8 +23,8 @@ public:
 
 private:
     FrameLayout layout_;
-    Eigen::MatrixXcf pilots_;
-    Samples beam_, along_beam_;
+    Eigen::MatrixXcf pilots_, beams_;
+    Samples along_beam_;
 };
 
 } // namespace pilotloop

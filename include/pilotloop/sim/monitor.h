@@ -20,7 +20,7 @@ struct TruthReport {
 struct HeardBlockStart {
     Index position;
     std::int64_t epoch, block;
-    Complex gain;
+    Vector gains; ///< which the symbols take in turn
 };
 
 /// One block's figures as linear values. NaN stands for one that cannot be known.
@@ -38,7 +38,7 @@ struct ScoredBlock {
 class Monitor {
 public:
     struct Options {
-        Index antennas;
+        Index antennas, subcarriers;
         Index most_waiting; ///< beyond this many frames, the oldest is scored with what it has
         bool with_data, count_bits, any_phase;
     };
@@ -66,7 +66,7 @@ public:
 private:
     struct Reception {
         std::int64_t epoch, block;
-        Complex gain;
+        Vector gains;
         std::vector<Sample> symbols;
     };
 

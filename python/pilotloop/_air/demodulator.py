@@ -33,7 +33,8 @@ class PilotReport(NamedTuple):
 class Reception(NamedTuple):
     produced: int  # equalised data symbols
     reports: list[PilotReport]
-    starts: list[tuple[int, int, int, complex]]  # of blocks' data: position, epoch, block, gain
+    # Of blocks' data: position, epoch, block, and the gain or those of the subcarriers.
+    starts: list[tuple[int, int, int, Array | complex]]
 
 
 class Demodulator:
@@ -57,7 +58,7 @@ class Demodulator:
         items: Array,
         out: Array,
         frame_tags: Sequence[tuple[int, int, int]] = (),
-        data_tags: Sequence[tuple[int, int, float]] = (),
+        data_tags: Sequence[tuple[int, int, Array | float]] = (),
     ) -> Reception:
         """Takes all the items, and writes as much data to `out` as fits.
 

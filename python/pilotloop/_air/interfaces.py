@@ -1,5 +1,7 @@
 """The kinds of air interface. Each makes the sending and the receiving half of a link."""
 
+import numpy as np
+
 from .. import _native
 from .._config.parts import FrameConfig
 from .._randomness import Stream, generator
@@ -11,12 +13,13 @@ from .symbols import chirp
 
 
 def _layout(frame: FrameConfig) -> _native.FrameLayout:
-    references = chirp(frame.reference_symbols)
-    return _native.FrameLayout(frame.antennas, frame.pilots, references, frame.data_symbols)
+    references = np.repeat(chirp(frame.reference_symbols), frame.subcarriers)
+    pilots = frame.pilots * frame.subcarriers
+    return _native.FrameLayout(frame.antennas, pilots, references, frame.data_symbols)
 
 
 class SymbolLevel:
-    """One item is one symbol, and stream tags stand in for a header."""
+    """One item is one symbol of one subcarrier, and stream tags stand in for a header."""
 
     tagged = True
 
@@ -31,8 +34,10 @@ class SymbolLevel:
 
     def demodulator(self, report_misses: bool = False, start_delay: int = 0) -> Demodulator:
         """It misses no frame, since each comes with its tag."""
-        measure_gain = self._frame.gain == "reference"
-        return Demodulator(_native.symbol_demodulator(_layout(self._frame), measure_gain))
+        frame, measure_gain = self._frame, self._frame.gain == "reference"
+        return Demodulator(
+            _native.symbol_demodulator(_layout(frame), frame.subcarriers, measure_gain)
+        )
 
 
 class SingleCarrier:

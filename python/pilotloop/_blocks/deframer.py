@@ -1,6 +1,7 @@
 """The receiver."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class deframer(LinkBlock):
         link = resolved(config)
         self._air, self._frame_items = air_interface(link.frame), link.frame.frame_items
         self._announces_loss = pacing_of(link.timing).announces_loss
+        self._encode = partial(feedback.encode, subcarriers=link.frame.subcarriers)
         self._start_delay = config.settings.start_delay
         self.set_max_noutput_items(items_a_call(link))
         self._publish = self._output("feedback", required=True)
@@ -46,7 +48,7 @@ class deframer(LinkBlock):
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         count = 0 if self._demodulator.has_data else len(inputs[0])
         frames: Sequence[tuple[int, int, int]] = ()
-        told: Sequence[tuple[int, int, float]] = ()
+        told: Sequence[tuple[int, int, Array | float]] = ()
         if self._air.tagged:
             frames, told = self._frame_tags.read_with_data(self, count)
         else:
@@ -56,7 +58,7 @@ class deframer(LinkBlock):
         )
         for report in reports:
             measured = report.noise_variance, report.snr_db, report.array_gain_db, report.level_dbfs
-            self._publish(feedback.encode(report.pilots, report.epoch, report.block, *measured))
+            self._publish(self._encode(report.pilots, report.epoch, report.block, *measured))
         written = self.nitems_written(0)
         for position, epoch, block, gain in starts:
             value = tags.block_value(epoch, block, gain)

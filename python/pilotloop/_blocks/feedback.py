@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 from collections.abc import Sequence
 from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
@@ -14,11 +13,11 @@ from .._checks import MAX_BLOCK, Array
 from . import speedups
 from .messages import Malformed
 
-VERSION = 1
+FLAT_VERSION, VERSION = 1, 2  # the second adds subcarriers
 ANY_EPOCH = 0  # in a notice of loss from a receiver that has not heard a frame yet
 _LOUDEST = 1e20  # times the noise: past anything that the limits on SNR and size allow
-_VERSION, _EPOCH, _BLOCK, _NOISE, _LOST = map(
-    pmt.intern, ("version", "epoch", "block", "noise_variance", "lost")
+_VERSION, _EPOCH, _BLOCK, _SUBCARRIERS, _NOISE, _LOST = map(
+    pmt.intern, ("version", "epoch", "block", "subcarriers", "noise_variance", "lost")
 )
 _FIGURES = tuple(map(pmt.intern, ("snr_db", "array_gain_db", "level_dbfs")))
 _OPTIONAL = (_NOISE, *_FIGURES)
@@ -28,6 +27,7 @@ _MOST_DB = 300
 class Feedback(NamedTuple):
     epoch: int
     block: int
+    # One axis: each pilot's subcarriers in turn.
     samples: Array | None  # None says that this block, and any earlier one, will not come
     noise_variance: float | None = None
     figures: tuple[float | None, ...] = (None,) * len(_FIGURES)  # the receiver's, as in _FIGURES
@@ -42,18 +42,23 @@ class Damaged(Malformed):
 
 
 @lru_cache(maxsize=1)
-def _opening(epoch: int) -> Any:
+def _opening(epoch: int, subcarriers: int) -> Any:
     """What all the dictionaries of an epoch share."""
-    versioned = pmt.dict_add(pmt.make_dict(), _VERSION, pmt.from_long(VERSION))
-    return pmt.dict_add(versioned, _EPOCH, pmt.from_long(epoch))
+    version = FLAT_VERSION if subcarriers == 1 else VERSION
+    meta = pmt.dict_add(pmt.make_dict(), _VERSION, pmt.from_long(version))
+    if subcarriers > 1:
+        meta = pmt.dict_add(meta, _SUBCARRIERS, pmt.from_long(subcarriers))
+    return pmt.dict_add(meta, _EPOCH, pmt.from_long(epoch))
 
 
-def encode(samples: Array | None, epoch: int, block: int, *optional: float | None) -> Any:
+def encode(
+    samples: Array | None, epoch: int, block: int, *optional: float | None, subcarriers: int = 1
+) -> Any:
     """Without samples, a notice of loss.
 
     `optional` are the noise variance, snr_db, array_gain_db and level_dbfs, as far as known.
     """
-    meta = pmt.dict_add(_opening(epoch), _BLOCK, pmt.from_long(block))
+    meta = pmt.dict_add(_opening(epoch, subcarriers), _BLOCK, pmt.from_long(block))
     if samples is None:
         return pmt.cons(pmt.dict_add(meta, _LOST, pmt.PMT_T), pmt.make_c32vector(0, 0))
     for key, value in zip(_OPTIONAL, optional, strict=False):
@@ -68,15 +73,18 @@ def _with_gaps(present: Sequence[bool], values: Sequence[float]) -> list[float |
 
 
 @cache
-def _own_layouts(pilots: int) -> dict[int, tuple[speedups.PduReader, tuple[bool, ...]]]:
+def _own_layouts(
+    pilots: int, subcarriers: int
+) -> dict[int, tuple[speedups.PduReader, tuple[bool, ...]]]:
     """A reader for each choice of optional keys, by the size of its messages."""
 
     def build(present: Sequence[bool], samples: Array, epoch: int, block: int, *rest: float) -> Any:
-        return encode(samples, epoch, block, *_with_gaps(present, rest))
+        return encode(samples, epoch, block, *_with_gaps(present, rest), subcarriers=subcarriers)
 
     layouts = {}
     for present in itertools.product((False, True), repeat=len(_OPTIONAL)):
-        reader = speedups.PduReader(partial(build, present), pilots, "ii" + "d" * sum(present))
+        letters = "ii" + "d" * sum(present)
+        reader = speedups.PduReader(partial(build, present), pilots * subcarriers, letters)
         layouts[reader.size] = reader, present
     return layouts
 
@@ -106,10 +114,10 @@ def _is_lost(meta: Any) -> bool | None:
     return None
 
 
-def _read_any_layout(message: Any, pilots: int) -> Feedback:
+def _read_any_layout(message: Any, pilots: int, subcarriers: int) -> Feedback:
     meta, vector = pmt.car(message), pmt.cdr(message)
-    if (version := _whole(meta, _VERSION)) != VERSION:
-        raise Malformed(f"it has version {version}, and this release reads version {VERSION}")
+    if (version := _whole(meta, _VERSION)) not in (FLAT_VERSION, VERSION):
+        raise Malformed(f"it has version {version}, and this release reads up to version {VERSION}")
     names = _whole(meta, _EPOCH), _whole(meta, _BLOCK)
     if (lost := _is_lost(meta)) is None:
         raise Damaged("its lost is not true, false, 1 or 0", *names)
@@ -117,39 +125,44 @@ def _read_any_layout(message: Any, pilots: int) -> Feedback:
         return Feedback(*names, None)
     if not (pmt.is_c32vector(vector) or pmt.is_c64vector(vector)):
         raise Damaged("its samples are not a c32vector or a c64vector", *names)
-    if (length := pmt.length(vector)) != pilots:
-        raise Damaged(f"it has {length} samples, and the link has {pilots} pilots", *names)
+    if (found := 1 if version == FLAT_VERSION else _real(meta, _SUBCARRIERS)) != subcarriers:
+        said = "is not a number" if found is None else f"is {found:g}"
+        raise Damaged(f"its count of subcarriers {said}, and the link has {subcarriers}", *names)
+    if (length := pmt.length(vector)) != pilots * subcarriers:
+        band = f" on {subcarriers} subcarriers" * (subcarriers > 1)
+        raise Damaged(f"it has {length} samples, and the link has {pilots} pilots{band}", *names)
     noise, *figures = (_real(meta, key) for key in _OPTIONAL)
     if noise is None and pmt.dict_has_key(meta, _NOISE):
         raise Damaged("its noise_variance is not a real number", *names)
     elements = pmt.c64vector_elements if pmt.is_c64vector(vector) else pmt.c32vector_elements
-    return _checked(np.array(elements(vector)).view(float).tolist(), *names, noise, *figures)
+    return _checked(np.array(elements(vector), complex), *names, noise, *figures)
 
 
 def _checked(
-    parts: Sequence[float], epoch: int, block: int, noise: float | None, *figures: float | None
+    samples: Array, epoch: int, block: int, noise: float | None, *figures: float | None
 ) -> Feedback:
     if noise is not None and not 1e-60 < noise < 1e60:
         raise Damaged("its noise_variance is not between 1e-60 and 1e60", epoch, block)
-    if not sum(map(abs, parts)) < _LOUDEST * math.sqrt(noise or 1):
+    if not np.vdot(samples, samples).real < _LOUDEST**2 * (noise or 1):
         raise Damaged("its samples are not finite, or impossibly far above the noise", epoch, block)
     # The filter does not need the figures, so a bad one is only left out.
     sound = [each if each is None or abs(each) <= _MOST_DB else None for each in figures]
-    return Feedback(epoch, block, np.array(parts).view(complex), noise, tuple(sound))
+    return Feedback(epoch, block, samples, noise, tuple(sound))
 
 
-def decode(message: Any, pilots: int) -> Feedback:
+def decode(message: Any, pilots: int, subcarriers: int = 1) -> Feedback:
     """Raises Malformed, and nothing else, for whatever is not a usable report or notice."""
     try:
         serial = pmt.serialize_str(message)
     except Exception:  # some PMTs have no serial form, and may be under a key that we ignore
         serial = b""
-    if (layout := _own_layouts(pilots).get(len(serial))) and (found := layout[0].read(serial)):
-        parts, (epoch, block, *optional) = found
+    layout = _own_layouts(pilots, subcarriers).get(len(serial))
+    if layout and (found := layout[0].read(serial)):
+        samples, (epoch, block, *optional) = found
         if epoch >= 0 and block >= 0:
-            return _checked(parts, epoch, block, *_with_gaps(layout[1], optional))
+            return _checked(samples, epoch, block, *_with_gaps(layout[1], optional))
     try:
-        return _read_any_layout(message, pilots)
+        return _read_any_layout(message, pilots, subcarriers)
     except Malformed:
         raise
     except Exception as error:  # which kind PMT raises depends on its release

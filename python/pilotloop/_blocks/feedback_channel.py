@@ -20,7 +20,7 @@ class feedback_channel(LinkBlock):
     def __init__(self, config: LinkConfig) -> None:
         super().__init__("feedback_channel", config)
         link = resolved(config)
-        self._pilots = link.frame.pilots
+        self._pilots, self._subcarriers = link.frame.pilots, link.frame.subcarriers
         self._announces_loss = pacing_of(link.timing).announces_loss
         self._listen("in", self._on_feedback)
         self._publish = self._output("out", required=True)
@@ -39,7 +39,7 @@ class feedback_channel(LinkBlock):
 
     def _on_feedback(self, message: Any) -> None:
         try:
-            heard = feedback.decode(message, self._pilots)
+            heard = feedback.decode(message, self._pilots, self._subcarriers)
         except Malformed:
             if self._announces_loss:
                 self._publish(message)
@@ -48,4 +48,5 @@ class feedback_channel(LinkBlock):
         if heard.samples is None or self._draw_for(heard.block) >= loss:
             self._publish(message)
         elif self._announces_loss:
-            self._publish(feedback.encode(None, heard.epoch, heard.block))
+            notice = feedback.encode(None, heard.epoch, heard.block, subcarriers=self._subcarriers)
+            self._publish(notice)

@@ -35,6 +35,7 @@ class _FrameSource(LinkBlock):
         super().__init__("framer", config, out_sig=[(np.complex64, (frame.antennas,))])
         self._clock, self._data = clock, data
         self._modulator = air_interface(frame).modulator()
+        self._tells_each_gain = frame.gain == "told" and frame.subcarriers > 1
         self._listen_for("pilots", messages.START_OF_EPOCH, lambda start: None)
         self._listen_for("beam", messages.START_OF_EPOCH, self._on_start)
         self._allow_waking()
@@ -58,7 +59,8 @@ class _FrameSource(LinkBlock):
 
     def begin(self) -> None:
         self._epoch = self._epoch % EPOCHS + 1
-        silence = np.zeros((self._link.frame.pilots, self._link.frame.antennas))
+        frame = self._link.frame
+        silence = np.zeros((frame.pilots, frame.subcarriers, frame.antennas))
         self._publish_sent(messages.SENT.encode((self._epoch, messages.START, silence)))
 
     def _on_start(self, start: messages.Start) -> None:
@@ -66,7 +68,8 @@ class _FrameSource(LinkBlock):
         if engine is None or engine.epoch != self._epoch or self._sending:
             return
         engine.pacing.set_clock(checked_clock(self._clock))
-        reports = self._has_listeners("frame"), self._link.loop.sounding
+        self._monitored = self._has_listeners("frame")
+        reports = self._monitored or self._tells_each_gain, self._link.loop.sounding
         parts = engine.pacing, self._modulator, self._data
         transmitter = _native.Transmitter(*parts, self._epoch, self._link.run.blocks, *reports)
         self._sending, self._last_output = (transmitter, engine.pacing), time.monotonic()
@@ -96,11 +99,11 @@ class _FrameSource(LinkBlock):
             return DONE
         if produced:
             self._last_output = time.monotonic()
-            self._add_tags(frames, payloads)
+            self._add_tags(frames, self._told(payloads, reports))
             if pilots:
                 self._publish_sent(messages.SENT.encode(*((self._epoch, *each) for each in pilots)))
             completed = transmitter.block
-            if reports:
+            if reports and self._monitored:
                 self._reports.add(reports, completed - 1)
             if transmitter.blocks_behind_clock > _BEHIND_TOO_OFTEN * completed + 10:
                 self._warn_once("behind", self._advice_when_behind())
@@ -111,11 +114,19 @@ class _FrameSource(LinkBlock):
             self._wake()
         return produced
 
+    def _told(
+        self, payloads: list[tuple[int, int, float]], reports: bytes
+    ) -> dict[int, tuple[float, ...]]:
+        """What a DATA tag holds, by position."""
+        if not (self._tells_each_gain and payloads):
+            return {position: (count, gain) for position, count, gain in payloads}
+        each = zip(payloads, _native.expected_gains(reports, self._config.antennas), strict=True)
+        return {at: (count, *gains.view(float).tolist()) for (at, count, _), gains in each}
+
     def _add_tags(
-        self, frames: list[tuple[int, int, float]], payloads: list[tuple[int, int, float]]
+        self, frames: list[tuple[int, int, float]], told: dict[int, tuple[float, ...]]
     ) -> None:
         first, add = self.nitems_written(0), self.add_item_tag
-        told = {position: (count, gain) for position, count, gain in payloads}
         for position, block, air_time in frames:
             value = tags.private_value(self._epoch, block, *told.pop(position, ()))
             add(0, first + position, tags.FRAME, value)

@@ -51,7 +51,7 @@ class kalman_beamformer(LinkBlock):
             require_writable(save_model)
         self._engine: Engine | None = None
         self._thread: threading.Thread | None = None
-        pilots = link.frame.pilots * link.frame.antennas
+        pilots = link.frame.pilots * link.frame.subcarriers * link.frame.antennas
         self._listen_for("sent", messages.SENT, self._on_sent, pilots)
         self._listen("feedback", self._on_feedback)
         self._outputs = [self._output(port, required=True) for port in ("state", "beam")]
@@ -111,7 +111,7 @@ class kalman_beamformer(LinkBlock):
     def _on_feedback(self, message: Any) -> None:
         engine = self._engine
         try:
-            heard = feedback.decode(message, self._link.frame.pilots)
+            heard = feedback.decode(message, self._link.frame.pilots, self._config.subcarriers)
             any_epoch = heard.samples is None and heard.epoch == feedback.ANY_EPOCH
             if engine and (heard.epoch == engine.epoch or any_epoch):
                 return self._use(engine, heard)

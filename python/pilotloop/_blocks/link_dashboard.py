@@ -12,11 +12,11 @@ from .._checks import Array
 from .._config.link import LinkConfig
 from .base import HierBlock
 from .link_monitor import VIEW_INTERVAL
-from .link_scope import ANGLES, FLOOR_DB, HISTORY, OUTPUTS, UNKNOWN, link_scope
+from .link_scope import ANGLES, BAND, FLOOR_DB, FREQUENCIES, HISTORY, OUTPUTS, UNKNOWN, link_scope
 
 _REFRESH_MS = 500  # of the axes, the legends and the status line
 _REDRAW = 0.2  # seconds. Faster drawing falls behind on a busy computer
-_PATTERN_DEPTH_DB = 35
+_DEPTH_DB = 35  # of a plot whose traces have nulls
 
 
 class _Plot(NamedTuple):
@@ -27,6 +27,7 @@ class _Plot(NamedTuple):
     unknown: float = UNKNOWN  # values up to this one are no data
     from_zero: bool = False
     over_angle: bool = False
+    over_band: bool = False
 
 
 _LINES = {
@@ -43,6 +44,10 @@ _LINES = {
     "lost_feedback": ("Lost or late", "red"),
     "late_feedback": ("Late", "orange"),
     "feedback_age": ("Age", "blue"),
+    "perfect_band": ("Perfect", "black"),
+    "beam_band": ("Beam", "blue"),
+    "expected_band": ("Predicted", "red"),
+    "antenna_band": ("One antenna", "gray"),
 }
 _PLOTS = (  # two a row
     _Plot("SNR", "dB", ("perfect_snr", "beam_snr", "predicted_snr", "reported_snr"), 2, FLOOR_DB),
@@ -54,6 +59,7 @@ _PLOTS = (  # two a row
     ),
     _Plot("Feedback age", "blocks", ("feedback_age",), 2, from_zero=True),
 )
+_BAND_PLOT = _Plot("Gain across the band", "dB", BAND, 5, FLOOR_DB, over_band=True)
 _STATUS = (
     ("reported_snr", "SNR <b>{:.1f}</b> dB"),
     ("array_gain", "array gain <b>{:.1f}</b> dB"),
@@ -78,13 +84,15 @@ def _status(traces: dict[str, Array]) -> str:
 class _Panel:
     """A vector sink that shows only the traces that have data, on an axis that fits them."""
 
-    def __init__(self, plot: _Plot) -> None:
+    def __init__(self, plot: _Plot, subcarriers: int) -> None:
         from gnuradio import qtgui
         from PyQt5 import QtWidgets, sip
 
         across = HISTORY, -VIEW_INTERVAL * (HISTORY - 1), VIEW_INTERVAL, "Time (s)"
         if plot.over_angle:
             across = ANGLES, -90, 180 / (ANGLES - 1), "Angle (degrees)"
+        elif plot.over_band:
+            across = FREQUENCIES, -0.5, subcarriers / FREQUENCIES, "Subcarrier"
         self._plot, self._axis = plot, (0.0, 0.0)
         self.sink = sink = qtgui.vector_sink_f(*across, plot.unit, plot.title, len(plot.traces))
         sink.set_update_time(_REDRAW)
@@ -124,15 +132,15 @@ class _Panel:
 
     def _fit(self, least: float, most: float) -> None:
         """The axis moves only when the traces leave it, or fill under half of it."""
-        step = self._plot.step
+        step, has_nulls = self._plot.step, self._plot.over_angle or self._plot.over_band
         high = step * math.ceil(most / step + 0.25)
         low = step * math.floor(least / step - 0.25)
         if self._plot.from_zero:
             low = -high / 25  # so that a trace at zero shows
-        elif self._plot.over_angle:
-            low = least = high - _PATTERN_DEPTH_DB
+        elif has_nulls:
+            low = least = high - _DEPTH_DB
         bottom, top = self._axis
-        fits = (bottom <= least or self._plot.over_angle) and most < top
+        fits = (bottom <= least or has_nulls) and most < top
         if not fits or high - low < (top - bottom) / 2:
             self._axis = low, high
             self.sink.set_y_axis(low, high)
@@ -142,12 +150,14 @@ class link_dashboard(HierBlock):
     """Plots a link, with or without an emulator. Messages in: view, from link_monitor.
 
     It shows the lock, the SNRs, the array gain, the level, the beam patterns, lost and late
-    feedback and its age. What has no data is left out.
+    feedback and its age, and with subcarriers the gain across the band. What has no data is left
+    out.
     """
 
     def __init__(self, config: LinkConfig) -> None:
         super().__init__("link_dashboard", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
-        self._scope = link_scope(config, measured=True)
+        self._scope = link_scope(config, measured=True, band=True)
+        self._subcarriers = config.subcarriers
         self.message_port_register_hier_in("view")
         self.msg_connect(self, "view", self._scope, "view")
         self._widget: Any = None
@@ -167,13 +177,14 @@ class link_dashboard(HierBlock):
         if QtWidgets.QApplication.instance() is None:
             raise RuntimeError("link_dashboard needs a QApplication: choose QT GUI in Options")
         self._widget, self._status = QtWidgets.QWidget(), QtWidgets.QLabel()
-        self._panels = list(map(_Panel, _PLOTS))
+        plots = _PLOTS + (_BAND_PLOT,) * (self._subcarriers > 1)
+        self._panels = [_Panel(plot, self._subcarriers) for plot in plots]
         grid = QtWidgets.QGridLayout(self._widget)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self._status, 0, 0, 1, 2, QtCore.Qt.AlignmentFlag.AlignCenter)
         self._status.setSizePolicy(QtWidgets.QSizePolicy.Preferred, QtWidgets.QSizePolicy.Fixed)
-        for at, (plot, panel) in enumerate(zip(_PLOTS, self._panels, strict=True)):
-            grid.addWidget(panel.widget, 1 + at // 2, at % 2)
+        for at, (plot, panel) in enumerate(zip(plots, self._panels, strict=True)):
+            grid.addWidget(panel.widget, 1 + at // 2, at % 2, 1, 1 + plot.over_band)
             grid.setColumnStretch(at % 2, 1)
             for line, name in enumerate(plot.traces):
                 self.connect((self._scope, OUTPUTS.index(name)), (panel.sink, line))

@@ -167,7 +167,8 @@ class link_monitor(LinkBlock):
         buffered = 256 + _BUFFERED_SYMBOLS // frame.data_symbols
         most_waiting = _MOST_WAITING + timing.delay + with_data * buffered
         options = bool(with_data), bool(count_bits), link.loop.track_phase
-        self._new_monitor = partial(_native.Monitor, frame.antennas, most_waiting, *options)
+        sizes = frame.antennas, frame.subcarriers, most_waiting
+        self._new_monitor = partial(_native.Monitor, *sizes, *options)
         self._new_totals = partial(_Totals, link.run.warmup, timing.batch if timing.realtime else 1)
         self._totals = self._new_totals()
 

@@ -4,19 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .. import _native
 from .._checks import Array
 from .._config.link import LinkConfig, resolved
 from . import messages
 from .base import LinkBlock
 
-HISTORY, ANGLES = 256, 256
+HISTORY = ANGLES = FREQUENCIES = 256
 FLOOR_DB, UNKNOWN = -60, -1000
 _SNRS = "perfect_snr", "beam_snr", "predicted_snr"
 _PATTERNS = "channel", "weights", "pilots"
 _REPORTED = "reported_snr", "array_gain", "level"
 _SHARES = "locked", "lost_feedback", "late_feedback"
 _MEASURED = *_REPORTED, *_SHARES, "feedback_age"
-OUTPUTS = *_SNRS, *_PATTERNS, *_MEASURED
+BAND = "perfect_band", "beam_band", "expected_band", "antenna_band"
+OUTPUTS = *_SNRS, *_PATTERNS, *_MEASURED, *BAND
 
 
 def _in_db(power: Array) -> Array:
@@ -28,25 +30,32 @@ class link_scope(LinkBlock):
 
     The first three are the last 256 views of the perfect, beam and predicted SNR. The others are
     the patterns of the true channel, the data beam and the pilots, from -90 to 90 degrees.
-    On a panel they are along the horizon, with the powers of the polarisations added.
+    On a panel they are along the horizon, with the powers of the polarisations added. With
+    subcarriers they are means over the band.
 
     Args:
         measured: adds seven outputs that need no emulator, each of the last 256 views: the
             reported SNR, array gain and level in dB; the blocks that were locked, whose feedback
             was lost, and whose feedback came late, in percent; and the feedback's age in blocks.
             What is unknown is -1000.
+        band: adds four outputs, from the first subcarrier to the last in 256 points. They are the
+            channel's gain in dB with perfect knowledge, with the beam, as the transmitter expects
+            it with the beam, and from the first antenna alone.
 
     Attributes:
         traces: the vectors that last went out, by the names in OUTPUTS.
     """
 
-    def __init__(self, config: LinkConfig, *, measured: bool = False) -> None:
-        self._names = [name for name in OUTPUTS if measured or name not in _MEASURED]
-        lengths = [ANGLES if name in _PATTERNS else HISTORY for name in self._names]
-        super().__init__("link_scope", config, out_sig=[(np.float32, (each,)) for each in lengths])
+    def __init__(self, config: LinkConfig, *, measured: bool = False, band: bool = False) -> None:
+        self._names = [*_SNRS, *_PATTERNS, *_MEASURED * bool(measured), *BAND * bool(band)]
+        super().__init__(
+            "link_scope", config, out_sig=[(np.float32, (HISTORY,))] * len(self._names)
+        )
         azimuths = np.radians(np.linspace(-90, 90, ANGLES))
         self._paths = np.exp(1j * resolved(config).panel.phases(azimuths, np.zeros(ANGLES)))
-        sizes = config.antennas, config.antennas, resolved(config).frame.pilots * config.antennas
+        self._nearest = np.arange(FREQUENCIES) * config.subcarriers // FREQUENCIES
+        size = config.subcarriers * config.antennas
+        sizes = size, size, resolved(config).frame.pilots * size, size
         self._listen_for("view", messages.VIEW, self._on_view, *sizes)
         self.begin()
 
@@ -69,17 +78,28 @@ class link_scope(LinkBlock):
 
     def _pattern(self, rows: Array) -> Array:
         """The gain over one antenna sending the same power."""
-        rows = rows.reshape(-1, self._paths.shape[1])  # one for each polarisation
-        power = np.sum(np.abs(np.einsum("pa,da->pd", rows, self._paths)) ** 2, axis=0)
+        rows = rows.reshape(-1, self._paths.shape[1])  # one for each polarisation and subcarrier
+        power = np.sum(np.abs(_native.product(rows, self._paths.T)) ** 2, axis=0)
         return _in_db(power / (np.vdot(rows, rows).real or 1))
+
+    def _across_the_band(self, view: messages.View) -> Array:
+        """In the order of BAND."""
+        channel, weights, estimate = (
+            each.reshape(-1, self._config.antennas)
+            for each in (view.channel, view.weights, view.estimate)
+        )
+        along_beam = np.sum(weights * [channel, estimate], axis=2)
+        amplitudes = np.abs([np.linalg.norm(channel, axis=1), *along_beam, channel[:, 0]])
+        return _in_db(amplitudes[:, self._nearest] ** 2)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         view, self._newest = self._newest, None
         if view is None:
             return 0
         patterns = map(self._pattern, (view.channel.conj(), view.weights, view.pilots))
-        names = *_SNRS, *_MEASURED, *_PATTERNS
-        self.traces = dict(zip(names, [*self._history, *patterns], strict=True))
+        names = *_SNRS, *_MEASURED, *_PATTERNS, *BAND
+        traces = *self._history, *patterns, *self._across_the_band(view)
+        self.traces = dict(zip(names, traces, strict=True))
         for out, name in zip(outputs, self._names, strict=True):
             out[0] = self.traces[name]
         return 1

@@ -74,6 +74,7 @@ class View(NamedTuple):
     channel: Array
     weights: Array
     pilots: Array
+    estimate: Array
 
 
 Record = TypeVar("Record", bound=tuple[Any, ...])

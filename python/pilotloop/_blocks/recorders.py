@@ -87,7 +87,7 @@ class trace_recorder(LinkBlock):
             del self._sent[next(iter(self._sent))]
 
     def _on_feedback(self, message: Any) -> None:
-        heard = feedback.decode(message, self._config.antennas)
+        heard = feedback.decode(message, self._config.antennas, self._config.subcarriers)
         self._drain("sent")
         if heard.samples is None or not self._sent:
             return

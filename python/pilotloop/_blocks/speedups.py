@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import gr
+from numpy.typing import NDArray
 
 from .. import _native
 from .._checks import Array
@@ -138,14 +139,15 @@ class PduReader:
             )
             return b"" if after else bytes(before)
 
-        self._head, self._tail = _SerialLayout(head, letters), struct.Struct(f">{2 * count}f")
-        self.size = self._head.size + self._tail.size if self._head.size > 0 else -1
+        self._head = _SerialLayout(head, letters)
+        self.size = self._head.size + samples.nbytes if self._head.size > 0 else -1
 
-    def read(self, serial: bytes) -> tuple[tuple[float, ...], tuple[Any, ...]] | None:
-        """The samples' real and imaginary parts, and the numbers. None for any other layout."""
+    def read(self, serial: bytes) -> tuple[NDArray[Any], tuple[Any, ...]] | None:
+        """The samples and the numbers. None for any other layout."""
         if len(serial) != self.size or (numbers := self._head.read(serial)) is None:
             return None
-        return self._tail.unpack_from(serial, self._head.size), numbers
+        with np.errstate(invalid="ignore"):  # a NaN is for the caller to name
+            return np.frombuffer(serial, ">c8", offset=self._head.size).astype(complex), numbers
 
 
 class NumberDictionary:

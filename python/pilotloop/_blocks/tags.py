@@ -1,12 +1,17 @@
 """Stream tags. FRAME and DATA stand in for a header at symbol level; BLOCK is public."""
 
+import math
 from typing import Any
 
+import numpy as np
 import pmt
+
+from .._checks import Array
 
 # On a frame's first item: epoch and block. With a delay it also holds what DATA would.
 FRAME = pmt.intern("pilotloop_frame")
-DATA = pmt.intern("pilotloop_data")  # on the first item after the pilots: symbol count and gain
+# On the first item after the pilots: the symbol count, and the gain or the parts of several.
+DATA = pmt.intern("pilotloop_data")
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
 RX_TIME = pmt.intern("rx_time")  # from a radio
 _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to one
@@ -17,13 +22,24 @@ def private_value(*numbers: float) -> Any:
     return pmt.init_f64vector(len(numbers), numbers)
 
 
-def block_value(epoch: int, block: int, gain: complex) -> Any:
-    return pmt.make_tuple(pmt.from_long(epoch), pmt.from_long(block), pmt.from_complex(gain))
+def block_value(epoch: int, block: int, gain: Array | complex) -> Any:
+    """Several gains follow their RMS, so that the tag of a flat link is the start of every tag."""
+    names = pmt.from_long(epoch), pmt.from_long(block)
+    if not isinstance(gain, np.ndarray):
+        return pmt.make_tuple(*names, pmt.from_complex(gain))
+    rms = pmt.from_complex(math.sqrt(np.vdot(gain, gain).real / len(gain)))
+    return pmt.make_tuple(*names, rms, pmt.init_c32vector(len(gain), gain.tolist()))
 
 
-def read_block(value: Any) -> tuple[int, int, complex]:
-    epoch, block, gain = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1), pmt.tuple_ref(value, 2)
-    return pmt.to_long(epoch), pmt.to_long(block), pmt.to_complex(gain)
+def read_block(value: Any) -> tuple[int, int, Array | complex]:
+    epoch, block = pmt.to_long(pmt.tuple_ref(value, 0)), pmt.to_long(pmt.tuple_ref(value, 1))
+    if pmt.length(value) > 3:
+        return epoch, block, np.array(pmt.c32vector_elements(pmt.tuple_ref(value, 3)))
+    return epoch, block, pmt.to_complex(pmt.tuple_ref(value, 2))
+
+
+def _read_data(count: float, *gain: float) -> tuple[int, Array | float]:
+    return int(count), gain[0] if len(gain) == 1 else np.array(gain).view(complex)
 
 
 def burst_tags(air_time: float, length: int) -> list[tuple[Any, Any]]:
@@ -65,17 +81,16 @@ class FrameReader:
 
     def read_with_data(
         self, block: Any, count: int
-    ) -> tuple[list[tuple[int, int, int]], list[tuple[int, int, float]]]:
+    ) -> tuple[list[tuple[int, int, int]], list[tuple[int, int, Array | float]]]:
         """Position, epoch and block of the frames; position, symbols and gain of their data."""
         frames, told = [], []
         for at, epoch, number, data in self.read(block, count):
             frames.append((at, epoch, number))
             if data:
-                told.append((at, int(data[0]), data[1]))
+                told.append((at, *_read_data(*data)))
             else:
                 self._data_follows = True
         if self._data_follows:
             for at, value in positions(block, count, DATA).items():
-                symbols, gain = pmt.f64vector_elements(value)
-                told.append((at, int(symbols), gain))
-        return frames, sorted(told)
+                told.append((at, *_read_data(*pmt.f64vector_elements(value))))
+        return frames, sorted(told, key=lambda each: each[0])

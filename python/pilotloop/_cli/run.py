@@ -96,8 +96,9 @@ class _History:
 
 def _title(config: LinkConfig) -> str:
     frame, loop = resolved(config).frame, resolved(config).loop
+    band = f"{frame.subcarriers} subcarriers, " * (frame.subcarriers > 1)
     return (
-        f"{frame.antennas} antennas, {frame.pilots} pilots in {frame.block_length} symbols, "
+        f"{frame.antennas} antennas, {band}{frame.pilots} pilots in {frame.block_length} symbols, "
         f"design {loop.design}, delay {loop.delay}"
     )
 

@@ -101,8 +101,8 @@ void bind_modulators(py::module_& module)
              [](Modulator& self, const Array& beam, double data_snr, double predicted_snr,
                 const SampleArray& data) {
                  require(data.size() <= self.data_symbols(), "the data does not fit in a frame");
-                 return self.close({columns(beam, "beam", self.antennas(), 1), data_snr,
-                                    predicted_snr, data.data(), data.size()});
+                 return self.close({columns(beam, "beam", self.antennas()), data_snr, predicted_snr,
+                                    data.data(), data.size()});
              })
         .def(
             "render",
@@ -131,14 +131,16 @@ void bind_modulators(py::module_& module)
 
 py::tuple demodulate(Demodulator& self, const SampleArray& items,
                      const std::vector<std::tuple<Index, int, std::int64_t>>& frame_tags,
-                     const std::vector<std::tuple<Index, Index, double>>& data_tags, Buffer& out)
+                     const std::vector<std::tuple<Index, Index, Array>>& data_tags, Buffer& out)
 {
     require(items.ndim() == 1 && out.ndim() == 1, "the items and the output must have one axis");
     Received received{items.data(), items.size(), {}, {}};
     for (const auto& [position, epoch, block] : frame_tags)
         received.frame_tags.push_back({position, epoch, block});
-    for (const auto& [position, count, gain] : data_tags)
-        received.data_tags.push_back({position, count, gain});
+    for (const auto& [position, count, gains] : data_tags) {
+        require(gains.size() > 0, "a data tag needs a gain");
+        received.data_tags.push_back({position, count, Vector::Map(gains.data(), gains.size())});
+    }
     std::vector<PilotReport> reports;
     std::vector<BlockStart> starts;
     Sample* const symbols = out.mutable_data();
@@ -162,8 +164,10 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
                                        report.data_power, snr_db, array_gain_db, level_dbfs,
                                        beam_power, antenna_power));
     }
-    for (const BlockStart& start : starts)
-        started.append(py::make_tuple(start.position, start.epoch, start.block, start.gain));
+    for (const auto& [position, epoch, block, gains] : starts) {
+        const auto gain = gains.size() == 1 ? py::cast(gains(0)) : py::object(to_flat_array(gains));
+        started.append(py::make_tuple(position, epoch, block, gain));
+    }
     return py::make_tuple(produced, reported, started);
 }
 
@@ -188,8 +192,10 @@ void bind_demodulators(py::module_& module)
         .def("status", &Demodulator::status);
 
     module.def("symbol_demodulator",
-               [](const FrameLayout& layout, bool measure_gain) -> std::unique_ptr<Demodulator> {
-                   return std::make_unique<SymbolDemodulator>(layout, measure_gain);
+               [](const FrameLayout& layout, Index subcarriers,
+                  bool measure_gain) -> std::unique_ptr<Demodulator> {
+                   require(subcarriers >= 1, "there must be a subcarrier");
+                   return std::make_unique<SymbolDemodulator>(layout, subcarriers, measure_gain);
                });
     module.def("carrier_demodulator",
                [](const CarrierFormat& format, double symbol_rate,

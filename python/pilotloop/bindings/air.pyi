@@ -6,7 +6,7 @@ from .._checks import Array
 HeaderFields = tuple[int, int, int, int, int, int]  # version, epoch, block, key, fill, word
 Finding = tuple[str, int, int, list[int]]  # kind, version, key, words
 PilotReport = tuple[Any, ...]  # the fields of _air.demodulator.PilotReport
-BlockStart = tuple[int, int, int, complex]  # position, epoch, block, gain
+BlockStart = tuple[int, int, int, Array | complex]  # position, epoch, block, gain or gains
 
 class FrameLayout:
     def __init__(self, antennas: int, pilots: int, references: Array, data: int, /) -> None: ...
@@ -54,7 +54,7 @@ class Demodulator:
         self,
         items: Array,
         frame_tags: Sequence[tuple[int, int, int]],
-        data_tags: Sequence[tuple[int, int, float]],
+        data_tags: Sequence[tuple[int, int, Array | float]],
         out: Array,
         /,
     ) -> tuple[int, list[PilotReport], list[BlockStart]]: ...
@@ -62,7 +62,9 @@ class Demodulator:
     def findings(self, first: int, /) -> list[Finding]: ...
     def status(self) -> list[tuple[str, Any]]: ...
 
-def symbol_demodulator(layout: FrameLayout, measure_gain: bool, /) -> Demodulator: ...
+def symbol_demodulator(
+    layout: FrameLayout, subcarriers: int, measure_gain: bool, /
+) -> Demodulator: ...
 def carrier_demodulator(
     format: CarrierFormat, symbol_rate: float, first_block: int | None, /
 ) -> Demodulator: ...

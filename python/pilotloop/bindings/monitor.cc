@@ -5,7 +5,7 @@
 namespace pilotloop::bindings {
 namespace {
 
-using StartTuple = std::tuple<Index, std::int64_t, std::int64_t, Complex>;
+using StartTuple = std::tuple<Index, std::int64_t, std::int64_t, Array>;
 
 double from_decibels(double value) { return std::pow(10.0, value / 10.0); }
 
@@ -38,8 +38,8 @@ struct BoundMonitor : Monitor {
                    const std::vector<StartTuple>& tuples)
     {
         std::vector<HeardBlockStart> starts;
-        for (const auto& [position, epoch, block, gain] : tuples)
-            starts.push_back({position, epoch, block, gain});
+        for (const auto& [position, epoch, block, gains] : tuples)
+            starts.push_back({position, epoch, block, Vector::Map(gains.data(), gains.size())});
         return as_rows(without_gil([&, data = symbols.data(), count = symbols.size()] {
             add_symbols(data, count, starts);
             return score_ready();
@@ -50,11 +50,29 @@ struct BoundMonitor : Monitor {
     {
         const FrameReport& frame = newest.frame;
         newest.channel.resize(frame.weights.size());
-        return py::make_tuple(Array(newest.channel.size(), newest.channel.data()),
-                              to_flat_array(frame.weights),
-                              Array(frame.pilots.size(), frame.pilots.data()));
+        return py::make_tuple(
+            Array(newest.channel.size(), newest.channel.data()), to_flat_array(frame.weights),
+            Array(frame.pilots.size(), frame.pilots.data()), to_flat_array(frame.estimate));
     }
 };
+
+/// For each FrameReport, the gain that the transmitter expects on each subcarrier.
+py::list expected_gains(std::string_view reports, Index antennas)
+{
+    py::list listed;
+    FrameReport frame;
+    for (Reader reader(reports); !reader.at_end();) {
+        reader(frame);
+        if (antennas < 1 || frame.weights.size() != frame.estimate.size())
+            throw py::value_error("the reports do not fit the antennas");
+        const Vector products = frame.weights.cwiseProduct(frame.estimate);
+        const Vector gains =
+            std::sqrt(frame.data_snr) *
+            Matrix::Map(products.data(), antennas, products.size() / antennas).colwise().sum();
+        listed.append(to_flat_array(gains));
+    }
+    return listed;
+}
 
 /// Arrays over the memory that GNU Radio offers a block, for _blocks/speedups.py.
 py::list buffer_views(const py::list& capsules, const py::list& items, const py::list& counts)
@@ -73,12 +91,14 @@ py::list buffer_views(const py::list& capsules, const py::list& items, const py:
 void bind_monitor(py::module_& module)
 {
     module.def("buffer_views", &buffer_views);
+    module.def("expected_gains", &expected_gains);
     py::class_<BoundMonitor>(module, "Monitor")
-        .def(py::init([](Index antennas, Index most_waiting, bool with_data, bool count_bits,
-                         bool any_phase) {
-            if (antennas < 1 || most_waiting < 1)
-                throw py::value_error("antennas and most_waiting must be positive");
-            return BoundMonitor({antennas, most_waiting, with_data, count_bits, any_phase});
+        .def(py::init([](Index antennas, Index subcarriers, Index most_waiting, bool with_data,
+                         bool count_bits, bool any_phase) {
+            if (std::min({antennas, subcarriers, most_waiting}) < 1)
+                throw py::value_error("antennas, subcarriers and most_waiting must be positive");
+            return BoundMonitor(
+                {antennas, subcarriers, most_waiting, with_data, count_bits, any_phase});
         }))
         .def("add_frames", &Monitor::add_frames)
         .def("add_truths", &Monitor::add_truths)

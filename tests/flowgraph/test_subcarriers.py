@@ -1,0 +1,156 @@
+"""Links with subcarriers at symbol level: the blocks, their messages and the commands."""
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks
+from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks import feedback
+from gnuradio.pilotloop._blocks.messages import Malformed
+from gnuradio.pilotloop._designs import DESIGNS
+from helpers import DATA, command_json, db, wait_until, wideband_trace
+from links import SmallBlocks, figures, run_link, running, stored
+from numpy.testing import assert_allclose
+
+K, N = 12, 4
+BAND = {"subcarriers": K, "antennas": N}
+TRACE = wideband_trace(np.random.default_rng(2), 200, K, N, [0, 0.1, 0.2], [1, 0.6, 0.3], 0.999)
+TRACE /= np.sqrt(np.mean(np.abs(TRACE) ** 2))
+RADIO = {"delay": 3, "feedback_loss": 0.2, "learn": True, "track_phase": True}
+
+
+@pytest.mark.parametrize(
+    "settings", [{"gain": "told"}, {"gain": "told", "delay": 2}, {"gain": "reference"} | RADIO]
+)
+def test_the_blocks_compute_what_loop_does_and_score_it(settings):
+    config, rows = pl.link_config(trace=TRACE, blocks=60, pilots=2, **settings), []
+    link = SmallBlocks(config, blocks.vector_source_c([1], True), rows.append)
+    link.connect(link.framer, sent := blocks.vector_sink_c(N))
+    link.connect(link.emulator, heard := blocks.vector_sink_c())
+    link.connect(link.deframer, equalised := blocks.vector_sink_c())
+    returned = link.tap(link.feedback, "out")
+    pl.run(link, timeout=60)
+    frames = np.reshape(sent.data(), (60, 10, K, N))
+    noise = np.reshape(heard.data(), (60, 10, K)) - np.einsum("lskn,lkn->lsk", frames, TRACE[:60])
+    assert np.mean(np.abs(noise) ** 2) == pytest.approx(1, abs=0.05)
+
+    reports = [(pmt.to_python(pmt.car(pdu)), pmt.cdr(pdu)) for pdu in stored(returned)]
+    samples = {meta["block"]: pmt.c32vector_elements(y) for meta, y in reports if pmt.length(y)}
+    tags = [pmt.to_python(t.value) for t in equalised.tags() if str(t.key) == "pilotloop_block"]
+    names = "pilots", "design", "beam", "delay", "learn", "track_phase", "seed"
+    loop = pl.Loop(config.model, **{name: getattr(config.settings, name) for name in names})
+    data = np.reshape(equalised.data(), (60, -1, K))
+    for block, frame in enumerate(frames[:-5]):
+        assert_allclose(frame[:2], loop.pilots(block), atol=1e-4)
+        if block in samples:
+            loop.observe(block, np.reshape(samples[block], (2, K)))
+        assert_allclose(frame[-1], np.sqrt(10) * loop.beam(block), atol=1e-4)
+        true_gains = np.sum(frame[-1] * TRACE[block], axis=1)
+        beam_snr = np.mean(np.abs(true_gains) ** 2)
+        assert rows[block]["beam_snr_db"] == pytest.approx(db(beam_snr), abs=0.01)
+        if block > 30:
+            _, _, rms, gains = tags[block]
+            assert rms == pytest.approx(np.sqrt(np.mean(np.abs(gains) ** 2)), rel=1e-5)
+            assert np.linalg.norm(gains - true_gains) < 0.35 * np.linalg.norm(true_gains)
+            received = true_gains + noise[block, -data.shape[1] :]
+            assert_allclose(data[block] * gains, received, atol=1e-3)
+            measured = np.mean(np.abs(gains) ** 2) / np.mean(np.abs(received - gains) ** 2)
+            assert rows[block]["measured_snr_db"] == pytest.approx(db(measured), abs=0.01)
+
+
+def test_the_figures_do_not_depend_on_how_the_stream_is_cut():
+    whole, cut = (figures(run_link(chunk, blocks=20, **BAND)) for chunk in (10**6, 17))
+    assert whole == cut
+
+
+def test_real_time_learns_a_channel_with_skew_and_phase_jumps():
+    summary = run_link(
+        **BAND,
+        realtime=True,
+        symbol_rate=4000,
+        learn=True,
+        blocks=300,
+        warmup=200,
+        speed_kmh=0.2,
+        skew=1,
+        common_phase=True,
+        track_phase=True,
+        gain="reference",
+    )
+    assert summary["beam_gap_db"] < 1.5  # a beam that knows nothing loses 6 dB
+    assert summary["ber"] < 0.02
+
+
+def test_compare_runs_every_design_and_agrees_with_the_flowgraph(tmp_path):
+    np.save(path := tmp_path / "wide.npy", TRACE)
+    flags = "--trace", path, "--subcarriers", K, "--pilots", 1, "--warmup", 40, "--blocks", 80
+    summary = command_json("compare", *flags, "--runs", 1)["summary"]
+    assert set(summary) == set(DESIGNS)
+    assert summary["mse"]["perfect_snr_db"] == pytest.approx(
+        db(10 * N * np.mean(np.abs(TRACE[40:80]) ** 2))
+    )
+    assert 0.7 < summary["mse"]["achieved_rate"] / summary["mse"]["rate"] < 1.2
+    flowgraph = run_link(trace=TRACE, pilots=1, warmup=40, blocks=80, design="mse")
+    assert flowgraph["beam_gap_db"] < 0.5
+    for name, margin in {"beam_gap_db": 0.1, "measured_snr_db": 0.7, "nmse_db": 1.5}.items():
+        assert summary["mse"][name] == pytest.approx(flowgraph[name], abs=margin)
+
+
+def test_sounding_saves_a_trace_that_fit_takes(tmp_path):
+    config = pl.link_config(trace=TRACE, sounding=True, pilot_snr_db=30, blocks=100)
+    link = SmallBlocks(config)
+    recorder = pl.trace_recorder(config, path := str(tmp_path / "sounded.npy"))
+    link.msg_connect(link.framer, "sent", recorder, "sent")
+    link.msg_connect(link.feedback, "out", recorder, "feedback")
+    pl.run(link, timeout=60)
+    assert_allclose(np.load(path), TRACE[:100], atol=0.15)
+    fit = command_json("fit", path, "--subcarriers", K, "--out", model := tmp_path / "model.npz")
+    assert (fit["antennas"], fit["subcarriers"], fit["taps"]) == (N, K, 3)
+    assert pl.link_config(model=model).subcarriers == K
+
+
+def test_the_scope_shows_the_gain_across_the_band():
+    still = np.broadcast_to(TRACE[0], (20000, K, N))
+    config = pl.link_config(trace=still, covariance="identity", design="mse", realtime=True)
+    link, scope = SmallBlocks(config), pl.link_scope(config, band=True)
+    link.msg_connect(link.monitor, "view", scope, "view")
+    sinks = [blocks.vector_sink_f(256) for _ in range(10)]
+    for port, sink in enumerate(sinks):
+        link.connect((scope, port), sink)
+    with running(link):
+        wait_until(lambda: link.monitor.blocks > 50)
+        seen = len(sinks[0].data())
+        wait_until(lambda: all(len(sink.data()) > seen + 256 for sink in sinks))
+    perfect, beam, expected, antenna = (np.array(sink.data()[-256:]) for sink in sinks[6:])
+    powers = np.abs(TRACE[0, np.arange(256) * K // 256]) ** 2 / np.mean(np.abs(TRACE[0]) ** 2)
+    assert_allclose([perfect, antenna], db([powers.sum(axis=1), powers[:, 0]]), atol=1e-3)
+    assert np.all(beam < perfect)
+    assert_allclose([beam, expected], [perfect, perfect], atol=1.5)
+
+
+def test_feedback_of_version_2_reads_back():
+    sample = pmt.deserialize_str((DATA / "feedback_v2.pmt").read_bytes())
+    meta = {"version": 2, "epoch": 7, "block": 1234, "subcarriers": 3, "noise_variance": 0.25}
+    assert pmt.to_python(pmt.car(sample)) == meta
+    samples = np.array([1, 2j, 3, -4, 5j, 6 - 1j])
+    foreign = pmt.cons(pmt.to_pmt(meta | {"more": 1}), pmt.init_c64vector(6, samples.tolist()))
+    for message in (sample, foreign, feedback.encode(samples, 7, 1234, 0.25, subcarriers=3)):
+        heard = feedback.decode(message, 2, 3)
+        assert (*heard[:2], heard.samples.tolist(), heard[3]) == (7, 1234, samples.tolist(), 0.25)
+
+
+@pytest.mark.parametrize(
+    ("meta", "link", "cause"),
+    [
+        ({"version": 1}, (2, 3), "subcarriers is 1, and the link has 3"),
+        ({"version": 2}, (2, 3), "subcarriers is not a number"),
+        ({"version": 2, "subcarriers": 2}, (2, 3), "subcarriers is 2, and the link has 3"),
+        ({"version": 2, "subcarriers": 3}, (6, 1), "subcarriers is 3, and the link has 1"),
+        ({"version": 2, "subcarriers": 3}, (1, 3), "6 samples, .* 1 pilots on 3 subcarriers"),
+        ({"version": 3, "subcarriers": 3}, (2, 3), "version 3"),
+    ],
+)
+def test_feedback_for_another_band_is_refused(meta, link, cause):
+    message = pmt.cons(pmt.to_pmt(meta | {"epoch": 1, "block": 0}), pmt.make_c32vector(6, 1))
+    with pytest.raises(Malformed, match=cause):
+        feedback.decode(message, *link)
