@@ -14,6 +14,17 @@ constexpr int timing_steps = 4;
 constexpr Index widest_jump = 32;
 constexpr Block search_interval = 32;      // reports, while nothing suggests a jump
 constexpr double least_search_gain = 12.0; // nats
+// A learner would let its taps wander off with the errors of the timing. A receiver keeps the
+// echoes within the prefix, so this share of its lateness is left in each report, to lead them
+// back.
+constexpr double timing_leak = 2e-4;
+
+/// Whether a comb has room for delays that no tap stands for, so that a wrong timing shows.
+bool taps_show_timing(const Band& band)
+{
+    return band.taps().cols() * band.combs() <= 0.8 * band.subcarriers() ||
+           band.taps().cols() < 0.25 * band.subcarriers();
+}
 
 } // namespace
 
@@ -167,14 +178,21 @@ double TapSeparator::search_delay()
 TapSeparator::Alignment TapSeparator::align()
 {
     const double size = samples_.size();
+    if (expected_.isZero(0.0) && !taps_show_timing(*band_))
+        return {}; // a fresh start takes the receiver's timing as it is
     const Alignment near = refine(kept_delay_);
     const bool surprised = near.cost > usual_innovation_ * (size + 3.0 * std::sqrt(size));
     if (!surprised && reports_ % search_interval)
         return near;
     const double near_variance = phase_variance_;
     const Alignment far = refine(search_delay());
-    // A new channel suits some delay a little better too. A jump explains most of the surprise.
-    if (near.cost - far.cost > std::max(least_search_gain, 0.6 * (near.cost - size)))
+    // A new channel suits some delay better too. After a jump, the samples are as expected again.
+    const double agreement = std::abs(inverse_(2, 0));
+    const bool as_expected =
+        agreement > 0.35 * (inverse_(0, 0).real() + inverse_(2, 2).real() - size);
+    const bool knows_nothing = inverse_(2, 2).real() < 1.0;
+    if ((knows_nothing ? taps_show_timing(*band_) : as_expected) &&
+        near.cost - far.cost > std::max(least_search_gain, 0.6 * (near.cost - size)))
         return far;
     phase_variance_ = near_variance;
     return near;
@@ -189,7 +207,7 @@ void TapSeparator::separate(In samples, double scale, double noise, bool aligned
     weigh_combs(noise);
     if (aligned) {
         const Alignment best = align();
-        retime(delay_ = best.delay, best.phase, samples_);
+        retime(delay_ = (1.0 - timing_leak) * best.delay, best.phase, samples_);
     }
     samples_ -= expected_;
     observed.resizeLike(means);

@@ -107,8 +107,7 @@ class Settings(GivenSettings):
             taken = self.block_length - self.data_symbols // self.subcarriers
             raise ValueError(
                 f"block_length {self.block_length} leaves no room for data: {self.pilots} pilots "
-                f"and the rest of the frame take {taken} symbols"
-                + self._why_so_short()
+                f"and the rest of the frame take {taken} symbols" + self._why_so_short()
             )
         if self.gain == "reference" and not self.reference_symbols:
             raise ValueError("reference_symbols must be at least 1 when gain is reference")

@@ -21,7 +21,7 @@ _LEAST_GAIN_AN_ORDER = 0.002  # nats an entry
 _PREDICTOR_LENGTH = 16
 _FLOOR_OF_A_GLIMPSE = 0.5  # of the mean gain
 _LIKE_A_LINE = 0.25  # of the correlations; chance explains about 1 / antennas
-_COMMON_SHARE = 0.15
+_COMMON_SHARE = 0.05
 _FEWEST_SUBCARRIERS_FOR_NOISE = 8
 
 
