@@ -49,11 +49,13 @@ void RealTime::stop()
 void RealTime::fallback(Block block, Out pilots) const
 {
     const bool alternating = pilots.cols == 1 && !sounding_;
+    const Index subcarriers = controller_->band().subcarriers();
     const Index held = alternating ? block % 2 : !sounding_;
     if (held)
-        pilots.eigen().col(0) = newest_due_.weights;
+        pilots.eigen().col(0) =
+            newest_due_.weights.segment(subcarriers / 2 * pilots.rows, pilots.rows);
     sweep(alternating ? block / 2 : block, pilots.columns(held, pilots.cols - held));
-    pilots.eigen() *= std::sqrt(fallback_power_ / pilots.cols);
+    pilots.eigen() *= std::sqrt(fallback_power_ * subcarriers / pilots.cols);
 }
 
 bool RealTime::is_ready(Block block) const
@@ -72,7 +74,7 @@ bool RealTime::wait_until_due(Block block, Seconds patience)
         const Seconds wait(pacer_.wait(block, now, ready));
         if (wait == Seconds::zero() || patience == Seconds::zero())
             return wait == Seconds::zero();
-        holding_ = !ready && now >= pacer_.air_time(block - settings_.lead);
+        holding_ = !ready && now >= pacer_.due(block);
         is_ready_.wait_for(lock, std::min(wait, patience),
                            [&] { return holding_ && is_ready(last); });
         holding_ = false;
@@ -92,8 +94,9 @@ bool RealTime::pilots(Block block, Seconds patience, Departure& out)
     if (spare_pilots_.size()) {
         out.pilots = std::exchange(spare_pilots_, Matrix());
     } else {
-        out.pilots.resize(controller_->antennas(), controller_->settings().pilots);
-        fallback(block, out.pilots);
+        Matrix beams(controller_->antennas(), controller_->pilot_beams());
+        fallback(block, beams);
+        out.pilots = controller_->band().spread(block, std::move(beams)).wire;
     }
     return true;
 }

@@ -68,7 +68,8 @@ class General:
     )
     beam: str = one_of(
         None, BEAMS, "Beam",
-        "snr is the paper's beam, and gain is for a receiver that measures its gain "
+        "snr is the paper's beam, gain is for a receiver that measures its gain, and sweep "
+        "ignores the feedback "
         "(snr; gain with a waveform or gain reference)", live=True, shown="changed",
     )
     pilot_snr_db: float = decibels(
@@ -213,6 +214,14 @@ class Waveform:
     samples_per_symbol: int = whole(
         None, *SAMPLES_PER_SYMBOL, "Samples a Symbol",
         "of the waveform (2, or the sample rate over the symbol rate)",
+    )
+    link_id: int = whole(
+        0, 0, 2**16 - 1, "Link ID", "a receiver ignores the frames of links with another",
+        needs_waveform=True, shown="changed",
+    )
+    frame_version: int = whole(
+        2, 1, 2, "Frame Version", "of the frames that are sent; a receiver takes both",
+        needs_waveform=True,
     )
     amplitude: float = number(
         0.15, 1e-6, 1, "Amplitude (RMS of full scale)",
