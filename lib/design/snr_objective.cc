@@ -106,6 +106,7 @@ void SumOverTaps::prepare(Estimator& estimator, const DesignRequest& request, bo
 {
     const std::vector<Tap*>& taps = estimator.strong_taps();
     used_ = taps.size();
+    delayed_ = request.delay > 0;
     parts_.resize(std::max(parts_.size(), used_));
     for (std::size_t index = 0; index < used_; ++index)
         parts_[index].prepare(*taps[index], request, look_ahead);

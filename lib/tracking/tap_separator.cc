@@ -19,11 +19,12 @@ constexpr double least_search_gain = 12.0; // nats
 // back.
 constexpr double timing_leak = 2e-4;
 
-/// Whether a comb has room for delays that no tap stands for, so that a wrong timing shows.
-bool taps_show_timing(const Band& band)
+/// Whether the model has its power in so few taps that a comb shows a wrong timing.
+bool taps_show_timing(const Band& band, const Eigen::MatrixXd& variances)
 {
-    return band.taps().cols() * band.combs() <= 0.8 * band.subcarriers() ||
-           band.taps().cols() < 0.25 * band.subcarriers();
+    const RealVector powers = variances.rowwise().sum();
+    const Index strong_taps = (powers.array() > 0.1 * powers.maxCoeff()).count();
+    return strong_taps <= 0.25 * band.subcarriers();
 }
 
 } // namespace
@@ -178,7 +179,7 @@ double TapSeparator::search_delay()
 TapSeparator::Alignment TapSeparator::align()
 {
     const double size = samples_.size();
-    if (expected_.isZero(0.0) && !taps_show_timing(*band_))
+    if (expected_.isZero(0.0) && !taps_show_timing(*band_, variances))
         return {}; // a fresh start takes the receiver's timing as it is
     const Alignment near = refine(kept_delay_);
     const bool surprised = near.cost > usual_innovation_ * (size + 3.0 * std::sqrt(size));
@@ -191,7 +192,7 @@ TapSeparator::Alignment TapSeparator::align()
     const bool as_expected =
         agreement > 0.35 * (inverse_(0, 0).real() + inverse_(2, 2).real() - size);
     const bool knows_nothing = inverse_(2, 2).real() < 1.0;
-    if ((knows_nothing ? taps_show_timing(*band_) : as_expected) &&
+    if ((knows_nothing ? taps_show_timing(*band_, variances) : as_expected) &&
         near.cost - far.cost > std::max(least_search_gain, 0.6 * (near.cost - size)))
         return far;
     phase_variance_ = near_variance;

@@ -41,7 +41,8 @@ private:
 class SumOverTaps : public Objective {
 public:
     void prepare(Estimator& estimator, const DesignRequest& request, bool look_ahead);
-    bool is_rough() const { return parts_.front().is_rough(); }
+    /// With a delay, a sum is not worth a long search either.
+    bool is_rough() const { return (delayed_ && used_ > 1) || parts_.front().is_rough(); }
 
     Index terms() const override;
     void apply(In pilots, Out images) override;
@@ -49,6 +50,7 @@ public:
 private:
     std::vector<SnrObjective> parts_; // the first `used_`; the rest keep their buffers
     std::size_t used_ = 0;
+    bool delayed_ = false;
 };
 
 } // namespace pilotloop
