@@ -52,7 +52,7 @@ class MadeUp:
 
 
 def native_monitor(most_waiting=100):
-    return _native.Monitor(ANTENNAS, most_waiting, True, True, False)
+    return _native.Monitor(ANTENNAS, 1, most_waiting, True, True, False)
 
 
 @pytest.mark.parametrize("seed", range(10))
