@@ -103,9 +103,9 @@ def dense():
             lambda: _native.against_data(np.ones(3), np.ones(2), 1.0),
             "as many symbols equalised as sent",
         ),
-        (lambda: _native.Monitor(0, 1, True, True, False), "antennas .* must be positive"),
+        (lambda: _native.Monitor(0, 1, 1, True, True, False), "antennas.* must be positive"),
         (
-            lambda: _native.Monitor(1, 1, True, True, False).score(SENT[0], [(99, 1, 0, 1j)]),
+            lambda: _native.Monitor(1, 1, 1, True, True, False).score(SENT[0], [(99, 1, 0, 1j)]),
             "within the symbols",
         ),
     ],

@@ -104,7 +104,7 @@ def test_a_damaged_group_of_frames_is_refused_whole():
         with pytest.raises(ValueError, match=r"cut short|not finite"):
             monitor.add_frames(damaged)
     with pytest.raises(ValueError, match="another size"):
-        _native.Monitor(ANTENNAS + 1, 9, True, True, False).add_frames(frame)
+        _native.Monitor(ANTENNAS + 1, 1, 9, True, True, False).add_frames(frame)
     assert monitor.score_rest(0) == []
 
 
