@@ -12,6 +12,7 @@ from ._version import __version__
 _HOMES = {
     "ChannelModel": "_model.model",
     "DesignState": "_designs.custom",
+    "FeedbackCodec": "_codec",
     "Loop": "_loop",
     "exponential_covariance": "_model.geometry",
     "jakes_correlation": "_model.geometry",
