@@ -30,6 +30,18 @@ if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
     "(Debian: apt install libeigen3-dev; conda: conda install eigen)")
 endif()
 
+# Debian's FFTW has no CMake package. The library for threads holds the planner's lock.
+find_path(FFTW_INCLUDE_DIR fftw3.h HINTS "${Python_INCLUDE_DIRS}/..")
+find_library(FFTW_LIBRARY fftw3f HINTS "${FFTW_INCLUDE_DIR}/../lib")
+find_library(FFTW_THREADS_LIBRARY fftw3f_threads HINTS "${FFTW_INCLUDE_DIR}/../lib")
+if(NOT (FFTW_INCLUDE_DIR AND FFTW_LIBRARY AND FFTW_THREADS_LIBRARY))
+  message(FATAL_ERROR "gr-pilotloop needs FFTW 3.3.9 or later, in single precision "
+    "(Debian: apt install libfftw3-dev; conda: conda install fftw)")
+endif()
+add_library(FFTW::single INTERFACE IMPORTED)
+target_include_directories(FFTW::single INTERFACE "${FFTW_INCLUDE_DIR}")
+target_link_libraries(FFTW::single INTERFACE "${FFTW_THREADS_LIBRARY}" "${FFTW_LIBRARY}")
+
 execute_process(COMMAND "${Python_EXECUTABLE}" -m pybind11 --cmakedir
   OUTPUT_VARIABLE pybind11_hint OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
 find_package(pybind11 2.10 CONFIG QUIET HINTS "${pybind11_hint}")

@@ -24,8 +24,10 @@ parameters:
   hide: ${ 'none' if subcarriers is not None else 'part' }
 - id: pilots
   label: Pilots a Block
-  dtype: real
-  default: '3'
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
   hide: none
 - id: design
   label: Design
@@ -278,6 +280,22 @@ parameters:
   options: [None]
   option_labels: [Default]
   hide: ${ 'part' if waveform else 'all' }
+- id: fft_size
+  label: FFT Size
+  category: Waveform
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'part' if waveform else 'all' }
+- id: cyclic_prefix
+  label: Cyclic Prefix (samples)
+  category: Waveform
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'part' if waveform else 'all' }
 - id: link_id
   label: Link ID
   category: Waveform
@@ -388,15 +406,16 @@ value: |-
     antenna_phases=antenna_phases, feedback_loss=feedback_loss, trace=trace or None,
     variable=variable or None, axes=axes or None, select=select or None, fit_rows=fit_rows or None,
     waveform=waveform, sample_rate=sample_rate, samples_per_symbol=samples_per_symbol,
-    link_id=link_id, frame_version=frame_version, amplitude=amplitude, timed_bursts=timed_bursts,
-    start_delay=start_delay, gain=gain, reference_symbols=reference_symbols, solver=solver,
-    draws=draws, sounding=sounding, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
+    fft_size=fft_size, cyclic_prefix=cyclic_prefix, link_id=link_id, frame_version=frame_version,
+    amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, gain=gain,
+    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding, lead=lead,
+    cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
 - ${ 1 <= antennas <= 1024 }
 - ${ subcarriers is None or 1 <= subcarriers <= 1024 }
-- ${ 1 <= pilots <= 1024 }
+- ${ pilots is None or 1 <= pilots <= 1024 }
 - ${ -200 <= pilot_snr_db <= 200 }
 - ${ -200 <= data_snr_db <= 200 }
 - ${ block_length is None or 2 <= block_length <= 65536 }
@@ -416,6 +435,8 @@ asserts:
 - ${ 0 <= feedback_loss <= 1 }
 - ${ sample_rate is None or 0.001 <= sample_rate <= 100000000000000.0 }
 - ${ samples_per_symbol is None or 2 <= samples_per_symbol <= 16 }
+- ${ fft_size is None or 8 <= fft_size <= 2048 }
+- ${ cyclic_prefix is None or 0 <= cyclic_prefix <= 1024 }
 - ${ 0 <= link_id <= 65535 }
 - ${ 1 <= frame_version <= 2 }
 - ${ 1e-06 <= amplitude <= 1 }
@@ -450,7 +471,8 @@ templates:
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
         'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
-        'link_id': ${link_id}, 'frame_version': ${frame_version}, 'amplitude': ${amplitude},
+        'fft_size': ${fft_size}, 'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
+        'frame_version': ${frame_version}, 'amplitude': ${amplitude},
         'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
         'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
         'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
@@ -476,7 +498,8 @@ templates:
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
         'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
         'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
-        'link_id': ${link_id}, 'frame_version': ${frame_version}, 'amplitude': ${amplitude},
+        'fft_size': ${fft_size}, 'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
+        'frame_version': ${frame_version}, 'amplitude': ${amplitude},
         'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
         'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
         'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
@@ -496,13 +519,13 @@ documentation: |
   - Antennas: Transmit antennas (16, or as many as the array or a file has)
   - Array (8x16x2): Rows x columns x polarisations, such as 8x16x2, for the emulator and the plots (a line)
   - Subcarriers: Subcarriers in use; with a waveform, more than 1 selects OFDM (1, or as many as a file has)
-  - Pilots a Block: Pilot symbols a block (3)
+  - Pilots a Block: Pilot symbols a block (3; OFDM 1)
   - Design*: Pilot design: snr, sdr, lookahead, mse, mse-equal, eigen, orthogonal, random, or FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning)
   - Beam*: snr is the paper's beam, gain is for a receiver that measures its gain, and sweep ignores the feedback (snr; gain with a waveform or gain reference)
   - Pilot SNR (dB)*: Pilot power over the noise (10)
   - Data SNR (dB)*: Data power over the noise (10)
-  - Block Length (symbols): Symbols a block (10; waveform 250)
-  - Symbol Rate (Hz): Symbols a second (10000; waveform 250000)
+  - Block Length (symbols): Symbols a block (10; single carrier 250; OFDM as many as fit in 1 ms)
+  - Symbol Rate (Hz): Symbols a second (10000; single carrier 250000; OFDM from the sample rate)
   - Delay (blocks): Blocks before feedback steers the beam (0; real time 8; waveform 2; both 20)
   - Real Time: Pace the blocks by the clock, and never wait
   - Blocks (0: endless): Blocks to run (the whole trace; else run 1000, compare 40)
@@ -539,18 +562,20 @@ documentation: |
   - Fit Rows (START:STOP): START:STOP of the trace to fit a model on (its first third)
 
   Waveform
-  - Waveform: Send a waveform with a preamble, a header and pulse shaping
-  - Sample Rate (Hz): Samples a second; a block then lasts 1 ms unless its length is set (the symbol rate times the samples a symbol)
-  - Samples a Symbol: Of the waveform (2, or the sample rate over the symbol rate)
+  - Waveform: Send frames that a receiver can find: a single carrier, or OFDM with subcarriers
+  - Sample Rate (Hz): Samples a second; a block then lasts 1 ms unless its length is set (the symbol rate times the samples a symbol; OFDM 2e6 up to 48 subcarriers)
+  - Samples a Symbol: Of the single carrier (2, or the sample rate over the symbol rate)
+  - FFT Size: Samples in an OFDM symbol, without its prefix (64 for 48 subcarriers, and in proportion)
+  - Cyclic Prefix (samples): The longest spread of echoes that OFDM bears (a quarter of fft_size)
   - Link ID: A receiver ignores the frames of links with another (0)
-  - Frame Version: Of the frames that are sent; a receiver takes both (2)
+  - Frame Version: Of the single-carrier frames that are sent; a receiver takes both (2)
   - Amplitude (RMS of full scale): RMS of each antenna's samples, of full scale 1 (0.15)
   - Timed Bursts: Tag each frame with its time and length, for a USRP Sink
   - Start Delay (samples): Emulated samples of noise before the waveform (0)
 
   Rare
   - Receiver Gain: How the receiver gets its gain: told, reference (told; waveform reference)
-  - Reference Symbols: Known symbols along the beam (0; gain reference 4; waveform 8)
+  - Reference Symbols: Known symbols along the beam (0; gain reference 4; single carrier 8; OFDM 1)
   - Solver of sdr*: Back end of the sdr design: native, cvxpy (native)
   - Draws of sdr*: sdr keeps the best of this many draws (1)
   - Sounding: Record the channel: sets pilots, design and rank to sweep all antennas

@@ -3,7 +3,7 @@ list(FILTER sources EXCLUDE REGEX "kernels.cc$")
 add_library(pilotloop_core STATIC ${sources})
 target_include_directories(pilotloop_core PUBLIC "${PROJECT_SOURCE_DIR}/include")
 find_package(Threads REQUIRED)
-target_link_libraries(pilotloop_core PUBLIC Eigen3::Eigen Threads::Threads)
+target_link_libraries(pilotloop_core PUBLIC Eigen3::Eigen Threads::Threads PRIVATE FFTW::single)
 target_compile_definitions(pilotloop_core PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_DONT_PARALLELIZE)
 
 

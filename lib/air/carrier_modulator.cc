@@ -1,23 +1,11 @@
 #include <pilotloop/air/carrier_modulator.h>
 
+#include <pilotloop/air/peaks.h>
+
 namespace pilotloop {
 namespace {
 
-constexpr double full_scale = 0.999;
-
 double largest_modulus(In values) { return std::sqrt(values.eigen().cwiseAbs2().maxCoeff()); }
-
-/// Not finite if any of the symbols is not.
-double largest_symbol(const Samples& symbols)
-{
-    double largest = 0.0, total = 0.0;
-    for (Index k = 0; k < symbols.size(); ++k) {
-        const double power = std::norm(Complex(symbols(k)));
-        largest = std::max(largest, power);
-        total += power;
-    }
-    return std::isfinite(total) ? std::sqrt(largest) : total;
-}
 
 /// Adds the part of a signal that falls on `items`, where it starts at column `start`.
 void add_signal(const Samples& signal, Index start, const Sample* beam, Window<Sample> items)
@@ -58,10 +46,8 @@ void CarrierModulator::open(int epoch, std::int64_t block, Out pilots)
 double CarrierModulator::close(const Payload& payload)
 {
     format_.layout.fill(payload.data, payload.data_count, symbols_);
-    const double peak = largest_symbol(symbols_), amplitude = std::sqrt(payload.data_snr);
-    if (!std::isfinite(peak))
-        throw std::invalid_argument("a data symbol of block " + std::to_string(block_) +
-                                    " is not finite");
+    const double peak = largest_symbol(symbols_.data(), symbols_.size(), block_);
+    const double amplitude = std::sqrt(payload.data_snr);
     const double kept = headroom(amplitude * peak * largest_modulus(payload.beam));
     // The symbols take the back-off, so that the largest float cannot overflow the filter.
     if (kept < 1.0)

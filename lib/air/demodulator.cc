@@ -10,10 +10,15 @@ void DataQueue::start_block(int epoch, std::int64_t block, const Vector& gains)
     next_gain_ = 0;
 }
 
-void DataQueue::equalise(const Sample* heard, Index count)
+Sample* DataQueue::extend(Index count)
 {
     symbols_.resize(symbols_.size() + count);
-    Sample* const out = symbols_.data() + symbols_.size() - count;
+    return symbols_.data() + symbols_.size() - count;
+}
+
+void DataQueue::equalise(const Sample* heard, Index count)
+{
+    Sample* const out = extend(count);
     if (inverse_gains_.size() == 1)
         return outer(heard, inverse_gains_.data(), {out, 1, count, 1});
     for (Index n = 0; n < count; ++n) {

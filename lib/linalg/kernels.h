@@ -64,6 +64,10 @@ struct SampleTable {
                   float* out, Size step);
     void (*combine)(Size count, const float* rows, Size step, Size antennas, const float* gains,
                     float* out);
+    void (*turn)(Size count, const float* in, Size in_step, Size antennas, const float* turns,
+                 float* out, Size out_step);
+    void (*product)(Size count, const float* a, const float* b, float* out);
+    float (*peak)(Size count, const float* samples);
     void (*filter)(Size count, const float* in, Size length, const float* taps, float* out);
     void (*resample)(Size count, const float* in, double first, double step, const FilterBank& bank,
                      float* out);

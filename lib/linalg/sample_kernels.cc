@@ -115,6 +115,56 @@ void combine(Size count, const float* rows, Size step, Size antennas, const floa
     }
 }
 
+/// Covers a row's floats from `part` on, as outer_parts() does.
+template <int Lanes>
+INLINED void turn_parts(const float* in, Size part, Size parts, const float* turn, float* out)
+{
+    const float real = turn[0], imag = turn[1];
+    for (; part + Lanes <= parts; part += Lanes) {
+        const Pack<Lanes> given = load<Lanes>(in + part);
+        store<Lanes>(out + part, given * real + times_j<Lanes>(given) * imag);
+    }
+    if constexpr (Lanes > 2) {
+        if (part < parts)
+            turn_parts<Lanes / 2>(in, part, parts, turn, out);
+    }
+}
+
+void turn(Size count, const float* in, Size in_step, Size antennas, const float* turns, float* out,
+          Size out_step)
+{
+    for (Size n = 0; n < count; ++n)
+        turn_parts<width>(in + n * in_step, 0, 2 * antennas, turns + 2 * n, out + n * out_step);
+}
+
+void product(Size count, const float* a, const float* b, float* out)
+{
+    Size k = 0;
+    for (; k + width <= 2 * count; k += width)
+        store<width>(out + k, times<width>(load<width>(a + k), load<width>(b + k)));
+    for (; k < 2 * count; k += 2)
+        store<2>(out + k, times<2>(load<2>(a + k), load<2>(b + k)));
+}
+
+float peak(Size count, const float* samples)
+{
+    Pack<width> peaks = {};
+    Size k = 0;
+    for (; k + width <= 2 * count; k += width) {
+        const Pack<width> squares = load<width>(samples + k) * load<width>(samples + k);
+        const Pack<width> powers = squares + pick<width, 1, 0>(squares);
+        peaks = peaks > powers ? peaks : powers;
+    }
+    float largest = 0.0f;
+    for (int lane = 0; lane < width; lane += 2)
+        largest = largest > peaks[lane] ? largest : peaks[lane];
+    for (; k < 2 * count; k += 2) {
+        const float power = samples[k] * samples[k] + samples[k + 1] * samples[k + 1];
+        largest = largest > power ? largest : power;
+    }
+    return largest;
+}
+
 template <int Lanes, int Packs>
 INLINED void filter_packs(const float* in, Size length, const float* taps, float* out)
 {
@@ -201,7 +251,8 @@ void coherence(Size count, const float* real, const float* imag, const Pattern& 
 } // namespace
 } // namespace single
 
-const SampleTable PILOTLOOP_SAMPLE_KERNELS = {single::outer,    single::combine, single::filter,
+const SampleTable PILOTLOOP_SAMPLE_KERNELS = {single::outer,    single::combine, single::turn,
+                                              single::product,  single::peak,    single::filter,
                                               single::resample, single::mix,     single::coherence};
 
 } // namespace pilotloop::kernels

@@ -1,6 +1,7 @@
 #include <pilotloop/linalg/samples.h>
 
 #include "kernels.h"
+#include <pilotloop/linalg/products.h>
 
 #include <stdexcept>
 
@@ -35,6 +36,33 @@ void add_combined(Window<const Sample> columns, const Sample* gains, Sample* out
 {
     sample_kernels().combine(columns.cols, floats(columns.data), 2 * columns.stride, columns.rows,
                              floats(gains), floats(out));
+}
+
+void turn_columns(Window<const Sample> in, const Sample* turns, Window<Sample> out)
+{
+    sample_kernels().turn(in.cols, floats(in.data), 2 * in.stride, in.rows, floats(turns),
+                          floats(out.data), 2 * out.stride);
+}
+
+void multiply_samples(const Sample* a, const Sample* b, Index count, Sample* out)
+{
+    sample_kernels().product(count, floats(a), floats(b), floats(out));
+}
+
+float largest_power(const Sample* samples, Index count)
+{
+    return sample_kernels().peak(count, floats(samples));
+}
+
+void phase_ramp(Complex first, double slope, Samples& out)
+{
+    out(0) = Sample(first);
+    Complex turn = std::polar(1.0, slope);
+    for (Index done = 1; done < out.size(); done *= 2, turn *= turn) {
+        const Index more = std::min(done, out.size() - done);
+        const Sample rounded(turn);
+        turn_columns({out.data(), more, 1, more}, &rounded, {&out(done), more, 1, more});
+    }
 }
 
 void filter(const Sample* in, const float* taps, Index length, Samples& out)

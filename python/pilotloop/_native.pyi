@@ -6,6 +6,7 @@ from .bindings.controller import *
 from .bindings.designs import *
 from .bindings.emulation import *
 from .bindings.monitor import *
+from .bindings.ofdm import *
 from .bindings.solvers import *
 from .bindings.tracking import *
 from .bindings.transmitter import *

@@ -45,7 +45,7 @@ struct BlockStart {
     Index position;
     int epoch;
     std::int64_t block;
-    Vector gains; ///< which its symbols take in turn: one, or one for each subcarrier
+    Vector gains; ///< which its symbols take in turn: one, or one for each subcarrier of data
 };
 
 /// Equalised data that is ready before the stream has room for it.
@@ -60,6 +60,8 @@ public:
     }
     /// Divides each symbol by its gain, unless that is 0.
     void equalise(const Sample* heard, Index count);
+    /// Room for so many symbols, which the caller equalises itself.
+    Sample* extend(Index count);
     /// Returns how many symbols it wrote to `out`, and adds the blocks that start among them.
     Index take(Sample* out, Index room, std::vector<BlockStart>& starts);
 

@@ -12,17 +12,17 @@ BLOCK_MODULUS = 2**16
 GUARD = 12  # symbols, for the pulse's two tails
 
 
-def _fixed_bytes(label: str, count: int) -> Array:
+def fixed_bytes(label: str, count: int) -> Array:
     """Noise that no library's release can change."""
     return np.frombuffer(hashlib.shake_128(f"pilotloop {label}".encode()).digest(count), np.uint8)
 
 
-PREAMBLE = QPSK[_fixed_bytes("preamble", 40) % 4]
+PREAMBLE = QPSK[fixed_bytes("preamble", 40) % 4]
 # An irregular order, or a carrier offset of a quarter of the symbol rate would look like none.
-PREAMBLE_BRANCHES = (np.argsort(_fixed_bytes("branches", 40), kind="stable") % 4).astype(np.uint8)
+PREAMBLE_BRANCHES = (np.argsort(fixed_bytes("branches", 40), kind="stable") % 4).astype(np.uint8)
 
 _HEADER_LENGTH = 8 * 9 + 6  # a symbol for each bit of the fields, the CRC and the code's tail
-SCRAMBLER = QPSK[_fixed_bytes("scrambler", _HEADER_LENGTH) % 4] * QPSK[3].conjugate()
+SCRAMBLER = QPSK[fixed_bytes("scrambler", _HEADER_LENGTH) % 4] * QPSK[3].conjugate()
 HEADER = _native.HeaderFormat(PREAMBLE, PREAMBLE_BRANCHES, SCRAMBLER)
 OVERHEAD = HEADER.length(1) + GUARD  # of version 2 too, whose shorter header leaves more guard
 

@@ -28,11 +28,14 @@ class LinkIdentity:
 
     Args:
         more: whole settings that another waveform's two ends must share too.
+        rate_name: the setting that gives its rate.
     """
 
-    def __init__(self, frame: FrameConfig, more: Sequence[str] = ()) -> None:
+    def __init__(
+        self, frame: FrameConfig, more: Sequence[str] = (), rate_name: str = "symbol_rate"
+    ) -> None:
         self._frame = frame
-        self._names = (*_WHOLE_SETTINGS, *more, "symbol_rate")
+        self._names = (*_WHOLE_SETTINGS, *more, rate_name)
         self._layout = struct.Struct(f">{len(self._names) - 1}Hf")
         self._settings = {name: getattr(frame, name) for name in self._names}
         *whole, rate = self._settings.values()
@@ -40,7 +43,11 @@ class LinkIdentity:
         self._words = struct.unpack(f">{len(packed) // 2}H", packed)
         # Version 1 has no link_id, and its key covers the sender's samples a symbol.
         rates = (frame.samples_per_symbol, *_VERSION_1_SAMPLES_PER_SYMBOL)
-        keys = [] if frame.link_id else [_version_1_key(self._settings, rate) for rate in rates]
+        keys = (
+            []
+            if frame.link_id or frame.ofdm_layout
+            else [_version_1_key(self._settings, rate) for rate in rates]
+        )
         self.native = _native.LinkIdentity(frame.frame_version, self._words, keys)
 
     def explain(self, kind: str, version: int, key: int, words: Sequence[int]) -> str:

@@ -3,13 +3,15 @@
 import numpy as np
 
 from .. import _native
+from .._checks import Array
 from .._config.parts import FrameConfig
 from .._randomness import Stream, generator
 from .demodulator import Demodulator
-from .frame import HEADER, unwrap_block
+from .frame import HEADER, fixed_bytes, unwrap_block
 from .hopping import hopping_beams
 from .identity import LinkIdentity
-from .symbols import chirp
+from .ofdm_layout import OfdmLayout
+from .symbols import QPSK, chirp
 
 
 def _layout(frame: FrameConfig) -> _native.FrameLayout:
@@ -40,36 +42,67 @@ class SymbolLevel:
         )
 
 
-class SingleCarrier:
-    """A pulse-shaped waveform, whose receiver gets nothing but samples."""
+class _Waveform:
+    """Its receiver gets nothing but samples."""
 
     tagged = False
 
-    def __init__(self, frame: FrameConfig) -> None:
-        self._frame = frame
-        self._identity = LinkIdentity(frame)
-        self._format = _native.CarrierFormat(
-            _layout(frame), HEADER, frame.samples_per_symbol, self._identity.native
-        )
+    def __init__(self, frame: FrameConfig, identity: LinkIdentity) -> None:
+        self._frame, self._identity = frame, identity
 
     def full_block_number(self, reported: int, near: int) -> int:
         """A header holds only the last bits."""
         return unwrap_block(reported, near)
 
-    def modulator(self) -> _native.Modulator:
-        frame = self._frame
-        hops = hopping_beams(generator(frame.seed, Stream.HOPPING), frame.antennas)
-        return _native.carrier_modulator(self._format, hops, frame.sample_scale, frame.timed_bursts)
-
     def demodulator(self, report_misses: bool = False, start_delay: int = 0) -> Demodulator:
         """Lock-step needs a report of each frame that was missed, from sample `start_delay` on."""
-        frame = self._frame
-        first_block = -start_delay // frame.frame_items if report_misses else None
-        return Demodulator(
-            _native.carrier_demodulator(self._format, frame.symbol_rate, first_block),
-            self._identity,
+        first_block = -start_delay // self._frame.frame_items if report_misses else None
+        return Demodulator(self._native_demodulator(first_block), self._identity)
+
+    def _native_demodulator(self, first_block: int | None) -> _native.Demodulator:
+        raise NotImplementedError
+
+    def _hops(self) -> Array:
+        return hopping_beams(generator(self._frame.seed, Stream.HOPPING), self._frame.antennas)
+
+
+class SingleCarrier(_Waveform):
+    """Pulse-shaped symbols. docs/waveform.md describes the frame."""
+
+    def __init__(self, frame: FrameConfig) -> None:
+        super().__init__(frame, LinkIdentity(frame))
+        self._format = _native.CarrierFormat(
+            _layout(frame), HEADER, frame.samples_per_symbol, self._identity.native
         )
 
+    def modulator(self) -> _native.Modulator:
+        scale, bursts = self._frame.sample_scale, self._frame.timed_bursts
+        return _native.carrier_modulator(self._format, self._hops(), scale, bursts)
 
-def air_interface(frame: FrameConfig) -> SymbolLevel | SingleCarrier:
+    def _native_demodulator(self, first_block: int | None) -> _native.Demodulator:
+        return _native.carrier_demodulator(self._format, self._frame.symbol_rate, first_block)
+
+
+class Ofdm(_Waveform):
+    """A beam for each subcarrier. docs/ofdm.md describes the frame."""
+
+    def __init__(self, frame: FrameConfig, layout: OfdmLayout) -> None:
+        super().__init__(frame, LinkIdentity(frame, ["subcarriers"], "sample_rate"))
+        turns = QPSK[fixed_bytes("ofdm 1", layout.symbols * layout.subcarriers) % 4]
+        self._format = _native.OfdmFormat(
+            frame.antennas, layout, turns.reshape(layout.symbols, -1), self._identity.native
+        )
+
+    def modulator(self) -> _native.Modulator:
+        scale, bursts = self._frame.sample_scale, self._frame.timed_bursts
+        return _native.ofdm_modulator(self._format, self._hops()[1::2], scale, bursts)
+
+    def _native_demodulator(self, first_block: int | None) -> _native.Demodulator:
+        assert self._frame.sample_rate is not None
+        return _native.ofdm_demodulator(self._format, self._frame.sample_rate, first_block)
+
+
+def air_interface(frame: FrameConfig) -> SymbolLevel | SingleCarrier | Ofdm:
+    if frame.ofdm_layout:
+        return Ofdm(frame, frame.ofdm_layout)
     return SingleCarrier(frame) if frame.waveform else SymbolLevel(frame)

@@ -136,11 +136,17 @@ def _decode(frame: FrameConfig, chunks: Iterable[Array], out: IO[bytes] | None) 
     }
 
 
-def _with_room_for_offsets(
+def _at_recorded_rate(
     frame: FrameConfig, settings: dict[str, Any], dataset: SigmfDataset, rate: float | None
 ) -> FrameConfig:
-    """More samples a symbol, if the recording has them: the carrier may then be further off."""
-    fastest = max((span.rate for span in spans_of(dataset, rate, 1.0)), default=0.0)
+    """The frame with what the settings leave open about its rate taken from the recording."""
+    if ("symbol_rate" if frame.ofdm_layout else "samples_per_symbol") in settings:
+        return frame
+    assert frame.sample_rate is not None
+    fastest = max((span.rate for span in spans_of(dataset, rate, frame.sample_rate)), default=0.0)
+    if frame.ofdm_layout:
+        return resolved(link_config(waveform=True, sample_rate=fastest or None, **settings)).frame
+    # With more samples a symbol, the carrier may be further off.
     count = int(min(max(fastest / frame.symbol_rate, frame.samples_per_symbol), _AMPLE_SAMPLES))
     return resolved(link_config(waveform=True, samples_per_symbol=count, **settings)).frame
 
@@ -158,8 +164,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     }
     frame = resolved(link_config(waveform=True, **stored | flags)).frame
     with naming(path):
-        if "samples_per_symbol" not in stored | flags:
-            frame = _with_room_for_offsets(frame, stored | flags, dataset, options.sample_rate)
+        frame = _at_recorded_rate(frame, stored | flags, dataset, options.sample_rate)
         source = _Source(dataset, frame, options)
     FileGuard([str(path)]).add_output("--out", options.out)
 
@@ -187,5 +192,5 @@ def _hint(dataset: SigmfDataset) -> str:
             "carrier that is clear of 0 Hz: see --offset-hz"
         )
     if not recorded_settings(dataset.meta):
-        return ". Another program made it: give --symbol-rate, and --offset-hz if it is off centre"
+        return ". Another program made it: give its settings, and --offset-hz if it is off centre"
     return ""

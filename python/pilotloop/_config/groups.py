@@ -60,7 +60,9 @@ class General:
         "subcarriers in use; with a waveform, more than 1 selects OFDM "
         "(1, or as many as a file has)", shown="changed",
     )
-    pilots: int = whole(3, 1, MAX_PILOTS, "Pilots a Block", "pilot symbols a block", shown="always")
+    pilots: int = whole(
+        None, 1, MAX_PILOTS, "Pilots a Block", "pilot symbols a block (3; OFDM 1)", shown="always"
+    )
     design: Any = name_or_function(
         DESIGNS, "Design",
         f"pilot design: {', '.join(DESIGNS)}, or FILE.py:FUNCTION "
@@ -80,11 +82,12 @@ class General:
     )
     block_length: int = whole(
         None, 2, MAX_BLOCK_LENGTH, "Block Length (symbols)",
-        "symbols a block (10; waveform 250)", shown="changed",
+        "symbols a block (10; single carrier 250; OFDM as many as fit in 1 ms)", shown="changed",
     )
     symbol_rate: float = number(
         None, 1e-3, 1e12, "Symbol Rate (Hz)",
-        "symbols a second (10000; waveform 250000)", shown="changed",
+        "symbols a second (10000; single carrier 250000; OFDM from the sample rate)",
+        shown="changed",
     )
     delay: int = whole(
         None, 0, MAX_DELAY, "Delay (blocks)",
@@ -204,24 +207,34 @@ class Waveform:
     """The waveform"""
 
     waveform: bool = switch(
-        "Waveform", "send a waveform with a preamble, a header and pulse shaping"
+        "Waveform",
+        "send frames that a receiver can find: a single carrier, or OFDM with subcarriers",
     )
     sample_rate: float | None = number(
         None, 1e-3, 1e14, "Sample Rate (Hz)",
         "samples a second; a block then lasts 1 ms unless its length is set "
-        "(the symbol rate times the samples a symbol)", needs_waveform=True,
+        "(the symbol rate times the samples a symbol; OFDM 2e6 up to 48 subcarriers)",
+        needs_waveform=True,
     )
     samples_per_symbol: int = whole(
         None, *SAMPLES_PER_SYMBOL, "Samples a Symbol",
-        "of the waveform (2, or the sample rate over the symbol rate)",
+        "of the single carrier (2, or the sample rate over the symbol rate)",
+    )
+    fft_size: int = whole(
+        None, 8, 2 * MAX_SUBCARRIERS, "FFT Size",
+        "samples in an OFDM symbol, without its prefix (64 for 48 subcarriers, and in proportion)",
+    )
+    cyclic_prefix: int = whole(
+        None, 0, MAX_SUBCARRIERS, "Cyclic Prefix (samples)",
+        "the longest spread of echoes that OFDM bears (a quarter of fft_size)",
     )
     link_id: int = whole(
         0, 0, 2**16 - 1, "Link ID", "a receiver ignores the frames of links with another",
         needs_waveform=True, shown="changed",
     )
     frame_version: int = whole(
-        2, 1, 2, "Frame Version", "of the frames that are sent; a receiver takes both",
-        needs_waveform=True,
+        2, 1, 2, "Frame Version",
+        "of the single-carrier frames that are sent; a receiver takes both", needs_waveform=True,
     )
     amplitude: float = number(
         0.15, 1e-6, 1, "Amplitude (RMS of full scale)",
@@ -277,7 +290,7 @@ class Rare:
     )
     reference_symbols: int = whole(
         None, 0, MAX_BLOCK_LENGTH, "Reference Symbols",
-        "known symbols along the beam (0; gain reference 4; waveform 8)",
+        "known symbols along the beam (0; gain reference 4; single carrier 8; OFDM 1)",
     )
     solver: str = one_of(
         "native", SOLVERS, "Solver of sdr",

@@ -44,7 +44,8 @@ def link_config(**settings: Any) -> "LinkConfig":
         pilot_snr_db, data_snr_db: transmit power over the noise, in dB.
         delay: blocks before feedback steers the beam.
         realtime: pace the blocks by the clock, at `symbol_rate` symbols a second.
-        waveform: send pulse-shaped frames that a receiver can find, as a radio needs.
+        waveform: send frames that a receiver can find, as a radio needs. With subcarriers they
+            are OFDM.
         model: a ChannelModel or its file, for the tracker to start from.
         learn: learn the model in the loop.
         trace: an array or its file, for the emulator to replay. It is (blocks, antennas) or
@@ -235,4 +236,7 @@ def _sample_scale(settings: Settings, antennas: int) -> float:
     if not settings.waveform:
         return 1.0
     power = 10 ** (max(settings.pilot_snr_db, settings.data_snr_db) / 10)
-    return settings.amplitude * math.sqrt(antennas * settings.samples_per_symbol / power)
+    samples = (
+        settings.fft_size / settings.subcarriers if settings.ofdm else settings.samples_per_symbol
+    )
+    return settings.amplitude * math.sqrt(antennas * samples / power)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .._air.ofdm_layout import OfdmLayout
     from .._checks import Array
     from .._designs import UserDesign
     from .._model.echoes import Band
@@ -36,14 +37,18 @@ class FrameConfig:
     amplitude: float
     timed_bursts: bool
     seed: int
+    ofdm_layout: OfdmLayout | None
     frame_items: int  # a block's length on the stream
     block_duration: float  # seconds
     sample_scale: float  # from symbols in units of the noise to samples; 1 at symbol level
 
     @property
     def bandwidth(self) -> float:
-        """Hertz that the waveform takes up: its pulses have a roll-off of 0.35."""
-        return 1.35 * self.symbol_rate
+        """Hertz that the waveform takes up."""
+        if layout := self.ofdm_layout:
+            spacing = self.symbol_rate * (1 + layout.cyclic_prefix / layout.fft_size)
+            return min(self.subcarriers + 1, layout.fft_size) * spacing
+        return 1.35 * self.symbol_rate  # the pulses have a roll-off of 0.35
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import _checks as checks
 from .._air import frame
+from .._air.ofdm_layout import MOST_DATA, OfdmLayout, default_fft_size, require_sizes
 from .._model import geometry
 from .._model.panel import Panel
 from .fields import fields_of
@@ -24,9 +25,14 @@ FRAME_SETTINGS = (
     "symbol_rate",
     "samples_per_symbol",
     "link_id",
+    "subcarriers",
+    "fft_size",
+    "cyclic_prefix",
 )
 _LEAST_WAVEFORM_DELAY = 2
 _WAVEFORM_BLOCK = 1e-3  # seconds, at a given sample rate
+_OFDM_SPACING = 31_250.0  # Hz between subcarriers, unless a rate is given
+_LEAST_OFDM_RATE = 2e6  # that is chosen so
 _LONGEST_BATCH = 6.5e-3  # seconds
 
 
@@ -55,31 +61,69 @@ class Settings(GivenSettings):
         self._fill(subcarriers=1)
         if self.array is not None:
             self._fill(antennas=Panel.parse("array", self.array).antennas)
-        length = 250  # of a waveform's block
-        if self.waveform and self.sample_rate is not None:
-            self._fill_rates(self.sample_rate)
-            length = min(round(self.symbol_rate * _WAVEFORM_BLOCK), checks.MAX_BLOCK_LENGTH)
-        self._fill(samples_per_symbol=2)
         if self.sounding:
             self._fill(antennas=DEFAULT_ANTENNAS)
             object.__setattr__(self, "pilots", self.antennas)
             object.__setattr__(self, "design", "orthogonal")
             object.__setattr__(self, "rank", "full")
-            self._fill(
-                block_length=max(length, 150 + self.pilots) if self.waveform else self.pilots + 7
-            )
+        self._fill(pilots=1 if self.ofdm else 3)
+        if self.ofdm:
+            self._fill_ofdm()
+        elif self.waveform:
+            self._fill_single_carrier()
+        else:
+            self._fill(samples_per_symbol=2, block_length=self.pilots + 7 if self.sounding else 10)
         if self.waveform:
-            self._fill(block_length=length, symbol_rate=250_000.0)
-            self._fill(sample_rate=self.symbol_rate * self.samples_per_symbol)
             self._fill(gain="reference", track_phase=True)
-            self._fill(reference_symbols=8, delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
+            self._fill(delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
         self._fill(track_phase=False, rank="auto" if self.realtime else "full")
-        self._fill(block_length=10, symbol_rate=10_000.0, delay=8 if self.realtime else 0)
+        self._fill(symbol_rate=10_000.0, delay=8 if self.realtime else 0)
         self._fill(gain="reference" if self.reference_symbols else "told")
         self._fill(reference_symbols=4 if self.gain == "reference" else 0)
         self._fill(beam="gain" if self.gain == "reference" else "snr")
         papers_link = self.trace is None and not self.waveform and not self.learn
         self._fill(design="snr" if papers_link else "lookahead")
+
+    def _fill_single_carrier(self) -> None:
+        length = 250
+        if self.sample_rate is not None:
+            self._fill_rates(self.sample_rate)
+            length = min(round(self.symbol_rate * _WAVEFORM_BLOCK), checks.MAX_BLOCK_LENGTH)
+        self._fill(block_length=max(length, 150 + self.pilots) if self.sounding else length)
+        self._fill(samples_per_symbol=2, symbol_rate=250_000.0, reference_symbols=8)
+        self._fill(sample_rate=self.symbol_rate * self.samples_per_symbol)
+
+    def _fill_ofdm(self) -> None:
+        self._fill(fft_size=default_fft_size(self.subcarriers), reference_symbols=1)
+        self._fill(cyclic_prefix=self.fft_size // 4)
+        require_sizes(self.subcarriers, self.fft_size, self.cyclic_prefix)
+        samples = self.fft_size + self.cyclic_prefix
+        if self.symbol_rate is not None:
+            self._fill(sample_rate=self.symbol_rate * samples)
+        self._fill(sample_rate=max(self.fft_size * _OFDM_SPACING, _LEAST_OFDM_RATE))
+        self._fill(symbol_rate=self._sample_rate / samples)
+        if not math.isclose(self._sample_rate, self.symbol_rate * samples, rel_tol=1e-9):
+            raise ValueError(
+                f"sample_rate {self.sample_rate:.10g} is not symbol_rate {self.symbol_rate:.10g} "
+                f"times the {samples} samples of an OFDM symbol. Leave symbol_rate out"
+            )
+        # Where the usual time would leave no room for data, half of a longer block is data.
+        usual = self._ofdm_layout(self._usual_samples)
+        length = self._usual_samples // samples if usual.data_cells > 0 else 2 * usual.overhead
+        self._fill(block_length=length)
+
+    @property
+    def _sample_rate(self) -> float:
+        assert self.sample_rate is not None
+        return self.sample_rate
+
+    @property
+    def _usual_samples(self) -> int:
+        return round(self._sample_rate * _WAVEFORM_BLOCK)
+
+    def _ofdm_layout(self, samples: int) -> OfdmLayout:
+        sizes = self.subcarriers, self.fft_size, self.cyclic_prefix
+        return OfdmLayout(*sizes, self.pilots, self.reference_symbols, samples)
 
     def _fill_rates(self, sample_rate: float) -> None:
         """Any two of the sample rate, the symbol rate and the samples a symbol give the third."""
@@ -106,6 +150,8 @@ class Settings(GivenSettings):
     def _check_relations(self) -> None:
         if self.data_symbols < 1:
             taken = self.block_length - self.data_symbols // self.subcarriers
+            if self.ofdm_layout:
+                taken = self.ofdm_layout.overhead
             raise ValueError(
                 f"block_length {self.block_length} leaves no room for data: {self.pilots} pilots "
                 f"and the rest of the frame take {taken} symbols" + self._why_so_short()
@@ -121,16 +167,28 @@ class Settings(GivenSettings):
             raise ValueError("timed_bursts needs realtime")
         if self.waveform:
             self._check_waveform()
+        if self.ofdm and self.data_symbols > MOST_DATA:
+            raise ValueError(
+                f"block_length {self.block_length} gives an OFDM frame {self.data_symbols} data "
+                f"symbols, and it can hold {MOST_DATA}: set a shorter one"
+            )
+        for name in ("fft_size", "cyclic_prefix"):
+            if getattr(self, name) is not None and not self.ofdm:
+                raise ValueError(f"{name} needs OFDM, which waveform and subcarriers select")
         for name, field in FIELDS.items():
             if field.needs_waveform and not self.waveform and getattr(self, name) != field.default:
                 raise ValueError(f"{name} needs waveform: at symbol level both ends share a clock")
 
     def _why_so_short(self) -> str:
-        if self.waveform and self.block_length == round(self.symbol_rate * _WAVEFORM_BLOCK):
+        if self.waveform and math.isclose(self.block_duration, _WAVEFORM_BLOCK, rel_tol=0.01):
             return f". That is 1 ms at sample_rate {self.sample_rate:g}: set a longer block_length"
         return ""
 
     def _check_waveform(self) -> None:
+        if self.ofdm and self.frame_version == 1:
+            raise ValueError(
+                "frame_version 1 is a single-carrier frame, and subcarriers selects OFDM"
+            )
         if self.link_id and self.frame_version == 1:
             raise ValueError("link_id needs frame_version 2: version 1 has no room for it")
         if self.tone_db is not None and abs(self.tone_hz) > (edge := (self.sample_rate or 0) / 2):
@@ -144,7 +202,17 @@ class Settings(GivenSettings):
             )
 
     @property
+    def ofdm(self) -> bool:
+        return self.waveform and self.subcarriers > 1
+
+    @property
+    def ofdm_layout(self) -> OfdmLayout | None:
+        return self._ofdm_layout(self.frame_items) if self.ofdm else None
+
+    @property
     def data_symbols(self) -> int:
+        if self.ofdm_layout:
+            return self.ofdm_layout.data_cells
         overhead = frame.OVERHEAD if self.waveform else 0
         symbols = self.block_length - self.pilots - self.reference_symbols - overhead
         return symbols * self.subcarriers
@@ -152,15 +220,21 @@ class Settings(GivenSettings):
     @property
     def frame_items(self) -> int:
         """A block's length on the stream."""
+        if self.ofdm:  # as many symbols as fit in the usual time are padded to it
+            samples = self.fft_size + self.cyclic_prefix
+            fits = self.block_length == self._usual_samples // samples
+            return self._usual_samples if fits else self.block_length * samples
         return self.block_length * (self.samples_per_symbol if self.waveform else self.subcarriers)
 
     @property
     def symbol_samples(self) -> int:
         """An OFDM symbol's length without its prefix, in the unit of the emulator's delays."""
-        return int(getattr(self, "fft_size", None) or self.subcarriers)
+        return self.fft_size or self.subcarriers
 
     @property
     def block_duration(self) -> float:
+        if self.ofdm:
+            return self.frame_items / self._sample_rate
         return self.block_length / self.symbol_rate
 
     @property

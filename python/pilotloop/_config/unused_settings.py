@@ -43,4 +43,5 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     exponential = family == "exponential" or not (named or trace or model)
     rule(not exponential, "covariance is not exponential", "antenna_correlation")
     rule(settings.tone_db is None, "tone_db is not given", "tone_hz")
+    rule(settings.ofdm, "an OFDM symbol has fft_size and cyclic_prefix", "samples_per_symbol")
     return reasons

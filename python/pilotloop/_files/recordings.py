@@ -90,7 +90,9 @@ class SigmfRecording:
                 "core:recorder": f"gr-pilotloop {__version__}",
                 "core:extensions": [{"name": "pilotloop", "version": "1.0.0", "optional": True}],
                 "pilotloop:format_version": SIGMF_VERSION,
-                "pilotloop:settings": {name: settings[name] for name in FRAME_SETTINGS},
+                "pilotloop:settings": {
+                    name: settings[name] for name in FRAME_SETTINGS if settings[name] is not None
+                },
             }
         )
         for start, capture in self._captures.items():

@@ -1,5 +1,9 @@
 #include "arrays.h"
 
+namespace pilotloop::bindings {
+void bind_ofdm(py::module_& module);
+}
+
 PYBIND11_MODULE(_native, module)
 {
     module.doc() = "The native core of gr-pilotloop. Private: see _native.pyi.";
@@ -10,6 +14,7 @@ PYBIND11_MODULE(_native, module)
     pilotloop::bindings::bind_tracking(module);
     pilotloop::bindings::bind_solvers(module);
     pilotloop::bindings::bind_air(module);
+    pilotloop::bindings::bind_ofdm(module);
     pilotloop::bindings::bind_designs(module);
     pilotloop::bindings::bind_controller(module);
     pilotloop::bindings::bind_transmitter(module);

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <pilotloop/air/demodulator.h>
+#include <pilotloop/air/header.h>
+
+#include <atomic>
+
+namespace pilotloop {
+
+/// Numbers the frames' times at a waveform's receiver, and counts those heard and missed.
+class FrameCount {
+public:
+    /// With `first_block`, each frame's time that passes without one is reported too, which keeps
+    /// lock-step moving. Until a frame is heard they are numbered from there, and reported from 0.
+    explicit FrameCount(std::optional<std::int64_t> first_block)
+        : report_misses_(first_block), next_block_(first_block.value_or(0))
+    {
+    }
+
+    int epoch() const { return epoch_; }
+    /// Any thread may ask for these two.
+    std::int64_t frames() const { return frames_; }
+    std::int64_t missed_frames() const { return missed_frames_; }
+
+    /// The present frame's time has this header.
+    void renumber(const Header& header)
+    {
+        std::int64_t block = header.block;
+        if (header.epoch == epoch_) {
+            block = std::max(block, header.block_near(next_block_));
+            missed_frames_ += std::max<std::int64_t>(0, block - next_block_);
+        }
+        epoch_ = header.epoch;
+        next_block_ = block;
+    }
+    // Each of the rest moves on by a frame, and two return the number of the one left behind.
+    std::int64_t heard(const Header& header)
+    {
+        renumber(header);
+        ++frames_;
+        return next_block_++;
+    }
+    std::int64_t missed()
+    {
+        missed_frames_ += frames_ > 0;
+        return next_block_++;
+    }
+    void report_missed(std::vector<PilotReport>& reports)
+    {
+        const std::int64_t block = missed();
+        if (report_misses_ && block >= 0)
+            reports.push_back({epoch_, block, {}, {}, {}});
+    }
+
+private:
+    const bool report_misses_;
+    int epoch_ = 0;
+    std::int64_t next_block_;
+    std::atomic<std::int64_t> frames_ = 0, missed_frames_ = 0;
+};
+
+} // namespace pilotloop

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <pilotloop/air/delay_profile.h>
+#include <pilotloop/air/link_diagnosis.h>
+#include <pilotloop/air/ofdm_search.h>
+
+namespace pilotloop {
+
+/// The symbols before the pilots, as they were heard at one alignment.
+struct Opening {
+    Alignment at;
+    Grid cells;
+    Preamble preamble;
+    FrameProfile profile;
+};
+
+struct OfdmFrame {
+    Header header;
+    HeaderRoute route;
+    Opening opening;
+};
+
+/// Finds an OFDM preamble with a header of our link behind it. Whatever else it finds goes only
+/// to the diagnosis.
+class OfdmFinder {
+public:
+    /// All three must outlive the finder.
+    OfdmFinder(const OfdmFormat& format, const OfdmReader& reader, LinkDiagnosis& diagnosis);
+
+    Opening opening(SampleSpan samples, const Alignment& at) const;
+    /// The header's code symbols as they were heard, each weighted by its gain over the noise.
+    /// `known` is the profile of the frames before this one.
+    Vector header_symbols(const Opening& opening, HeaderRoute route, DelayProfile known) const;
+
+    /// A frame at the alignment that is expected.
+    std::optional<OfdmFrame> check(SampleSpan samples, const Alignment& expected,
+                                   const DelayProfile& known);
+    /// A frame that starts within a frame's length of `from`, at any carrier offset that the
+    /// samples hold.
+    std::optional<OfdmFrame> search(SampleSpan samples, double from);
+    /// After a search in vain: where the searches so far together show a preamble, if they do.
+    std::optional<Alignment> faint_preamble(SampleSpan samples);
+
+    /// The raw samples of the frame's opening, less its symbols as they were heard.
+    Stretch rest_of(SampleSpan raw, SampleSpan cleaned, const OfdmFrame& frame) const;
+
+    OfdmSearch& preambles() { return search_; }
+
+private:
+    /// How sharp the profile is with the carrier so many pairs of subcarriers away, lowest first.
+    /// At a wrong carrier the scrambler stays on, and leaves the profile as flat as noise's.
+    RealVector sharpness(SampleSpan samples, const Alignment& at) const;
+    Alignment with_sharpest(Alignment at, const RealVector& sharpness) const;
+    /// A frame of any link, from a rough alignment.
+    std::optional<OfdmFrame> acquire(SampleSpan samples, Alignment at) const;
+    std::optional<OfdmFrame> decode(const Opening& opening, const DelayProfile& known) const;
+    bool is_believable(const Header& header, const Vector& heard) const;
+    std::optional<OfdmFrame> if_ours(std::optional<OfdmFrame> frame);
+    bool holds_swapped_frame(SampleSpan samples, double from) const;
+
+    const OfdmFormat& format_;
+    const OfdmLayout& layout_;
+    const OfdmReader& reader_;
+    LinkDiagnosis& diagnosis_;
+    const DelayTransform delays_;
+    const Index widest_shift_; // in pairs of subcarriers
+    OfdmSearch search_;
+    RealVector mean_sharpness_; // of the clearest faint preamble, around this frequency
+    double faint_frequency_ = 0.0;
+    HeaderRoute last_route_ = HeaderRoute::spread;
+    std::int64_t failures_with_signal_ = 0;
+};
+
+} // namespace pilotloop

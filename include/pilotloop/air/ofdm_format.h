@@ -1,0 +1,82 @@
+// The OFDM frame, version 1. docs/ofdm.md describes it, and recordings depend on all of it.
+#pragma once
+
+#include <pilotloop/air/link_identity.h>
+#include <pilotloop/linalg/products.h>
+
+namespace pilotloop {
+
+/// A row for each subcarrier and a column for each OFDM symbol. An entry is called a cell.
+using Grid = Eigen::MatrixXcf;
+
+/// The parts come in this order: the preamble's two halves, one reference symbol, the header,
+/// the pilots, the other reference symbols, and the data. Their lengths are in OFDM symbols.
+struct OfdmLayout {
+    Index antennas, subcarriers, fft_size, cyclic_prefix;
+    Index repeats; ///< the length of each half of the preamble
+    Index header_symbols, pilots, references;
+    Index tones;   ///< known cells in each symbol of data
+    Index symbols; ///< that are sent; silence fills the rest of the frame
+    Index frame_samples;
+
+    Index symbol_samples() const { return fft_size + cyclic_prefix; }
+    Index first_reference() const { return 2 * repeats; }
+    Index first_header() const { return first_reference() + 1; }
+    /// Also the length of the opening, which is all that a receiver needs to find a frame.
+    Index first_pilot() const { return first_header() + header_symbols; }
+    Index first_data() const { return first_pilot() + pilots + references - 1; }
+    bool is_pilot(Index symbol) const
+    {
+        return symbol >= first_pilot() && symbol < first_pilot() + pilots;
+    }
+
+    Index data_cells() const { return (symbols - first_data()) * (subcarriers - tones); }
+    /// How many of the frame's symbols are in use when it has `count` cells of data.
+    Index symbols_for(Index count) const
+    {
+        return first_data() + (count + subcarriers - tones - 1) / (subcarriers - tones);
+    }
+
+    /// A subcarrier's distance from the carrier, in spacings.
+    double from_centre(Index subcarrier) const { return subcarrier - (subcarriers - 1) / 2.0; }
+    /// Of the first subcarrier, in cycles a sample.
+    double lowest_frequency() const { return from_centre(0) / fft_size; }
+    /// The subcarrier of a tone. The tones move about, and so also measure the whole band.
+    Index tone(Index symbol, Index which) const;
+    /// Where each data symbol goes in a Grid's storage.
+    std::vector<int> data_positions() const;
+    /// The RMS gain of each of a symbol's places for data. As the tones move, a place lies on
+    /// either of two neighbouring subcarriers.
+    Vector data_gains(const Vector& gains) const;
+};
+
+/// How a header is sent. The receiver tries both.
+enum class HeaderRoute {
+    beam,  ///< all along the data's beam
+    spread ///< a third along it, and a third along each of the preamble's beams
+};
+
+/// What both ends of an OFDM waveform agree on.
+struct OfdmFormat {
+    OfdmLayout layout;
+    HeaderFormat header; ///< with no preamble of its own
+    Grid scrambler;      ///< a turn for every cell; known cells are nothing else
+    LinkIdentity identity;
+
+    static constexpr int header_version = 2; ///< it has the fields of that single-carrier header
+
+    /// The header's cells, before the scrambler.
+    Matrix header_cells(const Header& fields) const;
+    /// Adds up the cells that carry each of the code's symbols.
+    Vector header_symbols(const Matrix& cells) const;
+    Vector encode(const Header& fields) const { return header.encode(fields).symbols; }
+    /// The likeliest fields. Damage shows as a key that the identity does not own.
+    std::optional<Header> decode(const Vector& symbols) const;
+    /// Otherwise the cell is sent along the preamble's beam for its subcarrier.
+    bool follows_beam(HeaderRoute route, Index subcarrier, Index header_symbol) const
+    {
+        return route == HeaderRoute::beam || (subcarrier / 2 + header_symbol) % 3 == 0;
+    }
+};
+
+} // namespace pilotloop

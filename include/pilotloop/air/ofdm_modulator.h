@@ -1,0 +1,58 @@
+#pragma once
+
+#include <pilotloop/air/modulator.h>
+#include <pilotloop/air/ofdm_format.h>
+#include <pilotloop/linalg/fft.h>
+
+namespace pilotloop {
+
+/// An OFDM frame's samples for each antenna, all within full scale.
+/// Pilots and beams have a column for each subcarrier, one pilot symbol after another.
+class OfdmModulator final : public Modulator {
+public:
+    /// `hops` has pairs of beams of unit norm for the preamble, used in turn.
+    /// `scale` leads from units of the noise to those of the converter.
+    /// With `bursts`, a frame leaves out the end of its silence, which gives the radio a gap.
+    OfdmModulator(OfdmFormat format, const Matrix& hops, double scale, bool bursts);
+
+    Index antennas() const override { return layout_.antennas; }
+    Index data_symbols() const override { return layout_.data_cells(); }
+    Index frame_items() const override { return layout_.frame_samples - (bursts_ ? burst_gap : 0); }
+    Index pilot_items() const override { return 0; }
+    Index flush_items() const override { return bursts_ ? 0 : frame_items(); }
+
+    void open(int epoch, std::int64_t block, Out pilots) override;
+    double close(const Payload& payload) override;
+    void render(Index first, Window<Sample> items) const override;
+
+    static constexpr Index burst_gap = 2; ///< samples
+
+private:
+    /// Fills cells_, with no cell above 1. Returns the factor by which the data was too large.
+    double place_cells(const Payload& payload);
+    /// Each returns the largest power of any antenna's sample.
+    float send_preamble_half(Index half);
+    float send_header(Index symbol, HeaderRoute route);
+    float send_along_beam(Index symbol);
+    float transform(Index symbol);
+    auto hop(Index half) const { return hops_.col(2 * (block_ % (hops_.cols() / 2)) + half); }
+
+    const OfdmFormat format_;
+    const OfdmLayout& layout_;
+    const Eigen::MatrixXcf hops_;
+    const double scale_; // with the transform's own factor
+    const bool bursts_;
+    const std::vector<int> data_positions_;
+    const Fft fft_;
+    Samples centring_; // turns that move the band's centre to the carrier, for one period
+    int epoch_ = 0;
+    std::int64_t block_ = 0;
+    Grid cells_;
+    Eigen::MatrixXcf beam_;     // antennas x subcarriers
+    Eigen::MatrixXcf spectrum_; // antennas x fft_size, of one symbol
+    Eigen::MatrixXcf bodies_;   // antennas x samples, with no prefixes and no gains
+    Index symbols_in_use_ = 0;
+    float pilot_gain_ = 0.0f, gain_ = 0.0f;
+};
+
+} // namespace pilotloop

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <pilotloop/air/ofdm_format.h>
+
+namespace pilotloop {
+
+/// A figure with the variance of its error.
+struct Measured {
+    double value, variance;
+};
+
+/// Kalman filters for where the next OFDM frame starts, the sample clock and the carrier.
+/// Each correction is a measured error of expected(), and returns how much of it was applied.
+class OfdmTiming {
+public:
+    OfdmTiming(const OfdmLayout& layout, double first_start);
+
+    const Alignment& expected() const { return expected_; }
+    double frame_samples() const { return frame_samples_ * expected_.step; }
+
+    /// Starts again from a rough alignment.
+    void restart(const Alignment& at);
+    void restart_carrier(double frequency);
+    void correct_start(double lateness);
+    double correct_clock(Measured error);
+    double correct_carrier(Measured error);
+    /// The same for a measurement that may be mere noise, and so is averaged for longer.
+    void nudge_carrier(Measured error);
+    void move(double samples) { expected_.start += samples; }
+    /// Moves on by a frame.
+    void advance();
+    /// The same with no frames to follow. It errs early, since a lock-step transmitter waits for
+    /// each verdict.
+    void advance_blindly() { move(frame_samples_ * (1.0 - worst_clock)); }
+
+    static constexpr double worst_clock = 3e-4;
+
+private:
+    double correct(Index state, Measured error);
+    double filter_carrier(Measured error);
+
+    double frame_samples_;
+    Alignment expected_;
+    Eigen::Matrix2d covariance_; // of the start and the step
+    double carrier_variance_ = 0.0;
+    double jitter_ = 0.0; // the variance of a measured start, which grows with the echoes
+};
+
+} // namespace pilotloop

@@ -1,0 +1,161 @@
+#include <pilotloop/air/ofdm_modulator.h>
+
+#include <pilotloop/air/peaks.h>
+
+#include <stdexcept>
+
+namespace pilotloop {
+namespace {
+
+/// The factor, 1 at most, that keeps a sample of this size in full scale.
+double back_off(double peak) { return peak > full_scale ? full_scale / peak : 1.0; }
+
+HeaderRoute route_for(const Payload& payload)
+{
+    // The beam must promise half of one antenna's SNR, or 6 dB.
+    const bool trusted = payload.predicted_snr > std::min(0.5 * payload.data_snr, 4.0);
+    return trusted ? HeaderRoute::beam : HeaderRoute::spread;
+}
+
+/// A phase that looks random from block to block. Known cells along a steady beam would
+/// otherwise make lines in the spectrum, which a receiver could mistake for a DC offset.
+Complex phase_of_block(std::int64_t block)
+{
+    std::uint32_t bits = static_cast<std::uint16_t>(block) * 0x9E3779B1u;
+    bits = (bits ^ bits >> 15) * 0x85EBCA6Bu;
+    return std::polar(1.0, 2.0 * M_PI * 0x1p-32 * bits);
+}
+
+} // namespace
+
+OfdmModulator::OfdmModulator(OfdmFormat format, const Matrix& hops, double scale, bool bursts)
+    : format_(std::move(format)), layout_(format_.layout), hops_(hops.cast<Sample>()),
+      scale_(scale / std::sqrt(layout_.fft_size)), bursts_(bursts),
+      data_positions_(layout_.data_positions()),
+      fft_(layout_.fft_size, Fft::backward, layout_.antennas), centring_(2 * layout_.fft_size),
+      cells_(layout_.subcarriers, layout_.symbols),
+      spectrum_(Eigen::MatrixXcf::Zero(layout_.antennas, layout_.fft_size)),
+      bodies_(layout_.antennas, layout_.fft_size * layout_.symbols)
+{
+    for (Index n = 0; n < centring_.size(); ++n)
+        centring_(n) = Sample(std::polar(1.0, 2.0 * M_PI * layout_.lowest_frequency() * n));
+}
+
+float OfdmModulator::transform(Index symbol)
+{
+    Sample* const body = &bodies_(0, symbol * layout_.fft_size);
+    fft_(spectrum_.data(), body);
+    return largest_power(body, spectrum_.size());
+}
+
+void OfdmModulator::open(int epoch, std::int64_t block, Out pilots)
+{
+    const Index width = layout_.subcarriers;
+    if (pilots.rows != antennas() || pilots.cols != layout_.pilots * width)
+        throw std::invalid_argument("the pilots do not fit the frame");
+    epoch_ = epoch;
+    block_ = block;
+    // At their own size, the pilots need not fit in a float.
+    const double size = std::max(std::sqrt(pilots.eigen().cwiseAbs2().maxCoeff()), 1e-150);
+    float peak = 0.0f;
+    for (Index pilot = 0; pilot < layout_.pilots; ++pilot) {
+        const Index symbol = layout_.first_pilot() + pilot;
+        spectrum_.leftCols(width) =
+            (pilots.eigen().middleCols(pilot * width, width) * (1.0 / size)).cast<Sample>();
+        turn_columns(spectrum_.leftCols(width), &format_.scrambler(0, symbol), spectrum_);
+        peak = std::max(peak, transform(symbol));
+    }
+    const double kept = back_off(scale_ * size * std::sqrt(peak));
+    pilots.eigen() *= kept;
+    pilot_gain_ = scale_ * size * kept;
+}
+
+double OfdmModulator::place_cells(const Payload& payload)
+{
+    const double largest = largest_symbol(payload.data, payload.data_count, block_);
+    const double excess = std::max(largest, 1.0);
+    const float shrink = 1.0 / excess;
+    symbols_in_use_ = layout_.symbols_for(payload.data_count);
+    auto in_use = cells_.leftCols(symbols_in_use_);
+    in_use.setConstant(shrink);
+    const Header header =
+        format_.identity.header(epoch_, block_, payload.data_count, data_symbols());
+    in_use.middleCols(layout_.first_header(), layout_.header_symbols) =
+        format_.header_cells(header).cast<Sample>() * shrink;
+    for (Index n = 0; n < payload.data_count; ++n)
+        cells_(data_positions_[n]) = payload.data[n] * shrink;
+    for (Index n = payload.data_count; n < data_symbols() && data_positions_[n] < in_use.size();
+         ++n)
+        cells_(data_positions_[n]) = 0.0f;
+    multiply_samples(in_use.data(), format_.scrambler.data(), in_use.size(), in_use.data());
+    return excess;
+}
+
+float OfdmModulator::send_preamble_half(Index half)
+{
+    float peak = 0.0f;
+    spectrum_.setZero();
+    for (Index symbol = half * layout_.repeats; symbol < (half + 1) * layout_.repeats; ++symbol) {
+        for (Index k = half; k < layout_.subcarriers; k += 2)
+            spectrum_.col(k) = hop(half) * (cells_(k, symbol) * float(M_SQRT2));
+        peak = std::max(peak, transform(symbol));
+    }
+    return peak;
+}
+
+float OfdmModulator::send_header(Index symbol, HeaderRoute route)
+{
+    turn_columns(beam_, &cells_(0, symbol), spectrum_);
+    for (Index k = 0; k < layout_.subcarriers; ++k) {
+        if (!format_.follows_beam(route, k, symbol - layout_.first_header()))
+            spectrum_.col(k) = hop(k % 2) * cells_(k, symbol);
+    }
+    return transform(symbol);
+}
+
+float OfdmModulator::send_along_beam(Index symbol)
+{
+    turn_columns(beam_, &cells_(0, symbol), spectrum_);
+    return transform(symbol);
+}
+
+double OfdmModulator::close(const Payload& payload)
+{
+    if (payload.beam.rows != antennas() || payload.beam.cols != layout_.subcarriers)
+        throw std::invalid_argument("the beam must have a column for each subcarrier");
+    const double excess = place_cells(payload);
+    beam_ = (payload.beam.eigen() * phase_of_block(block_)).cast<Sample>();
+    float peak = std::max(send_preamble_half(0), send_preamble_half(1));
+    for (Index symbol = layout_.first_reference(); symbol < symbols_in_use_; ++symbol) {
+        if (symbol >= layout_.first_header() && symbol < layout_.first_pilot())
+            peak = std::max(peak, send_header(symbol, route_for(payload)));
+        else if (!layout_.is_pilot(symbol))
+            peak = std::max(peak, send_along_beam(symbol));
+    }
+    // The preamble backs off with the data, or the receiver would mismeasure the beam's gain.
+    const double gain = scale_ * std::sqrt(payload.data_snr) * excess;
+    const double kept = back_off(gain * std::sqrt(peak));
+    gain_ = gain * kept;
+    return kept * kept;
+}
+
+void OfdmModulator::render(Index first, Window<Sample> items) const
+{
+    const Index size = layout_.fft_size, length = layout_.symbol_samples();
+    const Index sounding = std::clamp<Index>(symbols_in_use_ * length - first, 0, items.cols);
+    Samples turns(size);
+    for (Index done = 0; done < sounding;) {
+        const Index at = first + done, symbol = at / length, turn = at % centring_.size();
+        const Index in_body = (at % length + size - layout_.cyclic_prefix) % size;
+        const Index count = std::min({sounding - done, size - in_body, centring_.size() - turn});
+        turns.head(count) =
+            centring_.segment(turn, count) * (layout_.is_pilot(symbol) ? pilot_gain_ : gain_);
+        turn_columns(bodies_.middleCols(symbol * size + in_body, count), turns.data(),
+                     items.columns(done, count));
+        done += count;
+    }
+    for (Index item = sounding; item < items.cols; ++item)
+        std::fill_n(&items(0, item), items.rows, Sample());
+}
+
+} // namespace pilotloop

@@ -1,1 +1,0 @@
-"""Feedback as UDP datagrams: their layout, keys, replays and addresses."""

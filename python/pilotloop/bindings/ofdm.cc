@@ -1,0 +1,73 @@
+#include "arrays.h"
+
+#include <pilotloop/air/ofdm_demodulator.h>
+#include <pilotloop/air/ofdm_modulator.h>
+
+namespace pilotloop::bindings {
+namespace {
+
+constexpr Index longest_header = 78; // code symbols, as HeaderFormat wants them
+constexpr Index most_ofdm_samples = Index{1} << 24, most_ofdm_data = 0xFFFF;
+
+/// From any object with the layout's names as attributes.
+OfdmLayout ofdm_layout(Index antennas, const py::object& given)
+{
+    const auto size = [&](const char* name, Index least) {
+        const auto value = given.attr(name).cast<Index>();
+        if (value < least || value > most_ofdm_samples)
+            throw py::value_error(std::string(name) + " is out of range");
+        return value;
+    };
+    const OfdmLayout layout{antennas,
+                            size("subcarriers", 4),
+                            size("fft_size", 8),
+                            size("cyclic_prefix", 0),
+                            size("repeats", 1),
+                            size("header_symbols", 1),
+                            size("pilots", 1),
+                            size("references", 1),
+                            size("tones", 1),
+                            size("symbols", 1),
+                            size("frame_samples", 1)};
+    if (antennas < 1 || layout.fft_size % 2 || layout.fft_size < layout.subcarriers ||
+        layout.cyclic_prefix > layout.fft_size / 2 || layout.tones >= layout.subcarriers ||
+        layout.symbols <= layout.first_data() || layout.data_cells() > most_ofdm_data ||
+        layout.symbols * layout.symbol_samples() + OfdmModulator::burst_gap > layout.frame_samples)
+        throw py::value_error("the parts of the OFDM frame do not fit together");
+    return layout;
+}
+
+OfdmFormat ofdm_format(Index antennas, const py::object& sizes, const Array& scrambler,
+                       const LinkIdentity& identity)
+{
+    const OfdmLayout layout = ofdm_layout(antennas, sizes);
+    // The cells' scrambler covers the header too.
+    const HeaderFormat header({}, Vector::Ones(longest_header));
+    if (identity.version() != OfdmFormat::header_version ||
+        layout.header_symbols * layout.subcarriers < header.length(identity.version()))
+        throw py::value_error("the header does not fit the OFDM frame");
+    const In turns = columns(scrambler, "scrambler", layout.subcarriers, layout.symbols);
+    return {layout, header, turns.eigen().cast<Sample>(), identity};
+}
+
+} // namespace
+
+void bind_ofdm(py::module_& module)
+{
+    py::class_<OfdmFormat>(module, "OfdmFormat").def(py::init(&ofdm_format));
+    module.def("ofdm_modulator",
+               [](const OfdmFormat& format, const Array& hops, double scale,
+                  bool bursts) -> std::shared_ptr<Modulator> {
+                   const In beams = columns(hops, "hops", format.layout.antennas);
+                   if (beams.cols % 2 || !(scale > 0.0 && std::isfinite(scale)))
+                       throw py::value_error("hops must come in pairs, and scale must be positive");
+                   return std::make_shared<OfdmModulator>(format, beams.eigen(), scale, bursts);
+               });
+    module.def("ofdm_demodulator",
+               [](const OfdmFormat& format, double sample_rate,
+                  std::optional<std::int64_t> first_block) -> std::unique_ptr<Demodulator> {
+                   return std::make_unique<OfdmDemodulator>(format, sample_rate, first_block);
+               });
+}
+
+} // namespace pilotloop::bindings

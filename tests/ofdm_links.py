@@ -1,0 +1,128 @@
+"""The OFDM modem between NumPy channels, with a stand-in for the filter's beam."""
+
+import dataclasses
+from fractions import Fraction
+
+import numpy as np
+from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._air import air_interface
+from gnuradio.pilotloop._config.link import resolved
+from scipy import signal
+
+QPSK = np.exp(1j * np.pi * (np.arange(4) + 0.5) / 2)
+
+
+def frame_of(**settings):
+    settings = {"subcarriers": 48, "antennas": 8, "sample_rate": 1e6} | settings
+    return resolved(pl.link_config(waveform=True, **settings)).frame
+
+
+def normal(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def echoes(rng, antennas, powers):
+    """(delays, antennas) with a mean gain of 1, from each delay's share of the power."""
+    taps = np.zeros((max(powers) + 1, antennas), complex)
+    for delay, power in powers.items():
+        taps[delay] = np.sqrt(power) * np.exp(2j * np.pi * rng.random(antennas))
+    return taps * np.sqrt(antennas / np.sum(abs(taps) ** 2))
+
+
+def response(frame, taps):
+    """(subcarriers, antennas), without the mean delay."""
+    delays = np.arange(len(taps))
+    delays = delays - np.average(delays, weights=np.sum(abs(taps) ** 2, axis=1))
+    frequencies = (
+        np.arange(frame.subcarriers) - (frame.subcarriers - 1) / 2
+    ) / frame.ofdm_layout.fft_size
+    return np.exp(-2j * np.pi * np.outer(frequencies, delays)) @ taps
+
+
+@dataclasses.dataclass
+class Sent:
+    frame: object
+    samples: np.ndarray  # as they arrive, with no noise
+    data: list
+    pilots: list  # as they should be heard, but for a common phase and slope
+    snr: float  # of the data, as the mean over the subcarriers
+    equalised_snr: float  # the same after a perfect equaliser, which lifts the weak ones' noise
+    peak: float
+
+
+def send(frame, taps, blocks, *, snr_db=10.0, steered=True, data=None, first=0, epoch=7, seed=0):
+    """With `steered` the beam is matched, and otherwise it is new in every block."""
+    rng = np.random.default_rng(seed)
+    modulator, channel = air_interface(frame).modulator(), response(frame, taps)
+    snr, antennas = 10 ** (snr_db / 10), frame.antennas
+    items = np.zeros((blocks + 1, frame.frame_items, antennas), np.complex64)
+    sent, pilots, snrs = [], [], []
+    for block in range(blocks):
+        beams = channel.conj() if steered else np.tile(normal(rng, antennas), (len(channel), 1))
+        beams = beams / np.linalg.norm(beams, axis=1, keepdims=True)
+        gains = snr * abs(np.sum(beams * channel, axis=1)) ** 2
+        combs = np.tile(normal(rng, frame.pilots, 4, antennas), (1, len(channel), 1))
+        combs = combs[:, : len(channel)].reshape(-1, antennas) * np.sqrt(snr / antennas)
+        left = modulator.open(epoch, first + block, combs)
+        pilots.append(np.sum(left * np.tile(channel, (frame.pilots, 1)), axis=1))
+        symbols = rng.choice(QPSK, frame.data_symbols) if data is None else data(block)
+        sent.append(np.asarray(symbols, np.complex64))
+        snrs.append(gains * modulator.close(beams, snr, steered * gains.mean(), sent[-1]))
+        modulator.render(0, items[block, : modulator.frame_items])
+    stream = items.reshape(-1, antennas)
+    samples = np.zeros(len(stream), complex)
+    for delay in np.flatnonzero(taps.any(axis=1)):
+        samples[delay:] += (stream @ taps[delay].astype(np.complex64))[: len(stream) - delay]
+    return Sent(
+        frame,
+        samples,
+        sent,
+        pilots,
+        np.mean(snrs),
+        1 / np.mean(1 / np.array(snrs)),
+        abs(stream).max(),
+    )
+
+
+def impair(sent, *, delay=0, cfo_hz=0.0, ppm=0, linewidth_hz=0.0, noise=1.0, seed=1):
+    rng, frame = np.random.default_rng(seed), sent.frame
+    samples = np.concatenate([np.zeros(delay), sent.samples])
+    if ppm:
+        step = Fraction(10**6 + ppm, 10**6)
+        samples = np.pad(samples, (0, -len(samples) % step.denominator))
+        samples = signal.resample(samples, int(len(samples) * step))
+    walk = rng.normal(size=len(samples)) * np.sqrt(2 * np.pi * linewidth_hz / frame.sample_rate)
+    samples = samples * np.exp(1j * np.cumsum(walk + 2 * np.pi * cfo_hz / frame.sample_rate))
+    return samples + noise * frame.sample_scale * normal(rng, len(samples))
+
+
+@dataclasses.dataclass
+class Heard:
+    reports: list
+    data: dict  # by block
+    status: dict
+    warnings: list
+
+    def snr_db(self, sent, skip=0):
+        """Of the equalised data, for symbols of unit power."""
+        errors = [data - sent.data[block] for block, data in self.data.items() if block >= skip]
+        return -10 * np.log10(np.mean(abs(np.concatenate(errors)) ** 2))
+
+
+def receive(frame, samples, chunk=None, **options):
+    demodulator = air_interface(frame).demodulator(**options)
+    samples = np.asarray(samples, np.complex64)
+    out = np.empty(len(samples), np.complex64)
+    reports, starts, done = [], [], 0
+    for first in range(0, len(samples), chunk or len(samples)):
+        heard = demodulator.receive(samples[first:][:chunk], out[done:])
+        reports += heard.reports
+        starts += [(done + start[0], start[2]) for start in heard.starts]
+        done += heard.produced
+    ends = [position for position, _ in starts[1:]] + [done]
+    data = {block: out[at:end] for (at, block), end in zip(starts, ends, strict=False)}
+    return Heard(reports, data, demodulator.status(), demodulator.warnings)
+
+
+def decibels(ratio):
+    return 10 * np.log10(ratio)
