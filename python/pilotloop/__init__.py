@@ -27,6 +27,8 @@ _HOMES = {
     "deframer": "_blocks.deframer",
     "design_trial": "_blocks.design_trial",
     "feedback_channel": "_blocks.feedback_channel",
+    "feedback_listener": "_blocks.feedback_listener",
+    "feedback_sender": "_blocks.feedback_sender",
     "figures_logger": "_blocks.figures_logger",
     "framer": "_blocks.framer",
     "kalman_beamformer": "_blocks.kalman_beamformer",

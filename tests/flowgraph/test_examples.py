@@ -190,12 +190,13 @@ def free_address():
 
 def test_two_processes_link_up_again_whichever_dies(compiled, screen):
     addresses = ["--samples-address", free_address(), "--feedback-address", free_address()]
+    addresses += ["--key", "env:LINK_KEY"]
     log = compiled / "transmitter.log"
 
     @contextlib.contextmanager
     def started(end):
         arguments = [sys.executable, f"two_process_{end}.py", *addresses]
-        environment = os.environ | screen | {"XDG_CONFIG_HOME": str(compiled)}
+        environment = os.environ | screen | {"XDG_CONFIG_HOME": str(compiled), "LINK_KEY": "k" * 32}
         with (
             (compiled / f"{end}.log").open("w") as out,
             subprocess.Popen(arguments, cwd=compiled, env=environment, stdout=out) as process,

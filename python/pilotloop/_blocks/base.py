@@ -148,7 +148,10 @@ class Block(gr.basic_block):
             self.failure = error
             log.error("%s failed: %s", self.name(), describe(error))
             log.debug("traceback", exc_info=error)
-        # Finishing one block finishes its neighbours, and so the whole loop.
+        self._finish()
+
+    def _finish(self) -> None:
+        """Finishing one block finishes its neighbours, and so the whole loop."""
         self.gateway._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def to_basic_block(self) -> Any:

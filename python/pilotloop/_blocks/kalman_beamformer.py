@@ -151,3 +151,4 @@ class kalman_beamformer(LinkBlock):
 
 engine_behind = kalman_beamformer._engine_behind
 progress_of = kalman_beamformer._progress
+suspect_loss = kalman_beamformer._note_unusable

@@ -32,6 +32,7 @@ class _Members:
     def __init__(self) -> None:
         self.blocks: set[Any] = set()
         self.inner: set[_Members] = set()
+        self.readers: list[Any] = []  # blocks of any kind that take messages
         self.port_edges: list[tuple[Any, tuple[Any, ...]]] = []  # each with its graph
 
     def all_blocks(self) -> set[Any]:
@@ -73,6 +74,13 @@ def live_blocks() -> list[Any]:
 
 def block_with_id(unique_id: int) -> Any:
     return _blocks.get(unique_id)
+
+
+def message_reader(alias: str) -> Any:
+    """The block, ours or not, that a port's list of subscribers calls so. None if it is unknown."""
+    graphs = [graph for reference in _graphs.valuerefs() if (graph := reference()) is not None]
+    readers = (reader for graph in graphs for reader in graph.readers)
+    return next((each for each in readers if alias in (each.alias(), each.symbol_name())), None)
 
 
 def keep_until_owned(kept: Any) -> None:
@@ -156,6 +164,8 @@ def _primitive_msg_connect(graph: Any, *edge: Any) -> None:
     for end in edge[::2]:
         _own(graph, end)
     graph._impl.primitive_msg_connect(*edge)
+    if not isinstance(edge[2], gr.hier_block2_pb):
+        members_of(graph).readers.append(edge[2])
     for end in edge[::2]:
         if end.unique_id() == graph.unique_id():
             members_of(graph).port_edges.append((end, edge))

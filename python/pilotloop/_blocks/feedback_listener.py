@@ -1,0 +1,151 @@
+"""The transmitter's end of the return link."""
+
+import contextlib
+import socket
+import threading
+import time
+from typing import Any
+
+import pmt
+
+from .._config.link import LinkConfig, resolved
+from .._return_link.addresses import DEFAULT_ADDRESS, AddressLike, resolve
+from .._return_link.datagram import LARGEST, Layout, Refused
+from .._return_link.keys import KeyLike, load_key
+from .._return_link.replays import ReplayGuard
+from . import feedback, lifetime
+from .base import LinkBlock
+from .kalman_beamformer import kalman_beamformer, suspect_loss
+from .pacing import start_thread
+
+_POLL = 0.05  # seconds between looks at the flowgraph
+_SILENCE = 0.25  # seconds without a report, after which one may have been lost
+_MOST_QUEUED = 256  # messages waiting for the blocks downstream
+_SOCKET_BUFFER = 2**21  # bytes, if the system allows
+_COUNTS = "received", "accepted", "malformed", "forged", "replayed", "overflowed"
+_OUT = pmt.intern("out")
+
+
+def _queues_after(block: Any) -> list[tuple[Any, Any]]:
+    """The blocks and ports that the port `out` feeds, also through relays with such a port."""
+    queues, senders = [], [block]
+    for sender in senders:
+        subscribers = sender.message_subscribers(_OUT)
+        for index in range(pmt.length(subscribers)):
+            end = pmt.nth(index, subscribers)
+            if reader := lifetime.message_reader(str(pmt.car(end))):
+                queues.append((reader, pmt.cdr(end)))
+                senders += [reader] * (reader not in senders)
+    return queues
+
+
+class feedback_listener(LinkBlock):
+    """Turns a feedback_sender's datagrams back into feedback PDUs. Messages out: out.
+
+    It drops and counts all else, holds its port only while running, and ends with the transmitter
+    that it feeds.
+
+    Args:
+        config: from link_config().
+        address: where to listen, as "HOST:PORT", "udp://HOST:PORT" or (HOST, PORT).
+        key: the sender's. Bytes, "file:PATH" or "env:NAME". Without one, whoever can reach the
+            port can steer the beam.
+    """
+
+    def __init__(
+        self, config: LinkConfig, address: AddressLike = DEFAULT_ADDRESS, key: KeyLike = None
+    ) -> None:
+        super().__init__("feedback_listener", config)
+        self._frame = resolved(config).frame
+        self._address = resolve(address, listening=True)
+        loaded = load_key(key)
+        self._layout = Layout(self._frame, loaded)
+        self._replays = ReplayGuard(loaded, self._frame.link_id) if loaded else None
+        self._counts = dict.fromkeys(_COUNTS, 0)
+        self._socket: Any = None
+        self._queues: list[tuple[Any, Any]] = []
+        self._thread: threading.Thread | None = None
+        self._listen("wake", self._on_all_started)
+        self._publish = self._output("out", required=True)
+
+    def status(self) -> dict[str, int]:
+        """Counts of datagrams since the block was made.
+
+        Each one that is received is also accepted, malformed, forged, replayed or overflowed.
+        """
+        return self._counts.copy()
+
+    def begin(self) -> None:
+        self._stopping = self._is_overflowing = False
+        self._socket = self._address.open()
+        self._socket.settimeout(_POLL)
+        with contextlib.suppress(OSError):
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BUFFER)
+        try:
+            self._socket.bind(self._address.target)
+        except OSError as error:
+            raise ValueError(f"cannot listen on {self._address}: {error.strerror}") from None
+        if not (self._replays or self._address.is_loopback):
+            self._warn_once("open", f"has no key: whoever reaches {self._address} steers the beam")
+        self._wake()  # which is handled only once every block has started
+
+    def end(self) -> None:
+        self._stopping = True
+        if self._thread:
+            self._thread.join()
+        if self._socket:
+            self._socket.close()
+        self._thread, self._queues = None, []
+
+    def _on_all_started(self, message: Any) -> None:
+        if not self._thread:
+            self._queues = _queues_after(self)
+            self._thread = start_thread(self.name(), self._frame.antennas, self._serve, self._fail)
+
+    def _serve(self) -> None:
+        readers = (lifetime.block_with_id(reader.unique_id()) for reader, _ in self._queues)
+        beamformers = {each for each in readers if isinstance(each, kalman_beamformer)}
+        last_look = last_report = time.monotonic()
+        while not self._stopping:
+            with contextlib.suppress(TimeoutError):
+                if self._take(self._socket.recv(LARGEST + 1)):
+                    last_report = time.monotonic()
+            if (now := time.monotonic()) - last_look < _POLL:
+                continue
+            last_look = now
+            if beamformers and beamformers.isdisjoint(lifetime.running_blocks()):
+                return self._finish()  # no block upstream would tell us that the run is over
+            if now - last_report > _SILENCE:
+                for beamformer in beamformers:
+                    suspect_loss(beamformer)  # UDP gives no notice, and lock-step would wait
+
+    def _take(self, data: bytes) -> bool:
+        self._counts["received"] += 1
+        try:
+            report, stamp = self._layout.read(data)
+            if self._replays:
+                self._replays.admit(report.user, stamp)
+            self._require_room()
+        except Refused as error:
+            self._counts[error.kind] += 1
+            self.dropped_messages += 1
+            self._warn_once(error.kind, f"dropped a datagram: {error}")
+            return False
+        epoch, block, samples, noise, figures, _ = report
+        band = self._frame.subcarriers
+        self._publish(feedback.encode(samples, epoch, block, noise, *figures, subcarriers=band))
+        self._counts["accepted"] += 1
+        return True
+
+    def _is_full(self) -> bool:
+        return sum(reader.nmsgs(port) for reader, port in self._queues) >= _MOST_QUEUED
+
+    def _require_room(self) -> None:
+        """GNU Radio's queues have no bound. A burst may wait in the socket, but not for long."""
+        deadline = time.monotonic() + (0 if self._is_overflowing else _SILENCE)
+        while self._is_full():
+            if time.monotonic() >= deadline:
+                self._is_overflowing = True
+                raise Refused("overflowed", "the blocks that it feeds are not keeping up")
+            time.sleep(0.001)
+        self._is_overflowing = False

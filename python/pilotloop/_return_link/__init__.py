@@ -1,0 +1,1 @@
+"""Feedback as UDP datagrams: their layout, keys, replays and addresses."""

@@ -1,0 +1,128 @@
+"""The feedback datagram. docs/return-link.md describes it for other implementations."""
+
+import math
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import MAX_BLOCK, Array
+from .._config.parts import FrameConfig
+from .keys import MAC_SIZE, Key
+
+MAGIC, VERSION = b"PL", 1
+LARGEST = 65507  # bytes in a UDP datagram over IPv4
+_HEADER = struct.Struct(">2sBBBBHQ")  # magic, version, flags, user, epoch, count, block
+_NOISE, _FIGURES, _STAMP = struct.Struct(">d"), struct.Struct(">3f"), struct.Struct(">Q")
+_SAMPLE = np.dtype(">c8")
+_LOST, _CODED, _HAS_FIGURES, _SIGNED = 1, 2, 4, 8
+_TRAILER_SIZE = _STAMP.size + MAC_SIZE
+
+
+class Refused(ValueError):
+    """A datagram to drop, and to count under `kind`."""
+
+    def __init__(self, kind: str, reason: str) -> None:
+        super().__init__(reason)
+        self.kind = kind
+
+
+class Report(NamedTuple):
+    """What one datagram says."""
+
+    epoch: int
+    block: int
+    samples: Array | None  # None is a notice of loss
+    noise_variance: float | None = None
+    figures: tuple[float | None, ...] = (None, None, None)
+    user: int = 0
+
+
+def _malformed(reason: str) -> Refused:
+    return Refused("malformed", reason)
+
+
+class Layout:
+    """Writes and reads the datagrams of one link."""
+
+    def __init__(self, frame: FrameConfig, key: Key | None) -> None:
+        self._key, self._users = key, 1
+        self._count = frame.pilots * frame.subcarriers
+        self._body_size = _NOISE.size + self._count * _SAMPLE.itemsize
+        size = _HEADER.size + self._body_size + _FIGURES.size + _TRAILER_SIZE
+        if size > LARGEST:
+            raise ValueError(
+                f"a report of {self._count} samples takes {size} bytes, and a UDP datagram holds "
+                f"{LARGEST}: use fewer pilots or subcarriers"
+            )
+
+    def write(self, report: Report, stamp: int) -> bytes:
+        """Only a datagram with a key carries the `stamp`."""
+        if report.epoch > 0xFF:
+            raise _malformed(f"its epoch is {report.epoch}, and a transmitter's end at 255")
+        flags, count, body = _LOST, 0, b""
+        if report.samples is not None:
+            with np.errstate(over="ignore"):
+                samples = report.samples.astype(_SAMPLE)
+            if not np.isfinite(samples).all():
+                raise _malformed("its samples are too large for single precision")
+            flags, count = 0, self._count
+            body = _NOISE.pack(report.noise_variance or 0) + samples.tobytes()
+            if any(each is not None for each in report.figures):
+                flags |= _HAS_FIGURES
+                body += _FIGURES.pack(*(math.nan if x is None else x for x in report.figures))
+        flags |= _SIGNED if self._key else 0
+        data = _HEADER.pack(MAGIC, VERSION, flags, report.user, report.epoch, count, report.block)
+        if not self._key:
+            return data + body
+        data += body + _STAMP.pack(stamp)
+        return data + self._key.mac(data)
+
+    def read(self, data: bytes) -> tuple[Report, int]:
+        """The report and its stamp, or 0 for that. Raises Refused, and nothing else."""
+        if len(data) < _HEADER.size or not data.startswith(MAGIC):
+            raise _malformed("it is not a feedback datagram")
+        _, version, flags, user, epoch, count, block = _HEADER.unpack_from(data)
+        if version != VERSION:
+            raise _malformed(f"it has version {version}, and this release reads version {VERSION}")
+        body, stamp = self._authentic_body(data, bool(flags & _SIGNED))
+        if user >= self._users:
+            raise _malformed(f"it is from user {user}, whom this link does not have")
+        if block > MAX_BLOCK:
+            raise _malformed("its block number is past 2^53")
+        flags &= ~_SIGNED
+        if flags == _LOST and not count and not body:
+            return Report(epoch, block, None, user=user), stamp
+        if flags & ~_HAS_FIGURES:
+            raise _malformed("its flags are unknown, or do not suit its contents")
+        if count != self._count:
+            raise _malformed(f"it has {count} samples, and the link's reports have {self._count}")
+        if len(body) != self._body_size + (_FIGURES.size if flags & _HAS_FIGURES else 0):
+            raise _malformed("its length is not what its header says")
+        report = Report(epoch, block, *self._samples(body), user=user)
+        if flags & _HAS_FIGURES:
+            figures = _FIGURES.unpack_from(body, self._body_size)
+            report = report._replace(
+                figures=tuple(x if math.isfinite(x) else None for x in figures)
+            )
+        return report, stamp
+
+    def _authentic_body(self, data: bytes, signed: bool) -> tuple[bytes, int]:
+        if not self._key:
+            if signed:
+                raise _malformed("it has a MAC, and this listener has no key")
+            return data[_HEADER.size :], 0
+        if not signed or len(data) < _HEADER.size + _TRAILER_SIZE:
+            raise Refused("forged", "it has no MAC, and this listener has a key")
+        if not self._key.has_signed(data[:-MAC_SIZE], data[-MAC_SIZE:]):
+            raise Refused("forged", "its MAC is wrong: it is forged, or the keys differ")
+        end = len(data) - _TRAILER_SIZE
+        return data[_HEADER.size : end], _STAMP.unpack_from(data, end)[0]
+
+    def _samples(self, body: bytes) -> tuple[Array, float | None]:
+        (noise,) = _NOISE.unpack_from(body)
+        with np.errstate(invalid="ignore"):
+            samples = np.frombuffer(body, _SAMPLE, self._count, _NOISE.size).astype(complex)
+        if not (0 <= noise < math.inf and np.isfinite(samples).all()):
+            raise _malformed("its samples are not finite, or its noise variance is impossible")
+        return samples, noise or None
