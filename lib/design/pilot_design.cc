@@ -4,33 +4,48 @@
 
 namespace pilotloop {
 
-void JointPlan::prepare(Estimator& estimator, const DesignRequest& request)
+void JointPlan::prepare(const DesignRequest& request)
 {
-    plans_.clear();
-    for (Tap* tap : estimator.strong_taps())
-        plans_.push_back(&tap->plan(request.block, request.delay, request.in_flight));
+    track_phase_ = request.users.front()->tracks_phase();
+    parts_.clear();
+    for (const Listener& one : request.listeners)
+        parts_.emplace_back(&one.tap->plan(request.block, request.delay, *one.in_flight), one.user);
 }
 
 In JointPlan::covariance()
 {
-    In sum = plans_.front()->present_covariance();
-    for (std::size_t index = 1; index < plans_.size(); ++index) {
+    In sum = belief(0).present_covariance();
+    for (Index listener = 1; listener < size(); ++listener) {
         sum_.resize(sum.rows);
-        blend(1.0, sum, 1.0, plans_[index]->present_covariance(), sum_.view());
+        blend(1.0, sum, 1.0, belief(listener).present_covariance(), sum_.view());
         sum = sum_.view();
     }
     return sum;
 }
 
-double JointPlan::taps() const
+double JointPlan::sharers() const
 {
     double sum = 0.0, squares = 0.0;
-    for (const Belief* plan : plans_) {
-        const double error = plan->present_covariance().eigen().trace().real();
+    for (Index listener = 0; listener < size(); ++listener) {
+        const double error = belief(listener).present_covariance().eigen().trace().real();
         sum += error;
         squares += error * error;
     }
-    return plans_.size() > 1 && squares > 0.0 ? sum * sum / squares : 1.0;
+    return size() > 1 && squares > 0.0 ? sum * sum / squares : 1.0;
+}
+
+void JointPlan::show_phase(Out direction) const
+{
+    constexpr double lean = 0.7; // from 0.5 to 1 does about as well
+    auto column = direction.eigen().col(0);
+    for (Index listener = 0; track_phase_ && listener < size(); ++listener) {
+        const auto known = belief(listener).present_mean().eigen().col(0);
+        const double length = known.norm();
+        if (length > 0.0 && (listener == 0 || user(listener) != user(listener - 1)))
+            column += known * std::polar(lean / length, std::arg(known.dot(column)));
+    }
+    if (track_phase_)
+        column.normalize();
 }
 
 void equalise_power(Out pilots)

@@ -2,11 +2,11 @@
 
 namespace pilotloop {
 
-void SnrObjective::prepare(Tap& tap, const DesignRequest& request, bool look_ahead)
+void SnrObjective::prepare(const Listener& listener, const DesignRequest& request, bool look_ahead)
 {
-    Tracker& tracker = tap.tracker;
+    Tracker& tracker = listener.tap->tracker;
     const Dynamics& dynamics = tracker.dynamics();
-    const Belief& plan = tap.plan(request.block, request.delay, request.in_flight);
+    const Belief& plan = listener.tap->plan(request.block, request.delay, *listener.in_flight);
     delayed_ = request.delay > 0;
     rough_ = look_ahead && delayed_ && plan.rank >= large_rank;
     covariance_ = plan.present_covariance();
@@ -102,17 +102,16 @@ void SnrObjective::apply(In pilots, Out images)
     }
 }
 
-void SumOverTaps::prepare(Estimator& estimator, const DesignRequest& request, bool look_ahead)
+void SumOverListeners::prepare(const DesignRequest& request, bool look_ahead)
 {
-    const std::vector<Tap*>& taps = estimator.strong_taps();
-    used_ = taps.size();
+    used_ = request.listeners.size();
     delayed_ = request.delay > 0;
     parts_.resize(std::max(parts_.size(), used_));
     for (std::size_t index = 0; index < used_; ++index)
-        parts_[index].prepare(*taps[index], request, look_ahead);
+        parts_[index].prepare(request.listeners[index], request, look_ahead);
 }
 
-Index SumOverTaps::terms() const
+Index SumOverListeners::terms() const
 {
     Index count = 0;
     for (std::size_t index = 0; index < used_; ++index)
@@ -120,7 +119,7 @@ Index SumOverTaps::terms() const
     return count;
 }
 
-void SumOverTaps::apply(In pilots, Out images)
+void SumOverListeners::apply(In pilots, Out images)
 {
     Index first = 0;
     for (std::size_t index = 0; index < used_; ++index) {

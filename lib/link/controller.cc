@@ -6,6 +6,9 @@
 namespace pilotloop {
 namespace {
 
+// With the longest delay, a silent user still loses its power within 100 blocks.
+constexpr Block blocks_until_silent = 32;
+
 /// The delay and 256 blocks more, or fewer where those would pass 64 MB.
 std::size_t blocks_to_remember(const ControllerSettings& settings, Index entries)
 {
@@ -14,12 +17,22 @@ std::size_t blocks_to_remember(const ControllerSettings& settings, Index entries
 
 } // namespace
 
-Controller::Controller(const ControllerSettings& settings, Estimator estimator)
-    : settings_(settings), antennas_(estimator.subspace().basis()->antennas()),
-      band_(estimator.band()),
-      memory_(blocks_to_remember(settings, antennas_ * band_.subcarriers())),
-      estimator_(std::move(estimator))
+Controller::Controller(const ControllerSettings& settings, std::vector<Estimator> users)
+    : settings_(settings), antennas_(users.at(0).subspace().basis()->antennas()),
+      receive_antennas_(users[0].receive_antennas()), band_(users[0].band()),
+      memory_(blocks_to_remember(settings, antennas_ * band_.subcarriers()))
 {
+    for (Estimator& user : users) {
+        const Basis& basis = *user.subspace().basis();
+        if (users.size() > 1 &&
+            (basis.vectors().size() || basis.antennas() != antennas_ ||
+             user.band().subcarriers() != band_.subcarriers() ||
+             user.band().combs() != band_.combs() || user.receive_antennas() != receive_antennas_))
+            throw std::invalid_argument("several users must be alike, and work over the antennas");
+        users_.push_back({std::move(user)});
+    }
+    for (User& user : users_)
+        estimators_.push_back(&user.estimator);
 }
 
 Controller::Entries::iterator Controller::first_from(Block block)
@@ -38,6 +51,7 @@ Controller::Entry& Controller::insert(Block block)
 {
     Entry& entry = *entries_.emplace(first_from(block));
     entry.block = block;
+    entry.heard.resize(users_.size());
     return entry;
 }
 
@@ -54,7 +68,8 @@ void Controller::sent(Block block, std::optional<In> wire)
 {
     const std::lock_guard record(record_mutex_);
     const bool known = find(block);
-    if (block <= settled_ || (block <= newest_sent_ && !known))
+    const auto is_past = [&](const User& user) { return block <= user.settled; };
+    if (std::any_of(users_.begin(), users_.end(), is_past) || (block <= newest_sent_ && !known))
         throw std::invalid_argument("block " + std::to_string(block) +
                                     " is past: its feedback is used, or it was skipped (the newest "
                                     "block is " +
@@ -69,13 +84,15 @@ void Controller::sent(Block block, std::optional<In> wire)
     newest_sent_ = std::max(newest_sent_, block);
     // One more than the memory stays, so that the filter can still use it.
     while (static_cast<std::size_t>(first_from(newest_sent_) - entries_.begin()) > memory_) {
-        settled_ = std::max(settled_, entries_.front().block);
+        for (User& user : users_)
+            user.settled = std::max(user.settled, entries_.front().block);
         entries_.pop_front();
     }
 }
 
-void Controller::Entry::update(Estimator& estimator)
+void Controller::Entry::update(Estimator& estimator, Index user)
 {
+    const auto& [samples, noise] = heard[user];
     estimator.update(block, pilots, samples, noise > 0.0 ? std::optional(noise) : std::nullopt);
 }
 
@@ -83,16 +100,14 @@ Receipt Controller::observe(const Report& report)
 {
     const std::lock_guard record(record_mutex_);
     const Entry* known = find(report.block);
-    if (report.block <= settled_ || (known && known->heard)) {
+    if (report.block <= users_.at(report.user).settled || (known && known->heard[report.user])) {
         ++ignored_;
         return Receipt::repeated_or_old;
     }
     if (!known || report.block > newest_sent_)
         return Receipt::not_sent;
-    Entry& entry = *first_from(report.block);
-    entry.noise = report.noise_variance.value_or(0.0);
-    entry.samples = report.samples.eigen();
-    entry.heard = true;
+    first_from(report.block)->heard[report.user] = {report.samples.eigen(),
+                                                    report.noise_variance.value_or(0.0)};
     return Receipt::accepted;
 }
 
@@ -102,11 +117,39 @@ Block Controller::newest_sent() const
     return newest_sent_;
 }
 
-bool Controller::has_report(Block block) const
+bool Controller::has_report(Block block, Index user) const
 {
     const std::lock_guard record(record_mutex_);
     const Entry* entry = find(block);
-    return entry && entry->heard;
+    return entry && entry->heard.at(user);
+}
+
+bool Controller::has_reports(Block block) const
+{
+    const std::lock_guard record(record_mutex_);
+    const Entry* entry = find(block);
+    for (Index user = 0; entry && user < users(); ++user) {
+        if (!entry->heard[user] && is_served(users_[user]))
+            return false;
+    }
+    return entry;
+}
+
+bool Controller::is_served(const User& user) const
+{
+    return std::all_of(users_.begin(), users_.end(), [&](const User& other) {
+        return other.newest_used - user.newest_used <= blocks_until_silent;
+    });
+}
+
+void Controller::list_served()
+{
+    const std::lock_guard record(record_mutex_);
+    served_.clear();
+    for (User& user : users_) {
+        if (is_served(user))
+            served_.push_back(&user.estimator);
+    }
 }
 
 Block Controller::ignored_reports() const
@@ -115,59 +158,82 @@ Block Controller::ignored_reports() const
     return ignored_;
 }
 
-bool Controller::take_due_report(Block due, std::size_t most)
+bool Controller::take_due_report(Index index, Block due, std::size_t most)
 {
     const std::lock_guard record(record_mutex_);
+    User& user = users_[index];
     const bool full =
         static_cast<std::size_t>(first_from(newest_sent_ + 1) - entries_.begin()) > memory_;
     if (full)
         due = std::max(due, entries_.front().block);
     const Entry* next = nullptr;
     for (auto entry = first_from(std::min(due, newest_sent_) + 1);
-         most > 0 && entry != entries_.begin() && (--entry)->block > settled_;) {
-        if (entry->heard) {
+         most > 0 && entry != entries_.begin() && (--entry)->block > user.settled;) {
+        if (entry->heard[index]) {
             next = &*entry;
             --most;
         }
     }
     if (next) {
-        due_ = *next;
-        settled_ = newest_used_ = next->block;
+        due_.pilots = next->pilots;
+        due_.heard.resize(users_.size());
+        due_.heard[index] = next->heard[index];
+        user.settled = user.newest_used = next->block;
     } else if (full) {
-        settled_ = std::max(settled_, entries_.front().block);
+        user.settled = std::max(user.settled, entries_.front().block);
     }
-    due_.block = settled_;
+    due_.block = user.settled;
     return next;
 }
 
 void Controller::catch_up(Block due, std::size_t most)
 {
     const std::lock_guard filter(filter_mutex_);
-    for (; take_due_report(due, most); --most) {
-        due_.update(estimator_);
-        if (estimator_.misfits())
-            misfits_ = true;
+    for (Index user = 0; user < users(); ++user) {
+        Estimator& estimator = users_[user].estimator;
+        for (std::size_t left = most; take_due_report(user, due, left); --left) {
+            due_.update(estimator, user);
+            if (estimator.misfits())
+                misfits_ = true;
+        }
+        // Forecasts from far back would take ever longer.
+        if (due_.block > estimator.lead().posterior().block)
+            estimator.advance(due_.block, settings_.delay);
     }
-    // Forecasts from far back would take ever longer.
-    if (due_.block > estimator_.lead().posterior().block)
-        estimator_.advance(due_.block, settings_.delay);
 }
 
 /// Overdue reports count as lost, and those that wait for the filter as still to come.
-void Controller::list_in_flight(Block block)
+void Controller::list_in_flight(Index index, Block block)
 {
     const std::lock_guard record(record_mutex_);
-    const Block first = std::max(settled_, estimator_.lead().posterior().block) + 1;
-    in_flight_.clear();
+    auto& [estimator, soundings, in_flight, settled, newest_used] = users_[index];
+    const Block first = std::max(settled, estimator.lead().posterior().block) + 1;
+    in_flight.clear();
     for (auto entry = first_from(first); entry != entries_.end() && entry->block < block; ++entry) {
-        if (entry->block < block - settings_.delay && !entry->heard)
+        if (entry->block < block - settings_.delay && !entry->heard[index])
             continue;
-        if (soundings_.size() == in_flight_.size())
-            soundings_.emplace_back();
-        estimator_.project(entry->pilots);
-        in_flight_.push_back(
-            {entry->block, soundings_[in_flight_.size()] = entry->pilots.sounding});
+        if (soundings.size() == in_flight.size())
+            soundings.emplace_back();
+        estimator.project(entry->pilots);
+        in_flight.push_back({entry->block, soundings[in_flight.size()] = entry->pilots.sounding});
     }
+}
+
+void Controller::prepare(Block block, PilotDesign& design)
+{
+    for (Estimator* estimator : estimators_)
+        block = std::max(block, estimator->lead().posterior().block + 1);
+    list_served();
+    listeners_.clear();
+    for (Index index = 0, place = 0; place < static_cast<Index>(served_.size()); ++index) {
+        if (estimators_[index] != served_[place])
+            continue;
+        list_in_flight(index, block);
+        for (Tap* tap : served_[place]->strong_taps())
+            listeners_.push_back({tap, &users_[index].in_flight, place});
+        ++place;
+    }
+    design.prepare({block, settings_.delay, served_, listeners_});
 }
 
 bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
@@ -177,15 +243,14 @@ bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
     int basis_version = -1;
     std::shared_ptr<const Basis> basis;
     const Index count = pilot_beams();
-    const double amplitude = std::sqrt(estimator_.subspace().noise_variance());
+    Estimator& first = users_.front().estimator; // only a single user has a subspace
+    const double amplitude = std::sqrt(first.subspace().noise_variance());
     {
         const std::lock_guard filter(filter_mutex_);
-        const Block planned = std::max(block, estimator_.lead().posterior().block + 1);
-        list_in_flight(planned);
-        design.prepare(estimator_, {planned, settings_.delay, in_flight_});
+        prepare(block, design);
         if (!design.solves_on_wire()) {
-            Subspace& subspace = estimator_.subspace();
-            probes = subspace.probes(count, estimator_.power());
+            Subspace& subspace = first.subspace();
+            probes = subspace.probes(count, first.power());
             basis = subspace.basis();
             basis_version = subspace.version();
         }
@@ -217,26 +282,35 @@ bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
     return block > newest_sent_;
 }
 
-void Controller::steer(Block block, Steering& out)
+void Controller::steer(Block block, Beams& out)
 {
     const std::lock_guard filter(filter_mutex_);
-    estimator_.steer(block, settings_.delay, out);
+    out.resize(users_.size());
+    if (users_.size() == 1) {
+        users_.front().estimator.steer(block, settings_.delay, out.front());
+    } else {
+        list_served();
+        user_beams_.steer(estimators_, served_, block, settings_.delay, out);
+    }
     const std::lock_guard record(record_mutex_);
-    out.newest_report = newest_used_;
-    out.has_feedback = newest_used_ >= block - settings_.delay;
+    for (Index user = 0; user < users(); ++user) {
+        out[user].newest_report = users_[user].newest_used;
+        out[user].has_feedback = out[user].newest_report >= block - settings_.delay;
+    }
 }
 
-void Controller::estimate(Block block, Matrix& mean, Matrix& covariance)
+void Controller::estimate(Block block, Index user, Matrix& mean, Matrix& covariance)
 {
     catch_up(std::min(block, newest_sent()) - settings_.delay);
     const std::scoped_lock both(filter_mutex_, record_mutex_);
+    Estimator& estimator = users_.at(user).estimator;
     std::optional<Estimator> copy;
-    for (auto entry = first_from(settled_ + 1);
+    for (auto entry = first_from(users_[user].settled + 1);
          entry != entries_.end() && entry->block <= block - settings_.delay; ++entry) {
-        if (entry->heard)
-            Entry(*entry).update(copy ? *copy : copy.emplace(estimator_));
+        if (entry->heard[user])
+            Entry(*entry).update(copy ? *copy : copy.emplace(estimator), user);
     }
-    (copy ? *copy : estimator_).forecast(block, mean, covariance);
+    (copy ? *copy : estimator).forecast(block, mean, covariance);
 }
 
 } // namespace pilotloop

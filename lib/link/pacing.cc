@@ -9,36 +9,46 @@ constexpr Seconds short_quiet{0.02};
 constexpr Seconds quiet_if_reordered{0.1};
 // Junk may come beside a report that is only slow, and must then change nothing.
 constexpr Seconds quiet_after_first_junk{1.0};
+constexpr Seconds quiet_beside_other_users{1.0};
 constexpr Block losses_remembered = 512; // for longer than a Controller takes their reports
 } // namespace
 
 Receipt Pacing::observe(const Report& report, const ReceiverFigures& figures)
 {
     // First, since a block may leave as soon as the controller has its report.
-    if (report.block <= controller_->newest_sent() && !controller_->has_report(report.block)) {
+    if (report.block <= controller_->newest_sent() &&
+        !controller_->has_report(report.block, report.user)) {
         const std::lock_guard lock(mutex_);
-        late_reports_ += report.block <= due_;
-        if (report.block > figures_taken_)
-            figures_.emplace(report.block, figures);
+        HeldFigures& held = figures_.at(report.user);
+        held.late_reports += report.block <= held.due;
+        if (report.block > held.taken)
+            held.by_block.emplace(report.block, figures);
     }
     const Receipt receipt = controller_->observe(report);
     const std::lock_guard lock(mutex_);
     on_arrival(report.block);
     if (receipt == Receipt::accepted)
-        on_report(report.block);
+        on_report(report.block, report.user);
     return receipt;
 }
 
-std::optional<ReceiverFigures> Pacing::take_figures(Block due)
+Block Pacing::late_reports(Index user)
 {
     const std::lock_guard lock(mutex_);
-    due_ = due;
-    const auto end = figures_.upper_bound(due);
-    if (end == figures_.begin())
+    return figures_[user].late_reports;
+}
+
+std::optional<ReceiverFigures> Pacing::take_figures(Block due, Index user)
+{
+    const std::lock_guard lock(mutex_);
+    HeldFigures& held = figures_[user];
+    held.due = due;
+    const auto end = held.by_block.upper_bound(due);
+    if (end == held.by_block.begin())
         return std::nullopt;
     const auto [block, figures] = *std::prev(end);
-    figures_taken_ = block;
-    figures_.erase(figures_.begin(), end);
+    held.taken = block;
+    held.by_block.erase(held.by_block.begin(), end);
     return figures;
 }
 
@@ -66,28 +76,32 @@ bool LockStep::pilots(Block block, Seconds patience, Departure& out)
     return controller_->design(block, *design, out.pilots);
 }
 
-void LockStep::hear_of(Block block)
+void LockStep::hear_of(Block block, Path& path)
 {
+    path.newest_heard = std::max(path.newest_heard, block);
+    path.absent = false;
     newest_heard_ = std::max(newest_heard_, block);
     quiet_since_ = Time::clock::now();
     changed_.notify_all();
 }
 
-void LockStep::on_report(Block block)
+void LockStep::on_report(Block block, Index user)
 {
-    reorders_ = reorders_ || block < newest_heard_;
-    damages_ = damages_ && block != timed_out_;
-    hear_of(block);
-    if (lost_.count(block))
+    Path& path = paths_[user];
+    path.reorders = path.reorders || block < path.newest_heard;
+    path.damages = path.damages && block != path.timed_out;
+    hear_of(block, path);
+    if (path.lost.count(block))
         doubt_all_sent(); // it may be another block's report, with a wrong number
 }
 
-bool LockStep::mark_lost(Block block)
+bool LockStep::mark_lost(Block block, Index user)
 {
-    if (block <= done_with_ || is_settled(block))
+    Path& path = paths_.at(user);
+    if (block <= done_with_ || path.lost.count(block) || controller_->has_report(block, user))
         return false;
-    lost_.insert(block);
-    hear_of(block);
+    path.lost.insert(block);
+    hear_of(block, path);
     return true;
 }
 
@@ -100,35 +114,54 @@ void LockStep::doubt_all_sent()
     }
 }
 
-void LockStep::give_up(Block block)
+void LockStep::give_up(Block block, Index user)
 {
     const std::lock_guard lock(mutex_);
-    if (!mark_lost(block))
+    if (!mark_lost(block, user))
         doubt_all_sent(); // it told nothing new, and may have come in place of a report
 }
 
-void LockStep::note_unusable(std::optional<Block> block)
+void LockStep::note_unusable(std::optional<Block> block, Index user)
 {
     const std::lock_guard lock(mutex_);
     doubt_all_sent();
-    if (damages_ && block && *block <= doubted_)
-        mark_lost(*block);
+    if (paths_.at(user).damages && block && *block <= doubted_)
+        mark_lost(*block, user);
+}
+
+bool LockStep::is_settled(Block block, Index user) const
+{
+    const Path& path = paths_[user];
+    return block < 0 || (path.absent && block <= newest_heard_) || path.lost.count(block) ||
+           controller_->has_report(block, user);
 }
 
 bool LockStep::is_settled(Block block) const
 {
-    return block < 0 || lost_.count(block) || controller_->has_report(block);
+    for (Index user = 0; user < controller_->users(); ++user) {
+        if (!is_settled(block, user))
+            return false;
+    }
+    return true;
 }
 
-bool LockStep::has_timed_out(Block block) const
+/// Takes the report for lost, if the return path has been quiet for long enough.
+void LockStep::time_out(Block block, Index user)
 {
+    Path& path = paths_[user];
     const Seconds quiet = Time::clock::now() - quiet_since_;
-    if (block <= newest_heard_ || (block <= doubted_ && damages_))
-        return quiet >= (reorders_ ? quiet_if_reordered : short_quiet);
-    return block <= doubted_ && quiet >= quiet_after_first_junk;
+    bool lost = block <= doubted_ && quiet >= quiet_after_first_junk;
+    if (block <= path.newest_heard || (block <= doubted_ && path.damages))
+        lost = quiet >= (path.reorders ? quiet_if_reordered : short_quiet);
+    else if (block <= newest_heard_ && quiet >= quiet_beside_other_users)
+        lost = path.absent = true;
+    if (lost) {
+        path.lost.insert(path.timed_out = block);
+        path.damages = path.damages || block <= doubted_;
+    }
 }
 
-bool LockStep::beam(Block block, Seconds patience, Steering& out, bool& late)
+bool LockStep::beam(Block block, Seconds patience, Beams& out, bool& late)
 {
     const Block due = block - controller_->settings().delay;
     {
@@ -138,14 +171,16 @@ bool LockStep::beam(Block block, Seconds patience, Steering& out, bool& late)
                 return false; // the caller still holds samples, which the report may depend on
             if (std::exchange(awaited_, due) != due)
                 quiet_since_ = Time::clock::now();
-            if (!changed_.wait_for(lock, patience, [&] { return is_settled(due); })) {
-                if (!has_timed_out(due))
-                    return false;
-                lost_.insert(timed_out_ = due);
-                damages_ = damages_ || due <= doubted_;
+            changed_.wait_for(lock, patience, [&] { return is_settled(due); });
+            for (Index user = 0; user < controller_->users(); ++user) {
+                if (!is_settled(due, user))
+                    time_out(due, user);
             }
+            if (!is_settled(due))
+                return false;
         }
-        lost_.erase(lost_.begin(), lost_.upper_bound(due - losses_remembered));
+        for (Path& path : paths_)
+            path.lost.erase(path.lost.begin(), path.lost.upper_bound(due - losses_remembered));
         done_with_ = due;
     }
     controller_->catch_up(due);

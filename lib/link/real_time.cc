@@ -1,5 +1,6 @@
 #include <pilotloop/link/real_time.h>
 
+#include <algorithm>
 #include <utility>
 
 namespace pilotloop {
@@ -25,7 +26,7 @@ void sweep(Block turn, Out pilots)
 
 RealTime::RealTime(std::shared_ptr<Controller> controller, const PacerSettings& settings)
     : Pacing(std::move(controller)), settings_(settings), pacer_(settings),
-      beams_(controller_->settings().delay + settings.batch + 2)
+      beams_(controller_->settings().delay + settings.batch + 2, Beams(controller_->users()))
 {
     controller_->steer(0, newest_due_);
 }
@@ -51,17 +52,25 @@ void RealTime::fallback(Block block, Out pilots) const
     const bool alternating = pilots.cols == 1 && !sounding_;
     const Index subcarriers = controller_->band().subcarriers();
     const Index held = alternating ? block % 2 : !sounding_;
-    if (held)
-        pilots.eigen().col(0) =
-            newest_due_.weights.segment(subcarriers / 2 * pilots.rows, pilots.rows);
+    if (held) {
+        pilots.eigen().col(0).setZero();
+        for (const Steering& user : newest_due_)
+            pilots.eigen().col(0) +=
+                user.weights.segment(subcarriers / 2 * pilots.rows, pilots.rows);
+        pilots.eigen().col(0).normalize();
+    }
     sweep(alternating ? block / 2 : block, pilots.columns(held, pilots.cols - held));
     pilots.eigen() *= std::sqrt(fallback_power_ * subcarriers / pilots.cols);
 }
 
 bool RealTime::is_ready(Block block) const
 {
-    const Steering& steering = beams_[block % beams_.size()];
-    return designed_ >= block && steering.block == block && steering.has_feedback;
+    const Beams& beams = beams_[block % beams_.size()];
+    const auto has_what_is_due = [](const Steering& user) {
+        return user.has_feedback || user.weights.isZero(0.0);
+    };
+    return designed_ >= block && beams.front().block == block &&
+           std::all_of(beams.begin(), beams.end(), has_what_is_due);
 }
 
 bool RealTime::wait_until_due(Block block, Seconds patience)
@@ -101,16 +110,19 @@ bool RealTime::pilots(Block block, Seconds patience, Departure& out)
     return true;
 }
 
-bool RealTime::beam(Block block, Seconds, Steering& out, bool& late)
+bool RealTime::beam(Block block, Seconds, Beams& out, bool& late)
 {
     const Block due = block - controller_->settings().delay;
-    const bool reported = due < 0 || controller_->has_report(due);
     const std::lock_guard lock(mutex_);
-    if (slot(block).block == block)
+    if (slot(block).front().block == block)
         newest_due_ = slot(block);
     out = newest_due_;
-    late = out.block != block || (reported && !out.has_feedback);
-    out.has_feedback = reported;
+    late = out.front().block != block;
+    for (Index user = 0; user < controller_->users(); ++user) {
+        const bool reported = due < 0 || controller_->has_report(due, user);
+        late = late || (reported && !out[user].has_feedback);
+        out[user].has_feedback = reported;
+    }
     sent_ = block;
     next_beam_ = std::max(next_beam_, block + 1);
     if ((block + 1) % settings_.batch == 0 && can_steer())
@@ -123,11 +135,13 @@ bool RealTime::beam(Block block, Seconds, Steering& out, bool& late)
 bool RealTime::can_steer() const
 {
     const Block due = next_beam_ - controller_->settings().delay;
-    return next_beam_ <= sent_ + settings_.batch || due < 0 || controller_->has_report(due);
+    return next_beam_ <= sent_ + settings_.batch || due < 0 || controller_->has_reports(due);
 }
 
-void RealTime::on_report(Block block)
+void RealTime::on_report(Block block, Index)
 {
+    if (!controller_->has_reports(block))
+        return; // or each user's report would have the beams steered again
     next_beam_ = std::max(sent_ + 1, std::min(next_beam_, block + controller_->settings().delay));
     if (can_steer())
         beam_is_due_.notify_one();
@@ -135,7 +149,7 @@ void RealTime::on_report(Block block)
 
 void RealTime::serve_filter()
 {
-    Steering steering;
+    Beams steering;
     std::unique_lock lock(mutex_);
     for (;;) {
         beam_is_due_.wait(lock, [this] { return stopped_ || can_steer(); });

@@ -44,11 +44,11 @@ bool Transmitter::open_frame(Seconds patience, Production& done)
 void Transmitter::follow_receiver()
 {
     if (const auto figures =
-            pacing_->take_figures(block_ - pacing_->controller().settings().delay)) {
+            pacing_->take_figures(block_ - pacing_->controller().settings().delay, 0)) {
         report_.reported = *figures;
         locked_until_ = block_ + blocks_to_lose_lock;
     }
-    report_.late_feedback = pacing_->late_reports();
+    report_.late_feedback = pacing_->late_reports(0);
     report_.locked = block_ <= locked_until_;
     if (!report_.locked)
         report_.reported = {};
@@ -57,31 +57,32 @@ void Transmitter::follow_receiver()
 bool Transmitter::close_frame(Seconds patience, Production& done)
 {
     bool late_beam = false;
-    if (!pacing_->beam(block_, patience, steering_, late_beam))
+    if (!pacing_->beam(block_, patience, beams_, late_beam))
         return false;
+    const Steering& steering = beams_.front();
     data_->take(modulator_->data_symbols(), report_.symbols);
     // A beam that is only the best guess in the dark may sit in a fade, whatever its mean SNR.
     const double known_snr =
-        std::min(steering_.predicted_snr, steering_.data_snr * steering_.gain * steering_.gain);
-    const In beams(steering_.weights.data(), antennas(), steering_.weights.size() / antennas(),
+        std::min(steering.predicted_snr, steering.data_snr * steering.gain * steering.gain);
+    const In beams(steering.weights.data(), antennas(), steering.weights.size() / antennas(),
                    antennas());
     const double kept =
-        modulator_->close({beams, steering_.data_snr, known_snr, report_.symbols.data(),
+        modulator_->close({beams, steering.data_snr, known_snr, report_.symbols.data(),
                            static_cast<Index>(report_.symbols.size())});
     report_.behind_clock = departure_.behind_clock;
     report_.late = late_beam || !departure_.as_designed || departure_.behind_clock;
-    report_.lost_feedback += !steering_.has_feedback;
-    report_.rejected_feedback = std::max(report_.rejected_feedback, steering_.rejected_reports);
+    report_.lost_feedback += !steering.has_feedback;
+    report_.rejected_feedback = std::max(report_.rejected_feedback, steering.rejected_reports);
     follow_receiver();
     if (settings_.reports_frames) {
         report_.feedback_age =
-            std::max(block_ - steering_.newest_report, pacing_->controller().settings().delay);
+            std::max(block_ - steering.newest_report, pacing_->controller().settings().delay);
         report_.sent_at = Seconds(std::chrono::steady_clock::now().time_since_epoch()).count();
-        report_.predicted_snr = kept * steering_.predicted_snr;
-        report_.data_snr = kept * steering_.data_snr;
-        report_.innovation = steering_.innovation;
-        report_.weights = steering_.weights;
-        report_.estimate = steering_.estimate;
+        report_.predicted_snr = kept * steering.predicted_snr;
+        report_.data_snr = kept * steering.data_snr;
+        report_.innovation = steering.innovation;
+        report_.weights = steering.weights;
+        report_.estimate = steering.estimate;
         done.reports(report_);
     }
     late_ += report_.late;
@@ -107,7 +108,7 @@ void Transmitter::render(Window<Sample> out, Production& done)
             pacing_->controller().settings().delay ? 0 : modulator_->pilot_items();
         if (modulator_->pilot_items() > 0 && cursor_ <= payload && payload < cursor_ + count)
             done.payloads.emplace_back(done.items + payload - cursor_, report_.symbols.size(),
-                                       std::sqrt(steering_.data_snr) * steering_.gain);
+                                       std::sqrt(beams_.front().data_snr) * beams_.front().gain);
     }
     cursor_ += count;
     done.items += count;

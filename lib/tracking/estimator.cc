@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <utility>
 
 namespace pilotloop {
 namespace {
@@ -25,13 +26,38 @@ NoiseReports kind_of_reports(const EstimatorSettings& settings)
 
 double power_of(const Tap& tap) { return tap.tracker.dynamics().power(); }
 
+/// When the lead fades out, the strongest other tap if that is still heard as expected. Then only
+/// the lead's path is blocked or its antenna dead, and the report is sound.
+std::optional<Index> unharmed_tap(const Taps& taps, Index lead, double noise)
+{
+    const Tap& faded = taps[lead];
+    if (faded.samples.squaredNorm() > 0.5 * faded.tracker.prediction().mean.squaredNorm())
+        return std::nullopt;
+    std::optional<Index> best;
+    for (Index index = 0; index < static_cast<Index>(taps.size()); ++index) {
+        if (index != lead && (!best || taps[index].heard_power > taps[*best].heard_power))
+            best = index;
+    }
+    if (!best)
+        return std::nullopt;
+    const Tap& tap = taps[*best];
+    const Vector& expected = tap.tracker.prediction().mean;
+    const double heard = tap.samples.squaredNorm();
+    const bool as_strong =
+        heard > 0.5 * expected.squaredNorm() && heard > 2.0 * noise * expected.size();
+    // The common phase was found with the faded tap's help, so it may be wrong.
+    const bool alike = std::norm(expected.dot(tap.samples)) > 0.6 * heard * expected.squaredNorm();
+    return as_strong && alike ? best : std::nullopt;
+}
+
 } // namespace
 
 Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vector first_beam,
                      const EstimatorSettings& settings)
-    : learn_(settings.learn), track_phase_(settings.track_phase), band_(std::move(band)),
+    : learn_(settings.learn), track_phase_(settings.track_phase),
+      receive_antennas_(settings.receive_antennas), band_(std::move(band)),
       subspace_(std::move(basis), settings.noise_variance, settings.outside_power, settings.learn),
-      beamformer_(first_beam, band_.subcarriers(), settings.learn),
+      beamformer_(first_beam, band_.subcarriers(), receive_antennas_, settings.learn),
       sample_scale_(1.0 / std::sqrt(settings.noise_variance)),
       noise_level_(kind_of_reports(settings), settings.noise_variance), detector_(settings.learn)
 {
@@ -39,13 +65,14 @@ Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vec
     const bool learns = learn_ || subspace_.follows();
     if (static_cast<Index>(dynamics.size()) != band_.taps().cols())
         throw std::invalid_argument("each tap needs a covariance");
-    for (Dynamics& own : dynamics) {
+    for (std::size_t index = 0; index < receive_antennas_ * dynamics.size(); ++index) {
+        const Dynamics& own = dynamics[index % dynamics.size()];
         if (own.rank() != rank || first_beam.size() != rank)
             throw std::invalid_argument("the basis, the covariance and the first beam must agree");
         if (learns && own.covariance().cols() != rank)
             throw std::invalid_argument("learning needs the whole covariance");
-        // Over subcarriers the phase is found once for all the taps.
-        taps_.emplace_back(Tracker(std::move(own), track_phase_ && band_.is_flat()));
+        // Several filters have their phase found once for them all.
+        taps_.emplace_back(Tracker(own, track_phase_ && is_single()));
     }
     const Learning all = subspace_.follows() ? Learning::in_subspace : Learning::over_antennas;
     if (learns)
@@ -57,7 +84,7 @@ double Estimator::power() const
     double sum = 0.0;
     for (const Tap& tap : taps_)
         sum += power_of(tap);
-    return sum;
+    return sum / receive_antennas_;
 }
 
 const std::vector<Tap*>& Estimator::strong_taps()
@@ -69,7 +96,7 @@ const std::vector<Tap*>& Estimator::strong_taps()
         return std::pair(power_of(*one), other) > std::pair(power_of(*other), one);
     });
     std::size_t count = 0;
-    for (double wanted = strong_share * power();
+    for (double wanted = strong_share * power() * receive_antennas_;
          count < std::min(strong_.size(), most_strong_taps) && wanted > 0.0; ++count)
         wanted -= power_of(*strong_[count]);
     strong_.resize(count);
@@ -118,7 +145,7 @@ void Estimator::start_afresh(double amplitude, Block block, const Pilots& sent, 
                              double noise)
 {
     const auto [first, last] = detector_.suspects();
-    const Block start = band_.is_flat() ? first->block : block;
+    const Block start = is_single() ? first->block : block;
     if (amplitude != 1.0)
         rescale(amplitude);
     if (learner_)
@@ -128,7 +155,7 @@ void Estimator::start_afresh(double amplitude, Block block, const Pilots& sent, 
             tap.tracker.reset(start);
         tap.planner.start_again();
     }
-    for (const auto* report = first; band_.is_flat() && report + 1 != last; ++report) {
+    for (const auto* report = first; is_single() && report + 1 != last; ++report) {
         Tap& tap = taps_.front();
         tap.pilots = report->pilots;
         tap.samples = report->samples;
@@ -150,8 +177,8 @@ void Estimator::filter(double noise)
         tap.planner.follow(tap.tracker, noise);
     // A burst of wild reports says nothing about the model, but a surprise that never ends does.
     if (detector_.run() == 0)
-        note_innovation(band_.is_flat() ? taps_.front().innovation.normalised
-                                        : separator_.innovation());
+        note_innovation(is_single() ? taps_.front().innovation.normalised
+                                    : separator_.innovation());
     else if (detector_.run() > innovation_memory)
         note_innovation(detector_.surprise());
 }
@@ -174,27 +201,28 @@ void Estimator::weigh(const Pilots& sent, In samples, double scale, double noise
 void Estimator::expect_taps(Block block, const Pilots& sent)
 {
     stale_ = false;
-    if (band_.is_flat()) {
+    if (is_single()) {
         expected_ = &lead().predict(block, sent.sounding);
         return;
     }
-    const Index count = sent.sounding.cols(), taps = taps_.size();
-    separator_.means.resize(taps, count);
-    separator_.variances.resize(taps, count);
-    outside_.resize(taps, count);
-    const double outside = subspace_.outside_power() / (subspace_.noise_variance() * power());
-    for (Index tap = 0; tap < taps; ++tap) {
-        const Prediction& expected = taps_[tap].tracker.predict(block, sent.sounding);
+    const Index count = sent.sounding.cols(), width = band_.taps().cols();
+    separator_.means.resize(width, count * receive_antennas_);
+    separator_.variances.resizeLike(separator_.means);
+    outside_.resizeLike(separator_.means);
+    const double outside = subspace_.outside_power() / subspace_.noise_variance(), all = power();
+    for (Index index = 0; index < static_cast<Index>(taps_.size()); ++index) {
+        const Prediction& expected = taps_[index].tracker.predict(block, sent.sounding);
+        const double share = power_of(taps_[index]) / all;
         for (Index beam = 0; beam < count; ++beam) {
+            const Index row = index % width, col = first_column(index, count) + beam;
             const double weight = sent.weights(beam), undo = weight > 0.0 ? 1.0 / weight : 0.0;
-            outside_(tap, beam) =
-                weight > 0.0
-                    ? (undo * undo - 1.0) * power_of(taps_[tap]) / power()
-                    : sent.beams().col(beam).squaredNorm() * outside * power_of(taps_[tap]);
-            separator_.means(tap, beam) = undo * expected.mean(beam);
-            separator_.variances(tap, beam) =
+            outside_(row, col) =
+                share *
+                (weight > 0.0 ? undo * undo - 1.0 : sent.beams().col(beam).squaredNorm() * outside);
+            separator_.means(row, col) = undo * expected.mean(beam);
+            separator_.variances(row, col) =
                 std::max(0.0, undo * undo * expected.covariance(beam, beam).real()) +
-                outside_(tap, beam);
+                outside_(row, col);
         }
     }
     separator_.expect(band_, sent);
@@ -204,8 +232,9 @@ void Estimator::expect_taps(Block block, const Pilots& sent)
 const Prediction& Estimator::expect(Block block, const Pilots& sent, In samples)
 {
     expect_taps(block, sent);
-    if (!band_.is_flat())
-        return separator_.glance(samples, track_phase_, samples_);
+    if (!is_single())
+        return separator_.glance(first_column(lead_, sent.sounding.cols()), samples, track_phase_,
+                                 samples_);
     weigh(sent, samples, 1.0, 1.0 / (sample_scale_ * sample_scale_), samples_);
     return *expected_;
 }
@@ -215,7 +244,7 @@ const Prediction& Estimator::share_out(Block block, const Pilots& sent, In sampl
 {
     if (stale_)
         expect_taps(block, sent);
-    if (band_.is_flat()) {
+    if (is_single()) {
         taps_.front().pilots = sent.sounding;
         weigh(sent, samples, sample_scale_, noise, taps_.front().samples);
         return *expected_;
@@ -227,12 +256,13 @@ const Prediction& Estimator::share_out(Block block, const Pilots& sent, In sampl
         Tap& tap = taps_[index];
         tap.samples.resize(count);
         for (Index beam = 0; beam < count; ++beam) {
+            const Index row = index % band_.taps().cols(), col = first_column(index, count) + beam;
             const double weight = sent.weights(beam);
             const double size =
-                std::sqrt(noise / (separator_.noises(index, beam) + outside_(index, beam)));
+                std::sqrt(noise / (separator_.noises(row, col) + outside_(row, col)));
             factors(beam) = weight > 0.0 ? size / weight : 0.0;
             tap.samples(beam) =
-                weight > 0.0 ? size * separator_.observed(index, beam) : std::sqrt(noise);
+                weight > 0.0 ? size * separator_.observed(row, col) : std::sqrt(noise);
         }
         tap.pilots = sent.sounding * factors.asDiagonal();
         tap.tracker.reweigh(factors);
@@ -264,26 +294,32 @@ void Estimator::choose_lead(double noise)
     }
 }
 
-/// The subspace serves all the taps, so its scout hears their sum in the middle of the band.
+/// The subspace serves all the taps, so its scout hears their sum in the middle of the band, at
+/// the lead's receive antenna.
 void Estimator::follow_channel(Block block, const Pilots& sent, In samples, double noise)
 {
     Vector heard = samples.eigen() * sample_scale_,
            mean = lead().posterior().present_mean().eigen();
-    if (!band_.is_flat()) {
+    if (!is_single()) {
         heard.resize(sent.sounding.cols());
         for (Index beam = 0; beam < heard.size(); ++beam) // probes come last, so their noise stays
-            std::tie(heard(beam), noise) = separator_.at_centre(beam);
+            std::tie(heard(beam), noise) =
+                separator_.at_centre(first_column(lead_, heard.size()) + beam);
         mean.setZero();
         for (Index tap = 0; tap < band_.taps().cols(); ++tap)
             mean += band_.taps()(band_.subcarriers() / 2, tap) *
-                    taps_[tap].tracker.posterior().present_mean().eigen();
+                    taps_[first_column(lead_, band_.taps().cols()) + tap]
+                        .tracker.posterior()
+                        .present_mean()
+                        .eigen();
     }
     subspace_.observe(block, sent, heard, noise, mean, lead().dynamics().fading(),
                       taps_[lead_].innovation.turn);
     if (!subspace_.is_due_for_renewal())
         return;
-    for (const Subspace::Exchange& exchange : subspace_.renew(learner_->moment())) {
-        learner_->exchange(taps_, exchange.coordinates, exchange.power);
+    for (const Subspace::Exchange& exchange :
+         subspace_.renew(learner_->moment() / receive_antennas_)) {
+        learner_->exchange(taps_, exchange.coordinates, exchange.power * receive_antennas_);
         detector_.forget_reports();
     }
 }
@@ -298,8 +334,19 @@ void Estimator::update(Block block, Pilots& sent, In samples, std::optional<doub
         rescale(reading.channel_scale);
     const Prediction& expected = share_out(block, sent, samples, reading.noise);
     const Tap& tap = taps_[lead_];
-    const Verdict verdict = detector_.judge(block, tap.pilots, tap.samples, reading.noise, expected,
-                                            tap.tracker.dynamics());
+    Verdict verdict = detector_.judge(block, tap.pilots, tap.samples, reading.noise, expected,
+                                      tap.tracker.dynamics());
+    if (const auto other = verdict.kind == Verdict::usual
+                               ? std::nullopt
+                               : unharmed_tap(taps_, lead_, reading.noise)) {
+        Tap& faded = taps_[std::exchange(lead_, *other)];
+        faded.tracker.reset(block);
+        faded.planner.start_again();
+        faded.heard_power = 0.0;
+        detector_.forget_reports();
+        share_out(block, sent, samples, reading.noise);
+        verdict = {Verdict::usual, reading.noise};
+    }
     const double signal = expected.mean.squaredNorm() + expected.covariance.trace().real();
     if (verdict.kind != Verdict::suspect || verdict.noise < drowning_noise * signal)
         beamformer_.note_heard(block);
@@ -340,8 +387,20 @@ void Estimator::advance(Block block, Block delay)
 void Estimator::steer(Block block, Block delay, Steering& out)
 {
     beamformer_.steer(taps_, band_, subspace_, block, delay, out);
+    describe(block, out);
+}
+
+void Estimator::describe(Block block, Steering& out)
+{
+    out.block = block;
+    out.data_snr = lead().data_snr();
     out.innovation = innovation_;
     out.rejected_reports = rejected_;
+}
+
+void Estimator::forecast_in_basis(Block block, Matrix& mean, Square& error)
+{
+    beamformer_.forecast(taps_, band_, block, mean, error);
 }
 
 void Estimator::forecast(Block block, Matrix& mean, Matrix& covariance)
@@ -350,7 +409,8 @@ void Estimator::forecast(Block block, Matrix& mean, Matrix& covariance)
     Matrix coordinates;
     Square error;
     beamformer_.forecast(taps_, band_, block, coordinates, error);
-    mean.resize(basis.antennas(), band_.subcarriers());
+    error.padded() /= receive_antennas_;
+    mean.resize(basis.antennas(), coordinates.cols());
     basis.to_antennas(coordinates, mean);
     covariance = basis.covariance(error.view(), subspace_.outside_power());
 }

@@ -29,16 +29,26 @@ bool taps_show_timing(const Band& band, const Eigen::MatrixXd& variances)
 
 } // namespace
 
+Complex TapSeparator::share(Index sample) const
+{
+    return band_->is_flat() ? 1.0 : pilots_->shares(sample % pilots_->wire.cols());
+}
+
 void TapSeparator::expect(const Band& band, const Pilots& pilots)
 {
     band_ = &band;
     pilots_ = &pilots;
-    const Index size = pilots.shares.size();
+    const Index columns = pilots.wire.cols(), beams = pilots.beams().cols();
+    const Index size = columns * (means.cols() / beams);
+    const auto comb_of = [&](Index sample) {
+        return band.is_flat() ? sample
+                              : sample / columns * beams + pilots.beam_of[sample % columns];
+    };
     combs_.resize(means.cols());
     for (Comb& comb : combs_)
         comb.count = 0;
-    for (const Index beam : pilots.beam_of)
-        ++combs_[beam].count;
+    for (Index sample = 0; sample < size; ++sample)
+        ++combs_[comb_of(sample)].count;
     Index first = 0;
     for (Comb& comb : combs_)
         comb.first = std::exchange(first, first + comb.count);
@@ -48,28 +58,29 @@ void TapSeparator::expect(const Band& band, const Pilots& pilots)
     offsets_.resize(size);
     expected_.resize(size);
     for (Index sample = 0; sample < size; ++sample) {
-        const Index beam = pilots.beam_of[sample], k = sample % band.subcarriers();
+        const Index beam = comb_of(sample), k = sample % band.subcarriers();
         const Index place = combs_[beam].first + combs_[beam].count++;
         order_[place] = sample;
         offsets_(place) = 2.0 * M_PI * band.offset(k);
-        expected_(place) = pilots.shares(sample) * (band.taps().row(k) * means.col(beam)).value();
+        expected_(place) = share(sample) * (band.taps().row(k) * means.col(beam)).value();
     }
 }
 
-const Prediction& TapSeparator::glance(In samples, bool any_phase, Vector& heard)
+const Prediction& TapSeparator::glance(Index column, In samples, bool any_phase, Vector& heard)
 {
-    const Index count = std::min(combs_[0].count, glance_samples);
+    const Index count = std::min(combs_[column].count, glance_samples),
+                first = combs_[column].first;
     inside_.resize(count, means.rows());
     heard.resize(count);
     for (Index place = 0; place < count; ++place) {
-        const Index sample = order_[place];
-        heard(place) = samples(sample, 0) * std::polar(1.0, offsets_(place) * kept_delay_);
+        const Index sample = order_[first + place];
+        heard(place) = samples(sample, 0) * std::polar(1.0, offsets_(first + place) * kept_delay_);
         inside_.row(place) =
-            pilots_->shares(sample) * band_->taps()
-                                          .row(sample % band_->subcarriers())
-                                          .cwiseProduct(variances.col(0).cwiseSqrt().transpose());
+            share(sample) * band_->taps()
+                                .row(sample % band_->subcarriers())
+                                .cwiseProduct(variances.col(column).cwiseSqrt().transpose());
     }
-    glance_.mean = expected_.head(count);
+    glance_.mean = expected_.segment(first, count);
     glance_.covariance.resize(count, count);
     multiply_by_adjoint(inside_, inside_, glance_.covariance);
     glance_.least_noise = share_outside_the_taps * glance_.mean.squaredNorm() / count;
@@ -84,7 +95,7 @@ void TapSeparator::weigh_combs(double noise)
     for (Index beam = 0; beam < means.cols(); ++beam) {
         Comb& comb = combs_[beam];
         const double signal = means.col(beam).squaredNorm() + variances.col(beam).sum();
-        comb.noise = noise + share_outside_the_taps * signal / comb.count;
+        comb.noise = noise + !band_->is_flat() * share_outside_the_taps * signal / comb.count;
         // The floor keeps what the comb adds to a variance from being lost in rounding.
         variances.col(beam) = variances.col(beam).cwiseMax(1e-7 * comb.noise);
         comb.heard_taps.resize(comb.count, taps);
@@ -92,8 +103,8 @@ void TapSeparator::weigh_combs(double noise)
             const double size = std::sqrt(variances(tap, beam) / comb.noise);
             for (Index row = 0; row < comb.count; ++row) {
                 const Index sample = order_[comb.first + row];
-                comb.heard_taps(row, tap) = size * pilots_->shares(sample) *
-                                            band_->taps()(sample % band_->subcarriers(), tap);
+                comb.heard_taps(row, tap) =
+                    size * share(sample) * band_->taps()(sample % band_->subcarriers(), tap);
             }
         }
         adjoint_multiply(comb.heard_taps, comb.heard_taps, gram_);
@@ -183,7 +194,7 @@ TapSeparator::Alignment TapSeparator::align()
         return {}; // a fresh start takes the receiver's timing as it is
     const Alignment near = refine(kept_delay_);
     const bool surprised = near.cost > usual_innovation_ * (size + 3.0 * std::sqrt(size));
-    if (!surprised && reports_ % search_interval)
+    if (band_->is_flat() || (!surprised && reports_ % search_interval))
         return near;
     const double near_variance = phase_variance_;
     const Alignment far = refine(search_delay());
@@ -231,6 +242,8 @@ void TapSeparator::separate(In samples, double scale, double noise, bool aligned
             corrections_(tap, beam) *= std::sqrt(variance);
             observed(tap, beam) = means(tap, beam) + corrections_(tap, beam) / removed;
             noises(tap, beam) = variance * left / removed;
+            if (aligned) // an error in the phase moves the sample along its mean
+                noises(tap, beam) += phase_variance_ * std::norm(means(tap, beam));
         }
     }
     innovation_ = std::max(cost, 0.0) / (size - (aligned && size > 1));

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,25 +30,45 @@ def _combs(model: ChannelModel, loop: LoopConfig) -> int:
     return max(1, min(model.subcarriers // strong_taps, _MOST_COMBS, useful))
 
 
-def _estimator(
-    model: ChannelModel, loop: LoopConfig, noise_variance: float, unknown_gain: bool
-) -> _native.Estimator:
-    space, rank, outside_power = eigenspace_of(model), filter_rank(model, loop), None
+def _start(
+    model: ChannelModel, loop: LoopConfig, shared: bool
+) -> tuple[_native.Basis, list[Array], Array, float | None]:
+    """A filter's basis, and in it the taps' covariances, the first beam and the power outside."""
+    space, outside_power = eigenspace_of(model), None
+    rank = None if shared else filter_rank(model, loop)
     if rank is not None:
         vectors, variances, outside_power = starting_subspace(space, rank)
-        start = _native.Basis(vectors), [np.diag(variances)], np.eye(1, rank)[0]
-    elif loop.learn:  # the directions that the first guess lacks may have power too
+        basis, covariance, beam = _native.Basis(vectors), np.diag(variances), np.eye(1, rank)[0]
+    elif loop.learn or shared:  # the directions that this model lacks may be needed too
         vectors = np.eye(model.antennas)
-        start = _native.Basis(model.antennas), [model.covariance], space.vectors[:, 0]
+        basis, covariance = _native.Basis(model.antennas), model.covariance
+        beam = space.vectors[:, 0]
     else:
-        vectors = space.vectors
-        start = space.basis, [space.variances[:, None]], np.eye(1, space.rank)[0]
-    basis, covariances, first_beam = start
-    if model.subcarriers > 1:
-        covariances = list(tap_covariances_in(model, vectors))
-    band = _native.Band(model.taps, _combs(model, loop))
-    options = loop.learn, loop.track_phase, noise_variance, unknown_gain, outside_power
-    return _native.Estimator(basis, band, covariances, fading_of(model), first_beam, *options)
+        vectors, basis, covariance = space.vectors, space.basis, space.variances[:, None]
+        beam = np.eye(1, space.rank)[0]
+    wide = model.subcarriers > 1
+    covariances = list(tap_covariances_in(model, vectors)) if wide else [covariance]
+    return basis, covariances, beam, outside_power
+
+
+def require_servable(models: Sequence[ChannelModel], rank: int | str) -> None:
+    """Refuses users that one transmitter cannot serve together."""
+    first = models[0]
+    checks.integer("users", len(models), 1, checks.MAX_USERS)
+    for user, model in enumerate(models):
+        for name in ("antennas", "subcarriers"):
+            if getattr(model, name) != getattr(first, name):
+                raise ValueError(
+                    f"the model of user {user} has {getattr(model, name)} {name}, and that of "
+                    f"user 0 has {getattr(first, name)}"
+                )
+    if len(models) > first.antennas:
+        raise ValueError(f"{len(models)} users need as many antennas, not {first.antennas}")
+    if len(models) > 1 and isinstance(rank, int) and rank < first.antennas:
+        raise ValueError(
+            f"rank {rank} does not work with several users: each one's beam must avoid all the "
+            "directions of the others"
+        )
 
 
 def pilot_power(loop: LoopConfig) -> float:
@@ -59,21 +80,32 @@ class Controller(_native.Controller):
     """Behind Loop, the blocks and the Monte Carlo runs. link/controller.h has its rules.
 
     With `unknown_gain`, a report's samples have any scale, which its noise variance gives away.
-    Arrays have an axis of subcarriers, before that of the antennas, only if the model has them.
+    Arrays have axes of users, receive antennas and subcarriers, in that order, only where the link
+    has them. It has users if it is given a sequence of models.
     """
 
     def __init__(
         self,
-        model: ChannelModel,
+        model: ChannelModel | Sequence[ChannelModel],
         loop: LoopConfig,
         noise_variance: float = 1.0,
         unknown_gain: bool = False,
+        receive_antennas: int = 1,
     ) -> None:
-        estimator = _estimator(model, loop, noise_variance, unknown_gain)
-        super().__init__(estimator, loop.pilots, loop.delay)
-        self._arguments = model, loop, noise_variance, unknown_gain
-        self._first_model, self._loop, self._noise_variance = model, loop, noise_variance
-        self._band = (model.subcarriers,) * (model.subcarriers > 1)
+        self._first_models = models = [model] if isinstance(model, ChannelModel) else list(model)
+        require_servable(models, loop.rank)
+        combs, estimators = min(_combs(each, loop) for each in models), []
+        for each in models:
+            basis, covariances, first_beam, outside_power = _start(each, loop, len(models) > 1)
+            start = basis, _native.Band(each.taps, combs), covariances, fading_of(each), first_beam
+            options = loop.learn, loop.track_phase, noise_variance, unknown_gain, outside_power
+            estimators.append(_native.Estimator(*start, *options, receive_antennas))
+        super().__init__(estimators, loop.pilots, loop.delay)
+        self._arguments = model, loop, noise_variance, unknown_gain, receive_antennas
+        self._loop, self._noise_variance = loop, noise_variance
+        self._users = () if isinstance(model, ChannelModel) else (len(models),)
+        self._receivers = (receive_antennas,) * (receive_antennas > 1)
+        self._band = (models[0].subcarriers,) * (models[0].subcarriers > 1)
         self._warned = False
         self.configure_beam(loop)
 
@@ -90,28 +122,49 @@ class Controller(_native.Controller):
     def sent(self, block: int, pilots: Array, /) -> None:
         super().sent(block, pilots.reshape(-1, pilots.shape[-1]))
 
-    def observe(self, block: int, samples: Array, noise: float | None, /) -> None:
-        super().observe(block, samples.ravel(), noise)
+    def observe(self, block: int, samples: Array, noise: float | None, user: int = 0, /) -> None:
+        super().observe(block, samples.ravel(), noise, user)
 
-    def beam(self, block: int, /) -> tuple[Array, Array, float, float]:
-        weights, estimate, snr, gain = super().beam(block)
-        return weights.reshape(*self._band, -1), estimate.reshape(*self._band, -1), snr, gain
+    def beam(self, block: int, /) -> tuple[Array, Array, Any, Any]:
+        """The weights, the estimate, the predicted SNR and the gain, each with the users first."""
+        weights, estimate, snrs, gains = super().beam(block)
+        return (
+            weights.reshape(*self._users, *self._band, -1),
+            estimate.reshape(*self._users, *self._receivers, *self._band, -1),
+            *((snrs, gains) if self._users else (snrs[0], gains[0])),
+        )
 
-    def estimate(self, block: int, /) -> tuple[Array, Array]:
-        mean, covariance = super().estimate(block)
-        return mean.reshape(*self._band, -1), covariance
+    def estimate(self, block: int, user: int = 0, /) -> tuple[Array, Array]:
+        mean, covariance = super().estimate(block, user)
+        return mean.reshape(*self._receivers, *self._band, -1), covariance
 
     @property
-    def model(self) -> ChannelModel:
-        """The model in use, as learned so far."""
+    def innovation(self) -> float:
+        """Of the user whose model fits worst."""
+        return max(self.innovations)
+
+    @property
+    def rejected_reports(self) -> int:
+        return sum(self.rejections)
+
+    @property
+    def model(self) -> Any:
+        """The model in use, as learned so far, or a list of the users' models."""
+        models = [self._model_of(user) for user in range(len(self._first_models))]
+        return models if self._users else models[0]
+
+    def _model_of(self, user: int) -> ChannelModel:
+        first = self._first_models[user]
         if not self._loop.learn:
-            return self._first_model
-        covariances, fading = self.dynamics()
+            return first
+        learned, fading = self.dynamics(user)
+        shape = -1, first.taps.shape[1], first.antennas, first.antennas
+        covariances = np.reshape(learned, shape).mean(axis=0)  # over the receive antennas
         return ChannelModel(
             covariances if self._band else covariances[0],
             coefficients=fading.coefficients,
-            block_duration=self._first_model.block_duration,
-            taps=self._first_model.taps if self._band else None,
+            block_duration=first.block_duration,
+            taps=first.taps if self._band else None,
         )
 
     def configure_beam(self, loop: LoopConfig) -> None:
@@ -125,13 +178,16 @@ class Controller(_native.Controller):
         seconds: float = math.inf,
         offload: Offload = call_here,
     ) -> _native.PilotDesign:
-        model = self._first_model
+        model, *others = self._first_models
+        single = not (others or self._band or self._receivers)
+        if others:
+            model = ChannelModel(np.mean([each.covariance for each in self._first_models], 0), 0)
         settings = DesignSettings(
             count=self.pilot_beams,
-            power=pilot_power(loop) * model.subcarriers,
+            power=pilot_power(loop) * math.prod(self._band),
             noise_variance=self._noise_variance,
             space=eigenspace_of(model),
-            memoryless=not (loop.learn or model.coefficients.any() or self._band),
+            memoryless=single and not (loop.learn or model.coefficients.any()),
             seed=loop.seed,
             solver=loop.solver,
             draws=loop.draws,

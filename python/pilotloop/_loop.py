@@ -1,12 +1,13 @@
 """The closed loop as one object, for programs that need no flowgraph."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from . import _checks as checks
 from ._checks import MAX_BLOCK, Array
 from ._config import memory
 from ._config.parts import LoopConfig
-from ._controller import Controller
+from ._controller import Controller, require_servable
 from ._designs import UserDesign
 from ._designs.solvers import SOLVERS, seconds_allowed
 from ._model.model import ChannelModel
@@ -32,12 +33,17 @@ class Loop:
 
     If the model has subcarriers, each array below has an axis for them: the pilots are (pilots,
     subcarriers, antennas), the samples (pilots, subcarriers) and the beam (subcarriers, antennas).
+    With several receive antennas, the samples and the estimate's mean have a first axis for them.
+    With several users, all hear the same pilots. Each reports with its own `user`, and the beam
+    has a first axis of users, whose powers add up to 1.
 
     Args:
-        model: the channel model, or with `learn` the first guess at it.
+        model: the channel model, or with `learn` the first guess at it. A list of them, one for
+            each user, serves several users at once.
         pilots: pilot symbols a block.
         pilot_snr_db, data_snr_db: transmit power over `noise_variance`.
-        design: a design's name, or a callable from a DesignState to pilots.
+        design: a design's name, or a callable from a DesignState to pilots. The default is
+            "snr", or "rate" with several users.
         delay: block l's beam uses feedback up to l - delay, and its pilots up to l - delay - 1.
         track_phase: follow a common phase that jumps from block to block.
         learn: learn the covariance and the fading from the feedback.
@@ -47,16 +53,17 @@ class Loop:
             that measures it. "sweep" ignores the feedback, and has the mean gain of one antenna.
         rank: "full" is the exact filter. A number, or "auto", runs it in a subspace of that many
             directions, which follows the channel. Large arrays need that to keep up.
+        receive_antennas: of each user, for one stream. The model holds at each of them.
     """
 
     def __init__(
         self,
-        model: ChannelModel,
+        model: ChannelModel | Sequence[ChannelModel],
         pilots: int = 3,
         pilot_snr_db: float = 10.0,
         data_snr_db: float = 10.0,
         noise_variance: float = 1.0,
-        design: str | UserDesign = "snr",
+        design: str | UserDesign | None = None,
         delay: int = 0,
         track_phase: bool = False,
         learn: bool = False,
@@ -67,9 +74,13 @@ class Loop:
         time_budget: float | None = None,
         beam: str = "snr",
         rank: int | str = "full",
+        receive_antennas: int = 1,
     ) -> None:
-        if not isinstance(model, ChannelModel):
-            raise ValueError(f"model must be a ChannelModel, not {type(model).__name__}")
+        models = list(model) if isinstance(model, list | tuple) and model else [model]
+        for each in models:
+            if not isinstance(each, ChannelModel):
+                raise ValueError(f"model must be a ChannelModel, not {type(each).__name__}")
+        design = ("rate" if len(models) > 1 else "snr") if design is None else design
         settings = LoopConfig(
             pilots=checks.integer("pilots", pilots, 1, checks.MAX_PILOTS),
             pilot_snr_db=pilot_snr_db,
@@ -85,16 +96,22 @@ class Loop:
             sounding=False,
             rank=checks.rank("rank", rank),
         )
-        memory.require(memory.filter_needs(model, settings))
-        band = (model.subcarriers,) * (model.subcarriers > 1)
-        self._shape = settings.pilots, *band, model.antennas
+        receive_antennas = checks.integer(
+            "receive_antennas", receive_antennas, 1, checks.MAX_RECEIVE_ANTENNAS
+        )
+        require_servable(models, settings.rank)
+        memory.require(memory.users_needs(models, settings, receive_antennas))
+        band = (models[0].subcarriers,) * (models[0].subcarriers > 1)
+        self._shape = settings.pilots, *band, models[0].antennas
+        self._report_shape = (receive_antennas,) * (receive_antennas > 1) + self._shape[:-1]
+        self._users = len(models)
         noise_variance = checks.positive("noise_variance", noise_variance)
-        self._controller = Controller(model, settings, noise_variance)
+        self._controller = Controller(model, settings, noise_variance, False, receive_antennas)
         self._design = self._controller.make_design(design, settings, seconds_allowed(time_budget))
 
     @property
-    def model(self) -> ChannelModel:
-        """The model in use, as learned so far."""
+    def model(self) -> Any:
+        """The ChannelModel in use, as learned so far, or a list of the users' models."""
         return self._controller.model
 
     @property
@@ -123,13 +140,20 @@ class Loop:
         block = _checked_block(block)
         self._controller.sent(block, checks.complex_array("pilots", pilots, self._shape))
 
-    def observe(self, block: int, samples: Any, noise_variance: float | None = None) -> None:
+    def observe(
+        self,
+        block: int,
+        samples: Any,
+        noise_variance: float | None = None,
+        *,
+        user: int | None = None,
+    ) -> None:
         """Takes the (pilots,) samples that the receiver heard. They may come late, or never."""
         block = _checked_block(block)
-        heard = checks.complex_array("samples", samples, self._shape[:-1])
+        heard = checks.complex_array("samples", samples, self._report_shape)
         if noise_variance is not None:
             noise_variance = checks.positive("noise_variance", noise_variance)
-        self._controller.observe(block, heard, noise_variance)
+        self._controller.observe(block, heard, noise_variance, self._checked_user(user))
 
     def beam(self, block: int) -> Array:
         """The unit-norm weights v, (antennas,). The receiver hears (v @ h) * symbol."""
@@ -137,9 +161,14 @@ class Loop:
         self._controller.warn_if_model_misfits()
         return weights
 
-    def estimate(self, block: int) -> Estimate:
+    def estimate(self, block: int, *, user: int | None = None) -> Estimate:
         """What the beam of this block knows of the channel."""
-        return Estimate(*self._controller.estimate(_checked_block(block)))
+        return Estimate(*self._controller.estimate(_checked_block(block), self._checked_user(user)))
+
+    def _checked_user(self, user: int | None) -> int:
+        if user is None and self._users > 1:
+            raise ValueError(f"user must be given, since the link has {self._users} users")
+        return 0 if user is None else checks.integer("user", user, 0, self._users - 1)
 
 
 def _checked_block(block: int) -> int:

@@ -21,14 +21,15 @@ def estimator(covariance=VARIANCES, learn=False, noise=1.0):
         noise,
         False,
         None,
+        1,
     )
 
 
 def controller():
     """It has used the feedback of block 5, and sent block 6."""
-    made = _native.Controller(estimator(), 2, 0)
+    made = _native.Controller([estimator()], 2, 0)
     made.sent(5, GOOD)
-    made.observe(5, np.ones(2), None)
+    made.observe(5, np.ones(2), None, 0)
     made.beam(5)
     made.sent(6, GOOD)
     return made
@@ -50,15 +51,15 @@ def dense():
         (lambda: controller().sent(7, np.ones((0, 3))), "pilots must have .* some entries"),
         (lambda: controller().sent(7, np.ones((2, 2, 3))), "pilots must have one or two axes"),
         (lambda: controller().sent(5, GOOD), "block 5 is past: its feedback is used"),
-        (lambda: controller().observe(6, np.ones(3), 1.0), "samples has the wrong shape"),
-        (lambda: controller().observe(6, np.ones(2), np.nan), "noise variance must be positive"),
-        (lambda: controller().observe(7, np.ones(2), 1.0), "block 7, which has not been sent"),
+        (lambda: controller().observe(6, np.ones(3), 1.0, 0), "samples has the wrong shape"),
+        (lambda: controller().observe(6, np.ones(2), np.nan, 0), "noise variance must be positive"),
+        (lambda: controller().observe(7, np.ones(2), 1.0, 0), "block 7, which has not been sent"),
         (lambda: controller().beam(-5), "block -5 is past: the filter has reached block 5"),
         (lambda: controller().set_beam(_native.BeamRule.snr, np.nan), "data SNR must be positive"),
         (lambda: designed_as(NAN), "pilots must be finite"),
         (lambda: designed_as(GOOD.T), "pilots has the wrong shape"),
-        (lambda: _native.Controller(estimator(), 0, 0), "the pilots .* out of range"),
-        (lambda: _native.Controller(estimator(), 2, -1), "the delay .* out of range"),
+        (lambda: _native.Controller([estimator()], 0, 0), "the pilots .* out of range"),
+        (lambda: _native.Controller([estimator()], 2, -1), "the delay .* out of range"),
         (lambda: estimator(noise=np.nan), "variance must be positive"),
         (lambda: estimator(np.eye(2)), "the covariance and the first beam must agree"),
         (lambda: estimator(GOOD), "must be square, or one column"),

@@ -34,6 +34,8 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
     const Vector samples = Vector::Ones(3);
     std::vector<InFlight> in_flight;
     in_flight.reserve(delay);
+    const std::vector<Estimator*> users = {&estimator};
+    const std::vector<Listener> listeners = {{&estimator.taps().front(), &in_flight, 0}};
     Steering steering;
     Pilots heard;
     heard.weights.setOnes(3);
@@ -44,7 +46,7 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
         in_flight.clear();
         for (Block sent = block - delay; sent < block; ++sent)
             in_flight.push_back({sent, pilots_of(sent)});
-        design.prepare(estimator, {block, delay, in_flight});
+        design.prepare({block, delay, users, listeners});
         design.solve(pilots_of(block));
         heard.sounding = pilots_of(block - delay);
         estimator.update(block - delay, heard, samples, 1.0);
@@ -59,8 +61,8 @@ int main()
 {
     for (const Index order : {1, 3}) {
         for (const Block delay : {0, 4}) {
-            count(order, delay, BeamRule::snr, SnrDesign(30.0, false, 1e-3, 1e3, 1));
-            count(order, delay, BeamRule::gain, SnrDesign(30.0, true, 1e-3, 1e3, 1));
+            count(order, delay, BeamRule::snr, SnrDesign({30.0, 1e-3, 1e3, 1}, false));
+            count(order, delay, BeamRule::gain, SnrDesign({30.0, 1e-3, 1e3, 1}, true));
         }
     }
 }

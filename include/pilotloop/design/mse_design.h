@@ -11,7 +11,7 @@ public:
     MseDesign() = default;
     MseDesign(double power, bool equal_power) : power_(power), equal_power_(equal_power) {}
 
-    void prepare(Estimator& estimator, const DesignRequest& request) override;
+    void prepare(const DesignRequest& request) override;
     void solve(Out pilots) override;
 
     template <class Archive> void visit(Archive& archive)
@@ -23,7 +23,7 @@ private:
     Spectrum least_known(Index count);
 
     double power_ = 1.0;
-    bool equal_power_ = false, track_phase_ = false, delayed_ = false;
+    bool equal_power_ = false, delayed_ = false;
     Matrix next_start_;
     JointPlan plan_;
 };

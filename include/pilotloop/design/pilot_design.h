@@ -7,39 +7,53 @@ namespace pilotloop {
 /// From this rank on, lookahead and mse take short cuts where there is a delay.
 constexpr Index large_rank = 40;
 
+/// A filter that hears the pilots: a strong tap, at one receive antenna of one user.
+struct Listener {
+    Tap* tap;
+    const std::vector<InFlight>* in_flight;
+    Index user; ///< its place among the request's users
+};
+
 struct DesignRequest {
     Block block;
-    Block delay; ///< its feedback first steers the beam of block + delay
-    const std::vector<InFlight>& in_flight;
+    Block delay;                            ///< its feedback first steers the beam of block + delay
+    const std::vector<Estimator*>& users;   ///< those that are served; they share one basis
+    const std::vector<Listener>& listeners; ///< user by user, and strongest first
 };
 
 /// A design works in two parts, so that the filter is held up only by the first.
 class PilotDesign {
 public:
     virtual ~PilotDesign() = default;
-    /// Takes what it needs of the estimator.
-    virtual void prepare(Estimator& estimator, const DesignRequest& request) = 0;
+    /// Takes what it needs of the estimators.
+    virtual void prepare(const DesignRequest& request) = 0;
     /// Fills one column a pilot: the paper's S, in the filter's basis and in units of the noise.
     virtual void solve(Out pilots) = 0;
     /// Whether solve() gives the pilots as they go on the wire instead.
     virtual bool solves_on_wire() const { return false; }
 };
 
-/// What the strong taps' filters will know before a block's pilots, taken as one channel.
+/// What the listeners' filters will know before a block's pilots.
 class JointPlan {
 public:
-    /// With one tap it borrows from the filter, which must then not change while it is in use.
-    void prepare(Estimator& estimator, const DesignRequest& request);
-    /// Of the strongest tap.
-    In mean() const { return plans_.front()->present_mean(); }
-    /// The sum of the taps' error covariances.
+    /// It borrows from the filters, which without a delay must not change while it is in use.
+    void prepare(const DesignRequest& request);
+    Index size() const { return parts_.size(); }
+    const Belief& belief(Index listener) const { return *parts_[listener].first; }
+    Index user(Index listener) const { return parts_[listener].second; }
+
+    /// The sum of the error covariances.
     In covariance();
-    /// Among how many taps that is shared, in effect.
-    double taps() const;
+    /// Among how many listeners that is shared, in effect.
+    double sharers() const;
+    /// A common phase shows only against what a filter knows, which many designs avoid. If it is
+    /// tracked, this turns a pilot of unit norm towards each user's forecast.
+    void show_phase(Out direction) const;
 
 private:
-    std::vector<const Belief*> plans_;
+    std::vector<std::pair<const Belief*, Index>> parts_;
     Square sum_;
+    bool track_phase_ = false;
 };
 
 /// Rotates the columns of S until they all have the same power. S S^H stays as it is.

@@ -1,46 +1,36 @@
 #pragma once
 
+#include <pilotloop/design/pilot_search.h>
 #include <pilotloop/design/snr_objective.h>
-
-#include <random>
-#include <sstream>
 
 namespace pilotloop {
 
-/// Maximises the expected SNR directly, starting from the pilots of the block before.
+/// Maximises the expected SNR directly.
 class SnrDesign : public PilotDesign {
 public:
     SnrDesign() = default;
-    /// The search stops when two iterations add less than about `tolerance` of the objective, or
-    /// after `seconds`.
-    SnrDesign(double power, bool look_ahead, double tolerance, double seconds, std::uint64_t seed)
-        : power_(power), tolerance_(tolerance), seconds_(seconds), look_ahead_(look_ahead),
-          random_(seed)
+    SnrDesign(PilotSearch search, bool look_ahead)
+        : search_(std::move(search)), look_ahead_(look_ahead)
     {
     }
 
-    void prepare(Estimator& estimator, const DesignRequest& request) override;
-    void solve(Out pilots) override;
-
-    template <class Archive> void visit(Archive& archive)
+    void prepare(const DesignRequest& request) override
     {
-        std::stringstream stream;
-        stream << random_;
-        std::vector<char> text(std::istreambuf_iterator<char>(stream), {});
-        archive(power_, tolerance_, seconds_, look_ahead_, last_, text);
-        std::istringstream(std::string(text.begin(), text.end())) >> random_;
+        search_.start_clock();
+        objective_.prepare(request, look_ahead_);
     }
+    void solve(Out pilots) override
+    {
+        search_.solve(objective_, objective_.is_rough(), pilots);
+        equalise_power(pilots);
+    }
+
+    template <class Archive> void visit(Archive& archive) { archive(search_, look_ahead_); }
 
 private:
-    void perturb(double share);
-
-    double power_ = 1.0, tolerance_ = 0.0, seconds_ = 0.0;
+    PilotSearch search_;
     bool look_ahead_ = false;
-    std::mt19937_64 random_;
-    Deadline deadline_;
-    SumOverTaps objective_;
-    Ascent ascent_;
-    Matrix last_;
+    SumOverListeners objective_;
 };
 
 } // namespace pilotloop

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <pilotloop/design/pilot_design.h>
+#include <pilotloop/tracking/user_beams.h>
 
 #include <atomic>
 #include <deque>
@@ -14,31 +15,37 @@ struct ControllerSettings {
     Block delay;
 };
 
-/// What the receiver heard of one block's pilots.
+/// What one user heard of one block's pilots, at one receive antenna after another.
 struct Report {
     Block block;
     In samples;
     std::optional<double> noise_variance; ///< at the samples' scale
+    Index user = 0;
 };
 
 enum class Receipt { accepted, repeated_or_old, not_sent };
 
-/// The one record of what was sent and heard, and the only way to the estimator.
+/// The one record of what was sent and heard, and the only way to the users' estimators.
 ///
 /// The beam of block l uses feedback up to l - delay, and its pilots up to l - delay - 1. A report
 /// is held until then, so reports may come in any order. One that is missing by then is done
 /// without, and is still used if it comes before the filter has taken a later one.
 ///
+/// A user is served unless its newest report is far older than another user's. So one that falls
+/// silent loses its power, and if all do, nothing changes.
+///
 /// Three threads may share it: one that designs, one that filters, and any that keep the record.
 /// The last never wait for the other two.
 class Controller {
 public:
-    Controller(const ControllerSettings& settings, Estimator estimator);
+    Controller(const ControllerSettings& settings, std::vector<Estimator> users);
     const ControllerSettings& settings() const { return settings_; }
     Index antennas() const { return antennas_; }
+    Index users() const { return users_.size(); }
     const Band& band() const { return band_; }
-    /// Of a block's pilots on the wire, and so the count of samples in a report.
+    /// Of a block's pilots on the wire.
     Index pilot_columns() const { return settings_.pilots * band_.subcarriers(); }
+    Index report_samples() const { return receive_antennas_ * pilot_columns(); }
     /// How many columns a design fills.
     Index pilot_beams() const { return settings_.pilots * band_.combs(); }
 
@@ -51,7 +58,9 @@ public:
     void sent(Block block, std::optional<In> wire = std::nullopt);
     Receipt observe(const Report& report);
     Block newest_sent() const;
-    bool has_report(Block block) const;
+    bool has_report(Block block, Index user) const;
+    /// Of all the users that are served.
+    bool has_reports(Block block) const;
     /// How many reports came twice or too late, not counting those that the estimator rejected.
     Block ignored_reports() const;
     /// Whether the feedback has at some time shown the model to be wrong.
@@ -66,63 +75,80 @@ public:
     /// From the filter as it stands. Returns false if the block has left by the time it is done.
     bool design(Block block, PilotDesign& design, Matrix& wire);
     /// From the filter as it stands.
-    void steer(Block block, Steering& out);
+    void steer(Block block, Beams& out);
     /// What the beam of `block` knows of h. A look at a later block leaves held reports held.
-    void estimate(Block block, Matrix& mean, Matrix& covariance);
+    void estimate(Block block, Index user, Matrix& mean, Matrix& covariance);
     /// Calls `use` while no other thread has the estimator.
-    template <class Use> auto with_estimator(Use&& use)
+    template <class Use> auto with_estimator(Index user, Use&& use)
     {
         const std::lock_guard filter(filter_mutex_);
-        return use(estimator_);
+        return use(users_.at(user).estimator);
     }
 
     template <class Archive> void visit(Archive& archive)
     {
         const std::scoped_lock both(filter_mutex_, record_mutex_);
-        archive(estimator_, entries_, newest_sent_, settled_, newest_used_, ignored_);
+        archive(user_beams_, entries_, newest_sent_, ignored_);
+        for (User& user : users_)
+            archive(user.estimator, user.settled, user.newest_used);
     }
 
 private:
+    struct Heard {
+        Vector samples;     ///< none until the report has come
+        double noise = 0.0; ///< 0 if the report gave none
+
+        explicit operator bool() const { return samples.size(); }
+        template <class Archive> void visit(Archive& archive) { archive(samples, noise); }
+    };
     struct Entry {
         Block block = 0;
         Pilots pilots;
         Matrix replaced; ///< the pilots as first known, if others went out
-        bool heard = false;
-        Vector samples;
-        double noise = 0.0; ///< 0 if the report gave none
+        std::vector<Heard> heard;
 
-        void update(Estimator& estimator);
+        void update(Estimator& estimator, Index user);
 
         template <class Archive> void visit(Archive& archive)
         {
-            archive(block, pilots, replaced, heard, samples, noise);
+            archive(block, pilots, replaced, heard);
         }
+    };
+    struct User {
+        Estimator estimator;                // with the next two, under the filter's lock
+        std::vector<Matrix> soundings = {}; // copies, which in_flight points into
+        std::vector<InFlight> in_flight = {};
+        // Under the record's lock. Reports up to `settled` are used, or given up.
+        Block settled = -1, newest_used = -1;
     };
     using Entries = std::deque<Entry>;
 
     Entries::iterator first_from(Block block);
     const Entry* find(Block block) const;
     Entry& insert(Block block);
-    bool take_due_report(Block due, std::size_t most);
-    void list_in_flight(Block block);
+    bool is_served(const User& user) const;
+    void list_served();
+    bool take_due_report(Index user, Block due, std::size_t most);
+    void list_in_flight(Index user, Block block);
+    void prepare(Block block, PilotDesign& design);
 
     const ControllerSettings settings_;
-    const Index antennas_;
+    const Index antennas_, receive_antennas_;
     const Band band_;
     const std::size_t memory_; // how many blocks a report may trail by
     std::atomic<bool> misfits_{false};
 
+    std::vector<User> users_;
+
     std::mutex filter_mutex_; // taken first, and guards:
-    Estimator estimator_;
     Entry due_;
-    std::vector<Matrix> soundings_; // copies, which in_flight_ points into
-    std::vector<InFlight> in_flight_;
+    UserBeams user_beams_;
+    std::vector<Estimator*> estimators_, served_;
+    std::vector<Listener> listeners_;
 
     mutable std::mutex record_mutex_; // guards:
     Entries entries_;                 // by rising block; those past newest_sent_ are only designed
-    Block newest_sent_ = -1;
-    Block settled_ = -1; // reports up to this block are used, or given up
-    Block newest_used_ = -1, ignored_ = 0;
+    Block newest_sent_ = -1, ignored_ = 0;
 };
 
 } // namespace pilotloop

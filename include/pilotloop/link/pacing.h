@@ -22,7 +22,10 @@ struct Departure {
 /// Decides when each block leaves, and on which threads a Controller does its work.
 class Pacing {
 public:
-    explicit Pacing(std::shared_ptr<Controller> controller) : controller_(std::move(controller)) {}
+    explicit Pacing(std::shared_ptr<Controller> controller)
+        : controller_(std::move(controller)), figures_(controller_->users())
+    {
+    }
     virtual ~Pacing() = default;
     Controller& controller() { return *controller_; }
 
@@ -32,10 +35,10 @@ public:
     virtual bool has_data(SymbolQueue& data, Index count, Seconds patience) = 0;
     virtual bool pilots(Block block, Seconds patience, Departure& out) = 0;
     /// Steering::has_feedback is false only if the report has not come.
-    virtual bool beam(Block block, Seconds patience, Steering& out, bool& late) = 0;
+    virtual bool beam(Block block, Seconds patience, Beams& out, bool& late) = 0;
 
     /// The figures of the newest report up to block `due`, unless they have been taken before.
-    std::optional<ReceiverFigures> take_figures(Block due);
+    std::optional<ReceiverFigures> take_figures(Block due, Index user);
 
     /// In seconds. An empty one stands for the steady clock.
     virtual void set_clock(std::function<double()>) {}
@@ -55,12 +58,12 @@ public:
     virtual Block skipped_designs() const { return 0; }
     Receipt observe(const Report& report, const ReceiverFigures& figures = {});
     /// How many came after they were due.
-    Block late_reports() const { return late_reports_; }
-    /// The reports up to this block will not come.
-    virtual void give_up(Block) {}
+    Block late_reports(Index user);
+    /// A user's reports up to this block will not come.
+    virtual void give_up(Block, Index /*user*/) {}
     /// A message came that could not be used, and a report may have been lost in it: that of the
-    /// block that it names, or else any.
-    virtual void note_unusable(std::optional<Block>) {}
+    /// block and user that it names, or else any.
+    virtual void note_unusable(std::optional<Block>, Index /*user*/) {}
     /// Null takes the design away.
     void set_design(std::shared_ptr<PilotDesign> design);
 
@@ -69,7 +72,7 @@ protected:
 
     /// For every report, even one that is too old to be used.
     virtual void on_arrival(Block) {}
-    virtual void on_report(Block block) = 0;
+    virtual void on_report(Block block, Index user) = 0;
     virtual void on_design() = 0;
 
     const std::shared_ptr<Controller> controller_;
@@ -77,10 +80,12 @@ protected:
     std::shared_ptr<PilotDesign> design_;
 
 private:
-    // Held until their reports are due, so that one seed gives one result.
-    std::map<Block, ReceiverFigures> figures_;
-    Block figures_taken_ = -1, due_ = -1;
-    std::atomic<Block> late_reports_{0};
+    /// One user's, held until their reports are due, so that one seed gives one result.
+    struct HeldFigures {
+        std::map<Block, ReceiverFigures> by_block;
+        Block taken = -1, due = -1, late_reports = 0;
+    };
+    std::vector<HeldFigures> figures_;
 };
 
 /// Each block waits for its data and its feedback, and the sending thread does all the work in
@@ -88,34 +93,46 @@ private:
 ///
 /// A block does without its report at once on a notice of loss. If there are only signs of a loss,
 /// which are feedback for a later block or an unusable message, it first waits for a time.
+/// A user that stays silent for a second while others report is not waited for until it is heard.
 class LockStep : public Pacing {
 public:
-    using Pacing::Pacing;
+    explicit LockStep(std::shared_ptr<Controller> controller)
+        : Pacing(std::move(controller)), paths_(controller_->users())
+    {
+    }
 
     bool has_data(SymbolQueue& data, Index count, Seconds patience) override;
     bool pilots(Block block, Seconds patience, Departure& out) override;
-    bool beam(Block block, Seconds patience, Steering& out, bool& late) override;
-    void give_up(Block block) override;
-    void note_unusable(std::optional<Block> block) override;
+    bool beam(Block block, Seconds patience, Beams& out, bool& late) override;
+    void give_up(Block block, Index user) override;
+    void note_unusable(std::optional<Block> block, Index user) override;
 
 private:
     using Time = std::chrono::steady_clock::time_point;
 
-    void on_report(Block block) override;
+    /// What is known of one user's return path.
+    struct Path {
+        std::set<Block> lost;    // the recent ones, by notice or by time-out
+        Block newest_heard = -1; // in a report or a notice
+        Block timed_out = -1;
+        bool reorders = false, damages = false, absent = false; // what it has been seen to do
+    };
+
+    void on_report(Block block, Index user) override;
     void on_design() override { changed_.notify_all(); }
-    void hear_of(Block block);
-    bool mark_lost(Block block);
+    void hear_of(Block block, Path& path);
+    bool mark_lost(Block block, Index user);
     void doubt_all_sent();
+    bool is_settled(Block block, Index user) const;
     bool is_settled(Block block) const;
-    bool has_timed_out(Block block) const;
+    void time_out(Block block, Index user);
 
     std::condition_variable changed_;
-    std::set<Block> lost_;    // the recent ones, by notice or by time-out
-    Block newest_heard_ = -1; // in a report or a notice
+    std::vector<Path> paths_;
+    Block newest_heard_ = -1; // from any user
     Block doubted_ = -1;      // an unusable message may have stood for any block up to this one
-    Block done_with_ = -1, awaited_ = -1, timed_out_ = -1;
+    Block done_with_ = -1, awaited_ = -1;
     Time quiet_since_;
-    bool reorders_ = false, damages_ = false; // what the return path has been seen to do
 };
 
 } // namespace pilotloop

@@ -17,7 +17,7 @@ public:
 
     bool has_data(SymbolQueue&, Index, Seconds) override { return true; }
     bool pilots(Block block, Seconds patience, Departure& out) override;
-    bool beam(Block block, Seconds patience, Steering& out, bool& late) override;
+    bool beam(Block block, Seconds patience, Beams& out, bool& late) override;
     void set_clock(std::function<double()> clock) override { clock_ = std::move(clock); }
     void serve_filter() override;
     void serve_design() override;
@@ -27,13 +27,13 @@ public:
 
 private:
     void on_arrival(Block block) override { pacer_.note_report(block); }
-    void on_report(Block block) override;
+    void on_report(Block block, Index user) override;
     void on_design() override { design_is_due_.notify_one(); }
     bool wait_until_due(Block block, Seconds patience);
     bool is_ready(Block block) const;
     bool can_steer() const;
     void fallback(Block block, Out pilots) const;
-    Steering& slot(Block block) { return beams_[block % beams_.size()]; }
+    Beams& slot(Block block) { return beams_[block % beams_.size()]; }
 
     const PacerSettings settings_;
     Pacer pacer_;
@@ -44,9 +44,9 @@ private:
     bool stopped_ = false, holding_ = false, sounding_ = false;
     double fallback_power_ = 1.0;
     Block sent_ = -1, next_beam_ = 0, steered_ = -1, designed_ = -1;
-    std::vector<Steering> beams_; // of the blocks to come
-    Steering newest_due_;         // of the blocks that have left
-    Matrix spare_pilots_;         // a design that came too late for its own block
+    std::vector<Beams> beams_; // of the blocks to come
+    Beams newest_due_;         // of the blocks that have left
+    Matrix spare_pilots_;      // a design that came too late for its own block
 };
 
 } // namespace pilotloop

@@ -58,7 +58,7 @@ private:
     Block block_ = 0, late_ = 0, idle_ = 0, behind_ = 0;
     Block locked_until_ = -1;
     Departure departure_;
-    Steering steering_;
+    Beams beams_;
     FrameReport report_;
 };
 

@@ -16,15 +16,17 @@ struct EstimatorSettings {
     bool unknown_gain;     ///< the receiver's samples have a scale of their own
     std::optional<double>
         outside_power; ///< given if the basis is a subspace that must follow the channel
+    Index receive_antennas = 1;
 };
 
-/// All that the transmitter knows of one receiver's channel: a filter for each tap, and a model.
+/// All that the transmitter knows of one receiver's channel: a filter for each tap at each
+/// receive antenna, and a model.
 ///
 /// The taps share a subspace, a fading, the receiver's gain and its common phase. The strongest
 /// tap, the lead, decides for all whether a report is to be believed.
 class Estimator {
 public:
-    /// `dynamics` has an entry for each tap of the band.
+    /// `dynamics` has an entry for each tap of the band, which holds at every receive antenna.
     /// `first_beam` is the direction to take while nothing is known.
     Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vector first_beam,
               const EstimatorSettings& settings);
@@ -36,7 +38,15 @@ public:
     /// The few taps that hold most of the power, strongest first.
     const std::vector<Tap*>& strong_taps();
     bool tracks_phase() const { return track_phase_; }
-    /// The trace of the model's covariance, over all taps.
+    Index receive_antennas() const { return receive_antennas_; }
+    BeamRule beam_rule() const { return beamformer_.rule(); }
+    const Matrix& first_beam() const { return beamformer_.first_beam(); }
+    double beam_load() const { return pilotloop::beam_load(taps_); }
+    bool is_in_outage(Block block, Block delay) const
+    {
+        return beamformer_.is_in_outage(block, delay);
+    }
+    /// The trace of the model's covariance, summed over the taps of the mean receive antenna.
     double power() const;
     /// The recent mean of the normalised innovation, which is 1 while the model fits.
     double innovation() const { return innovation_; }
@@ -53,7 +63,11 @@ public:
     /// Gives up on feedback from before `block`.
     void advance(Block block, Block delay);
     void steer(Block block, Block delay, Steering& out);
-    /// h with a column a subcarrier, and its error covariance as a mean over them.
+    /// Fills in what does not depend on the beam.
+    void describe(Block block, Steering& out);
+    /// As Beamformer::forecast().
+    void forecast_in_basis(Block block, Matrix& mean, Square& error);
+    /// h, as precoder.h lays it out, and the mean of its columns' error covariances.
     void forecast(Block block, Matrix& mean, Matrix& covariance);
 
     template <class Archive> void visit(Archive& archive)
@@ -78,7 +92,16 @@ private:
     void follow_channel(Block block, const Pilots& sent, In samples, double noise);
     void note_innovation(double normalised);
 
+    /// Whether one filter takes the samples as they are.
+    bool is_single() const { return band_.is_flat() && receive_antennas_ == 1; }
+    /// The first of the separator's columns that tap `index` hears.
+    Index first_column(Index index, Index beams) const
+    {
+        return index / band_.taps().cols() * beams;
+    }
+
     bool learn_, track_phase_;
+    Index receive_antennas_;
     Band band_;
     Subspace subspace_;
     Taps taps_;

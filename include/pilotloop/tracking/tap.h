@@ -28,6 +28,16 @@ struct Tap {
     }
 };
 
+/// Those of one receive antenna after another.
 using Taps = std::vector<Tap>;
+
+/// 1/gamma, or more where that would vanish in the rounding of a tap's covariance.
+inline double beam_load(const Taps& taps)
+{
+    double load = 0.0;
+    for (const Tap& tap : taps)
+        load = std::max(load, tap.tracker.beam_load());
+    return load;
+}
 
 } // namespace pilotloop

@@ -9,10 +9,12 @@ namespace pilotloop {
 ///
 /// On the comb of beam b, y[k] = share[k] sum over t of F(k, t) u_t + noise, with u_t = b g_t. Each
 /// tap's filter expects u_t with a mean and a variance. What the comb says of one tap is worked out
-/// with the doubt about the other taps counted as noise.
+/// with the doubt about the other taps counted as noise. Several receive antennas are as many more
+/// combs, with the same phase and timing.
 class TapSeparator {
 public:
-    // A row a tap and a column a beam. The caller fills the first two, and gets the next two.
+    // A row a tap and a column for each beam at one receive antenna after another.
+    // The caller fills the first two, and gets the next two.
     Matrix means;
     Eigen::MatrixXd variances;
     Matrix observed;
@@ -20,8 +22,8 @@ public:
 
     /// To be called once `means` and `variances` are set.
     void expect(const Band& band, const Pilots& pilots);
-    /// What the filters expect of a few of the samples, and those samples at the last timing.
-    const Prediction& glance(In samples, bool any_phase, Vector& heard);
+    /// What the filters expect of a few samples of a comb, and those samples at the last timing.
+    const Prediction& glance(Index column, In samples, bool any_phase, Vector& heard);
     /// With `align`, it first takes out the common phase and the timing that suit the filters best.
     void separate(In samples, double scale, double noise, bool align);
     /// Makes the timing just found the starting point for the next report.
@@ -49,6 +51,7 @@ private:
         double cost = 0.0; // the whitened residual
     };
 
+    Complex share(Index sample) const;
     void weigh_combs(double noise);
     void retime(double delay, double phase, Out out) const;
     /// X^H S^-1 X, where S is the covariance of the samples about their mean.

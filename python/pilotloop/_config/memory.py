@@ -4,12 +4,16 @@ The factors count the work arrays, and were rounded down from measured peaks.
 """
 
 import contextlib
+import dataclasses
 import math
 import re
 import resource
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from .._checks import MAX_ORDER
+from .._designs import ignores_feedback, searches
 from .._model.model import ChannelModel, eigenspace_of
 from .._rank import filter_rank
 from .parts import FrameConfig, LoopConfig
@@ -18,7 +22,6 @@ Needs = dict[str, float]  # bytes, under the names of the settings that they gro
 
 _COMPLEX, _STACK = 16, 2**23  # bytes
 _TRIFLE = 2**24  # bytes that are not worth a look at the limits
-_OPEN_LOOP, _SEARCHING = ("eigen", "orthogonal", "random"), ("snr", "lookahead", "sdr")
 # For each version of cgroups: the mount, its limit, its usage, and the cache that is part of that.
 _CGROUPS = {
     "": ("/sys/fs/cgroup", "memory.max", "memory.current", "(?:in)?active_file"),
@@ -40,14 +43,31 @@ def filter_needs(model: ChannelModel, loop: LoopConfig, blocks: int | None = Non
     taps, subcarriers = model.taps.shape[1], model.subcarriers  # each tap has a filter
     sent = pilots * subcarriers * antennas
     remembered = min(longest, loop.delay + min(max(2**21 // sent, 8), 256))
-    planned = 0 if loop.design in _OPEN_LOOP else min(longest, loop.delay)
-    columns = planned * (order + 1) + 2 * order + 40 * (loop.design in _SEARCHING)
+    planned = 0 if ignores_feedback(loop.design) else min(longest, loop.delay)
+    columns = planned * (order + 1) + 2 * order + 40 * searches(loop.design)
     a_pilot = remembered * subcarriers * (antennas + rank) + taps * (columns * rank + 3 * pilots)
     why = [f"the model's order is {order}"] * (order > 1) + [f"there are {taps} taps"] * (taps > 1)
     return {
         "antennas" + f" ({', and '.join(why)})" * bool(why): _COMPLEX * taps * squares * rank**2,
         "subcarriers, " * (subcarriers > 1) + "pilots or delay": _COMPLEX * pilots * a_pilot,
     }
+
+
+def users_needs(
+    models: Sequence[ChannelModel],
+    loop: LoopConfig,
+    receive_antennas: int,
+    blocks: int | None = None,
+) -> Needs:
+    """The same with a filter for each receive antenna of each user."""
+    if len(models) == receive_antennas == 1:
+        return filter_needs(models[0], loop, blocks)
+    if len(models) > 1:
+        loop = dataclasses.replace(loop, rank="full")
+    total: Counter[str] = Counter()
+    for model in models:
+        total.update(filter_needs(model, loop, blocks))
+    return {f"users, receive_antennas or {name}": receive_antennas * n for name, n in total.items()}
 
 
 def model_needs(antennas: int, taps: int = 1) -> Needs:

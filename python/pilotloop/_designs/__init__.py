@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from .. import _checks as checks
 from .._native import PilotDesign
-from . import custom, mse, open_loop, sdr, snr
+from . import custom, mse, open_loop, rate, sdr, snr
 from .custom import UserDesign
 from .settings import DesignSettings
 
@@ -14,6 +14,7 @@ DESIGNS: dict[str, Callable[[DesignSettings], PilotDesign]] = {
     "lookahead": snr.lookahead,
     "mse": mse.mse,
     "mse-equal": mse.mse_equal,
+    "rate": rate.rate,
     "eigen": open_loop.eigen,
     "orthogonal": open_loop.orthogonal,
     "random": open_loop.random,
@@ -31,6 +32,15 @@ def runs_slow_python(design: str | UserDesign, solver: str) -> bool:
     return callable(design) or (design == "sdr" and solver == "cvxpy")
 
 
+def ignores_feedback(design: str | UserDesign) -> bool:
+    return design in ("eigen", "orthogonal", "random")
+
+
+def searches(design: str | UserDesign) -> bool:
+    """Whether it maximises an objective step by step, and so keeps a history of steps."""
+    return design in ("snr", "sdr", "lookahead", "rate")
+
+
 def follows_the_channel(design: str | UserDesign) -> bool:
     """Whether a filter in a subspace may take some of the design's pilots to search outside it."""
-    return design in ("snr", "sdr", "lookahead", "mse", "mse-equal")
+    return not (callable(design) or ignores_feedback(design))

@@ -20,25 +20,42 @@ Array pilots_for_loop(Controller& self, Block block, PilotDesign& design)
     return to_rows(wire);
 }
 
+/// The weights and the estimates have a row a user, and the other two an entry.
 py::tuple beam_for_loop(Controller& self, Block block)
 {
-    Steering beam;
+    Beams beams;
     without_gil([&] {
         self.catch_up(block - self.settings().delay);
-        self.steer(block, beam);
+        self.steer(block, beams);
     });
-    return py::make_tuple(to_flat_array(beam.weights), to_flat_array(beam.estimate),
-                          beam.predicted_snr, beam.gain);
+    Array weights({self.users(), beams.front().weights.size()});
+    Array estimates({self.users(), beams.front().estimate.size()});
+    py::tuple snrs(self.users()), gains(self.users());
+    for (Index user = 0; user < self.users(); ++user) {
+        writable(weights).eigen().col(user) = beams[user].weights;
+        writable(estimates).eigen().col(user) = beams[user].estimate;
+        snrs[user] = beams[user].predicted_snr;
+        gains[user] = beams[user].gain;
+    }
+    return py::make_tuple(weights, estimates, snrs, gains);
 }
 
-template <class Use> auto using_estimator(Controller& self, Use use)
+template <class Use> auto using_estimator(Controller& self, Index user, Use use)
 {
-    return without_gil([&] { return self.with_estimator(use); });
+    return without_gil([&] { return self.with_estimator(user, use); });
 }
 
-py::tuple learned_dynamics(Controller& self)
+template <class Use> auto of_each_user(Controller& self, Use use)
 {
-    const auto [covariances, fading] = using_estimator(self, [](Estimator& it) {
+    std::vector<decltype(using_estimator(self, 0, use))> results;
+    for (Index user = 0; user < self.users(); ++user)
+        results.push_back(using_estimator(self, user, use));
+    return results;
+}
+
+py::tuple learned_dynamics(Controller& self, Index user)
+{
+    const auto [covariances, fading] = using_estimator(self, user, [](Estimator& it) {
         const Subspace& subspace = it.subspace();
         std::vector<Matrix> all;
         for (const Tap& tap : it.taps()) {
@@ -66,10 +83,11 @@ void bind_controller(py::module_& module)
         .value("not_sent", Receipt::not_sent);
 
     py::class_<Controller, std::shared_ptr<Controller>>(module, "Controller")
-        .def(py::init([](const Estimator& estimator, Index pilots, Block delay) {
+        .def(py::init([](std::vector<Estimator> users, Index pilots, Block delay) {
             if (pilots < 1 || delay < 0)
                 throw py::value_error("the pilots or the delay are out of range");
-            return std::make_shared<Controller>(ControllerSettings{pilots, delay}, estimator);
+            return std::make_shared<Controller>(ControllerSettings{pilots, delay},
+                                                std::move(users));
         }))
         .def("pilots", &pilots_for_loop)
         .def("sent",
@@ -81,32 +99,35 @@ void bind_controller(py::module_& module)
                  });
              })
         .def("observe",
-             [](Controller& self, Block block, const Array& samples, std::optional<double> noise) {
-                 const Report report = to_report(self, block, samples, noise);
+             [](Controller& self, Block block, const Array& samples, std::optional<double> noise,
+                Index user) {
+                 const Report report = to_report(self, block, samples, noise, user);
                  if (self.observe(report) == Receipt::not_sent)
                      throw py::value_error("feedback for block " + std::to_string(block) +
                                            ", which has not been sent");
              })
         .def("beam", &beam_for_loop)
         .def("estimate",
-             [](Controller& self, Block block) {
+             [](Controller& self, Block block, Index user) {
                  Matrix mean, covariance;
-                 without_gil([&] { self.estimate(block, mean, covariance); });
+                 without_gil([&] { self.estimate(block, user, mean, covariance); });
                  return py::make_tuple(to_rows(mean), to_array(covariance));
              })
         .def("set_beam",
              [](Controller& self, BeamRule rule, double data_snr) {
-                 using_estimator(self, [&](Estimator& it) { it.set_beam(rule, data_snr); });
+                 for (Index user = 0; user < self.users(); ++user)
+                     using_estimator(self, user,
+                                     [&](Estimator& it) { it.set_beam(rule, data_snr); });
              })
         .def("dynamics", &learned_dynamics)
-        .def_property_readonly("innovation",
+        .def_property_readonly("innovations",
                                [](Controller& self) {
-                                   return using_estimator(
+                                   return of_each_user(
                                        self, [](Estimator& it) { return it.innovation(); });
                                })
-        .def_property_readonly("rejected_reports",
+        .def_property_readonly("rejections",
                                [](Controller& self) {
-                                   return using_estimator(
+                                   return of_each_user(
                                        self, [](Estimator& it) { return it.rejected_reports(); });
                                })
         .def_property_readonly("pilot_beams", &Controller::pilot_beams)
@@ -118,11 +139,13 @@ void bind_controller(py::module_& module)
 }
 
 Report to_report(const Controller& controller, Block block, const Array& samples,
-                 std::optional<double> noise)
+                 std::optional<double> noise, Index user)
 {
+    if (user < 0 || user >= controller.users())
+        throw py::value_error("there is no user " + std::to_string(user));
     if (noise && (!(*noise > 0.0) || std::isinf(*noise)))
         throw py::value_error("the noise variance must be positive and finite");
-    return {block, columns(samples, "samples", controller.pilot_columns(), 1), noise};
+    return {block, columns(samples, "samples", controller.report_samples(), 1), noise, user};
 }
 
 } // namespace pilotloop::bindings

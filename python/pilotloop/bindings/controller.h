@@ -8,6 +8,6 @@ namespace pilotloop::bindings {
 
 /// Checks a report, which borrows `samples`.
 Report to_report(const Controller& controller, Block block, const Array& samples,
-                 std::optional<double> noise);
+                 std::optional<double> noise, Index user);
 
 } // namespace pilotloop::bindings

@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <pilotloop/design/mse_design.h>
+#include <pilotloop/design/rate_design.h>
 #include <pilotloop/design/snr_design.h>
 #include <pilotloop/link/real_time.h>
 
@@ -39,16 +40,17 @@ public:
         function = py::object();
     }
 
-    void prepare(Estimator& estimator, const DesignRequest& request) override
+    void prepare(const DesignRequest& request) override
     {
+        Estimator& estimator = *request.users.front();
         block_ = request.block;
         data_snr_ = estimator.lead().data_snr();
         basis_ = estimator.subspace().basis();
         outside_power_ = estimator.subspace().outside_power();
         if (needs == Needs::forecast)
-            plan_.prepare(estimator, request);
+            plan_.prepare(request);
         else if (needs == Needs::objective)
-            objective_.prepare(estimator, request, false);
+            objective_.prepare(request, false);
     }
 
     void solve(Out pilots) override
@@ -57,7 +59,7 @@ public:
         Matrix first, second;
         if (needs == Needs::forecast) {
             first.resize(basis_->antennas(), 1);
-            basis_->to_antennas(plan_.mean(), first);
+            basis_->to_antennas(plan_.belief(0).present_mean(), first);
             second = basis_->covariance(plan_.covariance(), outside_power_);
         } else if (needs == Needs::objective) {
             pool_terms(objective_, rank, first, second);
@@ -83,7 +85,7 @@ private:
     double outside_power_ = 0.0;
     std::shared_ptr<const Basis> basis_;
     JointPlan plan_;
-    SumOverTaps objective_;
+    SumOverListeners objective_;
 };
 
 double checked_power(double power)
@@ -102,9 +104,15 @@ void bind_designs(py::module_& module)
     py::class_<SnrDesign, PilotDesign, std::shared_ptr<SnrDesign>>(module, "SnrDesign")
         .def(py::init([](double power, bool look_ahead, double tolerance, double seconds,
                          std::uint64_t seed) {
-            return SnrDesign(checked_power(power), look_ahead, tolerance, seconds, seed);
+            return SnrDesign({checked_power(power), tolerance, seconds, seed}, look_ahead);
         }))
         .def(pickling<SnrDesign>());
+
+    py::class_<RateDesign, PilotDesign, std::shared_ptr<RateDesign>>(module, "RateDesign")
+        .def(py::init([](double power, double tolerance, double seconds, std::uint64_t seed) {
+            return RateDesign({checked_power(power), tolerance, seconds, seed});
+        }))
+        .def(pickling<RateDesign>());
 
     py::class_<MseDesign, PilotDesign, std::shared_ptr<MseDesign>>(module, "MseDesign")
         .def(py::init(

@@ -10,6 +10,9 @@ class SnrDesign(PilotDesign):
         self, power: float, look_ahead: bool, tolerance: float, seconds: float, seed: int, /
     ) -> None: ...
 
+class RateDesign(PilotDesign):
+    def __init__(self, power: float, tolerance: float, seconds: float, seed: int, /) -> None: ...
+
 class MseDesign(PilotDesign):
     def __init__(self, power: float, equal_power: bool, /) -> None: ...
 

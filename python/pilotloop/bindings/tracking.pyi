@@ -42,6 +42,7 @@ class Estimator:
         noise_variance: float,
         unknown_gain: bool,
         outside_power: float | None,  # given for a subspace that must follow the channel
+        receive_antennas: int,
         /,
     ) -> None: ...
 

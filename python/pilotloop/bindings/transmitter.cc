@@ -30,16 +30,17 @@ void bind_pacing(py::module_& module)
             "observe",
             [](Pacing& self, Block block, const Array& samples, std::optional<double> noise,
                std::optional<double> snr_db, std::optional<double> array_gain_db,
-               std::optional<double> level_dbfs) {
+               std::optional<double> level_dbfs, Index user) {
                 constexpr double unknown = ReceiverFigures::unknown;
-                return self.observe(to_report(self.controller(), block, samples, noise),
+                return self.observe(to_report(self.controller(), block, samples, noise, user),
                                     {snr_db.value_or(unknown), array_gain_db.value_or(unknown),
                                      level_dbfs.value_or(unknown)});
             },
             py::arg(), py::arg(), py::arg(), py::arg("snr_db") = py::none(),
-            py::arg("array_gain_db") = py::none(), py::arg("level_dbfs") = py::none())
-        .def("give_up", &Pacing::give_up)
-        .def("note_unusable", &Pacing::note_unusable)
+            py::arg("array_gain_db") = py::none(), py::arg("level_dbfs") = py::none(),
+            py::arg("user") = 0)
+        .def("give_up", &Pacing::give_up, py::arg(), py::arg("user") = 0)
+        .def("note_unusable", &Pacing::note_unusable, py::arg(), py::arg("user") = 0)
         .def("set_design", &Pacing::set_design)
         .def("set_clock", &Pacing::set_clock)
         .def("set_fallback", &Pacing::set_fallback)

@@ -1,4 +1,4 @@
-#include <pilotloop/design/snr_design.h>
+#include <pilotloop/design/pilot_search.h>
 
 namespace pilotloop {
 namespace {
@@ -7,14 +7,8 @@ constexpr int most_iterations = 2000;
 constexpr int rough_iterations = 3;
 } // namespace
 
-void SnrDesign::prepare(Estimator& estimator, const DesignRequest& request)
-{
-    deadline_ = Deadline(seconds_);
-    objective_.prepare(estimator, request, look_ahead_);
-}
-
 /// A direction without power is a saddle of f, so every start gets a little of each.
-void SnrDesign::perturb(double share)
+void PilotSearch::perturb(double share)
 {
     const double size = std::sqrt(share * inner(last_, last_) / (2.0 * last_.size()));
     std::uint64_t bits = 0;
@@ -25,10 +19,9 @@ void SnrDesign::perturb(double share)
     }
 }
 
-void SnrDesign::solve(Out pilots)
+void PilotSearch::solve(Objective& objective, bool rough, Out pilots)
 {
-    Stopping stopping{tolerance_, 0.0, objective_.is_rough() ? rough_iterations : most_iterations,
-                      deadline_};
+    Stopping stopping{tolerance_, 0.0, rough ? rough_iterations : most_iterations, deadline_};
     const Index useful = std::min(pilots.rows, pilots.cols);
     if (last_.rows() != pilots.rows || last_.cols() != useful) {
         last_.setIdentity(pilots.rows,
@@ -37,10 +30,9 @@ void SnrDesign::solve(Out pilots)
         stopping.iterations = most_iterations;
     }
     perturb(0.02);
-    ascent_.maximise(objective_, last_, power_, stopping);
+    ascent_.maximise(objective, last_, power_, stopping);
     pilots.eigen().leftCols(useful) = last_;
     pilots.eigen().rightCols(pilots.cols - useful).setZero();
-    equalise_power(pilots);
 }
 
 } // namespace pilotloop

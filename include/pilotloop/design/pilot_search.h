@@ -1,0 +1,45 @@
+#pragma once
+
+#include <pilotloop/design/ascent.h>
+
+#include <random>
+#include <sstream>
+
+namespace pilotloop {
+
+/// Maximises each block's objective, starting from the pilots of the block before.
+class PilotSearch {
+public:
+    PilotSearch() = default;
+    /// The search stops when two iterations add less than about `tolerance` of the objective, or
+    /// after `seconds`.
+    PilotSearch(double power, double tolerance, double seconds, std::uint64_t seed)
+        : power_(power), tolerance_(tolerance), seconds_(seconds), random_(seed)
+    {
+    }
+
+    void start_clock() { deadline_ = Deadline(seconds_); }
+    /// The columns that it fills need not have equal power. A `rough` objective gets few
+    /// iterations.
+    void solve(Objective& objective, bool rough, Out pilots);
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        std::stringstream stream;
+        stream << random_;
+        std::vector<char> text(std::istreambuf_iterator<char>(stream), {});
+        archive(power_, tolerance_, seconds_, last_, text);
+        std::istringstream(std::string(text.begin(), text.end())) >> random_;
+    }
+
+private:
+    void perturb(double share);
+
+    double power_ = 1.0, tolerance_ = 0.0, seconds_ = 0.0;
+    std::mt19937_64 random_;
+    Deadline deadline_;
+    Ascent ascent_;
+    Matrix last_;
+};
+
+} // namespace pilotloop

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <pilotloop/design/pilot_design.h>
+#include <pilotloop/design/pilot_search.h>
+#include <pilotloop/tracking/user_beams.h>
+
+namespace pilotloop {
+
+/// Sounds what the users' sum rate depends on: mostly what each hears of the other users' beams.
+/// Each listener has a term with C = P and M = P W P. docs/maths.md defines W.
+class RateDesign : public PilotDesign, private Objective {
+public:
+    RateDesign() = default;
+    explicit RateDesign(PilotSearch search) : search_(std::move(search)) {}
+
+    void prepare(const DesignRequest& request) override;
+    void solve(Out pilots) override;
+
+    template <class Archive> void visit(Archive& archive) { archive(search_); }
+
+private:
+    Index terms() const override { return plan_.size(); }
+    void apply(In pilots, Out images) override;
+    void weigh_errors(const DesignRequest& request);
+
+    PilotSearch search_;
+    JointPlan plan_;
+    UserBeams beams_;
+    std::vector<Matrix> worth_; // W of each user
+    Matrix all_beams_, weighted_;
+    bool delayed_ = false;
+};
+
+} // namespace pilotloop
