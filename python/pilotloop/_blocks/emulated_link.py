@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-from gnuradio import analog, channels, digital, gr
+from gnuradio import analog, digital, gr
 
 from .._air.symbols import QPSK
 from .._config.link import LinkConfig, resolved
-from .._config.parts import ChannelConfig, FrameConfig
 from .._randomness import Stream, generator
 from .channel_emulator import channel_emulator
 from .ends import receiver, transmitter
 from .feedback_channel import feedback_channel
+from .impairments import connect_impairments
 from .link_monitor import link_monitor
 from .recorders import trace_recorder
 
@@ -25,20 +25,6 @@ def _random_qpsk(seed: int) -> list[Any]:
     for block in chain:
         block.set_min_output_buffer(0, 2**16)  # waking them costs more than their work
     return chain
-
-
-def _impairments(frame: FrameConfig, channel: ChannelConfig) -> list[Any]:
-    """GNU Radio's own model of two radios that share no clock. The emulator has added the noise."""
-    if not (channel.cfo_hz or channel.clock_ppm or channel.receiver_gain_db):
-        return []  # it takes much of a core at a radio's rate, even to change nothing
-    model = channels.channel_model(
-        noise_voltage=0.0,
-        frequency_offset=channel.cfo_hz / (frame.sample_rate or frame.symbol_rate),
-        epsilon=1 + 1e-6 * channel.clock_ppm,
-        taps=[10 ** (channel.receiver_gain_db / 20)],
-        block_tags=True,
-    )
-    return [model]
 
 
 class EmulatedLink(gr.top_block):
@@ -55,14 +41,9 @@ class EmulatedLink(gr.top_block):
         self.emulator = channel_emulator(config)
         self.receiver = receiver(config, record)
         self.monitor = link_monitor(config, on_block=on_block)
-        self.connect(
-            *_random_qpsk(link.channel.seed),
-            self.transmitter,
-            self.emulator,
-            *_impairments(link.frame, link.channel),
-            self.receiver,
-            self.monitor,
-        )
+        self.connect(*_random_qpsk(link.channel.seed), self.transmitter, self.emulator)
+        heard = connect_impairments(self, self.emulator, link.frame, link.channel)
+        self.connect(heard, self.receiver, self.monitor)
         returned: tuple[Any, str] = self.receiver, "feedback"
         if link.channel.feedback_loss:
             lossy = feedback_channel(config)

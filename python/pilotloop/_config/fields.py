@@ -59,7 +59,7 @@ def number(
     return setting(default, float, check, *words, limits=(least, most), **options)
 
 
-def decibels(default: float, *words: str | None, **options: Any) -> Any:
+def decibels(default: float | None, *words: str | None, **options: Any) -> Any:
     return number(default, -checks.MAX_SNR_DB, checks.MAX_SNR_DB, *words, **options)
 
 

@@ -214,6 +214,25 @@ class Waveform:
     receiver_gain_db: float = decibels(
         0.0, None, "emulated gain on the waveform and its noise", needs_waveform=True
     )
+    # It has stock blocks for these too.
+    linewidth_hz: float = number(
+        0.0, 0, 1e9, None, "emulated phase noise, as the carrier's width at half its height",
+        needs_waveform=True,
+    )
+    dc_db: float | None = decibels(
+        None, None, "emulated DC offset, over one antenna's signal (none)", needs_waveform=True
+    )
+    tone_db: float | None = decibels(
+        None, None, "emulated steady tone, over one antenna's signal (none)", needs_waveform=True
+    )
+    tone_hz: float = number(
+        50e3, -1e14, 1e14, None, "frequency of that tone, from the receiver's centre",
+        needs_waveform=True,
+    )
+    clip_db: float | None = decibels(
+        None, None, "emulated limit of the received I and Q, over one antenna's RMS (none)",
+        needs_waveform=True,
+    )
 
 
 @dataclass(frozen=True, eq=False)

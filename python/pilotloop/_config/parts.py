@@ -88,6 +88,11 @@ class ChannelConfig:
     cfo_hz: float
     clock_ppm: float
     receiver_gain_db: float
+    linewidth_hz: float
+    dc_db: float | None
+    tone_db: float | None
+    tone_hz: float
+    clip_db: float | None
     common_phase: bool
     antenna_phases: bool
     fading: str  # "gauss-markov" or "jakes"

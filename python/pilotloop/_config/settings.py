@@ -124,6 +124,8 @@ class Settings(Rare, Waveform, Trace, Channel, Model, General):
     def _check_waveform(self) -> None:
         if self.link_id and self.frame_version == 1:
             raise ValueError("link_id needs frame_version 2: version 1 has no room for it")
+        if self.tone_db is not None and abs(self.tone_hz) > (edge := (self.sample_rate or 0) / 2):
+            raise ValueError(f"tone_hz {self.tone_hz:g} is outside the samples' band of ±{edge:g}")
         if self.gain != "reference":
             raise ValueError("gain must be reference with a waveform, which carries no tags")
         if self.delay < _LEAST_WAVEFORM_DELAY + self.lead:

@@ -38,4 +38,5 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     rule(family != "one-ring" and not paths, "covariance is not one-ring", *shape[1:])
     exponential = family == "exponential" or not (named or trace or model)
     rule(not exponential, "covariance is not exponential", "antenna_correlation")
+    rule(settings.tone_db is None, "tone_db is not given", "tone_hz")
     return reasons

@@ -88,8 +88,6 @@ class Playback:
 
     def chunks(self, rate: float, centre_hz: float, bandwidth: float) -> Iterator[Array]:
         """The samples at `rate`, with `centre_hz` moved to 0."""
-        from scipy import signal
-
         span = self._span
         up, down = _simplest_ratio(span.rate, rate)
         passed = min(span.rate, rate)
@@ -99,6 +97,8 @@ class Playback:
             for first in range(span.start, span.stop, _CHUNK):
                 yield self._read(first, min(_CHUNK, span.stop - first), centre_hz)
             return
+        from scipy import signal  # which takes a second
+
         reach = round(_FILTER_REACH * span.rate / passed)  # recorded samples
         taps = up * signal.firwin(
             2 * reach * up + 1, passed / 2, window=("kaiser", 7), fs=span.rate * up
