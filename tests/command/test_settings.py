@@ -34,7 +34,7 @@ def test_the_design_and_the_beam_follow_the_link(given, design, beam):
 
 
 def test_an_unknown_beam_is_refused():
-    with pytest.raises(ValueError, match="beam must be one of snr, gain, not 'matched'"):
+    with pytest.raises(ValueError, match="beam must be one of snr, gain, sweep, not 'matched'"):
         pl.link_config(beam="matched")
 
 
