@@ -86,11 +86,11 @@ bool CarrierDemodulator::advance(std::vector<PilotReport>& reports)
 {
     const double start = timing_.expected().start, length = timing_.frame_samples();
     const Index header = format_.header.longest();
-    if (!found_ && timing_.is_locked()) {
-        const auto samples = samples_until(start, header);
+    if (!found_ && meter_.may_be_fading()) {
+        const auto samples = samples_until(timing_.foretold().start, header);
         if (!samples)
             return false;
-        found_ = finder_.check(*samples, timing_.expected());
+        found_ = finder_.check(*samples, timing_.foretold());
     }
     if (!found_) {
         const auto samples = samples_until(start, format_.symbols() / 2.0 + header);

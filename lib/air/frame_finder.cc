@@ -5,6 +5,8 @@ namespace {
 
 // Noise alone explains this much of a preamble once in 250 frames, and must then pass the CRC.
 constexpr double least_explained_share = 0.45;
+// Where a frame is expected there is only one try, which noise passes about as seldom.
+constexpr double least_expected_share = 0.27;
 // Cycles a symbol. One search reaches a little further than half of this to each side.
 constexpr double band_spacing = 0.25;
 // The unlikely places take turns, so that searching noise costs little more than one band does.
@@ -83,7 +85,7 @@ std::optional<FrameFinder::Decoded> FrameFinder::decode(SampleSpan samples, cons
 {
     const HeaderFormat& format = format_.header;
     const Match preamble = refine(format_.pulse, samples, format.preamble(), at, rough ? 4 : 0);
-    if (preamble.explained < least_explained_share)
+    if (preamble.explained < (rough ? least_explained_share : least_expected_share))
         return std::nullopt;
     const Vector heard =
         format_.pulse.match(samples, preamble.at, format.longest()).cast<Complex>();
