@@ -37,7 +37,7 @@ templates:
 
 documentation: |
   Returns the samples heard during the pilots, and equalises the data. With a waveform it also
-  finds the frames, the timing and the carrier.
+  finds the frames, the timing and the carrier, and measures the SNR, the array gain and the level.
 
   Input: received samples.
 

@@ -1,6 +1,7 @@
 """The two ends of a link as hierarchical blocks."""
 
 import time
+from typing import Any
 
 from gnuradio import gr
 
@@ -84,6 +85,10 @@ class receiver(HierBlock):
         """GNU Radio would not pass the cap on to the block inside."""
         self.deframer.set_max_output_buffer(0, port_and_items[-1])
 
-    def status(self) -> dict[str, float]:
-        """Counts of frames. With a waveform also of missed and mismatched ones, and overflows."""
+    def status(self) -> dict[str, Any]:
+        """Counts of frames. With a waveform also of missed and mismatched ones, and overflows.
+
+        A waveform adds `locked`, and the last 200 frames' `snr_db`, `array_gain_db` and
+        `level_dbfs`. These are None before the first frame, and stay when frames stop.
+        """
         return self.deframer.status()
