@@ -6,7 +6,7 @@ namespace pilotloop {
 namespace {
 
 constexpr std::size_t most_tones = 4, most_stretches = 4;
-constexpr int fitting_steps = 8;
+constexpr int fitting_steps = 8, most_skips = 15;
 constexpr std::int64_t frames_between_searches = 16;
 // Energies at one frequency, in units of the noise. One unit left in 100 symbols costs 0.04 dB.
 constexpr double tolerated_energy = 4.0, significant_energy = 10.0;
@@ -142,22 +142,34 @@ std::vector<ToneCanceller::Estimate> ToneCanceller::estimates_of(const Stretch& 
     return {steady};
 }
 
-std::vector<ToneCanceller::Estimate> ToneCanceller::guesses(SampleSpan raw, Index from) const
+std::vector<ToneCanceller::Estimate> ToneCanceller::guesses(SampleSpan raw, Index from)
 {
     from = std::max<Index>(from, 0);
     if (from >= raw.size)
         return {};
     const Stretch heard = stretch_of(raw, from);
     const double present = estimate_.left_of(heard).power();
+    // Searching mere noise should cost little, and new interference would show in the power.
+    if (std::abs(present - power_in_vain_) < 0.15 * present && guesses_skipped_++ < most_skips)
+        return {};
+    guesses_skipped_ = 0;
     std::vector<Estimate> all = estimates_of(heard), better;
     for (Tones& tones : as_in_parts(all.back().tones, heard))
         all.emplace_back().tones = std::move(tones);
+    const bool steady = all.size() == 1;
+    // A guess that was kept may have seen nothing but constant data.
+    const bool doubted = estimate_.guessed && !estimate_.tones.empty() && !steady;
+    if (doubted)
+        all.insert(all.begin(), Estimate());
     for (Estimate& estimate : all) {
+        const double left = estimate.left_of(heard).power();
         estimate.guessed = true;
+        estimate.kept = steady && left < 0.7 * present;
         estimate.history = estimate_.history; // what looks like a jump may be a slow tone
-        if (estimate.left_of(heard).power() < 0.97 * present)
+        if (doubted || left < 0.97 * present)
             better.push_back(std::move(estimate));
     }
+    power_in_vain_ = better.empty() ? present : 0.0;
     return better;
 }
 

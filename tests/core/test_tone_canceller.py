@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import normal
 from interference import Signal
 from numpy.testing import assert_array_equal
 
@@ -79,3 +80,16 @@ def test_chunks_do_not_matter(rng):
     signal = Signal(rng, 20, frames=20)
     added = signal.tone(DC_DB) * (signal.time > 3000) + signal.tone(5, 9e3)
     assert_array_equal(signal.heard(added, chunk=37).data, signal.heard(added).data)
+
+
+def test_interference_is_named_before_any_frame_and_the_first_one_is_heard(rng):
+    signal = Signal(rng, 20, frames=3)
+    signal.samples = np.append(0.28 * normal(rng, 20_000), signal.samples)
+    signal.time = np.arange(len(signal.samples))
+    added = signal.tone(DC_DB) + signal.tone(5, -23e3)
+    assert_unharmed(signal, added, 0.5)
+    signal.samples = signal.samples[:20_000]
+    status = signal.heard(added[:20_000]).status
+    assert status["frames"] == 0
+    assert status["dc_dbfs"] == pytest.approx(DC_DB, abs=0.2)
+    assert status["tone_hz"] == pytest.approx(-23e3, abs=20)

@@ -32,8 +32,11 @@ public:
             return found;
         for (Estimate& other : guesses(raw, from)) {
             std::swap(estimate_, other);
-            if ((found = attempt(clean(raw))))
+            found = attempt(clean(raw));
+            if (found || estimate_.kept) {
+                publish();
                 break;
+            }
             std::swap(estimate_, other);
         }
         return found;
@@ -59,6 +62,7 @@ private:
         Index step_at = 0; // before this position, DC was greater by `step`
         Complex step = 0.0;
         bool guessed = false;
+        bool kept = false; // a guess so good that it stays even if no frame is found
 
         Stretch after_step(Stretch stretch) const;
         Stretch left_of(const Stretch& stretch) const
@@ -70,7 +74,7 @@ private:
     /// From this stretch alone, best first: with steady DC, and with a step if it seems to have
     /// one.
     static std::vector<Estimate> estimates_of(const Stretch& stretch);
-    std::vector<Estimate> guesses(SampleSpan raw, Index from) const;
+    std::vector<Estimate> guesses(SampleSpan raw, Index from);
     bool refit();
     void settle_frequencies(SampleSpan raw);
     void publish();
@@ -78,6 +82,8 @@ private:
     Estimate estimate_;
     Samples cleaned_;
     double usual_noise_ = 0.0;
+    double power_in_vain_ = 0.0; // what was left when guessing last brought nothing
+    int guesses_skipped_ = 0;
     std::int64_t frames_ = 0;
     bool search_due_ = true; // for tones too weak to show in the noise's level
 
