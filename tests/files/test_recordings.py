@@ -3,9 +3,14 @@
 import argparse
 import json
 import tarfile
+from pathlib import Path
 
 import numpy as np
+import pmt
 import pytest
+import sigmf
+from gnuradio import blocks, gr
+from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._cli import decode as command
 from interference import Signal
 from scipy import signal
@@ -120,6 +125,21 @@ def test_the_channel_with_frames_is_found_in_an_archive(tmp_path, sent, decode):
         decode(tmp_path / "r.sigmf", "--channel", 1)
 
 
+def test_swapped_i_and_q_are_named_and_can_be_undone(tmp_path, sent, decode, caplog):
+    path = write(tmp_path, 1j * sent.samples.conj())
+    with pytest.raises(RuntimeError, match="no frame"):
+        decode(path)
+    assert "I and Q swapped" in caplog.text
+    decode(path, "--swap-iq")
+
+
+def test_a_fast_recording_may_have_its_carrier_far_off(tmp_path, sent, decode):
+    samples = at_rate(sent.samples, 2.4e6)
+    samples *= np.exp(2j * np.pi * 110e3 / 2.4e6 * np.arange(len(samples)))
+    result = decode(write(tmp_path, samples, sample_rate=2.4e6))
+    assert result["carrier_offset_hz"] == pytest.approx(110_700, abs=30)
+
+
 def test_a_recording_that_was_cut_off_in_a_sample_decodes(tmp_path, sent, decode, caplog):
     decode(write(tmp_path, as_bytes(sent.samples, "cf32_le")[:-3]))
     assert "part of a sample" in caplog.text
@@ -148,3 +168,57 @@ def test_a_recording_that_was_cut_off_in_a_sample_decodes(tmp_path, sent, decode
 def test_what_cannot_hold_a_frame_is_refused_by_name(tmp_path, decode, fields, flags, cause):
     with pytest.raises(ValueError, match=cause):
         decode(write(tmp_path, bytes(8000), **fields), *flags)
+
+
+def radio_tags(position, seconds, fraction, rate=500e3, frequency=915e6):
+    time = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+    values = {"time": time, "rate": pmt.from_double(rate), "freq": pmt.from_double(frequency)}
+    return [
+        gr.python_to_tag([position, pmt.intern(f"rx_{name}"), value, pmt.PMT_F])
+        for name, value in values.items()
+    ]
+
+
+def record(samples, tags, stem):
+    receiver = pl.receiver(pl.link_config(waveform=True, antennas=4), str(stem))
+    graph = gr.top_block()
+    graph.connect(blocks.vector_source_c(samples, False, 1, tags), receiver, blocks.null_sink(8))
+    graph.msg_connect(receiver, "feedback", blocks.message_debug(), "store")
+    pl.run(graph, timeout=30)
+    sigmf.fromfile(f"{stem}.sigmf-meta").validate()
+    return receiver.status(), json.loads(Path(f"{stem}.sigmf-meta").read_text())
+
+
+def test_only_lost_samples_are_an_overflow_and_the_recording_says_how_many(tmp_path):
+    second = 1_700_000_000
+    tags = [
+        *radio_tags(0, second, 0.999),
+        *radio_tags(1000, second + 1, 0.001, frequency=916e6),  # a retune
+        *radio_tags(2000, second + 1, 0.004, frequency=916e6),  # 500 samples are lost
+        *radio_tags(3000, second + 1, 0.006, frequency=916e6),  # tuned to the same frequency
+        *radio_tags(20_000, second + 1, 0.040, 1e6, 916e6),  # a change of rate
+        *radio_tags(21_000, second + 1, 0.041007, 1e6, 916e6),  # 7 are lost
+    ]
+    status, meta = record(np.zeros(22_000), tags, tmp_path / "r")
+    assert status["overflows"] == 2
+    names = "core:sample_start", "core:global_index", "core:frequency", "pilotloop:sample_rate"
+    assert [tuple(map(each.get, names)) for each in meta["captures"]] == [
+        (0, 0, 915e6, None),
+        (1000, 1000, 916e6, None),
+        (2000, 2500, 916e6, None),
+        (3000, 3500, 916e6, None),
+        (20_000, 20_500, 916e6, 1e6),
+        (21_000, 21_507, 916e6, 1e6),
+    ]
+    assert meta["captures"][0]["core:datetime"] == "2023-11-14T22:13:20.999000000Z"
+
+
+def test_a_recording_has_the_radios_rate_even_across_a_change(tmp_path, sent, decode, caplog):
+    guard = sent.first + 6 * 500  # between two frames
+    before, after = at_rate(sent.samples[:guard], 1e6)[: 2 * guard], sent.samples[guard:]
+    tags = radio_tags(0, 2, 0.0, 1e6) + radio_tags(len(before), 2, 0.5)
+    _, meta = record(np.append(before, after), tags, tmp_path / "r")
+    assert meta["global"]["core:sample_rate"] == 1e6
+    assert "core:datetime" not in meta["captures"][0]
+    assert "1000000" in caplog.text
+    decode(tmp_path / "r.sigmf-meta")

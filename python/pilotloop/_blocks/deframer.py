@@ -12,6 +12,7 @@ from . import feedback, tags
 from .base import LinkBlock
 from .chunks import items_a_call
 from .pacing import pacing_of
+from .radio_tags import RadioTags
 
 
 class deframer(LinkBlock):
@@ -25,6 +26,7 @@ class deframer(LinkBlock):
         link = resolved(config)
         self._air, self._frame_items = air_interface(link.frame), link.frame.frame_items
         self._announces_loss = pacing_of(link.timing).announces_loss
+        self._sample_rate = link.frame.sample_rate or link.frame.symbol_rate
         self._start_delay = config.settings.start_delay
         self.set_max_noutput_items(items_a_call(link))
         self._publish = self._output("feedback", required=True)
@@ -33,11 +35,10 @@ class deframer(LinkBlock):
     def begin(self) -> None:
         self._demodulator = self._air.demodulator(self._announces_loss, self._start_delay)
         self._frame_tags = tags.FrameReader(self._frame_items)
-        self._time_tags = 0
+        self._radio_tags = RadioTags(self._sample_rate)
 
     def status(self) -> dict[str, Any]:
-        # A radio stamps the start of its stream, and every gap in it.
-        gaps = {} if self._air.tagged else {"overflows": max(0, self._time_tags - 1)}
+        gaps = {} if self._air.tagged else {"overflows": self._radio_tags.overflows}
         return {**self._demodulator.status(), **gaps}
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -50,7 +51,7 @@ class deframer(LinkBlock):
         if self._air.tagged:
             frames, told = self._frame_tags.read_with_data(self, count)
         else:
-            self._time_tags += len(tags.positions(self, count, tags.RX_TIME))
+            self._radio_tags.read(self, count)
         produced, reports, starts = self._demodulator.receive(
             inputs[0][:count], outputs[0], frames, told
         )

@@ -1,5 +1,6 @@
 """Blocks that save what a testbed heard."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +10,10 @@ from .._air.frame import unwrap_block
 from .._checks import MAX_DELAY, Array
 from .._config.link import LinkConfig, resolved
 from .._files.recordings import GrowingTrace, SigmfRecording
-from . import feedback, messages, tags
+from . import feedback, messages
 from .base import Block, LinkBlock, log
 from .messages import Malformed
+from .radio_tags import RadioTags
 
 _LONGEST_WAIT = 256  # blocks
 _LARGEST_GAIN = float(np.finfo(np.float32).max)
@@ -20,16 +22,24 @@ _LARGEST_GAIN = float(np.finfo(np.float32).max)
 class SampleRecorder(Block):
     def __init__(self, config: LinkConfig, path: str) -> None:
         super().__init__("sigmf_recorder", [np.complex64])
-        if not resolved(config).frame.waveform:
+        if (rate := resolved(config).frame.sample_rate) is None:
             raise ValueError("only a waveform can be recorded: symbols need their tags")
         self._recording = SigmfRecording(path, resolved(config).record())
+        self._rate, self._radio_tags = rate, RadioTags(rate)
 
     def begin(self) -> None:
         self._recording.start_capture()
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        for position in tags.positions(self, len(inputs[0]), tags.RX_TIME):
-            self._recording.start_capture(position)
+        for stamp in self._radio_tags.read(self, len(inputs[0])):
+            self._recording.start_capture(*stamp)
+            if stamp.rate and not math.isclose(stamp.rate, self._rate, rel_tol=2e-4):
+                self._warn_once(
+                    "rate",
+                    f"records the radio's rate {stamp.rate:.10g}, but sample_rate is "
+                    f"{self._rate:.10g}. If a block between them resamples, decode needs "
+                    f"--sample-rate {self._rate:.10g}",
+                )
         self._recording.write(inputs[0])
         self.consume(0, len(inputs[0]))
         return 0

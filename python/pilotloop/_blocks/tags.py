@@ -8,8 +8,7 @@ import pmt
 FRAME = pmt.intern("pilotloop_frame")
 DATA = pmt.intern("pilotloop_data")  # on the first item after the pilots: symbol count and gain
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
-RX_TIME = pmt.intern("rx_time")  # from a radio
-_TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to one
+_TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to a radio
 
 
 def private_value(*numbers: float) -> Any:
