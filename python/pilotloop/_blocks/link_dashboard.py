@@ -15,7 +15,7 @@ from .link_monitor import VIEW_INTERVAL
 from .link_scope import ANGLES, FLOOR_DB, HISTORY, OUTPUTS, UNKNOWN, link_scope
 
 _REFRESH_MS = 500  # of the axes, the legends and the status line
-_REDRAW = 0.2  # seconds. Faster drawing falls behind on a busy computer
+_REDRAW = 0.2  # seconds; drawing competes with the link for the processor
 _PATTERN_DEPTH_DB = 35
 
 
@@ -176,7 +176,9 @@ class link_dashboard(HierBlock):
             grid.addWidget(panel.widget, 1 + at // 2, at % 2)
             grid.setColumnStretch(at % 2, 1)
             for line, name in enumerate(plot.traces):
-                self.connect((self._scope, OUTPUTS.index(name)), (panel.sink, line))
+                # Given one vector at a time, the sink draws the one from a whole buffer ago.
+                twice = blocks.repeat(gr.sizeof_float * HISTORY, 2)
+                self.connect((self._scope, OUTPUTS.index(name)), twice, (panel.sink, line))
         timer = QtCore.QTimer(self._widget)
         timer.timeout.connect(self._refresh)
         timer.start(_REFRESH_MS)

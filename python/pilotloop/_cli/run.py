@@ -31,7 +31,7 @@ _CURVES = ("perfect_snr_db", "beam_snr_db", "predicted_snr_db", "measured_snr_db
 _LINES = (
     ("Predicted SNR", "predicted_snr_db", ".2f", " dB"),
     ("Measured SNR", "measured_snr_db", ".2f", " dB"),
-    ("Reported SNR", "reported_snr_db", ".2f", " dB (these three come from the receiver)"),
+    ("Reported SNR", "reported_snr_db", ".2f", " dB (these three: from a waveform's receiver)"),
     ("Array gain", "array_gain_db", ".2f", " dB"),
     ("Level", "level_dbfs", ".2f", " dBFS"),
     ("Beam SNR", "beam_snr_db", ".2f", " dB"),
