@@ -3,6 +3,7 @@
 GNU Radio's own sinks draw them, since drawing in Python would keep the GIL from the link's blocks.
 """
 
+import ctypes
 import math
 from typing import Any, NamedTuple
 
@@ -87,6 +88,9 @@ class _Panel:
             across = ANGLES, -90, 180 / (ANGLES - 1), "Angle (degrees)"
         self._plot, self._axis = plot, (0.0, 0.0)
         self.sink = sink = qtgui.vector_sink_f(*across, plot.unit, plot.title, len(plot.traces))
+        # The sink's destructor crashes if Qt has deleted its widget first, as it may when Python
+        # exits. So the sink is never freed.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(sink))
         sink.set_update_time(_REDRAW)
         sink.set_ref_level(UNKNOWN)  # which puts its line out of sight
         sink.enable_grid(True)
