@@ -76,7 +76,7 @@ class Loop:
         rank: int | str = "full",
         receive_antennas: int = 1,
     ) -> None:
-        models = list(model) if isinstance(model, list | tuple) and model else [model]
+        models: list[Any] = list(model) if isinstance(model, list | tuple) and model else [model]
         for each in models:
             if not isinstance(each, ChannelModel):
                 raise ValueError(f"model must be a ChannelModel, not {type(each).__name__}")

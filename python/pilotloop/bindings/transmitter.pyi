@@ -15,6 +15,7 @@ class Pacing:
         snr_db: float | None = None,
         array_gain_db: float | None = None,
         level_dbfs: float | None = None,
+        *,
         user: int = 0,
     ) -> Receipt: ...
     def give_up(self, block: int, /, user: int = 0) -> None: ...
