@@ -1,11 +1,22 @@
 #include <pilotloop/link/symbol_queue.h>
 
 namespace pilotloop {
+namespace {
+// Between the empty blocks of a pause, which would otherwise race through a trace.
+constexpr Seconds idle_interval{1e-3};
+} // namespace
 
 void SymbolQueue::reopen()
 {
     const std::lock_guard lock(mutex_);
-    finished_ = closed_ = false;
+    paused_ = finished_ = closed_ = false;
+}
+
+void SymbolQueue::pause()
+{
+    const std::lock_guard lock(mutex_);
+    paused_ = true;
+    changed_.notify_all();
 }
 
 void SymbolQueue::finish()
@@ -34,6 +45,7 @@ Index SymbolQueue::push(const Sample* symbols, std::size_t count)
         taken_ = 0;
     }
     symbols_.insert(symbols_.end(), symbols, symbols + count);
+    paused_ = false;
     changed_.notify_all();
     return count;
 }
@@ -41,7 +53,15 @@ Index SymbolQueue::push(const Sample* symbols, std::size_t count)
 bool SymbolQueue::wait_for(std::size_t count, Seconds patience)
 {
     std::unique_lock lock(mutex_);
-    return changed_.wait_for(lock, patience, [&] { return finished_ || size() >= count; });
+    const auto until_idle = [this] {
+        return idle_interval - (std::chrono::steady_clock::now() - taken_at_);
+    };
+    const auto is_ready = [&] {
+        return finished_ || size() >= count ||
+               (paused_ && (size() > 0 || until_idle() <= Seconds::zero()));
+    };
+    return changed_.wait_for(lock, paused_ ? std::min<Seconds>(patience, until_idle()) : patience,
+                             is_ready);
 }
 
 void SymbolQueue::take(std::size_t count, std::vector<Sample>& out)
@@ -50,6 +70,8 @@ void SymbolQueue::take(std::size_t count, std::vector<Sample>& out)
     const auto first = symbols_.begin() + taken_;
     out.assign(first, first + std::min(count, size()));
     taken_ += out.size();
+    total_taken_ += out.size();
+    taken_at_ = std::chrono::steady_clock::now();
     if (size() <= capacity_ / 2)
         changed_.notify_all();
 }
@@ -58,6 +80,12 @@ bool SymbolQueue::is_spent() const
 {
     const std::lock_guard lock(mutex_);
     return finished_ && size() == 0;
+}
+
+std::uint64_t SymbolQueue::total_taken() const
+{
+    const std::lock_guard lock(mutex_);
+    return total_taken_;
 }
 
 } // namespace pilotloop

@@ -1,5 +1,5 @@
 // The usual rate-1/2 code of constraint length 7, with generators 171 and 133 in octal.
-// gr-fec has it too, but only as a stream block, and a header must be decoded inside a call.
+// gr-fec has it too, but this library links no GNU Radio, and must decode inside a call.
 #pragma once
 
 #include <cstdint>
@@ -11,7 +11,7 @@ constexpr int code_tail = 6;
 
 /// Two bits for each given bit, and for each of the zeros of the tail.
 std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits);
-/// Viterbi's algorithm. A positive value speaks for a 1.
+/// Viterbi's algorithm. A positive value speaks for a 1. Their scale does not matter.
 std::vector<std::uint8_t> deconvolve(const std::vector<double>& soft);
 
 } // namespace pilotloop

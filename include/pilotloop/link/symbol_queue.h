@@ -19,6 +19,8 @@ public:
 
     /// Symbols stay across a restart, so that none that waited here is lost.
     void reopen();
+    /// The writer has no more for now. Until its next push, the reader need not wait for data.
+    void pause();
     /// The writer has no more.
     void finish();
     /// The reader wants no more.
@@ -26,11 +28,13 @@ public:
 
     /// Waits a little for half the room, and returns how many it took, or -1 once closed.
     Index push(const Sample* symbols, std::size_t count);
-    /// Whether it holds so many, or all that there will be.
+    /// Whether it holds so many, or all that there will be. In a pause, all that there is for now.
     bool wait_for(std::size_t count, Seconds patience);
     /// Up to `count`.
     void take(std::size_t count, std::vector<Sample>& out);
     bool is_spent() const;
+    /// How many have ever been taken.
+    std::uint64_t total_taken() const;
 
 private:
     std::size_t size() const { return symbols_.size() - taken_; }
@@ -40,7 +44,9 @@ private:
     std::condition_variable changed_;
     std::vector<Sample> symbols_;
     std::size_t taken_ = 0;
-    bool finished_ = false, closed_ = false;
+    std::uint64_t total_taken_ = 0;
+    std::chrono::steady_clock::time_point taken_at_;
+    bool paused_ = false, finished_ = false, closed_ = false;
 };
 
 } // namespace pilotloop

@@ -1,0 +1,55 @@
+// Bit-interleaved coded modulation: convolve, puncture, interleave, scramble and map.
+#pragma once
+
+#include <pilotloop/packet/constellation.h>
+
+namespace pilotloop {
+
+using Bits = std::vector<std::uint8_t>;
+
+/// The format's pseudo-random numbers: Marsaglia's xorshift32.
+class Xorshift {
+public:
+    std::uint32_t operator()()
+    {
+        state_ ^= state_ << 13;
+        state_ ^= state_ >> 17;
+        return state_ ^= state_ << 5;
+    }
+
+private:
+    std::uint32_t state_ = 2463534242;
+};
+
+/// A modulation and a code rate, by their numbers in a packet's header.
+struct Scheme {
+    unsigned modulation; ///< BPSK, QPSK, 16-QAM, 64-QAM
+    unsigned code_rate;  ///< 1/2, 2/3, 3/4
+
+    bool is_valid() const { return modulation < 4 && code_rate < 3; }
+    int symbol_bits() const { return modulation ? 2 * modulation : 1; }
+    /// How many symbols carry so many bits.
+    Index symbols(Index bits) const;
+};
+
+/// It keeps the interleaver of the last size, since the next is often the same.
+class CodedModulation {
+public:
+    /// Writes scheme.symbols(bits.size()) symbols.
+    void encode(Scheme scheme, const Bits& bits, Sample* out);
+    /// A symbol's weight is its SNR, up to one factor for all.
+    Bits decode(Scheme scheme, Index bits, const Sample* symbols, const double* weights);
+
+private:
+    void prepare(Scheme scheme, Index bits);
+
+    Scheme scheme_ = {0, 0};
+    Index bits_ = -1;
+    Constellation constellation_{1};
+    /// Which coded bit each bit on the air is. The last symbol's padding is one past the end.
+    std::vector<std::uint32_t> sources_;
+    Bits scrambler_;
+    std::vector<double> heard_, soft_;
+};
+
+} // namespace pilotloop

@@ -1,0 +1,87 @@
+#include <pilotloop/packet/coded_modulation.h>
+
+#include <pilotloop/air/convolutional.h>
+
+#include <algorithm>
+#include <stdexcept>
+#include <string_view>
+
+namespace pilotloop {
+namespace {
+
+/// Which coded bits are sent at each rate, over and over. These are DVB-S's patterns.
+constexpr std::string_view puncturing[] = {"11", "1101", "110110"};
+
+Index unpunctured_bits(Index bits) { return 2 * (bits + code_tail); }
+
+} // namespace
+
+Index Scheme::symbols(Index bits) const
+{
+    if (!is_valid())
+        throw std::invalid_argument("there is no such modulation or code rate");
+    const std::string_view pattern = puncturing[code_rate];
+    const auto kept_of = [&](Index first) {
+        return std::count(pattern.begin(), pattern.begin() + first, '1');
+    };
+    const Index coded = unpunctured_bits(bits), period = pattern.size();
+    const Index sent = coded / period * kept_of(period) + kept_of(coded % period);
+    return (sent + symbol_bits() - 1) / symbol_bits();
+}
+
+void CodedModulation::prepare(Scheme scheme, Index bits)
+{
+    if (bits == bits_ && scheme.modulation == scheme_.modulation &&
+        scheme.code_rate == scheme_.code_rate)
+        return;
+    const std::size_t on_air = scheme.symbols(bits) * scheme.symbol_bits();
+    scheme_ = scheme;
+    bits_ = bits;
+    constellation_ = Constellation(scheme.symbol_bits());
+    const std::string_view pattern = puncturing[scheme.code_rate];
+    const std::uint32_t coded = unpunctured_bits(bits);
+    sources_.clear();
+    for (std::uint32_t bit = 0, phase = 0; bit < coded; ++bit) {
+        if (pattern[phase] == '1')
+            sources_.push_back(bit);
+        if (++phase == pattern.size())
+            phase = 0;
+    }
+    sources_.resize(on_air, coded);
+    // A shuffle, since any regular interleaver falls into step with some number of subcarriers.
+    scrambler_.resize(on_air);
+    Xorshift random;
+    for (std::size_t i = 0; i < on_air; ++i) {
+        const std::uint64_t number = random();
+        std::swap(sources_[i], sources_[number * (i + 1) >> 32]);
+        scrambler_[i] = number & 1;
+    }
+}
+
+void CodedModulation::encode(Scheme scheme, const Bits& bits, Sample* out)
+{
+    prepare(scheme, bits.size());
+    Bits coded = convolve(bits);
+    coded.push_back(0);
+    for (std::size_t i = 0; i < sources_.size();) {
+        unsigned label = 0;
+        for (int bit = 0; bit < constellation_.bits(); ++bit, ++i)
+            label = label << 1 | (coded[sources_[i]] ^ scrambler_[i]);
+        *out++ = constellation_.point(label);
+    }
+}
+
+Bits CodedModulation::decode(Scheme scheme, Index bits, const Sample* symbols,
+                             const double* weights)
+{
+    prepare(scheme, bits);
+    heard_.resize(sources_.size());
+    constellation_.soft_bits(symbols, weights, scheme.symbols(bits), heard_.data());
+    soft_.assign(unpunctured_bits(bits) + 1, 0.0);
+    for (std::size_t i = 0; i < sources_.size(); ++i)
+        soft_[sources_[i]] = (1 - 2 * scrambler_[i]) * heard_[i];
+    soft_.pop_back();
+    return deconvolve(soft_);
+}
+
+} // namespace pilotloop
