@@ -135,8 +135,8 @@ Index DelayProfile::recentre()
         cost(bin) = std::max(delay - whole, 0.0) + 0.1 * delay * delay / size;
     }
     const RealVector power = paths();
-    const auto cost_of = [&](Index move) {
-        const Index bins = (2 * move + size) % size;
+    const auto cost_of = [&](Index samples) {
+        const Index bins = (2 * samples + size) % size;
         return cost.head(size - bins).dot(power.tail(size - bins)) +
                cost.tail(bins).dot(power.head(bins));
     };
@@ -144,12 +144,19 @@ Index DelayProfile::recentre()
     const double margin = (frames_ > 1 ? 0.25 : 0.0) * power.sum() / size;
     Index best = 0;
     double least = cost_of(0) * (settled ? 0.8 : 0.9) - margin;
-    for (Index move = -size / 4; move <= size / 4; move += std::max<Index>(1, size / 128)) {
-        if (const double moved = cost_of(move); moved < least)
-            least = moved, best = move;
+    for (Index step = -size / 4; step <= size / 4; step += std::max<Index>(1, size / 128)) {
+        if (const double moved = cost_of(step); moved < least)
+            least = moved, best = step;
     }
-    std::rotate(mean_.begin(), mean_.begin() + (2 * best + size) % size, mean_.end());
+    ambiguous_ = cost_of(best + (best > 0 ? -size : size) / 4) < 3.0 * cost_of(best);
+    move(best);
     return best;
+}
+
+void DelayProfile::move(Index samples)
+{
+    const Index size = mean_.size();
+    std::rotate(mean_.begin(), mean_.begin() + (2 * samples + size) % size, mean_.end());
 }
 
 } // namespace pilotloop

@@ -163,6 +163,9 @@ PilotReport OfdmDemodulator::read(SampleSpan samples, const OfdmFrame& frame)
     const RoughGains rough = tracker_.track(cells, known_cells_[index_of(frame.route)],
                                             preamble.noise, follower_.timing());
     follower_.heard(frame.opening);
+    follower_.compare_windows([&](const Alignment& at) {
+        return Preamble(layout_, reader_.read(samples, at, layout_.first_reference())).noise;
+    });
     carrier_offset_hz_ = expected().frequency * sample_rate_;
 
     // Only the cells along the beam show the data's own distortion, but they may be few.

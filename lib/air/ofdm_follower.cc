@@ -6,6 +6,8 @@ namespace {
 // Likenesses are in standard deviations of noise's.
 constexpr double sure_likeness = 4.0, likely_likeness = 3.0, least_mean_likeness = 0.7;
 constexpr double usual_memory = 32, recent_memory = 8; // frames
+// Logarithms of a ratio of noises. One frame's is off by about 0.2.
+constexpr double window_bias = 0.1, window_evidence = 1.0;
 
 } // namespace
 
@@ -53,6 +55,26 @@ void OfdmFollower::heard(const Opening& opening)
         usual_likeness_ += (weigh(opening.profile) - usual_likeness_) / usual_memory;
     absent_ = 0;
     follow(opening.profile);
+}
+
+void OfdmFollower::compare_windows(const std::function<double(const Alignment&)>& noise_at)
+{
+    if (!profile_.is_ambiguous())
+        return;
+    const double present = noise_at(timing_.expected());
+    for (const int later : {0, 1}) {
+        const Index samples = (later ? 1 : -1) * (layout_.fft_size / 4);
+        Alignment other = timing_.expected();
+        other.start += samples;
+        quieter_[later] =
+            std::max(quieter_[later] + std::log(present / noise_at(other)) - window_bias, 0.0);
+        if (quieter_[later] > window_evidence) {
+            timing_.move(samples);
+            profile_.move(samples);
+            quieter_ = {};
+            return;
+        }
+    }
 }
 
 bool OfdmFollower::listen(const Opening& opening)

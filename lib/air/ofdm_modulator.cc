@@ -10,10 +10,12 @@ namespace {
 /// The factor, 1 at most, that keeps a sample of this size in full scale.
 double back_off(double peak) { return peak > full_scale ? full_scale / peak : 1.0; }
 
-HeaderRoute route_for(const Payload& payload)
+/// `kept` is the share of its amplitude that the beam keeps.
+HeaderRoute route_for(const Payload& payload, double kept)
 {
     // The beam must promise half of one antenna's SNR, or 6 dB.
-    const bool trusted = payload.predicted_snr > std::min(0.5 * payload.data_snr, 4.0);
+    const bool trusted =
+        kept * kept * payload.predicted_snr > std::min(0.5 * payload.data_snr, 4.0);
     return trusted ? HeaderRoute::beam : HeaderRoute::spread;
 }
 
@@ -78,10 +80,11 @@ double OfdmModulator::place_cells(const Payload& payload)
     symbols_in_use_ = layout_.symbols_for(payload.data_count);
     auto in_use = cells_.leftCols(symbols_in_use_);
     in_use.setConstant(shrink);
+    in_use.leftCols(layout_.first_reference()).setOnes();
     const Header header =
         format_.identity.header(epoch_, block_, payload.data_count, data_symbols());
     in_use.middleCols(layout_.first_header(), layout_.header_symbols) =
-        format_.header_cells(header).cast<Sample>() * shrink;
+        format_.header_cells(header).cast<Sample>();
     for (Index n = 0; n < payload.data_count; ++n)
         cells_(data_positions_[n]) = payload.data[n] * shrink;
     for (Index n = payload.data_count; n < data_symbols() && data_positions_[n] < in_use.size();
@@ -103,14 +106,19 @@ float OfdmModulator::send_preamble_half(Index half)
     return peak;
 }
 
-float OfdmModulator::send_header(Index symbol, HeaderRoute route)
+float OfdmModulator::send_header(HeaderRoute route, float beam_level)
 {
-    turn_columns(beam_, &cells_(0, symbol), spectrum_);
-    for (Index k = 0; k < layout_.subcarriers; ++k) {
-        if (!format_.follows_beam(route, k, symbol - layout_.first_header()))
-            spectrum_.col(k) = hop(k % 2) * cells_(k, symbol);
+    float peak = 0.0f;
+    for (Index symbol = layout_.first_header(); symbol < layout_.first_pilot(); ++symbol) {
+        for (Index k = 0; k < layout_.subcarriers; ++k) {
+            if (format_.follows_beam(route, k, symbol - layout_.first_header()))
+                spectrum_.col(k) = beam_.col(k) * (cells_(k, symbol) * beam_level);
+            else
+                spectrum_.col(k) = hop(k % 2) * cells_(k, symbol);
+        }
+        peak = std::max(peak, transform(symbol));
     }
-    return transform(symbol);
+    return peak;
 }
 
 float OfdmModulator::send_along_beam(Index symbol)
@@ -125,18 +133,30 @@ double OfdmModulator::close(const Payload& payload)
         throw std::invalid_argument("the beam must have a column for each subcarrier");
     const double excess = place_cells(payload);
     beam_ = (payload.beam.eigen() * phase_of_block(block_)).cast<Sample>();
-    float peak = std::max(send_preamble_half(0), send_preamble_half(1));
-    for (Index symbol = layout_.first_reference(); symbol < symbols_in_use_; ++symbol) {
-        if (symbol >= layout_.first_header() && symbol < layout_.first_pilot())
-            peak = std::max(peak, send_header(symbol, route_for(payload)));
-        else if (!layout_.is_pilot(symbol))
-            peak = std::max(peak, send_along_beam(symbol));
-    }
-    // The preamble backs off with the data, or the receiver would mismeasure the beam's gain.
-    const double gain = scale_ * std::sqrt(payload.data_snr) * excess;
-    const double kept = back_off(gain * std::sqrt(peak));
-    gain_ = gain * kept;
-    return kept * kept;
+    float peak = send_along_beam(layout_.first_reference());
+    for (Index symbol = layout_.first_pilot() + layout_.pilots; symbol < symbols_in_use_; ++symbol)
+        peak = std::max(peak, send_along_beam(symbol));
+    const double gain = scale_ * std::sqrt(payload.data_snr);
+    const double kept = back_off(gain * excess * std::sqrt(peak));
+
+    // The preamble backs off with a good beam, or the receiver would mismeasure its gain. A first
+    // guess may put all the power on one antenna, and must not take the preamble down with it.
+    const HeaderRoute route = route_for(payload, kept);
+    const double level = route == HeaderRoute::beam ? kept : 1.0;
+    peak =
+        std::max({send_preamble_half(0), send_preamble_half(1), send_header(route, kept / level)});
+    const double all_kept = back_off(gain * level * std::sqrt(peak));
+    opening_gain_ = gain * level * all_kept;
+    beam_gain_ = gain * excess * kept * all_kept;
+    return std::pow(kept * all_kept, 2);
+}
+
+float OfdmModulator::gain_of(Index symbol) const
+{
+    if (layout_.is_pilot(symbol))
+        return pilot_gain_;
+    const bool along_beam = symbol == layout_.first_reference() || symbol >= layout_.first_pilot();
+    return along_beam ? beam_gain_ : opening_gain_;
 }
 
 void OfdmModulator::render(Index first, Window<Sample> items) const
@@ -148,8 +168,7 @@ void OfdmModulator::render(Index first, Window<Sample> items) const
         const Index at = first + done, symbol = at / length, turn = at % centring_.size();
         const Index in_body = (at % length + size - layout_.cyclic_prefix) % size;
         const Index count = std::min({sounding - done, size - in_body, centring_.size() - turn});
-        turns.head(count) =
-            centring_.segment(turn, count) * (layout_.is_pilot(symbol) ? pilot_gain_ : gain_);
+        turns.head(count) = centring_.segment(turn, count) * gain_of(symbol);
         turn_columns(bodies_.middleCols(symbol * size + in_body, count), turns.data(),
                      items.columns(done, count));
         done += count;

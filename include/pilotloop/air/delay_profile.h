@@ -47,6 +47,11 @@ public:
     /// By how many samples the window should move, so that the echoes stay inside the prefix.
     /// The mean moves with it.
     Index recentre();
+    /// Whether the echoes would fit as well a quarter of an FFT away. The bins go round, and so
+    /// cannot tell which of two paths that far apart comes first.
+    bool is_ambiguous() const { return ambiguous_; }
+    /// Follows a move of the window by so many samples.
+    void move(Index samples);
 
 private:
     double at(Index bin) const { return mean_((bin + 4 * mean_.size()) % mean_.size()); }
@@ -57,6 +62,7 @@ private:
     RealVector mean_;
     double floor_ = 0.0;
     std::int64_t frames_ = 0;
+    bool ambiguous_ = false;
 };
 
 } // namespace pilotloop

@@ -3,6 +3,8 @@
 #include <pilotloop/air/ofdm_finder.h>
 #include <pilotloop/air/ofdm_timing.h>
 
+#include <functional>
+
 namespace pilotloop {
 
 /// Follows a train of OFDM preambles, whether or not their headers can be read. It keeps the
@@ -25,6 +27,9 @@ public:
     void restart(const Alignment& at);
     /// Takes the opening of a frame whose header was read.
     void heard(const Opening& opening);
+    /// Where the profile is ambiguous, the right window is the one with the least noise.
+    /// `noise_at` gives the present preamble's at an alignment.
+    void compare_windows(const std::function<double(const Alignment&)>& noise_at);
     /// Takes the opening at the expected alignment, and returns whether it has a preamble.
     bool listen(const Opening& opening);
     /// Moves on by a frame.
@@ -40,6 +45,7 @@ private:
     OfdmTiming timing_;
     DelayProfile profile_;
     double usual_likeness_ = 0.0, recent_likeness_ = 0.0;
+    std::array<double, 2> quieter_ = {};    // the evidence for the earlier and the later window
     std::int64_t frames_ = 0;               // since the restart
     std::int64_t absent_ = longest_absence; // frames in a row
 };

@@ -28,13 +28,15 @@ public:
     static constexpr Index burst_gap = 2; ///< samples
 
 private:
-    /// Fills cells_, with no cell above 1. Returns the factor by which the data was too large.
+    /// Fills cells_. If any data is above 1, the data and its known cells are divided by the
+    /// result.
     double place_cells(const Payload& payload);
     /// Each returns the largest power of any antenna's sample.
     float send_preamble_half(Index half);
-    float send_header(Index symbol, HeaderRoute route);
+    float send_header(HeaderRoute route, float beam_level);
     float send_along_beam(Index symbol);
     float transform(Index symbol);
+    float gain_of(Index symbol) const;
     auto hop(Index half) const { return hops_.col(2 * (block_ % (hops_.cols() / 2)) + half); }
 
     const OfdmFormat format_;
@@ -52,7 +54,7 @@ private:
     Eigen::MatrixXcf spectrum_; // antennas x fft_size, of one symbol
     Eigen::MatrixXcf bodies_;   // antennas x samples, with no prefixes and no gains
     Index symbols_in_use_ = 0;
-    float pilot_gain_ = 0.0f, gain_ = 0.0f;
+    float pilot_gain_ = 0.0f, beam_gain_ = 0.0f, opening_gain_ = 0.0f;
 };
 
 } // namespace pilotloop

@@ -32,12 +32,15 @@ class LinkIdentity:
     """
 
     def __init__(
-        self, frame: FrameConfig, more: Sequence[str] = (), rate_name: str = "symbol_rate"
+        self,
+        frame: FrameConfig,
+        more: Mapping[str, int] | None = None,
+        rate_name: str = "symbol_rate",
     ) -> None:
         self._frame = frame
-        self._names = (*_WHOLE_SETTINGS, *more, rate_name)
+        self._names = (*_WHOLE_SETTINGS, *(more or {}), rate_name)
         self._layout = struct.Struct(f">{len(self._names) - 1}Hf")
-        self._settings = {name: getattr(frame, name) for name in self._names}
+        self._settings = {name: (vars(frame) | dict(more or {}))[name] for name in self._names}
         *whole, rate = self._settings.values()
         packed = self._layout.pack(*(value % 2**16 for value in whole), rate)
         self._words = struct.unpack(f">{len(packed) // 2}H", packed)

@@ -87,7 +87,8 @@ class Ofdm(_Waveform):
     """A beam for each subcarrier. docs/ofdm.md describes the frame."""
 
     def __init__(self, frame: FrameConfig, layout: OfdmLayout) -> None:
-        super().__init__(frame, LinkIdentity(frame, ["subcarriers"], "sample_rate"))
+        # The header has a word for the count of users, of whom there is one so far.
+        super().__init__(frame, LinkIdentity(frame, {"users": 1}, "sample_rate"))
         turns = QPSK[fixed_bytes("ofdm 1", layout.symbols * layout.subcarriers) % 4]
         self._format = _native.OfdmFormat(
             frame.antennas, layout, turns.reshape(layout.symbols, -1), self._identity.native
