@@ -18,7 +18,7 @@ OFFERED = {name: field for name, field in FIELDS.items() if field.label}
 # Stored flowgraphs hold these two as plain numbers, where the others say None.
 NUMBER_FOR_NONE = {"antennas": DEFAULT_ANTENNAS, "blocks": 0}
 RELATIONS = [
-    "block_length is None or pilots < block_length",
+    "block_length is None or pilots is None or pilots < block_length",
     "not timed_bursts or (waveform and realtime)",
 ]
 HELP = """\
