@@ -164,6 +164,9 @@ def test_the_radios_are_given_a_rate_that_they_can_make(compiled):
 def test_every_radio_receiver_decodes_this_transmitter(compiled, sender):
     settings = config_of(compiled / f"{sender}_transmitter.py").settings
     assert settings.timed_bursts == (sender != "soapy")
+    assert settings.ofdm
+    single = config_of(compiled / f"{sender}_transmitter.py", subcarriers=1).settings
+    assert (single.symbol_rate, single.block_length) == (625e3, 625)
     config = pl.link_config(**settings.as_record() | {"blocks": 8})
     graph, air = gr.top_block(), blocks.vector_sink_c(config.antennas)
     seconds = itertools.count()
