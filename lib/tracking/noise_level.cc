@@ -38,7 +38,9 @@ NoiseLevel::Reading NoiseLevel::read_given(std::optional<double> reported)
 {
     const double noise = reported ? *reported / unit_ : 1.0, usual = recent_.minCoeff();
     recent_ << noise, recent_(0);
-    const bool unconfirmed = kind_ == NoiseReports::checked && sudden_fall * noise < usual;
+    // A quantiser adds a noise that rises and falls with the signal, but never takes any away.
+    const bool unconfirmed =
+        kind_ == NoiseReports::checked && noise < 1.0 && sudden_fall * noise < usual;
     return {1.0 / std::sqrt(unit_), unconfirmed ? usual : noise};
 }
 
