@@ -75,6 +75,13 @@ parameters:
   options: [None]
   option_labels: [Default]
   hide: ${ 'none' if delay is not None else 'part' }
+- id: feedback_bits
+  label: Feedback Bits
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'none' if feedback_bits is not None else 'part' }
 - id: realtime
   label: Real Time
   dtype: bool
@@ -397,9 +404,9 @@ value: |-
   ${ pilotloop.link_config(
     antennas=antennas, array=array or None, subcarriers=subcarriers, pilots=pilots, design=design,
     beam=beam, pilot_snr_db=pilot_snr_db, data_snr_db=data_snr_db, block_length=block_length,
-    symbol_rate=symbol_rate, delay=delay, realtime=realtime, blocks=blocks or None,
-    model=model or None, learn=learn, track_phase=track_phase, rank=rank, channel=channel,
-    speed_kmh=speed_kmh, carrier_hz=carrier_hz, time_correlation=time_correlation,
+    symbol_rate=symbol_rate, delay=delay, feedback_bits=feedback_bits, realtime=realtime,
+    blocks=blocks or None, model=model or None, learn=learn, track_phase=track_phase, rank=rank,
+    channel=channel, speed_kmh=speed_kmh, carrier_hz=carrier_hz, time_correlation=time_correlation,
     covariance=covariance, antenna_correlation=antenna_correlation, paths=paths,
     angle_deg=angle_deg, spread_deg=spread_deg, drift_deg_per_s=drift_deg_per_s,
     delay_spread=delay_spread, echoes=echoes or None, skew=skew, common_phase=common_phase,
@@ -421,6 +428,7 @@ asserts:
 - ${ block_length is None or 2 <= block_length <= 65536 }
 - ${ symbol_rate is None or 0.001 <= symbol_rate <= 1000000000000.0 }
 - ${ delay is None or 0 <= delay <= 64 }
+- ${ feedback_bits is None or 8 <= feedback_bits <= 262144 }
 - ${ not blocks or 1 <= blocks <= 9007199254740992 }
 - ${ 0 <= speed_kmh <= 1000000.0 }
 - ${ 1 <= carrier_hz <= 1000000000000000.0 }
@@ -458,9 +466,9 @@ templates:
         'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
         'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
-        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'realtime': ${realtime},
-        'blocks': ${blocks} or None, 'model': ${model} or None, 'learn': ${learn},
-        'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
+        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'feedback_bits': ${feedback_bits},
+        'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
+        'learn': ${learn}, 'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
         'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
@@ -485,9 +493,9 @@ templates:
         'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
         'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
-        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'realtime': ${realtime},
-        'blocks': ${blocks} or None, 'model': ${model} or None, 'learn': ${learn},
-        'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
+        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'feedback_bits': ${feedback_bits},
+        'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
+        'learn': ${learn}, 'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
         'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
@@ -527,6 +535,7 @@ documentation: |
   - Block Length (symbols): Symbols a block (10; single carrier 250; OFDM as many as fit in 1 ms)
   - Symbol Rate (Hz): Symbols a second (10000; single carrier 250000; OFDM from the sample rate)
   - Delay (blocks): Blocks before feedback steers the beam (0; real time 8; waveform 2; both 20)
+  - Feedback Bits: Bits that a block's feedback is quantised to (unquantised)
   - Real Time: Pace the blocks by the clock, and never wait
   - Blocks (0: endless): Blocks to run (the whole trace; else run 1000, compare 40)
 

@@ -2,6 +2,7 @@
 
 from ._checks import Array
 from .bindings.air import *
+from .bindings.codec import *
 from .bindings.controller import *
 from .bindings.designs import *
 from .bindings.emulation import *

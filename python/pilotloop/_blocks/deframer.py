@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._air import air_interface
+from .._air.packer import ReportPacker
 from .._checks import Array
+from .._codec import FeedbackCodec
 from .._config.link import LinkConfig, resolved
 from . import feedback, tags
 from .base import LinkBlock
@@ -26,7 +28,9 @@ class deframer(LinkBlock):
         link = resolved(config)
         self._air, self._frame_items = air_interface(link.frame), link.frame.frame_items
         self._announces_loss = pacing_of(link.timing).announces_loss
-        self._encode = partial(feedback.encode, subcarriers=link.frame.subcarriers)
+        band, bits = link.frame.subcarriers, link.frame.feedback_bits
+        self._encode = partial(feedback.encode, subcarriers=band, bits=bits)
+        self._codec = FeedbackCodec(link.frame.pilots, bits, subcarriers=band) if bits else None
         self._start_delay = config.settings.start_delay
         self.set_max_noutput_items(items_a_call(link))
         self._publish = self._output("feedback", required=True)
@@ -35,6 +39,7 @@ class deframer(LinkBlock):
     def begin(self) -> None:
         self._demodulator = self._air.demodulator(self._announces_loss, self._start_delay)
         self._frame_tags = tags.FrameReader(self._frame_items)
+        self._packer = ReportPacker(self._codec) if self._codec else None
         self._time_tags = 0
 
     def status(self) -> dict[str, Any]:
@@ -57,8 +62,12 @@ class deframer(LinkBlock):
             inputs[0][:count], outputs[0], frames, told
         )
         for report in reports:
-            measured = report.noise_variance, report.snr_db, report.array_gain_db, report.level_dbfs
-            self._publish(self._encode(report.pilots, report.epoch, report.block, *measured))
+            body: Array | bytes | None = report.pilots
+            noise = report.noise_variance
+            if self._packer and report.pilots is not None:
+                body, noise = self._packer.pack(report.pilots, noise), None
+            figures = report.snr_db, report.array_gain_db, report.level_dbfs
+            self._publish(self._encode(body, report.epoch, report.block, noise, *figures))
         written = self.nitems_written(0)
         for position, epoch, block, gain in starts:
             value = tags.block_value(epoch, block, gain)

@@ -21,6 +21,7 @@ class feedback_channel(LinkBlock):
         super().__init__("feedback_channel", config)
         link = resolved(config)
         self._pilots, self._subcarriers = link.frame.pilots, link.frame.subcarriers
+        self._bits = link.frame.feedback_bits
         self._announces_loss = pacing_of(link.timing).announces_loss
         self._listen("in", self._on_feedback)
         self._publish = self._output("out", required=True)
@@ -39,7 +40,7 @@ class feedback_channel(LinkBlock):
 
     def _on_feedback(self, message: Any) -> None:
         try:
-            heard = feedback.decode(message, self._pilots, self._subcarriers)
+            heard = feedback.decode(message, self._pilots, self._subcarriers, self._bits)
         except Malformed:
             if self._announces_loss:
                 self._publish(message)

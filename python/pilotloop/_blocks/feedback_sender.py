@@ -50,7 +50,7 @@ class feedback_sender(LinkBlock):
     def _on_feedback(self, message: Any) -> None:
         heard = feedback.decode(message, self._frame.pilots, self._frame.subcarriers)
         try:
-            data = self._layout.write(Report(*heard), next_stamp())
+            data = self._layout.write(Report(*heard[:5]), next_stamp())
             self._counts["sent_bytes"] += self._socket.sendto(data, self._address.target)
             self._counts["sent"] += 1
         except Refused as error:

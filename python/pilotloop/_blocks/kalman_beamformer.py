@@ -97,7 +97,9 @@ class kalman_beamformer(LinkBlock):
             return  # for a trace recorder; the controller has it already
         self._close_epoch()
         self._drain("feedback")  # none of it can be for the new epoch
-        controller = Controller(self._link.model, self._link.loop, unknown_gain=True)
+        # A report in bits is in units of the receiver's noise, whatever the gain.
+        unknown_gain = self._link.frame.feedback_bits is None
+        controller = Controller(self._link.model, self._link.loop, unknown_gain=unknown_gain)
         pacing = pacing_of(self._link.timing).drive(controller)
         self._late, self._has_heard = LateFeedback(self._link.timing), False
         self._engine = Engine(sent.epoch, controller, pacing)
@@ -109,9 +111,9 @@ class kalman_beamformer(LinkBlock):
             publish(messages.START_OF_EPOCH.encode((sent.epoch, self.unique_id())))
 
     def _on_feedback(self, message: Any) -> None:
-        engine = self._engine
+        engine, frame = self._engine, self._link.frame
         try:
-            heard = feedback.decode(message, self._link.frame.pilots, self._config.subcarriers)
+            heard = feedback.decode(message, frame.pilots, frame.subcarriers, frame.feedback_bits)
             any_epoch = heard.samples is None and heard.epoch == feedback.ANY_EPOCH
             if engine and (heard.epoch == engine.epoch or any_epoch):
                 return self._use(engine, heard)
@@ -130,7 +132,7 @@ class kalman_beamformer(LinkBlock):
             engine.pacing.note_unusable(block)
 
     def _use(self, engine: Engine, heard: feedback.Feedback) -> None:
-        epoch, block, samples, noise, figures = heard
+        epoch, block, samples, noise, figures, _ = heard
         newest = engine.controller.newest_sent
         if epoch != feedback.ANY_EPOCH:
             block = self._air.full_block_number(block, newest)

@@ -87,7 +87,8 @@ class trace_recorder(LinkBlock):
             del self._sent[next(iter(self._sent))]
 
     def _on_feedback(self, message: Any) -> None:
-        heard = feedback.decode(message, self._config.antennas, self._config.subcarriers)
+        frame = resolved(self._config).frame
+        heard = feedback.decode(message, frame.pilots, frame.subcarriers, frame.feedback_bits)
         self._drain("sent")
         if heard.samples is None or not self._sent:
             return

@@ -124,14 +124,17 @@ class _SerialLayout:
 
 
 class PduReader:
-    """Reads the PDUs that `build` makes of `count` complex samples and some numbers.
+    """Reads the PDUs that `build` makes of `count` items and some numbers.
+
+    The `kind` of the items is ">c8", for complex samples, or "u1".
 
     Attributes:
         size: of their serial form; -1 if none can be read.
     """
 
-    def __init__(self, build: Callable[..., Any], count: int, letters: str) -> None:
-        samples = (np.arange(count) + 0.5j).astype(">c8")
+    def __init__(self, build: Callable[..., Any], count: int, kind: str, letters: str) -> None:
+        self._kind, self._wide = kind, np.uint8 if kind == "u1" else complex
+        samples = (np.arange(count) + (165 if kind == "u1" else 0.5j)).astype(kind)
 
         def head(*numbers: int) -> bytes:
             before, _, after = pmt.serialize_str(build(samples, *numbers)).rpartition(
@@ -147,7 +150,9 @@ class PduReader:
         if len(serial) != self.size or (numbers := self._head.read(serial)) is None:
             return None
         with np.errstate(invalid="ignore"):  # a NaN is for the caller to name
-            return np.frombuffer(serial, ">c8", offset=self._head.size).astype(complex), numbers
+            return np.frombuffer(serial, self._kind, -1, self._head.size).astype(
+                self._wide
+            ), numbers
 
 
 class NumberDictionary:

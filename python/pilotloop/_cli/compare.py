@@ -16,6 +16,7 @@ from .._designs import DESIGNS
 from .._files import comparisons, plots
 from .._files.scenario import file_named
 from .._sim import monte_carlo
+from .._sim.codebooks import CODEBOOKS
 from .._sim.monte_carlo import Designs
 from .._sim.outcomes import Outcome
 from . import options as shared
@@ -43,7 +44,11 @@ _SWEEP_ALIASES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--designs", metavar="A,B", help="names or FILE.py:FUNCTION (all eight)")
+    parser.add_argument(
+        "--designs",
+        metavar="A,B",
+        help="names, FILE.py:FUNCTION, or the codebooks type1 and type2 (all eight designs)",
+    )
     parser.add_argument(
         "--runs", type=checks.number, default=_PAPERS_RUNS, metavar="N", help="(100)"
     )
@@ -76,9 +81,11 @@ def _listed_designs(listed: str | None, scenario: shared.Scenario) -> list[Any]:
 def _designs(entries: list[Any]) -> Designs:
     designs: Designs = {}
     for entry in entries:
-        design = resolve_design(FIELDS["design"].check("design", entry))
+        if ".py:" not in entry:
+            checks.choice("design", entry, [*DESIGNS, *CODEBOOKS])
+        design = resolve_design(entry)
         name = entry.rpartition(":")[2]
-        if callable(design) and (name in DESIGNS or name in designs):
+        if callable(design) and (name in DESIGNS or name in CODEBOOKS or name in designs):
             name = entry
         if name in designs:
             raise ValueError(f"--designs names {name} twice")
@@ -130,6 +137,10 @@ def _table(config: LinkConfig, outcomes: dict[str, Outcome], runs: int, where: s
     for design, outcome in outcomes.items():
         cells = (_cell(outcome, figure, form) for figure, (_, form) in _COLUMNS.items())
         rows.append([checks.printable(design), *cells])
+    if any(outcome.bits is not None for outcome in outcomes.values()):
+        counts = ("unquantised" if each.bits is None else each.bits for each in outcomes.values())
+        for row, cell in zip(rows, ["Bits a block", *counts], strict=True):
+            row.append(str(cell))
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     return [
         f"{where}Blocks {run.warmup}-{(run.blocks or 0) - 1} of {runs} runs, "
@@ -162,18 +173,21 @@ def _results(
     points: list[dict[str, Outcome]], swept: str | None, values: list[Any]
 ) -> dict[str, Any]:
     misfits = {name: [bool(point[name].misfit) for point in points] for name in points[0]}
+    bits = {name: [point[name].bits for point in points] for name in points[0]}
     if swept:
         return {
             "sweep": {"setting": swept, "values": values},
             "designs": _across(points, "summary"),
             "intervals": _across(points, "interval"),
             "model_misfits": misfits,
+            "bits_a_block": bits,
         }
     return {
         "designs": {name: outcome.curves for name, outcome in points[0].items()},
         "summary": {name: outcome.summary for name, outcome in points[0].items()},
         "intervals": {name: outcome.interval for name, outcome in points[0].items()},
         "model_misfits": {name: each[0] for name, each in misfits.items()},
+        "bits_a_block": {name: each[0] for name, each in bits.items()},
     }
 
 

@@ -16,6 +16,7 @@ from .._checks import (
     MAX_SEED,
     MAX_SUBCARRIERS,
 )
+from .._codec import LEAST_BITS, MOST_BITS
 from .._designs import DESIGNS
 from .._designs.solvers import SOLVERS
 from .._loop import BEAMS, MAX_DRAWS
@@ -93,6 +94,10 @@ class General:
         None, 0, MAX_DELAY, "Delay (blocks)",
         "blocks before feedback steers the beam (0; real time 8; waveform 2; both 20)",
         shown="changed",
+    )
+    feedback_bits: int | None = whole(
+        None, LEAST_BITS, MOST_BITS, "Feedback Bits",
+        "bits that a block's feedback is quantised to (unquantised)", shown="changed",
     )
     realtime: bool = switch("Real Time", "pace the blocks by the clock, and never wait")
     blocks: int | None = whole(

@@ -34,6 +34,7 @@ class FrameConfig:
     sample_rate: float | None  # None at symbol level
     link_id: int
     frame_version: int
+    feedback_bits: int | None  # of the report that the receiver returns for it
     amplitude: float
     timed_bursts: bool
     seed: int

@@ -23,13 +23,13 @@ from .._air import symbols
 from .._checks import MAX_SEED, Array
 from .._config.link import Link
 from .._config.memory import Needs
-from .._controller import Controller
 from .._designs import UserDesign
 from .._processes import end_with_parent
 from .._randomness import Stream, complex_normal, generator
 from .bands import Responses
 from .channels import make_channel
 from .outcomes import COLUMNS, Outcome, outcome
+from .schemes import bits_a_block, make_scheme, pilots_of
 
 _MOST_DATA_SYMBOLS = 64  # simulated in a block; more would only sharpen the measured SNR
 _A_PROCESS = 10e6  # bytes that a worker does not share with its parent
@@ -40,8 +40,7 @@ Designs = dict[str, str | UserDesign]
 def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[tuple[float, ...]]:
     """A row of outcomes.COLUMNS for each block."""
     frame, loop = link.frame, dataclasses.replace(link.loop, seed=seed, design=choice)
-    controller = Controller(link.unsized_model, loop)
-    design = controller.make_design(choice, loop)
+    scheme = make_scheme(link, loop)
     channel, rng = make_channel(link.channel, seed), generator(seed, Stream.NOISE)
     data_snr = checks.power_ratio("data_snr_db", loop.data_snr_db)
     responses, width = Responses(link.channel), frame.subcarriers
@@ -52,11 +51,10 @@ def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[tup
     for block in range(link.run.blocks or 0):
         h = responses.convert(channel.at(block))[0].reshape(width, -1)
         noise = complex_normal(rng, frame.pilots + len(stream), width)
-        pilots = controller.pilots(block, design).reshape(frame.pilots, width, -1)
+        pilots = scheme.pilots(block).reshape(frame.pilots, width, -1)
         heard = np.einsum("pkn,kn->pk", pilots, h) + noise[: frame.pilots]
-        if rng.random() >= link.channel.feedback_loss:
-            controller.observe(block, heard.ravel(), None)
-        weights, estimate, predicted_snr, _ = controller.beam(block)
+        scheme.hear(block, heard, rng.random() >= link.channel.feedback_loss)
+        weights, estimate, predicted_snr = scheme.beam(block)
         along_beam = math.sqrt(data_snr) * weights.reshape(width, -1)
         heard = np.einsum("kn,kn->k", along_beam, h) * stream + noise[frame.pilots :]
         if frame.gain == "reference":
@@ -70,7 +68,7 @@ def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[tup
             *_native.against_truth(h, weights, estimate, data_snr, loop.track_phase),
             *_native.against_data(data, equalised, gains),
             np.vdot(expected, equalised - data).real,
-            controller.innovation,
+            scheme.controller.innovation,
         )
 
 
@@ -167,7 +165,9 @@ def needs(links: list[Link], designs: Designs, runs: int, as_text: bool) -> tupl
         "blocks, --designs or --sweep": COLUMNS * (a_value * sum(rows) + 16 * max(rows)),
         "--runs": runs * (500 + 16 * COLUMNS * len(designs)),
     }
-    filters = (link.filter_needs(design) for link in links for design in designs.values())
+    filters = (
+        link.filter_needs(pilots_of(design)) for link in links for design in designs.values()
+    )
     return results, max(filters, key=lambda each: sum(each.values())) | {
         "blocks, --designs or --sweep": 16 * COLUMNS * max(rows),
         "the size of the trace or model": 3 * inputs,  # as packed, as sent and as used
@@ -188,4 +188,7 @@ def compare(
             total = total + scores
             by_run[:, run] = np.nanmean(scores[:, link.run.warmup :], axis=1)
             on_run()
-    return {name: outcome(link, total[at] / runs, by_run[at]) for at, name in enumerate(designs)}
+    return {
+        name: outcome(link, total[at] / runs, by_run[at], bits_a_block(link, design))
+        for at, (name, design) in enumerate(designs.items())
+    }

@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     summary: dict[str, float | None]
     interval: dict[str, float | None]
     misfit: str | None  # the sign that the model does not fit, if there is one
+    bits: int | None  # of feedback a block, if it is quantised
 
 
 def _useful_snr(means: Score, bias: float) -> float:
@@ -71,7 +72,7 @@ def _misfit(link: Link, by_block: Array, runs: int) -> str | None:
     return None
 
 
-def outcome(link: Link, by_block: Array, by_run: Array) -> Outcome:
+def outcome(link: Link, by_block: Array, by_run: Array, bits: int | None) -> Outcome:
     """From the mean rows of each block, and of each run's scored blocks."""
 
     def columns(rows: Array) -> dict[str, list[float | None]]:
@@ -89,4 +90,4 @@ def outcome(link: Link, by_block: Array, by_run: Array) -> Outcome:
             spread = np.std(np.array(without_each, dtype=float))
             width = float(special.stdtrit(runs - 1, 0.975) * spread * math.sqrt(runs - 1))
             interval[name] = width if math.isfinite(width) else None
-    return Outcome(columns(by_block), summary, interval, _misfit(link, by_block, runs))
+    return Outcome(columns(by_block), summary, interval, _misfit(link, by_block, runs), bits)

@@ -2,7 +2,8 @@
 
 namespace pilotloop::bindings {
 void bind_ofdm(py::module_& module);
-}
+void bind_codec(py::module_& module);
+} // namespace pilotloop::bindings
 
 PYBIND11_MODULE(_native, module)
 {
@@ -20,4 +21,5 @@ PYBIND11_MODULE(_native, module)
     pilotloop::bindings::bind_transmitter(module);
     pilotloop::bindings::bind_emulation(module);
     pilotloop::bindings::bind_monitor(module);
+    pilotloop::bindings::bind_codec(module);
 }
