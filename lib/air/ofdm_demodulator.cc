@@ -143,7 +143,12 @@ void OfdmDemodulator::adopt(OfdmFrame& frame, SampleSpan samples)
 
 Samples OfdmDemodulator::pilots_of(const Grid& cells) const
 {
-    return cells.middleCols(layout_.first_pilot(), layout_.pilots).reshaped();
+    // Their delays count from the earliest that the window holds, as the filter's do.
+    const double slope = -M_PI * layout_.cyclic_prefix / layout_.fft_size;
+    Samples ramp(layout_.subcarriers);
+    phase_ramp(std::polar(1.0, slope * layout_.from_centre(0)), slope, ramp);
+    const Grid pilots = ramp.asDiagonal() * cells.middleCols(layout_.first_pilot(), layout_.pilots);
+    return pilots.reshaped();
 }
 
 PilotReport OfdmDemodulator::read(SampleSpan samples, const OfdmFrame& frame)
