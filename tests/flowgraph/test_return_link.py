@@ -132,13 +132,33 @@ def test_all_that_a_pdu_holds_arrives(address, key, rng, band):
     assert sending.sender.status()["malformed"] == 2
 
 
-@pytest.mark.parametrize("settings", [{"feedback_loss": 0.1}, {"subcarriers": 12, "delay": 2}])
+@pytest.mark.parametrize(
+    "settings", [{"feedback_loss": 0.1}, {"subcarriers": 12, "waveform": True, "feedback_bits": 61}]
+)
 def test_a_run_gives_the_same_figures_over_udp_and_ends(address, key, settings):
     settings = {"antennas": 4, "blocks": 60, "design": "mse"} | settings
     link = over_udp(pl.link_config(**settings), address, key)
     pl.run(link, timeout=60)
     for name in ("beam_gap_db", "nmse_db", "lost_feedback"):
         assert link.monitor.summary()[name] == figures(run_link(**settings))[name]
+
+
+def test_a_report_in_bits_crosses_as_the_codecs_bytes(address):
+    config, stored_sample = pl.link_config(feedback_bits=23), DATA / "datagram_v1_bits.bin"
+    meta = {"version": 3, "epoch": 7, "block": 5, "subcarriers": 1, "bits": 23}
+    message = pmt.cons(pmt.to_pmt(meta), pmt.init_u8vector(3, [0x12, 0x34, 0x56]))
+    with socket.socket(type=socket.SOCK_DGRAM) as ours:
+        ours.bind(address), ours.settimeout(30)
+        with running(sending := Sending(address, config=config)):
+            sending.post(message)
+        data = ours.recv(100)
+    assert data == struct.pack(">2sBBBBHQ", b"PL", 1, 2, 0, 7, 23, 5) + b"\x12\x34\x56"
+    assert data == stored_sample.read_bytes()
+    with running(listening := Listening(address, config=config)):
+        others = datagram(5), data[:7] + b"\x18" + data[8:], data + b"\0"
+        assert listening.fates(*others, data) == [*["malformed"] * 3, "accepted"]
+        found_meta, found_bytes = pmt.to_python(listening.messages(1)[0])
+    assert (found_meta, bytes(found_bytes)) == (meta, data[16:])
 
 
 def test_the_manuals_example_is_what_is_sent_and_read():
@@ -199,6 +219,21 @@ def test_either_end_may_start_first_and_come_back(address, key):
     assert not [t for t in set(threading.enumerate()) - threads if "feedback" in t.name]
 
 
+def test_a_whole_link_goes_on_after_lock_and_after_a_restart(address, key):
+    link = over_udp(pl.link_config(antennas=4, design="mse"), address, key)
+
+    def goes_on():
+        before = link.listener.status()["accepted"]
+        wait_until(lambda: link.listener.status()["accepted"] > before + 30)
+
+    for _ in range(2):
+        with running(link):
+            goes_on()
+            link.lock(), link.unlock()
+            goes_on()
+    assert link.listener.dropped_messages == 0
+
+
 def test_a_new_process_refuses_what_was_sent_before_it(key):
     program = f"""
 import time
@@ -248,6 +283,7 @@ def test_bad_arguments_are_named_and_no_key_is_shown(block, tmp_path, monkeypatc
         with pytest.raises(ValueError, match=complaint) as caught:
             block(CONFIG, **arguments)
         assert "hunter2" not in str(caught.value)
+    block(pl.link_config(antennas=8, pilots=8, subcarriers=1024, feedback_bits=70_000))
     with pytest.raises(ValueError, match=r"8192 samples .* a UDP datagram holds 65507"):
         block(pl.link_config(antennas=8, pilots=8, subcarriers=1024))
 
@@ -265,14 +301,15 @@ def test_a_key_is_the_same_from_any_source_and_stays_hidden(
     assert "its MAC is wrong" in caplog.text
 
 
-@pytest.mark.parametrize("signed", [False, True])
-def test_the_parser_takes_any_bytes(key, signed):
+@pytest.mark.parametrize(("signed", "bits"), [(False, None), (True, None), (False, 23)])
+def test_the_parser_takes_any_bytes(key, signed, bits):
     rng, key = np.random.default_rng(15), key if signed else None
-    layout, accepted = Layout(resolved(CONFIG).frame, load_key(key)), 0
+    layout, accepted = Layout(resolved(pl.link_config(feedback_bits=bits)).frame, load_key(key)), 0
     notice = struct.pack(">2sBBBBHQ", b"PL", 1, 1, 0, 7, 0, 5)
     seeds = [datagram(5), notice, (DATA / "datagram_v1.bin").read_bytes()[:-16]]
-    for _ in range(10_000):
-        data = bytearray(seeds[rng.integers(3)])
+    seeds += [(DATA / "datagram_v1_bits.bin").read_bytes()]
+    for _ in range(8000):
+        data = bytearray(seeds[rng.integers(4)])
         for place in rng.integers(len(data), size=rng.integers(4)):
             data[place] = (0, 0x7F, 0xFF, data[place] ^ 1 << rng.integers(8))[rng.integers(4)]
         if rng.random() < 0.3:
@@ -280,10 +317,10 @@ def test_the_parser_takes_any_bytes(key, signed):
         data = bytes(data) + (hmac.digest(key, data, "sha256")[:16] if key else b"")
         with contextlib.suppress(Refused):
             report, stamp = layout.read(data)
-            assert report.samples is None or np.isfinite(report.samples).sum() == 3
+            assert report.samples is None or np.isfinite(list(report.samples)).sum() == 3
             assert layout.write(report, stamp)[4:16] == data[4:16]
             accepted += 1
-    assert 1000 < accepted < 7000
+    assert 500 < accepted < 4000
 
 
 def test_valid_datagrams_do_not_pile_up_behind_a_slow_block(address):

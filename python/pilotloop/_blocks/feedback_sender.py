@@ -48,9 +48,12 @@ class feedback_sender(LinkBlock):
             self._socket.close()
 
     def _on_feedback(self, message: Any) -> None:
-        heard = feedback.decode(message, self._frame.pilots, self._frame.subcarriers)
+        frame = self._frame
+        heard = feedback.decode(message, frame.pilots, frame.subcarriers, frame.feedback_bits)
+        samples = heard.packed or heard.samples  # the receiver's own bits, never quantised again
+        report = Report(heard.epoch, heard.block, samples, heard.noise_variance, heard.figures)
         try:
-            data = self._layout.write(Report(*heard[:5]), next_stamp())
+            data = self._layout.write(report, next_stamp())
             self._counts["sent_bytes"] += self._socket.sendto(data, self._address.target)
             self._counts["sent"] += 1
         except Refused as error:

@@ -16,6 +16,7 @@ _HEADER = struct.Struct(">2sBBBBHQ")  # magic, version, flags, user, epoch, coun
 _NOISE, _FIGURES, _STAMP = struct.Struct(">d"), struct.Struct(">3f"), struct.Struct(">Q")
 _SAMPLE = np.dtype(">c8")
 _LOST, _CODED, _HAS_FIGURES, _SIGNED = 1, 2, 4, 8
+_COUNTS = 2**16  # only a count of bits can pass this, and the length then tells the rest
 _TRAILER_SIZE = _STAMP.size + MAC_SIZE
 
 
@@ -32,7 +33,7 @@ class Report(NamedTuple):
 
     epoch: int
     block: int
-    samples: Array | None  # None is a notice of loss
+    samples: Array | bytes | None  # bytes are a FeedbackCodec's, and None is a notice of loss
     noise_variance: float | None = None
     figures: tuple[float | None, ...] = (None, None, None)
     user: int = 0
@@ -42,18 +43,35 @@ def _malformed(reason: str) -> Refused:
     return Refused("malformed", reason)
 
 
+def _size(flags: int, count: int) -> str:
+    return f"{count} {'bits' if flags & _CODED else 'samples'}"
+
+
+def _report_body(samples: Array | bytes, noise_variance: float | None) -> bytes:
+    if isinstance(samples, bytes):
+        return samples
+    with np.errstate(over="ignore"):
+        single = samples.astype(_SAMPLE)
+    if not np.isfinite(single).all():
+        raise _malformed("its samples are too large for single precision")
+    return _NOISE.pack(noise_variance or 0) + single.tobytes()
+
+
 class Layout:
     """Writes and reads the datagrams of one link."""
 
     def __init__(self, frame: FrameConfig, key: Key | None) -> None:
         self._key, self._users = key, 1
-        self._count = frame.pilots * frame.subcarriers
-        self._body_size = _NOISE.size + self._count * _SAMPLE.itemsize
+        if bits := frame.feedback_bits:
+            self._form, self._count, self._body_size = _CODED, bits, -(-bits // 8)
+        else:
+            self._form, self._count = 0, frame.pilots * frame.subcarriers
+            self._body_size = _NOISE.size + self._count * _SAMPLE.itemsize
         size = _HEADER.size + self._body_size + _FIGURES.size + _TRAILER_SIZE
         if size > LARGEST:
             raise ValueError(
-                f"a report of {self._count} samples takes {size} bytes, and a UDP datagram holds "
-                f"{LARGEST}: use fewer pilots or subcarriers"
+                f"a report of {_size(self._form, self._count)} takes {size} bytes, and a UDP "
+                f"datagram holds {LARGEST}: set feedback_bits, or use fewer pilots or subcarriers"
             )
 
     def write(self, report: Report, stamp: int) -> bytes:
@@ -62,12 +80,8 @@ class Layout:
             raise _malformed(f"its epoch is {report.epoch}, and a transmitter's end at 255")
         flags, count, body = _LOST, 0, b""
         if report.samples is not None:
-            with np.errstate(over="ignore"):
-                samples = report.samples.astype(_SAMPLE)
-            if not np.isfinite(samples).all():
-                raise _malformed("its samples are too large for single precision")
-            flags, count = 0, self._count
-            body = _NOISE.pack(report.noise_variance or 0) + samples.tobytes()
+            flags, count = self._form, self._count % _COUNTS
+            body = _report_body(report.samples, report.noise_variance)
             if any(each is not None for each in report.figures):
                 flags |= _HAS_FIGURES
                 body += _FIGURES.pack(*(math.nan if x is None else x for x in report.figures))
@@ -93,10 +107,11 @@ class Layout:
         flags &= ~_SIGNED
         if flags == _LOST and not count and not body:
             return Report(epoch, block, None, user=user), stamp
-        if flags & ~_HAS_FIGURES:
+        if flags & ~(_CODED | _HAS_FIGURES):
             raise _malformed("its flags are unknown, or do not suit its contents")
-        if count != self._count:
-            raise _malformed(f"it has {count} samples, and the link's reports have {self._count}")
+        if (flags & _CODED, count) != (self._form, self._count % _COUNTS):
+            ours = _size(self._form, self._count)
+            raise _malformed(f"it has {_size(flags, count)}, and the link's reports have {ours}")
         if len(body) != self._body_size + (_FIGURES.size if flags & _HAS_FIGURES else 0):
             raise _malformed("its length is not what its header says")
         report = Report(epoch, block, *self._samples(body), user=user)
@@ -119,7 +134,9 @@ class Layout:
         end = len(data) - _TRAILER_SIZE
         return data[_HEADER.size : end], _STAMP.unpack_from(data, end)[0]
 
-    def _samples(self, body: bytes) -> tuple[Array, float | None]:
+    def _samples(self, body: bytes) -> tuple[Array | bytes, float | None]:
+        if self._form == _CODED:
+            return body[: self._body_size], None
         (noise,) = _NOISE.unpack_from(body)
         with np.errstate(invalid="ignore"):
             samples = np.frombuffer(body, _SAMPLE, self._count, _NOISE.size).astype(complex)
