@@ -34,7 +34,8 @@ templates:
   - set_config(${config})
 
 documentation: |
-  A fading channel from many antennas to one, with noise: Gauss-Markov, Jakes or a trace.
+  A fading channel from many antennas to one, with noise: Gauss-Markov, Jakes or a trace. With
+  subcarriers it has the delay spread, echoes and skew that Link Config gives.
 
   Input: antenna vectors from the transmitter or the framer, with their tags.
 

@@ -36,6 +36,6 @@ documentation: |
 
   Link Config: the id of the Link Config variable. It must have Sounding on.
 
-  File: a .npy of (blocks, antennas).
+  File: a .npy of (blocks, antennas), or of (blocks, subcarriers, antennas).
 
 file_format: 1

@@ -78,4 +78,27 @@ DataScore against_data(In sent, In equalised, In gains)
     return score;
 }
 
+std::pair<DataScore, double> BeamTrial::run(In channel, In weights, In estimate, In noise) const
+{
+    const auto along_beam = [&](In h) -> Vector {
+        return std::sqrt(data_snr) *
+               weights.eigen().cwiseProduct(h.eigen()).colwise().sum().transpose();
+    };
+    const Vector true_gains = along_beam(channel);
+    Vector gains = measure_gain ? true_gains : along_beam(estimate);
+    for (Index at = 0; measure_gain && at < references.size(); ++at)
+        gains += noise.eigen().col(at) / (references(at) * double(references.size()));
+    Matrix equalised = true_gains.asDiagonal() * data + noise.eigen().rightCols(data.cols());
+    double bias = 0.0;
+    for (Index k = 0; k < gains.size(); ++k) {
+        if (gains(k) != 0.0)
+            equalised.row(k) *= 1.0 / gains(k);
+        bias += std::norm(gains(k)) * data.row(k).dot(equalised.row(k) - data.row(k)).real();
+    }
+    const auto in_order = [](const Matrix& all) {
+        return In(all.data(), all.size(), 1, all.size());
+    };
+    return {against_data(in_order(data), in_order(equalised), gains), bias};
+}
+
 } // namespace pilotloop

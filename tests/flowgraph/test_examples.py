@@ -110,6 +110,24 @@ graph.wait()
     assert f"legend: {sorted([*ALWAYS_DRAWN, 'Perfect', 'Beam', 'True channel'])}" in result.stdout
 
 
+def test_the_wideband_example_draws_the_gain_across_the_band(compiled, screen):
+    program = (
+        QT_PROGRAM
+        + """
+import wideband
+graph = wideband.wideband()
+graph.start()
+graph.show()
+print("legend:", sorted(legend("One antenna")))
+graph.stop()
+graph.wait()
+"""
+    )
+    result = python("-c", program, cwd=compiled, **screen, XDG_CONFIG_HOME=str(compiled))
+    assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
+    assert result.stdout.count("'Beam'") == 2
+
+
 def test_the_trials_dashboard_and_log_need_no_true_channel(compiled, screen):
     program = (
         QT_PROGRAM

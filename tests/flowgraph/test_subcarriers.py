@@ -81,6 +81,15 @@ def test_real_time_learns_a_channel_with_skew_and_phase_jumps():
     assert summary["ber"] < 0.02
 
 
+def test_under_ofdm_the_truth_is_the_filters_response_and_a_short_prefix_hurts():
+    link = {"waveform": True, "subcarriers": 48, "antennas": N, "blocks": 80, "warmup": 40}
+    link |= {"echoes": "11.5:-3", "skew": 1, "pilot_snr_db": 20, "data_snr_db": 20, "design": "mse"}
+    enough, short = (run_link(**link, cyclic_prefix=prefix) for prefix in (16, 4))
+    assert enough["nmse_db"] < -15
+    assert enough["measured_snr_db"] == pytest.approx(enough["perfect_snr_db"], abs=1)
+    assert short["measured_snr_db"] < short["perfect_snr_db"] - 5
+
+
 def test_compare_runs_every_design_and_agrees_with_the_flowgraph(tmp_path):
     np.save(path := tmp_path / "wide.npy", TRACE)
     flags = "--trace", path, "--subcarriers", K, "--pilots", 1, "--warmup", 40, "--blocks", 80
@@ -147,7 +156,7 @@ def test_feedback_of_version_2_reads_back():
         ({"version": 2, "subcarriers": 2}, (2, 3), "subcarriers is 2, and the link has 3"),
         ({"version": 2, "subcarriers": 3}, (6, 1), "subcarriers is 3, and the link has 1"),
         ({"version": 2, "subcarriers": 3}, (1, 3), "6 samples, .* 1 pilots on 3 subcarriers"),
-        ({"version": 3, "subcarriers": 3}, (2, 3), "version 3"),
+        ({"version": 99, "subcarriers": 3}, (2, 3), "version 99"),
     ],
 )
 def test_feedback_for_another_band_is_refused(meta, link, cause):

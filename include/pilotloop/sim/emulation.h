@@ -25,4 +25,16 @@ struct DataScore {
 /// unequalised.
 DataScore against_data(In sent, In equalised, In gains);
 
+/// What goes along the beam in a Monte Carlo run's blocks.
+struct BeamTrial {
+    Vector references; ///< one for each of the first symbols, on all its subcarriers
+    Matrix data;       ///< a row for each subcarrier
+    double data_snr;
+    bool measure_gain; ///< from the references. Otherwise the receiver is told the estimate's
+
+    /// Sends it, and equalises it. `noise` has a column a symbol. The second result is
+    /// Re <c d, y - c d> over the data d, which is expected with the gain c and heard as y.
+    std::pair<DataScore, double> run(In channel, In weights, In estimate, In noise) const;
+};
+
 } // namespace pilotloop

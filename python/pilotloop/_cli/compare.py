@@ -133,6 +133,7 @@ def _cell(outcome: Outcome, figure: str, form: str) -> str:
 
 def _table(config: LinkConfig, outcomes: dict[str, Outcome], runs: int, where: str) -> list[str]:
     run = resolved(config).run
+    band = f", {config.subcarriers} subcarriers" * (config.subcarriers > 1)
     rows = [["Design", *(title for title, _ in _COLUMNS.values())]]
     for design, outcome in outcomes.items():
         cells = (_cell(outcome, figure, form) for figure, (_, form) in _COLUMNS.items())
@@ -144,7 +145,7 @@ def _table(config: LinkConfig, outcomes: dict[str, Outcome], runs: int, where: s
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     return [
         f"{where}Blocks {run.warmup}-{(run.blocks or 0) - 1} of {runs} runs, "
-        f"{config.antennas} antennas. In dB and bit/s/Hz, with 95% confidence intervals.",
+        f"{config.antennas} antennas{band}. In dB and bit/s/Hz, with 95% confidence intervals.",
         *("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows),
     ]
 

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import logging
-import math
 import multiprocessing
 import os
 import signal
@@ -46,28 +45,20 @@ def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[tup
     responses, width = Responses(link.channel), frame.subcarriers
     references = symbols.chirp(frame.reference_symbols)
     rows = min(frame.data_symbols // width, -(-_MOST_DATA_SYMBOLS // width))
-    data = symbols.QPSK[rng.integers(4, size=(rows, width))]  # a column a subcarrier, as below
-    stream = np.vstack([np.outer(references, np.ones(width)), data])
+    data = symbols.QPSK[rng.integers(4, size=(rows, width))]
+    trial = _native.BeamTrial(references, data, data_snr, frame.gain == "reference")
     for block in range(link.run.blocks or 0):
-        h = responses.convert(channel.at(block))[0].reshape(width, -1)
-        noise = complex_normal(rng, frame.pilots + len(stream), width)
-        pilots = scheme.pilots(block).reshape(frame.pilots, width, -1)
-        heard = np.einsum("pkn,kn->pk", pilots, h) + noise[: frame.pilots]
-        scheme.hear(block, heard, rng.random() >= link.channel.feedback_loss)
+        h = responses.convert(channel.at(block))[0]
+        noise = complex_normal(rng, frame.pilots + len(references) + rows, width)
+        sent = scheme.pilots(block)
+        heard = (sent @ h)[:, None] if width == 1 else np.einsum("pkn,kn->pk", sent, h)
+        delivered = rng.random() >= link.channel.feedback_loss
+        scheme.hear(block, heard + noise[: frame.pilots], delivered)
         weights, estimate, predicted_snr = scheme.beam(block)
-        along_beam = math.sqrt(data_snr) * weights.reshape(width, -1)
-        heard = np.einsum("kn,kn->k", along_beam, h) * stream + noise[frame.pilots :]
-        if frame.gain == "reference":
-            gains = symbols.measured_gains(heard[: len(references)], references)
-        else:
-            gains = np.einsum("kn,kn->k", along_beam, estimate.reshape(width, -1))
-        equalised = symbols.equalise(heard[len(references) :], gains)
-        expected = np.abs(gains) ** 2 * data
         yield (
             predicted_snr,
             *_native.against_truth(h, weights, estimate, data_snr, loop.track_phase),
-            *_native.against_data(data, equalised, gains),
-            np.vdot(expected, equalised - data).real,
+            *trial.run(h, weights, estimate, noise[frame.pilots :]),
             scheme.controller.innovation,
         )
 

@@ -109,6 +109,24 @@ void bind_emulation(py::module_& module)
         return std::tuple(data_snr * score.beam_gain, data_snr * score.perfect_gain, score.nmse);
     });
 
+    py::class_<BeamTrial>(module, "BeamTrial")
+        .def(py::init([](const Array& references, const Array& data, double snr, bool measure) {
+            return BeamTrial{Vector::Map(references.data(), references.size()),
+                             columns(data, "data").eigen(), snr, measure};
+        }))
+        .def("run", [](const BeamTrial& self, const Array& channel, const Array& weights,
+                       const Array& estimate, const Array& noise) {
+            const Index width = self.data.rows(),
+                        length = self.references.size() + self.data.cols();
+            const In truth = columns(channel, "the channel", any, width);
+            const auto [score, bias] =
+                self.run(truth, columns(weights, "weights", truth.rows, width),
+                         columns(estimate, "the estimate", truth.rows, width),
+                         columns(noise, "the noise", width, length));
+            return std::tuple(score.signal, score.distortion, score.bit_errors,
+                              2 * self.data.size(), bias);
+        });
+
     module.def("against_data", [](const Array& sent, const Array& equalised, const Array& gains) {
         if (sent.size() != equalised.size())
             throw py::value_error("there must be as many symbols equalised as sent");

@@ -8,6 +8,14 @@ class GaussMarkov:
 class GaussianNoise:
     def __init__(self, seed: int, rms: float, /) -> None: ...
 
+class BeamTrial:  # data and noise are (symbols, subcarriers)
+    def __init__(
+        self, references: Array, data: Array, data_snr: float, measure_gain: bool, /
+    ) -> None: ...
+    def run(
+        self, channel: Array, weights: Array, estimate: Array, noise: Array, /
+    ) -> tuple[float, float, int, int, float]: ...  # as against_data(), and the bias
+
 class Medium: ...
 
 class SymbolMedium(Medium):  # a channel is (antennas,) or (subcarriers, antennas)
