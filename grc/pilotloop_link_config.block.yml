@@ -335,6 +335,22 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'part' if waveform else 'all' }
+- id: modulation
+  label: Modulation
+  category: Packets
+  dtype: raw
+  default: None
+  options: [None, '''bpsk''', '''qpsk''', '''16qam''', '''64qam''']
+  option_labels: [Default, bpsk, qpsk, 16qam, 64qam]
+  hide: ${ 'none' if modulation is not None else 'part' }
+- id: code_rate
+  label: Code Rate
+  category: Packets
+  dtype: raw
+  default: None
+  options: [None, '''1/2''', '''2/3''', '''3/4''']
+  option_labels: [Default, 1/2, 2/3, 3/4]
+  hide: ${ 'none' if code_rate is not None else 'part' }
 - id: gain
   label: Receiver Gain
   category: Rare
@@ -414,9 +430,9 @@ value: |-
     variable=variable or None, axes=axes or None, select=select or None, fit_rows=fit_rows or None,
     waveform=waveform, sample_rate=sample_rate, samples_per_symbol=samples_per_symbol,
     fft_size=fft_size, cyclic_prefix=cyclic_prefix, link_id=link_id, frame_version=frame_version,
-    amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, gain=gain,
-    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding, lead=lead,
-    cpu=cpu, warmup=warmup, seed=seed,
+    amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, modulation=modulation,
+    code_rate=code_rate, gain=gain, reference_symbols=reference_symbols, solver=solver,
+    draws=draws, sounding=sounding, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
@@ -455,7 +471,7 @@ asserts:
 - ${ cpu is None or -1 <= cpu <= 4095 }
 - ${ 0 <= warmup <= 9007199254740992 }
 - ${ 0 <= seed <= 9223372036854775807 }
-- ${ block_length is None or pilots < block_length }
+- ${ block_length is None or pilots is None or pilots < block_length }
 - ${ not timed_bursts or (waveform and realtime) }
 
 templates:
@@ -481,7 +497,8 @@ templates:
         'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
         'fft_size': ${fft_size}, 'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
         'frame_version': ${frame_version}, 'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
+        'modulation': ${modulation}, 'code_rate': ${code_rate}, 'gain': ${gain},
         'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
         'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
         'seed': ${seed},
@@ -508,7 +525,8 @@ templates:
         'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
         'fft_size': ${fft_size}, 'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
         'frame_version': ${frame_version}, 'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
+        'modulation': ${modulation}, 'code_rate': ${code_rate}, 'gain': ${gain},
         'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
         'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
         'seed': ${seed},
@@ -582,6 +600,10 @@ documentation: |
   - Timed Bursts: Tag each frame with its time and length, for a USRP Sink
   - Start Delay (samples): Emulated samples of noise before the waveform (0)
 
+  Packets
+  - Modulation*: Modulation of packets: bpsk, qpsk, 16qam, 64qam (qpsk)
+  - Code Rate*: Code rate of packets: 1/2, 2/3, 3/4 (1/2)
+
   Rare
   - Receiver Gain: How the receiver gets its gain: told, reference (told; waveform reference)
   - Reference Symbols: Known symbols along the beam (0; gain reference 4; single carrier 8; OFDM 1)
@@ -590,7 +612,7 @@ documentation: |
   - Sounding: Record the channel: sets pilots, design and rank to sweep all antennas
   - Lead (blocks): Blocks that real time runs ahead of its clock (0)
   - CPU Core (-1: any): Core for the Python blocks (the present one; -1 for any)
-  - Warm-up (blocks): First blocks to leave out of the figures (0)
+  - Warm-up (blocks): First blocks, which carry no packets and are left out of the figures (0)
   - Seed: Seed of everything random (1)
 
 file_format: 1

@@ -35,6 +35,8 @@ _HOMES = {
     "link_dashboard": "_blocks.link_dashboard",
     "link_monitor": "_blocks.link_monitor",
     "link_scope": "_blocks.link_scope",
+    "packet_decoder": "_blocks.packet_decoder",
+    "packet_encoder": "_blocks.packet_encoder",
     "pilot_designer": "_blocks.pilot_designer",
     "receiver": "_blocks.ends",
     "transmitter": "_blocks.ends",

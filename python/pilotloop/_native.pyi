@@ -8,6 +8,7 @@ from .bindings.designs import *
 from .bindings.emulation import *
 from .bindings.monitor import *
 from .bindings.ofdm import *
+from .bindings.packets import *
 from .bindings.solvers import *
 from .bindings.tracking import *
 from .bindings.transmitter import *

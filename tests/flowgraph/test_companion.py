@@ -90,7 +90,8 @@ def test_each_parameter_reaches_its_argument_and_none_is_missing(name):
     marks = {key: f"the_{key}" for key in defaults(described)}
     call = ast.parse(render(constructor(described), marks), mode="eval").body
     given = signature.bind(*call.args, **{each.arg: each.value for each in call.keywords}).arguments
-    assert given.keys() == signature.parameters.keys() - {"on_block"}  # a function is for Python
+    only_for_python = {"on_block", "on_packet", "packets"}
+    assert given.keys() == signature.parameters.keys() - only_for_python
     reached = {key: re.findall(r"the_(\w+)", ast.unparse(value)) for key, value in given.items()}
     assert reached == {{"usrp": "clock"}.get(key, key): [key] for key in marks}
 
@@ -135,4 +136,5 @@ def test_link_config_gives_what_python_gives(changes):
 
 def test_link_config_offers_every_setting_but_those_of_channel_model():
     missing = vars(pilotloop.link_config().settings).keys() - defaults(LINK_CONFIG).keys()
-    assert missing == {"cfo_hz", "clock_ppm", "receiver_gain_db"}
+    front_end = {"linewidth_hz", "dc_db", "tone_db", "tone_hz", "clip_db"}
+    assert missing == {"cfo_hz", "clock_ppm", "receiver_gain_db", *front_end, "packet_bytes"}

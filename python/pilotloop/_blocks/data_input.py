@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _native
 from .._checks import Array
+from . import tags
 from .base import DONE, Block
 
 
@@ -25,5 +26,8 @@ class DataInput(Block):
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         if (taken := self._queue.push(inputs[0])) < 0:
             return DONE
+        end = self.nitems_read(0) + taken
+        if taken and self.get_tags_in_range(0, end - 1, end, tags.PAUSE):
+            _native.pause_queue(self._queue)
         self.consume(0, taken)
         return 0

@@ -1,4 +1,4 @@
-"""The flowgraph behind `pilotloop run`: random QPSK through the whole loop."""
+"""The flowgraph behind `pilotloop run`: random QPSK or packets through the whole loop."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +13,7 @@ from .ends import receiver, transmitter
 from .feedback_channel import feedback_channel
 from .impairments import connect_impairments
 from .link_monitor import link_monitor
+from .packet_traffic import PacketTraffic
 from .recorders import trace_recorder
 
 
@@ -40,10 +41,15 @@ class EmulatedLink(gr.top_block):
         self.transmitter = transmitter(config)
         self.emulator = channel_emulator(config)
         self.receiver = receiver(config, record)
-        self.monitor = link_monitor(config, on_block=on_block)
-        self.connect(*_random_qpsk(link.channel.seed), self.transmitter, self.emulator)
+        self._traffic = traffic = PacketTraffic(config) if link.packets.packet_bytes else None
+        is_qpsk = not traffic or link.packets.modulation == "qpsk"
+        self.monitor = link_monitor(config, count_bits=is_qpsk, on_block=on_block)
+        source = [traffic.encoder] if traffic else _random_qpsk(link.channel.seed)
+        self.connect(*source, self.transmitter, self.emulator)
         heard = connect_impairments(self, self.emulator, link.frame, link.channel)
         self.connect(heard, self.receiver, self.monitor)
+        if traffic:
+            self.connect(self.receiver, traffic.decoder)
         returned: tuple[Any, str] = self.receiver, "feedback"
         if link.channel.feedback_loss:
             lossy = feedback_channel(config)
@@ -56,3 +62,10 @@ class EmulatedLink(gr.top_block):
             recorder = trace_recorder(config, save_trace)
             self.msg_connect(self.transmitter, "sent", recorder, "sent")
             self.msg_connect(*returned, recorder, "feedback")
+
+    def summary(self) -> dict[str, Any]:
+        """The monitor's figures, and those of the packets if there are any."""
+        figures, symbols = self.monitor.summary(), self.transmitter.framer.sent_symbols
+        if self._traffic:
+            figures |= self._traffic.figures(figures["blocks"], symbols)
+        return figures

@@ -174,7 +174,7 @@ class framer(HierBlock):
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
             gr.io_signature(1, 1, gr.sizeof_gr_complex * frame.antennas),
         )
-        data = _native.SymbolQueue(max(4096, 16 * frame.data_symbols))
+        self._data = data = _native.SymbolQueue(max(4096, 16 * frame.data_symbols))
         self._source = _FrameSource(config, clock, data)
         self.connect(self, DataInput(data))
         self.connect(self._source, self)
@@ -194,6 +194,11 @@ class framer(HierBlock):
     def idle_blocks(self) -> int:
         """Blocks that left without data."""
         return self._source.count("idle_blocks")
+
+    @property
+    def sent_symbols(self) -> int:
+        """Data symbols that have been put into frames."""
+        return _native.total_taken(self._data)
 
     @property
     def dropped_messages(self) -> int:

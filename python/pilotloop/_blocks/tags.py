@@ -13,6 +13,7 @@ FRAME = pmt.intern("pilotloop_frame")
 # On the first item after the pilots: the symbol count, and the gain or the parts of several.
 DATA = pmt.intern("pilotloop_data")
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
+PAUSE = pmt.intern("pilotloop_pause")  # on the last data symbol for now: do not wait for more
 RX_TIME = pmt.intern("rx_time")  # from a radio
 _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to one
 

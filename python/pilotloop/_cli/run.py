@@ -50,6 +50,12 @@ _LINES = (
     ("Locked blocks", "locked_blocks", "d", ""),
     ("Missed frames", "missed_frames", "d", ""),
 )
+_PACKET_LINES = (
+    ("Packets sent", "sent_packets", "d", ""),
+    ("Packets heard", "received_packets", "d", ""),
+    ("Packet loss", "packet_loss", ".3g", ""),
+    ("Goodput", "goodput_bps", ".0f", " bit/s"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -103,10 +109,14 @@ def _title(config: LinkConfig) -> str:
     )
 
 
+def _lines(config: LinkConfig) -> tuple[tuple[str, str, str, str], ...]:
+    return _LINES + _PACKET_LINES if resolved(config).packets.packet_bytes else _LINES
+
+
 def _table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
     return [f"{figures['blocks']} blocks: {_title(config)}"] + [
         f"  {label:<15}{shared.shown(figures[name], form):>8}{unit}"
-        for label, name, form, unit in _LINES
+        for label, name, form, unit in _lines(config)
     ]
 
 
@@ -150,7 +160,7 @@ def _guard(options: argparse.Namespace, scenario: shared.Scenario) -> FileGuard:
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
     scenario = shared.Scenario(options, _DEFAULT_BLOCKS)
     config = link_config(**scenario.settings)
-    names = ["blocks", "scored_blocks", *(line[1] for line in _LINES)]
+    names = ["blocks", "scored_blocks", *(line[1] for line in _lines(config))]
     requirements = [Requirement(text, names) for text in options.require]
     if options.timeout is not None:
         checks.positive("--timeout", options.timeout)
@@ -187,7 +197,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         listeners.append(rows.write)
 
     def totals() -> dict[str, Any]:
-        return shared.record(config, **link.monitor.summary())
+        return shared.record(config, **link.summary())
 
     def save_totals() -> None:
         if path := _totals_path(options.out):

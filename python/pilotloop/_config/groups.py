@@ -20,6 +20,7 @@ from .._codec import LEAST_BITS, MOST_BITS
 from .._designs import DESIGNS
 from .._designs.solvers import SOLVERS
 from .._loop import BEAMS, MAX_DRAWS
+from .._packets import CODE_RATES, MAX_PACKET_BYTES, MODULATIONS
 from .fields import (
     decibels,
     echo_list,
@@ -286,6 +287,25 @@ class Waveform:
 
 
 @dataclass(frozen=True, eq=False)
+class Packets:
+    """Packets"""
+
+    modulation: str = one_of(
+        None, MODULATIONS, "Modulation", f"modulation of packets: {', '.join(MODULATIONS)} (qpsk)",
+        live=True, shown="changed",
+    )
+    code_rate: str = one_of(
+        None, CODE_RATES, "Code Rate", f"code rate of packets: {', '.join(CODE_RATES)} (1/2)",
+        live=True, shown="changed",
+    )
+    packet_bytes: int = whole(
+        None, 0, MAX_PACKET_BYTES, None,
+        "size of the packets that run sends "
+        "(0, for none; with a modulation or a code rate, 32 to 1500 to suit the block)", live=True,
+    )
+
+
+@dataclass(frozen=True, eq=False)
 class Rare:
     """Less often needed"""
 
@@ -315,9 +335,10 @@ class Rare:
         "core for the Python blocks (the present one; -1 for any)",
     )
     warmup: int = whole(
-        0, 0, MAX_BLOCK, "Warm-up (blocks)", "first blocks to leave out of the figures"
+        0, 0, MAX_BLOCK, "Warm-up (blocks)",
+        "first blocks, which carry no packets and are left out of the figures"
     )
     seed: int = whole(1, 0, MAX_SEED, "Seed", "seed of everything random")
 
 
-GROUPS = (General, Model, Channel, Trace, Waveform, Rare)
+GROUPS = (General, Model, Channel, Trace, Waveform, Packets, Rare)

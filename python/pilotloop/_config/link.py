@@ -20,12 +20,14 @@ from .fields import fields_of
 from .groups import Channel
 from .inputs import Inputs
 from .models import Models
-from .parts import ChannelConfig, FrameConfig, LoopConfig, RunConfig, TimingConfig
+from .parts import ChannelConfig, FrameConfig, LoopConfig, PacketConfig, RunConfig, TimingConfig
 from .settings import FIELDS, GivenSettings, Settings, require_known
 from .unused_settings import unused_settings
 
 _log = logging.getLogger("pilotloop")
-_Part = TypeVar("_Part", FrameConfig, LoopConfig, TimingConfig, ChannelConfig, RunConfig)
+_Part = TypeVar(
+    "_Part", FrameConfig, LoopConfig, TimingConfig, ChannelConfig, PacketConfig, RunConfig
+)
 
 
 def link_config(**settings: Any) -> "LinkConfig":
@@ -46,6 +48,7 @@ def link_config(**settings: Any) -> "LinkConfig":
         realtime: pace the blocks by the clock, at `symbol_rate` symbols a second.
         waveform: send frames that a receiver can find, as a radio needs. With subcarriers they
             are OFDM.
+        modulation, code_rate: of packet_encoder, such as "16qam" and "3/4".
         model: a ChannelModel or its file, for the tracker to start from.
         learn: learn the model in the loop.
         trace: an array or its file, for the emulator to replay. It is (blocks, antennas) or
@@ -119,6 +122,7 @@ class Link:
         self.panel = inputs.panel
         self.loop = self._part(LoopConfig)
         self.timing = self._part(TimingConfig)
+        self.packets = self._part(PacketConfig)
         self.run = self._part(RunConfig, blocks=inputs.blocks)
 
     @cached_property

@@ -114,6 +114,16 @@ class ChannelConfig:
 
 
 @dataclass(frozen=True)
+class PacketConfig:
+    """How packets are coded."""
+
+    modulation: str
+    code_rate: str
+    lead_blocks: int  # that carry filler after a start, while the beam is found
+    packet_bytes: int  # of those that `pilotloop run` sends; 0 for none
+
+
+@dataclass(frozen=True)
 class RunConfig:
     """How long a run is, and which blocks count."""
 

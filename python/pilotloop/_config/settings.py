@@ -11,7 +11,17 @@ from .._air.ofdm_layout import MOST_DATA, OfdmLayout, default_fft_size, require_
 from .._model import geometry
 from .._model.panel import Panel
 from .fields import fields_of
-from .groups import GROUPS, SAMPLES_PER_SYMBOL, Channel, General, Model, Rare, Trace, Waveform
+from .groups import (
+    GROUPS,
+    SAMPLES_PER_SYMBOL,
+    Channel,
+    General,
+    Model,
+    Packets,
+    Rare,
+    Trace,
+    Waveform,
+)
 
 FIELDS = {name: field for group in GROUPS for name, field in fields_of(group).items()}
 NAMES = tuple(FIELDS)
@@ -30,6 +40,7 @@ FRAME_SETTINGS = (
     "cyclic_prefix",
 )
 _LEAST_WAVEFORM_DELAY = 2
+_REPORTS_BEFORE_PACKETS = 8
 _WAVEFORM_BLOCK = 1e-3  # seconds, at a given sample rate
 _OFDM_SPACING = 31_250.0  # Hz between subcarriers, unless a rate is given
 _LEAST_OFDM_RATE = 2e6  # that is chosen so
@@ -37,7 +48,7 @@ _LONGEST_BATCH = 6.5e-3  # seconds
 
 
 @dataclass(frozen=True, eq=False)
-class GivenSettings(Rare, Waveform, Trace, Channel, Model, General):
+class GivenSettings(Rare, Packets, Waveform, Trace, Channel, Model, General):
     """Each is checked by itself. That is enough to read the user's files."""
 
     def __post_init__(self) -> None:
@@ -54,6 +65,7 @@ class Settings(GivenSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._fill_defaults()
+        self._fill_packets()
         self._check_relations()
 
     def _fill_defaults(self) -> None:
@@ -147,6 +159,11 @@ class Settings(GivenSettings):
             if getattr(self, name) is None:
                 object.__setattr__(self, name, default)
 
+    def _fill_packets(self) -> None:
+        wanted = self.modulation is not None or self.code_rate is not None
+        self._fill(packet_bytes=min(max(32, 2 * self.data_symbols), 1500) if wanted else 0)
+        self._fill(modulation="qpsk", code_rate="1/2")
+
     def _check_relations(self) -> None:
         if self.data_symbols < 1:
             taken = self.block_length - self.data_symbols // self.subcarriers
@@ -230,6 +247,10 @@ class Settings(GivenSettings):
     def symbol_samples(self) -> int:
         """An OFDM symbol's length without its prefix, in the unit of the emulator's delays."""
         return self.fft_size or self.subcarriers
+
+    @property
+    def lead_blocks(self) -> int:
+        return max(self.warmup, self.delay + _REPORTS_BEFORE_PACKETS)
 
     @property
     def block_duration(self) -> float:

@@ -3,6 +3,7 @@
 namespace pilotloop::bindings {
 void bind_ofdm(py::module_& module);
 void bind_codec(py::module_& module);
+void bind_packets(py::module_& module);
 } // namespace pilotloop::bindings
 
 PYBIND11_MODULE(_native, module)
@@ -21,5 +22,6 @@ PYBIND11_MODULE(_native, module)
     pilotloop::bindings::bind_transmitter(module);
     pilotloop::bindings::bind_emulation(module);
     pilotloop::bindings::bind_monitor(module);
+    pilotloop::bindings::bind_packets(module);
     pilotloop::bindings::bind_codec(module);
 }

@@ -1,0 +1,38 @@
+"""The packets of `pilotloop run`, and their figures."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from .._config.link import LinkConfig, resolved
+from .._randomness import Stream, generator
+from .packet_decoder import packet_decoder
+from .packet_encoder import packet_encoder, writer_of
+
+
+def _random_packets(size: int, seed: int) -> Iterator[bytes]:
+    rng = generator(seed, Stream.DATA, 1)
+    while True:
+        yield rng.bytes(size)
+
+
+class PacketTraffic:
+    """An encoder that keeps the link full of random packets, and their decoder."""
+
+    def __init__(self, config: LinkConfig) -> None:
+        self._link = link = resolved(config)
+        packets = _random_packets(link.packets.packet_bytes, link.frame.seed)
+        self.encoder, self.decoder = packet_encoder(config, packets=packets), packet_decoder(config)
+
+    def figures(self, blocks: int, symbols: int) -> dict[str, Any]:
+        """After so many blocks have carried so many symbols. A last part is no packet."""
+        frame, packets = self._link.frame, self._link.packets
+        coded = max(0, symbols - packets.lead_blocks * frame.data_symbols)
+        sent = coded // writer_of(packets).length(packets.packet_bytes)
+        heard = self.decoder.status()
+        seconds = (blocks - packets.lead_blocks) * frame.block_duration
+        return {
+            "sent_packets": sent,
+            "received_packets": heard["packets"],
+            "packet_loss": 1 - heard["packets"] / sent if sent else None,
+            "goodput_bps": 8 * heard["bytes"] / seconds if sent and seconds > 0 else None,
+        }
