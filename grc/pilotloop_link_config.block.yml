@@ -75,6 +75,13 @@ parameters:
   options: [None]
   option_labels: [Default]
   hide: ${ 'none' if delay is not None else 'part' }
+- id: feedback_bits
+  label: Feedback Bits
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'none' if feedback_bits is not None else 'part' }
 - id: realtime
   label: Real Time
   dtype: bool
@@ -328,6 +335,22 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'part' if waveform else 'all' }
+- id: modulation
+  label: Modulation
+  category: Packets
+  dtype: raw
+  default: None
+  options: [None, '''bpsk''', '''qpsk''', '''16qam''', '''64qam''']
+  option_labels: [Default, bpsk, qpsk, 16qam, 64qam]
+  hide: ${ 'none' if modulation is not None else 'part' }
+- id: code_rate
+  label: Code Rate
+  category: Packets
+  dtype: raw
+  default: None
+  options: [None, '''1/2''', '''2/3''', '''3/4''']
+  option_labels: [Default, 1/2, 2/3, 3/4]
+  hide: ${ 'none' if code_rate is not None else 'part' }
 - id: gain
   label: Receiver Gain
   category: Rare
@@ -397,9 +420,9 @@ value: |-
   ${ pilotloop.link_config(
     antennas=antennas, array=array or None, subcarriers=subcarriers, pilots=pilots, design=design,
     beam=beam, pilot_snr_db=pilot_snr_db, data_snr_db=data_snr_db, block_length=block_length,
-    symbol_rate=symbol_rate, delay=delay, realtime=realtime, blocks=blocks or None,
-    model=model or None, learn=learn, track_phase=track_phase, rank=rank, channel=channel,
-    speed_kmh=speed_kmh, carrier_hz=carrier_hz, time_correlation=time_correlation,
+    symbol_rate=symbol_rate, delay=delay, feedback_bits=feedback_bits, realtime=realtime,
+    blocks=blocks or None, model=model or None, learn=learn, track_phase=track_phase, rank=rank,
+    channel=channel, speed_kmh=speed_kmh, carrier_hz=carrier_hz, time_correlation=time_correlation,
     covariance=covariance, antenna_correlation=antenna_correlation, paths=paths,
     angle_deg=angle_deg, spread_deg=spread_deg, drift_deg_per_s=drift_deg_per_s,
     delay_spread=delay_spread, echoes=echoes or None, skew=skew, common_phase=common_phase,
@@ -407,9 +430,9 @@ value: |-
     variable=variable or None, axes=axes or None, select=select or None, fit_rows=fit_rows or None,
     waveform=waveform, sample_rate=sample_rate, samples_per_symbol=samples_per_symbol,
     fft_size=fft_size, cyclic_prefix=cyclic_prefix, link_id=link_id, frame_version=frame_version,
-    amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, gain=gain,
-    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding, lead=lead,
-    cpu=cpu, warmup=warmup, seed=seed,
+    amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, modulation=modulation,
+    code_rate=code_rate, gain=gain, reference_symbols=reference_symbols, solver=solver,
+    draws=draws, sounding=sounding, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
@@ -421,6 +444,7 @@ asserts:
 - ${ block_length is None or 2 <= block_length <= 65536 }
 - ${ symbol_rate is None or 0.001 <= symbol_rate <= 1000000000000.0 }
 - ${ delay is None or 0 <= delay <= 64 }
+- ${ feedback_bits is None or 8 <= feedback_bits <= 262144 }
 - ${ not blocks or 1 <= blocks <= 9007199254740992 }
 - ${ 0 <= speed_kmh <= 1000000.0 }
 - ${ 1 <= carrier_hz <= 1000000000000000.0 }
@@ -447,7 +471,7 @@ asserts:
 - ${ cpu is None or -1 <= cpu <= 4095 }
 - ${ 0 <= warmup <= 9007199254740992 }
 - ${ 0 <= seed <= 9223372036854775807 }
-- ${ block_length is None or pilots < block_length }
+- ${ block_length is None or pilots is None or pilots < block_length }
 - ${ not timed_bursts or (waveform and realtime) }
 
 templates:
@@ -458,9 +482,9 @@ templates:
         'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
         'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
-        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'realtime': ${realtime},
-        'blocks': ${blocks} or None, 'model': ${model} or None, 'learn': ${learn},
-        'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
+        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'feedback_bits': ${feedback_bits},
+        'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
+        'learn': ${learn}, 'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
         'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
@@ -473,7 +497,8 @@ templates:
         'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
         'fft_size': ${fft_size}, 'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
         'frame_version': ${frame_version}, 'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
+        'modulation': ${modulation}, 'code_rate': ${code_rate}, 'gain': ${gain},
         'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
         'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
         'seed': ${seed},
@@ -485,9 +510,9 @@ templates:
         'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
         'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
-        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'realtime': ${realtime},
-        'blocks': ${blocks} or None, 'model': ${model} or None, 'learn': ${learn},
-        'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
+        'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'feedback_bits': ${feedback_bits},
+        'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
+        'learn': ${learn}, 'track_phase': ${track_phase}, 'rank': ${rank}, 'channel': ${channel},
         'speed_kmh': ${speed_kmh}, 'carrier_hz': ${carrier_hz},
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
@@ -500,7 +525,8 @@ templates:
         'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
         'fft_size': ${fft_size}, 'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
         'frame_version': ${frame_version}, 'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'gain': ${gain},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
+        'modulation': ${modulation}, 'code_rate': ${code_rate}, 'gain': ${gain},
         'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
         'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
         'seed': ${seed},
@@ -527,6 +553,7 @@ documentation: |
   - Block Length (symbols): Symbols a block (10; single carrier 250; OFDM as many as fit in 1 ms)
   - Symbol Rate (Hz): Symbols a second (10000; single carrier 250000; OFDM from the sample rate)
   - Delay (blocks): Blocks before feedback steers the beam (0; real time 8; waveform 2; both 20)
+  - Feedback Bits: Bits that a block's feedback is quantised to (unquantised)
   - Real Time: Pace the blocks by the clock, and never wait
   - Blocks (0: endless): Blocks to run (the whole trace; else run 1000, compare 40)
 
@@ -573,6 +600,10 @@ documentation: |
   - Timed Bursts: Tag each frame with its time and length, for a USRP Sink
   - Start Delay (samples): Emulated samples of noise before the waveform (0)
 
+  Packets
+  - Modulation*: Modulation of packets: bpsk, qpsk, 16qam, 64qam (qpsk)
+  - Code Rate*: Code rate of packets: 1/2, 2/3, 3/4 (1/2)
+
   Rare
   - Receiver Gain: How the receiver gets its gain: told, reference (told; waveform reference)
   - Reference Symbols: Known symbols along the beam (0; gain reference 4; single carrier 8; OFDM 1)
@@ -581,7 +612,7 @@ documentation: |
   - Sounding: Record the channel: sets pilots, design and rank to sweep all antennas
   - Lead (blocks): Blocks that real time runs ahead of its clock (0)
   - CPU Core (-1: any): Core for the Python blocks (the present one; -1 for any)
-  - Warm-up (blocks): First blocks to leave out of the figures (0)
+  - Warm-up (blocks): First blocks, which carry no packets and are left out of the figures (0)
   - Seed: Seed of everything random (1)
 
 file_format: 1

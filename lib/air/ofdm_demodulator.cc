@@ -143,7 +143,12 @@ void OfdmDemodulator::adopt(OfdmFrame& frame, SampleSpan samples)
 
 Samples OfdmDemodulator::pilots_of(const Grid& cells) const
 {
-    return cells.middleCols(layout_.first_pilot(), layout_.pilots).reshaped();
+    // Their delays count from the earliest that the window holds, as the filter's do.
+    const double slope = -M_PI * layout_.cyclic_prefix / layout_.fft_size;
+    Samples ramp(layout_.subcarriers);
+    phase_ramp(std::polar(1.0, slope * layout_.from_centre(0)), slope, ramp);
+    const Grid pilots = ramp.asDiagonal() * cells.middleCols(layout_.first_pilot(), layout_.pilots);
+    return pilots.reshaped();
 }
 
 PilotReport OfdmDemodulator::read(SampleSpan samples, const OfdmFrame& frame)
@@ -163,6 +168,9 @@ PilotReport OfdmDemodulator::read(SampleSpan samples, const OfdmFrame& frame)
     const RoughGains rough = tracker_.track(cells, known_cells_[index_of(frame.route)],
                                             preamble.noise, follower_.timing());
     follower_.heard(frame.opening);
+    follower_.compare_windows([&](const Alignment& at) {
+        return Preamble(layout_, reader_.read(samples, at, layout_.first_reference())).noise;
+    });
     carrier_offset_hz_ = expected().frequency * sample_rate_;
 
     // Only the cells along the beam show the data's own distortion, but they may be few.

@@ -2,11 +2,13 @@
 
 from ._checks import Array
 from .bindings.air import *
+from .bindings.codec import *
 from .bindings.controller import *
 from .bindings.designs import *
 from .bindings.emulation import *
 from .bindings.monitor import *
 from .bindings.ofdm import *
+from .bindings.packets import *
 from .bindings.solvers import *
 from .bindings.tracking import *
 from .bindings.transmitter import *

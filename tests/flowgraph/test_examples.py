@@ -110,6 +110,24 @@ graph.wait()
     assert f"legend: {sorted([*ALWAYS_DRAWN, 'Perfect', 'Beam', 'True channel'])}" in result.stdout
 
 
+def test_the_wideband_example_draws_the_gain_across_the_band(compiled, screen):
+    program = (
+        QT_PROGRAM
+        + """
+import wideband
+graph = wideband.wideband()
+graph.start()
+graph.show()
+print("legend:", sorted(legend("One antenna")))
+graph.stop()
+graph.wait()
+"""
+    )
+    result = python("-c", program, cwd=compiled, **screen, XDG_CONFIG_HOME=str(compiled))
+    assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
+    assert result.stdout.count("'Beam'") == 2
+
+
 def test_the_trials_dashboard_and_log_need_no_true_channel(compiled, screen):
     program = (
         QT_PROGRAM
@@ -164,6 +182,9 @@ def test_the_radios_are_given_a_rate_that_they_can_make(compiled):
 def test_every_radio_receiver_decodes_this_transmitter(compiled, sender):
     settings = config_of(compiled / f"{sender}_transmitter.py").settings
     assert settings.timed_bursts == (sender != "soapy")
+    assert settings.ofdm
+    single = config_of(compiled / f"{sender}_transmitter.py", subcarriers=1).settings
+    assert (single.symbol_rate, single.block_length) == (625e3, 625)
     config = pl.link_config(**settings.as_record() | {"blocks": 8})
     graph, air = gr.top_block(), blocks.vector_sink_c(config.antennas)
     seconds = itertools.count()

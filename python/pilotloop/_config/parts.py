@@ -34,6 +34,7 @@ class FrameConfig:
     sample_rate: float | None  # None at symbol level
     link_id: int
     frame_version: int
+    feedback_bits: int | None  # of the report that the receiver returns for it
     amplitude: float
     timed_bursts: bool
     seed: int
@@ -110,6 +111,16 @@ class ChannelConfig:
     paths: Paths | None
     trace: Array | None  # (blocks, [subcarriers,] antennas), perhaps a mapped file
     trace_scale: float  # brings the trace to unit mean gain an antenna
+
+
+@dataclass(frozen=True)
+class PacketConfig:
+    """How packets are coded."""
+
+    modulation: str
+    code_rate: str
+    lead_blocks: int  # that carry filler after a start, while the beam is found
+    packet_bytes: int  # of those that `pilotloop run` sends; 0 for none
 
 
 @dataclass(frozen=True)
