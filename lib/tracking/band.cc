@@ -7,8 +7,8 @@ namespace pilotloop {
 
 Band::Band(Matrix taps, Index combs) : taps_(std::move(taps)), combs_(combs)
 {
-    if (combs < 1 || combs > subcarriers())
-        throw std::invalid_argument("each comb needs a subcarrier");
+    if (combs < 1 || (combs > 1 && 2 * combs > subcarriers()))
+        throw std::invalid_argument("each comb needs a subcarrier in each half of the band");
 }
 
 Pilots Band::spread(Block block, Matrix beams) const

@@ -27,7 +27,7 @@ def _combs(model: ChannelModel, loop: LoopConfig) -> int:
     strong_taps = int(np.searchsorted(np.cumsum(shares), _STRONG_SHARE)) + 1
     directions = filter_rank(model, loop) or model.antennas
     useful = math.ceil(directions / loop.pilots)
-    return max(1, min(model.subcarriers // strong_taps, _MOST_COMBS, useful))
+    return max(1, min(model.subcarriers // max(strong_taps, 2), _MOST_COMBS, useful))
 
 
 def _start(

@@ -194,6 +194,14 @@ def test_a_subspace_serves_all_the_taps(learn):
     assert gaps(loop, trace[0 if learn else 600 :])[-50:].mean() < (1.0 if learn else 0.3)
 
 
+@pytest.mark.parametrize("subcarriers", [2, 3, 4, 5])
+@pytest.mark.parametrize("learn", [False, True])
+def test_a_band_of_very_few_subcarriers(rng, subcarriers, learn):
+    trace = wideband_trace(rng, 200, subcarriers, 4, [0.05], [1], 0.9995)
+    start = blank(subcarriers, 4) if learn else pl.ChannelModel.fit(trace)
+    assert gaps(make_loop(start, learn=learn, pilot_snr_db=20), trace)[150:].mean() < 0.3
+
+
 def test_a_pickled_loop_goes_on_as_the_original_does():
     loop, trace = make_loop(blank(), learn=True, track_phase=True, delay=2), channel(9, 80)
     gaps(loop, trace[:60])

@@ -45,6 +45,14 @@ def test_a_fit_finds_the_echoes_and_the_fading(rng, disturbed):
         assert np.abs(across_subcarriers(model) - wanted).max() < 0.2
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_nulled_subcarrier_is_no_cause_for_alarm(rng):
+    trace = wideband_trace(rng, 200, 12, 4, DELAYS, POWERS, correlation=0.99)
+    trace[:, 6] = 0
+    model = pl.ChannelModel.fit(trace)
+    assert "jumps" not in model.description and np.abs(model.taps[6]).max() < 1e-9
+
+
 def test_a_trace_of_one_subcarrier_is_a_flat_one(rng):
     trace = wideband_trace(rng, 100, 1, 4, [0], [1], correlation=0.9)
     flat, wide = pl.ChannelModel.fit(trace[:, 0]), pl.ChannelModel.fit(trace)

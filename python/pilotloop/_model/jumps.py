@@ -15,7 +15,8 @@ def without_jumps(rows: Array) -> Array | None:
         return _without_phase_jumps(rows, rows)
     retimed = _without_timing_jumps(rows)
     steady = rows if retimed is None else retimed
-    turned = _without_phase_jumps(steady.reshape(len(rows), -1), steady[:, rows.shape[1] // 2])
+    strongest = np.einsum("lkn,lkn->k", rows.conj(), rows).real.argmax()
+    turned = _without_phase_jumps(steady.reshape(len(rows), -1), steady[:, strongest])
     return retimed if turned is None else turned.reshape(rows.shape)
 
 
