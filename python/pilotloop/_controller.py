@@ -14,7 +14,7 @@ from ._config.parts import LoopConfig
 from ._designs import UserDesign, make_design
 from ._designs.settings import DesignSettings, Offload, call_here
 from ._model.model import ChannelModel, eigenspace_of, fading_of, tap_covariances_in, tap_shares_of
-from ._rank import filter_rank, starting_subspace
+from ._rank import filter_rank, require_room_for, starting_subspace
 
 _log = logging.getLogger("pilotloop")
 _MOST_COMBS = 4
@@ -62,13 +62,7 @@ def require_servable(models: Sequence[ChannelModel], rank: int | str) -> None:
                     f"the model of user {user} has {getattr(model, name)} {name}, and that of "
                     f"user 0 has {getattr(first, name)}"
                 )
-    if len(models) > first.antennas:
-        raise ValueError(f"{len(models)} users need as many antennas, not {first.antennas}")
-    if len(models) > 1 and isinstance(rank, int) and rank < first.antennas:
-        raise ValueError(
-            f"rank {rank} does not work with several users: each one's beam must avoid all the "
-            "directions of the others"
-        )
+    require_room_for(len(models), first.antennas, rank)
 
 
 def pilot_power(loop: LoopConfig) -> float:

@@ -40,6 +40,17 @@ def filter_rank(model: ChannelModel, loop: LoopConfig) -> int | None:
     return min(rank, _LARGEST_RANK)
 
 
+def require_room_for(users: int, antennas: int, rank: int | str) -> None:
+    """Each user's beam takes a direction, and must avoid the others' channels."""
+    if users > antennas:
+        raise ValueError(f"{users} users need as many antennas, not {antennas}")
+    if users > 1 and isinstance(rank, int) and rank < antennas:
+        raise ValueError(
+            f"rank {rank} does not work with several users: each one's beam must avoid all the "
+            "directions of the others"
+        )
+
+
 def starting_subspace(space: Eigenspace, rank: int) -> tuple[Array, Array, float]:
     """The strongest directions with their variances, and the mean variance of the others."""
     vectors, variances = space.vectors[:, :rank], space.variances[:rank]

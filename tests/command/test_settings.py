@@ -25,12 +25,32 @@ from helpers import DATA, EXAMPLE_TRACE, command_json
         ({"waveform": True, "learn": True, "design": "snr", "beam": "snr"}, "snr", "snr"),
         ({"beam": "gain", "design": "mse"}, "mse", "gain"),
         ({"sounding": True, "waveform": True}, "orthogonal", "gain"),
+        ({"users": 2, "learn": True}, "rate", "snr"),
+        ({"receive_antennas": 2}, "snr", "snr"),
     ],
 )
 def test_the_design_and_the_beam_follow_the_link(given, design, beam):
     config = pl.link_config(**given)
     for holder in (config.settings, resolved(config).loop):
         assert (holder.design, holder.beam) == (design, beam)
+
+
+@pytest.mark.parametrize(
+    ("given", "reason"),
+    [
+        ({"users": 5, "antennas": 4}, "5 users need as many antennas, not 4"),
+        ({"users": 17, "antennas": 32}, "users must be"),
+        ({"receive_antennas": 9}, "receive_antennas must be"),
+        ({"users": 2, "rank": 4}, "rank 4 does not work with several users"),
+        ({"users": 2, "waveform": True}, "users 2 does not work with the single-carrier"),
+        ({"receive_antennas": 2, "waveform": True}, "receive_antennas 2 .* single-carrier"),
+        ({"users": 2, "sounding": True}, "users 2 does not work with sounding"),
+        ({"receive_antennas": 3, "sounding": True}, "receive_antennas 3 .* sounding"),
+    ],
+)
+def test_users_and_receive_antennas_that_cannot_be_served_are_refused(given, reason):
+    with pytest.raises(ValueError, match=reason):
+        pl.link_config(**given)
 
 
 def test_an_unknown_beam_is_refused():

@@ -13,8 +13,10 @@ from .._checks import (
     MAX_BLOCK_LENGTH,
     MAX_DELAY,
     MAX_PILOTS,
+    MAX_RECEIVE_ANTENNAS,
     MAX_SEED,
     MAX_SUBCARRIERS,
+    MAX_USERS,
 )
 from .._codec import LEAST_BITS, MOST_BITS
 from .._designs import DESIGNS
@@ -62,13 +64,23 @@ class General:
         "subcarriers in use; with a waveform, more than 1 selects OFDM "
         "(1, or as many as a file has)", shown="changed",
     )
+    users: int = whole(
+        None, 1, MAX_USERS, "Users",
+        "receivers that are served at once, each with its own data (1, or as many as a file has)",
+        shown="changed",
+    )
+    receive_antennas: int = whole(
+        None, 1, MAX_RECEIVE_ANTENNAS, "Receive Antennas",
+        "antennas of each receiver (1, or as many as a file has)", shown="changed",
+    )
     pilots: int = whole(
         None, 1, MAX_PILOTS, "Pilots a Block", "pilot symbols a block (3; OFDM 1)", shown="always"
     )
     design: Any = name_or_function(
         DESIGNS, "Design",
         f"pilot design: {', '.join(DESIGNS)}, or FILE.py:FUNCTION "
-        "(snr; lookahead with a trace, a waveform or learning)", live=True, shown="always",
+        "(snr; lookahead with a trace, a waveform or learning; rate with several users)",
+        live=True, shown="always",
     )
     beam: str = one_of(
         None, BEAMS, "Beam",

@@ -22,6 +22,8 @@ class Inputs:
         self.covariance = _read_covariance(settings)
         self.antennas = self._agreed_antennas(settings.antennas, panel)
         self.subcarriers = self._agreed_subcarriers(settings.subcarriers)
+        self.users = settings.users or 1
+        self.receive_antennas = settings.receive_antennas or 1
         self.panel = panel or Panel(1, self.antennas)
         self.blocks = settings.blocks
         if self.trace is not None:

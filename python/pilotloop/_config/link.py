@@ -14,6 +14,7 @@ import numpy as np
 
 from .._designs import UserDesign, cvxpy_solver
 from .._model.model import ChannelModel
+from .._rank import require_room_for
 from . import memory
 from .controls import differ, log_refusal, survive_in_qt
 from .fields import fields_of
@@ -39,9 +40,11 @@ def link_config(**settings: Any) -> "LinkConfig":
     Args:
         antennas: transmit antennas; 16, or as many as a file has.
         subcarriers: subcarriers in use; 1, which is a flat link, or as many as a file has.
+        users: receivers that are served at once, each with its own data.
+        receive_antennas: antennas of each receiver.
         pilots: pilot symbols in each block of `block_length` symbols.
         design: a pilot design's name, "FILE.py:FUNCTION" or a function. The default is "snr",
-            or "lookahead" with a trace, a waveform or learning.
+            or "lookahead" with a trace, a waveform or learning, or "rate" with several users.
         beam: "snr", the paper's, or "gain", the default for a receiver that measures its gain.
         pilot_snr_db, data_snr_db: transmit power over the noise, in dB.
         delay: blocks before feedback steers the beam.
@@ -75,6 +78,8 @@ class LinkConfig:
         self.settings = link.settings
         self.antennas = link.frame.antennas
         self.subcarriers = link.frame.subcarriers
+        self.users = link.frame.users
+        self.receive_antennas = link.frame.receive_antennas
 
     def adjusted(self, **settings: Any) -> "LinkConfig":
         """For GUI controls: a configuration with those of `settings` that a running link can take.
@@ -100,8 +105,10 @@ class Link:
         self._given = given
         self._controls: dict[str, Any] | None = None  # where they stand, heeded or not
         self._inputs = inputs = inputs or Inputs(GivenSettings(**given))
-        complete: dict[str, Any] = given | {"subcarriers": inputs.subcarriers}
+        sizes = "subcarriers", "users", "receive_antennas"
+        complete: dict[str, Any] = given | {name: getattr(inputs, name) for name in sizes}
         self.settings = settings = Settings(**complete)
+        require_room_for(settings.users, inputs.antennas, settings.rank)
         inputs.require_duration(settings.block_duration)
         self.unused = unused_settings(settings)
         self._notes = [

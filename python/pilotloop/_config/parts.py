@@ -23,6 +23,8 @@ class FrameConfig:
 
     antennas: int
     subcarriers: int
+    users: int
+    receive_antennas: int  # of each user
     pilots: int
     block_length: int
     reference_symbols: int
@@ -91,6 +93,8 @@ class ChannelConfig:
 
     antennas: int
     subcarriers: int
+    users: int
+    receive_antennas: int  # of each user
     band: Band | None  # with more than one
     seed: int
     feedback_loss: float

@@ -70,7 +70,7 @@ class Settings(GivenSettings):
 
     def _fill_defaults(self) -> None:
         """The first default that is offered for a setting holds."""
-        self._fill(subcarriers=1)
+        self._fill(subcarriers=1, users=1, receive_antennas=1)
         if self.array is not None:
             self._fill(antennas=Panel.parse("array", self.array).antennas)
         if self.sounding:
@@ -93,6 +93,8 @@ class Settings(GivenSettings):
         self._fill(gain="reference" if self.reference_symbols else "told")
         self._fill(reference_symbols=4 if self.gain == "reference" else 0)
         self._fill(beam="gain" if self.gain == "reference" else "snr")
+        if self.users > 1:
+            self._fill(design="rate")
         papers_link = self.trace is None and not self.waveform and not self.learn
         self._fill(design="snr" if papers_link else "lookahead")
 
@@ -165,6 +167,7 @@ class Settings(GivenSettings):
         self._fill(modulation="qpsk", code_rate="1/2")
 
     def _check_relations(self) -> None:
+        self._check_listeners()
         if self.data_symbols < 1:
             taken = self.block_length - self.data_symbols // self.subcarriers
             if self.ofdm_layout:
@@ -195,6 +198,21 @@ class Settings(GivenSettings):
         for name, field in FIELDS.items():
             if field.needs_waveform and not self.waveform and getattr(self, name) != field.default:
                 raise ValueError(f"{name} needs waveform: at symbol level both ends share a clock")
+
+    def _check_listeners(self) -> None:
+        for name in ("users", "receive_antennas"):
+            if (count := getattr(self, name)) == 1:
+                continue
+            if self.waveform and not self.ofdm:
+                raise ValueError(
+                    f"{name} {count} does not work with the single-carrier waveform: set "
+                    "subcarriers, such as 48, for OFDM"
+                )
+            if self.sounding:
+                raise ValueError(
+                    f"{name} {count} does not work with sounding, which records the channel to "
+                    "one antenna of one receiver"
+                )
 
     def _why_so_short(self) -> str:
         if self.waveform and math.isclose(self.block_duration, _WAVEFORM_BLOCK, rel_tol=0.01):
