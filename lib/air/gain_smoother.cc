@@ -5,7 +5,7 @@
 namespace pilotloop {
 namespace {
 
-constexpr int innovation_memory = 16; // frames
+constexpr int smoother_memory = 16; // frames
 // An innovation of so many times the noise is believed at once, and is not remembered in full.
 constexpr float sure_innovation = 4.0f;
 constexpr float least_filter_gain = 1.0f / 16;
@@ -54,7 +54,7 @@ void GainSmoother::update(const Samples& terms, float noise)
     terms_ *= terms_.dot(terms) / (terms_.squaredNorm() + 1e-12f);
     const Samples innovation = terms - terms_;
     const Eigen::ArrayXf power = with_neighbours(innovation.array().abs2() / noise);
-    frames_ = std::min(frames_ + 1, innovation_memory);
+    frames_ = std::min(frames_ + 1, smoother_memory);
     innovations_ += (power.min(2 * sure_innovation) - innovations_) / frames_;
     const Eigen::ArrayXf expected = (power > sure_innovation).select(power, 0.0f).max(innovations_);
     terms_.array() +=
