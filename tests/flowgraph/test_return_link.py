@@ -21,7 +21,7 @@ from gnuradio.pilotloop._config.link import resolved
 from gnuradio.pilotloop._return_link.datagram import Layout, Refused
 from gnuradio.pilotloop._return_link.keys import load_key
 from helpers import DATA, ROOT, normal, wait_until
-from links import SmallBlocks, figures, run_link, running, stored
+from links import SmallBlocks, running, stored
 
 CONFIG = pl.link_config(antennas=4)
 FIGURES = {"snr_db": 21.5, "array_gain_db": 6.0, "level_dbfs": -20.25}
@@ -139,8 +139,9 @@ def test_a_run_gives_the_same_figures_over_udp_and_ends(address, key, settings):
     settings = {"antennas": 4, "blocks": 60, "design": "mse"} | settings
     link = over_udp(pl.link_config(**settings), address, key)
     pl.run(link, timeout=60)
+    pl.run(direct := SmallBlocks(pl.link_config(**settings)), timeout=60)
     for name in ("beam_gap_db", "nmse_db", "lost_feedback"):
-        assert link.monitor.summary()[name] == figures(run_link(**settings))[name]
+        assert link.monitor.summary()[name] == direct.monitor.summary()[name]
 
 
 def test_a_report_in_bits_crosses_as_the_codecs_bytes(address):

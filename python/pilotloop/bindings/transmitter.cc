@@ -37,8 +37,8 @@ void bind_pacing(py::module_& module)
                                      level_dbfs.value_or(unknown)});
             },
             py::arg(), py::arg(), py::arg(), py::arg("snr_db") = py::none(),
-            py::arg("array_gain_db") = py::none(), py::arg("level_dbfs") = py::none(), py::kw_only(),
-            py::arg("user") = 0)
+            py::arg("array_gain_db") = py::none(), py::arg("level_dbfs") = py::none(),
+            py::kw_only(), py::arg("user") = 0)
         .def("give_up", &Pacing::give_up, py::arg(), py::arg("user") = 0)
         .def("note_unusable", &Pacing::note_unusable, py::arg(), py::arg("user") = 0)
         .def("set_design", &Pacing::set_design)
