@@ -1,12 +1,15 @@
-"""What quantised feedback costs, in dB of beam SNR: feedback_bits.py TRACE..."""
+"""What quantised feedback costs, in dB of beam SNR: feedback_bits.py [--plot FILE] TRACE..."""
 
-import sys
+import argparse
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._config.link import resolved
 from gnuradio.pilotloop._randomness import complex_normal
+from gnuradio.pilotloop._sim import monte_carlo
+from matplotlib.figure import Figure
 from traces import print_table
 
 
@@ -40,10 +43,51 @@ def row(trace: np.ndarray, counts: tuple[int, ...]) -> list[float]:
     return list(np.mean(results, axis=0).T.ravel())
 
 
-if __name__ == "__main__":
-    traces = {Path(path).stem: np.load(path) for path in sys.argv[1:] or [pl.example_trace()]}
+def compared(trace: np.ndarray, design: str, bits: int | None) -> tuple[float, float]:
+    """The bits a block and the gap that `compare` finds, on the same rows as above."""
+    rows = np.vstack([trace[1000:1400], trace[:1000]])
+    settings = {"fit_rows": "400:1400", "blocks": 400, "warmup": 100, "beam": "gain"}
+    link = resolved(pl.link_config(trace=rows, feedback_bits=bits, **settings))
+    outcome = monte_carlo.compare(link, {design: design}, 1, map, lambda: None)[design]
+    return outcome.bits or np.inf, outcome.summary["beam_gap_db"] or 0
+
+
+def plot(path: str, traces: list[np.ndarray]) -> None:
+    figure = Figure(figsize=(6.5, 4), layout="constrained")
+    axis = figure.subplots()
+    for design, counts, label, style in (
+        ("mse", (10, 12, 15, 18, 24, 32, 48), "Quantised samples, mse pilots", "o-"),
+        ("type2", (8, 12, 24, None), "Four beams (type2)", "s-"),
+        ("type1", (None,), "One beam (type1)", "^"),
+        ("mse", (None,), "Unquantised samples", "k--"),
+    ):
+        points = [[compared(trace, design, bits) for trace in traces] for bits in counts]
+        bits, gaps = np.mean(points, axis=1).T
+        print(label, *(f"{x:g} bits {y:.2f}," for x, y in zip(bits, gaps, strict=True)))
+        x, y = ([0, 50], [gaps[0]] * 2) if np.isinf(bits[0]) else (bits, gaps)
+        axis.plot(x, y, style, label=label)
+    axis.set(xlabel="Bits a block", ylabel="Beam SNR under perfect knowledge (dB)")
+    axis.set(xlim=(0, 50), ylim=(0, None))
+    axis.grid(alpha=0.3)
+    axis.legend(frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def tables(traces: dict[str, np.ndarray]) -> None:
     for axes, counts in ((2, (48, 24, 18, 12)), (3, (256, 128, 64))):
         rows = {name: row(trace, counts) for name, trace in traces.items() if trace.ndim == axes}
         names = " | ".join(["unquantised", *(f"{bits} bits" for bits in counts)])
         if rows:
             print_table(f"Gap: {names} | Innovation: {names}", rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", help="draw the flat traces against the codebooks instead")
+    parser.add_argument("traces", nargs="*", default=[pl.example_trace()])
+    options = parser.parse_args()
+    loaded = {Path(path).stem: np.load(path) for path in options.traces}
+    if options.plot:
+        plot(options.plot, [trace for trace in loaded.values() if trace.ndim == 2])
+    else:
+        tables(loaded)
