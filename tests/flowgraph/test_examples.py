@@ -248,11 +248,34 @@ def test_two_processes_link_up_again_whichever_dies(compiled, screen):
             wait_until(lambda: last_figure("beam_gap_db", log.read_text()) < 1.5)
 
 
+def test_a_datagram_crosses_the_link_and_returns(compiled):
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = probe.getsockname()
+    arguments = [sys.executable, "udp_packets.py", f"--port={address[1]}"]
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as client,
+        subprocess.Popen(arguments, cwd=compiled) as process,
+    ):
+        client.bind(("127.0.0.1", 0))
+        client.settimeout(0.2)
+
+        def is_echoed():
+            client.sendto(b"hello", address)
+            with contextlib.suppress(TimeoutError):
+                return client.recv(100) == b"hello"
+
+        try:
+            wait_until(is_echoed, 60)
+        finally:
+            process.kill()
+
+
 def test_the_headless_script():
     assert last_figure("beam_gap_db", python(EXAMPLES / "headless.py").stdout) < 1
 
 
-@pytest.mark.parametrize(("snr_db", "least", "most"), [(20, 0, 0), (1, 1, 199), (-30, 200, 200)])
+@pytest.mark.parametrize(("snr_db", "least", "most"), [(20, 0, 0), (-3, 1, 199), (-30, 200, 200)])
 def test_a_file_arrives_or_its_lost_packets_are_counted(rng, tmp_path, snr_db, least, most):
     (tmp_path / "in").write_bytes(contents := rng.bytes(200 * 96 - 7))
     result = python(EXAMPLES / "send_file.py", "in", "out", f"--snr-db={snr_db}", cwd=tmp_path)

@@ -78,6 +78,14 @@ def test_the_flowgraph_ends_with_the_source_of_its_pdus(rng):
     assert b"".join(link.arrived()) == contents
 
 
+@pytest.mark.parametrize("realtime", [False, True])
+def test_a_run_of_so_many_blocks_ends_while_the_encoder_waits(realtime):
+    link = PacketLink({"waveform": True, "realtime": realtime, "blocks": 100})
+    link.post(as_pdu(b"lone"))
+    pl.run(link, timeout=20)
+    assert link.arrived() == [b"lone"]
+
+
 def test_a_lost_frame_costs_only_its_packets(rng):
     packets = [rng.bytes(50) for _ in range(20)]
     mute = np.ones(100 * 500)

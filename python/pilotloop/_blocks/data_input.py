@@ -3,31 +3,41 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pmt
 
 from .. import _native
 from .._checks import Array
-from . import tags
+from . import lifetime, tags
 from .base import DONE, Block
 
 
 class DataInput(Block):
     """Moves symbols into a bounded queue."""
 
-    def __init__(self, queue: _native.SymbolQueue) -> None:
+    def __init__(self, capacity: int) -> None:
         super().__init__("framer_input", in_sig=[np.complex64])
-        self._queue = queue
+        self.queue = _native.SymbolQueue(capacity)
+        self._pausing_source = -1  # its unique id
 
     def begin(self) -> None:
-        self._queue.reopen()
+        self.queue.reopen()
+
+    def close(self) -> None:
+        """The frames have ended. GNU Radio would not end this block while its source sleeps."""
+        self.queue.close()
+        if isinstance(source := lifetime.block_with_id(self._pausing_source), Block):
+            source._finish()
 
     def end(self) -> None:
-        self._queue.finish()
+        self.queue.finish()
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        if (taken := self._queue.push(inputs[0])) < 0:
+        end = self.nitems_read(0) + len(inputs[0])
+        if pauses := self.get_tags_in_range(0, end - 1, end, tags.PAUSE):
+            self._pausing_source = pmt.to_long(pauses[0].value)
+        if (taken := self.queue.push(inputs[0])) < 0:
             return DONE
-        end = self.nitems_read(0) + taken
-        if taken and self.get_tags_in_range(0, end - 1, end, tags.PAUSE):
-            _native.pause_queue(self._queue)
+        if pauses and taken == len(inputs[0]):
+            self.queue.pause()
         self.consume(0, taken)
         return 0

@@ -29,7 +29,7 @@ _COUNTS = ("late_blocks", "idle_blocks")
 class _FrameSource(LinkBlock):
     """A source, because a block with an input spins while it has nothing to consume."""
 
-    def __init__(self, config: LinkConfig, clock: Clock, data: _native.SymbolQueue) -> None:
+    def __init__(self, config: LinkConfig, clock: Clock, data: DataInput) -> None:
         self._link = link = resolved(config)
         frame = link.frame
         super().__init__("framer", config, out_sig=[(np.complex64, (frame.antennas,))])
@@ -70,7 +70,7 @@ class _FrameSource(LinkBlock):
         engine.pacing.set_clock(checked_clock(self._clock))
         self._monitored = self._has_listeners("frame")
         reports = self._monitored or self._tells_each_gain, self._link.loop.sounding
-        parts = engine.pacing, self._modulator, self._data
+        parts = engine.pacing, self._modulator, self._data.queue
         transmitter = _native.Transmitter(*parts, self._epoch, self._link.run.blocks, *reports)
         self._sending, self._last_output = (transmitter, engine.pacing), time.monotonic()
         self._on_config()
@@ -174,9 +174,9 @@ class framer(HierBlock):
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
             gr.io_signature(1, 1, gr.sizeof_gr_complex * frame.antennas),
         )
-        self._data = data = _native.SymbolQueue(max(4096, 16 * frame.data_symbols))
+        self._data = data = DataInput(max(4096, 16 * frame.data_symbols))
         self._source = _FrameSource(config, clock, data)
-        self.connect(self, DataInput(data))
+        self.connect(self, data)
         self.connect(self._source, self)
         for port in ("pilots", "beam"):
             self.message_port_register_hier_in(port)
@@ -198,7 +198,7 @@ class framer(HierBlock):
     @property
     def sent_symbols(self) -> int:
         """Data symbols that have been put into frames."""
-        return _native.total_taken(self._data)
+        return self._data.queue.total_taken
 
     @property
     def dropped_messages(self) -> int:

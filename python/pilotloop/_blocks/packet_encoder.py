@@ -130,5 +130,6 @@ class packet_encoder(LinkBlock):
         if self._listed is not None:
             return produced or DONE
         if produced and not (self._filler_left or len(self._symbols)):
-            self.add_item_tag(0, self.nitems_written(0) + produced - 1, tags.PAUSE, pmt.PMT_T)
+            last = self.nitems_written(0) + produced - 1
+            self.add_item_tag(0, last, tags.PAUSE, pmt.from_long(self.unique_id()))
         return produced

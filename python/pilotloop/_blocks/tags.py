@@ -14,7 +14,8 @@ FRAME = pmt.intern("pilotloop_frame")
 DATA = pmt.intern("pilotloop_data")
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
 _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to a radio
-PAUSE = pmt.intern("pilotloop_pause")  # on the last data symbol for now: do not wait for more
+# On the last data symbol for now, so that no frame waits for more: the unique id of its source.
+PAUSE = pmt.intern("pilotloop_pause")
 
 
 def private_value(*numbers: float) -> Any:

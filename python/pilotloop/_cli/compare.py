@@ -116,7 +116,11 @@ def _config(settings: dict[str, Any], change: dict[str, Any]) -> LinkConfig:
     for swept, reason in link.unused.items():
         if swept in change:
             raise ValueError(f"--sweep over {swept} changes no channel: {reason}")
-    for name, chosen in (("realtime", link.timing.realtime), ("waveform", link.frame.waveform)):
+    for name, chosen in (
+        ("realtime", link.timing.realtime),
+        ("waveform", link.frame.waveform),
+        ("packets (modulation, code_rate, packet_bytes)", link.packets.packet_bytes),
+    ):
         if chosen:
             raise ValueError(f"compare runs the core without a flowgraph: use run for {name}")
     checks.integer("blocks", link.run.blocks, 1, _MOST_BLOCKS)

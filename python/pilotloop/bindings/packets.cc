@@ -1,6 +1,5 @@
 #include "arrays.h"
 
-#include <pilotloop/link/symbol_queue.h>
 #include <pilotloop/packet/packet_reader.h>
 
 namespace pilotloop::bindings {
@@ -46,9 +45,6 @@ py::list read_packets(PacketReader& self, const PacketSymbols& symbols,
 
 void bind_packets(py::module_& module)
 {
-    module.def("pause_queue", [](SymbolQueue& queue) { queue.pause(); });
-    module.def("total_taken", [](const SymbolQueue& queue) { return queue.total_taken(); });
-
     py::class_<PacketWriter>(module, "PacketWriter")
         .def(py::init([](unsigned modulation, unsigned code_rate) {
             return PacketWriter{{modulation, code_rate}, {}};

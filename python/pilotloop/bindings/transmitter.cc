@@ -81,6 +81,8 @@ void bind_transmitter(py::module_& module)
     py::class_<SymbolQueue, std::shared_ptr<SymbolQueue>>(module, "SymbolQueue")
         .def(py::init<std::size_t>())
         .def("reopen", &SymbolQueue::reopen)
+        .def_property_readonly("total_taken", &SymbolQueue::total_taken)
+        .def("pause", &SymbolQueue::pause)
         .def("finish", &SymbolQueue::finish)
         .def("close", &SymbolQueue::close)
         .def("push", [](SymbolQueue& self, const Items& symbols) {
