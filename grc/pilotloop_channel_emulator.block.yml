@@ -20,6 +20,7 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ getattr(config, 'users', 1) * getattr(config, 'receive_antennas', 1) }
 - domain: message
   id: truth
   optional: true
@@ -34,12 +35,13 @@ templates:
   - set_config(${config})
 
 documentation: |
-  A fading channel from many antennas to one, with noise: Gauss-Markov, Jakes or a trace. With
+  A fading channel from many antennas, with noise: Gauss-Markov, Jakes or a trace. With
   subcarriers it has the delay spread, echoes and skew that Link Config gives.
 
   Input: antenna vectors from the transmitter or the framer, with their tags.
 
-  Output: received samples. truth: the true channel, for Link Monitor alone.
+  Output: received samples, for each receive antenna of the first user, then of the next, and so
+  on. truth: the true channel, for Link Monitor alone.
 
   Link Config: the id of the Link Config variable. The speed may change while running; the
   tracker is not told.

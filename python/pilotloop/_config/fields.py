@@ -95,6 +95,15 @@ def echo_list(*words: str, **options: Any) -> Any:
     return setting(None, str, _check_echo_list, *words, **options)
 
 
+def each_user(least: float, most: float, *words: str, **options: Any) -> Any:
+    """A number for each user, as a sequence or as text with commas. It is kept as text."""
+    return setting(None, str, partial(_check_numbers, least=least, most=most), *words, **options)
+
+
+def numbers_in(text: str) -> list[float]:
+    return [float(each) for each in text.split(",")]
+
+
 def source(*words: str, **options: Any) -> Any:
     """Text or a path, or in Python the object itself."""
     return setting(None, str, _check_source, *words, **options)
@@ -133,6 +142,16 @@ def _check_panel_shape(name: str, value: Any) -> str:
 def _check_echo_list(name: str, value: Any) -> str:
     Echoes.parse(name, value)
     return str(value)
+
+
+def _check_numbers(name: str, value: Any, least: float, most: float) -> str:
+    try:
+        numbers = numbers_in(value) if isinstance(value, str) else list(np.ravel(value))
+    except ValueError:
+        raise ValueError(
+            f"{name} must have a number for each user, such as 0,10,20, not {checks.shown(value)}"
+        ) from None
+    return ",".join(f"{checks.real(name, each, least, most):.15g}" for each in numbers)
 
 
 def _check_source(name: str, value: Any) -> Any:

@@ -15,6 +15,7 @@ from .._checks import (
     MAX_PILOTS,
     MAX_RECEIVE_ANTENNAS,
     MAX_SEED,
+    MAX_SNR_DB,
     MAX_SUBCARRIERS,
     MAX_USERS,
 )
@@ -25,6 +26,7 @@ from .._loop import BEAMS, MAX_DRAWS
 from .._packets import CODE_RATES, MAX_PACKET_BYTES, MODULATIONS
 from .fields import (
     decibels,
+    each_user,
     echo_list,
     name_or_function,
     number,
@@ -123,7 +125,10 @@ class General:
 class Model:
     """The tracker's model"""
 
-    model: Any = source("Model File", "model file for the tracker", is_file=True, shown="changed")
+    model: Any = source(
+        "Model File", "model file for the tracker, or one for each user with commas between",
+        is_file=True, shown="changed",
+    )
     learn: bool = switch(
         "Learn", "learn the model in the loop, from the model file or an identity covariance"
     )
@@ -173,6 +178,20 @@ class Channel:
     spread_deg: float = number(
         10.0, 0, 180, "Spread (deg)", "half the width of the one-ring or the paths"
     )
+    user_angles_deg: str | None = each_user(
+        -180, 180, "Users' Angles (deg)",
+        "each user's angle, such as 0,20,45 (evenly over 120 degrees about angle_deg)",
+        shown="changed",
+    )
+    user_speeds_kmh: str | None = each_user(
+        0, 1e6, "Users' Speeds (km/h)",
+        "each user's speed, such as 3,3,30 (evenly from half of speed_kmh to 1.5 times it)",
+        live=True, shown="changed",
+    )
+    user_gains_db: str | None = each_user(
+        -MAX_SNR_DB, MAX_SNR_DB, "Users' Gains (dB)",
+        "gain on each user's channel, such as 0,0,-20 (0)", shown="changed",
+    )
     drift_deg_per_s: float = number(
         0.0, 0, 1e3, "Drift (deg/s)", "fastest drift of a path's angles", shown="changed"
     )
@@ -207,7 +226,8 @@ class Trace:
     """A recorded channel"""
 
     trace: Any = source(
-        "Trace File", "channel to replay, (blocks, antennas) or (blocks, subcarriers, antennas)",
+        "Trace File",
+        "channel to replay: blocks, any users, receive antennas and subcarriers, and antennas",
         is_file=True, shown="changed",
     )
     variable: str | None = text("Variable", "which array of a file to read")

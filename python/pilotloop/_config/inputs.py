@@ -1,57 +1,73 @@
 """The user's trace, model and covariance: read, checked, and agreeing on their sizes."""
 
 import math
+import os
+from functools import cached_property
 
 from .. import _checks as checks
 from .._checks import Array
-from .._files.arrays import load_covariance, load_trace
+from .._files.arrays import as_full_trace, load_covariance, load_full_trace
+from .._files.scenario import model_files
 from .._model.model import ChannelModel
 from .._model.panel import Panel
-from .._model.traces import checked_trace
+from .._model.traces import Sizes, checked_trace, mean_gain, sizes_of
 from .groups import COVARIANCES
 from .settings import DEFAULT_ANTENNAS, GivenSettings
 
 
 class Inputs:
-    """Each is at the user's own scale, or None if it was not given."""
+    """Each is at the user's own scale, or None if it was not given.
+
+    The trace has all five axes. `models` is empty, or has one for all the users or one for each.
+    """
 
     def __init__(self, settings: GivenSettings) -> None:
         panel = None if settings.array is None else Panel.parse("array", settings.array)
-        self.trace = _read_trace(settings, settings.antennas or (panel and panel.antennas))
-        self.model = _read_model(settings)
+        self.models = _read_models(settings)
+        antennas = settings.antennas or (panel and panel.antennas)
+        self.trace = _read_trace(settings, antennas, len(self.models))
         self.covariance = _read_covariance(settings)
         self.antennas = self._agreed_antennas(settings.antennas, panel)
-        self.subcarriers = self._agreed_subcarriers(settings.subcarriers)
-        self.users = settings.users or 1
-        self.receive_antennas = settings.receive_antennas or 1
+        self.users, self.receive_antennas, self.subcarriers = self._agreed_sizes(settings)
         self.panel = panel or Panel(1, self.antennas)
         self.blocks = settings.blocks
         if self.trace is not None:
             self.blocks = min(settings.blocks or len(self.trace), len(self.trace))
 
+    @cached_property
+    def trace_gain(self) -> float:
+        return 1.0 if self.trace is None else mean_gain(self.trace)
+
     def require_duration(self, block_duration: float) -> None:
         """A model's fading is for blocks of one duration."""
-        modelled = self.model and self.model.block_duration
-        if modelled and not math.isclose(modelled, block_duration, rel_tol=1e-6):
-            raise ValueError(
-                f"the model is for a block duration of {modelled:g} s, "
-                f"but block_length / symbol_rate is {block_duration:g} s"
-            )
+        for modelled in (model.block_duration for model in self.models):
+            if modelled and not math.isclose(modelled, block_duration, rel_tol=1e-6):
+                raise ValueError(
+                    f"the model is for a block duration of {modelled:g} s, "
+                    f"but block_length / symbol_rate is {block_duration:g} s"
+                )
 
-    def _agreed_subcarriers(self, asked: int | None) -> int:
-        counts = {
-            "subcarriers": asked,
-            "the trace": None if self.trace is None else math.prod(self.trace.shape[1:-1]),
-            "the model": None if self.model is None else self.model.subcarriers,
-        }
-        return _agreed("subcarrier", counts, 1)
+    def _of_models(self, size: str) -> dict[str, int]:
+        if len(self.models) == 1:
+            return {"the model": getattr(self.models[0], size)}
+        return {f"model {user}": getattr(model, size) for user, model in enumerate(self.models)}
+
+    def _agreed_sizes(self, settings: GivenSettings) -> Sizes:
+        counts = {name: {name: getattr(settings, name)} for name in Sizes._fields}
+        if self.trace is not None:
+            for name, size in sizes_of(self.trace)._asdict().items():
+                counts[name]["the trace"] = size
+        counts["subcarriers"] |= self._of_models("subcarriers")
+        if len(self.models) > 1:
+            counts["users"]["the list of models"] = len(self.models)
+        return Sizes(*(_agreed(name[:-1].replace("_", " "), counts[name], 1) for name in counts))
 
     def _agreed_antennas(self, asked: int | None, panel: Panel | None) -> int:
         counts = {
             "antennas": asked,
             "the array": None if panel is None else panel.antennas,
             "the trace": None if self.trace is None else self.trace.shape[-1],
-            "the model": None if self.model is None else self.model.antennas,
+            **self._of_models("antennas"),
             "the covariance": None if self.covariance is None else len(self.covariance),
         }
         return _agreed("antenna", counts, DEFAULT_ANTENNAS)
@@ -65,30 +81,30 @@ def _agreed(what: str, counts: dict[str, int | None], default: int) -> int:
     return next(iter(known.values()), default)
 
 
-def _read_trace(settings: GivenSettings, antennas: int | None) -> Array | None:
-    if not isinstance(settings.trace, str):
-        trace = None if settings.trace is None else checked_trace(settings.trace)
-        return trace[:, 0] if trace is not None and trace.shape[1:-1] == (1,) else trace
-    trace = load_trace(
-        settings.trace,
-        variable=settings.variable,
-        axes=settings.axes,
-        select=settings.select,
-        antennas=antennas,
-        subcarriers=settings.subcarriers,
-    )
-    return checked_trace(trace)
-
-
-def _read_model(settings: GivenSettings) -> ChannelModel | None:
-    model = settings.model
-    if model is None:
+def _read_trace(settings: GivenSettings, antennas: int | None, models: int) -> Array | None:
+    if (given := settings.trace) is None:
         return None
-    if isinstance(model, str):
-        model = ChannelModel.load(model)
-    elif not isinstance(model, ChannelModel):
-        raise ValueError(f"model must be a file or a ChannelModel, not {type(model).__name__}")
-    return model
+    users = settings.users or (models if models > 1 else None)
+    counts = users, settings.receive_antennas, settings.subcarriers
+    if not isinstance(given, str):
+        return checked_trace(as_full_trace(given, settings.axes, settings.select, counts))
+    picks = settings.variable, settings.axes, settings.select
+    return checked_trace(load_full_trace(given, *picks, antennas, counts))
+
+
+def _read_models(settings: GivenSettings) -> list[ChannelModel]:
+    given = settings.model
+    if given is None:
+        return []
+    if isinstance(given, str):
+        given = model_files(given)
+    models = []
+    for model in given if isinstance(given, list | tuple) and given else [given]:
+        if not isinstance(model, ChannelModel | str | os.PathLike):
+            raise ValueError(f"model must be a file or a ChannelModel, not {type(model).__name__}")
+        models.append(model if isinstance(model, ChannelModel) else ChannelModel.load(model))
+    checks.integer("the count of models", len(models), 1, checks.MAX_USERS)
+    return models
 
 
 def _read_covariance(settings: GivenSettings) -> Array | None:

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._designs import UserDesign, cvxpy_solver
 from .._model.model import ChannelModel
+from .._model.traces import compact
 from .._rank import require_room_for
 from . import memory
 from .controls import differ, log_refusal, survive_in_qt
@@ -52,10 +53,11 @@ def link_config(**settings: Any) -> "LinkConfig":
         waveform: send frames that a receiver can find, as a radio needs. With subcarriers they
             are OFDM.
         modulation, code_rate: of packet_encoder, such as "16qam" and "3/4".
-        model: a ChannelModel or its file, for the tracker to start from.
+        model: a ChannelModel or its file, for the tracker to start from. With several users it
+            is for them all, or a list has one for each.
         learn: learn the model in the loop.
-        trace: an array or its file, for the emulator to replay. It is (blocks, antennas) or
-            (blocks, subcarriers, antennas).
+        trace: an array or its file, for the emulator to replay. It is (blocks, users, receive
+            antennas, subcarriers, antennas), and needs only those axes that the link has.
 
     Raises:
         ValueError: naming a setting that is unknown, out of range or at odds with another.
@@ -90,8 +92,8 @@ class LinkConfig:
         return LinkConfig(self._link.adjusted(settings))
 
     @property
-    def model(self) -> ChannelModel:
-        """What the tracker starts from."""
+    def model(self) -> Any:
+        """The ChannelModel that the tracker starts from, or a list with one for each user."""
         return self._link.unsized_model
 
     def __repr__(self) -> str:
@@ -118,7 +120,9 @@ class Link:
         ]
         if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
-        self._models = Models(settings, inputs, self._notes)
+        self._models = [
+            Models(settings, inputs, self._notes, user) for user in range(settings.users)
+        ]
         if inputs.blocks is not None and settings.warmup >= inputs.blocks:
             raise ValueError(f"warmup {settings.warmup} leaves none of the {inputs.blocks} blocks")
         self.frame = self._part(
@@ -133,38 +137,54 @@ class Link:
         self.run = self._part(RunConfig, blocks=inputs.blocks)
 
     @cached_property
-    def model(self) -> ChannelModel:
+    def model(self) -> ChannelModel | list[ChannelModel]:
         """unsized_model, if this process has the memory for its filter."""
         memory.require(self.filter_needs(self.loop.design))
         return self.unsized_model
 
     @property
-    def unsized_model(self) -> ChannelModel:
-        """What the filter starts from. The first use may fit it, or refuse the user's data."""
-        return self._models.initial
+    def unsized_model(self) -> ChannelModel | list[ChannelModel]:
+        """As a Controller takes them: a list only if there are several users."""
+        return self.models if self.frame.users > 1 else self.models[0]
+
+    @property
+    def models(self) -> list[ChannelModel]:
+        """What each user's filter starts from. The first use may fit them, or refuse the data."""
+        return [each.initial for each in self._models]
 
     def filter_needs(self, design: str | UserDesign) -> memory.Needs:
         loop = dataclasses.replace(self.loop, design=design)
-        return memory.filter_needs(self._models.initial, loop, self.run.blocks)
+        return memory.users_needs(self.models, loop, self.frame.receive_antennas, self.run.blocks)
+
+    @property
+    def channel(self) -> ChannelConfig:
+        """The first user's, which also has all that the users share."""
+        return self.channels[0]
 
     @cached_property
-    def channel(self) -> ChannelConfig:
-        """The first use builds the true model, or refuses a channel that cannot be made."""
-        return self._part(
-            ChannelConfig,
-            antennas=self._inputs.antennas,
-            band=self._models.band,
-            fading=self.settings.channel,
-            doppler=self._models.doppler,
-            model=self._models.emulated,
-            paths=self._models.paths,
-            trace=self._inputs.trace,
-            trace_scale=self._models.trace_scale,
-        )
+    def channels(self) -> list[ChannelConfig]:
+        """The first use builds the true models, or refuses a channel that cannot be made."""
+        trace = self._inputs.trace
+        return [
+            self._part(
+                ChannelConfig,
+                antennas=self._inputs.antennas,
+                user=user,
+                amplitude_gain=math.sqrt(self.settings.gain_of(user)),
+                band=models.band,
+                fading=self.settings.channel,
+                doppler=models.doppler,
+                model=models.emulated,
+                paths=models.paths,
+                trace=None if trace is None else compact(trace[:, user]),
+                trace_scale=models.trace_scale,
+            )
+            for user, models in enumerate(self._models)
+        ]
 
     def announce(self) -> None:
         """Says, once, which settings had no effect and what was done to the user's data so far."""
-        notes = self._notes.copy()
+        notes = dict.fromkeys(self._notes)  # the users repeat some
         self._notes.clear()
         for note in notes:
             _log.warning("%s", note)

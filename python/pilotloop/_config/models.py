@@ -14,39 +14,50 @@ from .._model.eigenspace import SMALL_ARRAY
 from .._model.model import ChannelModel, variant_of, with_taps
 from .._model.paths import Paths
 from .._model.taps import default_taps
-from .._model.traces import mean_gain, parse_rows
+from .._model.traces import parse_rows
 from .._randomness import Stream, generator
 from . import memory
 from .inputs import Inputs
 from .settings import Settings
-from .unused_settings import fits_the_trace
+from .unused_settings import fits_the_trace, follows_the_model
 
 _USUAL_SPREAD = 0.02  # of a symbol
 
 
 class Models:
-    """Each is built on first use: a fit takes seconds, and a receiver needs none.
+    """One user's. Each is built on first use: a fit takes seconds, and a receiver needs none.
 
-    All have unit mean gain an antenna. `notes` gains what was done to the user's data.
+    The users together have unit mean gain an antenna, before user_gains_db. `notes` gains what was
+    done to the data that were given.
     """
 
-    def __init__(self, settings: Settings, inputs: Inputs, notes: list[str]) -> None:
-        self._settings, self._inputs, self._notes = settings, inputs, notes
+    def __init__(self, settings: Settings, inputs: Inputs, notes: list[str], user: int) -> None:
+        self._settings, self._inputs, self._notes, self._user = settings, inputs, notes, user
+        self._angle, self._speed = settings.angle_of(user), settings.speed_of(user)
         self._given = None
-        if inputs.model is not None:
-            if settings.trace is None and settings.covariance is None and not settings.paths:
+        if given := inputs.models:
+            if follows_the_model(settings):
                 notes.append("the emulated channel is made from the model")
-            self._given = self._at_unit_gain(inputs.model, "model")
+            self._given = self._at_unit_gain(given[user % len(given)], given, "model")
 
     @cached_property
     def initial(self) -> ChannelModel:
         settings, trace = self._settings, self._inputs.trace
         if self._given is not None:
-            return self._given
+            # A user's own model has that user's gain already, unless the emulator adds to it.
+            has_gain = len(self._inputs.models) > 1 and not follows_the_model(settings)
+            return self._given if has_gain else self._with_gain(self._given)
         if trace is not None and fits_the_trace(settings):
-            return self._fitted(trace)
+            return self._with_gain(self._fitted(trace))
         if settings.learn and (trace is None or settings.covariance is None):
             return self._with_any_delays(self._first_order(np.eye(self._inputs.antennas)))
+        return self._with_gain(self._as_emulated())
+
+    def _with_gain(self, model: ChannelModel) -> ChannelModel:
+        gain = self._settings.gain_of(self._user)
+        return model if gain == 1 else self._variant(model, gain, model.coefficients)
+
+    def _as_emulated(self) -> ChannelModel:
         if (paths := self.paths) is not None:
             model = self._model(paths.covariance(), paths.coefficients(self.doppler))
             if (band := self.band) is None:
@@ -114,8 +125,8 @@ class Models:
         return Paths.draw(
             self._inputs.panel,
             settings.paths,
-            generator(settings.seed, Stream.PATHS),
-            angle_deg=settings.angle_deg,
+            generator(settings.seed, Stream.PATHS, self._user),
+            angle_deg=self._angle,
             spread_deg=settings.spread_deg,
             drift_deg=settings.drift_deg_per_s * settings.block_duration,
         )
@@ -133,8 +144,9 @@ class Models:
 
     @cached_property
     def trace_scale(self) -> float:
-        trace = self._inputs.trace
-        return 1.0 if trace is None else math.sqrt(self._unit_scale(mean_gain(trace), "trace"))
+        if self._inputs.trace is None:
+            return 1.0
+        return math.sqrt(self._unit_scale(self._inputs.trace_gain, "trace"))
 
     @property
     def doppler(self) -> float:
@@ -144,24 +156,26 @@ class Models:
             return 0.0
         if settings.time_correlation is not None:
             return geometry.doppler_for(settings.time_correlation)
-        return geometry.doppler_per_block(
-            settings.speed_kmh, settings.carrier_hz, settings.block_duration
-        )
+        return geometry.doppler_per_block(self._speed, settings.carrier_hz, settings.block_duration)
 
     @cached_property
     def _described(self) -> ChannelModel:
         settings, panel = self._settings, self._inputs.panel
         if self._inputs.covariance is not None:
-            return self._at_unit_gain(self._first_order(self._inputs.covariance), "covariance")
+            model = self._first_order(self._inputs.covariance)
+            return self._at_unit_gain(model, [model], "covariance")
         if settings.covariance == "identity":
             return self._first_order(np.eye(panel.antennas))
         if settings.covariance == "one-ring":
-            ring = panel.one_ring_covariance(settings.angle_deg, settings.spread_deg)
+            ring = panel.one_ring_covariance(self._angle, settings.spread_deg)
             return self._first_order(ring)
-        return self._first_order(panel.exponential_covariance(settings.antenna_correlation))
+        covariance = panel.exponential_covariance(settings.antenna_correlation)
+        if settings.users > 1 or settings.user_angles_deg is not None:
+            covariance = panel.turned(covariance, self._angle)
+        return self._first_order(covariance)
 
     def _first_order(self, covariance: Array) -> ChannelModel:
-        return self._model(covariance, [self._settings.fading_correlation])
+        return self._model(covariance, [self._settings.correlation_at(self._speed)])
 
     def _model(self, covariance: Array, coefficients: Any) -> ChannelModel:
         memory.require(memory.model_needs(len(covariance)))
@@ -178,12 +192,13 @@ class Models:
         settings = self._settings
         rows = parse_rows(settings.fit_rows, len(trace), default=max(len(trace) // 3, 64))
         scored = range(settings.warmup, self._inputs.blocks or 0)
-        fit = fitting.fit(trace[rows.start : rows.stop])
+        fit = fitting.fit_user(trace[rows.start : rows.stop], self._user)
         model = ChannelModel._from_fit(fit, None)
         note = f"fitted on rows {rows[0]}-{rows[-1]}, scored on rows {scored[0]}-{scored[-1]}"
         if rows.start < scored.stop and scored.start < rows.stop:
             note += ", which overlap (--warmup leaves rows out)"
-        self._notes.append(f"{note}. {model.description}")
+        whose = f"user {self._user}: " * (settings.users > 1)
+        self._notes.append(f"{whose}{note}. {model.description}")
         coefficients: Any = model.coefficients
         if settings.time_correlation is not None:
             coefficients = [settings.time_correlation]
@@ -196,6 +211,9 @@ class Models:
         self._notes.append(f"scaled the {what} to unit mean gain an antenna, from {gain:.3g}")
         return 1 / gain
 
-    def _at_unit_gain(self, model: ChannelModel, what: str) -> ChannelModel:
-        scale = self._unit_scale(float(np.trace(model.covariance).real) / model.antennas, what)
+    def _at_unit_gain(
+        self, model: ChannelModel, among: list[ChannelModel], what: str
+    ) -> ChannelModel:
+        total = sum(float(np.trace(each.covariance).real) for each in among)
+        scale = self._unit_scale(total / len(among) / model.antennas, what)
         return self._variant(model, scale, model.coefficients)

@@ -89,12 +89,14 @@ class TimingConfig:
 
 @dataclass(frozen=True, eq=False)
 class ChannelConfig:
-    """The emulated channel and return path. It has one of a model, paths and a trace."""
+    """One user's emulated channel and return path. It has one of a model, paths and a trace."""
 
     antennas: int
     subcarriers: int
     users: int
     receive_antennas: int  # of each user
+    user: int
+    amplitude_gain: float  # on top of the model, the paths or the scaled trace
     band: Band | None  # with more than one
     seed: int
     feedback_loss: float
@@ -113,8 +115,8 @@ class ChannelConfig:
     doppler: float  # radians a block of Jakes fading or paths; otherwise 0
     model: ChannelModel | None  # the true one; that of each echo, if the band has echoes
     paths: Paths | None
-    trace: Array | None  # (blocks, [subcarriers,] antennas), perhaps a mapped file
-    trace_scale: float  # brings the trace to unit mean gain an antenna
+    trace: Array | None  # (blocks, [receive antennas,] [subcarriers,] antennas), perhaps mapped
+    trace_scale: float  # brings all the users' traces together to unit mean gain an antenna
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from .._air import frame
 from .._air.ofdm_layout import MOST_DATA, OfdmLayout, default_fft_size, require_sizes
 from .._model import geometry
 from .._model.panel import Panel
-from .fields import fields_of
+from .fields import fields_of, numbers_in
 from .groups import (
     GROUPS,
     SAMPLES_PER_SYMBOL,
@@ -42,6 +42,7 @@ FRAME_SETTINGS = (
 _LEAST_WAVEFORM_DELAY = 2
 _REPORTS_BEFORE_PACKETS = 8
 _WAVEFORM_BLOCK = 1e-3  # seconds, at a given sample rate
+_SECTOR_DEG = 120  # that the users share
 _OFDM_SPACING = 31_250.0  # Hz between subcarriers, unless a rate is given
 _LEAST_OFDM_RATE = 2e6  # that is chosen so
 _LONGEST_BATCH = 6.5e-3  # seconds
@@ -200,6 +201,11 @@ class Settings(GivenSettings):
                 raise ValueError(f"{name} needs waveform: at symbol level both ends share a clock")
 
     def _check_listeners(self) -> None:
+        for name in ("user_angles_deg", "user_speeds_kmh", "user_gains_db"):
+            if (given := getattr(self, name)) is not None and len(numbers_in(given)) != self.users:
+                raise ValueError(
+                    f"{name} must have {self.users} numbers, one for each of the users"
+                )
         for name in ("users", "receive_antennas"):
             if (count := getattr(self, name)) == 1:
                 continue
@@ -294,9 +300,28 @@ class Settings(GivenSettings):
 
     @property
     def fading_correlation(self) -> float:
+        return self.correlation_at(self.speed_kmh)
+
+    def correlation_at(self, speed_kmh: float) -> float:
         if self.time_correlation is not None:
             return self.time_correlation
-        return geometry.jakes_correlation(self.speed_kmh, self.carrier_hz, self.block_duration)
+        return geometry.jakes_correlation(speed_kmh, self.carrier_hz, self.block_duration)
+
+    def angle_of(self, user: int) -> float:
+        if self.user_angles_deg is not None:
+            return numbers_in(self.user_angles_deg)[user]
+        if self.users == 1:
+            return self.angle_deg
+        return math.remainder(self.angle_deg + _SECTOR_DEG * ((user + 0.5) / self.users - 0.5), 360)
+
+    def speed_of(self, user: int) -> float:
+        if self.user_speeds_kmh is not None:
+            return numbers_in(self.user_speeds_kmh)[user]
+        return self.speed_kmh * (0.5 + user / (self.users - 1) if self.users > 1 else 1)
+
+    def gain_of(self, user: int) -> float:
+        """A ratio of powers."""
+        return 10 ** (numbers_in(self.user_gains_db)[user] / 10) if self.user_gains_db else 1.0
 
     def as_record(self) -> dict[str, Any]:
         """The settings as JSON can hold them. An array or a function is only named."""

@@ -1,11 +1,19 @@
 """Which settings count for nothing beside the others, so that none is ignored silently."""
 
+import numpy as np
+
 from .settings import Settings
 
 
 def fits_the_trace(settings: Settings) -> bool:
     wanted = settings.fit_rows is not None or (settings.covariance is None and not settings.learn)
     return settings.trace is not None and settings.model is None and wanted
+
+
+def follows_the_model(settings: Settings) -> bool:
+    """Whether the emulator makes its channel from the model that the tracker is given."""
+    others = settings.trace is not None or settings.covariance is not None or settings.paths
+    return settings.model is not None and not others
 
 
 def unused_settings(settings: Settings) -> dict[str, str]:
@@ -20,7 +28,8 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     trace_file = isinstance(settings.trace, str)
     named = settings.covariance is not None
     family = settings.covariance if isinstance(settings.covariance, str) else None
-    speed, shape = ("speed_kmh", "carrier_hz"), ("antenna_correlation", "angle_deg", "spread_deg")
+    speed = "speed_kmh", "user_speeds_kmh", "carrier_hz"
+    shape = "antenna_correlation", "angle_deg", "user_angles_deg", "spread_deg"
 
     rule(trace, "the trace is the channel", "channel", "paths", "drift_deg_per_s")
     paths = bool(settings.paths) and not trace
@@ -31,7 +40,8 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     rule(trace, "the trace is the channel", *delays)
     rule(model and not (named or paths), "the model gives the delays", *delays)
     rule(not trace, "there is no trace", "fit_rows")
-    rule(not trace_file, "there is no trace file", "axes", "select")
+    spare_axes = trace_file or (np.ndim(settings.trace) > 2 and settings.axes is not None)
+    rule(not spare_axes, "there is no trace file", "axes", "select")
     rule(not trace_file and family is None, "there is no file to read", "variable")
     given = "a trace and a model are given"
     rule(trace and model, given, "fit_rows", "time_correlation", "covariance", *speed, *shape)
@@ -39,8 +49,13 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     rule(settings.time_correlation is not None, "time_correlation is given", *speed)
     own_fading = named or paths or settings.channel == "jakes"
     rule(model and not own_fading, "the model gives the fading", *speed)
-    rule(family != "one-ring" and not paths, "covariance is not one-ring", *shape[1:])
     exponential = family == "exponential" or not (named or trace or model)
+    if family != "one-ring" and not paths:
+        rule(not exponential, "covariance is not one-ring", *shape[1:])
+        rule(True, "covariance is not one-ring", "spread_deg")
+        rule(settings.users == 1, "covariance is not one-ring", "angle_deg")
+    rule(settings.user_angles_deg is not None, "user_angles_deg is given", "angle_deg")
+    rule(settings.user_speeds_kmh is not None, "user_speeds_kmh is given", "speed_kmh")
     rule(not exponential, "covariance is not exponential", "antenna_correlation")
     rule(settings.tone_db is None, "tone_db is not given", "tone_hz")
     rule(settings.ofdm, "an OFDM symbol has fft_size and cyclic_prefix", "samples_per_symbol")

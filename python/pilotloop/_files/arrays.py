@@ -1,7 +1,6 @@
 """Traces and covariances from users' files: which reader, which array, and which axis is which."""
 
 import logging
-import math
 import operator
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +11,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._model.traces import valid_trace
+from .._model.traces import MOST, Sizes, compact, sizes_of, valid_trace
 from .._storage import PathLike, naming
 from . import hdf5_files, numpy_files, sample_files, text_files
 from .request import Request
@@ -36,12 +35,14 @@ _BY_SIGNATURE: dict[bytes, Reader] = {
     b"\x89HDF\r\n": hdf5_files.read_hdf5,
 }
 _FOUR_DECIMALS = 2e-4  # how far they can move an eigenvalue, as a share of the largest
-_KEPT_AXES = ("subcarriers",)  # between the blocks and the antennas, unless select names them
+_KEPT_AXES = Sizes._fields  # unless select names them
 _AXIS_NAMES = {
     "block": "blocks",
     "time": "blocks",
     "antenna": "antennas",
     "subcarrier": "subcarriers",
+    "user": "users",
+    "receive_antenna": "receive_antennas",
 }
 
 
@@ -60,7 +61,8 @@ def _read(path: Path, request: Request) -> Array:
 
 
 def _axis_name(word: Any) -> str:
-    return _AXIS_NAMES.get(str(word).lower(), str(word).lower())
+    name = str(word).lower().replace("-", "_")
+    return _AXIS_NAMES.get(name, name)
 
 
 def _axis_names(axes: str | Sequence[str]) -> list[str]:
@@ -90,6 +92,11 @@ def _indices(select: Any, others: list[str]) -> dict[str, int]:
     return chosen
 
 
+def _full(trace: Array, kept: Sequence[str]) -> Array:
+    """With all five axes, from one that has only `kept` between its blocks and its antennas."""
+    return np.expand_dims(trace, [at for at, name in enumerate(_KEPT_AXES, 1) if name not in kept])
+
+
 def _by_names(array: Array, names: list[str], select: Any) -> Array:
     if len(names) != array.ndim:
         array = array.squeeze()
@@ -105,46 +112,82 @@ def _by_names(array: Array, names: list[str], select: Any) -> Array:
         if name not in chosen and len(array) > 1:
             raise ValueError(f"axis {name} has {len(array)} entries: pick one, as select {name}=0")
         array = array[checks.integer(f"select {name}", chosen.get(name, 0), 0, len(array) - 1)]
-    return array
+    return _full(array, kept)
 
 
-def _with_subcarriers(array: Array, subcarriers: int, antennas: int | None) -> Array | None:
-    """A three-axis array, if the count of subcarriers leaves no doubt which axis is which."""
-    if array.shape.count(subcarriers) != 1:
+def _in_order(array: Array, asked: dict[str, int]) -> Array | None:
+    """An array whose axes are in our own order. One whose count was not asked is the last kind."""
+    sizes = [size for size in array.shape[1:-1] if size > 1]
+    spare = [name for name in _KEPT_AXES if name not in asked][::-1]
+    wanted = [name for name, count in asked.items() if count > 1]
+    unasked = spare[:1] if len(sizes) > len(wanted) else []
+    kept = [name for name in _KEPT_AXES if name in wanted + unasked]
+    if len(kept) != len(sizes) or any(
+        asked.get(n, s) != s for n, s in zip(kept, sizes, strict=True)
+    ):
         return None
-    trace = np.moveaxis(array, array.shape.index(subcarriers), 1)
-    blocks, _, last = trace.shape
-    return trace if blocks > last or last == antennas != blocks else None
+    return _full(compact(array), kept)
 
 
-def _by_shape(array: Array, request: Request, select: Any, subcarriers: int) -> Array:
+def _by_counts(array: Array, counts: dict[str, int], antennas: int | None) -> Array | None:
+    """If the counts of the kept axes leave no doubt which axis is which."""
+    array = array if array.ndim == len(counts) + 2 else array.squeeze()
+    if array.ndim != len(counts) + 2:
+        return None
+    places = [array.shape.index(n) for n in counts.values() if array.shape.count(n) == 1]
+    if len(set(places)) == len(counts):
+        array = np.moveaxis(array, places, range(1, len(counts) + 1))
+    elif array.shape[1:-1] != tuple(counts.values()) or list(counts) == ["subcarriers"]:
+        return None
+    blocks, *_, last = array.shape
+    return _full(array, list(counts)) if blocks > last or last == antennas != blocks else None
+
+
+def _by_shape(array: Array, request: Request, select: Any, asked: dict[str, int]) -> Array:
     if request.layout_is_known and array.ndim == 2:
-        return array
-    if subcarriers > 1 and select is None:
-        cube = array if array.ndim == 3 else array.squeeze()
-        if (
-            cube.ndim == 3
-            and (trace := _with_subcarriers(cube, subcarriers, request.antennas)) is not None
-        ):
-            return trace
+        return _full(array, ())
+    counts = {name: count for name, count in asked.items() if count > 1 and select is None}
+    if counts and (trace := _by_counts(array, counts, request.antennas)) is not None:
+        return trace
     array = array.squeeze()
     if array.ndim > 2:
         raise ValueError(
-            f"the array has shape {array.shape}, so one axis is perhaps the subcarriers: name them "
-            "all with axes (such as blocks,subcarriers,antennas). To keep only one, pick it with "
-            "select (subcarriers=0)"
+            f"the array has shape {array.shape}, so one axis is perhaps the subcarriers, the users "
+            "or the receive_antennas: name them all with axes (such as "
+            "blocks,subcarriers,antennas). To keep only one, pick it with select (subcarriers=0)"
         )
     if select is not None:
         raise ValueError(f"select needs a spare axis, but the array has shape {array.shape}")
     if array.ndim < 2:
-        return array.reshape(-1, 1)
+        return _full(array.reshape(-1, 1), ())
     blocks, antennas = array.shape
     if blocks < antennas != request.antennas:
         raise ValueError(
             f"the array has shape {array.shape}, more antennas than blocks, so it is probably "
             "transposed: set axes to antennas,blocks if it is, or to blocks,antennas if not"
         )
-    return array
+    return _full(array, ())
+
+
+def _asked(counts: Sequence[int | None]) -> dict[str, int]:
+    given = zip(_KEPT_AXES, counts, MOST, strict=True)
+    return {name: checks.integer(name, n, 1, most) for name, n, most in given if n is not None}
+
+
+def as_full_trace(trace: Any, axes: str | None, select: Any, counts: Sequence[int | None]) -> Array:
+    """An array in memory with all five axes. `counts` are those of Sizes, or None if not known."""
+    array = np.asanyarray(trace)
+    if array.ndim > 2 and axes is not None:
+        return _by_names(array, _axis_names(axes), select)
+    if array.ndim in (3, 4) and (full := _in_order(array, _asked(counts))) is not None:
+        return full
+    if array.ndim == 4:
+        raise ValueError(
+            f"the trace has shape {array.shape}: name its axes with axes, or give users, "
+            "receive_antennas and subcarriers, which stand in that order after the blocks"
+        )
+    array = valid_trace(array)  # if the counts differ, the caller says how
+    return array if array.ndim == 5 else _full(array, ["subcarriers"] * (array.ndim == 3))
 
 
 def load_trace(
@@ -155,37 +198,51 @@ def load_trace(
     select: Any = None,
     antennas: int | None = None,
     subcarriers: int | None = None,
+    users: int | None = None,
+    receive_antennas: int | None = None,
 ) -> Array:
     """A channel at the scale of the file. A large one is mapped, not loaded.
 
-    It is (blocks, antennas), or (blocks, subcarriers, antennas) if it has several subcarriers.
+    It is (blocks, users, receive antennas, subcarriers, antennas), without those of the three in
+    the middle of which there is only one.
 
     Args:
         path: .npy, .npz, MATLAB, HDF5, SigMF, raw complex64 or text.
         variable: which array, where the file holds several.
-        axes: the array's axes in order, such as "antennas,blocks,subcarriers".
+        axes: the array's axes in order, such as "antennas,blocks,subcarriers". Those named users,
+            receive_antennas and subcarriers are kept.
         select: an index for each other axis, such as "tone=15" or {"tone": 15}. It may also pick
-            one of the subcarriers.
+            one entry of a kept axis.
         antennas: the antenna count. A raw file needs it; any other is checked against it.
-        subcarriers: their count. It spares `axes` if only one of three axes has that length.
+        subcarriers, users, receive_antennas: their counts. They spare `axes` if they leave no
+            doubt which axis is which.
     """
+    counts = users, receive_antennas, subcarriers
+    return compact(load_full_trace(path, variable, axes, select, antennas, counts))
+
+
+def load_full_trace(
+    path: PathLike,
+    variable: str | None,
+    axes: str | Sequence[str] | None,
+    select: Any,
+    antennas: int | None,
+    counts: Sequence[int | None],
+) -> Array:
+    """load_trace() with all five axes. `counts` are those of Sizes, or None if not known."""
     if antennas is not None:
         antennas = checks.integer("antennas", antennas, 1, checks.MAX_ANTENNAS)
-    if subcarriers is not None:
-        subcarriers = checks.integer("subcarriers", subcarriers, 1, checks.MAX_SUBCARRIERS)
-    request = Request(variable, antennas)
+    request, asked = Request(variable, antennas), _asked(counts)
     with naming(path):
         array = _read(Path(path), request)
         if axes is None:
-            trace = valid_trace(_by_shape(array, request, select, subcarriers or 1))
+            trace = valid_trace(_by_shape(array, request, select, asked))
         else:
             trace = valid_trace(_by_names(array, _axis_names(axes), select))
-        for name, asked, found in (
-            ("antennas", antennas, trace.shape[-1]),
-            ("subcarriers", subcarriers, math.prod(trace.shape[1:-1])),
-        ):
-            if asked not in (None, found):
-                raise ValueError(f"the trace has {found} {name}, but {name} is {asked}")
+        found = {"antennas": trace.shape[-1], **sizes_of(trace)._asdict()}
+        for name, count in ({"antennas": antennas} | asked).items():
+            if count not in (None, found[name]):
+                raise ValueError(f"the trace has {found[name]} {name}, but {name} is {count}")
     if trace.dtype.kind != "c":
         _log.warning(
             "%s holds only real numbers, read as %d antennas. If they are real and imaginary "

@@ -1,5 +1,7 @@
 """A TOML file of settings."""
 
+import os
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -43,9 +45,19 @@ def load_scenario(path: str) -> dict[str, Any]:
                 raise ValueError(f"[{key}] is a table, but settings stand at the top level")
         require_known(settings, (*NAMES, "format_version"))
     for key, value in settings.items():
-        if file_named(key, value) is not None:
+        if key == "model" and isinstance(value, str | list):
+            files = model_files(value, Path(path).parent) if isinstance(value, str) else value
+            settings[key] = ",".join(str(Path(path).parent / str(each)) for each in files)
+        elif file_named(key, value) is not None:
             settings[key] = str(Path(path).parent / value)
     return settings
+
+
+def model_files(text: str, folder: Path = Path()) -> list[str]:
+    """One file, or one for each user with commas between. A file's own name may have a comma."""
+    if os.path.lexists(folder / text):
+        return [text]
+    return [part.strip() for part in re.split(r"(?<=\.npz),", text)]
 
 
 def file_named(setting: str, value: Any) -> str | None:

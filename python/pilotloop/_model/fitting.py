@@ -157,14 +157,37 @@ def _taps_of(rows: Array) -> tuple[Array, Array]:
     return strongest_taps(across, float(quiet) if quiet < 0.5 * values.mean() else 0.0)
 
 
-def fit(trace: Any) -> Fit:
+def fit_user(full: Array, user: int) -> Fit:
+    """One model for all the receive antennas of one user of a full trace."""
+    blocks, users, receive_antennas, subcarriers, _ = full.shape
+    side_by_side = full[:, user].transpose(0, 2, 1, 3).reshape(blocks, subcarriers, -1)
+    try:
+        return fit(side_by_side, receive_antennas)
+    except ValueError as error:
+        if users == 1:
+            raise
+        raise ValueError(f"user {user}: {error}") from None
+
+
+def fit(trace: Any, receive_antennas: int = 1) -> Fit:
+    """The last axis holds the channel to one receive antenna after another."""
     trace = np.asanyarray(trace)
-    trace = checked_trace(trace[:, 0] if trace.ndim == 3 and trace.shape[1] == 1 else trace)
+    if trace.ndim > 3:
+        raise ValueError(
+            "a fit takes one user's (blocks, antennas) or (blocks, subcarriers, antennas), "
+            f"not shape {trace.shape}"
+        )
+    trace = trace[:, 0] if trace.ndim == 3 and trace.shape[1] == 1 else trace
+    if receive_antennas == 1:  # several come from a full trace, which has been checked
+        trace = checked_trace(trace)
+    antennas = trace.shape[-1] // receive_antennas
     if len(trace) < _FEWEST_ROWS:
         raise ValueError(
             f"a fit needs at least {_FEWEST_ROWS} rows, and the trace has {len(trace)}"
         )
     gain, wide = mean_gain(trace), trace.ndim == 3
+    if not gain:
+        raise ValueError("the trace is all zeros")
     most_rows = max(_MOST_ENTRIES * (4 if wide else 1) // trace[0].size, _FEWEST_ROWS)
     rows = np.asarray(trace[:most_rows], dtype=complex) / math.sqrt(gain)
     split = len(rows) * 2 // 3
@@ -179,15 +202,16 @@ def fit(trace: Any) -> Fit:
         tap_rows = taps.conj().T @ steady / len(taps)
         side_by_side = tap_rows.reshape(len(rows), -1)
         dynamics = _fit_dynamics(side_by_side * math.sqrt(len(powers)), len(rows))
-        covariance = _tap_covariances(tap_rows, powers, dynamics)
-        signal = sample_covariance(tap_rows.reshape(-1, trace.shape[2]))
+        tap_rows = tap_rows.reshape(len(rows), len(powers), -1, antennas).swapaxes(1, 2)
+        covariance = _tap_covariances(tap_rows.reshape(-1, len(powers), antennas), powers, dynamics)
+        signal = sample_covariance(tap_rows.reshape(-1, antennas))
         # The taps hold only their share of a white noise.
         noise = min(dynamics.noise * len(taps) / len(powers), 0.9)
     else:
         dynamics = _fit_dynamics(steady, len(trace))
         noise = dynamics.noise
-        signal = _without_noise(sample_covariance(trace) / gain, noise)
-        covariance = _made_cautious(signal, rows, dynamics)
+        signal = _without_noise(sample_covariance(trace.reshape(-1, antennas)) / gain, noise)
+        covariance = _made_cautious(signal, rows.reshape(-1, antennas), dynamics)
     return Fit(
         covariance=gain * covariance,
         coefficients=dynamics.fading.coefficients,

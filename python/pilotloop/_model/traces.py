@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,27 @@ _NEIGHBOURS = 65  # rows; what lasts for over half of them is a change of gain
 _MOST_NAMED = 5
 
 
+class Sizes(NamedTuple):
+    """The axes that a trace may have between its blocks and its antennas, in their order."""
+
+    users: int
+    receive_antennas: int
+    subcarriers: int
+
+
+MOST = Sizes(checks.MAX_USERS, checks.MAX_RECEIVE_ANTENNAS, checks.MAX_SUBCARRIERS)
+
+
+def sizes_of(full: Array) -> Sizes:
+    """Of a full trace, which has all five axes."""
+    return Sizes(*full.shape[1:-1])
+
+
+def compact(trace: Array) -> Array:
+    """Without those axes between the blocks and the antennas that have one entry."""
+    return trace.squeeze(tuple(at for at in range(1, trace.ndim - 1) if trace.shape[at] == 1))
+
+
 def slices(trace: Array) -> Iterator[tuple[int, Array]]:
     """The first row of each slice, and the slice as complex128."""
     rows = max(1, _SLICE_ENTRIES // math.prod(trace.shape[1:]))
@@ -31,18 +52,20 @@ def slices(trace: Array) -> Iterator[tuple[int, Array]]:
 
 
 def valid_trace(trace: Any) -> Array:
-    """The trace as it is, if it can be one."""
+    """The trace as it is, if it can be one. It is one receive antenna's, or a full one."""
     trace = np.asanyarray(trace)
     if trace.dtype.kind not in "iufc":
         raise ValueError(f"the trace must hold numbers, not {trace.dtype}")
-    if trace.ndim not in (2, 3) or not trace.size:
+    if trace.ndim not in (2, 3, 5) or not trace.size:
         raise ValueError(
             "the trace must be (blocks, antennas) or (blocks, subcarriers, antennas), "
             f"not of shape {trace.shape}"
         )
     checks.integer("the trace's antenna count", trace.shape[-1], 1, checks.MAX_ANTENNAS)
-    if trace.ndim == 3:
-        checks.integer("the trace's subcarrier count", trace.shape[1], 1, checks.MAX_SUBCARRIERS)
+    for name, size, most in zip(
+        Sizes._fields[::-1], trace.shape[-2:0:-1], MOST[::-1], strict=False
+    ):
+        checks.integer(f"the trace's {name[:-1].replace('_', ' ')} count", size, 1, most)
     silent = True
     for first, part in slices(trace):
         if not np.isfinite(part).all():

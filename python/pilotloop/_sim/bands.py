@@ -107,7 +107,8 @@ def _delay_filters(delays: Array) -> tuple[int, Array]:
 def _across_subcarriers(trace: Array) -> Array:
     """The covariance of the subcarriers, from rows all over the trace."""
     rows = (np.asarray(row, complex) for row in trace[:: -(-len(trace) // _SAMPLED_ROWS)])
-    total = np.asarray(sum(row @ row.conj().T for row in rows))
+    at_antennas = (each for row in rows for each in row.reshape(-1, *trace.shape[-2:]))
+    total = np.asarray(sum(row @ row.conj().T for row in at_antennas))
     return total if total.any() else np.eye(len(total))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from .. import _native
-from .._checks import Array, semidefinite
+from .._checks import MAX_RECEIVE_ANTENNAS, Array, semidefinite
 from .._config.parts import ChannelConfig, FrameConfig
 from .._model.eigenspace import SMALL_ARRAY, Eigenspace
 from .._model.model import eigenspace_of, fading_of
@@ -25,7 +25,8 @@ class Channel(Protocol):
     def at(self, block: int) -> Array:
         """h, (antennas,), or with subcarriers a row for each of the parts that bands.py names.
 
-        A random channel takes one step a call, whatever the number.
+        With several receive antennas there is a first axis for them. A random channel takes one
+        step a call, whatever the number.
         """
 
     def set_speed(self, config: ChannelConfig) -> None:
@@ -165,22 +166,13 @@ class Replay:
 
 
 class Oscillators:
-    """Adds a fixed unknown phase to each antenna, a new common one to each block, or both."""
+    """Turns each transmit antenna by its offset, and with `rng` each block by a new phase."""
 
-    def __init__(
-        self,
-        channel: Channel,
-        antennas: int,
-        rng: np.random.Generator,
-        *,
-        per_antenna: bool,
-        per_block: bool,
-    ) -> None:
-        self._inner, self._rng, self._per_block = channel, rng, per_block
-        self._offsets = np.exp(2j * np.pi * rng.random(antennas) * per_antenna)
+    def __init__(self, channel: Channel, offsets: Array, rng: np.random.Generator | None) -> None:
+        self._inner, self._offsets, self._rng = channel, offsets, rng
 
     def at(self, block: int) -> Array:
-        common = np.exp(2j * np.pi * self._rng.random()) if self._per_block else 1.0
+        common = np.exp(2j * np.pi * self._rng.random()) if self._rng else 1.0
         return self._inner.at(block) * self._offsets * common
 
     def set_speed(self, config: ChannelConfig) -> None:
@@ -230,9 +222,7 @@ def _fading_channel(config: ChannelConfig, rng: np.random.Generator) -> Channel:
         return Combined(lambda *rows: np.array(rows), *waves)
     if config.paths is not None:
         return PlaneWaves(config.paths, config.doppler, rng)
-    if config.model is None:
-        assert config.trace is not None
-        return Replay(config.trace, config.trace_scale)
+    assert config.model is not None
     space, fading = eigenspace_of(config.model), fading_of(config.model)
 
     def fade(directions: Eigenspace | Directions) -> Channel:
@@ -249,26 +239,41 @@ def _fading_channel(config: ChannelConfig, rng: np.random.Generator) -> Channel:
     return _large_channel(space, fade)
 
 
+def _at_each_antenna(config: ChannelConfig, seed: int) -> Channel:
+    """A receiver's antennas have the same statistics, and fade independently."""
+    if config.trace is not None:
+        return Replay(config.trace, config.trace_scale)
+    first = config.user * MAX_RECEIVE_ANTENNAS
+    each = [
+        _fading_channel(config, generator(seed, Stream.CHANNEL, first + antenna))
+        for antenna in range(config.receive_antennas)
+    ]
+    return each[0] if len(each) == 1 else Combined(lambda *rows: np.array(rows), *each)
+
+
 def make_channel(config: ChannelConfig, seed: int) -> Channel:
-    channel = _fading_channel(config, generator(seed, Stream.CHANNEL))
-    if not (config.antenna_phases or config.common_phase):
+    """One user's. The antennas' phases are the transmitter's, and so the same for all users."""
+    channel = _at_each_antenna(config, seed)
+    if not (config.antenna_phases or config.common_phase or config.amplitude_gain != 1):
         return channel
+    rng = generator(seed, Stream.PHASE)
+    offsets = np.exp(2j * np.pi * rng.random(config.antennas) * config.antenna_phases)
+    if config.user:
+        rng = generator(seed, Stream.PHASE, config.user)
     return Oscillators(
-        channel,
-        config.antennas,
-        generator(seed, Stream.PHASE),
-        per_antenna=config.antenna_phases,
-        per_block=config.common_phase,
+        channel, config.amplitude_gain * offsets, rng if config.common_phase else None
     )
 
 
-def make_noise(frame: FrameConfig, seed: int) -> Callable[[int], Array | _native.GaussianNoise]:
+def make_noise(
+    frame: FrameConfig, seed: int, port: int = 0
+) -> Callable[[int], Array | _native.GaussianNoise]:
     """Gives the noise for so many items, as propagate() takes it.
 
     At symbol level these are NumPy's draws, as in the Monte Carlo runs. A waveform needs more
     draws than NumPy can make in time.
     """
-    rng = generator(seed, Stream.NOISE)
+    rng = generator(seed, Stream.NOISE, port)
     if not frame.waveform:
         return NormalSupply(rng).take
     source = _native.GaussianNoise(int(rng.integers(2**63)), frame.sample_scale)

@@ -148,7 +148,7 @@ def needs(links: list[Link], designs: Designs, runs: int, as_text: bool) -> tupl
     """The memory for the results of all the points of a sweep, and for each job's work."""
     rows = [len(designs) * (link.run.blocks or 0) for link in links]
     a_value = 32 + 48 * as_text  # bytes as a Python float, and in the copies of a file's text
-    trace, model = links[0].channel.trace, links[0].unsized_model
+    trace, model = links[0].channel.trace, links[0].models[0]
     inputs = 2 * model.covariance.nbytes * model.taps.shape[1] + (
         0 if trace is None else trace.nbytes
     )

@@ -1,0 +1,57 @@
+"""The true channels to every antenna of every user, and what each antenna hears through them."""
+
+from collections.abc import Sequence
+
+from .. import _native
+from .._checks import Array
+from .._config.parts import ChannelConfig, FrameConfig
+from .bands import Propagation
+from .channels import make_channel, make_noise
+
+
+class Downlink:
+    """A port is one antenna of one user: user * receive_antennas + antenna."""
+
+    def __init__(
+        self, users: Sequence[ChannelConfig], propagations: Sequence[Propagation], seed: int
+    ) -> None:
+        self._users = [
+            (make_channel(user, seed), propagation)
+            for user, propagation in zip(users, propagations, strict=True)
+        ]
+        self._has_antenna_axis = users[0].receive_antennas > 1
+
+    def at(self, block: int) -> list[tuple[Array, Array]]:
+        """For each port, the true response and the medium's channel."""
+        ports = []
+        for channel, propagation in self._users:
+            parts = channel.at(block)
+            if self._has_antenna_axis:
+                ports += map(propagation.convert, parts)
+            else:
+                ports.append(propagation.convert(parts))
+        return ports
+
+    def set_speeds(self, users: Sequence[ChannelConfig]) -> None:
+        for (channel, _), user in zip(self._users, users, strict=True):
+            channel.set_speed(user)
+
+
+class Ports:
+    """Each has a medium and a noise of its own."""
+
+    def __init__(self, frame: FrameConfig, propagations: Sequence[Propagation], seed: int) -> None:
+        media = [each.medium() for each in propagations for _ in range(frame.receive_antennas)]
+        self._ports = [(each, make_noise(frame, seed, port)) for port, each in enumerate(media)]
+
+    def hear(
+        self,
+        sent: Array,
+        frames: Sequence[tuple[int, Sequence[tuple[Array, Array]]]],
+        outputs: Sequence[Array],
+        count: int,
+    ) -> None:
+        """Fills `count` items of each output. A frame is its position, and Downlink.at()."""
+        for port, (medium, noise) in enumerate(self._ports):
+            channels = [(position, ports[port][1]) for position, ports in frames]
+            _native.propagate(sent, channels, noise(count), outputs[port][:count], medium)
