@@ -1,7 +1,7 @@
 // Eigen fixes its instruction set when it is compiled, and a BLAS may start threads, so the few
 // loops that dominate a step are written here on the compiler's vector types.
 // Use no library inline function in this file: the linker could hand its AVX copy to other files.
-#include "kernels.h"
+#include "packs.h"
 
 #define QUOTE_(name) #name
 #define QUOTE(name) QUOTE_(name)
@@ -20,22 +20,7 @@ constexpr int widest = 2, tile_packs = 2;
 constexpr int tile_columns = 3, shallow_columns = 4;
 constexpr Size depth_chunk = 32;
 
-template <int Lanes> struct PackOf {
-    typedef double type __attribute__((vector_size(8 * Lanes)));
-};
-template <int Lanes> using Pack = typename PackOf<Lanes>::type;
-
-template <int Lanes> INLINED Pack<Lanes> load(const double* from)
-{
-    Pack<Lanes> pack;
-    __builtin_memcpy(&pack, from, sizeof pack);
-    return pack;
-}
-
-template <int Lanes> INLINED void store(double* to, Pack<Lanes> pack)
-{
-    __builtin_memcpy(to, &pack, sizeof pack);
-}
+template <int Lanes> using Pack = typename PackOf<double, Lanes>::type;
 
 template <int Lanes> INLINED Pack<Lanes> swap_parts(Pack<Lanes> p)
 {
@@ -52,17 +37,6 @@ template <int Lanes> INLINED Pack<Lanes> alternate(double even, double odd)
     Pack<Lanes> pack = {};
     UNROLLED for (int lane = 0; lane < Lanes; ++lane) pack[lane] = lane % 2 ? odd : even;
     return pack;
-}
-
-/// Adds up the complex numbers in a pack.
-template <int Lanes> INLINED Pack<2> fold(Pack<Lanes> p)
-{
-    if constexpr (Lanes == 8)
-        return fold<4>(Pack<4>{p[0], p[1], p[2], p[3]} + Pack<4>{p[4], p[5], p[6], p[7]});
-    else if constexpr (Lanes == 4)
-        return Pack<2>{p[0], p[1]} + Pack<2>{p[2], p[3]};
-    else
-        return p;
 }
 
 template <int Lanes, int Packs, int Columns>

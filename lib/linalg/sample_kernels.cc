@@ -1,6 +1,6 @@
 // The inner loops over samples, in single precision. kernels.cc says why they are written by hand,
 // and why they may use no library inline function.
-#include "kernels.h"
+#include "packs.h"
 
 namespace pilotloop::kernels {
 namespace single {
@@ -13,22 +13,7 @@ constexpr int width = 8;
 constexpr int width = 4;
 #endif
 
-template <int Lanes> struct PackOf {
-    typedef float type __attribute__((vector_size(4 * Lanes)));
-};
-template <int Lanes> using Pack = typename PackOf<Lanes>::type;
-
-template <int Lanes> INLINED Pack<Lanes> load(const float* from)
-{
-    Pack<Lanes> pack;
-    __builtin_memcpy(&pack, from, sizeof pack);
-    return pack;
-}
-
-template <int Lanes> INLINED void store(float* to, Pack<Lanes> pack)
-{
-    __builtin_memcpy(to, &pack, sizeof pack);
-}
+template <int Lanes> using Pack = typename PackOf<float, Lanes>::type;
 
 /// Each complex number (a, b) becomes (part First, part Second) of itself.
 template <int Lanes, int First, int Second> INLINED Pack<Lanes> pick(Pack<Lanes> p)
@@ -51,15 +36,6 @@ template <int Lanes> INLINED Pack<Lanes> times_j(Pack<Lanes> p)
 template <int Lanes> INLINED Pack<Lanes> times(Pack<Lanes> a, Pack<Lanes> b)
 {
     return a * pick<Lanes, 0, 0>(b) + times_j<Lanes>(a) * pick<Lanes, 1, 1>(b);
-}
-
-/// Adds up the complex numbers in a pack.
-template <int Lanes> INLINED Pack<2> fold(Pack<Lanes> p)
-{
-    if constexpr (Lanes == 8)
-        return fold<4>(Pack<4>{p[0], p[1], p[2], p[3]} + Pack<4>{p[4], p[5], p[6], p[7]});
-    else
-        return Pack<2>{p[0], p[1]} + Pack<2>{p[2], p[3]};
 }
 
 /// Covers a row's floats from `part` on with packs of this size, and the rest with smaller ones.

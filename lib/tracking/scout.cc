@@ -8,17 +8,25 @@ namespace pilotloop {
 namespace {
 
 // A wide probe hears all the outside at once, and so says how much there is to find. A narrow one
-// listens to one beam. These are probes a block while nothing is amiss.
-constexpr double idle_rate = 0.4, idle_rate_while_learning = 0.5;
+// listens to one beam.
+struct ScoutTuning {
+    double idle_rate;       // probes a block while nothing is amiss
+    double rate_per_share;  // of the channel's power that lies outside
+    double neighbour_bonus; // since paths drift, and leak into the beams beside them
+};
+
+/// A learner needs more of its pilots inside, and must also look further afield.
+constexpr ScoutTuning scout_tuning(bool learning)
+{
+    return learning ? ScoutTuning{0.5, 4.5, 12.0} : ScoutTuning{0.4, 8.0, 100.0};
+}
+
 constexpr Block idle_wide_interval = 8, busy_wide_interval = 2;
 constexpr double level_memory = 24.0; // wide probes
 // The rate rises with the share of the channel's power that lies outside, from this share on.
-// A learner needs more of its pilots inside.
-constexpr double tolerated_share = 0.03, rate_per_share = 8.0, rate_per_share_while_learning = 4.5;
+constexpr double tolerated_share = 0.03;
 constexpr double beam_memory = 4.0;    // narrow probes
 constexpr double least_outside = 0.05; // of a beam that is worth a probe
-// Paths drift and leak into the beams beside them. A learner must also look further afield.
-constexpr double neighbour_bonus = 100.0, neighbour_bonus_while_learning = 12.0;
 constexpr std::size_t most_nominees = 4;
 // A filter corrects too high a guess at a power far sooner than too low a one.
 constexpr double optimism = 2.0;
@@ -64,7 +72,7 @@ double Scout::beam_power(Index beam) const
 /// Each beam is probed about as often as it is expected to have power.
 Index Scout::most_promising_beam() const
 {
-    const double bonus = learning_ ? neighbour_bonus_while_learning : neighbour_bonus;
+    const double bonus = scout_tuning(learning_).neighbour_bonus;
     Index best = 0;
     double most = -1.0;
     for (Index beam = 0, before = antennas_ - 1; beam < antennas_; before = beam++) {
@@ -96,10 +104,9 @@ double Scout::probe_rate(Index count, double inside_power) const
     const double sure_level = level_ - 1.2 * level_noise_ / std::sqrt(level_memory);
     const double excess = std::max(0.0, outside_share(sure_level, inside_power) - tolerated_share);
     const double most = count > 1 ? std::floor(count * 0.7) : 0.5;
-    const double idle =
-        (learning_ ? idle_rate_while_learning : idle_rate) * std::min(1.0, count / 3.0);
-    const double slope = learning_ ? rate_per_share_while_learning : rate_per_share;
-    return std::min(idle + slope * excess * count / 3.0, most);
+    const ScoutTuning tuning = scout_tuning(learning_);
+    const double idle = tuning.idle_rate * std::min(1.0, count / 3.0);
+    return std::min(idle + tuning.rate_per_share * excess * count / 3.0, most);
 }
 
 Matrix Scout::probes(const Basis& basis, Index count, double inside_power)
