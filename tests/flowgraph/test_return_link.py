@@ -14,7 +14,7 @@ import time
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, zeromq
 from gnuradio import pdu as gr_pdu
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._config.link import resolved
@@ -142,6 +142,20 @@ def test_a_run_gives_the_same_figures_over_udp_and_ends(address, key, settings):
     pl.run(direct := SmallBlocks(pl.link_config(**settings)), timeout=60)
     for name in ("beam_gap_db", "nmse_db", "lost_feedback"):
         assert link.monitor.summary()[name] == direct.monitor.summary()[name]
+
+
+def test_the_pdu_still_crosses_gr_zeromq():
+    settings = {"antennas": 4, "blocks": 60, "design": "mse"}
+    link = SmallBlocks(pl.link_config(**settings))
+    sink = zeromq.push_msg_sink("tcp://127.0.0.1:*")
+    source = zeromq.pull_msg_source(sink.last_endpoint(), 10)
+    link.msg_disconnect(link.deframer, "feedback", link.feedback, "in")
+    link.msg_connect(link.deframer, "feedback", sink, "in")
+    link.msg_connect(source, "out", link.feedback, "in")
+    with running(link):
+        wait_until(lambda: link.monitor.summary()["blocks"] == 60)
+    pl.run(direct := SmallBlocks(pl.link_config(**settings)), timeout=60)
+    assert link.monitor.summary()["nmse_db"] == direct.monitor.summary()["nmse_db"]
 
 
 def test_a_report_in_bits_crosses_as_the_codecs_bytes(address):
