@@ -23,7 +23,7 @@ class Downlink:
 
     def at(self, block: int) -> list[tuple[Array, Array]]:
         """For each port, the true response and the medium's channel."""
-        ports = []
+        ports: list[tuple[Array, Array]] = []
         for channel, propagation in self._users:
             parts = channel.at(block)
             if self._has_antenna_axis:
