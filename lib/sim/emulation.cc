@@ -40,23 +40,33 @@ Vector closest_line(const Vector& values)
 
 } // namespace
 
+double normalised_error(In channel, In estimate, Index subcarriers, bool any_phase)
+{
+    Vector turns = Vector::Constant(subcarriers, any_phase ? 0.0 : 1.0);
+    if (any_phase) {
+        for (Index col = 0; col < channel.cols; ++col)
+            turns(col % subcarriers) += estimate.eigen().col(col).dot(channel.eigen().col(col));
+        turns = closest_line(turns);
+    }
+    double power = 0.0, error = 0.0;
+    for (Index col = 0; col < channel.cols; ++col) {
+        const auto truth = channel.eigen().col(col);
+        power += truth.squaredNorm();
+        error += (truth - turns(col % subcarriers) * estimate.eigen().col(col)).squaredNorm();
+    }
+    return power > 0.0 ? error / power : std::nan("");
+}
+
 TruthScore against_truth(In channel, In weights, In estimate, bool any_phase)
 {
     const Index count = channel.cols;
-    Vector turns = Vector::Ones(count);
-    if (any_phase) {
-        for (Index k = 0; k < count; ++k)
-            turns(k) = estimate.eigen().col(k).dot(channel.eigen().col(k));
-        turns = closest_line(turns);
-    }
-    double gain = 0.0, power = 0.0, error = 0.0;
+    double gain = 0.0, power = 0.0;
     for (Index k = 0; k < count; ++k) {
         const auto truth = channel.eigen().col(k);
         gain += std::norm(weights.eigen().col(k).cwiseProduct(truth).sum());
         power += truth.squaredNorm();
-        error += (truth - turns(k) * estimate.eigen().col(k)).squaredNorm();
     }
-    return {gain / count, power / count, power > 0.0 ? error / power : std::nan("")};
+    return {gain / count, power / count, normalised_error(channel, estimate, count, any_phase)};
 }
 
 DataScore against_data(In sent, In equalised, In gains)
@@ -78,22 +88,39 @@ DataScore against_data(In sent, In equalised, In gains)
     return score;
 }
 
-std::pair<DataScore, double> BeamTrial::run(In channel, In weights, In estimate, In noise) const
+std::pair<DataScore, double> BeamTrial::run(Index user, In channel, In weights, In estimate,
+                                            In noise) const
 {
-    const auto along_beam = [&](In h) -> Vector {
-        return std::sqrt(data_snr) *
-               weights.eigen().cwiseProduct(h.eigen()).colwise().sum().transpose();
-    };
-    const Vector true_gains = along_beam(channel);
-    Vector gains = measure_gain ? true_gains : along_beam(estimate);
-    for (Index at = 0; measure_gain && at < references.size(); ++at)
-        gains += noise.eigen().col(at) / (references(at) * double(references.size()));
-    Matrix equalised = true_gains.asDiagonal() * data + noise.eigen().rightCols(data.cols());
+    const Index width = sent.rows(), length = sent.cols() / users, count = length - references;
+    const auto known = sent.middleCols(user * length, references);
+    const Matrix data = sent.middleCols(user * length + references, count);
+    Matrix equalised = Matrix::Zero(width, count), heard;
+    RealVector powers = RealVector::Zero(width);
+    for (Index antenna = 0; antenna < channel.cols / width; ++antenna) {
+        const auto along_beam = [&](In h, Index beam) -> Vector {
+            const auto here = h.eigen().middleCols(antenna * width, width);
+            const auto products =
+                weights.eigen().middleCols(beam * width, width).cwiseProduct(here);
+            return std::sqrt(data_snr) * products.colwise().sum().transpose();
+        };
+        heard = noise.eigen().middleCols(antenna * length, length);
+        for (Index beam = 0; beam < users; ++beam)
+            heard +=
+                along_beam(channel, beam).asDiagonal() * sent.middleCols(beam * length, length);
+        Vector gains = along_beam(estimate, user);
+        if (measure_gain)
+            gains = heard.leftCols(references).cwiseProduct(known.conjugate()).rowwise().mean();
+        equalised += gains.conjugate().asDiagonal() * heard.rightCols(count);
+        powers += gains.cwiseAbs2();
+    }
+    const Vector gains = powers.cwiseSqrt().cast<Complex>();
     double bias = 0.0;
-    for (Index k = 0; k < gains.size(); ++k) {
-        if (gains(k) != 0.0)
-            equalised.row(k) *= 1.0 / gains(k);
-        bias += std::norm(gains(k)) * data.row(k).dot(equalised.row(k) - data.row(k)).real();
+    for (Index k = 0; k < width; ++k) {
+        if (powers(k) > 0.0)
+            equalised.row(k) *= 1.0 / powers(k);
+        else
+            equalised.row(k) = heard.row(k).tail(count);
+        bias += powers(k) * data.row(k).dot(equalised.row(k) - data.row(k)).real();
     }
     const auto in_order = [](const Matrix& all) {
         return In(all.data(), all.size(), 1, all.size());

@@ -12,8 +12,11 @@ struct TruthScore {
     double nmse;         ///< NaN for a channel of zeros
 };
 
-/// Each has a column for each subcarrier. With `any_phase`, the NMSE forgives a common phase, and
-/// a slope of the phase across the subcarriers.
+/// The NMSE of one user, with a column for each subcarrier of each receive antenna. With
+/// `any_phase` it forgives a common phase, and a slope of the phase across the subcarriers.
+double normalised_error(In channel, In estimate, Index subcarriers, bool any_phase);
+
+/// For one user with one antenna. Each has a column for each subcarrier.
 TruthScore against_truth(In channel, In weights, In estimate, bool any_phase);
 
 struct DataScore {
@@ -25,16 +28,20 @@ struct DataScore {
 /// unequalised.
 DataScore against_data(In sent, In equalised, In gains);
 
-/// What goes along the beam in a Monte Carlo run's blocks.
+/// What goes along the beams in a Monte Carlo run's blocks.
 struct BeamTrial {
-    Vector references; ///< one for each of the first symbols, on all its subcarriers
-    Matrix data;       ///< a row for each subcarrier
+    Index users;
+    Matrix sent;      ///< a row for each subcarrier, and a column for each symbol of each user
+    Index references; ///< each user's first symbols
     double data_snr;
     bool measure_gain; ///< from the references. Otherwise the receiver is told the estimate's
 
-    /// Sends it, and equalises it. `noise` has a column a symbol. The second result is
-    /// Re <c d, y - c d> over the data d, which is expected with the gain c and heard as y.
-    std::pair<DataScore, double> run(In channel, In weights, In estimate, In noise) const;
+    /// What one user makes of it, by maximum-ratio combining. `channel` and `estimate` are that
+    /// user's, `weights` all the users', and `noise` has a column for each symbol of each receive
+    /// antenna. The second result is Re <c d, y - c d> over the data d, which is expected with the
+    /// gain c and heard as y.
+    std::pair<DataScore, double> run(Index user, In channel, In weights, In estimate,
+                                     In noise) const;
 };
 
 } // namespace pilotloop

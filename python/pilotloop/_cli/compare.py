@@ -13,7 +13,7 @@ from .._config import memory
 from .._config.link import LinkConfig, link_config, resolve_design, resolved
 from .._config.settings import FIELDS, require_known
 from .._designs import DESIGNS
-from .._files import comparisons, plots
+from .._files import comparisons, plots, study_plots
 from .._files.scenario import file_named
 from .._sim import monte_carlo
 from .._sim.codebooks import CODEBOOKS
@@ -199,7 +199,7 @@ def _results(
 def _plot(path: str, result: dict[str, Any]) -> None:
     label, x = comparisons.abscissa(result)
     swept = "sweep" in result
-    plots.plot_designs(path, label if swept else "Block", x, result["designs"], swept)
+    study_plots.plot_designs(path, label if swept else "Block", x, result["designs"], swept)
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:

@@ -46,7 +46,8 @@ def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[tup
     references = symbols.chirp(frame.reference_symbols)
     rows = min(frame.data_symbols // width, -(-_MOST_DATA_SYMBOLS // width))
     data = symbols.QPSK[rng.integers(4, size=(rows, width))]
-    trial = _native.BeamTrial(references, data, data_snr, frame.gain == "reference")
+    along_beam = np.vstack([np.outer(references, np.ones(width)), data])[None]
+    trial = _native.BeamTrial(along_beam, len(references), data_snr, frame.gain == "reference")
     for block in range(link.run.blocks or 0):
         h = responses.convert(channel.at(block))[0]
         noise = complex_normal(rng, frame.pilots + len(references) + rows, width)
@@ -55,12 +56,9 @@ def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Iterator[tup
         delivered = rng.random() >= link.channel.feedback_loss
         scheme.hear(block, heard + noise[: frame.pilots], delivered)
         weights, estimate, predicted_snr = scheme.beam(block)
-        yield (
-            predicted_snr,
-            *_native.against_truth(h, weights, estimate, data_snr, loop.track_phase),
-            *trial.run(h, weights, estimate, noise[frame.pilots :]),
-            scheme.controller.innovation,
-        )
+        truth = h.reshape(1, 1, width, -1)
+        scores = trial.run(truth, weights, estimate, noise[frame.pilots :], loop.track_phase)
+        yield predicted_snr, *scores[0, :-2], scheme.controller.innovation
 
 
 @functools.lru_cache(maxsize=1)

@@ -4,6 +4,7 @@
 #include <pilotloop/sim/emulation.h>
 #include <pilotloop/sim/gauss_markov.h>
 #include <pilotloop/sim/propagation.h>
+#include <pilotloop/sim/user_rates.h>
 #include <pilotloop/tracking/layout.h>
 #include <pilotloop/tracking/shrinkage.h>
 
@@ -50,6 +51,47 @@ void emulate(const SampleBuffer& sent, const std::vector<std::pair<Index, Array>
 }
 
 In as_column(const Array& array) { return {array.data(), array.size(), 1, array.size()}; }
+
+/// Each innermost row of `array` as a column, whatever its other axes.
+In all_rows(const Array& array, const char* name, Index length, Index count)
+{
+    if (array.size() == 0 || array.size() != length * count)
+        throw py::value_error(std::string(name) + " has the wrong shape");
+    if (!is_finite(array))
+        throw py::value_error(std::string(name) + " must be finite");
+    return {array.data(), length, count, length};
+}
+
+/// A row for each user, as emulation.pyi lists it.
+py::array_t<double> try_beams(const BeamTrial& trial, const Array& channel, const Array& weights,
+                              const Array& estimate, const Array& noise, bool any_phase)
+{
+    const Index users = trial.users, width = trial.sent.rows(), length = trial.sent.cols() / users;
+    if (channel.ndim() != 4)
+        throw py::value_error("the channel must have four axes");
+    const Index antennas = channel.shape(3), receivers = channel.shape(1), own = receivers * width;
+    const In truth = all_rows(channel, "the channel", antennas, users * own);
+    const In beams = all_rows(weights, "weights", antennas, users * width);
+    const In guess = all_rows(estimate, "the estimate", antennas, users * own);
+    const In draws = all_rows(noise, "the noise", width, users * receivers * length);
+    const auto scores =
+        UserRates(users, width, any_phase).score(truth, beams, guess, trial.data_snr);
+    constexpr Index fields = 10;
+    py::array_t<double> rows({users, fields});
+    for (Index user = 0; user < users; ++user) {
+        const auto [data, bias] =
+            trial.run(user, truth.columns(user * own, own), beams, guess.columns(user * own, own),
+                      draws.columns(user * receivers * length, receivers * length));
+        const UserScore& score = scores[user];
+        const double bits = 2.0 * width * (length - trial.references);
+        const std::array<double, fields> row{
+            score.beam_snr,  score.perfect_snr,       score.nmse, data.signal,
+            data.distortion, double(data.bit_errors), bits,       bias,
+            score.rate,      score.perfect_rate};
+        std::copy(row.begin(), row.end(), rows.mutable_data(user));
+    }
+    return rows;
+}
 
 } // namespace
 
@@ -110,22 +152,14 @@ void bind_emulation(py::module_& module)
     });
 
     py::class_<BeamTrial>(module, "BeamTrial")
-        .def(py::init([](const Array& references, const Array& data, double snr, bool measure) {
-            return BeamTrial{Vector::Map(references.data(), references.size()),
-                             columns(data, "data").eigen(), snr, measure};
+        .def(py::init([](const Array& sent, Index references, double snr, bool measure) {
+            if (sent.ndim() != 3 || references < Index(measure) || references >= sent.shape(1))
+                throw py::value_error("what is sent needs three axes, its references and data");
+            const Index users = sent.shape(0);
+            const In symbols = all_rows(sent, "what is sent", sent.shape(2), users * sent.shape(1));
+            return BeamTrial{users, symbols.eigen(), references, snr, measure};
         }))
-        .def("run", [](const BeamTrial& self, const Array& channel, const Array& weights,
-                       const Array& estimate, const Array& noise) {
-            const Index width = self.data.rows(),
-                        length = self.references.size() + self.data.cols();
-            const In truth = columns(channel, "the channel", any, width);
-            const auto [score, bias] =
-                self.run(truth, columns(weights, "weights", truth.rows, width),
-                         columns(estimate, "the estimate", truth.rows, width),
-                         columns(noise, "the noise", width, length));
-            return std::tuple(score.signal, score.distortion, score.bit_errors,
-                              2 * self.data.size(), bias);
-        });
+        .def("run", &try_beams);
 
     module.def("against_data", [](const Array& sent, const Array& equalised, const Array& gains) {
         if (sent.size() != equalised.size())

@@ -8,13 +8,16 @@ class GaussMarkov:
 class GaussianNoise:
     def __init__(self, seed: int, rms: float, /) -> None: ...
 
-class BeamTrial:  # data and noise are (symbols, subcarriers)
+class BeamTrial:  # `sent` is (users, symbols, subcarriers), and starts with the references
     def __init__(
-        self, references: Array, data: Array, data_snr: float, measure_gain: bool, /
+        self, sent: Array, references: int, data_snr: float, measure_gain: bool, /
     ) -> None: ...
+    # `channel` is (users, receive antennas, subcarriers, antennas), and `noise` (users, receive
+    # antennas, symbols, subcarriers). A user's row: as against_truth(), as against_data(), the
+    # bias, the rate and the perfect rate.
     def run(
-        self, channel: Array, weights: Array, estimate: Array, noise: Array, /
-    ) -> tuple[float, float, int, int, float]: ...  # as against_data(), and the bias
+        self, channel: Array, weights: Array, estimate: Array, noise: Array, any_phase: bool, /
+    ) -> Array: ...
 
 class Medium: ...
 
