@@ -43,8 +43,9 @@ void CarrierModulator::open(int epoch, std::int64_t block, Out pilots)
     pilot_beams_ = (scale_ * pilots.eigen()).cast<Sample>();
 }
 
-double CarrierModulator::close(const Payload& payload)
+double CarrierModulator::close(const std::vector<Payload>& payloads)
 {
+    const Payload& payload = payloads.front();
     format_.layout.fill(payload.data, payload.data_count, symbols_);
     const double peak = largest_symbol(symbols_.data(), symbols_.size(), block_);
     const double amplitude = std::sqrt(payload.data_snr);

@@ -28,6 +28,32 @@ void DataQueue::equalise(const Sample* heard, Index count)
     }
 }
 
+void DataQueue::start_combining(int epoch, std::int64_t block, const Matrix& gains)
+{
+    Vector combined(gains.rows());
+    combiners_.setZero(gains.cols(), gains.rows());
+    for (Index k = 0; k < gains.rows(); ++k) {
+        const double power = gains.row(k).squaredNorm();
+        combined(k) = std::sqrt(power);
+        for (Index antenna = 0; antenna < gains.cols() && power > 0.0; ++antenna)
+            combiners_(antenna, k) = Sample(std::conj(gains(k, antenna)) / power);
+    }
+    start_block(epoch, block, combined);
+}
+
+void DataQueue::combine(const Sample* heard, Index stride, Index count)
+{
+    Sample* const out = extend(count);
+    for (Index n = 0; n < count; ++n) {
+        for (Index antenna = 0; antenna < combiners_.rows(); ++antenna) {
+            if (const Sample weight = combiners_(antenna, next_gain_); weight != Sample())
+                out[n] += weight * heard[antenna * stride + n];
+        }
+        if (++next_gain_ == combiners_.cols())
+            next_gain_ = 0;
+    }
+}
+
 Index DataQueue::take(Sample* out, Index room, std::vector<BlockStart>& starts)
 {
     const Index count = std::min<Index>(room, symbols_.size() - taken_);

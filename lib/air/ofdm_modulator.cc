@@ -127,8 +127,9 @@ float OfdmModulator::send_along_beam(Index symbol)
     return transform(symbol);
 }
 
-double OfdmModulator::close(const Payload& payload)
+double OfdmModulator::close(const std::vector<Payload>& payloads)
 {
+    const Payload& payload = payloads.front();
     if (payload.beam.rows != antennas() || payload.beam.cols != layout_.subcarriers)
         throw std::invalid_argument("the beam must have a column for each subcarrier");
     const double excess = place_cells(payload);

@@ -2,35 +2,45 @@
 
 namespace pilotloop {
 
-SymbolModulator::SymbolModulator(FrameLayout layout) : layout_(std::move(layout))
+SymbolModulator::SymbolModulator(const std::vector<FrameLayout>& layouts)
 {
-    pilots_.setZero(layout_.antennas, layout_.pilots);
-    beams_.setZero(layout_.antennas, 1);
-    layout_.fill(nullptr, 0, along_beam_);
+    for (const FrameLayout& each : layouts) {
+        users_.push_back({each, Eigen::MatrixXcf::Zero(each.antennas, 1), {}});
+        each.fill(nullptr, 0, users_.back().along_beam);
+    }
+    pilots_.setZero(layout().antennas, layout().pilots);
 }
 
 void SymbolModulator::open(int, std::int64_t, Out pilots)
 {
-    layout_.require_pilots(pilots);
+    layout().require_pilots(pilots);
     pilots_ = pilots.eigen().cast<Sample>();
 }
 
-double SymbolModulator::close(const Payload& payload)
+double SymbolModulator::close(const std::vector<Payload>& payloads)
 {
-    beams_ = (std::sqrt(payload.data_snr) * payload.beam.eigen()).cast<Sample>();
-    layout_.fill(payload.data, payload.data_count, along_beam_);
+    auto user = users_.begin();
+    for (const Payload& payload : payloads) {
+        user->beams = (std::sqrt(payload.data_snr) * payload.beam.eigen()).cast<Sample>();
+        user->layout.fill(payload.data, payload.data_count, user->along_beam);
+        ++user;
+    }
     return 1.0;
 }
 
 void SymbolModulator::render(Index first, Window<Sample> items) const
 {
-    Index done = 0;
-    for (; done < items.cols && first + done < layout_.pilots; ++done)
-        std::copy_n(&pilots_(0, first + done), items.rows, &items(0, done));
-    const Index width = beams_.cols(), run = width == 1 ? items.cols - done : 1;
-    for (; done < items.cols; done += run) {
-        const Index symbol = first + done - layout_.pilots;
-        outer(&along_beam_(symbol), &beams_(0, symbol % width), items.columns(done, run));
+    Index pilots = 0;
+    for (; pilots < items.cols && first + pilots < layout().pilots; ++pilots)
+        std::copy_n(&pilots_(0, first + pilots), items.rows, &items(0, pilots));
+    for (const User& user : users_) {
+        const auto send = &user == &users_.front() ? outer : add_outer;
+        const Index width = user.beams.cols(), run = width == 1 ? items.cols - pilots : 1;
+        for (Index done = pilots; done < items.cols; done += run) {
+            const Index symbol = first + done - layout().pilots;
+            send(&user.along_beam(symbol), &user.beams(0, symbol % width),
+                 items.columns(done, run));
+        }
     }
 }
 

@@ -10,6 +10,7 @@ constexpr Seconds quiet_if_reordered{0.1};
 // Junk may come beside a report that is only slow, and must then change nothing.
 constexpr Seconds quiet_after_first_junk{1.0};
 constexpr Seconds quiet_beside_other_users{1.0};
+constexpr Block blocks_until_absent = 4;
 constexpr Block losses_remembered = 512; // for longer than a Controller takes their reports
 } // namespace
 
@@ -158,6 +159,9 @@ void LockStep::time_out(Block block, Index user)
     if (lost) {
         path.lost.insert(path.timed_out = block);
         path.damages = path.damages || block <= doubted_;
+        // Or a path that has once lost a report would cost a short wait in every block.
+        path.absent = path.absent ||
+                      (block <= newest_heard_ && block > path.newest_heard + blocks_until_absent);
     }
 }
 

@@ -76,6 +76,18 @@ void SymbolQueue::take(std::size_t count, std::vector<Sample>& out)
         changed_.notify_all();
 }
 
+bool SymbolQueue::is_empty() const
+{
+    const std::lock_guard lock(mutex_);
+    return size() == 0;
+}
+
+bool SymbolQueue::is_idle() const
+{
+    const std::lock_guard lock(mutex_);
+    return (paused_ || finished_) && size() == 0;
+}
+
 bool SymbolQueue::is_spent() const
 {
     const std::lock_guard lock(mutex_);

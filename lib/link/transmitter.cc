@@ -1,39 +1,86 @@
 #include <pilotloop/link/transmitter.h>
 
+#include <algorithm>
+
 namespace pilotloop {
 namespace {
 // After so many blocks without a report, the receiver counts as lost and its figures as unknown.
 constexpr Block blocks_to_lose_lock = 100;
+// For so long, lock-step holds the other users' data back for an input that has gone quiet.
+constexpr Seconds longest_starvation{1.0};
 } // namespace
 
 Transmitter::Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pacing> pacing,
-                         std::shared_ptr<Modulator> modulator, std::shared_ptr<SymbolQueue> data)
+                         std::shared_ptr<Modulator> modulator, Queues data)
     : settings_(settings), pacing_(std::move(pacing)), modulator_(std::move(modulator)),
-      data_(std::move(data))
+      users_(data.size())
 {
-    report_.epoch = settings.epoch;
+    for (std::size_t index = 0; index < users_.size(); ++index) {
+        User& user = users_[index];
+        user.data = std::move(data[index]);
+        user.report.epoch = settings.epoch;
+        user.report.user = index;
+        user.report.users = users_.size();
+    }
+}
+
+/// An idle user sets the pace only if all are idle.
+bool Transmitter::has_data(Seconds patience)
+{
+    const Index count = modulator_->data_symbols();
+    SymbolQueue* paused = nullptr;
+    bool all_idle = true;
+    for (const User& user : users_) {
+        SymbolQueue& data = *user.data;
+        if (data.is_idle()) {
+            paused = data.is_spent() ? paused : &data;
+        } else if (pacing_->has_data(data, count, patience)) {
+            all_idle = false;
+        } else {
+            stop_waiting_for(data);
+            return false;
+        }
+    }
+    starved_since_.reset();
+    return !all_idle || !paused || pacing_->has_data(*paused, count, patience);
+}
+
+/// Takes a long wait for a pause, if it holds up another user.
+void Transmitter::stop_waiting_for(SymbolQueue& starved)
+{
+    const auto is_held_up = [&](const User& user) {
+        return user.data.get() != &starved && !user.data->is_empty();
+    };
+    const auto now = std::chrono::steady_clock::now();
+    if (std::none_of(users_.begin(), users_.end(), is_held_up))
+        starved_since_.reset();
+    else if (!starved_since_)
+        starved_since_ = now;
+    else if (now - *starved_since_ > longest_starvation)
+        starved.pause();
 }
 
 bool Transmitter::open_frame(Seconds patience, Production& done)
 {
-    const bool has_data = block_ == settings_.blocks ||
-                          pacing_->has_data(*data_, modulator_->data_symbols(), patience);
-    if (block_ == settings_.blocks || data_->is_spent()) {
+    const bool may_start = block_ == settings_.blocks || has_data(patience);
+    const auto is_spent = [](const User& user) { return user.data->is_spent(); };
+    if (block_ == settings_.blocks || std::all_of(users_.begin(), users_.end(), is_spent)) {
         stage_ = Stage::flushing;
         cursor_ = 0;
         limit_ = modulator_->flush_items();
         return true;
     }
-    if (!has_data || !pacing_->pilots(block_, patience, departure_))
+    if (!may_start || !pacing_->pilots(block_, patience, departure_))
         return false;
-    report_.block = block_;
-    report_.pilots = departure_.pilots;
-    modulator_->open(settings_.epoch, block_, report_.pilots);
+    for (User& user : users_)
+        user.report.block = block_;
+    Matrix& pilots = users_.front().report.pilots = departure_.pilots;
+    modulator_->open(settings_.epoch, block_, pilots);
     Controller& controller = pacing_->controller();
-    const bool as_designed = departure_.as_designed && report_.pilots == departure_.pilots;
-    controller.sent(block_, as_designed ? std::nullopt : std::optional<In>(report_.pilots));
+    const bool as_designed = departure_.as_designed && pilots == departure_.pilots;
+    controller.sent(block_, as_designed ? std::nullopt : std::optional<In>(pilots));
     if (settings_.reports_pilots)
-        done.pilots.emplace_back(block_, report_.pilots);
+        done.pilots.emplace_back(block_, pilots);
     stage_ = Stage::opened;
     cursor_ = 0;
     // Without a delay, the beam waits for the feedback of these very pilots.
@@ -41,17 +88,18 @@ bool Transmitter::open_frame(Seconds patience, Production& done)
     return true;
 }
 
-void Transmitter::follow_receiver()
+void Transmitter::follow_receiver(User& user)
 {
+    FrameReport& report = user.report;
     if (const auto figures =
-            pacing_->take_figures(block_ - pacing_->controller().settings().delay, 0)) {
-        report_.reported = *figures;
-        locked_until_ = block_ + blocks_to_lose_lock;
+            pacing_->take_figures(block_ - pacing_->controller().settings().delay, report.user)) {
+        report.reported = *figures;
+        user.locked_until = block_ + blocks_to_lose_lock;
     }
-    report_.late_feedback = pacing_->late_reports(0);
-    report_.locked = block_ <= locked_until_;
-    if (!report_.locked)
-        report_.reported = {};
+    report.late_feedback = pacing_->late_reports(report.user);
+    report.locked = block_ <= user.locked_until;
+    if (!report.locked)
+        report.reported = {};
 }
 
 bool Transmitter::close_frame(Seconds patience, Production& done)
@@ -59,39 +107,71 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
     bool late_beam = false;
     if (!pacing_->beam(block_, patience, beams_, late_beam))
         return false;
-    const Steering& steering = beams_.front();
-    data_->take(modulator_->data_symbols(), report_.symbols);
-    // A beam that is only the best guess in the dark may sit in a fade, whatever its mean SNR.
-    const double known_snr =
-        std::min(steering.predicted_snr, steering.data_snr * steering.gain * steering.gain);
-    const In beams(steering.weights.data(), antennas(), steering.weights.size() / antennas(),
-                   antennas());
-    const double kept =
-        modulator_->close({beams, steering.data_snr, known_snr, report_.symbols.data(),
-                           static_cast<Index>(report_.symbols.size())});
-    report_.behind_clock = departure_.behind_clock;
-    report_.late = late_beam || !departure_.as_designed || departure_.behind_clock;
-    report_.lost_feedback += !steering.has_feedback;
-    report_.rejected_feedback = std::max(report_.rejected_feedback, steering.rejected_reports);
-    follow_receiver();
-    if (settings_.reports_frames) {
-        report_.feedback_age =
-            std::max(block_ - steering.newest_report, pacing_->controller().settings().delay);
-        report_.sent_at = Seconds(std::chrono::steady_clock::now().time_since_epoch()).count();
-        report_.predicted_snr = kept * steering.predicted_snr;
-        report_.data_snr = kept * steering.data_snr;
-        report_.innovation = steering.innovation;
-        report_.weights = steering.weights;
-        report_.estimate = steering.estimate;
-        done.reports(report_);
+    payloads_.clear();
+    bool idle = true;
+    for (User& user : users_) {
+        const Steering& steering = beams_[user.report.user];
+        std::vector<Sample>& symbols = user.report.symbols;
+        user.data->take(modulator_->data_symbols(), symbols);
+        idle = idle && symbols.empty();
+        // A beam that is only the best guess in the dark may sit in a fade, whatever its mean SNR.
+        const double known_snr =
+            std::min(steering.predicted_snr, steering.data_snr * steering.gain * steering.gain);
+        const In beams(steering.weights.data(), antennas(), steering.weights.size() / antennas(),
+                       antennas());
+        payloads_.push_back({beams, steering.data_snr, known_snr, symbols.data(),
+                             static_cast<Index>(symbols.size())});
     }
-    late_ += report_.late;
-    behind_ += report_.behind_clock;
-    idle_ += report_.symbols.empty();
+    const double kept = modulator_->close(payloads_);
+    const bool late = late_beam || !departure_.as_designed || departure_.behind_clock;
+    for (User& user : users_) {
+        FrameReport& report = user.report;
+        const Steering& steering = beams_[report.user];
+        report.behind_clock = departure_.behind_clock;
+        report.late = late;
+        report.lost_feedback += !steering.has_feedback;
+        report.rejected_feedback = std::max(report.rejected_feedback, steering.rejected_reports);
+        follow_receiver(user);
+        if (!settings_.reports_frames)
+            continue;
+        report.feedback_age =
+            std::max(block_ - steering.newest_report, pacing_->controller().settings().delay);
+        report.sent_at = Seconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+        report.predicted_snr = kept * steering.predicted_snr;
+        report.data_snr = kept * steering.data_snr;
+        report.innovation = steering.innovation;
+        report.weights = steering.weights;
+        report.estimate = steering.estimate;
+        done.reports(report);
+    }
+    late_ += late;
+    behind_ += departure_.behind_clock;
+    idle_ += idle;
     ++block_;
     stage_ = Stage::closed;
     limit_ = modulator_->frame_items();
     return true;
+}
+
+std::vector<double> Transmitter::told() const
+{
+    std::vector<double> numbers;
+    for (const User& user : users_) {
+        const Steering& steering = beams_[user.report.user];
+        const double amplitude = std::sqrt(steering.data_snr);
+        numbers.push_back(user.report.symbols.size());
+        if (!settings_.tells_each_gain) {
+            numbers.push_back(amplitude * steering.gain);
+            continue;
+        }
+        for (Index at = 0; at < steering.estimate.size(); at += antennas()) {
+            const auto beam = steering.weights.segment(at % steering.weights.size(), antennas());
+            const Complex gain =
+                amplitude * beam.cwiseProduct(steering.estimate.segment(at, antennas())).sum();
+            numbers.insert(numbers.end(), {gain.real(), gain.imag()});
+        }
+    }
+    return numbers;
 }
 
 void Transmitter::render(Window<Sample> out, Production& done)
@@ -102,13 +182,12 @@ void Transmitter::render(Window<Sample> out, Production& done)
     } else {
         modulator_->render(cursor_, out.columns(done.items, count));
         if (cursor_ == 0)
-            done.frames.emplace_back(done.items, report_.block, departure_.air_time);
+            done.frames.emplace_back(done.items, users_.front().report.block, departure_.air_time);
         // With a delay the payload is known from the start, and is told with the frame.
         const Index payload =
             pacing_->controller().settings().delay ? 0 : modulator_->pilot_items();
         if (modulator_->pilot_items() > 0 && cursor_ <= payload && payload < cursor_ + count)
-            done.payloads.emplace_back(done.items + payload - cursor_, report_.symbols.size(),
-                                       std::sqrt(beams_.front().data_snr) * beams_.front().gain);
+            done.payloads.emplace_back(done.items + payload - cursor_, told());
     }
     cursor_ += count;
     done.items += count;

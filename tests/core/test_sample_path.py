@@ -134,7 +134,7 @@ BEAM = np.ones(2)
         (AIR.modulator().close, (BEAM, 1, 1, [1, np.nan, 1]), "symbol of block 0 is not finite"),
         (AIR.modulator().render, (0, items(5, 3)), "a column for each antenna"),
         (AIR.modulator().render, (496, items(5, 2)), "within the frame"),
-        (AIR.demodulator().receive, (items(2, 2), items(2)), "one axis"),
+        (AIR.demodulator().receive, (items(2, 2), items(2)), "a row for each receive"),
         (_native.propagate, (items(3, 2), [], np.ones(2), items(2)), "needs one sample heard"),
         (_native.propagate, (items(2, 2), [], np.ones(1), items(2)), "one draw of noise"),
         (_native.propagate, (items(2, 2), [(3, BEAM)], BEAM, items(2)), "start in order"),

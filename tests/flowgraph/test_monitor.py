@@ -30,7 +30,9 @@ class MadeUp:
         self.truth = struct.pack("=qqQ", epoch, block, ANTENNAS) + channel.tobytes()
         self.frame = b"".join(
             [
-                struct.pack("=qq??dddd", epoch, block, late, behind_clock, sent_at, 5, 10, 1),
+                struct.pack(
+                    "=qqqq??dddd", epoch, block, 0, 1, late, behind_clock, sent_at, 5, 10, 1
+                ),
                 struct.pack("=qqq", block // 4, block // 10, block % 2),
                 struct.pack("=q?ddd", block // 20, block >= 20, 10 * (block % 2), -3, np.nan),
                 *(struct.pack("=I", ANTENNAS) + each.tobytes() for each in (weights, estimate)),

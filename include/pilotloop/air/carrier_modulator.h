@@ -21,7 +21,7 @@ public:
     Index flush_items() const override { return bursts_ ? 0 : frame_items(); }
 
     void open(int epoch, std::int64_t block, Out pilots) override;
-    double close(const Payload& payload) override;
+    double close(const std::vector<Payload>& payloads) override;
     void render(Index first, Window<Sample> items) const override;
 
 private:

@@ -20,12 +20,12 @@ struct FrameTag {
 };
 struct DataTag {
     Index position, count;
-    Vector gains; ///< one for each subcarrier
+    Vector gains; ///< one for each subcarrier, at one receive antenna after another
 };
 
 struct Received {
-    const Sample* items;
-    Index count;
+    const Sample* items;              ///< those of one receive antenna after another
+    Index count;                      ///< at each antenna
     std::vector<FrameTag> frame_tags; ///< in order
     std::vector<DataTag> data_tags;   ///< in order
 };
@@ -34,7 +34,7 @@ struct Received {
 struct PilotReport {
     int epoch;
     std::int64_t block;
-    Samples pilots;                                   ///< none if they were not heard
+    Samples pilots; ///< at one receive antenna after another; none if they were not heard
     std::optional<double> noise_variance, data_power; ///< where the receiver measures them
     LinkQuality quality = {};                         ///< up to this frame
     std::optional<FramePowers> powers = {};           ///< of this frame alone
@@ -60,6 +60,12 @@ public:
     }
     /// Divides each symbol by its gain, unless that is 0.
     void equalise(const Sample* heard, Index count);
+    /// The same for several receive antennas, whose noise is equally strong. `gains` has a column
+    /// for each, and the block's start gets the gains after combining.
+    void start_combining(int epoch, std::int64_t block, const Matrix& gains);
+    /// Combines by maximum ratio. Each antenna's symbols begin `stride` after the last one's, and
+    /// are not read where its gain is 0. Where all gains are 0, the result is 0.
+    void combine(const Sample* heard, Index stride, Index count);
     /// Room for so many symbols, which the caller equalises itself.
     Sample* extend(Index count);
     /// Returns how many symbols it wrote to `out`, and adds the blocks that start among them.
@@ -70,6 +76,7 @@ private:
     std::deque<BlockStart> starts_;
     Index taken_ = 0, next_gain_ = 0;
     Samples inverse_gains_ = Samples::Ones(1);
+    Eigen::MatrixXcf combiners_; // a column for each gain in turn
 };
 
 /// The result does not depend on how the items are split among calls.
@@ -80,6 +87,7 @@ public:
 
     virtual ~Demodulator() = default;
 
+    virtual Index receive_antennas() const { return 1; }
     /// Takes all the items. The data goes to data().
     virtual std::vector<PilotReport> receive(const Received& received) = 0;
     /// Any thread may ask at any time.

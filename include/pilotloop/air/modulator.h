@@ -4,13 +4,16 @@
 #include <pilotloop/linalg/matrix.h>
 
 #include <cstdint>
+#include <vector>
 
 namespace pilotloop {
 
-/// What a frame carries besides its pilots. Powers are in units of the noise.
+/// What a frame carries for one user. Powers are in units of the noise.
 struct Payload {
-    In beam;              ///< one column of unit norm, heard as beam^T h
-    double data_snr;      ///< the power of the data
+    /// A column for each subcarrier, heard as beam^T h. Its squared norm is the user's share of the
+    /// power, which is 0 for a user that is not served.
+    In beam;
+    double data_snr;      ///< the power of all users' data
     double predicted_snr; ///< what the filter is sure of for this beam
     const Sample* data;
     Index data_count; ///< up to data_symbols(); the rest of the frame is silent
@@ -22,6 +25,8 @@ public:
     virtual ~Modulator() = default;
 
     virtual Index antennas() const = 0;
+    virtual Index users() const { return 1; }
+    /// Of each user.
     virtual Index data_symbols() const = 0;
     /// A frame's length on the stream.
     virtual Index frame_items() const = 0;
@@ -32,8 +37,8 @@ public:
 
     /// Starts a frame. `pilots` has one column a pilot, and is scaled down if it would clip.
     virtual void open(int epoch, std::int64_t block, Out pilots) = 0;
-    /// Copies the payload, and returns the share of its power that the data keeps.
-    virtual double close(const Payload& payload) = 0;
+    /// Copies each user's payload, and returns the share of its power that the data keeps.
+    virtual double close(const std::vector<Payload>& payloads) = 0;
     /// The frame's items from `first` on, one column each.
     virtual void render(Index first, Window<Sample> items) const = 0;
 };

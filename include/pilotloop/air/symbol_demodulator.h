@@ -12,20 +12,25 @@ namespace pilotloop {
 class SymbolDemodulator final : public Demodulator {
 public:
     /// With `measure_gain`, the reference symbols give the gain. Otherwise the data's tag does.
-    SymbolDemodulator(FrameLayout layout, Index subcarriers, bool measure_gain);
+    /// The layout and the tags are those of one user.
+    SymbolDemodulator(FrameLayout layout, Index subcarriers, Index receive_antennas,
+                      bool measure_gain);
 
+    Index receive_antennas() const override { return known_.cols(); }
     std::vector<PilotReport> receive(const Received& received) override;
     Status status() const override { return {{"frames", frames_.load()}}; }
 
 private:
     /// Takes items with no tag after the first.
-    void hear(const Sample* items, Index count, std::vector<PilotReport>& reports);
-    Vector measured_gains() const;
+    void hear(const Sample* items, Index stride, Index count, std::vector<PilotReport>& reports);
+    Samples heard_pilots() const;
+    Vector measured_gains(Index antenna) const;
+    void start_data();
 
     FrameLayout layout_;
     Index subcarriers_;
     bool measure_gain_;
-    Samples known_;
+    Eigen::MatrixXcf known_; // as heard, with a column for each antenna
     FrameTag frame_ = {};
     DataTag data_tag_ = {};
     Index position_ = 0; // within the frame

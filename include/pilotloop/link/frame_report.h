@@ -19,9 +19,10 @@ struct ReceiverFigures {
     }
 };
 
-/// What went out in one block, and what the transmitter expected of it.
+/// What went out to one user in one block, and what the transmitter expected of it.
 struct FrameReport {
     std::int64_t epoch = 0, block = 0;
+    std::int64_t user = 0, users = 1; ///< a block has a report for each, in order
     bool late = false;         ///< it left without its own pilots or beam, or behind the clock
     bool behind_clock = false; ///< the last of those
     double sent_at = 0.0;      ///< in seconds of std::chrono::steady_clock
@@ -31,16 +32,16 @@ struct FrameReport {
     std::int64_t late_feedback = 0; ///< so far: reports that counted as lost, and then came
     bool locked = false;            ///< the receiver's reports are coming
     ReceiverFigures reported;       ///< by the newest of them that is due; unknown unless locked
-    Vector weights, estimate;       ///< over the antennas
-    Matrix pilots;                  ///< one column a pilot
+    Vector weights, estimate;       ///< as in Steering
+    Matrix pilots;                  ///< one column a pilot; only in user 0's report
     std::vector<Sample> symbols;
 
     /// Hands each field to `archive`, which reads or writes it.
     template <class Archive> void visit(Archive& archive)
     {
-        archive(epoch, block, late, behind_clock, sent_at, predicted_snr, data_snr, innovation,
-                lost_feedback, rejected_feedback, feedback_age, late_feedback, locked, reported,
-                weights, estimate, pilots, symbols);
+        archive(epoch, block, user, users, late, behind_clock, sent_at, predicted_snr, data_snr,
+                innovation, lost_feedback, rejected_feedback, feedback_age, late_feedback, locked,
+                reported, weights, estimate, pilots, symbols);
     }
 };
 

@@ -12,7 +12,7 @@ using Seconds = std::chrono::duration<double>;
 /// No wait on a flowgraph's thread is longer, since GNU Radio may want to stop that thread.
 constexpr Seconds longest_wait{0.02};
 
-/// The data on its way from the framer's input to its frames, between two threads.
+/// One user's data on its way from the framer's input to its frames, between two threads.
 class SymbolQueue {
 public:
     explicit SymbolQueue(std::size_t capacity) : capacity_(capacity) {}
@@ -32,6 +32,10 @@ public:
     bool wait_for(std::size_t count, Seconds patience);
     /// Up to `count`.
     void take(std::size_t count, std::vector<Sample>& out);
+    bool is_empty() const;
+    /// Empty, and in a pause or finished.
+    bool is_idle() const;
+    /// Empty and finished.
     bool is_spent() const;
     /// How many have ever been taken.
     std::uint64_t total_taken() const;

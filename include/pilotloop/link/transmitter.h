@@ -10,23 +10,29 @@ namespace pilotloop {
 /// What one call of Transmitter::produce() did. Positions count that call's items.
 struct Production {
     Index items = 0;
-    std::vector<std::tuple<Index, Block, double>> frames;   ///< position, block and air time
-    std::vector<std::tuple<Index, Index, double>> payloads; ///< position, symbols and told gain
-    std::vector<std::pair<Block, Matrix>> pilots;           ///< as they went out, if asked for
-    Writer reports;                                         ///< FrameReports, if asked for
+    std::vector<std::tuple<Index, Block, double>> frames; ///< position, block and air time
+    /// The position, and for each user its count of symbols and then its gain: one size, or the
+    /// real and imaginary parts on each subcarrier of one receive antenna after another.
+    std::vector<std::pair<Index, std::vector<double>>> payloads;
+    std::vector<std::pair<Block, Matrix>> pilots; ///< as they went out, if asked for
+    Writer reports;                               ///< FrameReports, if asked for
 };
 
 struct TransmitterSettings {
     int epoch;
     Block blocks; ///< negative for no end
     bool reports_frames, reports_pilots;
+    bool tells_each_gain; ///< in Production::payloads
 };
 
 /// The sample path: turns the pacing's pilots and beams, and the data, into stream items.
 class Transmitter {
 public:
+    /// One for each user.
+    using Queues = std::vector<std::shared_ptr<SymbolQueue>>;
+
     Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pacing> pacing,
-                std::shared_ptr<Modulator> modulator, std::shared_ptr<SymbolQueue> data);
+                std::shared_ptr<Modulator> modulator, Queues data);
 
     Index antennas() const { return modulator_->antennas(); }
     /// Fills as much of `out` as is due. While it has nothing, it waits a little.
@@ -44,22 +50,31 @@ public:
 private:
     enum class Stage { closed, opened, flushing };
 
+    struct User {
+        std::shared_ptr<SymbolQueue> data;
+        FrameReport report;
+        Block locked_until = -1;
+    };
+
+    bool has_data(Seconds patience);
+    void stop_waiting_for(SymbolQueue& starved);
     bool open_frame(Seconds patience, Production& done);
     bool close_frame(Seconds patience, Production& done);
-    void follow_receiver();
+    void follow_receiver(User& user);
+    std::vector<double> told() const;
     void render(Window<Sample> out, Production& done);
 
     const TransmitterSettings settings_;
     const std::shared_ptr<Pacing> pacing_;
     const std::shared_ptr<Modulator> modulator_;
-    const std::shared_ptr<SymbolQueue> data_;
+    std::vector<User> users_;
     Stage stage_ = Stage::closed;
     Index cursor_ = 0, limit_ = 0; // the frame's items that are out, and that may go
     Block block_ = 0, late_ = 0, idle_ = 0, behind_ = 0;
-    Block locked_until_ = -1;
+    std::optional<std::chrono::steady_clock::time_point> starved_since_;
     Departure departure_;
     Beams beams_;
-    FrameReport report_;
+    std::vector<Payload> payloads_;
 };
 
 } // namespace pilotloop

@@ -16,7 +16,7 @@ class PilotReport(NamedTuple):
 
     epoch: int
     block: int
-    pilots: Array | None  # None if they were not heard
+    pilots: Array | None  # at one receive antenna after another; None if they were not heard
     # The rest are measured only on a waveform, and in a frame that was heard.
     noise_variance: float | None
     data_power: float | None
@@ -62,6 +62,7 @@ class Demodulator:
     ) -> Reception:
         """Takes all the items, and writes as much data to `out` as fits.
 
+        With several receive antennas, `items` has a row for each.
         At symbol level the tags are (position, epoch, block) and (position, symbol count, gain).
         """
         produced, reports, starts = self._core.receive(items, frame_tags, data_tags, out)

@@ -14,8 +14,9 @@ from .ofdm_layout import OfdmLayout
 from .symbols import QPSK, chirp
 
 
-def _layout(frame: FrameConfig) -> _native.FrameLayout:
-    references = np.repeat(chirp(frame.reference_symbols), frame.subcarriers)
+def _layout(frame: FrameConfig, user: int = 0) -> _native.FrameLayout:
+    """A chirp's cyclic shifts are orthogonal, so no user's references disturb another's."""
+    references = np.repeat(np.roll(chirp(frame.reference_symbols), user), frame.subcarriers)
     pilots = frame.pilots * frame.subcarriers
     return _native.FrameLayout(frame.antennas, pilots, references, frame.data_symbols)
 
@@ -32,14 +33,16 @@ class SymbolLevel:
         return reported
 
     def modulator(self) -> _native.Modulator:
-        return _native.symbol_modulator(_layout(self._frame))
+        frame = self._frame
+        return _native.symbol_modulator([_layout(frame, user) for user in range(frame.users)])
 
-    def demodulator(self, report_misses: bool = False, start_delay: int = 0) -> Demodulator:
+    def demodulator(
+        self, report_misses: bool = False, start_delay: int = 0, user: int = 0
+    ) -> Demodulator:
         """It misses no frame, since each comes with its tag."""
         frame, measure_gain = self._frame, self._frame.gain == "reference"
-        return Demodulator(
-            _native.symbol_demodulator(_layout(frame), frame.subcarriers, measure_gain)
-        )
+        sizes = frame.subcarriers, frame.receive_antennas
+        return Demodulator(_native.symbol_demodulator(_layout(frame, user), *sizes, measure_gain))
 
 
 class _Waveform:
@@ -54,7 +57,9 @@ class _Waveform:
         """A header holds only the last bits."""
         return unwrap_block(reported, near)
 
-    def demodulator(self, report_misses: bool = False, start_delay: int = 0) -> Demodulator:
+    def demodulator(
+        self, report_misses: bool = False, start_delay: int = 0, user: int = 0
+    ) -> Demodulator:
         """Lock-step needs a report of each frame that was missed, from sample `start_delay` on."""
         first_block = -start_delay // self._frame.frame_items if report_misses else None
         return Demodulator(self._native_demodulator(first_block), self._identity)

@@ -29,13 +29,15 @@ _COUNTS = ("late_blocks", "idle_blocks")
 class _FrameSource(LinkBlock):
     """A source, because a block with an input spins while it has nothing to consume."""
 
-    def __init__(self, config: LinkConfig, clock: Clock, data: DataInput) -> None:
+    def __init__(self, config: LinkConfig, clock: Clock, data: Sequence[DataInput]) -> None:
         self._link = link = resolved(config)
         frame = link.frame
         super().__init__("framer", config, out_sig=[(np.complex64, (frame.antennas,))])
         self._clock, self._data = clock, data
         self._modulator = air_interface(frame).modulator()
-        self._tells_each_gain = frame.gain == "told" and frame.subcarriers > 1
+        self._tells_each_gain = (
+            frame.gain == "told" and frame.subcarriers * frame.receive_antennas > 1
+        )
         self._listen_for("pilots", messages.START_OF_EPOCH, lambda start: None)
         self._listen_for("beam", messages.START_OF_EPOCH, self._on_start)
         self._allow_waking()
@@ -68,9 +70,8 @@ class _FrameSource(LinkBlock):
         if engine is None or engine.epoch != self._epoch or self._sending:
             return
         engine.pacing.set_clock(checked_clock(self._clock))
-        self._monitored = self._has_listeners("frame")
-        reports = self._monitored or self._tells_each_gain, self._link.loop.sounding
-        parts = engine.pacing, self._modulator, self._data.queue
+        reports = self._has_listeners("frame"), self._link.loop.sounding, self._tells_each_gain
+        parts = engine.pacing, self._modulator, [each.queue for each in self._data]
         transmitter = _native.Transmitter(*parts, self._epoch, self._link.run.blocks, *reports)
         self._sending, self._last_output = (transmitter, engine.pacing), time.monotonic()
         self._on_config()
@@ -81,7 +82,8 @@ class _FrameSource(LinkBlock):
             sending[1].set_fallback(pilot_power(loop), loop.sounding)
 
     def end(self) -> None:
-        self._data.close()
+        for each in self._data:
+            each.close()
         self._reports.flush()
         self.cap_buffer(self._cap)  # allocating the buffer has overwritten the cap with its size
         if self._sending:
@@ -99,11 +101,11 @@ class _FrameSource(LinkBlock):
             return DONE
         if produced:
             self._last_output = time.monotonic()
-            self._add_tags(frames, self._told(payloads, reports))
+            self._add_tags(frames, dict(payloads))
             if pilots:
                 self._publish_sent(messages.SENT.encode(*((self._epoch, *each) for each in pilots)))
             completed = transmitter.block
-            if reports and self._monitored:
+            if reports:
                 self._reports.add(reports, completed - 1)
             if transmitter.blocks_behind_clock > _BEHIND_TOO_OFTEN * completed + 10:
                 self._warn_once("behind", self._advice_when_behind())
@@ -114,18 +116,7 @@ class _FrameSource(LinkBlock):
             self._wake()
         return produced
 
-    def _told(
-        self, payloads: list[tuple[int, int, float]], reports: bytes
-    ) -> dict[int, tuple[float, ...]]:
-        """What a DATA tag holds, by position."""
-        if not (self._tells_each_gain and payloads):
-            return {position: (count, gain) for position, count, gain in payloads}
-        each = zip(payloads, _native.expected_gains(reports, self._config.antennas), strict=True)
-        return {at: (count, *gains.view(float).tolist()) for (at, count, _), gains in each}
-
-    def _add_tags(
-        self, frames: list[tuple[int, int, float]], told: dict[int, tuple[float, ...]]
-    ) -> None:
+    def _add_tags(self, frames: list[tuple[int, int, float]], told: dict[int, list[float]]) -> None:
         first, add = self.nitems_written(0), self.add_item_tag
         for position, block, air_time in frames:
             value = tags.private_value(self._epoch, block, *told.pop(position, ()))
@@ -158,7 +149,7 @@ class _FrameSource(LinkBlock):
 
 
 class framer(HierBlock):
-    """Any complex symbols in; one vector of antenna samples an item out.
+    """Any complex symbols in, on an input for each user; one vector of antenna samples an item out.
 
     Messages in: pilots, beam. Messages out: sent (to kalman_beamformer), frame (to link_monitor).
 
@@ -171,12 +162,15 @@ class framer(HierBlock):
         frame = resolved(config).frame
         super().__init__(
             "framer",
-            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+            gr.io_signature(frame.users, frame.users, gr.sizeof_gr_complex),
             gr.io_signature(1, 1, gr.sizeof_gr_complex * frame.antennas),
         )
-        self._data = data = DataInput(max(4096, 16 * frame.data_symbols))
+        self._data = data = [
+            DataInput(max(4096, 16 * frame.data_symbols)) for _ in range(frame.users)
+        ]
         self._source = _FrameSource(config, clock, data)
-        self.connect(self, data)
+        for user, each in enumerate(data):
+            self.connect((self, user), each)
         self.connect(self._source, self)
         for port in ("pilots", "beam"):
             self.message_port_register_hier_in(port)
@@ -197,8 +191,12 @@ class framer(HierBlock):
 
     @property
     def sent_symbols(self) -> int:
-        """Data symbols that have been put into frames."""
-        return self._data.queue.total_taken
+        """Data symbols that have been put into frames, for all the users together."""
+        return sum(self.sent_symbols_by_user)
+
+    @property
+    def sent_symbols_by_user(self) -> list[int]:
+        return [each.queue.total_taken for each in self._data]
 
     @property
     def dropped_messages(self) -> int:

@@ -10,7 +10,8 @@ from .._checks import Array
 
 # On a frame's first item: epoch and block. With a delay it also holds what DATA would.
 FRAME = pmt.intern("pilotloop_frame")
-# On the first item after the pilots: the symbol count, and the gain or the parts of several.
+# On the first item after the pilots: for each user in turn the symbol count, and the gain or the
+# parts of several.
 DATA = pmt.intern("pilotloop_data")
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
 _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to a radio
@@ -39,10 +40,6 @@ def read_block(value: Any) -> tuple[int, int, Array | complex]:
     return epoch, block, pmt.to_complex(pmt.tuple_ref(value, 2))
 
 
-def _read_data(count: float, *gain: float) -> tuple[int, Array | float]:
-    return int(count), gain[0] if len(gain) == 1 else np.array(gain).view(complex)
-
-
 def burst_tags(air_time: float, length: int) -> list[tuple[Any, Any]]:
     """The keys and values that tell a USRP Sink when to send the next `length` items."""
     seconds, fraction = divmod(air_time, 1)
@@ -60,7 +57,8 @@ def positions(block: Any, count: int, key: Any) -> dict[int, Any]:
 class FrameReader:
     """Reads a stream's FRAME tags, and refuses a stream that starts without any."""
 
-    def __init__(self, frame_items: int) -> None:
+    def __init__(self, frame_items: int, user: int = 0, users: int = 1) -> None:
+        self._user, self._users = user, users
         self._items_to_wait, self._framed = 2 * frame_items, False
         self._data_follows = False
 
@@ -80,6 +78,11 @@ class FrameReader:
             self._framed = bool(frames)
         return frames
 
+    def _own_data(self, numbers: list[float]) -> tuple[int, Array | float]:
+        width = len(numbers) // self._users
+        count, *gain = numbers[self._user * width : (self._user + 1) * width]
+        return int(count), gain[0] if len(gain) == 1 else np.array(gain).view(complex)
+
     def read_with_data(
         self, block: Any, count: int
     ) -> tuple[list[tuple[int, int, int]], list[tuple[int, int, Array | float]]]:
@@ -88,10 +91,10 @@ class FrameReader:
         for at, epoch, number, data in self.read(block, count):
             frames.append((at, epoch, number))
             if data:
-                told.append((at, *_read_data(*data)))
+                told.append((at, *self._own_data(data)))
             else:
                 self._data_follows = True
         if self._data_follows:
             for at, value in positions(block, count, DATA).items():
-                told.append((at, *_read_data(*pmt.f64vector_elements(value))))
+                told.append((at, *self._own_data(pmt.f64vector_elements(value))))
         return frames, sorted(told, key=lambda each: each[0])

@@ -85,19 +85,24 @@ class Settings(GivenSettings):
         elif self.waveform:
             self._fill_single_carrier()
         else:
-            self._fill(samples_per_symbol=2, block_length=self.pilots + 7 if self.sounding else 10)
+            self._fill_symbol_level()
         if self.waveform:
             self._fill(gain="reference", track_phase=True)
             self._fill(delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
         self._fill(track_phase=False, rank="auto" if self.realtime else "full")
         self._fill(symbol_rate=10_000.0, delay=8 if self.realtime else 0)
-        self._fill(gain="reference" if self.reference_symbols else "told")
-        self._fill(reference_symbols=4 if self.gain == "reference" else 0)
         self._fill(beam="gain" if self.gain == "reference" else "snr")
         if self.users > 1:
             self._fill(design="rate")
         papers_link = self.trace is None and not self.waveform and not self.learn
         self._fill(design="snr" if papers_link else "lookahead")
+
+    def _fill_symbol_level(self) -> None:
+        self._fill(gain="reference" if self.reference_symbols else "told")
+        more = max(0, self.users - 4) if self.gain == "reference" else 0  # a reference for each
+        self._fill(reference_symbols=4 + more if self.gain == "reference" else 0)
+        self._fill(block_length=self.pilots + 7 if self.sounding else 10 + more)
+        self._fill(samples_per_symbol=2)
 
     def _fill_single_carrier(self) -> None:
         length = 250
@@ -206,6 +211,15 @@ class Settings(GivenSettings):
                 raise ValueError(
                     f"{name} must have {self.users} numbers, one for each of the users"
                 )
+        if (
+            not self.waveform
+            and self.gain == "reference"
+            and 0 < self.reference_symbols < self.users
+        ):
+            raise ValueError(
+                f"reference_symbols must be at least {self.users}, so that the references of "
+                f"{self.users} users do not disturb one another"
+            )
         for name in ("users", "receive_antennas"):
             if (count := getattr(self, name)) == 1:
                 continue

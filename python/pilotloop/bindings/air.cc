@@ -82,6 +82,31 @@ void bind_formats(py::module_& module)
         }));
 }
 
+using UserPayload = std::tuple<Array, double, double, SampleArray>; // as in Payload
+
+double close_payloads(Modulator& self, const std::vector<UserPayload>& users)
+{
+    require(static_cast<Index>(users.size()) == self.users(), "each user needs a payload");
+    std::vector<Payload> payloads;
+    for (const auto& [beam, data_snr, predicted_snr, data] : users) {
+        require(data.size() <= self.data_symbols(), "the data does not fit in a frame");
+        payloads.push_back({columns(beam, "beam", self.antennas()), data_snr, predicted_snr,
+                            data.data(), data.size()});
+    }
+    return self.close(payloads);
+}
+
+std::shared_ptr<Modulator> make_symbol_modulator(const std::vector<FrameLayout>& layouts)
+{
+    require(!layouts.empty(), "each user needs a layout");
+    const FrameLayout& first = layouts.front();
+    for (const FrameLayout& each : layouts)
+        require(each.antennas == first.antennas && each.pilots == first.pilots &&
+                    each.symbols() == first.symbols() && each.data_symbols == first.data_symbols,
+                "the users' layouts must be of one size");
+    return std::make_shared<SymbolModulator>(layouts);
+}
+
 void bind_modulators(py::module_& module)
 {
     py::class_<Modulator, std::shared_ptr<Modulator>>(module, "Modulator")
@@ -100,10 +125,9 @@ void bind_modulators(py::module_& module)
         .def("close",
              [](Modulator& self, const Array& beam, double data_snr, double predicted_snr,
                 const SampleArray& data) {
-                 require(data.size() <= self.data_symbols(), "the data does not fit in a frame");
-                 return self.close({columns(beam, "beam", self.antennas()), data_snr, predicted_snr,
-                                    data.data(), data.size()});
+                 return close_payloads(self, {UserPayload(beam, data_snr, predicted_snr, data)});
              })
+        .def("close_users", &close_payloads)
         .def(
             "render",
             [](const Modulator& self, Index first, Buffer& items) {
@@ -116,9 +140,7 @@ void bind_modulators(py::module_& module)
             },
             py::arg(), py::arg().noconvert());
 
-    module.def("symbol_modulator", [](const FrameLayout& layout) -> std::shared_ptr<Modulator> {
-        return std::make_shared<SymbolModulator>(layout);
-    });
+    module.def("symbol_modulator", &make_symbol_modulator);
     module.def("carrier_modulator",
                [](const CarrierFormat& format, const Array& hops, double scale,
                   bool bursts) -> std::shared_ptr<Modulator> {
@@ -133,8 +155,11 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
                      const std::vector<std::tuple<Index, int, std::int64_t>>& frame_tags,
                      const std::vector<std::tuple<Index, Index, Array>>& data_tags, Buffer& out)
 {
-    require(items.ndim() == 1 && out.ndim() == 1, "the items and the output must have one axis");
-    Received received{items.data(), items.size(), {}, {}};
+    const Index antennas = self.receive_antennas();
+    require(items.ndim() == 1 ? antennas == 1 : items.ndim() == 2 && items.shape(0) == antennas,
+            "the items must have a row for each receive antenna");
+    require(out.ndim() == 1, "the output must have one axis");
+    Received received{items.data(), items.size() / antennas, {}, {}};
     for (const auto& [position, epoch, block] : frame_tags)
         received.frame_tags.push_back({position, epoch, block});
     for (const auto& [position, count, gains] : data_tags) {
@@ -192,10 +217,12 @@ void bind_demodulators(py::module_& module)
         .def("status", &Demodulator::status);
 
     module.def("symbol_demodulator",
-               [](const FrameLayout& layout, Index subcarriers,
+               [](const FrameLayout& layout, Index subcarriers, Index receive_antennas,
                   bool measure_gain) -> std::unique_ptr<Demodulator> {
-                   require(subcarriers >= 1, "there must be a subcarrier");
-                   return std::make_unique<SymbolDemodulator>(layout, subcarriers, measure_gain);
+                   require(std::min(subcarriers, receive_antennas) >= 1,
+                           "there must be a subcarrier and a receive antenna");
+                   return std::make_unique<SymbolDemodulator>(layout, subcarriers, receive_antennas,
+                                                              measure_gain);
                });
     module.def("carrier_demodulator",
                [](const CarrierFormat& format, double symbol_rate,

@@ -42,9 +42,10 @@ class Modulator:
     def close(
         self, beam: Array, data_snr: float, predicted_snr: float, data: Array, /
     ) -> float: ...
+    def close_users(self, payloads: Sequence[tuple[Array, float, float, Array]], /) -> float: ...
     def render(self, first: int, items: Array, /) -> None: ...
 
-def symbol_modulator(layout: FrameLayout, /) -> Modulator: ...
+def symbol_modulator(layouts: Sequence[FrameLayout], /) -> Modulator: ...
 def carrier_modulator(
     format: CarrierFormat, hops: Array, scale: float, bursts: bool, /
 ) -> Modulator: ...
@@ -52,7 +53,7 @@ def carrier_modulator(
 class Demodulator:
     def receive(
         self,
-        items: Array,
+        items: Array,  # with several receive antennas, a row for each
         frame_tags: Sequence[tuple[int, int, int]],
         data_tags: Sequence[tuple[int, int, Array | float]],
         out: Array,
@@ -63,7 +64,7 @@ class Demodulator:
     def status(self) -> list[tuple[str, Any]]: ...
 
 def symbol_demodulator(
-    layout: FrameLayout, subcarriers: int, measure_gain: bool, /
+    layout: FrameLayout, subcarriers: int, receive_antennas: int, measure_gain: bool, /
 ) -> Demodulator: ...
 def carrier_demodulator(
     format: CarrierFormat, symbol_rate: float, first_block: int | None, /

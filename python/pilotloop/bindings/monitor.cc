@@ -56,24 +56,6 @@ struct BoundMonitor : Monitor {
     }
 };
 
-/// For each FrameReport, the gain that the transmitter expects on each subcarrier.
-py::list expected_gains(std::string_view reports, Index antennas)
-{
-    py::list listed;
-    FrameReport frame;
-    for (Reader reader(reports); !reader.at_end();) {
-        reader(frame);
-        if (antennas < 1 || frame.weights.size() != frame.estimate.size())
-            throw py::value_error("the reports do not fit the antennas");
-        const Vector products = frame.weights.cwiseProduct(frame.estimate);
-        const Vector gains =
-            std::sqrt(frame.data_snr) *
-            Matrix::Map(products.data(), antennas, products.size() / antennas).colwise().sum();
-        listed.append(to_flat_array(gains));
-    }
-    return listed;
-}
-
 /// Arrays over the memory that GNU Radio offers a block, for _blocks/speedups.py.
 py::list buffer_views(const py::list& capsules, const py::list& items, const py::list& counts)
 {
@@ -91,7 +73,6 @@ py::list buffer_views(const py::list& capsules, const py::list& items, const py:
 void bind_monitor(py::module_& module)
 {
     module.def("buffer_views", &buffer_views);
-    module.def("expected_gains", &expected_gains);
     py::class_<BoundMonitor>(module, "Monitor")
         .def(py::init([](Index antennas, Index subcarriers, Index most_waiting, bool with_data,
                          bool count_bits, bool any_phase) {

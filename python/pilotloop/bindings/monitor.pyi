@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 def buffer_views(
     capsules: list[Any], items: list[np.dtype[Any]], counts: list[int], /
 ) -> list[NDArray[Any]]: ...
-def expected_gains(reports: bytes, antennas: int, /) -> list[NDArray[Any]]: ...
 
 # A row has the fields of _Row, in _blocks/link_monitor.py.
 class Monitor:

@@ -93,13 +93,16 @@ void bind_transmitter(py::module_& module)
 
     py::class_<Transmitter>(module, "Transmitter")
         .def(py::init([](std::shared_ptr<Pacing> pacing, std::shared_ptr<Modulator> modulator,
-                         std::shared_ptr<SymbolQueue> data, int epoch, std::optional<Block> blocks,
-                         bool reports_frames, bool reports_pilots) {
-            if (!pacing || !modulator || !data ||
-                pacing->controller().antennas() != modulator->antennas())
+                         const Transmitter::Queues& data, int epoch, std::optional<Block> blocks,
+                         bool reports_frames, bool reports_pilots, bool tells_each_gain) {
+            const Index users = data.size();
+            if (!pacing || !modulator || std::count(data.begin(), data.end(), nullptr) ||
+                pacing->controller().antennas() != modulator->antennas() ||
+                pacing->controller().users() != users || modulator->users() != users)
                 throw py::value_error("the parts of a transmitter must be there, and agree");
-            return Transmitter({epoch, blocks.value_or(-1), reports_frames, reports_pilots}, pacing,
-                               modulator, data);
+            return Transmitter(
+                {epoch, blocks.value_or(-1), reports_frames, reports_pilots, tells_each_gain},
+                pacing, modulator, data);
         }))
         .def("produce", &produce_items, py::arg().noconvert())
         .def_property_readonly("is_finished", &Transmitter::is_finished)

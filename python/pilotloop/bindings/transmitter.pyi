@@ -69,11 +69,12 @@ class Transmitter:
         self,
         pacing: Pacing,
         modulator: Modulator,
-        data: SymbolQueue,
+        data: list[SymbolQueue],  # one for each user
         epoch: int,
         blocks: int | None,
         reports_frames: bool,
         reports_pilots: bool,
+        tells_each_gain: bool,
         /,
     ) -> None: ...
     def produce(
@@ -81,7 +82,7 @@ class Transmitter:
     ) -> tuple[
         int,  # the items made
         list[tuple[int, int, float]],  # where frames start, their blocks and air times
-        list[tuple[int, int, float]],  # where payloads are told, their symbols and told gains
+        list[tuple[int, list[float]]],  # where payloads are told, and what a DATA tag holds
         list[tuple[int, Array]],  # blocks and their pilots
         bytes,  # FrameReports
     ]: ...
