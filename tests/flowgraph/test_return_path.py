@@ -123,7 +123,7 @@ def test_lost_is_a_boolean_or_0_or_1(lost, count):
 def test_our_own_messages_read_back(block):
     for noise, *rest in itertools.product(*((None, each) for each in (0.25, 17.5, 0.0, -31.0))):
         heard = feedback.decode(feedback.encode(np.array([1j, -2]), 7, block, noise, *rest), 2)
-        expected = 7, block, [1j, -2], noise, tuple(rest), None
+        expected = 7, block, [1j, -2], noise, tuple(rest), None, 0
         assert heard._replace(samples=heard.samples.tolist()) == expected
 
 

@@ -1,15 +1,13 @@
 """The receiver."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._air import air_interface
 from .._air.packer import ReportPacker
-from .._checks import Array
-from .._codec import FeedbackCodec
+from .._checks import Array, integer
 from .._config.link import LinkConfig, resolved
 from . import feedback, tags
 from .base import LinkBlock
@@ -21,26 +19,34 @@ from .radio_tags import RadioTags
 class deframer(LinkBlock):
     """Returns each block's pilot samples as feedback, and equalises its data.
 
-    Received samples in, data symbols out. Messages out: feedback. Its status() counts frames.
+    Each receive antenna's samples in, data symbols out. Messages out: feedback. Its status()
+    counts frames.
+
+    Args:
+        config: from link_config().
+        user: which of the link's users this is, from 0.
     """
 
-    def __init__(self, config: LinkConfig) -> None:
-        super().__init__("deframer", config, [np.complex64], [np.complex64])
+    def __init__(self, config: LinkConfig, *, user: int = 0) -> None:
         link = resolved(config)
+        self._users, antennas = link.frame.users, link.frame.receive_antennas
+        self._user = integer("user", user, 0, self._users - 1)
+        super().__init__("deframer", config, [np.complex64] * antennas, [np.complex64])
         self._air, self._frame_items = air_interface(link.frame), link.frame.frame_items
         self._announces_loss = pacing_of(link.timing).announces_loss
         self._sample_rate = link.frame.sample_rate or link.frame.symbol_rate
-        band, bits = link.frame.subcarriers, link.frame.feedback_bits
-        self._encode = partial(feedback.encode, subcarriers=band, bits=bits)
-        self._codec = FeedbackCodec(link.frame.pilots, bits, subcarriers=band) if bits else None
+        self._encode = feedback.encoder(link.frame, self._user)
+        self._codec = feedback.codec(link.frame)
         self._start_delay = config.settings.start_delay
         self.set_max_noutput_items(items_a_call(link))
         self._publish = self._output("feedback", required=True)
         self.begin()
 
     def begin(self) -> None:
-        self._demodulator = self._air.demodulator(self._announces_loss, self._start_delay)
-        self._frame_tags = tags.FrameReader(self._frame_items)
+        self._demodulator = self._air.demodulator(
+            self._announces_loss, self._start_delay, self._user
+        )
+        self._frame_tags = tags.FrameReader(self._frame_items, self._user, self._users)
         self._radio_tags = RadioTags(self._sample_rate)
         self._packer = ReportPacker(self._codec) if self._codec else None
 
@@ -49,19 +55,18 @@ class deframer(LinkBlock):
         return {**self._demodulator.status(), **gaps}
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._demodulator.has_data else 1]
+        return [0 if self._demodulator.has_data else 1] * ninputs
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        count = 0 if self._demodulator.has_data else len(inputs[0])
+        count = 0 if self._demodulator.has_data else min(map(len, inputs))
         frames: Sequence[tuple[int, int, int]] = ()
         told: Sequence[tuple[int, int, Array | float]] = ()
         if self._air.tagged:
             frames, told = self._frame_tags.read_with_data(self, count)
         else:
             self._radio_tags.read(self, count)
-        produced, reports, starts = self._demodulator.receive(
-            inputs[0][:count], outputs[0], frames, told
-        )
+        heard = inputs[0][:count] if len(inputs) == 1 else np.array([x[:count] for x in inputs])
+        produced, reports, starts = self._demodulator.receive(heard, outputs[0], frames, told)
         for report in reports:
             body: Array | bytes | None = report.pilots
             noise = report.noise_variance
@@ -73,5 +78,6 @@ class deframer(LinkBlock):
         for position, epoch, block, gain in starts:
             value = tags.block_value(epoch, block, gain)
             self.add_item_tag(0, written + position, tags.BLOCK, value)
-        self.consume(0, count)
+        for port in range(len(inputs)):
+            self.consume(port, count)
         return produced

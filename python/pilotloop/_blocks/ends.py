@@ -6,7 +6,6 @@ from typing import Any
 from gnuradio import gr
 
 from .._config.link import LinkConfig, resolved
-from .._model.model import ChannelModel
 from .base import HierBlock
 from .deframer import deframer
 from .framer import framer
@@ -16,21 +15,22 @@ from .pilot_designer import pilot_designer
 from .recorders import SampleRecorder
 
 
-def _ports(items: int = 1) -> gr.io_signature:
-    return gr.io_signature(1, 1, gr.sizeof_gr_complex * items)
+def _ports(count: int = 1, items: int = 1) -> gr.io_signature:
+    return gr.io_signature(count, count, gr.sizeof_gr_complex * items)
 
 
 class transmitter(HierBlock):
     """Designs each block's pilots, filters their feedback, and sends the data along the beam.
 
-    Any complex symbols of about unit power in; one vector of antenna samples an item out.
-    Messages in: feedback, from the receiver. Messages out: frame, for link_monitor; sent, for
-    trace_recorder.
+    Any complex symbols of about unit power in, on an input for each user; one vector of antenna
+    samples an item out. Messages in: feedback, from every receiver. Messages out: frame, for
+    link_monitor; sent, for trace_recorder.
 
     Args:
         config: from link_config(). The design, the beam and the SNRs may change while running.
         clock: in real time, gives the time in seconds. See radio_clock().
-        save_model: a file for the model, as learned, whenever the flowgraph stops.
+        save_model: a file for the model, as learned, whenever the flowgraph stops. With several
+            users, site.npz stands for site_user0.npz, site_user1.npz and so on.
 
     Attributes:
         designer, beamformer, framer: the small blocks inside, which share one controller.
@@ -39,11 +39,14 @@ class transmitter(HierBlock):
     def __init__(
         self, config: LinkConfig, clock: Clock = time.monotonic, save_model: str | None = None
     ) -> None:
-        super().__init__("transmitter", _ports(), _ports(resolved(config).frame.antennas))
+        frame = resolved(config).frame
+        super().__init__("transmitter", _ports(frame.users), _ports(items=frame.antennas))
         self.designer = pilot_designer(config)
         self.beamformer = kalman_beamformer(config, save_model)
         self.framer = framer(config, clock)
-        self.connect(self, self.framer, self)
+        for user in range(frame.users):
+            self.connect((self, user), (self.framer, user))
+        self.connect(self.framer, self)
         self.msg_connect(self.beamformer, "state", self.designer, "state")
         self.msg_connect(self.designer, "pilots", self.framer, "pilots")
         self.msg_connect(self.beamformer, "beam", self.framer, "beam")
@@ -54,8 +57,8 @@ class transmitter(HierBlock):
             self.message_port_register_hier_out(port)
             self.msg_connect(self.framer, port, self, port)
 
-    def model(self) -> ChannelModel:
-        """The model in use, as learned so far."""
+    def model(self) -> Any:
+        """The ChannelModel in use, as learned so far, or a list with one for each user."""
         return self.beamformer.model()
 
     def set_max_output_buffer(self, *port_and_items: int) -> None:
@@ -67,15 +70,25 @@ class transmitter(HierBlock):
 
 
 class receiver(HierBlock):
-    """Received samples in, equalised symbols out. Messages out: feedback.
+    """Each receive antenna's samples in, equalised symbols out. Messages out: feedback.
 
-    With a waveform, `record` names a SigMF recording to make of the samples.
+    Args:
+        config: from link_config().
+        record: with a waveform and one receive antenna, a SigMF recording to make of the samples.
+        user: which of the link's users this is, from 0.
     """
 
-    def __init__(self, config: LinkConfig, record: str | None = None) -> None:
-        super().__init__("receiver", _ports(), _ports())
-        self.deframer = deframer(config)
-        self.connect(self, self.deframer, self)
+    def __init__(self, config: LinkConfig, record: str | None = None, *, user: int = 0) -> None:
+        antennas = resolved(config).frame.receive_antennas
+        if record and antennas > 1:
+            raise ValueError(
+                f"record does not work with receive_antennas {antennas}: a recording has one stream"
+            )
+        super().__init__("receiver", _ports(antennas), _ports())
+        self.deframer = deframer(config, user=user)
+        for antenna in range(antennas):
+            self.connect((self, antenna), (self.deframer, antenna))
+        self.connect(self.deframer, self)
         if record:
             self.connect(self, SampleRecorder(config, record))
         self.message_port_register_hier_out("feedback")

@@ -2,57 +2,86 @@
 
 import contextlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 
-from .._checks import MAX_BLOCK, Array
+from .._checks import MAX_BLOCK, MAX_USERS, Array
 from .._codec import FeedbackCodec
+from .._config.parts import FrameConfig
 from . import speedups
 from .messages import Malformed
 
-FLAT_VERSION, BAND_VERSION, VERSION = 1, 2, 3  # the second adds subcarriers, and the third bits
+# The second adds subcarriers, the third bits, and the fourth the user and receive antennas.
+FLAT_VERSION, BAND_VERSION, BITS_VERSION, VERSION = 1, 2, 3, 4
 ANY_EPOCH = 0  # in a notice of loss from a receiver that has not heard a frame yet
 _LOUDEST = 1e20  # times the noise: past anything that the limits on SNR and size allow
 _VERSION, _EPOCH, _BLOCK, _SUBCARRIERS, _BITS, _NOISE, _LOST = map(
     pmt.intern, ("version", "epoch", "block", "subcarriers", "bits", "noise_variance", "lost")
 )
+_USER, _ANTENNAS = pmt.intern("user"), pmt.intern("receive_antennas")
 _FIGURES = tuple(map(pmt.intern, ("snr_db", "array_gain_db", "level_dbfs")))
 _OPTIONAL = (_NOISE, *_FIGURES)
 _MOST_DB = 300
-_Fields = tuple[Any, ...]  # samples or bytes, epoch, block, and those of _OPTIONAL
+_Names = tuple[int, int, int]  # epoch, block and user
+_Fields = tuple[Any, ...]  # samples or bytes, epoch, block, user, and those of _OPTIONAL
 
 
 class Feedback(NamedTuple):
     epoch: int
     block: int
-    # One axis: each pilot's subcarriers in turn.
+    # One axis: each pilot's subcarriers in turn, at one receive antenna after another.
     samples: Array | None  # None says that this block, and any earlier one, will not come
     noise_variance: float | None = None
     figures: tuple[float | None, ...] = (None,) * len(_FIGURES)  # the receiver's, as in _FIGURES
     packed: bytes | None = None  # a FeedbackCodec's, which gave the samples and their noise
+    user: int = 0
+
+
+class _Form(NamedTuple):
+    """What a link's reports hold."""
+
+    pilots: int
+    subcarriers: int
+    bits: int | None
+    antennas: int  # of a receiver
+    users: int
+
+    @property
+    def samples(self) -> int:
+        return self.antennas * self.pilots * self.subcarriers
+
+    @property
+    def names_user(self) -> bool:
+        return self.users > 1 or self.antennas > 1
 
 
 class Damaged(Malformed):
     """A message that names its block, but cannot be used."""
 
-    def __init__(self, reason: str, epoch: int, block: int) -> None:
+    def __init__(self, reason: str, epoch: int, block: int, user: int) -> None:
         super().__init__(reason)
-        self.epoch, self.block = epoch, block
+        self.epoch, self.block, self.user = epoch, block, user
 
 
-@lru_cache(maxsize=1)
-def _opening(epoch: int, subcarriers: int, bits: int | None) -> Any:
-    """What all the dictionaries of an epoch share."""
-    version = VERSION if bits else FLAT_VERSION if subcarriers == 1 else BAND_VERSION
+@lru_cache(maxsize=2 * MAX_USERS)
+def _opening(
+    epoch: int, subcarriers: int, bits: int | None, antennas: int, user: int | None
+) -> Any:
+    """What all of a user's dictionaries share in an epoch."""
+    version = BITS_VERSION if bits else FLAT_VERSION if subcarriers == 1 else BAND_VERSION
+    version = version if user is None else VERSION
     meta = pmt.dict_add(pmt.make_dict(), _VERSION, pmt.from_long(version))
     if version >= BAND_VERSION:
         meta = pmt.dict_add(meta, _SUBCARRIERS, pmt.from_long(subcarriers))
     if bits:
         meta = pmt.dict_add(meta, _BITS, pmt.from_long(bits))
+    if user is not None:
+        meta = pmt.dict_add(meta, _ANTENNAS, pmt.from_long(antennas))
+        meta = pmt.dict_add(meta, _USER, pmt.from_long(user))
     return pmt.dict_add(meta, _EPOCH, pmt.from_long(epoch))
 
 
@@ -63,12 +92,16 @@ def encode(
     *optional: float | None,
     subcarriers: int = 1,
     bits: int | None = None,
+    receive_antennas: int = 1,
+    user: int | None = None,
 ) -> Any:
     """Without samples, a notice of loss. With `bits`, they are a FeedbackCodec's bytes.
 
     `optional` are the noise variance, snr_db, array_gain_db and level_dbfs, as far as known.
+    Without a `user`, the message has the oldest version that can hold it.
     """
-    meta = pmt.dict_add(_opening(epoch, subcarriers, bits), _BLOCK, pmt.from_long(block))
+    opening = _opening(epoch, subcarriers, bits, receive_antennas, user)
+    meta = pmt.dict_add(opening, _BLOCK, pmt.from_long(block))
     if samples is None:
         return pmt.cons(pmt.dict_add(meta, _LOST, pmt.PMT_T), pmt.make_c32vector(0, 0))
     for key, value in zip(_OPTIONAL, optional, strict=False):
@@ -79,30 +112,57 @@ def encode(
     return pmt.cons(meta, pmt.init_c32vector(len(samples), samples.tolist()))
 
 
+def _form_of(frame: FrameConfig) -> _Form:
+    return _Form(
+        frame.pilots, frame.subcarriers, frame.feedback_bits, frame.receive_antennas, frame.users
+    )
+
+
+def _encoder(form: _Form, user: int) -> Callable[..., Any]:
+    return partial(
+        encode,
+        subcarriers=form.subcarriers,
+        bits=form.bits,
+        receive_antennas=form.antennas,
+        user=user if form.names_user else None,
+    )
+
+
+def encoder(frame: FrameConfig, user: int) -> Callable[..., Any]:
+    """encode() for one user of a link."""
+    return _encoder(_form_of(frame), user)
+
+
 def _with_gaps(present: Sequence[bool], values: Sequence[float]) -> list[float | None]:
     rest = iter(values)
     return [next(rest) if is_there else None for is_there in present]
 
 
 @cache
-def _codec(pilots: int, subcarriers: int, bits: int) -> FeedbackCodec:
-    return FeedbackCodec(pilots, bits, subcarriers=subcarriers)
+def _codec(form: _Form) -> FeedbackCodec:
+    assert form.bits
+    sizes = {"subcarriers": form.subcarriers, "receive_antennas": form.antennas}
+    return FeedbackCodec(form.pilots, form.bits, **sizes)
+
+
+def codec(frame: FrameConfig) -> FeedbackCodec | None:
+    """That of a link with feedback_bits."""
+    return _codec(_form_of(frame)) if frame.feedback_bits else None
 
 
 @cache
-def _own_layouts(
-    pilots: int, subcarriers: int, bits: int | None
-) -> dict[int, tuple[speedups.PduReader, tuple[bool, ...]]]:
+def _own_layouts(form: _Form) -> dict[int, tuple[speedups.PduReader, tuple[bool, ...]]]:
     """A reader for each choice of optional keys, by the size of its messages."""
 
-    def build(present: Sequence[bool], samples: Array, epoch: int, block: int, *rest: float) -> Any:
-        body, optional = samples.tobytes() if bits else samples, _with_gaps(present, rest)
-        return encode(body, epoch, block, *optional, subcarriers=subcarriers, bits=bits)
+    def build(present: Sequence[bool], samples: Array, epoch: int, block: int, *rest: Any) -> Any:
+        user, *values = rest if form.names_user else (0, *rest)
+        body = samples.tobytes() if form.bits else samples
+        return _encoder(form, user)(body, epoch, block, *_with_gaps(present, values))
 
-    items = (-(-bits // 8), "u1") if bits else (pilots * subcarriers, ">c8")
+    items = (-(-form.bits // 8), "u1") if form.bits else (form.samples, ">c8")
     layouts = {}
     for present in itertools.product((False, True), repeat=len(_OPTIONAL)):
-        letters = "ii" + "d" * sum(present)
+        letters = "ii" + "i" * form.names_user + "d" * sum(present)
         reader = speedups.PduReader(partial(build, present), *items, letters)
         layouts[reader.size] = reader, present
     return layouts
@@ -133,74 +193,99 @@ def _is_lost(meta: Any) -> bool | None:
     return None
 
 
-def _samples(vector: Any, pilots: int, subcarriers: int, names: tuple[int, int]) -> Array:
+def _samples(vector: Any, form: _Form, names: _Names) -> Array:
     if not (pmt.is_c32vector(vector) or pmt.is_c64vector(vector)):
         raise Damaged("its samples are not a c32vector or a c64vector", *names)
-    if (length := pmt.length(vector)) != pilots * subcarriers:
-        band = f" on {subcarriers} subcarriers" * (subcarriers > 1)
-        raise Damaged(f"it has {length} samples, and the link has {pilots} pilots{band}", *names)
+    if (length := pmt.length(vector)) != form.samples:
+        ours = f"{form.pilots} pilots"
+        ours += f" on {form.subcarriers} subcarriers" * (form.subcarriers > 1)
+        ours += f" at {form.antennas} receive antennas" * (form.antennas > 1)
+        raise Damaged(f"it has {length} samples, and the link has {ours}", *names)
     elements = pmt.c64vector_elements if pmt.is_c64vector(vector) else pmt.c32vector_elements
     return np.array(elements(vector), complex)
 
 
-def _bytes(vector: Any, bits: int, names: tuple[int, int]) -> Array:
+def _bytes(vector: Any, bits: int, names: _Names) -> Array:
     if not pmt.is_u8vector(vector) or pmt.length(vector) != -(-bits // 8):
         raise Damaged(f"its bits are not a u8vector of {-(-bits // 8)} bytes", *names)
     return np.array(pmt.u8vector_elements(vector), np.uint8)
 
 
-def _read_any_layout(message: Any, pilots: int, subcarriers: int, bits: int | None) -> _Fields:
+def _require_sizes(meta: Any, version: int, form: _Form, names: _Names) -> None:
+    if (found := _real(meta, _BITS) if version >= BITS_VERSION else None) != form.bits:
+        said = f"it has {found:g} bits" if found is not None else "it gives no count of bits"
+        raise Damaged(f"{said}, and the link's feedback_bits is {form.bits or 'not set'}", *names)
+    for what, key, since, ours in (
+        ("subcarriers", _SUBCARRIERS, BAND_VERSION, form.subcarriers),
+        ("receive antennas", _ANTENNAS, VERSION, form.antennas),
+    ):
+        if (found := _real(meta, key) if version >= since else 1) != ours:
+            said = "is not a number" if found is None else f"is {found:g}"
+            raise Damaged(f"its count of {what} {said}, and the link has {ours}", *names)
+
+
+def _read_any_layout(message: Any, form: _Form) -> _Fields:
     meta, vector = pmt.car(message), pmt.cdr(message)
-    if (version := _whole(meta, _VERSION)) not in (FLAT_VERSION, BAND_VERSION, VERSION):
+    if not FLAT_VERSION <= (version := _whole(meta, _VERSION)) <= VERSION:
         raise Malformed(f"it has version {version}, and this release reads up to version {VERSION}")
-    names = _whole(meta, _EPOCH), _whole(meta, _BLOCK)
+    if (user := _whole(meta, _USER) if version == VERSION else 0) >= form.users:
+        raise Malformed(f"it is from user {user}, and the link's users is {form.users}")
+    names = _whole(meta, _EPOCH), _whole(meta, _BLOCK), user
     if (lost := _is_lost(meta)) is None:
         raise Damaged("its lost is not true, false, 1 or 0", *names)
     if lost:
         return None, *names
-    if (found := _real(meta, _BITS) if version == VERSION else None) != bits:
-        said = f"it has {found:g} bits" if found is not None else "it gives no count of bits"
-        raise Damaged(f"{said}, and the link's feedback_bits is {bits or 'not set'}", *names)
-    if (found := 1 if version == FLAT_VERSION else _real(meta, _SUBCARRIERS)) != subcarriers:
-        said = "is not a number" if found is None else f"is {found:g}"
-        raise Damaged(f"its count of subcarriers {said}, and the link has {subcarriers}", *names)
-    body = _bytes(vector, bits, names) if bits else _samples(vector, pilots, subcarriers, names)
+    _require_sizes(meta, version, form, names)
+    body = _bytes(vector, form.bits, names) if form.bits else _samples(vector, form, names)
     noise, *figures = (_real(meta, key) for key in _OPTIONAL)
     if noise is None and pmt.dict_has_key(meta, _NOISE):
         raise Damaged("its noise_variance is not a real number", *names)
     return body, *names, noise, *figures
 
 
-def _read(message: Any, pilots: int, subcarriers: int, bits: int | None) -> _Fields:
+def _read(message: Any, form: _Form) -> _Fields:
     try:
         serial = pmt.serialize_str(message)
     except Exception:  # some PMTs have no serial form, and may be under a key that we ignore
         serial = b""
-    layout = _own_layouts(pilots, subcarriers, bits).get(len(serial))
+    layout = _own_layouts(form).get(len(serial))
     if layout and (found := layout[0].read(serial)):
         body, (epoch, block, *optional) = found
-        if epoch >= 0 and block >= 0:
-            return body, epoch, block, *_with_gaps(layout[1], optional)
+        user = optional.pop(0) if form.names_user else 0
+        if epoch >= 0 and block >= 0 and 0 <= user < form.users:
+            return body, epoch, block, user, *_with_gaps(layout[1], optional)
     try:
-        return _read_any_layout(message, pilots, subcarriers, bits)
+        return _read_any_layout(message, form)
     except Malformed:
         raise
     except Exception as error:  # which kind PMT raises depends on its release
         raise Malformed("it is not a PDU of a dictionary and complex samples") from error
 
 
-def decode(message: Any, pilots: int, subcarriers: int = 1, bits: int | None = None) -> Feedback:
-    """Raises Malformed, and nothing else, for whatever is not a usable report or notice."""
-    samples, epoch, block, *optional = _read(message, pilots, subcarriers, bits)
+def _decode(form: _Form, message: Any) -> Feedback:
+    samples, epoch, block, user, *optional = _read(message, form)
     if samples is None:
-        return Feedback(epoch, block, None)
-    (noise, *figures), packed = optional, None
-    if bits:
-        samples, noise = _codec(pilots, subcarriers, bits).decode(packed := samples.tobytes())
+        return Feedback(epoch, block, None, user=user)
+    (noise, *figures), packed, names = optional, None, (epoch, block, user)
+    if form.bits:
+        samples, noise = _codec(form).decode(packed := samples.tobytes())
     if noise is not None and not 1e-60 < noise < 1e60:
-        raise Damaged("its noise_variance is not between 1e-60 and 1e60", epoch, block)
+        raise Damaged("its noise_variance is not between 1e-60 and 1e60", *names)
     if not np.vdot(samples, samples).real < _LOUDEST**2 * (noise or 1):
-        raise Damaged("its samples are not finite, or impossibly far above the noise", epoch, block)
+        raise Damaged("its samples are not finite, or impossibly far above the noise", *names)
     # The filter does not need the figures, so a bad one is only left out.
     sound = [each if each is None or abs(each) <= _MOST_DB else None for each in figures]
-    return Feedback(epoch, block, samples.ravel(), noise, tuple(sound), packed)
+    return Feedback(epoch, block, samples.ravel(), noise, tuple(sound), packed, user)
+
+
+def decode(message: Any, pilots: int, subcarriers: int = 1, bits: int | None = None) -> Feedback:
+    """For a link of one user and one receive antenna.
+
+    Raises Malformed, and nothing else, for whatever is not a usable report or notice.
+    """
+    return _decode(_Form(pilots, subcarriers, bits, 1, 1), message)
+
+
+def decoder(frame: FrameConfig) -> Callable[[Any], Feedback]:
+    """decode() for the messages of any link."""
+    return partial(_decode, _form_of(frame))

@@ -13,6 +13,7 @@ from .pacing import pacing_of
 class feedback_channel(LinkBlock):
     """Loses each message with the probability `feedback_loss`. Messages in: in. Messages out: out.
 
+    One block serves any of the users, whose losses are independent.
     In lock-step a notice of the loss goes in its place, so that the transmitter does not wait.
     For the same reason, a malformed message is counted there but still passed on.
     """
@@ -20,34 +21,34 @@ class feedback_channel(LinkBlock):
     def __init__(self, config: LinkConfig) -> None:
         super().__init__("feedback_channel", config)
         link = resolved(config)
-        self._pilots, self._subcarriers = link.frame.pilots, link.frame.subcarriers
-        self._bits = link.frame.feedback_bits
+        self._decode = feedback.decoder(link.frame)
+        self._encoders = [feedback.encoder(link.frame, user) for user in range(link.frame.users)]
         self._announces_loss = pacing_of(link.timing).announces_loss
         self._listen("in", self._on_feedback)
         self._publish = self._output("out", required=True)
 
     def begin(self) -> None:
-        self._rng = generator(resolved(self._config).channel.seed, Stream.LOSS)
-        self._draws = 0
+        frame = resolved(self._config).frame
+        self._rngs = [generator(frame.seed, Stream.LOSS, user) for user in range(frame.users)]
+        self._draws = [0] * frame.users
 
-    def _draw_for(self, block: int) -> float:
-        """Each block has its own, so that no stray message can shift those of the others."""
-        if block != self._draws:
-            generator_state: Any = self._rng.bit_generator
-            generator_state.advance((block - self._draws) % 2**128)
-        self._draws = block + 1
-        return self._rng.random()
+    def _draw_for(self, block: int, user: int) -> float:
+        """Each has its own, so that no stray message can shift those of the others."""
+        if block != self._draws[user]:
+            generator_state: Any = self._rngs[user].bit_generator
+            generator_state.advance((block - self._draws[user]) % 2**128)
+        self._draws[user] = block + 1
+        return self._rngs[user].random()
 
     def _on_feedback(self, message: Any) -> None:
         try:
-            heard = feedback.decode(message, self._pilots, self._subcarriers, self._bits)
+            heard = self._decode(message)
         except Malformed:
             if self._announces_loss:
                 self._publish(message)
             raise
         loss = resolved(self._live).channel.feedback_loss
-        if heard.samples is None or self._draw_for(heard.block) >= loss:
+        if heard.samples is None or self._draw_for(heard.block, heard.user) >= loss:
             self._publish(message)
         elif self._announces_loss:
-            notice = feedback.encode(None, heard.epoch, heard.block, subcarriers=self._subcarriers)
-            self._publish(notice)
+            self._publish(self._encoders[heard.user](None, heard.epoch, heard.block))

@@ -4,7 +4,6 @@ import contextlib
 import socket
 import threading
 import time
-from functools import partial
 from typing import Any
 
 import pmt
@@ -62,9 +61,7 @@ class feedback_listener(LinkBlock):
         loaded = load_key(key)
         self._layout = Layout(self._frame, loaded)
         self._replays = ReplayGuard(loaded, self._frame.link_id) if loaded else None
-        self._encode = partial(
-            feedback.encode, subcarriers=self._frame.subcarriers, bits=self._frame.feedback_bits
-        )
+        self._encoders = [feedback.encoder(self._frame, user) for user in range(self._frame.users)]
         self._counts = dict.fromkeys(_COUNTS, 0)
         self._socket: Any = None
         self._queues: list[tuple[Any, Any]] = []
@@ -135,8 +132,8 @@ class feedback_listener(LinkBlock):
             self.dropped_messages += 1
             self._warn_once(error.kind, f"dropped a datagram: {error}")
             return False
-        epoch, block, samples, noise, figures, _ = report
-        self._publish(self._encode(samples, epoch, block, noise, *figures))
+        epoch, block, samples, noise, figures, user = report
+        self._publish(self._encoders[user](samples, epoch, block, noise, *figures))
         self._counts["accepted"] += 1
         return True
 

@@ -15,7 +15,7 @@ from .messages import Malformed
 class feedback_sender(LinkBlock):
     """Sends each feedback PDU to a feedback_listener, as one UDP datagram. Messages in: in.
 
-    It never waits, and nobody need be listening.
+    It never waits, and nobody need be listening. Each user may have its own, or several share one.
 
     Args:
         config: from link_config().
@@ -27,9 +27,10 @@ class feedback_sender(LinkBlock):
         self, config: LinkConfig, address: AddressLike = DEFAULT_ADDRESS, key: KeyLike = None
     ) -> None:
         super().__init__("feedback_sender", config)
-        self._frame = resolved(config).frame
+        frame = resolved(config).frame
+        self._decode = feedback.decoder(frame)
         self._address = resolve(address, listening=False)
-        self._layout = Layout(self._frame, load_key(key))
+        self._layout = Layout(frame, load_key(key))
         self._counts = {"sent": 0, "sent_bytes": 0, "unsent": 0}
         self._socket: Any = None
         self._listen("in", self._on_feedback)
@@ -48,10 +49,11 @@ class feedback_sender(LinkBlock):
             self._socket.close()
 
     def _on_feedback(self, message: Any) -> None:
-        frame = self._frame
-        heard = feedback.decode(message, frame.pilots, frame.subcarriers, frame.feedback_bits)
+        heard = self._decode(message)
         samples = heard.packed or heard.samples  # the receiver's own bits, never quantised again
-        report = Report(heard.epoch, heard.block, samples, heard.noise_variance, heard.figures)
+        report = Report(
+            heard.epoch, heard.block, samples, heard.noise_variance, heard.figures, heard.user
+        )
         try:
             data = self._layout.write(report, next_stamp())
             self._counts["sent_bytes"] += self._socket.sendto(data, self._address.target)

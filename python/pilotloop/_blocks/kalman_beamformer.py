@@ -7,7 +7,7 @@ from .. import _native
 from .._air import air_interface
 from .._config.link import LinkConfig, resolved
 from .._controller import Controller
-from .._model.model import ChannelModel
+from .._model.model_file import user_paths
 from .._storage import require_writable
 from . import feedback, lifetime, messages
 from .base import LinkBlock
@@ -39,16 +39,19 @@ class kalman_beamformer(LinkBlock):
 
     Args:
         config: from link_config(). The data SNR and the beam may change while running.
-        save_model: a file for the model, as learned, whenever the flowgraph stops.
+        save_model: a file for the model, as learned, whenever the flowgraph stops. With several
+            users, site.npz stands for site_user0.npz, site_user1.npz and so on.
     """
 
     def __init__(self, config: LinkConfig, save_model: str | None = None) -> None:
         super().__init__("kalman_beamformer", config)
         self._link = link = resolved(config)
         self._air = air_interface(link.frame)
-        self._last_model, self._save_model = link.model, save_model
-        if save_model:
-            require_writable(save_model)
+        self._decode = feedback.decoder(link.frame)
+        self._last_model: Any = link.model
+        self._model_paths = user_paths(save_model, link.frame.users) if save_model else []
+        for path in self._model_paths:
+            require_writable(path)
         self._engine: Engine | None = None
         self._thread: threading.Thread | None = None
         pilots = link.frame.pilots * link.frame.subcarriers * link.frame.antennas
@@ -56,8 +59,8 @@ class kalman_beamformer(LinkBlock):
         self._listen("feedback", self._on_feedback)
         self._outputs = [self._output(port, required=True) for port in ("state", "beam")]
 
-    def model(self) -> ChannelModel:
-        """The model in use, as learned so far."""
+    def model(self) -> Any:
+        """The ChannelModel in use, as learned so far, or a list with one for each user."""
         engine = self._engine
         return self._last_model if engine is None else engine.controller.model
 
@@ -78,8 +81,9 @@ class kalman_beamformer(LinkBlock):
 
     def end(self) -> None:
         self._close_epoch()
-        if self._save_model:
-            self._last_model.save(self._save_model)
+        models = self._last_model if self._config.users > 1 else [self._last_model]
+        for path, model in zip(self._model_paths, models, strict=False):
+            model.save(path)
 
     def _on_config(self) -> None:
         if engine := self._engine:
@@ -98,10 +102,16 @@ class kalman_beamformer(LinkBlock):
         self._close_epoch()
         self._drain("feedback")  # none of it can be for the new epoch
         # A report in bits is in units of the receiver's noise, whatever the gain.
-        unknown_gain = self._link.frame.feedback_bits is None
-        controller = Controller(self._link.model, self._link.loop, unknown_gain=unknown_gain)
+        frame = self._link.frame
+        controller = Controller(
+            self._link.model,
+            self._link.loop,
+            unknown_gain=frame.feedback_bits is None,
+            receive_antennas=frame.receive_antennas,
+        )
         pacing = pacing_of(self._link.timing).drive(controller)
-        self._late, self._has_heard = LateFeedback(self._link.timing), False
+        self._late = [LateFeedback(self._link.timing) for _ in range(frame.users)]
+        self._has_heard = [False] * frame.users
         self._engine = Engine(sent.epoch, controller, pacing)
         self._on_config()
         self._thread = start_thread(
@@ -111,9 +121,9 @@ class kalman_beamformer(LinkBlock):
             publish(messages.START_OF_EPOCH.encode((sent.epoch, self.unique_id())))
 
     def _on_feedback(self, message: Any) -> None:
-        engine, frame = self._engine, self._link.frame
+        engine = self._engine
         try:
-            heard = feedback.decode(message, frame.pilots, frame.subcarriers, frame.feedback_bits)
+            heard = self._decode(message)
             any_epoch = heard.samples is None and heard.epoch == feedback.ANY_EPOCH
             if engine and (heard.epoch == engine.epoch or any_epoch):
                 return self._use(engine, heard)
@@ -126,26 +136,27 @@ class kalman_beamformer(LinkBlock):
     def _note_unusable(self, error: Malformed | None = None) -> None:
         """It may have come in place of a report, which lock-step would wait for."""
         if engine := self._engine:
-            block = None
+            block, user = None, 0
             if isinstance(error, feedback.Damaged) and error.epoch == engine.epoch:
                 block = self._air.full_block_number(error.block, engine.controller.newest_sent)
-            engine.pacing.note_unusable(block)
+                user = error.user
+            engine.pacing.note_unusable(block, user)
 
     def _use(self, engine: Engine, heard: feedback.Feedback) -> None:
-        epoch, block, samples, noise, figures, _ = heard
+        epoch, block, samples, noise, figures, _, user = heard
         newest = engine.controller.newest_sent
         if epoch != feedback.ANY_EPOCH:
             block = self._air.full_block_number(block, newest)
-        elif not self._has_heard:
+        elif not self._has_heard[user]:
             block = min(block, newest)  # a receiver that starts early counts frames too soon
         if block > newest:
             raise Malformed(f"block {block} has not been sent yet")
         if samples is None:
-            return engine.pacing.give_up(block)
-        self._has_heard = True
-        receipt = engine.pacing.observe(block, samples, noise, *figures)
-        if warning := self._late.note(block, newest):
-            self._warn_once("late", warning)
+            return engine.pacing.give_up(block, user)
+        self._has_heard[user] = True
+        receipt = engine.pacing.observe(block, samples, noise, *figures, user=user)
+        if warning := self._late[user].note(block, newest):
+            self._warn_once("late", warning + f" (user {user})" * (self._config.users > 1))
         if receipt != _native.Receipt.accepted:
             raise Malformed(f"block {block} is repeated, or too late to be used")
         engine.controller.warn_if_model_misfits()

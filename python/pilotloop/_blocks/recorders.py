@@ -65,6 +65,7 @@ class trace_recorder(LinkBlock):
         self._row_shape = (subcarriers,) * (subcarriers > 1) + (antennas,)
         self._trace = GrowingTrace(path, self._row_shape)
         self._listen_for("sent", messages.SENT, self._on_sent, subcarriers * antennas**2)
+        self._decode = feedback.decoder(resolved(config).frame)
         self._listen("feedback", self._on_feedback)
         self._epoch: int | None = None
         self._sent: dict[int, Array] = {}
@@ -97,8 +98,7 @@ class trace_recorder(LinkBlock):
             del self._sent[next(iter(self._sent))]
 
     def _on_feedback(self, message: Any) -> None:
-        frame = resolved(self._config).frame
-        heard = feedback.decode(message, frame.pilots, frame.subcarriers, frame.feedback_bits)
+        heard = self._decode(message)
         self._drain("sent")
         if heard.samples is None or not self._sent:
             return

@@ -1,6 +1,7 @@
 """A model on disk: a versioned .npz with no pickle. docs/your-data.md describes the format."""
 
 import math
+import os
 import zipfile
 from typing import Any, NamedTuple
 
@@ -24,6 +25,12 @@ class Stored(NamedTuple):
     block_duration: float | None
     description: str
     taps: Array | None
+
+
+def user_paths(path: PathLike, users: int) -> list[str]:
+    """A file for each user's model: of several, site.npz gives site_user0.npz and so on."""
+    stem, suffix = os.path.splitext(path)
+    return [f"{stem}_user{user}{suffix}" for user in range(users)] if users > 1 else [stem + suffix]
 
 
 def write(path: PathLike, model: Stored) -> None:

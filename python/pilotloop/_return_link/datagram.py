@@ -61,17 +61,18 @@ class Layout:
     """Writes and reads the datagrams of one link."""
 
     def __init__(self, frame: FrameConfig, key: Key | None) -> None:
-        self._key, self._users = key, 1
+        self._key, self._users = key, frame.users
         if bits := frame.feedback_bits:
             self._form, self._count, self._body_size = _CODED, bits, -(-bits // 8)
         else:
-            self._form, self._count = 0, frame.pilots * frame.subcarriers
+            self._form, self._count = 0, frame.receive_antennas * frame.pilots * frame.subcarriers
             self._body_size = _NOISE.size + self._count * _SAMPLE.itemsize
         size = _HEADER.size + self._body_size + _FIGURES.size + _TRAILER_SIZE
         if size > LARGEST:
             raise ValueError(
                 f"a report of {_size(self._form, self._count)} takes {size} bytes, and a UDP "
-                f"datagram holds {LARGEST}: set feedback_bits, or use fewer pilots or subcarriers"
+                f"datagram holds {LARGEST}: set feedback_bits, or use fewer pilots, subcarriers or "
+                "receive antennas"
             )
 
     def write(self, report: Report, stamp: int) -> bytes:
