@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._air import air_interface
 from gnuradio.pilotloop._config.link import resolved
+from helpers import normal
 from scipy import signal
 
 QPSK = np.exp(1j * np.pi * (np.arange(4) + 0.5) / 2)
@@ -15,10 +16,6 @@ QPSK = np.exp(1j * np.pi * (np.arange(4) + 0.5) / 2)
 def frame_of(**settings):
     settings = {"subcarriers": 48, "antennas": 8, "sample_rate": 1e6} | settings
     return resolved(pl.link_config(waveform=True, **settings)).frame
-
-
-def normal(rng, *shape):
-    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
 def echoes(rng, antennas, powers):
@@ -124,5 +121,13 @@ def receive(frame, samples, chunk=None, **options):
     return Heard(reports, data, demodulator.status(), demodulator.warnings)
 
 
-def decibels(ratio):
-    return 10 * np.log10(ratio)
+def skirts_db(samples, spacings, fft_size=64):
+    """The spectrum so many subcarriers from the carrier, against the middle of the band."""
+    frequencies, powers = signal.welch(
+        samples, fft_size, nperseg=4 * fft_size, detrend=False, return_onesided=False
+    )
+
+    def at(place, width):
+        return powers[abs(abs(frequencies) - place) <= width].mean()
+
+    return [10 * np.log10(at(place, 0.25) / at(0, fft_size / 4)) for place in spacings]

@@ -1,5 +1,7 @@
 #include <pilotloop/air/ofdm_demodulator.h>
 
+#include <pilotloop/air/opening_rest.h>
+
 namespace pilotloop {
 namespace {
 
@@ -8,8 +10,7 @@ constexpr std::int64_t longest_unread = 256;
 // Guessing at tones costs too much to go on while there are no frames.
 constexpr std::int64_t frames_of_guessing = 4;
 constexpr Index longest_blind_stretch = 2048; // samples
-// The opening's gains take up about half of a tone's error, so each round halves it.
-constexpr int most_tone_rounds = 8;
+constexpr int most_tone_rounds = 4;           // of learning from one frame
 
 int index_of(HeaderRoute route) { return static_cast<int>(route); }
 
@@ -115,7 +116,8 @@ void OfdmDemodulator::learn_tones(SampleSpan raw, OfdmFrame& frame)
         return;
     const SampleSpan opening{raw.data, samples_for(expected().start, layout_.first_pilot())->size};
     for (int round = 0; round < most_tone_rounds; ++round) {
-        if (!canceller_.learn(finder_.rest_of(opening, canceller_.clean(opening), frame)))
+        if (!canceller_.learn(rest_of_opening(format_, reader_, frame, opening,
+                                              canceller_.clean(opening), canceller_.tones())))
             break;
         frame.opening = finder_.opening(canceller_.clean(opening), expected());
     }

@@ -198,31 +198,6 @@ bool OfdmFinder::holds_swapped_frame(SampleSpan samples, double from) const
     return false;
 }
 
-Stretch OfdmFinder::rest_of(SampleSpan raw, SampleSpan cleaned, const OfdmFrame& frame) const
-{
-    // Each subcarrier has two gains: of its half of the preamble, and of the beam.
-    const Opening& opening = frame.opening;
-    const Grid header = format_.header_cells(frame.header).cast<Sample>();
-    Grid cells = Grid::Zero(layout_.subcarriers, layout_.first_pilot());
-    Samples sent[2] = {Samples(cells.cols()), Samples(cells.cols())};
-    for (Index k = 0; k < cells.rows(); ++k) {
-        auto& [hop, beam] = sent;
-        hop.setZero(), beam.setZero();
-        hop.segment(k % 2 * layout_.repeats, layout_.repeats).setConstant(float(M_SQRT2));
-        beam(layout_.first_reference()) = 1.0f;
-        for (Index symbol = 0; symbol < header.cols(); ++symbol)
-            sent[format_.follows_beam(frame.route, k, symbol)](layout_.first_header() + symbol) =
-                header(k, symbol);
-        for (const Samples& known : sent)
-            cells.row(k) +=
-                known.transpose() * (known.dot(opening.cells.row(k)) / known.squaredNorm());
-    }
-    Stretch rest = reader_.rebuild(cells, cleaned, opening.at);
-    rest.samples =
-        Samples::Map(raw.data + rest.position, rest.size()).cast<Complex>() - rest.samples;
-    return rest;
-}
-
 std::optional<Alignment> OfdmFinder::faint_preamble(SampleSpan samples)
 {
     search_.accumulate();

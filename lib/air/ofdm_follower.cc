@@ -4,7 +4,7 @@ namespace pilotloop {
 namespace {
 
 // Likenesses are in standard deviations of noise's.
-constexpr double sure_likeness = 4.0, likely_likeness = 3.0, least_mean_likeness = 0.7;
+constexpr double sure_likeness = 6.0, likely_likeness = 5.0, least_mean_likeness = 0.7;
 constexpr double usual_memory = 32, recent_memory = 8; // frames
 // Logarithms of a ratio of noises. One frame's is off by about 0.2.
 constexpr double window_bias = 0.1, window_evidence = 1.0;
@@ -87,7 +87,7 @@ bool OfdmFollower::listen(const Opening& opening)
     // One frame of a faint train proves little either way, and so counts if the train is steady.
     const bool present =
         likeness >= sure_likeness ||
-        (steady && likeness > likely_likeness - 2.0 * (sure_likeness - usual_likeness_));
+        (steady && likeness > likely_likeness - 1.7 * (sure_likeness - usual_likeness_));
     if (present || (usual_likeness_ < least_mean_likeness && !has_settled()))
         follow(opening.profile);
     return present;

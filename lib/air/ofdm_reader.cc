@@ -49,28 +49,24 @@ Grid OfdmReader::read(SampleSpan samples, const Alignment& at, Index count) cons
     return cells;
 }
 
-Stretch OfdmReader::rebuild(const Grid& cells, SampleSpan samples, const Alignment& at) const
+Samples OfdmReader::rebuild(const Grid& cells, SampleSpan samples, const Alignment& at) const
 {
     const OfdmLayout& layout = format_.layout;
     const Index size = layout.fft_size;
-    const Index begin = std::clamp<Index>(place_of(at, 0).first, 0, samples.size);
-    const Index end =
-        std::clamp<Index>(place_of(at, cells.cols() - 1).first + size, begin, samples.size);
-    Stretch stretch{begin, Samples::Map(samples.data + begin, end - begin).cast<Complex>()};
+    Samples rebuilt = Samples::Map(samples.data, samples.size);
     const double frequency = layout.lowest_frequency() / at.step + at.frequency;
     Samples spectrum = Samples::Zero(size), ramp(layout.subcarriers);
     for (Index symbol = 0; symbol < cells.cols(); ++symbol) {
         const auto [body, first] = place_of(at, symbol);
-        if (first < begin || first + size > end)
+        if (first < 0 || first + size > samples.size)
             continue;
         phase_ramp(1.0 / std::sqrt(size), 2.0 * M_PI * (first - body) / size, ramp);
         spectrum.head(ramp.size()) =
             ramp.cwiseProduct(cells.col(symbol)).cwiseProduct(format_.scrambler.col(symbol));
-        Samples window = inverse_(spectrum);
-        mix(window.data(), size, frequency * (first - at.start), frequency, window.data());
-        stretch.samples.segment(first - begin, size) = window.cast<Complex>();
+        const Samples window = inverse_(spectrum);
+        mix(window.data(), size, frequency * (first - at.start), frequency, &rebuilt(first));
     }
-    return stretch;
+    return rebuilt;
 }
 
 Preamble::Preamble(const OfdmLayout& layout, const Grid& cells)

@@ -41,9 +41,6 @@ public:
     /// After a search in vain: where the searches so far together show a preamble, if they do.
     std::optional<Alignment> faint_preamble(SampleSpan samples);
 
-    /// The raw samples of the frame's opening, less its symbols as they were heard.
-    Stretch rest_of(SampleSpan raw, SampleSpan cleaned, const OfdmFrame& frame) const;
-
     OfdmSearch& preambles() { return search_; }
 
 private:

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <pilotloop/air/ofdm_format.h>
-#include <pilotloop/air/tones.h>
 #include <pilotloop/linalg/fft.h>
 
 namespace pilotloop {
@@ -16,9 +15,9 @@ public:
 
     /// The frame's first `count` symbols, unscrambled. Outside `samples` is 0.
     Grid read(SampleSpan samples, const Alignment& at, Index count) const;
-    /// The frame's first samples as these cells would make them. Between the windows, where the
-    /// echoes of two symbols mix, they are the given samples.
-    Stretch rebuild(const Grid& cells, SampleSpan samples, const Alignment& at) const;
+    /// `samples`, with each window as the frame's first cells would make it. Between the windows
+    /// the echoes of two symbols mix, so those samples stay as they are.
+    Samples rebuild(const Grid& cells, SampleSpan samples, const Alignment& at) const;
     /// How many samples after its start read() needs for so many symbols.
     double reach(const Alignment& at, Index count) const;
 

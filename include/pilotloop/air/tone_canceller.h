@@ -20,6 +20,7 @@ class ToneCanceller {
 public:
     /// The samples less the tones, until the next call. With no tones it costs nothing.
     SampleSpan clean(SampleSpan raw);
+    const Tones& tones() const { return estimate_.tones; }
     /// The demodulator has let go of so many samples.
     void drop(Index count);
 

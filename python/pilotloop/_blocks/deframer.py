@@ -14,6 +14,7 @@ from .base import LinkBlock
 from .chunks import items_a_call
 from .pacing import pacing_of
 from .radio_tags import RadioTags
+from .speedups import LARGEST_CHUNK
 
 
 class deframer(LinkBlock):
@@ -39,6 +40,11 @@ class deframer(LinkBlock):
         self._codec = feedback.codec(link.frame)
         self._start_delay = config.settings.start_delay
         self.set_max_noutput_items(items_a_call(link))
+        if link.frame.ofdm_layout and link.frame.frame_items > LARGEST_CHUNK:
+            # A call costs as much as thousands of samples do. GNU Radio gives a block that
+            # decimates a longer input buffer, so this makes room for whole frames on both sides.
+            self.set_relative_rate(1 / min(link.frame.frame_items, items_a_call(link)))
+            self.set_min_output_buffer(0, 2 * items_a_call(link))
         self._publish = self._output("feedback", required=True)
         self.begin()
 
