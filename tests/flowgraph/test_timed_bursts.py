@@ -85,7 +85,7 @@ def transmit(rng, offset=0.0, **settings):
         return now[0] + offset
 
     config = pl.link_config(
-        antennas=4, waveform=True, realtime=True, symbol_rate=RATE / 2, blocks=40, **settings
+        antennas=4, waveform=True, realtime=True, blocks=40, **{"symbol_rate": RATE / 2} | settings
     )
     graph, sink = gr.top_block(), StrictSink(radio_time, normal(rng, 4))
     transmitter = pl.transmitter(config, clock=tick)
@@ -98,8 +98,12 @@ def transmit(rng, offset=0.0, **settings):
     return config, sink
 
 
-def test_bursts_are_whole_timed_early_and_decodable(rng):
-    config, sink = transmit(rng, timed_bursts=True, lead=40, delay=50)
+OFDM = {"subcarriers": 16, "fft_size": 20, "symbol_rate": RATE / 25, "block_length": 20}
+
+
+@pytest.mark.parametrize(("waveform", "symbols"), [({}, 109), (OFDM, 4 * 14)], ids=["one", "ofdm"])
+def test_bursts_are_whole_timed_early_and_decodable(rng, waveform, symbols):
+    config, sink = transmit(rng, timed_bursts=True, lead=40, delay=50, **waveform)
     assert (sink.faults, sink.left) == ([], 0)
     assert not np.any([samples[-24:] for _, samples in sink.bursts])
     assert np.diff([start for start, _ in sink.bursts]) == pytest.approx([0.01] * 39, abs=1e-7)
@@ -108,7 +112,7 @@ def test_bursts_are_whole_timed_early_and_decodable(rng):
     graph.msg_connect(receiver, "feedback", blocks.message_debug(), "store")
     pl.run(graph, timeout=30)
     assert receiver.status()["frames"] == 40
-    assert np.allclose(data.data(), [1j] * 40 * 109, atol=0.1)
+    assert np.allclose(data.data(), [1j] * 40 * symbols, atol=0.1)
 
 
 def test_the_stand_in_catches_untimed_and_late_bursts(rng):

@@ -1,0 +1,85 @@
+"""OFDM with the whole loop, and its recordings."""
+
+import json
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, fft, gr
+from gnuradio import pilotloop as pl
+from helpers import DATA, command_json
+from links import figures, run_link
+from scipy import signal
+
+OFDM = {"waveform": True, "subcarriers": 48, "sample_rate": 1e6, "design": "mse"}
+RECORDING = DATA / "recording_ofdm_v1.sigmf-meta"
+
+
+def test_it_learns_echoes_and_skew_through_a_poor_front_end():
+    faults = {"cfo_hz": 61e3, "clock_ppm": -200, "start_delay": 1234, "dc_db": 10}
+    channel = {"antennas": 8, "echoes": "3:-3,7.5:-6", "skew": 2, "learn": True}
+    result = run_link(**OFDM, **faults, **channel, blocks=300, warmup=150)
+    assert result["measured_snr_db"] > result["perfect_snr_db"] - 1
+    assert result["reported_snr_db"] == pytest.approx(result["beam_snr_db"], abs=0.5)
+    assert result["missed_frames"] == 0
+
+
+def test_it_starts_a_link_that_only_the_beam_makes_usable():
+    faint = {"pilot_snr_db": -6, "data_snr_db": -6, "antennas": 64}
+    result = run_link(**OFDM, **faint, cfo_hz=20e3, blocks=300, warmup=200)
+    assert result["missed_frames"] == 0
+    assert result["measured_snr_db"] > 8
+
+
+def test_gnu_radios_own_ffts_do_not_change_the_result():
+    before = figures(run_link(**OFDM, antennas=1, blocks=10))
+    planned = [fft.fft_vcc(size, forward, [], False, 2) for size in (64, 96) for forward in (0, 1)]
+    assert planned
+    assert figures(run_link(**OFDM, antennas=1, blocks=10)) == before
+
+
+def test_long_frames_pass_through_small_buffers():
+    assert run_link(100, **OFDM | {"sample_rate": 20e6}, antennas=4, blocks=4)["blocks"] == 4
+
+
+def test_the_gains_in_a_blocks_tag_give_each_symbols_noise():
+    config = pl.link_config(
+        **OFDM | {"sample_rate": 5e6},
+        antennas=1,
+        echoes="4:-2",
+        blocks=20,
+        speed_kmh=0,
+        seed=2,
+        data_snr_db=25,
+    )
+    graph, data = gr.top_block(), blocks.vector_sink_c()
+    transmitter, receiver = pl.transmitter(config), pl.receiver(config)
+    source = blocks.vector_source_c([1], True)
+    graph.connect(source, transmitter, pl.channel_emulator(config), receiver, data)
+    graph.msg_connect(receiver, "feedback", transmitter, "feedback")
+    pl.run(graph, timeout=60)
+    gains = pmt.to_python(data.tags()[-1].value)[3]
+    errors = np.mean(abs(np.reshape(data.data(), (-1, len(gains)))[-500:] - 1) ** 2, axis=0)
+    assert errors.max() > 3 * errors.min()
+    weighted = errors * abs(gains) ** 2
+    assert weighted.max() < 1.6 * weighted.min()
+
+
+def test_a_version_1_recording_decodes(tmp_path):
+    result = command_json("decode", RECORDING, "--out", tmp_path / "data")
+    assert (result["frames"], result["symbols"]) == (6, 6 * 264)
+    symbols = np.fromfile(tmp_path / "data", np.complex64)
+    assert np.mean(abs(symbols**4 + 1) ** 2) < 0.3  # QPSK
+
+
+def test_another_programs_recording_decodes_at_its_own_rate(tmp_path):
+    samples = np.fromfile(RECORDING.with_suffix(".sigmf-data"), np.complex64)
+    faster = signal.resample_poly(np.pad(samples, 500), 12, 5, window=("kaiser", 8))
+    (3000 * faster.view(faster.real.dtype)).astype("<i2").tofile(tmp_path / "x.sigmf-data")
+    described = {"core:datatype": "ci16_le", "core:sample_rate": 2.4e6, "core:version": "1.0.0"}
+    meta = {"global": described, "captures": [{"core:sample_start": 0}], "annotations": []}
+    (tmp_path / "x.sigmf-meta").write_text(json.dumps(meta))
+    flags = ("--subcarriers", 48, "--antennas", 4, "--symbol-rate", 12500, "--link-id", 3)
+    result = command_json("decode", tmp_path / "x.sigmf-meta", *flags)
+    assert result["frames"] == 6
+    assert result["snr_db"] > 20
