@@ -11,6 +11,8 @@ constexpr Index usual_surprise_memory = 32;  // reports
 constexpr double early_margin = 12.0;
 constexpr double clear_margin = 6.0; // nats by which a jump must lead
 constexpr double fitted_cost = 2.0;  // nats for each number that an explanation is free to choose
+// The louder a surprise, the likelier it is interference. Nats for each factor of e in power.
+constexpr double cost_of_loudness = 0.3;
 // Residuals this far under their expected power show a model that was scaled up by mistake.
 constexpr double quiet_residual = 0.02;
 // A new channel may also fade in a new way. This share of its power may differ between reports.
@@ -205,7 +207,8 @@ Verdict ChangeDetector::explain(const Dynamics& dynamics) const
                  cost_of_new_channel(dynamics, 1.0 / model_power_));
     if (const double power = (heard - noise) / prior; heard > 3.0 * noise && prior > 0.0)
         consider(Verdict::new_channel, std::sqrt(power),
-                 cost_of_new_channel(dynamics, power) + 2.0 * fitted_cost);
+                 cost_of_new_channel(dynamics, power) + 2.0 * fitted_cost +
+                     cost_of_loudness * std::log(std::max(1.0, power)));
     // Pilots that all lie along the beam cannot tell a new gain from a new channel. Starting afresh
     // is then the safer mistake.
     if (const auto [gain, choice] = likeliest_gain(); gain != 0.0) {
