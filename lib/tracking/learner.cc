@@ -26,6 +26,9 @@ constexpr double surprise_memory = 12.0, sudden_change = 3.0;
 // After a restart the filter needs the first span to settle. A restart within the second is taken
 // for the same change, still being learned.
 constexpr Block blocks_between_restarts = 64, calm_spell = 200;
+// The first reports of several taps are aligned in phase and timing with an estimate that hardly
+// exists. What that leaves in their samples would pass for fast fading.
+constexpr Block settling_reports = 24;
 // The running mean is slow to find that a channel is far weaker than believed: so many refreshes
 // in a row under this share of the mean gain show it.
 constexpr std::size_t quiet_refreshes = 6;
@@ -65,7 +68,7 @@ Matrix Learner::moment() const
 void Learner::learn(Taps& taps, Index lead, double noise, const ChangeDetector& detector)
 {
     ++updates_;
-    if (kind_ != Learning::powers_only)
+    if (kind_ != Learning::powers_only && (taps.size() == 1 || updates_ > settling_reports))
         search_fading(taps, noise);
     for (Index index = 0; index < static_cast<Index>(taps.size()); ++index) {
         if (learn_tap(taps, index, lead, noise, detector))
