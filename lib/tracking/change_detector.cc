@@ -193,7 +193,8 @@ Verdict ChangeDetector::explain(const Dynamics& dynamics) const
         prior += inner(report.pilots, fresh_covariance_times(dynamics, report.pilots));
         noise += report.noise * report.samples.size();
     }
-    double to_beat = cost_of_no_change() - clear_margin;
+    const double loudness = std::log(std::max(1.0, heard / (prior + noise)));
+    double to_beat = cost_of_no_change() - clear_margin - cost_of_loudness * loudness;
     Verdict best{Verdict::usual, 1.0};
     const auto consider = [&](Verdict::Kind kind, Complex gain, double cost) {
         if (cost < to_beat) {
@@ -207,8 +208,7 @@ Verdict ChangeDetector::explain(const Dynamics& dynamics) const
                  cost_of_new_channel(dynamics, 1.0 / model_power_));
     if (const double power = (heard - noise) / prior; heard > 3.0 * noise && prior > 0.0)
         consider(Verdict::new_channel, std::sqrt(power),
-                 cost_of_new_channel(dynamics, power) + 2.0 * fitted_cost +
-                     cost_of_loudness * std::log(std::max(1.0, power)));
+                 cost_of_new_channel(dynamics, power) + 2.0 * fitted_cost);
     // Pilots that all lie along the beam cannot tell a new gain from a new channel. Starting afresh
     // is then the safer mistake.
     if (const auto [gain, choice] = likeliest_gain(); gain != 0.0) {
