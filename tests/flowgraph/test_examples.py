@@ -272,7 +272,9 @@ def test_a_datagram_crosses_the_link_and_returns(compiled):
 
 
 def test_the_headless_script():
-    assert last_figure("beam_gap_db", python(EXAMPLES / "headless.py").stdout) < 1
+    result = python(EXAMPLES / "headless.py")
+    assert result.returncode == 0, result.stderr
+    assert last_figure("beam_gap_db", result.stdout) < 1
 
 
 @pytest.mark.parametrize(("snr_db", "least", "most"), [(20, 0, 0), (-3, 1, 199), (-30, 200, 200)])

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -16,29 +15,30 @@ from .messages import Malformed
 from .speedups import NumberDictionary
 
 _COUNTS = "lost_feedback", "rejected_feedback", "feedback_age", "late_feedback"
+REPORTED_FIGURES = tuple(Reported().figures())
 _KINDS: dict[str, type] = {
     **dict.fromkeys(("epoch", "block"), int),
     **dict.fromkeys((*Score().figures(), "normalised_innovation"), float),
     **dict.fromkeys(("late", "missed", *_COUNTS, "locked"), int),
-    **dict.fromkeys(Reported().figures(), float),
+    **dict.fromkeys(REPORTED_FIGURES, float),
 }
 BLOCK_FIGURES = tuple(_KINDS)[1:]
 
 
 @cache
-def _dictionary() -> NumberDictionary:
-    return NumberDictionary(_KINDS)
+def _dictionary(names: tuple[str, ...]) -> NumberDictionary:
+    return NumberDictionary({name: _KINDS[name] for name in ("epoch", *names)})
 
 
-def encode(epoch: int, values: Sequence[float | None]) -> Any:
-    """`values` are those of BLOCK_FIGURES."""
-    return _dictionary().write([epoch, *(math.nan if each is None else each for each in values)])
+def encode(epoch: int, figures: dict[str, Any]) -> Any:
+    values = (math.nan if each is None else each for each in figures.values())
+    return _dictionary(tuple(figures)).write([epoch, *values])
 
 
 def decode(message: Any) -> dict[str, Any]:
     """The epoch and BLOCK_FIGURES, with None for what is unknown."""
     try:
-        found = _dictionary().read(message)
+        found = dict.fromkeys(REPORTED_FIGURES, math.nan) | _dictionary(BLOCK_FIGURES).read(message)
         return {
             name: None if math.isnan(value := kind(found[name])) else value
             for name, kind in _KINDS.items()

@@ -14,7 +14,7 @@ from .._config.link import LinkConfig, resolved
 from .._sim.figures import Average, Reported, Score
 from . import block_figures, messages, report_queue, tags
 from .base import LinkBlock
-from .block_figures import BLOCK_FIGURES
+from .block_figures import BLOCK_FIGURES, REPORTED_FIGURES
 from .report_queue import MONITOR_INTERVAL
 
 # Blocks whose data never comes are scored without it once this many newer ones are waiting,
@@ -155,6 +155,7 @@ class link_monitor(LinkBlock):
         frame, timing = link.frame, link.timing
         self._report_every = integer("report_every", report_every, 0, MAX_BLOCK)
         self._on_block, self._with_data, self._realtime = on_block, with_data, timing.realtime
+        self._has_waveform = frame.waveform
         self._last_block = (link.run.blocks or 0) - 1
         self._listen("frame", lambda message: self._take("frame", message))
         self._listen("truth", lambda message: self._take("truth", message))
@@ -178,7 +179,13 @@ class link_monitor(LinkBlock):
 
     def summary(self) -> dict[str, Any]:
         """The figures since the flowgraph last started, under the names of `pilotloop run`."""
-        return self._totals.summary()
+        return self._of_this_link(self._totals.summary())
+
+    def _of_this_link(self, figures: dict[str, Any]) -> dict[str, Any]:
+        """Only a waveform's receiver measures itself. Other links need not show the gaps."""
+        if self._has_waveform or any(figures[name] is not None for name in REPORTED_FIGURES):
+            return figures
+        return {name: value for name, value in figures.items() if name not in REPORTED_FIGURES}
 
     def _ask_for_room(self) -> None:
         """GNU Radio makes a buffer twice its reader's multiple, and the writer may need half."""
@@ -263,8 +270,8 @@ class link_monitor(LinkBlock):
         counts = row.lost_feedback, row.rejected_feedback, row.feedback_age, row.late_feedback
         returned = *counts, row.locked, *Reported(*row.reported).figures().values()
         values = row.block, *scores, row.innovation, row.late, row.missed, *returned
-        figures = dict(zip(BLOCK_FIGURES, values, strict=True))
+        figures = self._of_this_link(dict(zip(BLOCK_FIGURES, values, strict=True)))
+        if self._published:
+            self._publish(block_figures.encode(row.epoch, figures))
         if self._on_block:
             self._on_block(figures)
-        if self._published:
-            self._publish(block_figures.encode(row.epoch, values))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
-from .._blocks.block_figures import BLOCK_FIGURES
+from .._blocks.block_figures import BLOCK_FIGURES, REPORTED_FIGURES
 from .._blocks.emulated_link import EmulatedLink
 from .._blocks.running import run
 from .._config import memory
@@ -197,7 +197,9 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         listeners.append(rows.write)
 
     def totals() -> dict[str, Any]:
-        return shared.record(config, **link.summary())
+        figures = link.summary()
+        unknown = {name: None for name in REPORTED_FIGURES if name not in figures}
+        return shared.record(config, **figures, **unknown)
 
     def save_totals() -> None:
         if path := _totals_path(options.out):

@@ -17,7 +17,7 @@ class BlockLog:
         self._append(",".join((*columns, "format_version")))
 
     def write(self, row: dict[str, Any]) -> None:
-        cells = ("" if row[name] is None else str(row[name]) for name in self._columns)
+        cells = ("" if row.get(name) is None else str(row[name]) for name in self._columns)
         self._append(",".join((*cells, str(FORMAT_VERSION))))
 
     def close(self) -> None:
