@@ -35,7 +35,7 @@ find_path(FFTW_INCLUDE_DIR fftw3.h HINTS "${Python_INCLUDE_DIRS}/..")
 find_library(FFTW_LIBRARY fftw3f HINTS "${FFTW_INCLUDE_DIR}/../lib")
 find_library(FFTW_THREADS_LIBRARY fftw3f_threads HINTS "${FFTW_INCLUDE_DIR}/../lib")
 if(NOT (FFTW_INCLUDE_DIR AND FFTW_LIBRARY AND FFTW_THREADS_LIBRARY))
-  message(FATAL_ERROR "gr-pilotloop needs FFTW 3.3.9 or later, in single precision "
+  message(FATAL_ERROR "gr-pilotloop needs FFTW 3.3.8 or later, in single precision "
     "(Debian: apt install libfftw3-dev; conda: conda install fftw)")
 endif()
 add_library(FFTW::single INTERFACE IMPORTED)
@@ -44,8 +44,15 @@ target_link_libraries(FFTW::single INTERFACE "${FFTW_THREADS_LIBRARY}" "${FFTW_L
 
 execute_process(COMMAND "${Python_EXECUTABLE}" -m pybind11 --cmakedir
   OUTPUT_VARIABLE pybind11_hint OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
-find_package(pybind11 2.10 CONFIG QUIET HINTS "${pybind11_hint}")
+find_package(pybind11 2.9 CONFIG QUIET HINTS "${pybind11_hint}")
 if(NOT pybind11_FOUND)
-  message(FATAL_ERROR "gr-pilotloop needs pybind11 2.10 or later "
+  message(FATAL_ERROR "gr-pilotloop needs pybind11 2.9 or later "
     "(Debian: apt install pybind11-dev; conda: conda install pybind11)")
+endif()
+
+# This pair compiles, and then misreads every array.
+execute_process(COMMAND "${Python_EXECUTABLE}" -c "import numpy; print(numpy.__version__)"
+  OUTPUT_VARIABLE numpy_version OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+if(numpy_version VERSION_GREATER_EQUAL 2 AND pybind11_VERSION VERSION_LESS 2.12)
+  message(FATAL_ERROR "With NumPy ${numpy_version}, gr-pilotloop needs pybind11 2.12 or later")
 endif()

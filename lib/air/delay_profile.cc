@@ -112,7 +112,7 @@ double DelayProfile::lateness(const FrameProfile& profile) const
 
 RealVector DelayProfile::paths() const
 {
-    const Index width = std::lround(1.5 * layout_.fft_size / layout_.subcarriers);
+    const Index width = std::llround(1.5 * layout_.fft_size / layout_.subcarriers);
     const double noise = floor_ * (1.0 + 2.0 / std::sqrt(std::min<double>(frames_, 64)));
     RealVector power(mean_.size());
     for (Index bin = 0; bin < power.size(); ++bin)

@@ -147,7 +147,7 @@ void OfdmSearch::accumulate()
 
 Measured OfdmSearch::frequency_error(SampleSpan samples, const Alignment& at) const
 {
-    const Eigen::Matrix2Xcf halves = similarity(samples, std::lround(at.start), 1);
+    const Eigen::Matrix2Xcf halves = similarity(samples, std::llround(at.start), 1);
     const Complex difference = halves(0, 0) - halves(1, 0);
     const double radians = M_PI * layout_.fft_size; // for each cycle a sample
     return {frequency_of(difference, at.frequency) - at.frequency,

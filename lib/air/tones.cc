@@ -151,7 +151,7 @@ Periodogram::Periodogram(const Stretch& stretch)
 
 double Periodogram::prominence(double frequency) const
 {
-    const Index bin = std::lround(frequency * power_.size());
+    const Index bin = std::llround(frequency * power_.size());
     const Index from = nearest_neighbour * cell_, to = farthest_neighbour * cell_;
     double around = 0.0;
     for (Index away = from; away < to; ++away)
@@ -162,8 +162,8 @@ double Periodogram::prominence(double frequency) const
 std::optional<double> Periodogram::line(double centre, double reach) const
 {
     const double bins = power_.size();
-    Index peak = std::lround((centre - reach) * bins);
-    for (Index bin = peak, last = std::lround((centre + reach) * bins); bin <= last; ++bin) {
+    Index peak = std::llround((centre - reach) * bins);
+    for (Index bin = peak, last = std::llround((centre + reach) * bins); bin <= last; ++bin) {
         if (at(bin) > at(peak))
             peak = bin;
     }

@@ -23,17 +23,14 @@ Fft::Fft(Index size, Direction direction, Index lanes)
     static std::mutex planning;
     const std::lock_guard lock(planning);
     fftwf_make_planner_thread_safe();
-    const int threads = fftwf_planner_nthreads(); // as the last of GNU Radio's blocks left it
-    if (threads > 1)
-        fftwf_plan_with_nthreads(1);
+    fftwf_init_threads();
+    fftwf_plan_with_nthreads(1); // each of GNU Radio's blocks sets its own number in the same way
     const Samples in(size * lanes), out(size * lanes);
     const int length = size;
     plan_.reset(fftwf_plan_many_dft(1, &length, lanes, for_fftw(in.data()), nullptr, lanes, 1,
                                     for_fftw(out.data()), nullptr, lanes, 1, direction,
                                     repeatable_plan),
                 fftwf_destroy_plan);
-    if (threads > 1)
-        fftwf_plan_with_nthreads(threads);
     if (!plan_)
         throw std::runtime_error("FFTW has no transform of size " + std::to_string(size));
 }

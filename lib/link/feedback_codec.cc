@@ -158,7 +158,7 @@ int FeedbackCodec::fit_rms(In samples, double gain, int variant)
         digits_(value) = digit(values()(value) / rms, width(value));
         along += gain_ * level(digits_(value), width(value)) * values()(value);
     }
-    return std::lround(code_of(along > 0.0 ? energy / along : 0.0));
+    return std::llround(code_of(along > 0.0 ? energy / along : 0.0));
 }
 
 std::string FeedbackCodec::encode(In samples, double gain)

@@ -12,7 +12,7 @@ import pmt
 from .._checks import MAX_BLOCK, MAX_USERS, Array
 from .._codec import FeedbackCodec
 from .._config.parts import FrameConfig
-from . import speedups
+from . import counts, speedups
 from .messages import Malformed
 
 # The second adds subcarriers, the third bits, and the fourth the user and receive antennas.
@@ -101,7 +101,7 @@ def encode(
     Without a `user`, the message has the oldest version that can hold it.
     """
     opening = _opening(epoch, subcarriers, bits, receive_antennas, user)
-    meta = pmt.dict_add(opening, _BLOCK, pmt.from_long(block))
+    meta = pmt.dict_add(opening, _BLOCK, counts.to_pmt(block))
     if samples is None:
         return pmt.cons(pmt.dict_add(meta, _LOST, pmt.PMT_T), pmt.make_c32vector(0, 0))
     for key, value in zip(_OPTIONAL, optional, strict=False):
@@ -169,11 +169,8 @@ def _own_layouts(form: _Form) -> dict[int, tuple[speedups.PduReader, tuple[bool,
 
 
 def _whole(meta: Any, key: Any) -> int:
-    value = pmt.dict_ref(meta, key, pmt.PMT_NIL)
-    number = pmt.to_long(value) if pmt.is_integer(value) else -1
-    if number < 0 and pmt.is_uint64(value):
-        number = pmt.to_uint64(value)
-    if not 0 <= number <= MAX_BLOCK:
+    number = counts.from_pmt(pmt.dict_ref(meta, key, pmt.PMT_NIL))
+    if number is None or not 0 <= number <= MAX_BLOCK:
         raise Malformed(f"its {key} is missing or not a whole number from 0")
     return number
 

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._checks import Array
+from . import counts
 
 ENABLED = os.environ.get("PILOTLOOP_PLAIN_BLOCKS", "0") in ("", "0")
 LARGEST_CHUNK = 4096  # output items a call, unless the block or its user sets another limit
@@ -48,9 +49,9 @@ class KeptThreadState:
         self._thread = None
 
 
-def _plain_views(capsules: list[Any], items: list[np.dtype[Any]], counts: list[int]) -> list[Array]:
+def _plain_views(capsules: list[Any], items: list[np.dtype[Any]], sizes: list[int]) -> list[Array]:
     addresses = [_address_in(capsule, None) for capsule in capsules]
-    return list(map(gr.gateway.pointer_to_ndarray, addresses, items, counts))
+    return list(map(gr.gateway.pointer_to_ndarray, addresses, items, sizes))
 
 
 # Streams' buffers as arrays. GNU Radio's own way defines a new class for each, at every call.
@@ -164,8 +165,11 @@ class NumberDictionary:
         self._layout = _SerialLayout(lambda *each: pmt.serialize_str(self._plain(each)), letters)
 
     def _plain(self, numbers: Sequence[float]) -> Any:
-        pairs = zip(self._kinds.items(), numbers, strict=True)
-        return pmt.to_pmt({key: kind(number) for (key, kind), number in pairs})
+        message = pmt.make_dict()
+        for (key, kind), number in zip(self._kinds.items(), numbers, strict=True):
+            value = counts.to_pmt(int(number)) if kind is int else pmt.from_double(float(number))
+            message = pmt.dict_add(message, pmt.intern(key), value)
+        return message
 
     def write(self, numbers: Sequence[float]) -> Any:
         if self._layout.size > 0:

@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 
 from .._checks import Array
+from . import counts
 
 # On a frame's first item: epoch and block. With a delay it also holds what DATA would.
 FRAME = pmt.intern("pilotloop_frame")
@@ -26,7 +27,7 @@ def private_value(*numbers: float) -> Any:
 
 def block_value(epoch: int, block: int, gain: Array | complex) -> Any:
     """Several gains follow their RMS, so that the tag of a flat link is the start of every tag."""
-    names = pmt.from_long(epoch), pmt.from_long(block)
+    names = pmt.from_long(epoch), counts.to_pmt(block)
     if not isinstance(gain, np.ndarray):
         return pmt.make_tuple(*names, pmt.from_complex(gain))
     rms = pmt.from_complex(math.sqrt(np.vdot(gain, gain).real / len(gain)))
@@ -34,7 +35,9 @@ def block_value(epoch: int, block: int, gain: Array | complex) -> Any:
 
 
 def read_block(value: Any) -> tuple[int, int, Array | complex]:
-    epoch, block = pmt.to_long(pmt.tuple_ref(value, 0)), pmt.to_long(pmt.tuple_ref(value, 1))
+    epoch, block = pmt.to_long(pmt.tuple_ref(value, 0)), counts.from_pmt(pmt.tuple_ref(value, 1))
+    if block is None:
+        raise ValueError("a pilotloop_block tag has no block number")
     if pmt.length(value) > 3:
         return epoch, block, np.array(pmt.c32vector_elements(pmt.tuple_ref(value, 3)))
     return epoch, block, pmt.to_complex(pmt.tuple_ref(value, 2))
