@@ -2,14 +2,15 @@
 
 import argparse
 import os
-import shutil
 import site
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from . import launchers
 from .main import DONE, FAILED
 
 _MARKER_BLOCK = "pilotloop_transmitter.block.yml"
@@ -28,7 +29,8 @@ print(gr.version())"""
 _USE_EXTENSION = "from gnuradio.pilotloop import _native; print(_native.instruction_sets()[0])"
 _COMPANION_PATHS = """
 from inspect import signature
-from gnuradio import gr
+from gnuradio import gr, pilotloop
+pilotloop.link_config()
 from gnuradio.grc.core.Config import Config
 newer = {"install_prefix": gr.prefix()} if "install_prefix" in signature(Config).parameters else {}
 print(*Config(gr.version(), prefs=gr.prefs(), **newer).block_paths, sep="\\n")"""
@@ -53,11 +55,25 @@ def _ask(program: str, python: str = sys.executable, *flags: str) -> tuple[bool,
     return False, (done.stderr.strip().splitlines() or [f"exit code {done.returncode}"])[-1]
 
 
+@cache
 def _gnuradios_own_python() -> str | None:
     """One that finds GNU Radio with no help from a venv, the user's packages or PYTHONPATH."""
     prefixes = (sys.base_prefix, os.environ.get("CONDA_PREFIX"), "/usr", "/usr/local")
     answers = (_ask(_FIND_GNURADIO, f"{prefix}/bin/python3", "-I") for prefix in prefixes if prefix)
     return next((python for found, python in answers if found), None)
+
+
+@cache
+def _gnuradios_numpy() -> str | None:
+    own = _gnuradios_own_python()
+    known, version = _ask(_NUMPY_VERSION, own, "-I") if own else (False, "")
+    return version if known else None
+
+
+def _pip_install(*packages: str) -> str:
+    """A command that leaves GNU Radio with its own NumPy."""
+    pin = [f"numpy=={version}"] if (version := _gnuradios_numpy()) else []
+    return " ".join([sys.executable, "-m pip install", *packages, *pin])
 
 
 def _gnuradio() -> Iterator[Finding]:
@@ -68,13 +84,11 @@ def _gnuradio() -> Iterator[Finding]:
             cure = f"install into a venv made by: {own} -m venv --system-site-packages VENV"
         yield Finding("FAIL", f"wrong Python: {sys.executable} has no GNU Radio", cure)
         return
-    ours = _ask(_NUMPY_VERSION)[1]
-    known, theirs = _ask(_NUMPY_VERSION, own, "-I") if own else (False, "")
+    ours, theirs = _ask(_NUMPY_VERSION)[1], _gnuradios_numpy()
     works, version = _ask(_USE_GNURADIO)
-    restore = f"{sys.executable} -m pip install numpy=={theirs}"
-    if known and ours != theirs and (not works or ours[0] != theirs[0]):
+    if theirs and ours != theirs and (not works or ours[0] != theirs[0]):
         text = f"NumPy mismatch: GNU Radio came with NumPy {theirs}, and this Python loads {ours}"
-        yield Finding("FAIL", text, restore)
+        yield Finding("FAIL", text, _pip_install())
     elif not works:
         cure = "reinstall GNU Radio, and remove any NumPy that pip put over its own"
         yield Finding("FAIL", f"GNU Radio does not work: {version}", cure)
@@ -83,20 +97,33 @@ def _gnuradio() -> Iterator[Finding]:
         yield from _companion()
 
 
-def _companion() -> Iterator[Finding]:
+def _installed_blocks() -> Path | None:
     prefixes = (*Path(__file__).parents, Path(sys.prefix), Path(site.getuserbase()))
     folders = (prefix / "share/gnuradio/grc/blocks" for prefix in prefixes)
-    installed = next((folder for folder in folders if (folder / _MARKER_BLOCK).exists()), None)
-    answered, searched = _ask(_COMPANION_PATHS)
-    program = shutil.which("gnuradio-companion")
-    if not answered or not program:
+    return next((folder for folder in folders if (folder / _MARKER_BLOCK).exists()), None)
+
+
+def _companion() -> Iterator[Finding]:
+    """What grcc and Companion would find, in the Python that they start in."""
+    program, blocks = launchers.find_original("grcc"), _installed_blocks()
+    if not program:
         yield Finding("warn", "Companion is not installed", "on conda: conda install gnuradio-grc")
-    elif any(Path(folder, _MARKER_BLOCK).exists() for folder in searched.splitlines()):
-        yield Finding("ok", f"Companion finds the blocks; start it as: {sys.executable} {program}")
-    else:
-        cure = f"GRC_BLOCKS_PATH={installed} {sys.executable} {program}"
-        text = "the blocks are off Companion's path"
-        yield Finding("warn", text, cure if installed else "reinstall gr-pilotloop")
+        return
+    if launchers.are_written():
+        yield Finding("ok", f"grcc and gnuradio-companion in {launchers.FOLDER} find the blocks")
+        return
+    python = launchers.python_of(program)
+    imports, searched = _ask(_COMPANION_PATHS, python)
+    if imports and any(Path(folder, _MARKER_BLOCK).exists() for folder in searched.splitlines()):
+        yield Finding("ok", "grcc and gnuradio-companion find the blocks")
+        return
+    text = "the blocks are off Companion's path"
+    if not imports:
+        text = f"grcc and Companion start in {python}, which cannot use the module: {searched}"
+    cure = f"GRC_BLOCKS_PATH={blocks} {sys.executable} {program.with_name('gnuradio-companion')}"
+    if launchers.IN_VENV:
+        cure = "pilotloop doctor --fix"
+    yield Finding("warn", text, cure if blocks else "reinstall gr-pilotloop")
 
 
 def _module() -> Iterator[Finding]:
@@ -104,7 +131,7 @@ def _module() -> Iterator[Finding]:
     if works:
         yield Finding("ok", f"native extension, using {answer}")
     else:
-        cure = f"rebuild it for this Python, in the checkout: {sys.executable} -m pip install ."
+        cure = f"rebuild it for this Python, in the checkout: {_pip_install('.')}"
         yield Finding("FAIL", f"missing extension: {answer}", cure)
     for package, purpose in (
         ("scipy", "models"),
@@ -112,17 +139,27 @@ def _module() -> Iterator[Finding]:
         ("cvxpy", "solver cvxpy"),
     ):
         if not _ask(f"import {package}")[0]:
-            cure = f"{sys.executable} -m pip install {package} numpy=={_ask(_NUMPY_VERSION)[1]}"
+            cure = _pip_install(package)
             verdict = "FAIL" if package == "scipy" else "warn"
             yield Finding(verdict, f"{package} cannot be imported (for {purpose})", cure)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--fix",
+        action="store_true",
+        help="give this virtual environment a grcc and a gnuradio-companion that find the module",
+    )
     parser.epilog = "Exits with 1 if flowgraphs cannot run. It never looks for radios."
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
+    if options.fix and not launchers.IN_VENV:
+        raise ValueError(f"--fix is for a virtual environment, and {sys.executable} is in none")
+
     def work() -> int:
+        if options.fix and (blocks := _installed_blocks()):
+            launchers.write(blocks)
         findings = [*_gnuradio(), *_module()]
         for verdict, text, cure in findings:
             print(f"{verdict:<5}{text}" + (f"\n     cure: {cure}" if cure else ""))

@@ -30,9 +30,8 @@ def add_settings(parser: argparse.ArgumentParser, names: Collection[str] = NAMES
         flags = parser.add_argument_group(str(group.__doc__).lower())
         for name, field in fields_of(group).items():
             if name in names:
-                flags.add_argument(
-                    f"--{name.replace('_', '-')}", help=field.help, **_FLAGS[field.kind]
-                )
+                text = field.help.replace("%", "%%")  # argparse takes it for a format
+                flags.add_argument(f"--{name.replace('_', '-')}", help=text, **_FLAGS[field.kind])
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:

@@ -63,7 +63,7 @@ def plot_run(path: str, blocks: Sequence[float], curves: Curves, title: str) -> 
         _draw(snr, blocks, curves[f"{name}_snr_db"], color=colour, label=name.title(), **layer)
     snr.set(ylabel="SNR (dB)")
     _write(snr.title, title)
-    snr.legend(ncols=4, loc="lower right", frameon=False)
+    snr.legend(ncol=4, loc="lower right", frameon=False)
     _draw(nmse, blocks, curves["nmse_db"], color=_COLOURS[0])
     nmse.set(xlabel="Block", ylabel=_LABELS["nmse_db"])
     _save(figure, path)
