@@ -6,9 +6,11 @@ include(cmake/Requirements.cmake)
 option(PILOTLOOP_WERROR "Treat compiler warnings as errors" OFF)
 option(PILOTLOOP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(PILOTLOOP_NATIVE_TESTS "Build the C++ test of allocations" OFF)
-# Eigen's and pybind11's templates take most of the time, and so are compiled once a target.
-option(CMAKE_UNITY_BUILD "Compile each target's sources together" ON)
-set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+set(PILOTLOOP_CORE "" CACHE FILEPATH "A libpilotloop_core.a of these sources, to use as it is")
+# Eigen's and pybind11's templates take most of the time, and so are compiled in a few large
+# pieces: two for the core and one for the bindings.
+option(CMAKE_UNITY_BUILD "Compile many sources together" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 45)
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -20,6 +22,8 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-Wall -Wextra $<$<BOOL:${PILOTLOOP_WERROR}>:-Werror>)
 if(PILOTLOOP_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+  # Eigen is too slow to test without optimisation, and pybind11 too slow to compile with it.
+  add_compile_options($<IF:$<STREQUAL:$<TARGET_PROPERTY:NAME>,_native>,-O0,-O1>)
   add_link_options(-fsanitize=address,undefined)
 endif()
 

@@ -1,11 +1,21 @@
+find_package(Threads REQUIRED)
+add_library(pilotloop_needs INTERFACE)
+target_include_directories(pilotloop_needs INTERFACE "${PROJECT_SOURCE_DIR}/include")
+target_link_libraries(pilotloop_needs INTERFACE Eigen3::Eigen Threads::Threads FFTW::single)
+target_compile_definitions(pilotloop_needs INTERFACE
+  EIGEN_MAX_ALIGN_BYTES=64 EIGEN_DONT_PARALLELIZE)
+
+# The core knows nothing of Python, so the builds for several Pythons can share one.
+if(PILOTLOOP_CORE)
+  add_library(pilotloop_core INTERFACE)
+  target_link_libraries(pilotloop_core INTERFACE "${PILOTLOOP_CORE}" pilotloop_needs)
+  return()
+endif()
+
 file(GLOB sources CONFIGURE_DEPENDS */*.cc)
 list(FILTER sources EXCLUDE REGEX "kernels.cc$")
 add_library(pilotloop_core STATIC ${sources})
-target_include_directories(pilotloop_core PUBLIC "${PROJECT_SOURCE_DIR}/include")
-find_package(Threads REQUIRED)
-target_link_libraries(pilotloop_core PUBLIC Eigen3::Eigen Threads::Threads PRIVATE FFTW::single)
-target_compile_definitions(pilotloop_core PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_DONT_PARALLELIZE)
-
+target_link_libraries(pilotloop_core PUBLIC pilotloop_needs)
 
 # Complex products need not recover infinities from NaN, which costs a branch each.
 target_compile_options(pilotloop_core PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)

@@ -1,9 +1,11 @@
-"""Each way of installing gives a module that works outside the checkout. Each one compiles."""
+"""Installing with CMake, and what pip would do. .ci/environment tries wheels and git addresses."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from helpers import ROOT
 
 pytestmark = [pytest.mark.packaging, pytest.mark.timeout(900)]
 BASE_PYTHON = f"{sys.base_prefix}/bin/python3"
+CORE = Path(sys.prefix, "build/lib/libpilotloop_core.a")  # from scripts/setup
 PROBE = """
 import numpy
 from gnuradio import gr, pilotloop
@@ -40,24 +43,20 @@ def source(tmp_path):
     return shutil.copytree(ROOT, tmp_path / "source", ignore=skipped)
 
 
-@pytest.fixture
-def venv(tmp_path):
+def test_pip_keeps_gnu_radios_numpy_even_if_not_told_to(source, tmp_path):
     call(BASE_PYTHON, "-m", "venv", "--system-site-packages", tmp_path / "venv")
-    return tmp_path / "venv"
-
-
-def test_a_wheel_built_from_a_git_address(source, venv, tmp_path):
-    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-    for step in (["init", "-q"], ["add", "-A"], [*identity, "commit", "-qm", "Source"]):
-        call("git", *step, cwd=source)
-    call(venv / "bin/pip", "wheel", "--no-deps", "-w", tmp_path, f"git+file://{source}")
-    call(venv / "bin/pip", "install", *tmp_path.glob("*.whl"))
-    assert_works(venv / "bin/python", venv)
+    plan = "install", "--dry-run", "--quiet", "--report", "-", f"{source}[cvxpy,dask]"
+    report = json.loads(call(tmp_path / "venv/bin/pip", *plan))
+    names = {each["metadata"]["name"].lower() for each in report["install"]}
+    assert "gr-pilotloop" in names
+    assert "numpy" not in names
 
 
 def test_cmake_and_make_install(source, tmp_path):
     build, prefix = tmp_path / "build", tmp_path / "prefix"
     options = [f"-DCMAKE_INSTALL_PREFIX={prefix}", "-DPILOTLOOP_NATIVE_TESTS=ON"]
+    if CORE.exists():
+        options += [f"-DPILOTLOOP_CORE={CORE}", "-DCMAKE_CXX_FLAGS_RELEASE=-DNDEBUG"]
     call("cmake", "-S", source, "-B", build, f"-DPython_EXECUTABLE={sys.executable}", *options)
     call("make", "-j2", "install", cwd=build)
     (packages,) = prefix.glob("lib/python*/*-packages")
