@@ -10,7 +10,8 @@ constexpr float loudest_sample = 1e30f; // a filter's sum of such samples still 
 
 bool is_usable(Sample sample)
 {
-    return (std::abs(sample.real()) < loudest_sample) & (std::abs(sample.imag()) < loudest_sample);
+    const float real = std::abs(sample.real()), imag = std::abs(sample.imag());
+    return (real < loudest_sample) & (imag < loudest_sample);
 }
 
 } // namespace

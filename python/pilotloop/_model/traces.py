@@ -86,7 +86,8 @@ def checked_trace(trace: Any) -> Array:
     peaks = np.concatenate(
         [np.abs(part).reshape(len(part), -1).max(axis=1) for _, part in slices(trace)]
     )
-    usual = float(np.quantile(peaks[peaks > 0], 0.9, method="lower"))
+    heard = np.sort(peaks[peaks > 0])
+    usual = float(heard[int(0.9 * (len(heard) - 1))])
     glitches = peaks / _GLITCH > usual
     if not glitches.any():
         return trace
