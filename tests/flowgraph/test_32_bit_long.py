@@ -30,7 +30,7 @@ def test_the_block_tag():
 
 
 def test_figures():
-    message = block_figures.encode(1, [LATE_BLOCK] * len(block_figures.BLOCK_FIGURES))
+    message = block_figures.encode(1, dict.fromkeys(block_figures.BLOCK_FIGURES, LATE_BLOCK))
     assert pmt.is_uint64(pmt.dict_ref(message, pmt.intern("block"), pmt.PMT_NIL))
     assert set(block_figures.decode(message).values()) == {1, LATE_BLOCK}
 
