@@ -19,6 +19,7 @@ inputs:
 - label: data
   domain: stream
   dtype: complex
+  multiplicity: ${ getattr(config, 'users', 1) }
 - domain: message
   id: pilots
 - domain: message
@@ -55,7 +56,8 @@ documentation: |
   Puts pilots, reference symbols and beamformed data into frames. In lock-step it waits for each
   design and beam. In real time it never waits.
 
-  Input: any complex symbols. pilots, from Pilot Designer. beam, from Kalman Beamformer.
+  Input: any complex symbols, for each user. pilots, from Pilot Designer. beam, from Kalman
+  Beamformer.
 
   Output: one vector of antenna samples an item. sent, for Kalman Beamformer. frame, for Link
   Monitor.

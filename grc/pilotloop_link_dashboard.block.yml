@@ -13,6 +13,11 @@ parameters:
   label: GUI Hint
   dtype: gui_hint
   hide: part
+- id: user
+  label: User
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if getattr(config, 'users', 1) > 1 else 'part' }
 
 inputs:
 - domain: message
@@ -20,11 +25,12 @@ inputs:
 
 asserts:
 - ${ hasattr(config, 'settings') }
+- ${ 0 <= user < getattr(config, 'users', 1) }
 
 templates:
   imports: from gnuradio import pilotloop
   make: |-
-    pilotloop.link_dashboard(${config})
+    pilotloop.link_dashboard(${config}, user=${user})
     ${gui_hint() % ('self.%s.qwidget()' % id)}
 
 documentation: |
@@ -37,5 +43,8 @@ documentation: |
   Link Config: the id of the Link Config variable.
 
   GUI Hint: where it goes in the window, as for any QT GUI block.
+
+  User: whose link it shows, from 0. With several users it also plots the sum rate, and the rates and
+  beams of the first eight.
 
 file_format: 1

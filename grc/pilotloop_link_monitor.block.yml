@@ -33,6 +33,7 @@ inputs:
 - label: data
   domain: stream
   dtype: complex
+  multiplicity: ${ getattr(config, 'users', 1) }
   hide: ${ not with_data }
 - domain: message
   id: frame
@@ -58,13 +59,14 @@ templates:
 
 documentation: |
   Scores every block: predicted, measured, beam and perfect SNR, NMSE and bit errors. It adds the
-  SNR, array gain and level that the receiver reports, which need no emulator.
+  SNR, array gain and level that the receiver reports, which need no emulator. With several users
+  it adds their rates and the sum rate.
 
-  Input: equalised symbols. frame: from the transmitter. truth: from Channel Emulator, if there
-  is one.
+  Input: each user's equalised symbols. frame: from the transmitter. truth: from Channel Emulator,
+  if there is one.
 
-  Output: figures, a dictionary a block, for Figures Logger and Design Trial. view: for Link
-  Dashboard or Link Scope.
+  Output: figures, a dictionary a block and user, for Figures Logger and Design Trial. view: for
+  Link Dashboard or Link Scope.
 
   Link Config: the id of the Link Config variable.
 

@@ -23,6 +23,18 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: user
+  label: User
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if getattr(config, 'users', 1) > 1 else 'part' }
+- id: all_users
+  label: All Users' Outputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: message
@@ -108,13 +120,36 @@ outputs:
   dtype: float
   vlen: 256
   hide: ${ not band }
+- label: perfect sum
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not all_users or getattr(config, 'users', 1) == 1 }
+- label: sum
+  domain: stream
+  dtype: float
+  vlen: 256
+  hide: ${ not all_users or getattr(config, 'users', 1) == 1 }
+- label: rate
+  domain: stream
+  dtype: float
+  vlen: 256
+  multiplicity: ${ getattr(config, 'users', 1) }
+  hide: ${ not all_users or getattr(config, 'users', 1) == 1 }
+- label: user beam
+  domain: stream
+  dtype: float
+  vlen: 256
+  multiplicity: ${ getattr(config, 'users', 1) }
+  hide: ${ not all_users or getattr(config, 'users', 1) == 1 }
 
 asserts:
 - ${ hasattr(config, 'settings') }
+- ${ 0 <= user < getattr(config, 'users', 1) }
 
 templates:
   imports: from gnuradio import pilotloop
-  make: pilotloop.link_scope(${config}, measured=${measured}, band=${band})
+  make: pilotloop.link_scope(${config}, measured=${measured}, band=${band}, user=${user}, all_users=${all_users})
 
 documentation: |
   Turns the view of Link Monitor into vectors for QT GUI Vector Sinks, 20 times a second. It is
@@ -134,5 +169,10 @@ documentation: |
 
   Band Outputs: adds the channel's gain in dB from the first subcarrier to the last (256 points):
   with perfect knowledge, with the beam, as predicted for the beam, and from the first antenna alone.
+
+  User: whose link it shows, from 0.
+
+  All Users' Outputs: with several users, adds the last 256 values of the perfect sum rate and the
+  sum rate, those of each user's rate, and the pattern of each user's beam.
 
 file_format: 1

@@ -24,6 +24,7 @@ inputs:
 - label: data
   domain: stream
   dtype: complex
+  multiplicity: ${ getattr(config, 'users', 1) }
 - domain: message
   id: feedback
 
@@ -60,7 +61,7 @@ documentation: |
   Designs the pilots of each block, filters the feedback, and steers the data. It holds Pilot
   Designer, Kalman Beamformer and Framer.
 
-  Input: any complex symbols of about unit power. feedback: from the receiver.
+  Input: any complex symbols of about unit power, for each user. feedback: from every receiver.
 
   Output: one vector of antenna samples an item. frame: for Link Monitor. sent: for Trace
   Recorder.
@@ -68,7 +69,8 @@ documentation: |
   Link Config: the id of the Link Config variable. The design, the beam and the SNRs may change
   while running.
 
-  Save Model To: a .npz file for the model, as learned, whenever the flowgraph stops.
+  Save Model To: a .npz file for the model, as learned, whenever the flowgraph stops. With several
+  users, site.npz stands for site_user0.npz, site_user1.npz and so on.
 
   Clock From: the id of the USRP Sink whose time paces the frames. Empty for the clock of this
   computer.

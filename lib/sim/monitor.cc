@@ -17,11 +17,11 @@ template <class Report> std::vector<Report> read_reports(std::string_view bytes)
     return reports;
 }
 
-void require_channel_size(const Complex* values, Index count, const Monitor::Options& options)
+template <class Values> void require_size(const Values& values, Index size)
 {
-    if (count != options.antennas * options.subcarriers)
+    if (Index(values.size()) != size)
         throw std::invalid_argument("it is for a link of another size");
-    if (!std::isfinite(Vector::Map(values, count).squaredNorm()))
+    if (!std::isfinite(Vector::Map(values.data(), size).squaredNorm()))
         throw std::invalid_argument("it is not finite");
 }
 
@@ -40,12 +40,23 @@ template <class Queue> void keep_newest(Queue& queue, Index most)
 
 } // namespace
 
+Monitor::Monitor(const Options& options)
+    : options_(options), receivers_(options.users),
+      rates_(options.users, options.subcarriers, options.any_phase)
+{
+}
+
 void Monitor::add_frames(std::string_view bytes)
 {
     auto frames = read_reports<FrameReport>(bytes);
+    const Index size = options_.antennas * options_.subcarriers;
+    Index place = 0;
     for (const FrameReport& frame : frames) {
-        require_channel_size(frame.weights.data(), frame.weights.size(), options_);
-        require_channel_size(frame.estimate.data(), frame.estimate.size(), options_);
+        if (frame.users != options_.users || frame.user != place++ % frame.users ||
+            frames.size() % frame.users)
+            throw std::invalid_argument("it is for a link with another count of users");
+        require_size(frame.weights, size);
+        require_size(frame.estimate, size * options_.receive_antennas);
         if (!std::isfinite(frame.sent_at + frame.predicted_snr + frame.data_snr + frame.innovation))
             throw std::invalid_argument("it is not finite");
     }
@@ -56,45 +67,49 @@ void Monitor::add_truths(std::string_view bytes)
 {
     auto truths = read_reports<TruthReport>(bytes);
     for (const TruthReport& truth : truths)
-        require_channel_size(truth.channel.data(), truth.channel.size(), options_);
+        require_size(truth.channel, options_.users * options_.receive_antennas *
+                                        options_.subcarriers * options_.antennas);
     truth_epoch_ = truths.back().epoch;
     truth_block_ = truths.back().block;
     std::move(truths.begin(), truths.end(), std::back_inserter(truths_));
 }
 
 void Monitor::add_symbols(const Sample* symbols, Index count,
-                          const std::vector<HeardBlockStart>& starts)
+                          const std::vector<HeardBlockStart>& starts, Index user)
 {
+    Receiver& receiver = receivers_.at(user);
     Index done = 0;
     const auto receive_until = [&](Index stop) {
         if (stop < done || stop > count)
             throw std::invalid_argument("the starts must be in order, and within the symbols");
-        if (receiving_) {
-            std::vector<Sample>& heard = receptions_.back().symbols;
+        if (receiver.receiving) {
+            std::vector<Sample>& heard = receiver.receptions.back().symbols;
             heard.insert(heard.end(), symbols + done, symbols + stop);
         }
         done = stop;
     };
     for (const HeardBlockStart& start : starts) {
         receive_until(start.position);
-        receptions_.push_back({start.epoch, start.block, start.gains, {}});
-        receiving_ = true;
+        receiver.receptions.push_back({start.epoch, start.block, start.gains, {}});
+        receiver.receiving = true;
     }
     receive_until(count);
 }
 
-const FrameReport* Monitor::first_heard_frame() const
+const FrameReport* Monitor::first_heard_frame(Index user) const
 {
-    for (const FrameReport& frame : frames_)
-        if (find_same_block(receptions_, frame) != receptions_.end())
-            return &frame;
+    const auto& receptions = receivers_[user].receptions;
+    for (Index at = user; at < Index(frames_.size()) && !receptions.empty(); at += options_.users)
+        if (find_same_block(receptions, frames_[at]) != receptions.end())
+            return &frames_[at];
     return nullptr;
 }
 
 bool Monitor::awaits_symbols(const FrameReport& frame) const
 {
-    return receiving_ && find_same_block(receptions_, frame) + 1 == receptions_.end() &&
-           receptions_.back().symbols.size() < frame.symbols.size();
+    const auto& [receptions, receiving] = receivers_[frame.user];
+    return receiving && find_same_block(receptions, frame) + 1 == receptions.end() &&
+           receptions.back().symbols.size() < frame.symbols.size();
 }
 
 bool Monitor::awaits_truth(const FrameReport& frame) const
@@ -102,20 +117,34 @@ bool Monitor::awaits_truth(const FrameReport& frame) const
     return frame.epoch == truth_epoch_ && frame.block > truth_block_;
 }
 
+/// Whether each user with data in the oldest block has heard that one, or a later one.
+bool Monitor::is_oldest_ready(bool& may_be_missed) const
+{
+    bool any_heard = false;
+    may_be_missed = true;
+    for (Index user = 0; user < options_.users && !frames_.empty(); ++user) {
+        const FrameReport &oldest = frames_[user], *heard = first_heard_frame(user);
+        if (heard ? heard == &oldest && awaits_symbols(oldest) : !oldest.symbols.empty())
+            return false;
+        any_heard = any_heard || heard;
+        if (heard && heard->epoch != oldest.epoch)
+            may_be_missed = false; // a restart loses what is in flight
+    }
+    return any_heard && !awaits_truth(frames_.front());
+}
+
 std::vector<ScoredBlock> Monitor::score_ready()
 {
     std::vector<ScoredBlock> scored;
-    while (const FrameReport* heard = first_heard_frame()) {
-        const FrameReport& oldest = frames_.front();
-        if (awaits_truth(oldest) || (heard == &oldest && awaits_symbols(oldest)))
-            break;
-        score_oldest(oldest.epoch == heard->epoch, scored); // a restart loses what is in flight
-    }
-    while (Index(frames_.size()) > options_.most_waiting)
+    for (bool may_be_missed = true; is_oldest_ready(may_be_missed);)
+        score_oldest(may_be_missed, scored);
+    while (waiting() > options_.most_waiting)
         score_oldest(true, scored);
-    // What no frame asks for must not pile up.
-    keep_newest(truths_, options_.most_waiting);
-    keep_newest(receptions_, options_.most_waiting);
+    // What no frame asks for must not pile up. But while a deaf user keeps the frames at their
+    // limit, the rest may run ahead of those.
+    keep_newest(truths_, 2 * options_.most_waiting);
+    for (Receiver& receiver : receivers_)
+        keep_newest(receiver.receptions, 2 * options_.most_waiting);
     return scored;
 }
 
@@ -130,33 +159,65 @@ std::vector<ScoredBlock> Monitor::score_rest(std::int64_t last_block)
 
 void Monitor::score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored)
 {
-    ScoredBlock block;
-    block.frame = std::move(frames_.front());
-    frames_.pop_front();
-    const FrameReport& frame = block.frame;
-
-    if (const auto truth = find_same_block(truths_, frame); truth != truths_.end()) {
-        block.channel = std::move(truth->channel);
+    const std::size_t first = scored.size();
+    bool any_missed = false;
+    for (auto& [receptions, receiving] : receivers_) {
+        ScoredBlock& block = scored.emplace_back();
+        block.frame = std::move(frames_.front());
+        frames_.pop_front();
+        if (const auto heard = find_same_block(receptions, block.frame);
+            heard != receptions.end()) {
+            score_data(*heard, block);
+            receptions.erase(receptions.begin(), heard + 1);
+            receiving = receiving && !receptions.empty();
+        } else {
+            block.missed = options_.with_data && !block.frame.symbols.empty();
+        }
+        any_missed = any_missed || block.missed;
+    }
+    if (const auto truth = find_same_block(truths_, scored[first].frame); truth != truths_.end()) {
+        score_truth(*truth, &scored[first]);
         truths_.erase(truths_.begin(), truth + 1);
-        const auto by_subcarrier = [&](const auto& values) {
-            return In(values.data(), options_.antennas, options_.subcarriers, options_.antennas);
-        };
-        const TruthScore score =
-            against_truth(by_subcarrier(block.channel), by_subcarrier(frame.weights),
-                          by_subcarrier(frame.estimate), options_.any_phase);
-        block.beam_snr = frame.data_snr * score.beam_gain;
-        block.perfect_snr = frame.data_snr * score.perfect_gain;
+    }
+    if (any_missed && !may_be_missed)
+        scored.resize(first);
+}
+
+void Monitor::score_truth(TruthReport& truth, ScoredBlock* users)
+{
+    const auto columns = [this](const auto& values) {
+        const Index antennas = options_.antennas;
+        return In(values.data(), antennas, Index(values.size()) / antennas, antennas);
+    };
+    const FrameReport& frame = users->frame;
+    if (options_.users == 1 && options_.receive_antennas == 1) {
+        users->channel = std::move(truth.channel);
+        const TruthScore score = against_truth(columns(users->channel), columns(frame.weights),
+                                               columns(frame.estimate), options_.any_phase);
+        users->beam_snr = frame.data_snr * score.beam_gain;
+        users->perfect_snr = frame.data_snr * score.perfect_gain;
+        users->nmse = score.nmse;
+        return;
+    }
+    const Index beam = frame.weights.size(), own = frame.estimate.size();
+    weights_.resize(options_.users * beam);
+    estimates_.resize(options_.users * own);
+    for (Index user = 0; user < options_.users; ++user) {
+        weights_.segment(user * beam, beam) = users[user].frame.weights;
+        estimates_.segment(user * own, own) = users[user].frame.estimate;
+    }
+    const Complex* channel = truth.channel.data();
+    for (const UserScore& score : rates_.score(columns(truth.channel), columns(weights_),
+                                               columns(estimates_), frame.data_snr)) {
+        ScoredBlock& block = *users++;
+        block.channel.assign(channel, channel + own);
+        channel += own;
+        block.beam_snr = score.beam_snr;
+        block.perfect_snr = score.perfect_snr;
         block.nmse = score.nmse;
+        block.rate = score.rate;
+        block.perfect_rate = score.perfect_rate;
     }
-    if (const auto heard = find_same_block(receptions_, frame); heard != receptions_.end()) {
-        score_data(*heard, block);
-        receptions_.erase(receptions_.begin(), heard + 1);
-        receiving_ = receiving_ && !receptions_.empty();
-    } else {
-        block.missed = options_.with_data && !frame.symbols.empty();
-    }
-    if (may_be_missed || !block.missed)
-        scored.push_back(std::move(block));
 }
 
 void Monitor::score_data(const Reception& heard, ScoredBlock& block)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pilotloop/link/frame_report.h>
+#include <pilotloop/sim/user_rates.h>
 
 #include <deque>
 #include <limits>
@@ -23,39 +24,42 @@ struct HeardBlockStart {
     Vector gains; ///< which the symbols take in turn
 };
 
-/// One block's figures as linear values. NaN stands for one that cannot be known.
+/// One user's figures of one block as linear values. NaN stands for one that cannot be known.
 struct ScoredBlock {
     static constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
     FrameReport frame;
-    std::vector<Complex> channel; ///< empty without a truth
+    std::vector<Complex> channel; ///< at this user's antennas; empty without a truth
     bool missed = false;          ///< it had data, and none was heard
     double beam_snr = unknown, perfect_snr = unknown, nmse = unknown;
+    double rate = unknown, perfect_rate = unknown; ///< with several users or receive antennas
     double signal = unknown, distortion = unknown, bit_errors = unknown, bits = unknown;
 };
 
 /// Frames, truths and symbols each come in order, but any of them may run ahead of the others.
+/// A block is scored for all the users at once, and they follow one another in the results.
 class Monitor {
 public:
     struct Options {
         Index antennas, subcarriers;
-        Index most_waiting; ///< beyond this many frames, the oldest is scored with what it has
+        Index most_waiting; ///< beyond this many blocks, the oldest is scored with what it has
         bool with_data, count_bits, any_phase;
+        Index users = 1, receive_antennas = 1;
     };
 
-    explicit Monitor(const Options& options) : options_(options) {}
+    explicit Monitor(const Options& options);
 
     /// These take reports one after another, as linalg/archive.h writes them. If one is bad, they
     /// take none and throw std::invalid_argument.
     void add_frames(std::string_view bytes);
     void add_truths(std::string_view bytes);
     /// `starts` must be in order, and within the symbols.
-    void add_symbols(const Sample* symbols, Index count,
-                     const std::vector<HeardBlockStart>& starts);
+    void add_symbols(const Sample* symbols, Index count, const std::vector<HeardBlockStart>& starts,
+                     Index user);
 
     bool is_full() const
     {
-        return Index(std::max(frames_.size(), truths_.size())) > options_.most_waiting;
+        return std::max(waiting(), Index(truths_.size())) > options_.most_waiting;
     }
     /// Scores the blocks for which nothing more will come.
     std::vector<ScoredBlock> score_ready();
@@ -70,19 +74,27 @@ private:
         std::vector<Sample> symbols;
     };
 
-    const FrameReport* first_heard_frame() const;
+    struct Receiver {
+        std::deque<Reception> receptions;
+        bool receiving = false; ///< whether symbols without a start belong to the last reception
+    };
+
+    Index waiting() const { return frames_.size() / options_.users; }
+    const FrameReport* first_heard_frame(Index user) const;
     bool awaits_symbols(const FrameReport& frame) const;
     bool awaits_truth(const FrameReport& frame) const;
+    bool is_oldest_ready(bool& may_be_missed) const;
     void score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored);
+    void score_truth(TruthReport& truth, ScoredBlock* users);
     void score_data(const Reception& heard, ScoredBlock& block);
 
     Options options_;
     std::deque<FrameReport> frames_;
     std::deque<TruthReport> truths_;
-    std::deque<Reception> receptions_;
-    bool receiving_ = false; ///< whether symbols without a start belong to the last reception
+    std::vector<Receiver> receivers_;
+    UserRates rates_;
     std::int64_t truth_epoch_ = -1, truth_block_ = -1; ///< the newest
-    Vector sent_, equalised_;
+    Vector sent_, equalised_, weights_, estimates_;
 };
 
 } // namespace pilotloop

@@ -1,4 +1,4 @@
-"""The public `figures` message: one dictionary a block. docs/blocks.md describes it."""
+"""The public `figures` message: one dictionary a block and user. docs/blocks.md describes it."""
 
 import math
 import time
@@ -8,7 +8,7 @@ from typing import Any
 import pmt
 
 from .._config.link import LinkConfig
-from .._sim.figures import Reported, Score
+from .._sim.figures import Rates, Reported, Score
 from . import lifetime
 from .base import LinkBlock
 from .messages import Malformed
@@ -22,12 +22,27 @@ _KINDS: dict[str, type] = {
     **dict.fromkeys(("late", "missed", *_COUNTS, "locked"), int),
     **dict.fromkeys(REPORTED_FIGURES, float),
 }
-BLOCK_FIGURES = tuple(_KINDS)[1:]
+_OF_USERS: dict[str, type] = {
+    "user": int,
+    **dict.fromkeys((*Rates._fields, "sum_rate", "perfect_sum_rate"), float),
+}
 
 
 @cache
-def _dictionary(names: tuple[str, ...]) -> NumberDictionary:
-    return NumberDictionary({name: _KINDS[name] for name in ("epoch", *names)})
+def _kinds(users: int) -> dict[str, type]:
+    return _KINDS | _OF_USERS if users > 1 else _KINDS
+
+
+@cache
+def names(users: int) -> tuple[str, ...]:
+    """Of a block's figures, without the epoch."""
+    return tuple(_kinds(users))[1:]
+
+
+@cache
+def _dictionary(keys: tuple[str, ...]) -> NumberDictionary:
+    kinds = _KINDS | _OF_USERS
+    return NumberDictionary({name: kinds[name] for name in ("epoch", *keys)})
 
 
 def encode(epoch: int, figures: dict[str, Any]) -> Any:
@@ -35,13 +50,13 @@ def encode(epoch: int, figures: dict[str, Any]) -> Any:
     return _dictionary(tuple(figures)).write([epoch, *values])
 
 
-def decode(message: Any) -> dict[str, Any]:
-    """The epoch and BLOCK_FIGURES, with None for what is unknown."""
+def decode(message: Any, users: int) -> dict[str, Any]:
+    """The epoch and names(), with None for what is unknown."""
     try:
-        found = dict.fromkeys(REPORTED_FIGURES, math.nan) | _dictionary(BLOCK_FIGURES).read(message)
+        found = dict.fromkeys(REPORTED_FIGURES, math.nan) | _dictionary(names(users)).read(message)
         return {
             name: None if math.isnan(value := kind(found[name])) else value
-            for name, kind in _KINDS.items()
+            for name, kind in _kinds(users).items()
         }
     except Exception as error:  # which kind PMT raises depends on its release
         raise Malformed("it is not a block's figures from link_monitor") from error
@@ -52,7 +67,7 @@ class FiguresSink(LinkBlock):
 
     def __init__(self, name: str, config: LinkConfig) -> None:
         super().__init__(name, config)
-        self._listen("figures", lambda message: self._on_figures(decode(message)))
+        self._listen("figures", lambda message: self._on_figures(decode(message, config.users)))
 
     def _on_figures(self, figures: dict[str, Any]) -> None:
         raise NotImplementedError

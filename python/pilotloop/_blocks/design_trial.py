@@ -69,6 +69,11 @@ class design_trial(FiguresSink):
         self._link = resolved(config)
         if not self._link.frame.waveform:
             raise ValueError("a trial needs waveform: only its receiver measures the array gain")
+        if config.users > 1:
+            raise ValueError(
+                f"a trial does not work with users {config.users}: it ranks designs by one "
+                "receiver's array gain. pilotloop compare ranks them by the sum rate"
+            )
         if self._link.loop.sounding:
             raise ValueError("a trial cannot run with sounding, which has its own design")
         if isinstance(designs, str | Mapping) or not designs:

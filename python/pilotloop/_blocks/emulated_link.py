@@ -6,19 +6,19 @@ from typing import Any
 from gnuradio import analog, digital, gr
 
 from .._air.symbols import QPSK
-from .._config.link import LinkConfig, resolved
+from .._config.link import Link, LinkConfig, resolved
 from .._randomness import Stream, generator
 from .channel_emulator import channel_emulator
 from .ends import receiver, transmitter
 from .feedback_channel import feedback_channel
 from .impairments import connect_impairments
 from .link_monitor import link_monitor
-from .packet_traffic import PacketTraffic
+from .packet_traffic import PacketTraffic, summed
 from .recorders import trace_recorder
 
 
-def _random_qpsk(seed: int) -> list[Any]:
-    own_seed = int(generator(seed, Stream.DATA).integers(1, 2**31))
+def _random_qpsk(seed: int, user: int) -> list[Any]:
+    own_seed = int(generator(seed, Stream.DATA, user).integers(1, 2**31))
     chain = [
         analog.random_uniform_source_b(0, len(QPSK), own_seed),
         digital.chunks_to_symbols_bc(QPSK.tolist()),
@@ -29,6 +29,8 @@ def _random_qpsk(seed: int) -> list[Any]:
 
 
 class EmulatedLink(gr.top_block):
+    """`record` is for the first user, whose receiver is also `receiver`."""
+
     def __init__(
         self,
         config: LinkConfig,
@@ -40,32 +42,49 @@ class EmulatedLink(gr.top_block):
         link = resolved(config)
         self.transmitter = transmitter(config)
         self.emulator = channel_emulator(config)
-        self.receiver = receiver(config, record)
-        self._traffic = traffic = PacketTraffic(config) if link.packets.packet_bytes else None
-        is_qpsk = not traffic or link.packets.modulation == "qpsk"
+        users = range(link.frame.users)
+        self.receivers = [receiver(config, None if user else record, user=user) for user in users]
+        self.receiver = self.receivers[0]
+        self._traffic = [PacketTraffic(config, user) for user in users if link.packets.packet_bytes]
+        is_qpsk = not self._traffic or link.packets.modulation == "qpsk"
         self.monitor = link_monitor(config, count_bits=is_qpsk, on_block=on_block)
-        source = [traffic.encoder] if traffic else _random_qpsk(link.channel.seed)
-        self.connect(*source, self.transmitter, self.emulator)
-        heard = connect_impairments(self, self.emulator, link.frame, link.channel)
-        self.connect(heard, self.receiver, self.monitor)
-        if traffic:
-            self.connect(self.receiver, traffic.decoder)
-        returned: tuple[Any, str] = self.receiver, "feedback"
+        self.connect(self.transmitter, self.emulator)
+        for user in users:
+            self._connect_user(link, user)
+        returned: list[tuple[Any, str]] = [(each, "feedback") for each in self.receivers]
         if link.channel.feedback_loss:
             lossy = feedback_channel(config)
-            self.msg_connect(*returned, lossy, "in")
-            returned = lossy, "out"
-        self.msg_connect(*returned, self.transmitter, "feedback")
+            for port in returned:
+                self.msg_connect(*port, lossy, "in")
+            returned = [(lossy, "out")]
+        for port in returned:
+            self.msg_connect(*port, self.transmitter, "feedback")
         self.msg_connect(self.transmitter, "frame", self.monitor, "frame")
         self.msg_connect(self.emulator, "truth", self.monitor, "truth")
         if save_trace:
             recorder = trace_recorder(config, save_trace)
             self.msg_connect(self.transmitter, "sent", recorder, "sent")
-            self.msg_connect(*returned, recorder, "feedback")
+            self.msg_connect(*returned[0], recorder, "feedback")
+
+    def _connect_user(self, link: Link, user: int) -> None:
+        antennas, own = link.frame.receive_antennas, self.receivers[user]
+        if self._traffic:
+            self.connect(self._traffic[user].encoder, (self.transmitter, user))
+            self.connect(own, self._traffic[user].decoder)
+        else:
+            self.connect(*_random_qpsk(link.channel.seed, user), (self.transmitter, user))
+        for antenna in range(antennas):
+            port = self.emulator, user * antennas + antenna
+            heard = connect_impairments(self, port, link.frame, link.channels[user])
+            self.connect(heard, (own, antenna))
+        self.connect(own, (self.monitor, user))
 
     def summary(self) -> dict[str, Any]:
         """The monitor's figures, and those of the packets if there are any."""
-        figures, symbols = self.monitor.summary(), self.transmitter.framer.sent_symbols
-        if self._traffic:
-            figures |= self._traffic.figures(figures["blocks"], symbols)
-        return figures
+        figures = self.monitor.summary()
+        if not self._traffic:
+            return figures
+        users, sent = figures.get("users", [figures]), self.transmitter.framer.sent_symbols_by_user
+        for own, traffic, symbols in zip(users, self._traffic, sent, strict=True):
+            own |= traffic.figures(figures["blocks"], symbols)
+        return figures | summed(users)

@@ -14,17 +14,16 @@ from .._files.block_log import BlockLog
 from .._sim.figures import FORMAT_VERSION
 from .._storage import PathLike, is_device, require_writable
 from .._version import __version__
+from . import block_figures
 from .base import log
-from .block_figures import BLOCK_FIGURES, FiguresSink
-
-_COLUMNS = "time", "epoch", *BLOCK_FIGURES
+from .block_figures import FiguresSink
 
 
 class figures_logger(FiguresSink):
     """Writes link_monitor's figures to a CSV file, a whole row at a time. Messages in: figures.
 
-    Each start makes a new file, and puts the settings beside it in FILE.json. If link.csv is
-    there already, it takes link-1.csv, and so on.
+    Each user has a row a block. Each start makes a new file, with the settings in FILE.json.
+    If link.csv is there already, it takes link-1.csv, and so on.
 
     Args:
         every: keep one block in so many.
@@ -36,6 +35,7 @@ class figures_logger(FiguresSink):
     def __init__(self, config: LinkConfig, path: PathLike, *, every: int = 1) -> None:
         super().__init__("figures_logger", config)
         self._every = integer("every", every, 1, MAX_BLOCK)
+        self._columns = "time", "epoch", *block_figures.names(config.users)
         require_writable(path)
         self.path = self._wanted = os.fspath(path)
         self._log: BlockLog | None = None
@@ -43,7 +43,7 @@ class figures_logger(FiguresSink):
     def begin(self) -> None:
         self._rows = 0
         if is_device(Path(self._wanted)):
-            self._log = BlockLog(self._wanted, _COLUMNS)
+            self._log = BlockLog(self._wanted, self._columns)
             return
         self._log = self._new_log()
         if self.path != self._wanted:
@@ -60,7 +60,7 @@ class figures_logger(FiguresSink):
             self.path = f"{stem}-{number}{suffix}" if number else self._wanted
             if not os.path.lexists(f"{self.path}.json"):
                 with contextlib.suppress(FileExistsError):
-                    return BlockLog(self.path, _COLUMNS, overwrite=False)
+                    return BlockLog(self.path, self._columns, overwrite=False)
         raise AssertionError("the numbers never end")
 
     def _on_figures(self, figures: dict[str, Any]) -> None:

@@ -20,7 +20,7 @@ def connect_impairments(
     rate = frame.sample_rate or frame.symbol_rate
     gain = 10 ** (channel.receiver_gain_db / 20)
     one_antenna = gain * frame.amplitude * math.sqrt(frame.antennas)  # RMS, with all the power
-    rng = generator(channel.seed, Stream.FRONT_END)
+    rng = generator(channel.seed, Stream.FRONT_END, channel.user)  # alike at a user's antennas
     dc_phase, tone_phase = rng.uniform(-math.pi, math.pi, 2)
     chain = [source]
 

@@ -7,7 +7,7 @@ from .. import _native
 from .._air import air_interface
 from .._config.link import LinkConfig, resolved
 from .._controller import Controller
-from .._model.model_file import user_paths
+from .._model.model_file import save_models, user_paths
 from .._storage import require_writable
 from . import feedback, lifetime, messages
 from .base import LinkBlock
@@ -49,7 +49,7 @@ class kalman_beamformer(LinkBlock):
         self._air = air_interface(link.frame)
         self._decode = feedback.decoder(link.frame)
         self._last_model: Any = link.model
-        self._model_paths = user_paths(save_model, link.frame.users) if save_model else []
+        self._model_paths = user_paths(save_model or None, link.frame.users)
         for path in self._model_paths:
             require_writable(path)
         self._engine: Engine | None = None
@@ -81,9 +81,7 @@ class kalman_beamformer(LinkBlock):
 
     def end(self) -> None:
         self._close_epoch()
-        models = self._last_model if self._config.users > 1 else [self._last_model]
-        for path, model in zip(self._model_paths, models, strict=False):
-            model.save(path)
+        save_models(self._last_model, self._model_paths)
 
     def _on_config(self) -> None:
         if engine := self._engine:

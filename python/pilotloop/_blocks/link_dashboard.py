@@ -13,7 +13,17 @@ from .._checks import Array
 from .._config.link import LinkConfig
 from .base import HierBlock
 from .link_monitor import VIEW_INTERVAL
-from .link_scope import ANGLES, BAND, FLOOR_DB, FREQUENCIES, HISTORY, OUTPUTS, UNKNOWN, link_scope
+from .link_scope import (
+    ANGLES,
+    BAND,
+    FLOOR_DB,
+    FREQUENCIES,
+    HISTORY,
+    SUMS,
+    UNKNOWN,
+    link_scope,
+    of_each_user,
+)
 
 _REFRESH_MS = 500  # of the axes, the legends and the status line
 _REDRAW = 0.2  # seconds; drawing competes with the link for the processor
@@ -29,8 +39,11 @@ class _Plot(NamedTuple):
     from_zero: bool = False
     over_angle: bool = False
     over_band: bool = False
+    wide: bool = False  # it has a row to itself
 
 
+# A vector sink has colours for few lines, so only the first users get one.
+_USER_COLOURS = "blue", "red", "darkgreen", "orange", "magenta", "cyan", "gray", "black"
 _LINES = {
     "perfect_snr": ("Perfect", "black"),
     "beam_snr": ("Beam", "blue"),
@@ -49,6 +62,13 @@ _LINES = {
     "beam_band": ("Beam", "blue"),
     "expected_band": ("Predicted", "red"),
     "antenna_band": ("One antenna", "gray"),
+    "perfect_sum_rate": ("Perfect", "black"),
+    "sum_rate": ("These beams", "blue"),
+    **{
+        name: (f"User {user}", _USER_COLOURS[user])
+        for trace in ("rate", "beam")
+        for user, name in enumerate(of_each_user(trace, len(_USER_COLOURS)))
+    },
 }
 _PLOTS = (  # two a row
     _Plot("SNR", "dB", ("perfect_snr", "beam_snr", "predicted_snr", "reported_snr"), 2, FLOOR_DB),
@@ -60,14 +80,24 @@ _PLOTS = (  # two a row
     ),
     _Plot("Feedback age", "blocks", ("feedback_age",), 2, from_zero=True),
 )
-_BAND_PLOT = _Plot("Gain across the band", "dB", BAND, 5, FLOOR_DB, over_band=True)
+_BAND_PLOT = _Plot("Gain across the band", "dB", BAND, 5, FLOOR_DB, over_band=True, wide=True)
 _STATUS = (
+    ("sum_rate", "sum rate <b>{:.1f}</b> bit/s/Hz"),
     ("reported_snr", "SNR <b>{:.1f}</b> dB"),
     ("array_gain", "array gain <b>{:.1f}</b> dB"),
     ("level", "level <b>{:.1f}</b> dBFS"),
     ("lost_feedback", "feedback lost or late <b>{:.0f}%</b>"),
     ("feedback_age", "age <b>{:.0f}</b> blocks"),
 )
+
+
+def _users_plots(users: int) -> tuple[_Plot, ...]:
+    rates, beams = (of_each_user(each, min(users, len(_USER_COLOURS))) for each in ("rate", "beam"))
+    return (
+        _Plot("Sum rate", "bit/s/Hz", SUMS, 2),
+        _Plot("Users' rates", "bit/s/Hz", rates, 1),
+        _Plot("Users' beams", "dB", beams, 5, FLOOR_DB, over_angle=True, wide=True),
+    )
 
 
 def _status(traces: dict[str, Array]) -> str:
@@ -155,18 +185,19 @@ class link_dashboard(HierBlock):
 
     It shows the lock, the SNRs, the array gain, the level, the beam patterns, lost and late
     feedback and its age, and with subcarriers the gain across the band. What has no data is left
-    out.
+    out. With several users those are the plots of `user`. Above them are the sum rate, and the
+    rates and beams of the first eight users.
     """
 
-    def __init__(self, config: LinkConfig) -> None:
+    def __init__(self, config: LinkConfig, *, user: int = 0) -> None:
         super().__init__("link_dashboard", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
-        self._scope = link_scope(config, measured=True, band=True)
-        self._subcarriers = config.subcarriers
+        self._scope = link_scope(config, measured=True, band=True, user=user, all_users=True)
+        self._subcarriers, self._user, self._users = config.subcarriers, user, config.users
         self.message_port_register_hier_in("view")
         self.msg_connect(self, "view", self._scope, "view")
         self._widget: Any = None
         unseen = blocks.null_sink(gr.sizeof_float * HISTORY)  # for a graph that has no window
-        for port in range(len(OUTPUTS)):
+        for port in range(len(self._scope.names)):
             self.connect((self._scope, port), (unseen, port))
 
     def qwidget(self) -> Any:
@@ -181,19 +212,26 @@ class link_dashboard(HierBlock):
         if QtWidgets.QApplication.instance() is None:
             raise RuntimeError("link_dashboard needs a QApplication: choose QT GUI in Options")
         self._widget, self._status = QtWidgets.QWidget(), QtWidgets.QLabel()
-        plots = _PLOTS + (_BAND_PLOT,) * (self._subcarriers > 1)
+        plots: tuple[_Plot, ...] = _PLOTS + (_BAND_PLOT,) * (self._subcarriers > 1)
+        if self._users > 1:
+            own = (plot._replace(title=f"User {self._user}: {plot.title}") for plot in plots)
+            plots = *_users_plots(self._users), *own
         self._panels = [_Panel(plot, self._subcarriers) for plot in plots]
         grid = QtWidgets.QGridLayout(self._widget)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self._status, 0, 0, 1, 2, QtCore.Qt.AlignmentFlag.AlignCenter)
         self._status.setSizePolicy(QtWidgets.QSizePolicy.Preferred, QtWidgets.QSizePolicy.Fixed)
-        for at, (plot, panel) in enumerate(zip(plots, self._panels, strict=True)):
-            grid.addWidget(panel.widget, 1 + at // 2, at % 2, 1, 1 + plot.over_band)
+        at = 0
+        for plot, panel in zip(plots, self._panels, strict=True):
+            grid.addWidget(panel.widget, 1 + at // 2, at % 2, 1, 1 + plot.wide)
             grid.setColumnStretch(at % 2, 1)
+            at += 1 + plot.wide
             for line, name in enumerate(plot.traces):
                 # Given one vector at a time, the sink draws the one from a whole buffer ago.
                 twice = blocks.repeat(gr.sizeof_float * HISTORY, 2)
-                self.connect((self._scope, OUTPUTS.index(name)), twice, (panel.sink, line))
+                self.connect(
+                    (self._scope, self._scope.names.index(name)), twice, (panel.sink, line)
+                )
         timer = QtCore.QTimer(self._widget)
         timer.timeout.connect(self._refresh)
         timer.start(_REFRESH_MS)

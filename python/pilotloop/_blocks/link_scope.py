@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _native
-from .._checks import Array
+from .._checks import Array, integer
 from .._config.link import LinkConfig, resolved
 from . import messages
 from .base import LinkBlock
@@ -18,7 +18,11 @@ _REPORTED = "reported_snr", "array_gain", "level"
 _SHARES = "locked", "lost_feedback", "late_feedback"
 _MEASURED = *_REPORTED, *_SHARES, "feedback_age"
 BAND = "perfect_band", "beam_band", "expected_band", "antenna_band"
-OUTPUTS = *_SNRS, *_PATTERNS, *_MEASURED, *BAND
+SUMS = "perfect_sum_rate", "sum_rate"
+
+
+def of_each_user(trace: str, users: int) -> tuple[str, ...]:
+    return tuple(f"{trace}{user}" for user in range(users))
 
 
 def _in_db(power: Array) -> Array:
@@ -41,39 +45,63 @@ class link_scope(LinkBlock):
         band: adds four outputs, from the first subcarrier to the last in 256 points. They are the
             channel's gain in dB with perfect knowledge, with the beam, as the transmitter expects
             it with the beam, and from the first antenna alone.
+        user: whose link all those show.
+        all_users: with several users, adds the last 256 views of the perfect sum rate and the sum
+            rate, those of each user's rate, and then the pattern of each user's beam.
 
     Attributes:
-        traces: the vectors that last went out, by the names in OUTPUTS.
+        names: of the outputs.
+        traces: the vectors that last went out, by those names.
     """
 
-    def __init__(self, config: LinkConfig, *, measured: bool = False, band: bool = False) -> None:
-        self._names = [*_SNRS, *_PATTERNS, *_MEASURED * bool(measured), *BAND * bool(band)]
-        super().__init__(
-            "link_scope", config, out_sig=[(np.float32, (HISTORY,))] * len(self._names)
+    def __init__(
+        self,
+        config: LinkConfig,
+        *,
+        measured: bool = False,
+        band: bool = False,
+        user: int = 0,
+        all_users: bool = False,
+    ) -> None:
+        users = resolved(config).frame.users
+        self._user = integer("user", user, 0, users - 1)
+        self._rates, self._beams = (
+            (*SUMS, *of_each_user("rate", users)),
+            of_each_user("beam", users),
         )
+        self._shows_all = bool(all_users) and users > 1
+        self.names = [*_SNRS, *_PATTERNS, *_MEASURED * bool(measured), *BAND * bool(band)]
+        self.names += (*self._rates, *self._beams) * self._shows_all
+        super().__init__("link_scope", config, out_sig=[(np.float32, (HISTORY,))] * len(self.names))
         azimuths = np.radians(np.linspace(-90, 90, ANGLES))
         self._paths = np.exp(1j * resolved(config).panel.phases(azimuths, np.zeros(ANGLES)))
         self._nearest = np.arange(FREQUENCIES) * config.subcarriers // FREQUENCIES
         size = config.subcarriers * config.antennas
-        sizes = size, size, resolved(config).frame.pilots * size, size
-        self._listen_for("view", messages.VIEW, self._on_view, *sizes)
+        heard = config.receive_antennas * size
+        sizes = heard, size, resolved(config).frame.pilots * size, heard
+        self._listen("view", lambda message: self._on_views(messages.VIEW.decode(message, *sizes)))
         self.begin()
 
     def begin(self) -> None:
-        unknown = [[FLOOR_DB]] * len(_SNRS) + [[UNKNOWN]] * len(_MEASURED)
+        unknown = [[FLOOR_DB]] * len(_SNRS) + [[UNKNOWN]] * len(_MEASURED + self._rates)
         self._history = np.repeat(unknown, HISTORY, axis=1)
-        self._newest: messages.View | None = None
+        self._newest: list[messages.View] = []
         self.traces: dict[str, Array] = {}
 
-    def _on_view(self, view: messages.View) -> None:
-        self._newest = view
+    def _on_views(self, views: list[messages.View]) -> None:
+        if len(views) != self._config.users:
+            raise messages.Malformed("it is for a link with another count of users")
+        self._newest, view = views, views[self._user]
+        rates = [each.rate for each in views]
+        perfect = sum(each.perfect_rate for each in views)
+        known_rates = np.where(perfect > 0, [perfect, sum(rates), *rates], UNKNOWN)
         snrs, reported, shares = (
             np.array([getattr(view, name) for name in names])
             for names in (_SNRS, _REPORTED, _SHARES)
         )
         reported_db = 10 * np.log10(np.fmax(reported, 10 ** (UNKNOWN / 10)))
         percent = 100 * np.fmin(shares, 1)  # late reports may come in a burst
-        newest = np.hstack([_in_db(snrs), reported_db, percent, view.feedback_age])
+        newest = np.hstack([_in_db(snrs), reported_db, percent, view.feedback_age, known_rates])
         self._history = np.column_stack([self._history[:, 1:], newest])
 
     def _pattern(self, rows: Array) -> Array:
@@ -85,21 +113,29 @@ class link_scope(LinkBlock):
     def _across_the_band(self, view: messages.View) -> Array:
         """In the order of BAND."""
         channel, weights, estimate = (
-            each.reshape(-1, self._config.antennas)
+            each.reshape(-1, self._config.subcarriers, self._config.antennas)
             for each in (view.channel, view.weights, view.estimate)
         )
-        along_beam = np.sum(weights * [channel, estimate], axis=2)
-        amplitudes = np.abs([np.linalg.norm(channel, axis=1), *along_beam, channel[:, 0]])
+        # The best beam's gain is the largest singular value, which for one antenna is the norm.
+        order = 2 if len(channel) > 1 else None
+        perfect = np.linalg.norm(channel, order, axis=(0, 2))
+        heard = [*np.sum(weights * [channel, estimate], axis=3), channel[..., 0]]
+        amplitudes = np.array([perfect, *np.linalg.norm(heard, axis=1)])
         return _in_db(amplitudes[:, self._nearest] ** 2)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        view, self._newest = self._newest, None
-        if view is None:
+        views, self._newest = self._newest, []
+        if not views:
             return 0
+        view = views[self._user]
         patterns = map(self._pattern, (view.channel.conj(), view.weights, view.pilots))
-        names = *_SNRS, *_MEASURED, *_PATTERNS, *BAND
-        traces = *self._history, *patterns, *self._across_the_band(view)
-        self.traces = dict(zip(names, traces, strict=True))
-        for out, name in zip(outputs, self._names, strict=True):
+        names = *_SNRS, *_MEASURED, *self._rates, *_PATTERNS, *BAND
+        vectors = *self._history, *patterns, *self._across_the_band(view)
+        traces = dict(zip(names, vectors, strict=True))
+        if self._shows_all:
+            beams = (self._pattern(each.weights) for each in views)
+            traces.update(zip(self._beams, beams, strict=True))
+        self.traces = traces
+        for out, name in zip(outputs, self.names, strict=True):
             out[0] = self.traces[name]
         return 1

@@ -57,7 +57,10 @@ class Truth(NamedTuple):
 
 
 class View(NamedTuple):
-    """Linear means since the last view, and one block's vectors. What is unknown is 0."""
+    """Linear means since the last view, and one block's vectors. What is unknown is 0.
+
+    A message has one for each user, in order.
+    """
 
     epoch: int
     block: int
@@ -71,6 +74,8 @@ class View(NamedTuple):
     lost_feedback: float
     late_feedback: float
     feedback_age: float
+    rate: float
+    perfect_rate: float
     channel: Array
     weights: Array
     pilots: Array

@@ -1,6 +1,6 @@
 """The packets of `pilotloop run`, and their figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._config.link import LinkConfig, resolved
@@ -9,18 +9,18 @@ from .packet_decoder import packet_decoder
 from .packet_encoder import packet_encoder, writer_of
 
 
-def _random_packets(size: int, seed: int) -> Iterator[bytes]:
-    rng = generator(seed, Stream.DATA, 1)
+def _random_packets(size: int, seed: int, user: int) -> Iterator[bytes]:
+    rng = generator(seed, Stream.DATA, 1 + user)
     while True:
         yield rng.bytes(size)
 
 
 class PacketTraffic:
-    """An encoder that keeps the link full of random packets, and their decoder."""
+    """An encoder that keeps one user's link full of random packets, and their decoder."""
 
-    def __init__(self, config: LinkConfig) -> None:
+    def __init__(self, config: LinkConfig, user: int) -> None:
         self._link = link = resolved(config)
-        packets = _random_packets(link.packets.packet_bytes, link.frame.seed)
+        packets = _random_packets(link.packets.packet_bytes, link.frame.seed, user)
         self.encoder, self.decoder = packet_encoder(config, packets=packets), packet_decoder(config)
 
     def figures(self, blocks: int, symbols: int) -> dict[str, Any]:
@@ -36,3 +36,15 @@ class PacketTraffic:
             "packet_loss": 1 - heard["packets"] / sent if sent else None,
             "goodput_bps": 8 * heard["bytes"] / seconds if sent and seconds > 0 else None,
         }
+
+
+def summed(users: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The link's figures, from PacketTraffic's of each user."""
+    sent, heard = (sum(own[f"{kind}_packets"] for own in users) for kind in ("sent", "received"))
+    goodputs = [own["goodput_bps"] for own in users if own["goodput_bps"] is not None]
+    return {
+        "sent_packets": sent,
+        "received_packets": heard,
+        "packet_loss": 1 - heard / sent if sent else None,
+        "goodput_bps": sum(goodputs) if goodputs else None,
+    }

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from .. import _checks as checks
@@ -19,7 +19,7 @@ _RELATIONS = {
 
 class Requirement:
     def __init__(self, text: str, figures: Collection[str]) -> None:
-        match = re.fullmatch(rf"\s*(\w+)\s*(<=|>=|==|<|>)\s*({_NUMBER})\s*", text)
+        match = re.fullmatch(rf"\s*([\w.]+)\s*(<=|>=|==|<|>)\s*({_NUMBER})\s*", text)
         if not match:
             raise ValueError(f"--require must be like 'beam_gap_db<=1', not {checks.shown(text)}")
         self._text, self._figure, self._holds = text, match[1], _RELATIONS[match[2]]
@@ -28,7 +28,7 @@ class Requirement:
             guess = checks.nearest(self._figure, figures)
             raise ValueError(f"--require names no figure {self._figure}; did you mean {guess}?")
 
-    def complaint(self, results: dict[str, Any]) -> str | None:
+    def complaint(self, results: Mapping[str, Any]) -> str | None:
         """A figure that is not known misses every requirement."""
         value = results[self._figure]
         if value is not None and self._holds(value, self._bound):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
-from .._blocks.block_figures import BLOCK_FIGURES, REPORTED_FIGURES
+from .._blocks import block_figures
 from .._blocks.emulated_link import EmulatedLink
 from .._blocks.running import run
 from .._config import memory
@@ -18,6 +18,7 @@ from .._config.link import LinkConfig, link_config, resolved
 from .._files import plots
 from .._files.block_log import BlockLog
 from .._files.recordings import sigmf_stem
+from .._model.model_file import save_models, user_paths
 from .._processes import spare_address_space
 from .._storage import atomic_write, is_device
 from . import options as shared
@@ -26,7 +27,7 @@ from .outputs import FileGuard, save_all
 from .requirements import Requirement
 
 _DEFAULT_BLOCKS = 1000
-_THREADS = 10  # that the flowgraph has, at least
+_THREADS, _THREADS_A_USER = 10, 5  # that the flowgraph has, at least
 _CURVES = ("perfect_snr_db", "beam_snr_db", "predicted_snr_db", "measured_snr_db", "nmse_db")
 _LINES = (
     ("Predicted SNR", "predicted_snr_db", ".2f", " dB"),
@@ -56,11 +57,25 @@ _PACKET_LINES = (
     ("Packet loss", "packet_loss", ".3g", ""),
     ("Goodput", "goodput_bps", ".0f", " bit/s"),
 )
+_SUM_LINES = (
+    ("Sum rate", "sum_rate", ".2f", " bit/s/Hz (the rest: over all the users)"),
+    ("Perfect rate", "perfect_sum_rate", ".2f", " bit/s/Hz"),
+)
+_USER_COLUMNS = (
+    ("Rate", "rate", ".2f"),
+    ("Perfect", "perfect_rate", ".2f"),
+    ("Beam SNR", "beam_snr_db", ".2f"),
+    ("Measured", "measured_snr_db", ".2f"),
+    ("NMSE", "nmse_db", ".2f"),
+    ("Lost", "lost_feedback", "d"),
+    ("Missed", "missed_frames", "d"),
+)
+_PACKET_COLUMNS = (("Goodput", "goodput_bps", ".0f"),)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--out", metavar="FILE.csv", help="one row a block; totals go to FILE.csv.json"
+        "--out", metavar="FILE.csv", help="a row a block and user; totals go to FILE.csv.json"
     )
     parser.add_argument("--plot", metavar="FILE.png", help="or .pdf or .svg")
     parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
@@ -71,7 +86,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--timeout", type=float, metavar="SECONDS", help="then stop and exit with 1"
     )
-    parser.add_argument("--record", metavar="NAME", help="the received waveform, as SigMF")
+    parser.add_argument("--record", metavar="NAME", help="the first user's waveform, as SigMF")
     parser.add_argument(
         "--save-trace", metavar="TRACE.npy", help="the channel that --sounding finds"
     )
@@ -81,50 +96,87 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 class _History:
     """Curves for the plot in bounded memory: each point is the mean of `_stride` blocks."""
 
-    def __init__(self, blocks: int) -> None:
+    def __init__(self, blocks: int, users: int) -> None:
         self._stride = -(-blocks // 1000)
-        self._sums = np.zeros((-(-blocks // self._stride), len(_CURVES)))
+        self._names = _CURVES + ("sum_rate", "perfect_sum_rate") * (users > 1)
+        self._sums = np.zeros((users, len(self._names), -(-blocks // self._stride)))
         self._counts = np.zeros_like(self._sums)
 
     def add(self, row: dict[str, Any]) -> None:
-        point = row["block"] // self._stride
-        for at, name in enumerate(_CURVES):
-            if row[name] is not None:
-                self._sums[point, at] += 10 ** (row[name] / 10)
-                self._counts[point, at] += 1
+        user, point = row.get("user", 0), row["block"] // self._stride
+        for at, name in enumerate(self._names):
+            if (value := row[name]) is not None:
+                self._sums[user, at, point] += 10 ** (value / 10) if name in _CURVES else value
+                self._counts[user, at, point] += 1
 
     def plot(self, path: str, title: str) -> None:
         with np.errstate(all="ignore"):
-            curves = 10 * np.log10(self._sums / self._counts)
-        blocks = (np.arange(len(curves)) * self._stride).tolist()
-        plots.plot_run(path, blocks, dict(zip(_CURVES, curves.T.tolist(), strict=True)), title)
+            means = self._sums / self._counts
+            means[:, : len(_CURVES)] = 10 * np.log10(means[:, : len(_CURVES)])
+        blocks = (np.arange(means.shape[-1]) * self._stride).tolist()
+        users = [dict(zip(self._names, own, strict=True)) for own in means.tolist()]
+        if len(users) == 1:
+            plots.plot_run(path, blocks, users[0], title)
+        else:
+            plots.plot_users_run(path, blocks, users, title)
 
 
 def _title(config: LinkConfig) -> str:
     frame, loop = resolved(config).frame, resolved(config).loop
-    band = f"{frame.subcarriers} subcarriers, " * (frame.subcarriers > 1)
+    counts = {
+        "users": frame.users,
+        "receive antennas": frame.receive_antennas,
+        "subcarriers": frame.subcarriers,
+    }
+    more = "".join(f"{count} {name}, " for name, count in counts.items() if count > 1)
     return (
-        f"{frame.antennas} antennas, {band}{frame.pilots} pilots in {frame.block_length} symbols, "
+        f"{frame.antennas} antennas, {more}{frame.pilots} pilots in {frame.block_length} symbols, "
         f"design {loop.design}, delay {loop.delay}"
     )
 
 
 def _lines(config: LinkConfig) -> tuple[tuple[str, str, str, str], ...]:
-    return _LINES + _PACKET_LINES if resolved(config).packets.packet_bytes else _LINES
+    packets = _PACKET_LINES if resolved(config).packets.packet_bytes else ()
+    return _SUM_LINES * (config.users > 1) + _LINES + packets
+
+
+def _users_table(users: list[dict[str, Any]]) -> list[str]:
+    columns = [each for each in _USER_COLUMNS + _PACKET_COLUMNS if each[1] in users[0]]
+    rows = [["User", *(label for label, _, _ in columns)]]
+    for user, own in enumerate(users):
+        rows.append([str(user), *(shared.shown(own[name], form) for _, name, form in columns)])
+    return [f"  {first:<4}" + "".join(f"{cell:>9}" for cell in rest) for first, *rest in rows]
 
 
 def _table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
-    return [f"{figures['blocks']} blocks: {_title(config)}"] + [
+    lines = [f"{figures['blocks']} blocks: {_title(config)}"] + [
         f"  {label:<15}{shared.shown(figures[name], form):>8}{unit}"
         for label, name, form, unit in _lines(config)
     ]
+    return [*lines, "", *_users_table(figures["users"])] if config.users > 1 else lines
+
+
+def _requirements(texts: list[str], config: LinkConfig) -> list[Requirement]:
+    """user2.rate is one user's figure, and users.rate stands for that of each."""
+    names = ["blocks", "scored_blocks", *(line[1] for line in _lines(config))]
+    if config.users > 1:
+        own, users = [name.replace("sum_", "") for name in names], range(config.users)
+        names += [f"user{user}.{name}" for user in users for name in own]
+        each = (text.replace("users.", f"user{user}.") for text in texts for user in users)
+        texts = list(dict.fromkeys(each))
+    return [Requirement(text, names) for text in texts]
+
+
+def _by_name(figures: dict[str, Any]) -> dict[str, Any]:
+    users = enumerate(figures.get("users", ()))
+    return figures | {f"user{user}.{name}": own[name] for user, own in users for name in own}
 
 
 class _Rows:
     """--out. If it fails and other files are wanted, the run goes on for their sake."""
 
-    def __init__(self, path: str, is_only_file: bool) -> None:
-        self._log, self._is_only_file = BlockLog(path, BLOCK_FIGURES), is_only_file
+    def __init__(self, path: str, users: int, is_only_file: bool) -> None:
+        self._log, self._is_only_file = BlockLog(path, block_figures.names(users)), is_only_file
         self.code = DONE
 
     def write(self, row: dict[str, Any]) -> None:
@@ -144,9 +196,12 @@ def _totals_path(out: str | None) -> str | None:
     return f"{out}.json"
 
 
-def _guard(options: argparse.Namespace, scenario: shared.Scenario) -> FileGuard:
+def _guard(
+    options: argparse.Namespace, scenario: shared.Scenario, model_paths: list[str]
+) -> FileGuard:
     guard = FileGuard(scenario.files(but="model"))
-    guard.add_output("--save-model", options.save_model)  # which may renew --model
+    for path in model_paths:
+        guard.add_output("--save-model", path)  # which may renew --model
     guard.add_inputs(scenario.files())
     guard.add_output("--out", options.out)
     guard.add_output("--out's totals", _totals_path(options.out))
@@ -160,15 +215,16 @@ def _guard(options: argparse.Namespace, scenario: shared.Scenario) -> FileGuard:
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
     scenario = shared.Scenario(options, _DEFAULT_BLOCKS)
     config = link_config(**scenario.settings)
-    names = ["blocks", "scored_blocks", *(line[1] for line in _lines(config))]
-    requirements = [Requirement(text, names) for text in options.require]
+    requirements = _requirements(options.require, config)
     if options.timeout is not None:
         checks.positive("--timeout", options.timeout)
-    guard = _guard(options, scenario)
+    model_paths = user_paths(options.save_model, config.users)
+    guard = _guard(options, scenario, model_paths)
     spare_address_space()
     parts = resolved(config)
     memory.require(
-        parts.filter_needs(parts.loop.design) | memory.stream_needs(parts.frame), _THREADS
+        parts.filter_needs(parts.loop.design) | memory.stream_needs(parts.frame),
+        _THREADS + _THREADS_A_USER * (config.users - 1),
     )
     if not parts.loop.sounding:  # which has its own design
         scenario.announce_code()
@@ -188,18 +244,19 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         )
     guard.spare_imported_code()
     blocks = parts.run.blocks
-    history = _History(blocks or 1)
+    history = _History(blocks or 1, config.users)
     if options.plot:
         listeners.append(history.add)
     others = options.plot, options.save_model, options.save_trace, options.record
-    rows = _Rows(options.out, not any(others)) if options.out else None
+    rows = _Rows(options.out, config.users, not any(others)) if options.out else None
     if rows:
         listeners.append(rows.write)
 
     def totals() -> dict[str, Any]:
         figures = link.summary()
-        unknown = {name: None for name in REPORTED_FIGURES if name not in figures}
-        return shared.record(config, **figures, **unknown)
+        for each in (figures, *figures.get("users", ())):
+            each |= {name: each.get(name) for name in block_figures.REPORTED_FIGURES}
+        return shared.record(config, **figures)
 
     def save_totals() -> None:
         if path := _totals_path(options.out):
@@ -207,8 +264,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
                 file.write(shared.as_json(totals()).encode())
 
     def save_model() -> None:
-        if options.save_model:
-            link.transmitter.model().save(options.save_model)
+        save_models(link.transmitter.model(), model_paths)
 
     def save_plot() -> None:
         if options.plot:
@@ -228,7 +284,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         saved = save_all(savers) or (rows.code if rows else DONE)
         result = totals()
         shown = show(shared.as_json(result)) if options.json else show(*_table(config, result))
-        complaints = [text for each in requirements if (text := each.complaint(result))]
+        complaints = [text for each in requirements if (text := each.complaint(_by_name(result)))]
         for complaint in complaints:
             print(f"pilotloop: {complaint}", file=sys.stderr)
         return saved or (MISSED if complaints else shown)

@@ -77,7 +77,9 @@ def model_needs(antennas: int, taps: int = 1) -> Needs:
 
 def stream_needs(frame: FrameConfig) -> Needs:
     """Of a flowgraph's buffers. Antenna vectors are made in pieces, and never a frame at a time."""
-    frames = 48 * frame.frame_items + 256 * frame.data_symbols
+    frames = frame.users * (
+        48 * frame.receive_antennas * frame.frame_items + 256 * frame.data_symbols
+    )
     factor = "subcarriers" if frame.subcarriers > 1 else "samples_per_symbol"
     return {f"block_length or {factor}": 2**23 + frames}
 

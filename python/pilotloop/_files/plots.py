@@ -67,3 +67,23 @@ def plot_run(path: str, blocks: Sequence[float], curves: Curves, title: str) -> 
     _draw(nmse, blocks, curves["nmse_db"], color=_COLOURS[0])
     nmse.set(xlabel="Block", ylabel=_LABELS["nmse_db"])
     _save(figure, path)
+
+
+def plot_users_run(path: str, blocks: Sequence[float], users: Sequence[Curves], title: str) -> None:
+    figure, (rate, snr, nmse) = _canvas(3, 1, (8, 7.5))
+    perfect = {"color": "black", "linestyle": "--", "label": "Perfect knowledge"}
+    _draw(rate, blocks, users[0]["perfect_sum_rate"], **perfect)
+    _draw(rate, blocks, users[0]["sum_rate"], color=_COLOURS[3], label="These beams")
+    rate.set(ylabel="Sum rate (bit/s/Hz)")
+    rate.legend(ncols=2, loc="lower right", frameon=False)
+    _write(rate.title, title)
+    rate.title.set(wrap=True)
+    for user, curves in enumerate(users):
+        turn, place = divmod(user, len(_COLOURS))
+        style = {"color": _COLOURS[place], "linestyle": ":" if turn else "-"}
+        _draw(snr, blocks, curves["beam_snr_db"], label=f"User {user}", **style)
+        _draw(nmse, blocks, curves["nmse_db"], **style)
+    snr.set(ylabel="Beam SINR (dB)")
+    snr.legend(ncols=min(len(users), 6), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    nmse.set(xlabel="Block", ylabel=_LABELS["nmse_db"])
+    _save(figure, path)

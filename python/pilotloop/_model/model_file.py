@@ -27,10 +27,18 @@ class Stored(NamedTuple):
     taps: Array | None
 
 
-def user_paths(path: PathLike, users: int) -> list[str]:
+def user_paths(path: PathLike | None, users: int) -> list[str]:
     """A file for each user's model: of several, site.npz gives site_user0.npz and so on."""
+    if path is None:
+        return []
     stem, suffix = os.path.splitext(path)
     return [f"{stem}_user{user}{suffix}" for user in range(users)] if users > 1 else [stem + suffix]
+
+
+def save_models(models: Any, paths: list[str]) -> None:
+    """One ChannelModel or a list of them, to user_paths()."""
+    for model, path in zip(models if isinstance(models, list) else [models], paths, strict=False):
+        model.save(path)
 
 
 def write(path: PathLike, model: Stored) -> None:

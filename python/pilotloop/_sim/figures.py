@@ -43,13 +43,25 @@ class Reported(NamedTuple):
         return dict(zip(names, map(decibels, self), strict=True))
 
 
+class Rates(NamedTuple):
+    """One user's terms of sum_rate and perfect_sum_rate, in bit/s/Hz."""
+
+    rate: float = math.nan
+    perfect_rate: float = math.nan
+
+    def figures(self) -> dict[str, float | None]:
+        return {
+            name: None if math.isnan(value) else value for name, value in self._asdict().items()
+        }
+
+
 def decibels(power: float, reference: float = 1.0) -> float | None:
     if 0 < power < math.inf and 0 < reference < math.inf:
         return 10 * math.log10(power / reference)
     return None
 
 
-Values = TypeVar("Values", Score, Reported)
+Values = TypeVar("Values", Score, Reported, Rates)
 
 
 class Average(Generic[Values]):

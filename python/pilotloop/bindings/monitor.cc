@@ -6,13 +6,22 @@ namespace pilotloop::bindings {
 namespace {
 
 using StartTuple = std::tuple<Index, std::int64_t, std::int64_t, Array>;
+using HeardSymbols = py::array_t<Sample, py::array::c_style>;
+
+std::vector<HeardBlockStart> block_starts(const std::vector<StartTuple>& tuples)
+{
+    std::vector<HeardBlockStart> starts;
+    for (const auto& [position, epoch, block, gains] : tuples)
+        starts.push_back({position, epoch, block, Vector::Map(gains.data(), gains.size())});
+    return starts;
+}
 
 double from_decibels(double value) { return std::pow(10.0, value / 10.0); }
 
 /// Keeps the newest block that was scored, since its vectors are seldom asked for.
 struct BoundMonitor : Monitor {
     using Monitor::Monitor;
-    ScoredBlock newest;
+    std::vector<ScoredBlock> newest; // of each user
 
     py::list as_rows(std::vector<ScoredBlock> scored)
     {
@@ -22,7 +31,8 @@ struct BoundMonitor : Monitor {
             rows.append(py::make_tuple(
                 frame.epoch, frame.block, frame.sent_at, int(frame.late), int(frame.behind_clock),
                 int(block.missed), frame.lost_feedback, frame.rejected_feedback, frame.feedback_age,
-                frame.late_feedback, int(frame.locked), frame.innovation,
+                frame.late_feedback, int(frame.locked), frame.innovation, frame.user,
+                py::make_tuple(block.rate, block.perfect_rate),
                 py::make_tuple(from_decibels(frame.reported.snr_db),
                                from_decibels(frame.reported.array_gain_db),
                                from_decibels(frame.reported.level_dbfs)),
@@ -30,29 +40,33 @@ struct BoundMonitor : Monitor {
                                block.signal, block.distortion, block.bit_errors, block.bits)));
         }
         if (!scored.empty())
-            newest = std::move(scored.back());
+            newest.assign(std::make_move_iterator(scored.end() - scored.back().frame.users),
+                          std::make_move_iterator(scored.end()));
         return rows;
     }
 
-    py::list score(const py::array_t<Sample, py::array::c_style>& symbols,
-                   const std::vector<StartTuple>& tuples)
+    void hear(const HeardSymbols& symbols, const std::vector<StartTuple>& tuples, Index user)
     {
-        std::vector<HeardBlockStart> starts;
-        for (const auto& [position, epoch, block, gains] : tuples)
-            starts.push_back({position, epoch, block, Vector::Map(gains.data(), gains.size())});
+        add_symbols(symbols.data(), symbols.size(), block_starts(tuples), user);
+    }
+
+    py::list score(const HeardSymbols& symbols, const std::vector<StartTuple>& tuples)
+    {
+        const auto starts = block_starts(tuples);
         return as_rows(without_gil([&, data = symbols.data(), count = symbols.size()] {
-            add_symbols(data, count, starts);
+            add_symbols(data, count, starts, 0);
             return score_ready();
         }));
     }
 
-    py::tuple newest_vectors()
+    py::tuple newest_vectors(Index user)
     {
-        const FrameReport& frame = newest.frame;
-        newest.channel.resize(frame.weights.size());
+        ScoredBlock& block = newest.at(user);
+        const Matrix& pilots = newest.front().frame.pilots;
+        block.channel.resize(block.frame.estimate.size());
         return py::make_tuple(
-            Array(newest.channel.size(), newest.channel.data()), to_flat_array(frame.weights),
-            Array(frame.pilots.size(), frame.pilots.data()), to_flat_array(frame.estimate));
+            Array(block.channel.size(), block.channel.data()), to_flat_array(block.frame.weights),
+            Array(pilots.size(), pilots.data()), to_flat_array(block.frame.estimate));
     }
 };
 
@@ -75,15 +89,18 @@ void bind_monitor(py::module_& module)
     module.def("buffer_views", &buffer_views);
     py::class_<BoundMonitor>(module, "Monitor")
         .def(py::init([](Index antennas, Index subcarriers, Index most_waiting, bool with_data,
-                         bool count_bits, bool any_phase) {
-            if (std::min({antennas, subcarriers, most_waiting}) < 1)
-                throw py::value_error("antennas, subcarriers and most_waiting must be positive");
-            return BoundMonitor(
-                {antennas, subcarriers, most_waiting, with_data, count_bits, any_phase});
-        }))
+                         bool count_bits, bool any_phase, Index users, Index receive_antennas) {
+                 if (std::min({antennas, subcarriers, most_waiting, users, receive_antennas}) < 1)
+                     throw py::value_error("antennas and the other counts must be positive");
+                 return BoundMonitor({antennas, subcarriers, most_waiting, with_data, count_bits,
+                                      any_phase, users, receive_antennas});
+             }),
+             py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg("users") = 1,
+             py::arg("receive_antennas") = 1)
         .def("add_frames", &Monitor::add_frames)
         .def("add_truths", &Monitor::add_truths)
         .def("is_full", &Monitor::is_full)
+        .def("hear", &BoundMonitor::hear)
         .def("score", &BoundMonitor::score)
         .def("score_rest",
              [](BoundMonitor& monitor, std::int64_t last_block) {

@@ -4,11 +4,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_Starts = Sequence[tuple[int, int, int, NDArray[Any] | complex]]
+
 def buffer_views(
     capsules: list[Any], items: list[np.dtype[Any]], counts: list[int], /
 ) -> list[NDArray[Any]]: ...
 
-# A row has the fields of _Row, in _blocks/link_monitor.py.
+# A row has the fields of Row, in _blocks/monitor_totals.py.
 class Monitor:
     def __init__(
         self,
@@ -19,15 +21,14 @@ class Monitor:
         count_bits: bool,
         any_phase: bool,
         /,
+        users: int = 1,
+        receive_antennas: int = 1,
     ) -> None: ...
     def add_frames(self, reports: bytes, /) -> None: ...
     def add_truths(self, reports: bytes, /) -> None: ...
     def is_full(self) -> bool: ...
-    def score(
-        self,
-        symbols: NDArray[Any],
-        starts: Sequence[tuple[int, int, int, NDArray[Any] | complex]],
-        /,
-    ) -> list[tuple[Any, ...]]: ...
+    def hear(self, symbols: NDArray[Any], starts: _Starts, user: int, /) -> None: ...
+    # Hears user 0, and scores what is ready.
+    def score(self, symbols: NDArray[Any], starts: _Starts, /) -> list[tuple[Any, ...]]: ...
     def score_rest(self, last_block: int, /) -> list[tuple[Any, ...]]: ...
-    def newest_vectors(self) -> tuple[NDArray[Any], ...]: ...
+    def newest_vectors(self, user: int, /) -> tuple[NDArray[Any], ...]: ...
