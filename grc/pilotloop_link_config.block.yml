@@ -22,6 +22,20 @@ parameters:
   options: [None]
   option_labels: [Default]
   hide: ${ 'none' if subcarriers is not None else 'part' }
+- id: users
+  label: Users
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'none' if users is not None else 'part' }
+- id: receive_antennas
+  label: Receive Antennas
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'none' if receive_antennas is not None else 'part' }
 - id: pilots
   label: Pilots a Block
   dtype: raw
@@ -34,8 +48,9 @@ parameters:
   dtype: raw
   default: None
   options: [None, '''snr''', '''sdr''', '''lookahead''', '''mse''', '''mse-equal''',
-    '''eigen''', '''orthogonal''', '''random''']
-  option_labels: [Default, snr, sdr, lookahead, mse, mse-equal, eigen, orthogonal, random]
+    '''rate''', '''eigen''', '''orthogonal''', '''random''']
+  option_labels: [Default, snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal,
+    random]
   hide: none
 - id: beam
   label: Beam
@@ -185,6 +200,24 @@ parameters:
   dtype: real
   default: '10'
   hide: part
+- id: user_angles_deg
+  label: Users' Angles (deg)
+  category: Channel
+  dtype: string
+  default: ''
+  hide: ${ 'none' if user_angles_deg else 'part' }
+- id: user_speeds_kmh
+  label: Users' Speeds (km/h)
+  category: Channel
+  dtype: string
+  default: ''
+  hide: ${ 'none' if user_speeds_kmh else 'part' }
+- id: user_gains_db
+  label: Users' Gains (dB)
+  category: Channel
+  dtype: string
+  default: ''
+  hide: ${ 'none' if user_gains_db else 'part' }
 - id: drift_deg_per_s
   label: Drift (deg/s)
   category: Channel
@@ -418,26 +451,31 @@ parameters:
 
 value: |-
   ${ pilotloop.link_config(
-    antennas=antennas, array=array or None, subcarriers=subcarriers, pilots=pilots, design=design,
-    beam=beam, pilot_snr_db=pilot_snr_db, data_snr_db=data_snr_db, block_length=block_length,
+    antennas=antennas, array=array or None, subcarriers=subcarriers, users=users,
+    receive_antennas=receive_antennas, pilots=pilots, design=design, beam=beam,
+    pilot_snr_db=pilot_snr_db, data_snr_db=data_snr_db, block_length=block_length,
     symbol_rate=symbol_rate, delay=delay, feedback_bits=feedback_bits, realtime=realtime,
     blocks=blocks or None, model=model or None, learn=learn, track_phase=track_phase, rank=rank,
     channel=channel, speed_kmh=speed_kmh, carrier_hz=carrier_hz, time_correlation=time_correlation,
     covariance=covariance, antenna_correlation=antenna_correlation, paths=paths,
-    angle_deg=angle_deg, spread_deg=spread_deg, drift_deg_per_s=drift_deg_per_s,
-    delay_spread=delay_spread, echoes=echoes or None, skew=skew, common_phase=common_phase,
-    antenna_phases=antenna_phases, feedback_loss=feedback_loss, trace=trace or None,
-    variable=variable or None, axes=axes or None, select=select or None, fit_rows=fit_rows or None,
-    waveform=waveform, sample_rate=sample_rate, samples_per_symbol=samples_per_symbol,
-    fft_size=fft_size, cyclic_prefix=cyclic_prefix, link_id=link_id, frame_version=frame_version,
-    amplitude=amplitude, timed_bursts=timed_bursts, start_delay=start_delay, modulation=modulation,
-    code_rate=code_rate, gain=gain, reference_symbols=reference_symbols, solver=solver,
-    draws=draws, sounding=sounding, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
+    angle_deg=angle_deg, spread_deg=spread_deg, user_angles_deg=user_angles_deg or None,
+    user_speeds_kmh=user_speeds_kmh or None, user_gains_db=user_gains_db or None,
+    drift_deg_per_s=drift_deg_per_s, delay_spread=delay_spread, echoes=echoes or None, skew=skew,
+    common_phase=common_phase, antenna_phases=antenna_phases, feedback_loss=feedback_loss,
+    trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
+    fit_rows=fit_rows or None, waveform=waveform, sample_rate=sample_rate,
+    samples_per_symbol=samples_per_symbol, fft_size=fft_size, cyclic_prefix=cyclic_prefix,
+    link_id=link_id, frame_version=frame_version, amplitude=amplitude, timed_bursts=timed_bursts,
+    start_delay=start_delay, modulation=modulation, code_rate=code_rate, gain=gain,
+    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding, lead=lead,
+    cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
 - ${ 1 <= antennas <= 1024 }
 - ${ subcarriers is None or 1 <= subcarriers <= 1024 }
+- ${ users is None or 1 <= users <= 16 }
+- ${ receive_antennas is None or 1 <= receive_antennas <= 8 }
 - ${ pilots is None or 1 <= pilots <= 1024 }
 - ${ -200 <= pilot_snr_db <= 200 }
 - ${ -200 <= data_snr_db <= 200 }
@@ -480,7 +518,8 @@ templates:
     ## Quoted names, since Companion would rewrite a keyword that is also a variable.
     self.${id} = ${id} = pilotloop.link_config(**{
         'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
-        'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
+        'users': ${users}, 'receive_antennas': ${receive_antennas}, 'pilots': ${pilots},
+        'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
         'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'feedback_bits': ${feedback_bits},
         'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
@@ -489,6 +528,8 @@ templates:
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
         'angle_deg': ${angle_deg}, 'spread_deg': ${spread_deg},
+        'user_angles_deg': ${user_angles_deg} or None,
+        'user_speeds_kmh': ${user_speeds_kmh} or None, 'user_gains_db': ${user_gains_db} or None,
         'drift_deg_per_s': ${drift_deg_per_s}, 'delay_spread': ${delay_spread},
         'echoes': ${echoes} or None, 'skew': ${skew}, 'common_phase': ${common_phase},
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
@@ -508,7 +549,8 @@ templates:
     ## By getattr, since Companion would make a callback that names its own variable call itself.
     self.set_${id}(getattr(self, '${id}').adjusted(**{
         'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
-        'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
+        'users': ${users}, 'receive_antennas': ${receive_antennas}, 'pilots': ${pilots},
+        'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
         'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'feedback_bits': ${feedback_bits},
         'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
@@ -517,6 +559,8 @@ templates:
         'time_correlation': ${time_correlation}, 'covariance': ${covariance},
         'antenna_correlation': ${antenna_correlation}, 'paths': ${paths},
         'angle_deg': ${angle_deg}, 'spread_deg': ${spread_deg},
+        'user_angles_deg': ${user_angles_deg} or None,
+        'user_speeds_kmh': ${user_speeds_kmh} or None, 'user_gains_db': ${user_gains_db} or None,
         'drift_deg_per_s': ${drift_deg_per_s}, 'delay_spread': ${delay_spread},
         'echoes': ${echoes} or None, 'skew': ${skew}, 'common_phase': ${common_phase},
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
@@ -545,8 +589,10 @@ documentation: |
   - Antennas: Transmit antennas (16, or as many as the array or a file has)
   - Array (8x16x2): Rows x columns x polarisations, such as 8x16x2, for the emulator and the plots (a line)
   - Subcarriers: Subcarriers in use; with a waveform, more than 1 selects OFDM (1, or as many as a file has)
+  - Users: Receivers that are served at once, each with its own data (1, or as many as a file has)
+  - Receive Antennas: Antennas of each receiver (1, or as many as a file has)
   - Pilots a Block: Pilot symbols a block (3; OFDM 1)
-  - Design*: Pilot design: snr, sdr, lookahead, mse, mse-equal, eigen, orthogonal, random, or FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning)
+  - Design*: Pilot design: snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal, random, or FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning; rate with several users)
   - Beam*: snr is the paper's beam, gain is for a receiver that measures its gain, and sweep ignores the feedback (snr; gain with a waveform or gain reference)
   - Pilot SNR (dB)*: Pilot power over the noise (10)
   - Data SNR (dB)*: Data power over the noise (10)
@@ -558,7 +604,7 @@ documentation: |
   - Blocks (0: endless): Blocks to run (the whole trace; else run 1000, compare 40)
 
   Model
-  - Model File: Model file for the tracker
+  - Model File: Model file for the tracker, or one for each user with commas between
   - Learn: Learn the model in the loop, from the model file or an identity covariance
   - Track Phase: Follow a common phase that jumps (off; waveform on)
   - Rank: Directions that the filter works in: auto, full or a number (full; real time auto)
@@ -573,6 +619,9 @@ documentation: |
   - Paths (0: none): Emulate so many paths, in place of a covariance and a fading (0)
   - Angle (deg): Centre of the one-ring or the paths, from broadside (0)
   - Spread (deg): Half the width of the one-ring or the paths (10)
+  - Users' Angles (deg): Each user's angle, such as 0,20,45 (evenly over 120 degrees about angle_deg)
+  - Users' Speeds (km/h)*: Each user's speed, such as 3,3,30 (evenly from half of speed_kmh to 1.5 times it)
+  - Users' Gains (dB): gain on each user's channel, such as 0,0,-20 (0)
   - Drift (deg/s): Fastest drift of a path's angles (0)
   - Delay Spread (samples): With subcarriers, the RMS spread of each path's delay, in samples (2% of a symbol; with echoes 0)
   - Echoes (DELAY:DB,...): With subcarriers, paths after the first, in samples and dB, such as 3:-3,7.5:-10
@@ -582,7 +631,7 @@ documentation: |
   - Feedback Loss (0 to 1)*: Share of the feedback to lose (0)
 
   Trace
-  - Trace File: Channel to replay, (blocks, antennas) or (blocks, subcarriers, antennas)
+  - Trace File: Channel to replay: blocks, any users, receive antennas and subcarriers, and antennas
   - Variable: Which array of a file to read
   - Axes: The trace's axes in order, such as antennas,blocks,subcarriers
   - Select: One index of any other axis: subcarriers=15
