@@ -128,6 +128,24 @@ graph.wait()
     assert result.stdout.count("'Beam'") == 2
 
 
+def test_the_users_example_draws_each_users_rate_beam_and_data(compiled, screen):
+    program = (
+        QT_PROGRAM
+        + """
+import users
+graph = users.users()
+graph.start()
+graph.show()
+print("legend:", legend("User 3", 3))
+graph.stop()
+graph.wait()
+"""
+    )
+    result = python("-c", program, cwd=compiled, **screen, XDG_CONFIG_HOME=str(compiled))
+    assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
+    assert (result.stdout.count("'User 0'"), result.stdout.count("'These beams'")) == (3, 1)
+
+
 def test_the_trials_dashboard_and_log_need_no_true_channel(compiled, screen):
     program = (
         QT_PROGRAM

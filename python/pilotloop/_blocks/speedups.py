@@ -49,7 +49,9 @@ class KeptThreadState:
         self._thread = None
 
 
-def _plain_views(capsules: list[Any], items: list["np.dtype[Any]"], sizes: list[int]) -> list[Array]:
+def _plain_views(
+    capsules: list[Any], items: list["np.dtype[Any]"], sizes: list[int]
+) -> list[Array]:
     addresses = [_address_in(capsule, None) for capsule in capsules]
     return list(map(gr.gateway.pointer_to_ndarray, addresses, items, sizes))
 
