@@ -20,6 +20,8 @@ LINKS = {
     "waveform": "--waveform --cfo-hz 2000 --dc-db 10 --tone-db 0 --tone-hz 31000",
     "subcarriers": "--subcarriers 16 --design mse",
     "ofdm": "--waveform --subcarriers 32 --design mse --packet-bytes 100",
+    "users": "--users 2 --plot users.png",
+    "receive antennas": "--receive-antennas 2",
 }
 # One process for several commands, since starting takes longer than they do.
 PROGRAM = """

@@ -75,7 +75,7 @@ def plot_users_run(path: str, blocks: Sequence[float], users: Sequence[Curves], 
     _draw(rate, blocks, users[0]["perfect_sum_rate"], **perfect)
     _draw(rate, blocks, users[0]["sum_rate"], color=_COLOURS[3], label="These beams")
     rate.set(ylabel="Sum rate (bit/s/Hz)")
-    rate.legend(ncols=2, loc="lower right", frameon=False)
+    rate.legend(ncol=2, loc="lower right", frameon=False)
     _write(rate.title, title)
     rate.title.set(wrap=True)
     for user, curves in enumerate(users):
@@ -84,6 +84,6 @@ def plot_users_run(path: str, blocks: Sequence[float], users: Sequence[Curves], 
         _draw(snr, blocks, curves["beam_snr_db"], label=f"User {user}", **style)
         _draw(nmse, blocks, curves["nmse_db"], **style)
     snr.set(ylabel="Beam SINR (dB)")
-    snr.legend(ncols=min(len(users), 6), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    snr.legend(ncol=min(len(users), 6), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     nmse.set(xlabel="Block", ylabel=_LABELS["nmse_db"])
     _save(figure, path)
