@@ -290,6 +290,20 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: columns
+  label: Columns
+  category: Trace
+  dtype: string
+  default: ''
+  hide: part
+- id: missing
+  label: Missing Samples
+  category: Trace
+  dtype: raw
+  default: None
+  options: [None, '''keep''', '''fill''', '''drop''']
+  option_labels: [Default, keep, fill, drop]
+  hide: part
 - id: fit_rows
   label: Fit Rows (START:STOP)
   category: Trace
@@ -463,12 +477,12 @@ value: |-
     drift_deg_per_s=drift_deg_per_s, delay_spread=delay_spread, echoes=echoes or None, skew=skew,
     common_phase=common_phase, antenna_phases=antenna_phases, feedback_loss=feedback_loss,
     trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
-    fit_rows=fit_rows or None, waveform=waveform, sample_rate=sample_rate,
-    samples_per_symbol=samples_per_symbol, fft_size=fft_size, cyclic_prefix=cyclic_prefix,
-    link_id=link_id, frame_version=frame_version, amplitude=amplitude, timed_bursts=timed_bursts,
-    start_delay=start_delay, modulation=modulation, code_rate=code_rate, gain=gain,
-    reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding, lead=lead,
-    cpu=cpu, warmup=warmup, seed=seed,
+    columns=columns or None, missing=missing, fit_rows=fit_rows or None, waveform=waveform,
+    sample_rate=sample_rate, samples_per_symbol=samples_per_symbol, fft_size=fft_size,
+    cyclic_prefix=cyclic_prefix, link_id=link_id, frame_version=frame_version, amplitude=amplitude,
+    timed_bursts=timed_bursts, start_delay=start_delay, modulation=modulation, code_rate=code_rate,
+    gain=gain, reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding,
+    lead=lead, cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
@@ -534,9 +548,10 @@ templates:
         'echoes': ${echoes} or None, 'skew': ${skew}, 'common_phase': ${common_phase},
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
-        'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
-        'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
-        'fft_size': ${fft_size}, 'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
+        'select': ${select} or None, 'columns': ${columns} or None, 'missing': ${missing},
+        'fit_rows': ${fit_rows} or None, 'waveform': ${waveform}, 'sample_rate': ${sample_rate},
+        'samples_per_symbol': ${samples_per_symbol}, 'fft_size': ${fft_size},
+        'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
         'frame_version': ${frame_version}, 'amplitude': ${amplitude},
         'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
         'modulation': ${modulation}, 'code_rate': ${code_rate}, 'gain': ${gain},
@@ -565,9 +580,10 @@ templates:
         'echoes': ${echoes} or None, 'skew': ${skew}, 'common_phase': ${common_phase},
         'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
         'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
-        'select': ${select} or None, 'fit_rows': ${fit_rows} or None, 'waveform': ${waveform},
-        'sample_rate': ${sample_rate}, 'samples_per_symbol': ${samples_per_symbol},
-        'fft_size': ${fft_size}, 'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
+        'select': ${select} or None, 'columns': ${columns} or None, 'missing': ${missing},
+        'fit_rows': ${fit_rows} or None, 'waveform': ${waveform}, 'sample_rate': ${sample_rate},
+        'samples_per_symbol': ${samples_per_symbol}, 'fft_size': ${fft_size},
+        'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
         'frame_version': ${frame_version}, 'amplitude': ${amplitude},
         'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
         'modulation': ${modulation}, 'code_rate': ${code_rate}, 'gain': ${gain},
@@ -635,6 +651,8 @@ documentation: |
   - Variable: Which array of a file to read
   - Axes: The trace's axes in order, such as antennas,blocks,subcarriers
   - Select: One index of any other axis: subcarriers=15
+  - Columns: A table's columns or an array's antennas, by name or from 0: h*, or 2:6
+  - Missing Samples: fill them by interpolation, or drop their blocks; only fit can keep them (refused)
   - Fit Rows (START:STOP): START:STOP of the trace to fit a model on (its first third)
 
   Waveform

@@ -14,6 +14,18 @@ from ._checks import Array
 
 PathLike: TypeAlias = str | os.PathLike[str]
 LARGE = 2**24  # bytes; a larger array is mapped
+# A file may swell to this many times its size, or to the size below if that is more. Measured
+# numbers hardly compress, so only a file that was made to do harm gets there.
+_MOST_SWELLING = 100
+MOST_UNPACKED, MOST_UNPACKED_TEXT = 2**28, 2**24  # bytes; text takes far longer to parse
+
+
+def require_modest(unpacked: int, packed: int, most: int = MOST_UNPACKED) -> None:
+    if unpacked > max(most, _MOST_SWELLING * packed):
+        raise ValueError(
+            f"its {packed} bytes swell past the limit of {most >> 20} MiB or {_MOST_SWELLING} "
+            "times the file's size, whichever is more. If it is sound, save it uncompressed"
+        )
 
 
 def scratch_array(shape: tuple[int, ...], dtype: Any) -> Array:

@@ -1,6 +1,7 @@
 """pilotloop decode"""
 
 import argparse
+import atexit
 import contextlib
 import logging
 from collections.abc import Callable, Iterable
@@ -19,6 +20,7 @@ from .._files.playback import Playback, Span, spans_of
 from .._files.recordings import recorded_settings
 from .._files.request import Request
 from .._files.sigmf_dataset import SigmfDataset
+from .._files.sigmf_files import open_recording
 from .._sim.figures import FORMAT_VERSION, decibels
 from .._storage import atomic_write, naming
 from . import options as shared
@@ -51,7 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--channel", type=int, metavar="N", help="counting from 0 (the first that has frames)"
     )
     recording.add_argument("--swap-iq", action="store_true", help="it has I and Q swapped")
-    recording.add_argument("--variable", metavar="TEXT", help="which recording of an archive")
+    recording.add_argument(
+        "--variable", metavar="TEXT", help="which recording of an archive or a collection"
+    )
     shared.add_settings(parser, FRAME_SETTINGS)
 
 
@@ -156,8 +160,9 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     if not path.exists() and (named := Path(f"{path}.sigmf-meta")).exists():
         path = named  # as --record takes it
     with naming(path):
-        path.stat()
-        dataset = SigmfDataset(path, Request(options.variable))
+        request = Request(path, options.variable)
+        atexit.register(request.resources.close)  # what was unpacked is read until the end
+        dataset = open_recording(request)
         stored = recorded_settings(dataset.meta)
     flags = {
         name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None

@@ -13,7 +13,7 @@ from . import options as shared
 from .main import show
 from .outputs import FileGuard
 
-_FILE_OPTIONS = ("variable", "axes", "select", "antennas", "subcarriers")
+_FILE_OPTIONS = ("variable", "axes", "select", "columns", "missing", "antennas", "subcarriers")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,9 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
     FileGuard([options.trace]).add_output("--out", options.out)
+    options.missing = options.missing or "keep"
     trace = load_trace(options.trace, **{name: getattr(options, name) for name in _FILE_OPTIONS})
     rows = parse_rows(options.fit_rows, len(trace), default=len(trace))
-    fit = fitting.fit(checked_trace(trace)[rows.start : rows.stop])
+    fit = fitting.fit(checked_trace(trace, allow_missing=True)[rows.start : rows.stop])
     model = ChannelModel._from_fit(fit, options.block_duration)
 
     def work() -> int:
@@ -53,6 +54,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             "noise_variance": fit.noise_variance,
             "prediction_error_db": fit.prediction_error_db,
             "phase_jumps": fit.phase_jumps,
+            "missing_share": fit.missing,
             "description": model.description,
         }
         band = f" and {model.subcarriers} subcarriers" * (model.subcarriers > 1)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
-from .._files.sigmf_dataset import sigmf_files
+from .._files.sigmf_files import sigmf_files
 from .._storage import require_writable
 from .main import DONE, FAILED, report
 

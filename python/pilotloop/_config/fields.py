@@ -87,6 +87,11 @@ def text(*words: str) -> Any:
     return setting(None, str, _check_text, *words)
 
 
+def names_or_numbers(*words: str) -> Any:
+    """As a sequence or as text with commas. It is kept as text."""
+    return setting(None, str, _check_names_or_numbers, *words)
+
+
 def panel_shape(*words: str, **options: Any) -> Any:
     return setting(None, str, _check_panel_shape, *words, **options)
 
@@ -132,6 +137,13 @@ def _check_text(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f"{name} must be text, not {checks.shown(value)}")
     return value
+
+
+def _check_names_or_numbers(name: str, value: Any) -> str:
+    items = value if isinstance(value, list | tuple | range | np.ndarray) else [value]
+    if not all(isinstance(each, str | int | np.integer) for each in items):
+        raise ValueError(f"{name} must be names or numbers, not {checks.shown(value)}")
+    return ",".join(map(str, items))
 
 
 def _check_panel_shape(name: str, value: Any) -> str:

@@ -23,12 +23,14 @@ from .._codec import LEAST_BITS, MOST_BITS
 from .._designs import DESIGNS
 from .._designs.solvers import SOLVERS
 from .._loop import BEAMS, MAX_DRAWS
+from .._model.traces import MISSING
 from .._packets import CODE_RATES, MAX_PACKET_BYTES, MODULATIONS
 from .fields import (
     decibels,
     each_user,
     echo_list,
     name_or_function,
+    names_or_numbers,
     number,
     one_of,
     panel_shape,
@@ -235,6 +237,13 @@ class Trace:
         "Axes", "the trace's axes in order, such as antennas,blocks,subcarriers"
     )
     select: Any = source("Select", "one index of any other axis: subcarriers=15")
+    columns: Any = names_or_numbers(
+        "Columns", "a table's columns or an array's antennas, by name or from 0: h*, or 2:6"
+    )
+    missing: str | None = one_of(
+        None, MISSING, "Missing Samples",
+        "fill them by interpolation, or drop their blocks; only fit can keep them (refused)",
+    )
     fit_rows: str | None = text(
         "Fit Rows (START:STOP)", "START:STOP of the trace to fit a model on (its first third)"
     )

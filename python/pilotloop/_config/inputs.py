@@ -6,7 +6,7 @@ from functools import cached_property
 
 from .. import _checks as checks
 from .._checks import Array
-from .._files.arrays import as_full_trace, load_covariance, load_full_trace
+from .._files.arrays import TraceOptions, given_full_trace, load_covariance, load_full_trace
 from .._files.scenario import model_files
 from .._model.model import ChannelModel
 from .._model.panel import Panel
@@ -86,10 +86,12 @@ def _read_trace(settings: GivenSettings, antennas: int | None, models: int) -> A
         return None
     users = settings.users or (models if models > 1 else None)
     counts = users, settings.receive_antennas, settings.subcarriers
+    options = TraceOptions(*(getattr(settings, name) for name in TraceOptions._fields))
+    if options.missing == "keep":
+        raise ValueError("a link cannot replay missing samples: set missing to fill or drop")
     if not isinstance(given, str):
-        return checked_trace(as_full_trace(given, settings.axes, settings.select, counts))
-    picks = settings.variable, settings.axes, settings.select
-    return checked_trace(load_full_trace(given, *picks, antennas, counts))
+        return checked_trace(given_full_trace(given, options, counts))
+    return checked_trace(load_full_trace(given, options, antennas, counts))
 
 
 def _read_models(settings: GivenSettings) -> list[ChannelModel]:
@@ -114,4 +116,11 @@ def _read_covariance(settings: GivenSettings) -> Array | None:
     if given in COVARIANCES:
         return None
     variable = None if isinstance(settings.trace, str) else settings.variable
-    return load_covariance(given, variable=variable)
+    columns = settings.columns if settings.trace is None else None
+    try:
+        return load_covariance(given, variable=variable, columns=columns)
+    except ValueError as error:
+        if isinstance(settings.trace, str) and "name one with variable" in str(error):
+            cure = "Here variable is the trace's, so save the covariance in a file of its own"
+            raise ValueError(f"{error}. {cure}") from None
+        raise

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .groups import COVARIANCES
 from .settings import Settings
 
 
@@ -39,10 +40,11 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     rule(settings.subcarriers == 1, "there are no subcarriers", *delays, "skew")
     rule(trace, "the trace is the channel", *delays)
     rule(model and not (named or paths), "the model gives the delays", *delays)
-    rule(not trace, "there is no trace", "fit_rows")
+    rule(not trace, "there is no trace", "fit_rows", "missing")
     spare_axes = trace_file or (np.ndim(settings.trace) > 2 and settings.axes is not None)
     rule(not spare_axes, "there is no trace file", "axes", "select")
     rule(not trace_file and family is None, "there is no file to read", "variable")
+    rule(not trace and family in (None, *COVARIANCES), "there is no trace or file", "columns")
     given = "a trace and a model are given"
     rule(trace and model, given, "fit_rows", "time_correlation", "covariance", *speed, *shape)
     rule(fits_the_trace(settings), "a model is fitted to the trace", "covariance", *speed, *shape)

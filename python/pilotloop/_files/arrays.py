@@ -1,193 +1,94 @@
-"""Traces and covariances from users' files: which reader, which array, and which axis is which."""
+"""Traces and covariances from users' files."""
 
+import contextlib
 import logging
-import operator
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._model.traces import MOST, Sizes, compact, sizes_of, valid_trace
+from .._model.gaps import handled
+from .._model.traces import MISSING, compact, require_trace_shape, sizes_of, valid_trace
 from .._storage import PathLike, naming
-from . import hdf5_files, numpy_files, sample_files, text_files
-from .request import Request
+from .assembly import joined
+from .axes import arranged, as_full_trace, asked_sizes
+from .columns import advice, chosen_columns, counts_upwards, may_be_reference
+from .formats import contents_of
+from .request import Request, Stored
+from .variables import choose
 
 _log = logging.getLogger("pilotloop")
-
-Reader = Callable[[Path, Request], Array]
-_BY_SUFFIX: dict[str, Reader] = {
-    ".npy": numpy_files.read_npy,
-    ".npz": numpy_files.read_npz,
-    ".mat": hdf5_files.read_matlab,
-    **dict.fromkeys((".h5", ".hdf5", ".hdf", ".he5"), hdf5_files.read_hdf5),
-    **dict.fromkeys((".sigmf", ".sigmf-meta", ".sigmf-data"), sample_files.read_sigmf),
-    **dict.fromkeys((".c64", ".cf32", ".fc32", ".32fc", ".cfile", ".iq"), sample_files.read_raw),
-    **dict.fromkeys((".csv", ".tsv", ".txt"), text_files.read_text),
-}
-_BY_SIGNATURE: dict[bytes, Reader] = {
-    b"\x93NUMPY": numpy_files.read_npy,
-    b"PK\x03\x04": numpy_files.read_npz,
-    b"MATLAB ": hdf5_files.read_matlab,
-    b"\x89HDF\r\n": hdf5_files.read_hdf5,
-}
 _FOUR_DECIMALS = 2e-4  # how far they can move an eigenvalue, as a share of the largest
-_KEPT_AXES = Sizes._fields  # unless select names them
-_AXIS_NAMES = {
-    "block": "blocks",
-    "time": "blocks",
-    "antenna": "antennas",
-    "subcarrier": "subcarriers",
-    "user": "users",
-    "receive_antenna": "receive_antennas",
-}
+_SURVEYED_ROWS = 4096
 
 
-def _read(path: Path, request: Request) -> Array:
-    with path.open("rb") as file:
-        head = file.read(512)
-    if not head:
-        raise ValueError("the file is empty")
-    for signature, reader in _BY_SIGNATURE.items():
-        if head.startswith(signature):
-            return reader(path, request)
-    if path.suffix.lower() in (".pkl", ".pickle"):
-        raise ValueError("a pickle can run code and is never read: save the array with numpy.save")
-    fallback = text_files.read_text if text_files.looks_like_text(head) else sample_files.read_raw
-    return _BY_SUFFIX.get(path.suffix.lower(), fallback)(path, request)
+class TraceOptions(NamedTuple):
+    """Those of load_trace(), which are settings too."""
+
+    variable: str | None
+    axes: str | Sequence[str] | None
+    select: Any
+    columns: Any
+    missing: str | None
 
 
-def _axis_name(word: Any) -> str:
-    name = str(word).lower().replace("-", "_")
-    return _AXIS_NAMES.get(name, name)
+@contextlib.contextmanager
+def _reading(path: PathLike, **asked: Any) -> Iterator[tuple[Stored, list[str]]]:
+    """The array that is meant, and the notes on it so far. An error tells of them too."""
+    with naming(path):
+        request = Request(Path(path), **asked)
+        with request.resources:
+            stored = choose(contents_of(request.path, request), request)
+            notes = list(stored.notes)
+            try:
+                yield stored, notes
+            except ValueError as error:
+                raise ValueError(str(error) + f" [{'; '.join(notes)}]" * bool(notes)) from None
 
 
-def _axis_names(axes: str | Sequence[str]) -> list[str]:
-    words = axes.replace(",", " ").split() if isinstance(axes, str) else axes
-    names = list(map(_axis_name, words))
-    if len(set(names)) != len(names) or not {"blocks", "antennas"} <= set(names):
-        raise ValueError(
-            f"axes must name each axis once, blocks and antennas too, not {checks.shown(axes)}"
-        )
-    return names
+def _report(source: str, what: str, notes: list[str]) -> None:
+    message = checks.printable("; ".join([f"{source}: read {what}", *notes]))
+    _log.log(logging.WARNING if notes else logging.INFO, "%s", message)
 
 
-def _indices(select: Any, others: list[str]) -> dict[str, int]:
-    try:
-        if isinstance(select, str):
-            pairs = [part.rpartition("=") for part in select.split(",")]
-            select = {
-                name.strip() or others[at]: int(index) for at, (name, _, index) in enumerate(pairs)
-            }
-        elif select is not None and not isinstance(select, Mapping):
-            select = dict(zip(others, np.atleast_1d(select), strict=True))
-        chosen = {_axis_name(name): operator.index(index) for name, index in (select or {}).items()}
-    except (ValueError, IndexError, TypeError, AttributeError):
-        raise ValueError(f"select must be like subcarrier=15, not {checks.shown(select)}") from None
-    if unknown := chosen.keys() - set(others):
-        raise ValueError(f"select names {unknown.pop()}, which is not a spare axis in axes")
-    return chosen
+def _in_words(trace: Array) -> str:
+    sizes = {name: size for name, size in sizes_of(trace)._asdict().items() if size > 1}
+    sizes = {"blocks": len(trace), **sizes, "antennas": trace.shape[-1]}
+    return " by ".join(f"{size} {name.replace('_', ' ')}" for name, size in sizes.items())
 
 
-def _full(trace: Array, kept: Sequence[str]) -> Array:
-    """With all five axes, from one that has only `kept` between its blocks and its antennas."""
-    return np.expand_dims(trace, [at for at, name in enumerate(_KEPT_AXES, 1) if name not in kept])
+def _check_real_antennas(trace: Array, notes: list[str]) -> None:
+    """MATLAB and Octave make a time or a signal strength complex, if it is in the same matrix."""
+    rows = np.nan_to_num(trace[:: len(trace) // _SURVEYED_ROWS + 1].reshape(-1, trace.shape[-1]))
+    has_phase = rows.imag.any(axis=0)
+    real = np.flatnonzero(rows.real.any(axis=0) & ~has_phase)
+    if len(rows) < 4 or not has_phase.any() or not len(real):
+        return
+    others = advice(at for at in range(trace.shape[-1]) if at not in real)
+    for at in real:
+        if not may_be_reference(rows[:, at], rows[:, has_phase]):
+            raise ValueError(
+                f"column {at + 1} is real, beside complex ones. "
+                f"To take it or leave it out, {others}"
+            )
+    kind = "only counts upwards" if counts_upwards(rows[:, real[0]]) else "is all real"
+    notes.append(
+        f"column {real[0] + 1} {kind}, and is taken for an antenna. If it is none, {others}"
+    )
 
 
-def _by_names(array: Array, names: list[str], select: Any) -> Array:
-    if len(names) != array.ndim:
-        array = array.squeeze()
-    if len(names) != array.ndim:
-        raise ValueError(f"axes has {len(names)} names, but the array has shape {array.shape}")
-    others = [name for name in names if name not in ("blocks", "antennas")]
-    chosen = _indices(select, others)
-    sizes = dict(zip(names, array.shape, strict=True))
-    kept = [name for name in _KEPT_AXES if name not in chosen and sizes.get(name, 1) > 1]
-    others = [name for name in others if name not in kept]
-    array = array.transpose([names.index(name) for name in (*others, "blocks", *kept, "antennas")])
-    for name in others:
-        if name not in chosen and len(array) > 1:
-            raise ValueError(f"axis {name} has {len(array)} entries: pick one, as select {name}=0")
-        array = array[checks.integer(f"select {name}", chosen.get(name, 0), 0, len(array) - 1)]
-    return _full(array, kept)
-
-
-def _in_order(array: Array, asked: dict[str, int]) -> Array | None:
-    """An array whose axes are in our own order. One whose count was not asked is the last kind."""
-    sizes = [size for size in array.shape[1:-1] if size > 1]
-    spare = [name for name in _KEPT_AXES if name not in asked][::-1]
-    wanted = [name for name, count in asked.items() if count > 1]
-    unasked = spare[:1] if len(sizes) > len(wanted) else []
-    kept = [name for name in _KEPT_AXES if name in wanted + unasked]
-    if len(kept) != len(sizes) or any(
-        asked.get(n, s) != s for n, s in zip(kept, sizes, strict=True)
-    ):
-        return None
-    return _full(compact(array), kept)
-
-
-def _by_counts(array: Array, counts: dict[str, int], antennas: int | None) -> Array | None:
-    """If the counts of the kept axes leave no doubt which axis is which."""
-    array = array if array.ndim == len(counts) + 2 else array.squeeze()
-    if array.ndim != len(counts) + 2:
-        return None
-    places = [array.shape.index(n) for n in counts.values() if array.shape.count(n) == 1]
-    if len(set(places)) == len(counts):
-        array = np.moveaxis(array, places, range(1, len(counts) + 1))
-    elif array.shape[1:-1] != tuple(counts.values()) or list(counts) == ["subcarriers"]:
-        return None
-    blocks, *_, last = array.shape
-    return _full(array, list(counts)) if blocks > last or last == antennas != blocks else None
-
-
-def _by_shape(array: Array, request: Request, select: Any, asked: dict[str, int]) -> Array:
-    if request.layout_is_known and array.ndim == 2:
-        return _full(array, ())
-    counts = {name: count for name, count in asked.items() if count > 1 and select is None}
-    if counts and (trace := _by_counts(array, counts, request.antennas)) is not None:
-        return trace
-    array = array.squeeze()
-    if array.ndim > 2:
-        raise ValueError(
-            f"the array has shape {array.shape}, so one axis is perhaps the subcarriers, the users "
-            "or the receive_antennas: name them all with axes (such as "
-            "blocks,subcarriers,antennas). To keep only one, pick it with select (subcarriers=0)"
-        )
-    if select is not None:
-        raise ValueError(f"select needs a spare axis, but the array has shape {array.shape}")
-    if array.ndim < 2:
-        return _full(array.reshape(-1, 1), ())
-    blocks, antennas = array.shape
-    if blocks < antennas != request.antennas:
-        raise ValueError(
-            f"the array has shape {array.shape}, more antennas than blocks, so it is probably "
-            "transposed: set axes to antennas,blocks if it is, or to blocks,antennas if not"
-        )
-    return _full(array, ())
-
-
-def _asked(counts: Sequence[int | None]) -> dict[str, int]:
-    given = zip(_KEPT_AXES, counts, MOST, strict=True)
-    return {name: checks.integer(name, n, 1, most) for name, n, most in given if n is not None}
-
-
-def as_full_trace(trace: Any, axes: str | None, select: Any, counts: Sequence[int | None]) -> Array:
-    """An array in memory with all five axes. `counts` are those of Sizes, or None if not known."""
-    array = np.asanyarray(trace)
-    if array.ndim > 2 and axes is not None:
-        return _by_names(array, _axis_names(axes), select)
-    if array.ndim in (3, 4) and (full := _in_order(array, _asked(counts))) is not None:
-        return full
-    if array.ndim == 4:
-        raise ValueError(
-            f"the trace has shape {array.shape}: name its axes with axes, or give users, "
-            "receive_antennas and subcarriers, which stand in that order after the blocks"
-        )
-    array = valid_trace(array)  # if the counts differ, the caller says how
-    return array if array.ndim == 5 else _full(array, ["subcarriers"] * (array.ndim == 3))
+def _finished(trace: Array, columns: Any, missing: str | None, notes: list[str]) -> Array:
+    if columns is not None:
+        places = chosen_columns(columns, [""] * trace.shape[-1])
+        in_a_row = places == list(range(places[0], places[-1] + 1))  # so it can stay mapped
+        trace = trace[..., slice(places[0], places[-1] + 1) if in_a_row else places]
+    if missing is None:
+        return valid_trace(trace)
+    return handled(valid_trace(trace, allow_missing=True), missing, notes)
 
 
 def load_trace(
@@ -196,6 +97,8 @@ def load_trace(
     variable: str | None = None,
     axes: str | Sequence[str] | None = None,
     select: Any = None,
+    columns: Any = None,
+    missing: str | None = None,
     antennas: int | None = None,
     subcarriers: int | None = None,
     users: int | None = None,
@@ -207,70 +110,103 @@ def load_trace(
     the middle of which there is only one.
 
     Args:
-        path: .npy, .npz, MATLAB, HDF5, SigMF, raw complex64 or text.
-        variable: which array, where the file holds several.
+        path: NumPy, MATLAB, Octave, HDF5, NetCDF, SigMF, Excel, text or raw samples, perhaps
+            compressed. A warning says what was left out or assumed.
+        variable: which array, sheet or recording, where the file holds several. "a,b" names the
+            real and the imaginary part.
         axes: the array's axes in order, such as "antennas,blocks,subcarriers". Those named users,
-            receive_antennas and subcarriers are kept.
+            receive_antennas and subcarriers are kept. One named parts holds re and im.
         select: an index for each other axis, such as "tone=15" or {"tone": 15}. It may also pick
             one entry of a kept axis.
+        columns: the columns of a table to read, or the antennas of an array: names, or numbers
+            that count from 0, such as [0, 1], "2:6" or "h*".
+        missing: what to do with missing samples, which are refused otherwise: "keep" them as
+            NaN, "fill" them by interpolation, or "drop" their blocks.
         antennas: the antenna count. A raw file needs it; any other is checked against it.
         subcarriers, users, receive_antennas: their counts. They spare `axes` if they leave no
             doubt which axis is which.
     """
     counts = users, receive_antennas, subcarriers
-    return compact(load_full_trace(path, variable, axes, select, antennas, counts))
+    options = TraceOptions(variable, axes, select, columns, missing)
+    return compact(load_full_trace(path, options, antennas, counts))
 
 
 def load_full_trace(
-    path: PathLike,
-    variable: str | None,
-    axes: str | Sequence[str] | None,
-    select: Any,
-    antennas: int | None,
-    counts: Sequence[int | None],
+    path: PathLike, options: TraceOptions, antennas: int | None, counts: Sequence[int | None]
 ) -> Array:
     """load_trace() with all five axes. `counts` are those of Sizes, or None if not known."""
+    variable, axes, select, columns, missing = options
     if antennas is not None:
         antennas = checks.integer("antennas", antennas, 1, checks.MAX_ANTENNAS)
-    request, asked = Request(variable, antennas), _asked(counts)
-    with naming(path):
-        array = _read(Path(path), request)
-        if axes is None:
-            trace = valid_trace(_by_shape(array, request, select, asked))
-        else:
-            trace = valid_trace(_by_names(array, _axis_names(axes), select))
+    if missing is not None:
+        checks.choice("missing", missing, MISSING)
+    asked = asked_sizes(counts)
+    wanted = {"variable": variable, "antennas": antennas, "columns": columns, "missing": missing}
+    with _reading(path, **wanted) as (stored, notes):
+        trace = arranged(stored.load(), stored.axes, axes, select, antennas, asked, notes)
+        in_file = trace.shape[-1]
+        if columns is None:
+            require_trace_shape(trace)
+            _check_real_antennas(trace, notes)
+        trace = _finished(trace, None if stored.is_table else columns, missing, notes)
         found = {"antennas": trace.shape[-1], **sizes_of(trace)._asdict()}
-        for name, count in ({"antennas": antennas} | asked).items():
+        for name, count in (
+            {"antennas": None if antennas == in_file else antennas} | asked
+        ).items():
             if count not in (None, found[name]):
                 raise ValueError(f"the trace has {found[name]} {name}, but {name} is {count}")
     if trace.dtype.kind != "c":
-        _log.warning(
-            "%s holds only real numbers, read as %d antennas. If they are real and imaginary "
-            "parts, store them as complex, or in text under a header such as re0,im0,re1,im1",
-            os.fspath(path),
-            trace.shape[-1],
+        notes.append(
+            "it holds only real numbers. If they are real and imaginary parts, set axes to "
+            "blocks,antennas,parts where they alternate, or to blocks,parts,antennas"
         )
+    _report(os.fspath(path), _in_words(trace), notes)
     return trace
 
 
-def load_covariance(path: PathLike, *, variable: str | None = None) -> Array:
-    """A Hermitian positive semidefinite matrix, from any kind of file that load_trace reads."""
-    with naming(path):
-        array = _read(Path(path), Request(variable, square=True)).squeeze()
-        matrix = np.atleast_2d(array)
-        try:
-            return checks.semidefinite("the covariance", matrix)[0]
-        except ValueError:
-            matrix = checks.hermitian("the covariance", matrix)
-            values = np.linalg.eigvalsh(matrix)
-            if values[0] <= -_FOUR_DECIMALS * values[-1]:
-                raise
-        _log.warning(
-            "%s: added %.2g to the diagonal, as rounding had left an eigenvalue below zero",
-            os.fspath(path),
-            -values[0],
-        )
-        return matrix - values[0] * np.eye(len(matrix))
+def given_full_trace(array: Any, options: TraceOptions, counts: Sequence[int | None]) -> Array:
+    """The same for an array in memory."""
+    notes: list[str] = []
+    trace = as_full_trace(array, options.axes, options.select, counts)
+    trace = _finished(trace, options.columns, options.missing, notes)
+    _report("the trace", _in_words(trace), notes)
+    return trace
+
+
+def load_covariance(path: PathLike, *, variable: str | None = None, columns: Any = None) -> Array:
+    """A Hermitian positive semidefinite matrix, from any kind of file that load_trace reads.
+
+    Args:
+        path: the file.
+        variable: which array, where the file holds several.
+        columns: the columns of a table to read. Of an array, they are the antennas to keep.
+    """
+    with _reading(path, variable=variable, columns=columns, square=True) as (stored, notes):
+        matrix = np.atleast_2d(stored.load().squeeze())
+        if matrix.ndim == 3 and matrix.dtype.kind != "c" and 2 in matrix.shape[::2]:
+            last = matrix.shape[0] == matrix.shape[1]
+            matrix = joined(*np.moveaxis(matrix, -1 if last else 0, 0))
+            notes.append(f"took its {'last' if last else 'first'} axis for the parts")
+        if columns is not None and not stored.is_table:
+            places = chosen_columns(columns, [""] * min(matrix.shape))
+            matrix = matrix[np.ix_(places, places)]
+        matrix = _semidefinite(matrix, notes)
+    _report(os.fspath(path), f"a covariance of {len(matrix)} antennas", notes)
+    return matrix
+
+
+def _semidefinite(matrix: Array, notes: list[str]) -> Array:
+    try:
+        return checks.semidefinite("the covariance", matrix)[0]
+    except ValueError:
+        matrix = checks.hermitian("the covariance", matrix)
+        values = np.linalg.eigvalsh(matrix)
+        if values[0] <= -_FOUR_DECIMALS * values[-1]:
+            raise
+    notes.append(
+        f"added {-values[0]:.2g} to the diagonal, as rounding had left an eigenvalue below zero"
+    )
+    return matrix - values[0] * np.eye(len(matrix))
 
 
 def example_trace() -> str:

@@ -1,6 +1,6 @@
-"""HDF5, and MATLAB's .mat, which is HDF5 from version 7.3 on."""
+"""HDF5, and the formats that are built on it: MATLAB 7.3, Octave's -hdf5 and NetCDF-4."""
 
-from collections.abc import Iterator
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,97 +8,129 @@ import numpy as np
 
 from .._checks import Array
 from .._storage import LARGE, scratch_array
-from .request import Request
+from .assembly import as_cells, as_structs, joined, leaves, slabs
+from .names import paired
+from .netcdf_files import decoded
+from .request import Contents, Request, Stored
 
-_PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")}
-_NOT_NUMBERS = (b"char", b"logical")
-
-
-def _parts(dataset: Any) -> tuple[str, ...]:
-    """The names of a compound's real and imaginary parts, in that order."""
-    names = dataset.dtype.names or ()
-    for order in (names, names[::-1]):
-        if tuple(name.lower() for name in order) in _PART_NAMES:
-            return order
-    return ()
+_MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_ITEM_COST = 4096  # bytes; items may refer to each other, so a small file can seem to hold billions
+_EMPTY = np.empty(0)
 
 
-def _numeric_datasets(name: str, item: Any) -> Iterator[tuple[str, Any]]:
-    """Looks into MATLAB's cell arrays, whose cells are named from 1: runs/1."""
-    if not getattr(item, "size", 0) or (kind := item.attrs.get("MATLAB_class")) in _NOT_NUMBERS:
-        return
-    if kind == b"cell" and item.dtype.kind == "O":
-        for number, reference in enumerate(item[()].flat, 1):
-            yield from _numeric_datasets(f"{name}/{number}", item.file[reference])
-    elif item.dtype.kind in "iufc" or _parts(item):
-        yield name, item
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _contents(path: Path, dataset: Any) -> Array:
-    stored, shape, parts = dataset.dtype, dataset.shape, _parts(dataset)
-    dtype = np.result_type(stored[0], np.complex64) if parts else stored
-    same_bytes = not parts or stored == np.dtype(
-        [(part, f"f{dtype.itemsize // 2}") for part in parts]
-    )
-    if same_bytes and dataset.nbytes > LARGE and (offset := dataset.id.get_offset()) is not None:
-        return np.memmap(path, dtype, "r", offset, shape)
-    array = scratch_array(shape, dtype)
-    step = max(1, LARGE * shape[0] // dataset.nbytes) if shape else 1
-    slabs: list[Any] = [slice(at, at + step) for at in range(0, shape[0], step)] if shape else [()]
-    for slab in slabs:
-        values = dataset[slab]
-        array[slab] = values[parts[0]] + 1j * values[parts[1]] if parts else values
-    return array
+def _axis_names(dataset: Any) -> tuple[str, ...]:
+    if "DIMENSION_LIST" not in dataset.attrs and "DIMENSION_LABELS" not in dataset.attrs:
+        return ()
+    names = [
+        axis.label or "".join(Path(s.name).name for s in axis.values()) for axis in dataset.dims
+    ]
+    return tuple(names) if all(names) else ()
 
 
-def read_hdf5(path: Path, request: Request) -> Array:
+class _Walker:
+    """Turns the file into what assembly.leaves() takes."""
+
+    def __init__(self, path: Path, request: Request) -> None:
+        self._path, self._request = path, request
+        with path.open("rb") as file:
+            self._is_matlab = file.read(6) == b"MATLAB"
+
+    def item(self, item: Any, parents: tuple[Any, ...] = ()) -> Any:
+        self._request.count_unpacked(_ITEM_COST)
+        if item is None or item.id in parents:  # a link that leads nowhere, or in a circle
+            return None
+        attributes, parents = set(item.attrs), (*parents, item.id)
+        kind = _text(item.attrs["MATLAB_class"]) if "MATLAB_class" in attributes else ""
+        if "MATLAB_empty" in attributes and item.attrs["MATLAB_empty"]:
+            return _EMPTY  # its data are its dimensions
+        if "MATLAB_sparse" in attributes or "MATLAB_object_decode" in attributes:
+            return None
+        if hasattr(item, "keys"):
+            if "OCTAVE_NEW_FORMAT" in attributes:
+                return self._octave(_text(item["type"][()]), item["value"], parents)
+            return self._group(item, kind, parents)
+        if not hasattr(item, "shape") or not item.size:
+            return _EMPTY
+        if item.dtype.kind == "O" and (kind == "cell" or (self._is_matlab and not kind)):
+            self._request.count_unpacked(_ITEM_COST * item.size)
+            cells = [self.item(item.file[each], parents) for each in item[()].flat]
+            return as_cells(cells, item.shape[::-1])
+        if kind and not kind.startswith(_MATLAB_NUMBERS):
+            return None
+        return self._dataset(item, reverse=self._is_matlab or bool(kind))
+
+    def _group(self, group: Any, kind: str, parents: tuple[Any, ...]) -> Any:
+        names = [name for name in group if not name.startswith("#")]
+        fields = {name: self.item(group.get(name), parents) for name in names}
+        # The fields of a struct array are lists of references, with no class of their own.
+        if kind == "struct" and all(
+            isinstance(fields[name], np.ndarray) and "MATLAB_class" not in group[name].attrs
+            for name in names
+        ):
+            return as_structs(fields)
+        return fields
+
+    def _octave(self, kind: str, value: Any, parents: tuple[Any, ...]) -> Any:
+        if "OCTAVE_EMPTY_MATRIX" in value.attrs:
+            return _EMPTY
+        if kind == "cell":
+            names = sorted((name for name in value if name != "dims"), key=lambda n: int(n[1:]))
+            cells = [self.item(value[name], parents) for name in names]
+            return as_cells(cells, tuple(value["dims"][()][::-1]))
+        if kind.endswith("struct"):
+            fields = self._group(value, "", parents)
+            return as_structs(fields) if kind == "struct" else fields
+        if kind.endswith(("matrix", "scalar")) and "bool" not in kind and "sparse" not in kind:
+            return self._dataset(value, reverse=True)
+        return None
+
+    def _dataset(self, dataset: Any, reverse: bool) -> Any:
+        """MATLAB and Octave write their column-major arrays with the axes in `reverse`."""
+        fields = dataset.dtype.names or ()
+        pairs, _ = paired(fields)
+        parts = [fields[at] for at in pairs[0]] if pairs and len(fields) == 2 else []
+        if fields and (not parts or dataset.dtype[0].shape):
+            self._request.count_unpacked(dataset.nbytes)
+            return dataset[()]  # a table of records
+        if not parts and dataset.dtype.kind not in "iufc":
+            return None
+
+        def load() -> Array:
+            array = decoded(self._values(dataset, parts), dataset.attrs)
+            return array.T if reverse else array
+
+        return Stored(
+            dataset.shape[::-1] if reverse else dataset.shape,
+            bool(parts) or dataset.dtype.kind == "c",
+            load,
+            axes=_axis_names(dataset),
+            is_coordinate=dataset.is_scale,
+        )
+
+    def _values(self, dataset: Any, parts: list[str]) -> Array:
+        stored, shape = dataset.dtype, dataset.shape
+        dtype = np.result_type(stored[0], np.complex64) if parts else stored
+        self._request.count_unpacked(
+            max(dataset.size, math.prod(dataset.chunks or ())) * dtype.itemsize
+        )
+        same_bytes = not parts or stored == np.dtype(
+            [(part, f"f{dtype.itemsize // 2}") for part in parts]
+        )
+        if same_bytes and dataset.nbytes > LARGE and (start := dataset.id.get_offset()) is not None:
+            return np.memmap(self._path, dtype, "r", start, shape)
+        array = scratch_array(shape, dtype)
+        for slab in slabs(shape, (dataset.chunks or (1,))[0]):
+            values = dataset[slab]
+            array[slab] = joined(values[parts[0]], values[parts[1]]) if parts else values
+        return array
+
+
+def read_hdf5(path: Path, request: Request) -> Contents:
     import h5py
 
-    with h5py.File(path, "r") as file:
-        names: list[str] = []
-        file.visit(names.append)
-        datasets = dict(
-            found
-            for name in names
-            if not name.startswith("#")
-            for found in _numeric_datasets(name, file[name])
-        )
-        dataset = datasets[request.choose({name: each.size for name, each in datasets.items()})]
-        array = _contents(path, dataset)
-        # MATLAB writes its column-major arrays with the axes in reverse.
-        return array.T if "MATLAB_class" in dataset.attrs or _is_matlab(path) else array
-
-
-def _is_matlab(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(6) == b"MATLAB"
-
-
-def _numeric_leaves(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    """Looks into structs and cell arrays, with the names that version 7.3 would give."""
-    if not isinstance(value, np.ndarray):
-        return
-    if value.dtype.kind in "iufc":
-        yield name, value
-    elif value.dtype.kind == "O":
-        for number, cell in enumerate(value.ravel(order="F"), 1):
-            yield from _numeric_leaves(f"{name}/{number}", cell)
-    elif value.dtype.names and value.size == 1:
-        for field in value.dtype.names:
-            yield from _numeric_leaves(f"{name}/{field}", value.flat[0][field])
-
-
-def read_matlab(path: Path, request: Request) -> Array:
-    from scipy.io import matlab
-
-    with path.open("rb") as file:
-        if matlab.matfile_version(file)[0] == 2:
-            return read_hdf5(path, request)
-        variables = matlab.loadmat(file)
-    arrays = dict(
-        leaf
-        for name, value in variables.items()
-        if not name.startswith("__")
-        for leaf in _numeric_leaves(name, value)
-    )
-    return arrays[request.choose({name: array.size for name, array in arrays.items()})]
+    file = request.resources.enter_context(h5py.File(path, "r"))
+    return dict(leaves("", _Walker(path, request).item(file["/"])))

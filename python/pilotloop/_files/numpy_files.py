@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -10,7 +11,8 @@ from numpy.lib import format as npy
 
 from .._checks import Array
 from .._storage import LARGE, scratch_array
-from .request import Request, require_whole
+from .assembly import leaves
+from .request import Contents, Request, Stored, require_whole
 
 
 class _Header(NamedTuple):
@@ -25,7 +27,7 @@ class _Header(NamedTuple):
     def require_numbers(self, data_bytes: int) -> None:
         if self.dtype.hasobject:
             raise ValueError("it holds pickled Python objects, which are never read")
-        if self.dtype.kind not in "iufc":
+        if self.dtype.kind not in "iufc" and not self.dtype.names:
             raise ValueError(f"it holds {self.dtype}, not numbers")
         if not self.size:
             raise ValueError(f"its array is empty, with shape {self.shape}")
@@ -47,34 +49,42 @@ def _header(file: IO[bytes]) -> _Header:
         raise ValueError(f"its header is cut off, or it is not a NumPy array ({error})") from None
 
 
-def read_npy(path: Path, request: Request) -> Array:
+def read_npy(path: Path, request: Request) -> Contents:
     with path.open("rb") as file:
         header = _header(file)
         header.require_numbers(path.stat().st_size - file.tell())
         if header.size * header.dtype.itemsize <= LARGE // 16:
-            return header.shaped(np.fromfile(file, header.dtype, header.size))
-    return np.load(path, mmap_mode="r", allow_pickle=False)
+            return dict(leaves("", header.shaped(np.fromfile(file, header.dtype, header.size))))
+    return dict(leaves("", np.load(path, mmap_mode="r", allow_pickle=False)))
 
 
-def read_npz(path: Path, request: Request) -> Array:
-    if not zipfile.is_zipfile(path):
-        raise ValueError("the file is cut off, or is not an .npz: the index at its end is missing")
-    with zipfile.ZipFile(path) as archive:
-        headers = {}
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as file:
-                    headers[member.removesuffix(".npy")] = _header(file)
-        usable = {
-            name: head for name, head in headers.items() if head.dtype.kind in "iufc"
-        } or headers
-        name = request.choose({name: head.size for name, head in usable.items()})
-        with archive.open(f"{name}.npy") as file:
-            header = _header(file)
-            header.require_numbers(archive.getinfo(f"{name}.npy").file_size - file.tell())
-            flat = scratch_array((header.size,), header.dtype)
-            step = LARGE // 16
-            for first in range(0, header.size, step):
-                part = flat[first : first + step]
-                part[:] = np.frombuffer(file.read(part.nbytes), header.dtype)
-            return header.shaped(flat)
+def _unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo, request: Request) -> Array:
+    request.count_unpacked(member.file_size)
+    with archive.open(member) as file:
+        header = _header(file)
+        header.require_numbers(member.file_size - file.tell())
+        flat = scratch_array((header.size,), header.dtype)
+        step = max(1, LARGE // 2 // header.dtype.itemsize)
+        for first in range(0, header.size, step):
+            part = flat[first : first + step]
+            part[:] = np.frombuffer(file.read(part.nbytes), header.dtype)
+        return header.shaped(flat)
+
+
+def read_npz(path: Path, request: Request) -> Contents:
+    archive = request.resources.enter_context(zipfile.ZipFile(path))
+    contents: Contents = {}
+    for member in archive.infolist():
+        with archive.open(member) as file:
+            shape, _, dtype = _header(file)
+        name, load = (
+            member.filename.removesuffix(".npy"),
+            partial(_unzipped, archive, member, request),
+        )
+        if dtype.names and not dtype.hasobject:
+            contents.update(leaves(name, load()))
+        else:
+            contents[name] = Stored(
+                shape if dtype.kind in "iufc" else (0,), dtype.kind == "c", load
+            )
+    return contents

@@ -1,32 +1,103 @@
-"""What a reader is asked for, and what all readers share."""
+"""What a reader is asked for, and what it hands back."""
 
+import contextlib
+import math
+import tempfile
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+from .._checks import Array
+from .._storage import MOST_UNPACKED_TEXT, require_modest
+
+_MOST_LISTED = 12
 
 
-@dataclass
+class NoNumbersError(ValueError):
+    """A text or a sheet is prose, so it is no rival of a table beside it."""
+
+
+@dataclass(eq=False)
 class Request:
+    path: Path  # the user's file, which may hold others
     variable: str | None = None
     antennas: int | None = None
+    columns: Any = None
+    missing: str | None = None
     square: bool = False  # a covariance is wanted
-    layout_is_known: bool = False  # set by a reader whose format says which axis is which
 
-    def choose(self, sizes: dict[str, int]) -> str:
-        """The one array that is meant. A scalar beside it, such as a sample rate, is no rival."""
-        arrays = sorted(name for name, size in sizes.items() if size > 1)
-        scalars = sorted(name for name, size in sizes.items() if size == 1)
-        if self.variable is not None:
-            if self.variable.strip("/") in arrays + scalars:
-                return self.variable.strip("/")
-            held = ", ".join(arrays + scalars) or "none"
-            raise ValueError(f"variable {self.variable} is not among its numeric arrays: {held}")
-        names = arrays or scalars
-        if not names:
-            raise ValueError("it holds no numeric array")
-        if len(names) > 1:
-            raise ValueError(
-                f"it holds several arrays ({', '.join(names)}): name one with variable"
-            )
-        return names[0]
+    def __post_init__(self) -> None:
+        self._sources: set[Path] = set()
+        self._packed = self._unpacked = self._text = 0
+        # Open and temporary files, for the caller to close. A mapped array outlives them.
+        self.resources = contextlib.ExitStack()
+        self._scratch: list[Path] = []
+        self.add_source(self.path)
+
+    def add_source(self, path: Path) -> None:
+        """A file of the user's that is read. The limits grow with their size."""
+        if path not in self._sources and not any(map(path.is_relative_to, self._scratch)):
+            self._sources.add(path)
+            self._packed += path.stat().st_size
+
+    def count_unpacked(self, size: int) -> None:
+        """Call before making that many bytes out of compressed ones."""
+        self._unpacked += size
+        self.require_modest()
+
+    def count_text(self, size: int) -> None:
+        """Call before parsing that many bytes of text."""
+        self._text += size
+        self.require_modest()
+
+    def require_modest(self) -> None:
+        require_modest(self._unpacked, self._packed)
+        require_modest(self._text, self._packed, MOST_UNPACKED_TEXT)
+
+    def scratch_folder(self) -> Path:
+        folder = self.resources.enter_context(tempfile.TemporaryDirectory(prefix="pilotloop-"))
+        self._scratch.append(Path(folder))
+        return Path(folder)
+
+
+class Stored(NamedTuple):
+    """An array in a file. Only the one that is chosen is loaded."""
+
+    shape: tuple[int, ...]
+    is_complex: bool
+    load: Callable[[], Array]
+    axes: tuple[str, ...] = ()  # their names, if the file has them
+    notes: tuple[str, ...] = ()  # what was left out or assumed, for a warning
+    is_table: bool = False  # so `columns` has been applied
+    is_coordinate: bool = False  # the labels of another array's axis
+    cells: tuple[int, ...] = ()  # the shape of the cell or struct array that holds it
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @classmethod
+    def of(cls, array: Array, **fields: Any) -> "Stored":
+        return cls(array.shape, array.dtype.kind == "c", lambda: array, **fields)
+
+    @classmethod
+    def refused(cls, reason: str, *, may_be_meant: bool = False) -> "Stored":
+        """What cannot be read. That is an error only if it is chosen."""
+
+        def load() -> NoReturn:
+            raise ValueError(reason)
+
+        return cls((2,) if may_be_meant else (0,), may_be_meant, load)
+
+
+Contents = dict[str, Stored]  # by name, which is empty where a format holds only one array
+
+
+def listed(names: Iterable[str]) -> str:
+    names = list(names)
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def require_whole(have: int, need: int, row_bytes: int) -> None:

@@ -1,4 +1,4 @@
-"""Streams of samples, one antenna after another in each block: raw complex64, and SigMF."""
+"""Streams of samples, one antenna after another in each block: raw files, and SigMF."""
 
 import math
 from pathlib import Path
@@ -6,9 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import Array
-from .._storage import LARGE, scratch_array
-from .request import Request, require_whole
+from .._storage import scratch_array
+from .assembly import joined, slabs
+from .request import Contents, Request, Stored, listed, require_whole
 from .sigmf_dataset import SigmfDataset
+from .sigmf_files import Recordings
+
+_LAYOUT = "blocks", "antennas"
+_FLOATS = {
+    "<c8": "complex64",
+    "<c16": "complex128",
+    ">c8": "big-endian complex64",
+    ">c16": "big-endian complex128",
+}
+RAW_TYPES = {
+    **dict.fromkeys((".c64", ".cf32", ".fc32", ".32fc", ".cfile", ".iq"), "<c8"),
+    **dict.fromkeys((".c128", ".cf64", ".fc64"), "<c16"),
+    **dict.fromkeys((".sc16", ".ci16", ".cs16"), "<i2"),
+}
+_SURVEY_BYTES, _SURVEY_PLACES = 2**14, 8
 
 
 def _whole_rows(size: int, row_bytes: int) -> int:
@@ -17,28 +33,100 @@ def _whole_rows(size: int, row_bytes: int) -> int:
     return rows
 
 
-def read_raw(path: Path, request: Request) -> Array:
-    """What GNU Radio's File Sink writes for a complex vector stream."""
-    size = path.stat().st_size
-    antennas = max(1, math.isqrt(size // 8)) if request.square else request.antennas
+def _survey(path: Path) -> bytes:
+    data = np.memmap(path, np.uint8, "r")
+    step = max(_SURVEY_BYTES, len(data) // _SURVEY_PLACES // 16 * 16)
+    return b"".join(data[at : at + _SURVEY_BYTES].tobytes() for at in range(0, len(data), step))
+
+
+def _looks_like(survey: bytes, dtype: str) -> bool:
+    """Samples keep to a few decades. Other bytes, taken for floats, range over dozens."""
+    samples = np.frombuffer(survey, dtype, len(survey) // np.dtype(dtype).itemsize)
+    with np.errstate(invalid="ignore"):
+        real, imaginary = (
+            np.log10(np.abs(part[np.isfinite(part) & (part != 0)].astype(float)))
+            for part in (samples.real, samples.imag)
+        )
+    if not len(real):  # the lower halves of round doubles are zero
+        return bool(len(samples)) and not len(imaginary)
+    spreads = [np.quantile(part, [0.1, 0.5, 0.9]) for part in (real, imaginary) if len(part)]
+    return all(high - low < 12 and abs(middle) < 20 for low, middle, high in spreads)
+
+
+def _raw_type(path: Path) -> str:
+    declared, survey = RAW_TYPES.get(path.suffix.lower()), _survey(path)
+    if declared == "<i2":
+        return declared
+    likely = [each for each in (declared, *_FLOATS) if each and _looks_like(survey, each)]
+    if declared == "<c8" and not np.frombuffer(survey, "<u4", len(survey) // 4)[::2].any():
+        return declared  # purely imaginary
+    if not likely:
+        raise ValueError(
+            "its format is not known, and its bytes do not look like raw complex64 or complex128. "
+            "If they are 16-bit integers (int16), name the file .sc16; describe any other type "
+            "in a .sigmf-meta"
+        )
+    return likely[0]
+
+
+def read_raw(path: Path, request: Request) -> Contents:
+    """What GNU Radio's File Sink writes for a complex vector stream, or the like in doubles."""
+    dtype, size = _raw_type(path), path.stat().st_size
+    kind = _FLOATS.get(dtype, "pairs of 16-bit integers")
+    sample_bytes = np.dtype(dtype).itemsize * (1 if dtype in _FLOATS else 2)
+    antennas = max(1, math.isqrt(size // sample_bytes)) if request.square else request.antennas
     if antennas is None:
-        raise ValueError("raw complex64 does not say how many antennas it has: give antennas")
-    request.layout_is_known = True
-    return np.memmap(path, np.complex64, "r", 0, (_whole_rows(size, 8 * antennas), antennas))
+        raise ValueError(f"raw {kind} does not say how many antennas it has: give antennas")
+    shape = _whole_rows(size, sample_bytes * antennas), antennas
+    if dtype in _FLOATS:
+        samples: Array = np.memmap(path, dtype, "r", 0, shape)
+    else:
+        parts = np.memmap(path, dtype, "r", 0, (*shape, 2))
+        samples = joined(parts[..., 0], parts[..., 1])
+    guessed = dtype != RAW_TYPES.get(path.suffix.lower())
+    notes = [f"took it for raw {kind}, which its bytes look like"] * guessed
+    return {"": Stored.of(samples, axes=_LAYOUT, notes=tuple(notes))}
 
 
-def read_sigmf(path: Path, request: Request) -> Array:
-    """A channel an antenna. Integers are not rescaled."""
-    request.layout_is_known = True
-    dataset = SigmfDataset(path, request)
+def _rows(dataset: SigmfDataset) -> int:
     if dataset.is_real:
         raise ValueError(f"its core:datatype {dataset.datatype} is not complex")
-    rows = _whole_rows(dataset.rows * dataset.row_bytes + dataset.spare_bytes, dataset.row_bytes)
-    if (samples := dataset.mapped()) is not None:
+    return _whole_rows(dataset.rows * dataset.row_bytes + dataset.spare_bytes, dataset.row_bytes)
+
+
+def _side_by_side(datasets: list[SigmfDataset]) -> Array:
+    rows = _rows(datasets[0])
+    if len(datasets) == 1 and (samples := datasets[0].mapped()) is not None:
         return samples
-    doubles = dataset.datatype.startswith("cf64")
-    samples = scratch_array((rows, dataset.channels), complex if doubles else np.complex64)
-    step = LARGE // (16 * dataset.channels)
-    for first in range(0, rows, step):
-        samples[first : first + step] = dataset.read(first, first + step)
+    doubles = any(dataset.datatype.startswith("cf64") for dataset in datasets)
+    shape = rows, sum(dataset.channels for dataset in datasets)
+    samples = scratch_array(shape, complex if doubles else np.complex64)
+    for slab in slabs(shape):
+        samples[slab] = np.hstack([dataset.read(slab.start, slab.stop) for dataset in datasets])
     return samples
+
+
+def _require_alike(datasets: dict[str, SigmfDataset]) -> None:
+    for what, values in {
+        "length": [_rows(each) for each in datasets.values()],
+        "sample rate": [each.meta["global"].get("core:sample_rate") for each in datasets.values()],
+        "full scale": [each.full_scale for each in datasets.values()],
+    }.items():
+        if len(set(values) - {None}) > 1:
+            each = listed(f"{name} has {v}" for name, v in zip(datasets, values, strict=True))
+            raise ValueError(
+                f"its recordings differ in {what} ({each}), so they are not the antennas of one "
+                "array: name one with variable"
+            )
+
+
+def read_sigmf(recordings: Recordings, request: Request) -> Contents:
+    """A channel an antenna, through all the recordings of a collection. Nothing is rescaled."""
+    if recordings.is_collection and request.variable is None:
+        datasets = {name: opener() for name, opener in recordings.openers.items()}
+        _require_alike(datasets)
+        notes = [f"took the channels of {listed(datasets)} as the antennas, in that order"]
+    else:
+        datasets, notes = {"": recordings.named(request.variable)}, []
+    samples = _side_by_side(list(datasets.values()))
+    return {"": Stored.of(samples, axes=_LAYOUT, notes=tuple(notes))}

@@ -1,13 +1,10 @@
-"""Reads a SigMF recording: any sample type, in a pair of files or an archive.
+"""Reads the samples of one SigMF recording, of any type.
 
 The sigmf package would load the samples, and narrow doubles to single precision.
 """
 
-import contextlib
-import json
 import re
 import sys
-import tarfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +12,6 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .request import Request
 
 
 class Capture(NamedTuple):
@@ -27,56 +23,12 @@ class Capture(NamedTuple):
     fields: dict[str, Any]
 
 
-def _partner(path: Path, suffix: str) -> Path:
-    for candidate in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
-        if candidate.exists():
-            return candidate
-    raise ValueError(f"its partner {path.with_suffix(suffix).name} is missing")
+class Extent(NamedTuple):
+    """A file, or the part of an archive that holds one."""
 
-
-def _dataset(path: Path, meta: dict[str, Any]) -> Path:
-    if not (named := meta["global"].get("core:dataset")):
-        if meta["global"].get("core:metadata_only"):
-            raise ValueError("it has no samples: core:metadata_only is set")
-        return _partner(path, ".sigmf-data")
-    if not isinstance(named, str) or not (path.parent / Path(named).name).is_file():
-        raise ValueError(f"its core:dataset {checks.shown(named)} is not in its folder")
-    return path.parent / Path(named).name
-
-
-def sigmf_files(path: Path) -> list[Path]:
-    """All the files of a recording, written or yet to be, if `path` names one of a pair."""
-    pair = ".sigmf-meta", ".sigmf-data"
-    if path.suffix.lower() not in pair:
-        return []
-    files = [path.with_suffix(suffix) for suffix in pair]
-    with contextlib.suppress(Exception):  # a missing or damaged file is for its reader to name
-        files.append(meta := _partner(path, ".sigmf-meta"))
-        files.append(_dataset(path, _parse(meta.read_bytes())))
-    return files
-
-
-def _from_archive(path: Path, request: Request) -> tuple[bytes, int, int]:
-    with tarfile.open(path, "r:") as archive:
-        members = {member.name: member for member in archive if member.isfile()}
-        stems = [
-            name.removesuffix(".sigmf-data") for name in members if name.endswith(".sigmf-data")
-        ]
-        stem = request.choose({stem: members[f"{stem}.sigmf-data"].size for stem in stems})
-        meta = archive.extractfile(f"{stem}.sigmf-meta")
-        assert meta is not None
-        data = members[f"{stem}.sigmf-data"]
-        return meta.read(), data.offset_data, data.size
-
-
-def _parse(text: bytes) -> dict[str, Any]:
-    try:
-        meta = json.loads(text)
-    except ValueError as error:
-        raise ValueError(f"its SigMF metadata is cut off or not JSON ({error})") from None
-    if not isinstance(meta, dict) or not isinstance(meta.get("global"), dict):
-        raise ValueError("its SigMF metadata has no global section")
-    return meta
+    path: Path
+    offset: int
+    size: int
 
 
 def _count(fields: dict[str, Any], name: str) -> int:
@@ -93,14 +45,9 @@ class SigmfDataset:
         full_scale: of the values that read() gives.
     """
 
-    def __init__(self, path: Path, request: Request) -> None:
-        if path.suffix.lower() == ".sigmf":
-            text, offset, size = _from_archive(path, request)
-            self.meta = _parse(text)
-        else:
-            self.meta = _parse(_partner(path, ".sigmf-meta").read_bytes())
-            path = _dataset(path, self.meta)
-            offset, size = 0, path.stat().st_size
+    def __init__(self, meta: dict[str, Any], samples: Extent) -> None:
+        self.meta = meta
+        path, offset, size = samples
         self.path, described = path, self.meta["global"]
         self._set_type(described.get("core:datatype"))
         self.channels = checks.integer(

@@ -1,6 +1,7 @@
 """A channel model from a trace. Every choice is made on rows that the fit did not see."""
 
 import itertools
+import logging
 import math
 from typing import Any, NamedTuple
 
@@ -10,12 +11,16 @@ from scipy import linalg
 from .._checks import Array
 from .._native import Fading, find_layout, shrink
 from .fading import checked_fading
+from .gaps import completed, for_fitting
 from .jumps import without_jumps
 from .spectral_fit import Spectra
-from .taps import strongest_taps
-from .traces import checked_trace, mean_gain, sample_covariance
+from .taps import on_taps, strongest_taps
+from .traces import as_array, checked_trace, mean_gain, sample_covariance
+
+_log = logging.getLogger("pilotloop")
 
 _FEWEST_ROWS = 8
+_MOST_MISSING = 0.9  # of the samples
 _MOST_ENTRIES = 2**21  # of a long trace, for the fading; the covariance takes every row
 _LEAST_GAIN_AN_ORDER = 0.002  # nats an entry
 _PREDICTOR_LENGTH = 16
@@ -37,6 +42,7 @@ class Fit(NamedTuple):
     raw_correlation: complex  # from one row to the next, jumps and all
     layout: str  # empty if the antennas showed none
     taps: Array | None = None
+    missing: float = 0.0  # the share of the samples
 
     def in_words(self) -> str:
         error = self.prediction_error_db
@@ -47,6 +53,8 @@ class Fit(NamedTuple):
             f"It predicts held-out rows {verdict}: one block ahead, the error is {error:.1f} dB "
             f"of the mean gain. The trace's own noise {noise}.",
         ]
+        if self.missing:
+            sentences.append(f"{100 * self.missing:.2g}% of the samples are missing.")
         if self.taps is not None:
             sentences.append("Its {} subcarriers take {} taps.".format(*self.taps.shape))
         if self.layout:
@@ -157,6 +165,12 @@ def _taps_of(rows: Array) -> tuple[Array, Array]:
     return strongest_taps(across, float(quiet) if quiet < 0.5 * values.mean() else 0.0)
 
 
+def _lag_one(rows: Array) -> complex:
+    products = rows[:-1].conj() * rows[1:]
+    mean = np.nansum(products) / max(np.count_nonzero(~np.isnan(products)), 1)
+    return complex(mean / mean_gain(rows) * (1 - 1 / len(rows)))
+
+
 def fit_user(full: Array, user: int) -> Fit:
     """One model for all the receive antennas of one user of a full trace."""
     blocks, users, receive_antennas, subcarriers, _ = full.shape
@@ -171,7 +185,7 @@ def fit_user(full: Array, user: int) -> Fit:
 
 def fit(trace: Any, receive_antennas: int = 1) -> Fit:
     """The last axis holds the channel to one receive antenna after another."""
-    trace = np.asanyarray(trace)
+    trace = as_array(trace)
     if trace.ndim > 3:
         raise ValueError(
             "a fit takes one user's (blocks, antennas) or (blocks, subcarriers, antennas), "
@@ -179,7 +193,15 @@ def fit(trace: Any, receive_antennas: int = 1) -> Fit:
         )
     trace = trace[:, 0] if trace.ndim == 3 and trace.shape[1] == 1 else trace
     if receive_antennas == 1:  # several come from a full trace, which has been checked
-        trace = checked_trace(trace)
+        trace = checked_trace(trace, allow_missing=True)
+    notes: list[str] = []
+    trace, missing = for_fitting(trace, notes)
+    for note in notes:
+        _log.warning("%s", note)
+    if missing > _MOST_MISSING:
+        raise ValueError(
+            f"{missing:.0%} of the samples are missing, past the limit of {_MOST_MISSING:.0%}"
+        )
     antennas = trace.shape[-1] // receive_antennas
     if len(trace) < _FEWEST_ROWS:
         raise ValueError(
@@ -191,16 +213,19 @@ def fit(trace: Any, receive_antennas: int = 1) -> Fit:
     most_rows = max(_MOST_ENTRIES * (4 if wide else 1) // trace[0].size, _FEWEST_ROWS)
     rows = np.asarray(trace[:most_rows], dtype=complex) / math.sqrt(gain)
     split = len(rows) * 2 // 3
-    if not (rows[:split].any() and rows[split:].any()):
-        raise ValueError("the trace is all zeros for a third of its rows or more: cut them off")
+    if not all(np.nan_to_num(part).any() for part in (rows[:split], rows[split:])):
+        raise ValueError(
+            "the trace is all zeros for a third of its rows or more, or missing: cut them off"
+        )
     steadied = without_jumps(rows)
     steady = rows if steadied is None else steadied
+    whole, measured = completed(steady)
 
     taps = None
     if wide:
-        taps, powers = _taps_of(steady)
-        tap_rows = taps.conj().T @ steady / len(taps)
-        side_by_side = tap_rows.reshape(len(rows), -1)
+        taps, powers = _taps_of(measured)
+        whole, tap_rows = completed(on_taps(measured, taps, powers))
+        side_by_side = whole.reshape(len(rows), -1)
         dynamics = _fit_dynamics(side_by_side * math.sqrt(len(powers)), len(rows))
         tap_rows = tap_rows.reshape(len(rows), len(powers), -1, antennas).swapaxes(1, 2)
         covariance = _tap_covariances(tap_rows.reshape(-1, len(powers), antennas), powers, dynamics)
@@ -208,10 +233,11 @@ def fit(trace: Any, receive_antennas: int = 1) -> Fit:
         # The taps hold only their share of a white noise.
         noise = min(dynamics.noise * len(taps) / len(powers), 0.9)
     else:
-        dynamics = _fit_dynamics(steady, len(trace))
+        dynamics = _fit_dynamics(whole, len(trace))
         noise = dynamics.noise
-        signal = _without_noise(sample_covariance(trace.reshape(-1, antennas)) / gain, noise)
-        covariance = _made_cautious(signal, rows.reshape(-1, antennas), dynamics)
+        every_row, unit = (measured, 1.0) if missing and len(rows) == len(trace) else (trace, gain)
+        signal = _without_noise(sample_covariance(every_row.reshape(-1, antennas)) / unit, noise)
+        covariance = _made_cautious(signal, measured.reshape(-1, antennas), dynamics)
     return Fit(
         covariance=gain * covariance,
         coefficients=dynamics.fading.coefficients,
@@ -219,9 +245,10 @@ def fit(trace: Any, receive_antennas: int = 1) -> Fit:
         noise_variance=gain * noise,
         noise_db=10 * math.log10(noise),
         prediction_error_db=10 * math.log10(max(dynamics.prediction_error, 1e-12)),
-        raw_correlation=complex(np.vdot(rows[:-1], rows[1:]) / np.vdot(rows, rows)),
+        raw_correlation=_lag_one(rows),
         phase_jumps=steadied is not None,
         independent_rows=dynamics.independent_rows,
         layout=_layout_in_words(signal),
         taps=taps,
+        missing=missing,
     )

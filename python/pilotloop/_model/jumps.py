@@ -11,18 +11,35 @@ _STEPS_A_DELAY = 8  # of the first search, for each delay that the band resolves
 
 def without_jumps(rows: Array) -> Array | None:
     """The rows of a flat or wideband trace, each made to face the one before, if they need it."""
-    if rows.ndim == 2:
-        return _without_phase_jumps(rows, rows)
-    retimed = _without_timing_jumps(rows)
+    retimed = _without_timing_jumps(rows) if rows.ndim == 3 else None
     steady = rows if retimed is None else retimed
-    strongest = np.einsum("lkn,lkn->k", rows.conj(), rows).real.argmax()
-    turned = _without_phase_jumps(steady.reshape(len(rows), -1), steady[:, strongest])
-    return retimed if turned is None else turned.reshape(rows.shape)
+    if (phases := common_phases(steady)) is None:
+        return retimed
+    return (steady.T * np.exp(-1j * phases)).T
+
+
+def _neighbours(rows: Array) -> tuple[Array, Array, float]:
+    """Each row and the next, with zeros where either is missing, and their mean energy."""
+    earlier, later = rows[:-1], rows[1:]
+    if (gaps := np.isnan(rows)).any():
+        earlier, later = (np.where(gaps[:-1] | gaps[1:], 0, each) for each in (earlier, later))
+    return earlier, later, (np.vdot(earlier, earlier).real + np.vdot(later, later).real) / 2
+
+
+def _heard(rows: Array) -> Array:
+    """The numbers of the rows that are not missing altogether."""
+    return np.flatnonzero(~np.isnan(rows).reshape(len(rows), -1).all(axis=1))
+
+
+def _summed(steps: Array, heard: Array, length: int) -> Array:
+    """For every row, from the steps between the rows that were heard."""
+    return np.interp(np.arange(length), heard, np.append(0, np.cumsum(steps)))
 
 
 def _without_timing_jumps(rows: Array) -> Array | None:
-    count = rows.shape[1]
-    overlaps = np.einsum("lkn,lkn->lk", rows[:-1].conj(), rows[1:])
+    count, heard = rows.shape[1], _heard(rows)
+    earlier, later, power = _neighbours(rows[heard])
+    overlaps = np.einsum("lkn,lkn->lk", earlier.conj(), later)
     grid = np.fft.fftfreq(_STEPS_A_DELAY * count, 1.0)
     delays = grid[np.abs(overlaps @ responses(grid, count).conj()).argmax(axis=1)]
     offsets = 2 * np.pi * (np.arange(count) - (count - 1) / 2)
@@ -30,19 +47,24 @@ def _without_timing_jumps(rows: Array) -> Array | None:
         left = overlaps * responses(delays, count).T.conj()
         left *= np.exp(-1j * np.angle(left.sum(axis=1, keepdims=True)))
         delays -= left.imag @ offsets / np.maximum(np.abs(left) @ offsets**2, 1e-300)
-    power = (np.vdot(rows[:-1], rows[:-1]).real + np.vdot(rows[1:], rows[1:]).real) / 2
     before = power - np.abs(overlaps.sum(axis=1)).sum()
     after = power - np.abs((overlaps * responses(delays, count).T.conj()).sum(axis=1)).sum()
     if after >= 0.7 * before or before < 1e-9 * power:
         return None
-    lateness = np.append(0, np.cumsum(delays))
+    lateness = _summed(delays, heard, len(rows))
     return rows * responses(lateness - np.median(lateness), count).T.conj()[:, :, None]
 
 
-def _without_phase_jumps(rows: Array, flat_rows: Array) -> Array | None:
-    """`flat_rows` are the same rows on one subcarrier."""
-    overlaps = np.einsum("ij,ij->i", rows[:-1].conj(), rows[1:])
-    power = (np.vdot(rows[:-1], rows[:-1]).real + np.vdot(rows[1:], rows[1:]).real) / 2
+def common_phases(rows: Array) -> Array | None:
+    """The phase of each row of a flat or wideband trace, if it jumps from row to row."""
+    flat_rows = rows
+    if rows.ndim == 3:
+        flat_rows = rows[:, np.nansum(np.abs(rows) ** 2, axis=(0, 2)).argmax()]
+        rows = rows.reshape(len(rows), -1)
+    earlier, later, power = _neighbours(rows)
+    overlaps = np.einsum("ij,ij->i", earlier.conj(), later)
+    if not len(overlaps := overlaps[overlaps != 0]):
+        return None
     # A Doppler shift turns each row much as it turned the last, and a jump does not.
     turned_as_last = (overlaps[1:] * np.exp(-1j * np.angle(overlaps[:-1]))).real.sum() + abs(
         overlaps[0]
@@ -55,7 +77,11 @@ def _without_phase_jumps(rows: Array, flat_rows: Array) -> Array | None:
     if free >= 0.6 * (1 - 1 / dimensions) * steady or steady < 1e-9 * power:
         return None
     # Independent rows with few directions also line up well, but no better than distant ones do.
-    distant = np.einsum("ij,ij->i", np.roll(rows, len(rows) // 2, axis=0)[1:].conj(), rows[1:])
-    if free > max(0.12 * power, 0.6 * (power - np.abs(distant).sum())):
+    distant = np.nan_to_num(np.roll(rows, len(rows) // 2, axis=0)[1:])
+    shared = np.where(distant == 0, 0, later)
+    energy = (np.vdot(shared, shared).real + np.sum(np.abs(distant) ** 2, where=shared != 0)) / 2
+    alike = np.abs(np.einsum("ij,ij->i", distant.conj(), shared)).sum() / max(energy, 1e-300)
+    if free > power * max(0.12, 0.6 * (1 - alike)):
         return None
-    return rows * np.exp(-1j * np.append(0, np.cumsum(np.angle(overlaps))))[:, None]
+    earlier, later, _ = _neighbours(rows[heard := _heard(rows)])
+    return _summed(np.angle(np.einsum("ij,ij->i", earlier.conj(), later)), heard, len(rows))

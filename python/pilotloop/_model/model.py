@@ -128,7 +128,8 @@ class ChannelModel:
         """Estimates a stable model from a trace, and chooses its order.
 
         The trace is (blocks, antennas) or (blocks, subcarriers, antennas). It may be noisy or
-        short, and its common phase and its timing may jump.
+        short, and its common phase and its timing may jump. A NaN is a missing sample, and the fit
+        uses the rest.
         """
         return cls._from_fit(fitting.fit(trace), block_duration)
 

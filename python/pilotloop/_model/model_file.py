@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._storage import PathLike, atomic_write
+from .._storage import PathLike, atomic_write, require_modest
 from .taps import MAX_TAPS
 
 # A flat model is still written as version 1, which every release reads.
@@ -60,6 +60,9 @@ def _checked_version(archive: Any) -> int:
     stacked = sizes.pop("covariance.npy", 0) // (MAX_TAPS if "taps" in archive else 1)
     if max(stacked, *sizes.values(), 0) > _LARGEST_COVARIANCE + _HEADER:
         raise ValueError(f"it is past the limit of {checks.MAX_ANTENNAS} antennas")
+    members = archive.zip.infolist()
+    packed = sum(member.compress_size for member in members)
+    require_modest(sum(member.file_size for member in members), packed)
     version = archive["format_version"].item() if "format_version" in archive else _FLAT
     if version not in (_FLAT, _WITH_TAPS):
         raise ValueError(

@@ -18,6 +18,8 @@ _KEPT_POWER = 0.999
 _PREFIX = 0.25
 # A delay between two taps spreads over its neighbours, so each end gets spare ones.
 _SPARE_BEFORE, _SPARE_AFTER = 2, 3
+_RIDGE = 1e-3  # the noise that a fit to some subcarriers allows for, against the mean gain
+_FITS_AT_ONCE = 512
 _FALL_DB = 6.0  # of the first guess at the power, over the prefix
 
 
@@ -34,6 +36,24 @@ def strongest_taps(covariance: Array, noise: float = 0.0) -> tuple[Array, Array]
     needed = np.searchsorted(np.cumsum(powers), _KEPT_POWER * powers.sum()) + 1
     count = max(1, min(needed, MAX_TAPS, np.count_nonzero(powers * len(values) > noise)))
     return vectors[:, ::-1][:, :count] * math.sqrt(len(values)), powers[:count]
+
+
+def on_taps(rows: Array, taps: Array, powers: Array) -> Array:
+    """(blocks, taps, antennas), from (blocks, subcarriers, antennas) in which some may be NaN.
+
+    Where few subcarriers are missing the taps are fitted to the rest. Elsewhere they are NaN too.
+    """
+    found = taps.conj().T @ rows / len(taps)
+    heard = ~np.isnan(rows)
+    blocks, antennas = np.nonzero(~heard.all(axis=1) & (3 * heard.sum(axis=1) >= len(taps)))
+    outer = (taps.conj()[:, :, None] * taps[:, None]).reshape(len(taps), -1)
+    ridge = np.diag(_RIDGE * powers.sum() / np.maximum(powers, 1e-12 * powers.sum()))
+    for first in range(0, len(blocks), _FITS_AT_ONCE):
+        block, antenna = (each[first : first + _FITS_AT_ONCE] for each in (blocks, antennas))
+        grams = (heard[block, :, antenna] @ outer).reshape(-1, *ridge.shape) + ridge
+        seen = np.nan_to_num(rows[block, :, antenna]) @ taps.conj()
+        found[block, :, antenna] = np.linalg.solve(grams, seen[..., None])[..., 0]
+    return found
 
 
 def delay_taps(delays: Any, powers: Any, subcarriers: int) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from .._storage import scratch_array
 
 _log = logging.getLogger("pilotloop")
 
+MISSING = "keep", "fill", "drop"  # what may be done with missing samples
 _SLICE_ENTRIES = 2**18
 # Ratios of amplitudes. Even one Rayleigh antenna is never 4 times above its 90th percentile.
 _GLITCH, _OTHER_LEVEL = 4.0, 20.0
@@ -51,9 +52,15 @@ def slices(trace: Array) -> Iterator[tuple[int, Array]]:
         yield first, part
 
 
-def valid_trace(trace: Any) -> Array:
-    """The trace as it is, if it can be one. It is one receive antenna's, or a full one."""
-    trace = np.asanyarray(trace)
+def as_array(trace: Any) -> Array:
+    """What a masked array masks is missing. The netCDF4 package hands out such arrays."""
+    if np.ma.isMaskedArray(trace) and trace.dtype.kind in "iufc":
+        return np.asarray(trace.astype(np.result_type(trace, np.float32)).filled(np.nan))
+    return np.asanyarray(trace)
+
+
+def require_trace_shape(trace: Array) -> None:
+    """It is one receive antenna's, or a full one."""
     if trace.dtype.kind not in "iufc":
         raise ValueError(f"the trace must hold numbers, not {trace.dtype}")
     if trace.ndim not in (2, 3, 5) or not trace.size:
@@ -66,26 +73,34 @@ def valid_trace(trace: Any) -> Array:
         Sizes._fields[::-1], trace.shape[-2:0:-1], MOST[::-1], strict=False
     ):
         checks.integer(f"the trace's {name[:-1].replace('_', ' ')} count", size, 1, most)
-    silent = True
+
+
+def valid_trace(trace: Any, *, allow_missing: bool = False) -> Array:
+    """The trace as it is, if it can be one. A missing sample is a NaN."""
+    trace = as_array(trace)
+    require_trace_shape(trace)
+    silent, heard = True, False
     for first, part in slices(trace):
-        if not np.isfinite(part).all():
-            row, *_, antenna = np.argwhere(~np.isfinite(part))[0]
+        sound = np.isfinite(part)
+        if not sound.all() and (flawed := ~(sound | (allow_missing & np.isnan(part)))).any():
+            row, *_, antenna = place = np.argwhere(flawed)[0]
             raise ValueError(
                 f"the trace has a NaN or infinite value in row {first + row}, antenna {antenna} "
                 "(counting from 0)"
+                + ": set missing to fill, drop or keep such samples"
+                * bool(np.isnan(part[tuple(place)]))
             )
-        silent = silent and not part.any()
+        silent, heard = silent and not part.any(where=sound), heard or bool(sound.any())
     if silent:
-        raise ValueError("the trace is all zeros")
+        raise ValueError("the trace is all zeros" if heard else "all its samples are missing")
     return trace
 
 
-def checked_trace(trace: Any) -> Array:
+def checked_trace(trace: Any, *, allow_missing: bool = False) -> Array:
     """A valid trace to use: if it has glitches, a copy without them, and a warning."""
-    trace = valid_trace(trace)
-    peaks = np.concatenate(
-        [np.abs(part).reshape(len(part), -1).max(axis=1) for _, part in slices(trace)]
-    )
+    trace = valid_trace(trace, allow_missing=allow_missing)
+    sizes = (np.abs(part).reshape(len(part), -1) for _, part in slices(trace))
+    peaks = np.concatenate([np.fmax.reduce(each, axis=1, initial=0) for each in sizes])
     heard = np.sort(peaks[peaks > 0])
     usual = float(heard[int(0.9 * (len(heard) - 1))])
     glitches = peaks / _GLITCH > usual
@@ -119,7 +134,7 @@ def checked_trace(trace: Any) -> Array:
 
 
 def _loudest_antenna(row: Array) -> int:
-    return int(np.abs(np.asarray(row, dtype=complex)).argmax()) % row.shape[-1]
+    return int(np.nanargmax(np.abs(np.asarray(row, dtype=complex)))) % row.shape[-1]
 
 
 def _interpolated(trace: Array, missing: Array) -> Array:
@@ -138,11 +153,31 @@ def _interpolated(trace: Array, missing: Array) -> Array:
 
 
 def mean_gain(trace: Array) -> float:
-    return sum(float(np.sum(np.abs(part) ** 2)) for _, part in slices(trace)) / trace.size
+    """Of the samples that are not missing."""
+    power, count = 0.0, 0
+    for _, part in slices(trace):
+        gains = np.abs(part) ** 2
+        power, count = power + float(np.nansum(gains)), count + np.count_nonzero(~np.isnan(gains))
+    return power / max(count, 1)
 
 
 def sample_covariance(rows: Array) -> Array:
-    return np.asarray(sum(part.T @ part.conj() for _, part in slices(rows))) / len(rows)
+    """Each pair of antennas is taken over the rows in which neither is missing."""
+    size = rows.shape[1]
+    products, counts = np.zeros((size, size), complex), np.zeros((size, size))
+    for _, part in slices(rows):
+        if (gaps := np.isnan(part)).any():
+            part, heard = np.where(gaps, 0, part), (~gaps).astype(float)
+            counts += heard.T @ heard
+        else:
+            counts += len(part)
+        products += part.T @ part.conj()
+    covariance = products / np.maximum(counts, 1)
+    if (counts == counts[0, 0]).all():
+        return covariance
+    values, vectors = np.linalg.eigh(covariance)  # pairs from different rows may disagree
+    kept = np.maximum(values, 0)
+    return vectors * (kept * values.sum() / max(kept.sum(), 1e-300)) @ vectors.conj().T
 
 
 def parse_rows(text: str | None, length: int, default: int) -> range:

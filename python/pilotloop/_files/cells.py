@@ -1,0 +1,75 @@
+"""The cells of a table's row, and the numbers in them."""
+
+import csv
+import math
+import re
+from typing import NamedTuple
+
+_SPACED_IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
+_BRACKETED_PAIR = re.compile(r"\(\s*([-+.\deE]+|-?nan)\s*,\s*([-+.\deE]+|-?nan)\s*\)")
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)')
+_SPACE_AT_SIGN = re.compile(r"\s+(?=[-+)ij*])|(?<=[-+(])\s+")
+_MARKS_OF_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?"}
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+MISSING = complex(math.nan, 0)
+
+
+class Row(NamedTuple):
+    number: int  # of its line, from 1
+    cells: list[str]
+    text: str = ""  # of the line, if it is from a text file
+    is_comment: bool = False
+
+
+def split(text: str, separator: str | None) -> list[str]:
+    """None stands for spaces."""
+    if "(" in text:
+        text = _BRACKETED_PAIR.sub(r"\1+\2j", text)
+    if " " in text:
+        text = _SPACED_IMAGINARY.sub(r"\1", text)
+    if separator is None:
+        return [quoted or plain for quoted, plain in _SPACED_CELL.findall(text.rstrip(";"))]
+    cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
+
+
+def number_in(cell: str) -> complex | None:
+    """NaN if the cell is empty or marked as missing, and None if it holds something else."""
+    if "_" in cell:  # which Python would take
+        return None
+    try:
+        return complex(float(cell))
+    except ValueError:
+        plain = cell.lower()
+    if plain in _MARKS_OF_MISSING:
+        return MISSING
+    if " " in plain:
+        plain = _SPACE_AT_SIGN.sub("", plain)
+    plain = plain.replace(",", ".").replace("+-", "-").replace("*i", "i")
+    if plain.endswith(("i", "i)")):
+        plain = "j".join(plain.rsplit("i", 1))
+    # To a spreadsheet, (0.5) is negative.
+    if plain == "j" or cell.endswith(",") or (plain.endswith(")") and not plain.endswith("j)")):
+        return None
+    try:
+        return complex(plain)
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    return cell.lower() not in _MARKS_OF_MISSING and number_in(cell) is not None
+
+
+def is_spoilt_number(cell: str) -> bool:
+    """Whether a cell that is no number was meant as one, unlike a date, an address or a remark."""
+    if SPREADSHEET_ERROR.match(cell):
+        return True
+    is_date = re.match(r"\d+([-/.])\w+\1\d|[\d,.]+[: ]\d+:|\d+:\d", cell)
+    return not is_date and bool(
+        re.match(r"[-+(\[']*(\d*[.,]\d|\d+[-+][\d.]+[^-\d.]|[ij][\d.])", cell)
+    )

@@ -1,0 +1,119 @@
+"""Which of a file's arrays is meant."""
+
+import re
+
+from .. import _checks as checks
+from .assembly import as_pair, as_stack, pairs_in, series_in
+from .names import in_natural_order, parts_in, words_in
+from .request import Contents, Request, Stored, listed
+
+_FEWEST_PACKETS = 8  # fewer matrices than this are taken for separate runs
+
+
+class _Variables:
+    """A file's arrays, and those that can be put together from them."""
+
+    def __init__(self, contents: Contents, request: Request) -> None:
+        self.all = dict(contents)
+        self.pieces: set[str] = set()  # which stand for nothing by themselves
+        self.optional: set[str] = set()  # stacks that are made only if they are asked for
+        self.assembled: set[str] = set()
+        self.pair_of: dict[str, str] = {}
+        self._stems: dict[str, list[str]] = {}
+        for pattern, members in series_in(contents).items():
+            stack = self.all[pattern] = as_stack(contents, members, request)
+            item_axes = sum(size > 1 for size in contents[members[min(members)]].shape)
+            if item_axes < 2 or len(members) >= _FEWEST_PACKETS:
+                self.pieces.update(members.values())
+                self.assembled.update([pattern] * stack.is_complex)
+            else:
+                self.optional.add(pattern)
+        for real, imaginary in pairs_in(self.all):
+            self._add_pair(real, imaginary, request.square)
+
+    def _add_pair(self, real: str, imaginary: str, square: bool) -> None:
+        part, _ = parts_in([real, imaginary])
+        if part is None or (square and not part.spelled_out and not part.rest):
+            return  # R and I are more likely a covariance and the identity
+        name = f"{real},{imaginary}"
+        self.all[name] = as_pair(self.all, real, imaginary)
+        self._stems[name] = list(part.rest)
+        self.assembled.add(name)
+        for group in (self.pieces, self.optional):
+            if real in group:
+                group.add(name)
+        self.pieces.update((real, imaginary))
+        if part.spelled_out:
+            self.pair_of |= {real: name, imaginary: name}
+
+    def offered(self) -> list[str]:
+        names = (name for name, each in self.all.items() if each.size and name not in self.pieces)
+        return sorted(names, key=in_natural_order)
+
+    def matching(self, variable: str) -> list[str]:
+        """Those with that name at their start or end, as csi and pk are for pk/*/csi."""
+        if variable in self.all:
+            return [self.pair_of.get(variable, variable)]
+        real, _, imaginary = (name.strip() for name in variable.partition(","))
+        if real in self.all and imaginary in self.all:
+            self.all[variable] = as_pair(self.all, real, imaginary)
+            return [variable]
+        wanted = words_in(variable)
+
+        def fits(name: str) -> bool:
+            if name in self._stems:
+                stem = self._stems[name]
+                return bool(wanted) and wanted in (stem[: len(wanted)], stem[-len(wanted) :])
+            path = "/" + name.replace("/*", "") + "/"
+            return f"/{variable}/" in path or name.endswith(f"/{variable}")
+
+        pieces = [name for name in self.pieces if name.endswith(f"/{variable}")]
+        return list(filter(fits, self.offered())) or [self.pair_of.get(n, n) for n in pieces]
+
+    def likeliest(self, names: list[str]) -> list[str]:
+        """Scalars and an axis's labels are no rivals. Nor is a real array, of an assembled one."""
+        arrays = [n for n in names if self.all[n].size > 1 and not self.all[n].is_coordinate]
+        names = [name for name in arrays if name not in self.optional] or arrays or names
+        with_phase = [name for name in names if self.all[name].is_complex]
+        return with_phase if self.assembled.intersection(with_phase) else names
+
+
+def choose(contents: Contents, request: Request) -> Stored:
+    """The one array that is meant, with a note of those that are left out."""
+    if list(contents) == [""]:
+        return contents[""]
+    variables = _Variables(contents, request)
+    names = offered = variables.offered()
+    if request.variable is not None:
+        variable = re.sub(r"/value\b", "", request.variable.strip("/"))  # as Octave's HDF5 has it
+        names = variables.matching(request.variable.strip("/")) or variables.matching(variable)
+        if not names:
+            raise ValueError(
+                f"variable {checks.printable(request.variable)} is not among its numeric arrays: "
+                f"{listed(offered) or 'none'}"
+            )
+    if not names:
+        if len(contents) == 1:
+            next(iter(contents.values())).load()  # which says why
+        others = f", only what is empty or not numbers: {listed(contents)}" * bool(contents)
+        raise ValueError(f"it holds no numeric array{others}")
+    name, *rivals = variables.likeliest(names)
+    if rivals:
+        stacks = [each for each in names if each in variables.optional]
+        raise ValueError(
+            f"it holds several arrays ({listed([name, *rivals])}): name one with variable"
+            + f", or stack them as {listed(stacks)}" * bool(stacks)
+            + ". Two real ones may be named as the parts of one, with a comma between"
+            * (sum(not variables.all[each].is_complex for each in (name, *rivals)) > 1)
+        )
+    chosen = variables.all[name]
+    left_out = [each for each in offered if each != name and variables.all[each].size > 1]
+    unread = [each for each in contents if not contents[each].size and "/" not in each]
+    left_out += [f"{each} (empty or not numbers)" for each in unread]
+    unasked = request.variable is None and (name not in contents or left_out)
+    if not (unasked or chosen.notes or request.variable in variables.pair_of):
+        return chosen
+    notes = [f"took {name}", *chosen.notes]
+    if left_out and request.variable is None:
+        notes.append(f"left out {listed(left_out)}")
+    return chosen._replace(notes=tuple(notes))
