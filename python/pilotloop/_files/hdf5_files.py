@@ -75,7 +75,7 @@ class _Walker:
         return fields
 
     def _octave(self, kind: str, value: Any, parents: tuple[Any, ...]) -> Any:
-        if "OCTAVE_EMPTY_MATRIX" in value.attrs:
+        if "OCTAVE_EMPTY_MATRIX" in value.parent.attrs:
             return _EMPTY
         if kind == "cell":
             names = sorted((name for name in value if name != "dims"), key=lambda n: int(n[1:]))

@@ -58,6 +58,8 @@ def _likely_antennas(table: Table, request: Request) -> list[Antenna]:
     if pairs := _pairs(numeric):
         singles = [(column,) for column in with_phase]
         return sorted(pairs + singles, key=lambda antenna: antenna[0].place)
+    if len(with_phase) == 1 and find_keys([c for c in table.columns if c not in with_phase], 1):
+        return [(with_phase[0],)]
     # An empty column is an antenna that was never heard only if it is named like the others.
     stems = [_letters(column) for column in numeric if column.name and not column.is_blank]
     numeric = [each for each in numeric if not each.is_blank or _letters(each) in stems]

@@ -55,7 +55,8 @@ class _Typical:
         if words:
             counts = all(map(_is_whole, numbers)) and not self.all_whole
             return not (counts or is_short) and len(numbers) >= len(words) + (mine[0] in words)
-        if is_short and not self.all_whole and all(map(_is_whole, numbers)):
+        ends_early = bool(numbers) and not mine[-1]
+        if (is_short or ends_early) and not self.all_whole and all(map(_is_whole, numbers)):
             return False  # such as the table's size
         return any(mine) or not any(map(str.isalpha, "".join(cells)))
 
@@ -153,14 +154,15 @@ def _names(preamble: list[Row], top: list[str], width: int, separator: str | Non
 
     best = max(candidates, key=merit, default=[""] * width)
     others = [_padded(names, len(best)) for names in candidates if names is not best]
-    if _names_parts(best) and _with_labels(best, [""] * len(best)) is None:
-        for labels in others:
-            if both := _with_labels(_spread(best), labels):
-                best = both
-                break
+    for labels in others if _names_parts(best) else ():
+        both = _with_labels(_spread(best), labels)
+        is_enough = _with_labels(best, [""] * len(best)) is not None
+        if both and (not is_enough or len(paired(both)[0]) > len(paired(best)[0])):
+            best = both
+            break
     for names in others:  # pandas names its index on a row of its own
         best = [
-            name or (other if axis_called(other) else "")
+            other if axis_called(other) and not any(names[1:]) else name
             for name, other in zip(best, names, strict=True)
         ]
     return best

@@ -10,8 +10,9 @@ from scipy import linalg
 
 from .._checks import Array
 from .._native import Fading, find_layout, shrink
+from .completion import completed
 from .fading import checked_fading
-from .gaps import completed, for_fitting
+from .gaps import for_fitting
 from .jumps import without_jumps
 from .spectral_fit import Spectra
 from .taps import on_taps, strongest_taps

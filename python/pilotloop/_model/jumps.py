@@ -7,6 +7,7 @@ from .taps import responses
 from .traces import sample_covariance
 
 _STEPS_A_DELAY = 8  # of the first search, for each delay that the band resolves
+_FADING_MEMORY = 0.7  # the weight that a sample keeps for each row in which its antenna is missing
 
 
 def without_jumps(rows: Array) -> Array | None:
@@ -31,11 +32,6 @@ def _heard(rows: Array) -> Array:
     return np.flatnonzero(~np.isnan(rows).reshape(len(rows), -1).all(axis=1))
 
 
-def _summed(steps: Array, heard: Array, length: int) -> Array:
-    """For every row, from the steps between the rows that were heard."""
-    return np.interp(np.arange(length), heard, np.append(0, np.cumsum(steps)))
-
-
 def _without_timing_jumps(rows: Array) -> Array | None:
     count, heard = rows.shape[1], _heard(rows)
     earlier, later, power = _neighbours(rows[heard])
@@ -51,7 +47,7 @@ def _without_timing_jumps(rows: Array) -> Array | None:
     after = power - np.abs((overlaps * responses(delays, count).T.conj()).sum(axis=1)).sum()
     if after >= 0.7 * before or before < 1e-9 * power:
         return None
-    lateness = _summed(delays, heard, len(rows))
+    lateness = np.interp(np.arange(len(rows)), heard, np.append(0, np.cumsum(delays)))
     return rows * responses(lateness - np.median(lateness), count).T.conj()[:, :, None]
 
 
@@ -83,5 +79,15 @@ def common_phases(rows: Array) -> Array | None:
     alike = np.abs(np.einsum("ij,ij->i", distant.conj(), shared)).sum() / max(energy, 1e-300)
     if free > power * max(0.12, 0.6 * (1 - alike)):
         return None
-    earlier, later, _ = _neighbours(rows[heard := _heard(rows)])
-    return _summed(np.angle(np.einsum("ij,ij->i", earlier.conj(), later)), heard, len(rows))
+    if np.isnan(rows).any():
+        return _phases_across_gaps(rows)
+    return np.append(0, np.cumsum(np.angle(np.einsum("ij,ij->i", earlier.conj(), later))))
+
+
+def _phases_across_gaps(rows: Array) -> Array:
+    """Two rows may share no antenna, so each faces what was last heard on every antenna."""
+    heard, last, phases = _heard(rows), np.zeros(rows.shape[1], complex), []
+    for row in rows[heard]:
+        phases.append(np.angle(np.vdot(last, np.nan_to_num(row))))
+        last = np.where(np.isnan(row), _FADING_MEMORY * last, row * np.exp(-1j * phases[-1]))
+    return np.interp(np.arange(len(rows)), heard, np.unwrap(phases))

@@ -1,0 +1,185 @@
+"""Tables in text and in workbooks, with all that stands around the channel in them."""
+
+import numpy as np
+import openpyxl
+import pytest
+from gnuradio import pilotloop as pl
+from helpers import normal, random_covariance
+from numpy.testing import assert_allclose
+
+H = normal(np.random.default_rng(1), 12, 3).round(4)
+WIDE = normal(np.random.default_rng(2), 12, 4, 3).round(4)
+
+
+def rows(header, row):
+    """`row` gives the cells of a block from its number and its channel."""
+    return [line.split(",") for line in header] + [row(at, h) for at, h in enumerate(H.tolist())]
+
+
+def alternating(h):
+    return [part for z in h for part in (z.real, z.imag)]
+
+
+def apart(h):
+    return [z.real for z in h] + [z.imag for z in h]
+
+
+def long(header, row, order=range(36)):
+    return [header.split(",")] + [row(at // 3, at % 3, complex(H.flat[at])) for at in order]
+
+
+def date(at):
+    return f"2024-05-01 10:00:{at:02}.500"
+
+
+SHUFFLED = np.random.default_rng(3).permutation(36).tolist()
+TABLES = {
+    "parts over numbers": (rows(["re,re,re,im,im,im", "0,1,2,0,1,2"], lambda _, h: apart(h)), ""),
+    "numbers over parts": (rows(["1,1,2,2,3,3", "I,Q,I,Q,I,Q"], lambda _, h: alternating(h)), ""),
+    "parts in another order": (
+        rows(["re,re,re,im,im,im", "0,1,2,2,1,0"], lambda _, h: apart(h)[:3] + apart(h)[:2:-1]),
+        "",
+    ),
+    "merged antennas": (rows(["a,,b,,c,", "re,im,re,im,re,im"], lambda _, h: alternating(h)), ""),
+    "merged parts": (rows(["real,,,imag,,", "0,1,2,0,1,2"], lambda _, h: apart(h)), ""),
+    "pandas levels": (
+        rows(
+            ["part,real,real,real,imag,imag,imag", "antenna,0,1,2,0,1,2", "block,,,,,,"],
+            lambda at, h: [at, *apart(h)],
+        ),
+        "",
+    ),
+    "date inside": (
+        rows(["h0,when,h1,h2"], lambda at, h: [h[0], date(at), *h[1:]]),
+        "column 2 (when)",
+    ),
+    "bare date": (rows([], lambda at, h: [date(at), *h]), "column 1"),
+    "mostly words": (
+        rows(["day,clock,site,who,a,b,c"], lambda at, h: ["1.5.2024", f"9:{at}", "roof", "x", *h]),
+        "column 4 (who)",
+    ),
+    "counter that wraps": (rows(["a,b,c,seq"], lambda at, h: [*h, (at + 60) % 64]), "4 (seq)"),
+    "gain among parts": (
+        rows(["re0,im0,rssi,re1,im1,re2,im2"], lambda at, h: np.insert(alternating(h), 2, -at % 3)),
+        "column 3 (rssi)",
+    ),
+    "remarks last": (rows(["a,b,c,x"], lambda at, h: [*h, "door open" * (at == 5)]), "4 (x)"),
+    "bare remark": (rows([], lambda at, h: h + ["moved"] * (at == 5)), "left out"),
+    "title": (rows(["Run,3,2024"], lambda _, h: h), "read 12 blocks"),
+    "size": (rows(["12,3"], lambda _, h: h), "title in line 1"),
+    "footer": ([*rows(["a,b,c"], lambda _, h: h), ["End"]], "line 14"),
+    "long": (long("block,antenna,re,im", lambda b, a, z: [b, a, z.real, z.imag]), "arranged"),
+    "long, shuffled": (
+        long("Q,host,time,I", lambda b, a, z: [z.imag, f"A{a + 9}", date(b), z.real], SHUFFLED),
+        "(host)",
+    ),
+    "long, unknown names": (long("m,k,h", lambda b, a, z: [a, b, z]), "column 2 (k), column 1"),
+    "long, row numbers": (
+        long("idx,rx,csi,snr", lambda b, a, z: [3 * b + a, a, z, 20.5 - b % 3]),
+        "(snr)",
+    ),
+}
+
+
+def save(path, table, separator=","):
+    if separator == "sheet":
+        book = openpyxl.Workbook()
+        for row in table:
+            book.active.append([str(c) if isinstance(c, complex) else c for c in row])
+        book.save(path)
+    else:
+        path.write_text("".join(separator.join(map(str, row)) + "\n" for row in table))
+    return path
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", "sheet"])
+@pytest.mark.parametrize("name", TABLES)
+def test_the_channel_is_found_and_the_rest_is_named(tmp_path, caplog, name, separator):
+    table, note = TABLES[name]
+    assert_allclose(pl.load_trace(save(tmp_path / "a", table, separator)), H)
+    assert note in caplog.text
+    assert bool(note) == bool(caplog.text)
+
+
+@pytest.mark.parametrize("name", ["title", "date inside", "remarks last", "long, shuffled"])
+def test_spaces_may_separate_dates_and_remarks(tmp_path, name):
+    assert_allclose(pl.load_trace(save(tmp_path / "a", TABLES[name][0], " ")), H)
+
+
+def test_a_long_table_may_have_subcarriers_and_gaps(tmp_path):
+    cells = [[*at, WIDE[at]] for at in np.ndindex(WIDE.shape)]
+    path = save(tmp_path / "a", [["packet", "tone", "tx", "h"], *cells[:7], *cells[8:]])
+    with pytest.raises(ValueError, match=r"row 0, antenna 1.*set missing"):
+        pl.load_trace(path)
+    assert_allclose(pl.load_trace(path, missing="drop"), WIDE[1:])
+    assert_allclose(pl.load_trace(path, select="subcarriers=3"), WIDE[:, 3])
+    half = [[b, k, *WIDE[b, k]] for b, k in np.ndindex(12, 4)]
+    assert_allclose(pl.load_trace(save(path, [["t", "sc", "a", "b", "c"], *half])), WIDE)
+    with pytest.raises(ValueError, match="lines 2 and 146 have the same packet and tone and tx"):
+        pl.load_trace(save(path, [["packet", "tone", "tx", "h"], *cells, cells[0]]))
+
+
+def test_columns_chooses_by_name_or_by_number(tmp_path):
+    table = rows(["h0,rssi,h1,h2"], lambda at, h: [h[0], f"{-50 - at % 3}+0i", *h[1:]])
+    path = save(tmp_path / "a", table)
+    with pytest.raises(ValueError, match=r"column 2 is real.*rssi.*columns=0,2:4"):
+        pl.load_trace(path)
+    for columns in ("0,2:4", "0, 2-3", [0, 2, -1], "H*", ["h0", "h1", "h2"]):
+        assert_allclose(pl.load_trace(path, columns=columns), H)
+    assert_allclose(pl.load_trace(path, columns="h2,h0"), H[:, [2, 0]])
+    assert pl.load_trace(path, columns=":").shape == (12, 4)
+    for columns, cause in [("h3", "named h0, rssi"), (4, "0 to 3"), ("0,0", "twice")]:
+        with pytest.raises(ValueError, match=cause):
+            pl.load_trace(path, columns=columns)
+
+
+def test_axes_joins_parts_that_have_no_header(tmp_path):
+    path = save(tmp_path / "a", rows([], lambda at, h: [at, *alternating(h)]))
+    with pytest.raises(ValueError, match=r"column 1 only counts upwards.*columns=1:7"):
+        pl.load_trace(path)
+    assert_allclose(pl.load_trace(path, columns="1:", axes="blocks,antennas,parts"), H)
+    save(path, rows([], lambda _, h: apart(h)))
+    assert_allclose(pl.load_trace(path, axes="blocks,parts,antennas"), H)
+
+
+@pytest.mark.parametrize("mark", ["", "NaN", "NA", "#N/A", "(nan+nanj)", "NaN+NaNi"])
+@pytest.mark.parametrize(("row", "column"), [(0, 0), (5, 2), (11, 1), (5, slice(None))])
+def test_missing_cells_keep_their_place(tmp_path, mark, row, column):
+    table, expected = H.astype(object), H.copy()
+    table[row, column], expected[row, column] = mark, np.nan
+    path = save(tmp_path / "a", [["a", "b", "c"], *table])
+    assert_allclose(pl.load_trace(path, missing="keep"), expected)
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (rows(["mag0,phase0"], lambda _, h: [abs(h[0]), np.angle(h[0])]), "magnitudes and phases"),
+        (rows(["a,b"], lambda _, h: [h[0], f"{abs(h[1]):.2f}<30"]), "line 2, column 2"),
+        ([*rows(["t,a,b,c"], lambda at, h: [at, *h]), ["mean", *H.mean(0)]], "line 14, column 1"),
+        ([*H[:6], ["second run"], *H[6:]], "line 7 is not a row of numbers"),
+    ],
+)
+def test_what_cannot_be_read_is_not_left_out(tmp_path, table, cause):
+    with pytest.raises(ValueError, match=cause):
+        pl.load_trace(save(tmp_path / "a", table))
+
+
+def test_sheets_are_variables(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = "Measured on the roof"
+    for title, values in {"imag": H.imag, "real": H.real, "positions": np.eye(3)}.items():
+        sheet = book.create_sheet(title)
+        for at, value in np.ndenumerate(values):
+            sheet.cell(at[0] + 3, at[1] + 2, value)
+    book.save(path := tmp_path / "a.xlsx")
+    assert_allclose(pl.load_trace(path), H)
+    assert_allclose(pl.load_covariance(path, variable="positions"), np.eye(3))
+
+
+def test_a_covariance_may_be_labelled_or_long(tmp_path, rng):
+    exact = random_covariance(rng, 4)
+    labelled = [["", *"abcd"], *([name, *row] for name, row in zip("abcd", exact, strict=True))]
+    cells = [[*at, value.real, value.imag] for at, value in np.ndenumerate(exact)]
+    for table in (labelled, [["row", "col", "re", "im"], *cells]):
+        assert_allclose(pl.load_covariance(save(tmp_path / "a", table)), exact)
