@@ -214,11 +214,11 @@ def test_parts_on_an_axis_or_in_records(tmp_path):
 
 
 def test_a_real_column_of_an_array_is_named(tmp_path, caplog):
-    np.save(path := tmp_path / "a.npy", np.c_[H, np.full(12, -50)])
+    np.save(path := tmp_path / "a.npy", np.c_[H, np.arange(12) % 3 - 50])
     with pytest.raises(ValueError, match=r"column 4 is real.*columns=0:3"):
         pl.load_trace(path)
     assert_allclose(pl.load_trace(path, columns="0:3"), H)
-    np.save(path, H * np.exp(-1j * np.angle(H[:, :1])).round(20) * [0, 1, 1] + [1, 0, 0])
+    np.save(path, np.c_[abs(H[:, 0]), H[:, 1:]])
     assert pl.load_trace(path).shape == (12, 3)
     assert "column 1 is all real" in caplog.text
 

@@ -113,5 +113,6 @@ def test_the_commands_take_the_options(tmp_path, monkeypatch):
     assert json.loads(fitted.stdout)["missing_share"] == 0.025
     (tmp_path / "s.toml").write_text('trace = "a.csv"\ncolumns = [0, 1, 2, 3]\nmissing = "drop"\n')
     compared = command("compare", "s.toml", "--designs", "mse", "--runs", "2", "--json")
-    assert json.loads(compared.stdout)["settings"]["blocks"] == 270
+    assert json.loads(compared.stdout)["settings"]["columns"] == "0,1,2,3"
+    assert "read 270 blocks by 4 antennas" in compared.stderr
     assert "dropped 30 blocks" in compared.stderr

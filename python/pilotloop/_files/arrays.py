@@ -16,7 +16,7 @@ from .._model.traces import MISSING, compact, require_trace_shape, sizes_of, val
 from .._storage import PathLike, naming
 from .assembly import joined
 from .axes import arranged, as_full_trace, asked_sizes
-from .columns import advice, chosen_columns, counts_upwards, may_be_reference
+from .columns import advice, chosen_columns, counts_upwards, may_be_antenna
 from .formats import contents_of
 from .request import Request, Stored
 from .variables import choose
@@ -70,7 +70,7 @@ def _check_real_antennas(trace: Array, notes: list[str]) -> None:
         return
     others = advice(at for at in range(trace.shape[-1]) if at not in real)
     for at in real:
-        if not may_be_reference(rows[:, at], rows[:, has_phase]):
+        if not may_be_antenna(rows[:, at], rows[:, has_phase]):
             raise ValueError(
                 f"column {at + 1} is real, beside complex ones. "
                 f"To take it or leave it out, {others}"

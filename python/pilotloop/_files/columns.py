@@ -70,7 +70,7 @@ def counts_upwards(values: Array) -> bool:
     return len(values) > 3 and rises(values) and bool(values[0] != values[-1])
 
 
-def may_be_reference(values: Array, others: Array) -> bool:
-    """Whether a real column may be the antenna that the others' phases are measured against."""
+def may_be_antenna(values: Array, others: Array) -> bool:
+    """Whether a real column may be a still channel, or the reference of the others' phases."""
     largest = np.nanmax(np.abs(others))
-    return bool(0 < values.real.max() < _FAR_LARGER * largest)
+    return bool((values == values[0]).all() or 0 < values.real.max() < _FAR_LARGER * largest)

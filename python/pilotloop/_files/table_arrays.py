@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array
-from .columns import advice, chosen_columns, counts_upwards, may_be_reference, rises
+from .columns import advice, chosen_columns, counts_upwards, may_be_antenna, rises
 from .long_form import find_keys, on_grid
 from .names import axis_called, paired, parts_in, words_in
 from .request import NoNumbersError, Request, Stored, listed
@@ -87,7 +87,7 @@ def _doubtful(antennas: list[Antenna], table: Table) -> tuple[list[Column], str]
         doubtful = [
             each
             for each in real
-            if not (each.is_written_complex and may_be_reference(each.known, np.array(with_phase)))
+            if not (each.is_written_complex and may_be_antenna(each.known, np.array(with_phase)))
         ]
         return doubtful, "is real, beside complex ones"
     counters = [each for each in real if counts_upwards(each.known)]
