@@ -36,6 +36,18 @@ def response(frame, taps):
     return np.exp(-2j * np.pi * np.outer(frequencies, delays)) @ taps
 
 
+def through(taps, stream):
+    samples = np.zeros(len(stream), complex)
+    for delay in np.flatnonzero(taps.any(axis=1)):
+        samples[delay:] += (stream @ taps[delay].astype(np.complex64))[: len(stream) - delay]
+    return samples
+
+
+def tone(sent, level_db, frequency):
+    size = sent.frame.amplitude * np.sqrt(sent.frame.antennas) * 10 ** (level_db / 20)
+    return size * np.exp(2j * np.pi * frequency * np.arange(sent.samples.shape[-1]))
+
+
 @dataclasses.dataclass
 class Sent:
     frame: object
@@ -67,12 +79,9 @@ def send(frame, taps, blocks, *, snr_db=10.0, steered=True, data=None, first=0, 
         snrs.append(gains * modulator.close(beams, snr, steered * gains.mean(), sent[-1]))
         modulator.render(0, items[block, : modulator.frame_items])
     stream = items.reshape(-1, antennas)
-    samples = np.zeros(len(stream), complex)
-    for delay in np.flatnonzero(taps.any(axis=1)):
-        samples[delay:] += (stream @ taps[delay].astype(np.complex64))[: len(stream) - delay]
     return Sent(
         frame,
-        samples,
+        through(taps, stream),
         sent,
         pilots,
         np.mean(snrs),
@@ -81,16 +90,56 @@ def send(frame, taps, blocks, *, snr_db=10.0, steered=True, data=None, first=0, 
     )
 
 
+def send_to_users(frame, taps, blocks, *, snr_db=10.0, powers=None, counts=None):
+    """A Sent for each user, with a row for each of its antennas. taps[user][antenna] is as above.
+
+    The beams are matched to each user's first antenna, and so leak. `powers` and `counts` give
+    each user's share and data symbols in a block. The SNRs are those of the last block, after
+    maximum-ratio combining and with the leakage.
+    """
+    rng, snr = np.random.default_rng(0), 10 ** (snr_db / 10)
+    modulator, users = air_interface(frame).modulator(), range(frame.users)
+    channels = np.array([[response(frame, each) for each in own] for own in taps])
+    matched = channels[:, 0].conj() / np.linalg.norm(channels[:, 0], axis=-1, keepdims=True)
+    items = np.zeros((blocks + 1, frame.frame_items, frame.antennas), np.complex64)
+    data, pilots = [], []
+    for block in range(blocks):
+        shares = powers(block) if powers else np.full(frame.users, 1 / frame.users)
+        beams = matched * np.sqrt(shares)[:, None, None]
+        sounding = normal(rng, frame.subcarriers, frame.antennas) * np.sqrt(snr / frame.antennas)
+        pilots.append(np.sum(modulator.open(7, block, sounding) * channels, axis=-1))
+        sizes = counts(block) if counts else [frame.data_symbols] * frame.users
+        data.append([rng.choice(QPSK, size).astype(np.complex64) for size in sizes])
+        kept = modulator.close_users([(beams[u], snr, snr, data[-1][u]) for u in users])
+        modulator.render(0, items[block])
+    stream, sent = items.reshape(-1, frame.antennas), []
+    for user in users:
+        gains = np.einsum("rkn,vkn->vkr", channels[user], beams) * np.sqrt(kept * snr)
+        wanted = np.sum(abs(gains[user]) ** 2, axis=-1) + 1e-30
+        combined = abs(np.sum(gains * gains[user].conj(), axis=-1)) ** 2 / wanted
+        rest = 1 + np.delete(combined, user, axis=0).sum(axis=0)
+        samples = np.array([through(each, stream) for each in taps[user]])
+        own = [each[user] for each in data], [each[user] for each in pilots]
+        snrs = wanted.mean() / rest.mean(), 1 / np.mean(rest / wanted)
+        sent.append(Sent(frame, samples, *own, *snrs, abs(stream).max()))
+    return sent
+
+
 def impair(sent, *, delay=0, cfo_hz=0.0, ppm=0, linewidth_hz=0.0, noise=1.0, seed=1):
     rng, frame = np.random.default_rng(seed), sent.frame
-    samples = np.concatenate([np.zeros(delay), sent.samples])
+
+    def padded(samples, before, after):
+        return np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(before, after)])
+
+    samples = padded(sent.samples, delay, 0)
     if ppm:
         step = Fraction(10**6 + ppm, 10**6)
-        samples = np.pad(samples, (0, -len(samples) % step.denominator))
-        samples = signal.resample(samples, int(len(samples) * step))
-    walk = rng.normal(size=len(samples)) * np.sqrt(2 * np.pi * linewidth_hz / frame.sample_rate)
+        samples = padded(samples, 0, -samples.shape[-1] % step.denominator)
+        samples = signal.resample(samples, int(samples.shape[-1] * step), axis=-1)
+    steps = rng.normal(size=samples.shape[-1])
+    walk = steps * np.sqrt(2 * np.pi * linewidth_hz / frame.sample_rate)
     samples = samples * np.exp(1j * np.cumsum(walk + 2 * np.pi * cfo_hz / frame.sample_rate))
-    return samples + noise * frame.sample_scale * normal(rng, len(samples))
+    return samples + noise * frame.sample_scale * normal(rng, *samples.shape)
 
 
 @dataclasses.dataclass
@@ -109,10 +158,11 @@ class Heard:
 def receive(frame, samples, chunk=None, **options):
     demodulator = air_interface(frame).demodulator(**options)
     samples = np.asarray(samples, np.complex64)
-    out = np.empty(len(samples), np.complex64)
+    count = samples.shape[-1]
+    out = np.empty(count, np.complex64)
     reports, starts, done = [], [], 0
-    for first in range(0, len(samples), chunk or len(samples)):
-        heard = demodulator.receive(samples[first:][:chunk], out[done:])
+    for first in range(0, count, chunk or count):
+        heard = demodulator.receive(samples[..., first:][..., :chunk], out[done:])
         reports += heard.reports
         starts += [(done + start[0], start[2]) for start in heard.starts]
         done += heard.produced

@@ -13,6 +13,14 @@ double to_unit_power(const Vector& gains)
 
 } // namespace
 
+void FrameProfile::merge(const FrameProfile& other)
+{
+    const double own = antennas / floor, added = other.antennas / other.floor;
+    power = (own * power + added * other.power) / (own + added);
+    antennas += other.antennas;
+    floor = antennas / (own + added);
+}
+
 DelayTransform::DelayTransform(const OfdmLayout& layout)
     : layout_(layout), to_delays_(layout.fft_size, Fft::backward),
       to_subcarriers_(layout.fft_size, Fft::forward), taper_((layout.subcarriers + 1) / 2)
@@ -58,12 +66,27 @@ Vector DelayTransform::smoothed(const Preamble& preamble, const FrameProfile& pr
     return smooth;
 }
 
+Samples DelayTransform::delays_of(const Vector& gains, double scale) const
+{
+    Samples padded = Samples::Zero(layout_.fft_size);
+    padded.head(gains.size()) = (gains * scale).cast<Sample>();
+    return to_delays_(padded);
+}
+
+double DelayTransform::white_power(const Vector& gains) const
+{
+    const double scale = to_unit_power(gains);
+    Eigen::VectorXf powers = delays_of(gains, scale).cwiseAbs2();
+    // The echoes fill less than half of the delays, and noise's median is ln 2 of its mean.
+    const auto median = powers.begin() + powers.size() / 2;
+    std::nth_element(powers.begin(), median, powers.end());
+    return *median / (M_LN2 * gains.size() * scale * scale);
+}
+
 Vector DelayTransform::smoothed(const Vector& gains, double noise) const
 {
     const double scale = to_unit_power(gains);
-    Samples padded = Samples::Zero(layout_.fft_size);
-    padded.head(gains.size()) = (gains * scale).cast<Sample>();
-    Samples delays = to_delays_(padded);
+    Samples delays = delays_of(gains, scale);
     // Twice the noise, since a single symbol's profile is rough.
     const float floor = std::min(2.0 * noise * scale * scale, 2.0) * gains.size();
     delays.array() *= (1.0f - floor / (delays.array().abs2() + 1e-12f)).max(0.0f);
@@ -84,10 +107,12 @@ void DelayProfile::add(const FrameProfile& profile)
 
 double DelayProfile::likeness(const FrameProfile& profile) const
 {
-    // About so many bins in a row have the same noise, and each is the mean of two halves.
+    // About so many bins in a row have the same noise, and each is the mean of two halves
+    // at every antenna.
     const double alike = 4.0 * layout_.fft_size / layout_.subcarriers;
     const RealVector shape = mean_.array() - 1.0;
-    return shape.dot(profile.power) / std::sqrt(shape.squaredNorm() * alike / 2 + 1e-12);
+    const double variance = shape.squaredNorm() * alike / (2 * profile.antennas);
+    return shape.dot(profile.power) / std::sqrt(variance + 1e-12);
 }
 
 double DelayProfile::lateness(const FrameProfile& profile) const

@@ -16,15 +16,13 @@ int index_of(HeaderRoute route) { return static_cast<int>(route); }
 
 } // namespace
 
-OfdmDemodulator::OfdmDemodulator(OfdmFormat format, double sample_rate,
+OfdmDemodulator::OfdmDemodulator(OfdmFormat format, Index receive_antennas, double sample_rate,
                                  std::optional<std::int64_t> first_block)
     : format_(std::move(format)), layout_(format_.layout), sample_rate_(sample_rate),
-      data_positions_(layout_.data_positions()),
-      known_cells_{{layout_, HeaderRoute::beam}, {layout_, HeaderRoute::spread}},
       combiners_{HeaderCombiner(format_), HeaderCombiner(format_)}, reader_(format_),
       diagnosis_(format_.identity), finder_(format_, reader_, diagnosis_), follower_(layout_),
-      tracker_(layout_), smoother_(layout_.subcarriers),
-      meter_(layout_.frame_samples / sample_rate), count_(first_block)
+      balance_(receive_antennas), equaliser_(format_, finder_, receive_antennas),
+      meter_(layout_.frame_samples / sample_rate), count_(first_block), streams_(receive_antennas)
 {
 }
 
@@ -35,13 +33,13 @@ Demodulator::Status OfdmDemodulator::status() const
                                   {"mismatched_frames", diagnosis_.mismatched_frames()},
                                   {"carrier_offset_hz", std::optional(carrier_offset_hz_.load())}},
                                  meter_);
-    canceller_.report(status, sample_rate_);
+    streams_.report(status, sample_rate_);
     return status;
 }
 
 std::vector<PilotReport> OfdmDemodulator::receive(const Received& received)
 {
-    samples_.append(received.items, received.count);
+    streams_.append(received);
     std::vector<PilotReport> reports;
     while (advance(reports)) {
         checked_ = false;
@@ -51,26 +49,25 @@ std::vector<PilotReport> OfdmDemodulator::receive(const Received& received)
     return reports;
 }
 
-std::optional<SampleSpan> OfdmDemodulator::samples_for(double start, Index symbols) const
+std::optional<Streams> OfdmDemodulator::samples_for(double start, Index symbols) const
 {
-    return samples_.first(std::max(start + reader_.reach(expected(), symbols), 0.0));
+    return streams_.first(std::max(start + reader_.reach(expected(), symbols), 0.0));
 }
 
 void OfdmDemodulator::drop_old_samples()
 {
     const Index dropped =
-        samples_.drop_before(expected().start - layout_.frame_samples / 2 - layout_.fft_size);
+        streams_.drop_before(expected().start - layout_.frame_samples / 2 - layout_.fft_size);
     follower_.timing().move(-dropped);
     finder_.preambles().shift(dropped);
-    canceller_.drop(dropped);
 }
 
 template <class Attempt>
-std::optional<OfdmFrame> OfdmDemodulator::find(SampleSpan raw, double from, Attempt attempt)
+std::optional<OfdmFrame> OfdmDemodulator::find(const Streams& raw, double from, Attempt attempt)
 {
     if (unread_ < frames_of_guessing)
-        return canceller_.find(raw, from, attempt);
-    return attempt(canceller_.clean(raw));
+        return streams_.find(raw, from, attempt);
+    return attempt(streams_.clean(raw));
 }
 
 bool OfdmDemodulator::advance(std::vector<PilotReport>& reports)
@@ -81,7 +78,7 @@ bool OfdmDemodulator::advance(std::vector<PilotReport>& reports)
         const auto raw = samples_for(start, opening);
         if (!raw)
             return false;
-        found_ = find(*raw, start, [&](SampleSpan samples) {
+        found_ = find(*raw, start, [&](const Streams& samples) {
             return finder_.check(samples, expected(), follower_.profile());
         });
         checked_ = in_step_ = true;
@@ -91,50 +88,62 @@ bool OfdmDemodulator::advance(std::vector<PilotReport>& reports)
         const auto raw = samples_for(start + beyond + layout_.fft_size / 4, opening);
         if (!raw)
             return false;
-        found_ = find(*raw, start - half,
-                      [&](SampleSpan samples) { return finder_.search(samples, start - half); });
+        found_ = find(*raw, start - half, [&](const Streams& samples) {
+            return finder_.search(samples, start - half);
+        });
         if (!found_) {
-            miss(canceller_.clean(*raw), reports);
+            miss(streams_.clean(*raw), reports);
             learn_tones_blindly(*raw);
             return true;
         }
-        adopt(*found_, canceller_.clean(*raw));
+        adopt(*found_, streams_.clean(*raw));
         checked_ = true;
     }
     const auto raw = samples_for(expected().start, layout_.symbols);
     if (!raw)
         return false;
     learn_tones(*raw, *found_);
-    reports.push_back(read(canceller_.clean_frame(*raw), *found_));
+    reports.push_back(read(streams_.clean_frame(*raw), *found_));
     found_.reset();
     return true;
 }
 
-void OfdmDemodulator::learn_tones(SampleSpan raw, OfdmFrame& frame)
+void OfdmDemodulator::learn_tones(const Streams& raw, OfdmFrame& frame)
 {
-    if (!canceller_.wants_to_learn(frame.opening.preamble.noise))
-        return;
-    const SampleSpan opening{raw.data, samples_for(expected().start, layout_.first_pilot())->size};
-    for (int round = 0; round < most_tone_rounds; ++round) {
-        if (!canceller_.learn(rest_of_opening(format_, reader_, frame, opening,
-                                              canceller_.clean(opening), canceller_.tones())))
-            break;
-        frame.opening = finder_.opening(canceller_.clean(opening), expected());
+    const Index size = samples_for(expected().start, layout_.common_symbols())->front().size;
+    bool changed = false;
+    for (const AntennaOpening& heard : frame.opening.antennas) {
+        ToneCanceller& canceller = streams_.canceller(heard.antenna);
+        if (!canceller.wants_to_learn(heard.preamble.noise))
+            continue;
+        const SampleSpan common{raw[heard.antenna].data, size};
+        for (int round = 0; round < most_tone_rounds; ++round) {
+            if (!canceller.learn(rest_of_opening(format_, reader_, frame, common,
+                                                 canceller.clean(common), canceller.tones())))
+                break;
+            changed = true;
+        }
     }
+    if (changed)
+        frame.opening = finder_.opening(streams_.clean(raw), expected());
 }
 
-void OfdmDemodulator::learn_tones_blindly(SampleSpan raw)
+void OfdmDemodulator::learn_tones_blindly(const Streams& raw)
 {
     // This waveform has no lines of its own, so its samples serve as they are. That is rougher
     // than with a header, but a faint train cannot be found under a DC offset.
-    const Index count = std::min({raw.size, layout_.frame_samples, longest_blind_stretch});
-    const SampleSpan cleaned = canceller_.clean(raw);
-    if (unread_ >= frames_of_guessing && canceller_.wants_to_learn(final_power(cleaned, count)))
-        canceller_.learn(
-            {raw.size - count, Samples::Map(raw.data + raw.size - count, count).cast<Complex>()});
+    for (Index antenna = 0; antenna < receive_antennas() && unread_ >= frames_of_guessing;
+         ++antenna) {
+        ToneCanceller& canceller = streams_.canceller(antenna);
+        const auto [samples, size] = raw[antenna];
+        const Index count = std::min({size, layout_.frame_samples, longest_blind_stretch});
+        if (canceller.wants_to_learn(final_power(canceller.clean(raw[antenna]), count)))
+            canceller.learn(
+                {size - count, Samples::Map(samples + size - count, count).cast<Complex>()});
+    }
 }
 
-void OfdmDemodulator::adopt(OfdmFrame& frame, SampleSpan samples)
+void OfdmDemodulator::adopt(OfdmFrame& frame, const Streams& samples)
 {
     in_step_ = follower_.is_near(frame.opening.at);
     if (!in_step_)
@@ -143,74 +152,83 @@ void OfdmDemodulator::adopt(OfdmFrame& frame, SampleSpan samples)
     frame.opening = finder_.opening(samples, expected());
 }
 
-Samples OfdmDemodulator::pilots_of(const Grid& cells) const
+std::vector<Grid> OfdmDemodulator::cells_of(const Streams& samples, const Opening& opening,
+                                            Index count) const
+{
+    std::vector<Grid> cells;
+    for (const AntennaOpening& heard : opening.antennas) {
+        cells.push_back(reader_.read(samples[heard.antenna], opening.at, count));
+        if (const float weight = balance_.weight(heard.antenna); weight != 1.0f)
+            cells.back() *= weight;
+    }
+    return cells;
+}
+
+double OfdmDemodulator::level_of(const Streams& samples) const
+{
+    double level = 0.0;
+    for (const SampleSpan stream : samples)
+        level = std::max(level, final_power(stream, layout_.frame_samples));
+    return level;
+}
+
+Samples OfdmDemodulator::pilots_of(const std::vector<Grid>& cells, const Opening& opening) const
 {
     // Their delays count from the earliest that the window holds, as the filter's do.
     const double slope = -M_PI * layout_.cyclic_prefix / layout_.fft_size;
     Samples ramp(layout_.subcarriers);
     phase_ramp(std::polar(1.0, slope * layout_.from_centre(0)), slope, ramp);
-    const Grid pilots = ramp.asDiagonal() * cells.middleCols(layout_.first_pilot(), layout_.pilots);
+    Grid pilots = Grid::Zero(layout_.subcarriers, layout_.pilots * receive_antennas());
+    for (std::size_t at = 0; at < cells.size(); ++at)
+        pilots.middleCols(opening.antennas[at].antenna * layout_.pilots, layout_.pilots) =
+            ramp.asDiagonal() * cells[at].middleCols(layout_.first_pilot(), layout_.pilots);
     return pilots.reshaped();
 }
 
-PilotReport OfdmDemodulator::read(SampleSpan samples, const OfdmFrame& frame)
+void OfdmDemodulator::compare_windows(const Streams& samples)
+{
+    follower_.compare_windows(
+        [&](const Alignment& at) { return balance_.powers(finder_.opening(samples, at)).noise; });
+}
+
+PilotReport OfdmDemodulator::read(const Streams& samples, const OfdmFrame& frame)
 {
     diagnosis_.heard_own(frame.header);
-    const std::int64_t block = count_.heard(frame.header);
+    count_.renumber(frame.header);
+    const std::int64_t block = frame.own ? count_.heard(frame.header) : count_.missed();
     numbered_ = true;
     unread_ = 0;
     for (HeaderCombiner& combiner : combiners_)
         combiner.forget();
 
-    const Index count = frame.header.data_count(layout_.data_cells());
-    Grid cells = reader_.read(samples, expected(), layout_.symbols_for(count));
-    cells.middleCols(layout_.first_header(), layout_.header_symbols).array() *=
-        format_.header_cells(frame.header).conjugate().cast<Sample>().array();
-    const Preamble& preamble = frame.opening.preamble;
-    const RoughGains rough = tracker_.track(cells, known_cells_[index_of(frame.route)],
-                                            preamble.noise, follower_.timing());
-    follower_.heard(frame.opening);
-    follower_.compare_windows([&](const Alignment& at) {
-        return Preamble(layout_, reader_.read(samples, at, layout_.first_reference())).noise;
-    });
+    const Opening& opening = frame.opening;
+    balance_.add(opening);
+    const auto [noise, preamble] = balance_.powers(opening);
+    const Index count = frame.own ? frame.own->data_count(layout_.data_cells()) : 0;
+    std::vector<Grid> cells = cells_of(samples, opening, layout_.symbols_for(count));
+    const BeamEstimate beam = equaliser_.estimate(cells, frame, noise, follower_.timing());
+    if (!beam.followed)
+        follower_.timing().nudge_carrier(finder_.preambles().frequency_error(samples, opening.at));
+    follower_.heard(opening);
+    compare_windows(samples);
     carrier_offset_hz_ = expected().frequency * sample_rate_;
 
-    // Only the cells along the beam show the data's own distortion, but they may be few.
-    const double noise = (rough.rest + preamble.noise * preamble.empty_cells) /
-                         (rough.freedom + preamble.empty_cells);
-    const double data_noise = rough.freedom >= preamble.empty_cells
-                                  ? std::max(rough.rest / rough.freedom, noise / 2)
-                                  : noise;
-    const Vector gains = smoother_.smoothed(rough.gains, data_noise / rough.cells);
-    const FramePowers powers{rough.gains.cwiseAbs2().mean() - data_noise / rough.cells,
-                             preamble.power(), data_noise,
-                             final_power(samples, layout_.frame_samples)};
+    const FramePowers powers{beam.power, preamble, beam.disturbance, level_of(samples)};
     PilotReport report{count_.epoch(),
                        block,
-                       pilots_of(cells),
-                       noise,
-                       gains.cwiseAbs2().mean(),
+                       pilots_of(cells, opening),
+                       beam.noise,
+                       beam.gains.cwiseAbs2().mean(),
                        meter_.heard(powers, in_step_),
                        powers};
-    if (count > 0)
-        equalise(cells, gains, block, count);
+    if (count > 0) {
+        data().start_block(count_.epoch(), block, layout_.data_gains(beam.gains));
+        equaliser_.equalise(cells, beam.gains, count, data().extend(count));
+    }
     return report;
 }
 
-void OfdmDemodulator::equalise(Grid& cells, const Vector& gains, std::int64_t block, Index count)
-{
-    const Eigen::ArrayXd powers = gains.array().abs2();
-    const Samples inverse =
-        (gains.array().conjugate() / (powers + 1e-12 * powers.mean() + 1e-70)).cast<Sample>();
-    for (Index symbol = layout_.first_data(); symbol < cells.cols(); ++symbol)
-        multiply_samples(&cells(0, symbol), inverse.data(), cells.rows(), &cells(0, symbol));
-    data().start_block(count_.epoch(), block, layout_.data_gains(gains));
-    Sample* const symbols = data().extend(count);
-    for (Index n = 0; n < count; ++n)
-        symbols[n] = cells(data_positions_[n]);
-}
-
-void OfdmDemodulator::miss(SampleSpan samples, std::vector<PilotReport>& reports)
+void OfdmDemodulator::miss(const Streams& samples, std::vector<PilotReport>& reports)
 {
     ++unread_;
     std::optional<PilotReport> report;
@@ -227,25 +245,32 @@ void OfdmDemodulator::miss(SampleSpan samples, std::vector<PilotReport>& reports
     look_for_faint_train(samples);
 }
 
-std::optional<PilotReport> OfdmDemodulator::listen(SampleSpan samples)
+std::optional<PilotReport> OfdmDemodulator::listen(const Streams& samples)
 {
     const Alignment at = expected();
     const Opening opening = finder_.opening(samples, at);
-    const double noise = opening.preamble.noise;
-    const double beam =
-        opening.cells.col(layout_.first_reference()).cast<Complex>().cwiseAbs2().mean() - noise;
-    const FramePowers powers{beam, opening.preamble.power(), noise,
-                             final_power(samples, layout_.frame_samples)};
+    const auto [noise, preamble] = balance_.powers(opening);
+    double beam = 0.0; // among several users it is under their leakage, or its header would be read
+    for (const AntennaOpening& heard : opening.antennas) {
+        const Vector reference = heard.cells.col(layout_.own_reference()).cast<Complex>();
+        if (layout_.users == 1)
+            beam +=
+                reference.cwiseAbs2().mean() * std::pow(balance_.weight(heard.antenna), 2) - noise;
+    }
+    const FramePowers powers{beam, preamble, noise, level_of(samples)};
     meter_.missed(powers);
     combine_headers(opening);
     if (!follower_.listen(opening))
         return std::nullopt;
     follower_.timing().nudge_carrier(finder_.preambles().frequency_error(samples, at));
-    if (!numbered_ || unread_ > longest_unread)
-        return std::nullopt;
-    const Grid cells = reader_.read(samples, at, layout_.first_pilot() + layout_.pilots);
-    return PilotReport{count_.epoch(),   0,     pilots_of(cells), noise, std::max(beam, 0.0),
-                       meter_.quality(), powers};
+    std::optional<PilotReport> report;
+    if (numbered_ && unread_ <= longest_unread) {
+        const auto cells = cells_of(samples, opening, layout_.first_pilot() + layout_.pilots);
+        report = {count_.epoch(),   0,     pilots_of(cells, opening), noise, std::max(beam, 0.0),
+                  meter_.quality(), powers};
+    }
+    balance_.add(opening);
+    return report;
 }
 
 void OfdmDemodulator::combine_headers(const Opening& opening)
@@ -261,7 +286,7 @@ void OfdmDemodulator::combine_headers(const Opening& opening)
     }
 }
 
-void OfdmDemodulator::look_for_faint_train(SampleSpan samples)
+void OfdmDemodulator::look_for_faint_train(const Streams& samples)
 {
     const auto faint = finder_.faint_preamble(samples);
     const bool doubtful =

@@ -3,8 +3,7 @@
 namespace pilotloop {
 namespace {
 
-constexpr Index most_shifts = 16;     // to each side
-constexpr double least_sharpness = 2; // noise has 1.5 on average
+constexpr Index most_shifts = 16; // to each side
 constexpr double sharpness_memory = 32;
 // One preamble gives the carrier roughly, so the header is tried with these turns across it.
 constexpr double trial_turns[] = {0.0, 1.2, -1.2, 2.4, -2.4}; // radians
@@ -20,12 +19,15 @@ double agreement(const Vector& code, const Vector& heard)
 }
 
 /// In radians. With few subcarriers, this tells the carrier better than half a short FFT does.
-double turn_between_repeats(const OfdmLayout& layout, const Grid& cells)
+double turn_between_repeats(const OfdmLayout& layout, const Opening& opening)
 {
     Complex sum = 0.0;
-    for (Index symbol = 1; symbol < layout.first_reference(); ++symbol) {
-        if (symbol != layout.repeats)
-            sum += cells.col(symbol - 1).cast<Complex>().dot(cells.col(symbol).cast<Complex>());
+    for (const AntennaOpening& heard : opening.antennas) {
+        const auto cells = heard.cells.cast<Complex>();
+        for (Index symbol = 1; symbol < layout.first_reference(); ++symbol) {
+            if (symbol != layout.repeats)
+                sum += cells.col(symbol - 1).dot(cells.col(symbol)) / heard.preamble.noise;
+        }
     }
     return std::arg(sum);
 }
@@ -40,32 +42,63 @@ OfdmFinder::OfdmFinder(const OfdmFormat& format, const OfdmReader& reader, LinkD
 {
 }
 
-Opening OfdmFinder::opening(SampleSpan samples, const Alignment& at) const
+Opening OfdmFinder::first_symbols(const Streams& samples, const Alignment& at, Index count) const
 {
-    Grid cells = reader_.read(samples, at, layout_.first_pilot());
-    const Preamble preamble(layout_, cells);
-    return {at, std::move(cells), preamble, delays_.profile(preamble)};
+    Opening opening{at, {}, {}};
+    const Index antennas = samples.size();
+    for (Index antenna = 0; antenna < antennas; ++antenna) {
+        Grid cells = reader_.read(samples[antenna], at, count);
+        Preamble preamble(layout_, cells);
+        const bool first = opening.antennas.empty();
+        if (preamble.silent && !(first && antenna == antennas - 1))
+            continue;
+        if (first)
+            opening.profile = delays_.profile(preamble);
+        else
+            opening.profile.merge(delays_.profile(preamble));
+        opening.antennas.push_back({antenna, std::move(cells), std::move(preamble)});
+    }
+    return opening;
+}
+
+Opening OfdmFinder::opening(const Streams& samples, const Alignment& at) const
+{
+    return first_symbols(samples, at, layout_.first_pilot());
 }
 
 Vector OfdmFinder::header_symbols(const Opening& opening, HeaderRoute route,
                                   DelayProfile known) const
 {
-    const Preamble& preamble = opening.preamble;
-    const Vector reference = opening.cells.col(layout_.first_reference()).cast<Complex>();
-    const Vector beam = delays_.smoothed(reference, preamble.noise);
-    Vector hops;
-    if (route == HeaderRoute::spread) {
+    if (route == HeaderRoute::spread)
         known.add(opening.profile);
-        hops = delays_.smoothed(preamble, known.mean());
+    Matrix sum = Matrix::Zero(layout_.subcarriers, layout_.header_symbols);
+    for (const auto& [antenna, cells, preamble] : opening.antennas) {
+        const Vector reference = cells.col(layout_.first_reference()).cast<Complex>();
+        const Vector beam = delays_.smoothed(reference, preamble.noise) / preamble.noise;
+        Vector hops;
+        if (route == HeaderRoute::spread)
+            hops = delays_.smoothed(preamble, known.mean()) / preamble.noise;
+        for (Index symbol = 0; symbol < sum.cols(); ++symbol) {
+            for (Index k = 0; k < sum.rows(); ++k) {
+                const Complex gain = format_.follows_beam(route, k, symbol) ? beam(k) : hops(k);
+                sum(k, symbol) +=
+                    Complex(cells(k, layout_.first_header() + symbol)) * std::conj(gain);
+            }
+        }
     }
-    Matrix cells =
-        opening.cells.middleCols(layout_.first_header(), layout_.header_symbols).cast<Complex>();
-    for (Index symbol = 0; symbol < cells.cols(); ++symbol) {
-        for (Index k = 0; k < cells.rows(); ++k)
-            cells(k, symbol) *=
-                std::conj(format_.follows_beam(route, k, symbol) ? beam(k) : hops(k));
-    }
-    return format_.header_symbols(cells) / preamble.noise;
+    return format_.header_symbols(sum);
+}
+
+Vector OfdmFinder::own_gains(const Vector& reference, double noise) const
+{
+    if (layout_.users > 1)
+        noise = std::max(noise, delays_.white_power(reference));
+    return delays_.smoothed(reference, noise);
+}
+
+bool OfdmFinder::is_ours(const std::optional<OfdmFrame>& frame) const
+{
+    return frame && format_.identity.owns(frame->header);
 }
 
 bool OfdmFinder::is_believable(const Header& header, const Vector& heard) const
@@ -79,7 +112,8 @@ bool OfdmFinder::is_believable(const Header& header, const Vector& heard) const
                                                            : agreement_for_other_link);
 }
 
-std::optional<OfdmFrame> OfdmFinder::decode(const Opening& opening, const DelayProfile& known) const
+std::optional<OfdmFrame> OfdmFinder::decode_common(const Opening& opening,
+                                                   const DelayProfile& known) const
 {
     const bool was_beam = last_route_ == HeaderRoute::beam;
     std::optional<OfdmFrame> other;
@@ -96,11 +130,53 @@ std::optional<OfdmFrame> OfdmFinder::decode(const Opening& opening, const DelayP
     return other;
 }
 
+std::optional<Header> OfdmFinder::decode_own(const Opening& opening) const
+{
+    Matrix sum = Matrix::Zero(layout_.subcarriers, layout_.header_symbols);
+    for (const auto& [antenna, cells, preamble] : opening.antennas) {
+        const Vector reference = cells.col(layout_.own_reference()).cast<Complex>();
+        const Vector weights = own_gains(reference, preamble.noise).conjugate() / preamble.noise;
+        sum += weights.asDiagonal() * cells.rightCols(sum.cols()).cast<Complex>();
+    }
+    const Vector heard = format_.header_symbols(sum);
+    const auto header = format_.decode(heard);
+    if (header && format_.identity.owns(*header) && is_believable(*header, heard))
+        return header;
+    return std::nullopt;
+}
+
+Header OfdmFinder::common_header(const Header& own, const Opening& opening,
+                                 const DelayProfile& known) const
+{
+    const Header idle = format_.identity.header(own.epoch, own.block, 0, 1);
+    if (own.fill != Fill::full)
+        return idle;
+    const Vector heard = header_symbols(opening, HeaderRoute::spread, known);
+    return (format_.encode(own) - format_.encode(idle)).dot(heard).real() > 0.0 ? own : idle;
+}
+
+std::optional<OfdmFrame> OfdmFinder::decode(const Opening& opening, const DelayProfile& known) const
+{
+    auto frame = decode_common(opening, known);
+    if (!is_ours(frame)) {
+        const auto own = layout_.users > 1 ? decode_own(opening) : std::nullopt;
+        if (own)
+            return OfdmFrame{common_header(*own, opening, known), HeaderRoute::spread, opening,
+                             own};
+    } else if (layout_.users == 1) {
+        frame->own = frame->header;
+    } else {
+        frame->route = HeaderRoute::spread; // by chance, the other can give the same header
+        frame->own = frame->header.fill == Fill::full ? frame->header : decode_own(opening);
+    }
+    return frame;
+}
+
 std::optional<OfdmFrame> OfdmFinder::if_ours(std::optional<OfdmFrame> frame)
 {
     if (!frame)
         return frame;
-    if (!format_.identity.owns(frame->header)) {
+    if (!is_ours(frame)) {
         diagnosis_.heard_other(frame->header);
         return std::nullopt;
     }
@@ -109,20 +185,22 @@ std::optional<OfdmFrame> OfdmFinder::if_ours(std::optional<OfdmFrame> frame)
     return frame;
 }
 
-std::optional<OfdmFrame> OfdmFinder::check(SampleSpan samples, const Alignment& expected,
+std::optional<OfdmFrame> OfdmFinder::check(const Streams& samples, const Alignment& expected,
                                            const DelayProfile& known)
 {
     return if_ours(decode(opening(samples, expected), known));
 }
 
-RealVector OfdmFinder::sharpness(SampleSpan samples, const Alignment& at) const
+RealVector OfdmFinder::sharpness(const Streams& samples, const Alignment& at) const
 {
     RealVector scores(2 * widest_shift_ + 1);
     for (Index shift = -widest_shift_; shift <= widest_shift_; ++shift) {
         const Alignment shifted{at.start, at.step, at.frequency + 2.0 * shift / layout_.fft_size};
-        const Preamble preamble(layout_, reader_.read(samples, shifted, layout_.first_reference()));
-        scores(shift + widest_shift_) =
-            delays_.profile(preamble).power.array().square().mean() * preamble.agreement;
+        const Opening heard = first_symbols(samples, shifted, layout_.first_reference());
+        double agreement = 0.0;
+        for (const AntennaOpening& each : heard.antennas)
+            agreement += each.preamble.agreement / heard.antennas.size();
+        scores(shift + widest_shift_) = heard.profile.power.array().square().mean() * agreement;
     }
     return scores;
 }
@@ -135,24 +213,24 @@ Alignment OfdmFinder::with_sharpest(Alignment at, const RealVector& sharpness) c
     return at;
 }
 
-std::optional<OfdmFrame> OfdmFinder::acquire(SampleSpan samples, Alignment at) const
+std::optional<OfdmFrame> OfdmFinder::acquire(const Streams& samples, Alignment at) const
 {
     const RealVector scores = sharpness(samples, at);
-    if (scores.maxCoeff() < least_sharpness)
+    // Noise is half as far above 1, on average.
+    if (scores.maxCoeff() < 1.0 + 1.0 / samples.size())
         return std::nullopt;
     at = with_sharpest(at, scores);
     const Opening rough = opening(samples, at);
-    at.frequency +=
-        turn_between_repeats(layout_, rough.cells) / (2.0 * M_PI * layout_.symbol_samples());
+    at.frequency += turn_between_repeats(layout_, rough) / (2.0 * M_PI * layout_.symbol_samples());
     DelayProfile first(layout_);
     first.add(rough.profile);
     at.start += first.recentre();
-    const double radians = 2.0 * M_PI * layout_.first_pilot() * layout_.symbol_samples();
+    const double radians = 2.0 * M_PI * layout_.common_symbols() * layout_.symbol_samples();
     std::optional<OfdmFrame> other;
     for (const double turn : trial_turns) {
         const Alignment trial{at.start, at.step, at.frequency + turn / radians};
         auto frame = decode(opening(samples, trial), DelayProfile(layout_));
-        if (frame && format_.identity.owns(frame->header))
+        if (is_ours(frame))
             return frame;
         if (!other)
             other = std::move(frame);
@@ -160,7 +238,7 @@ std::optional<OfdmFrame> OfdmFinder::acquire(SampleSpan samples, Alignment at) c
     return other;
 }
 
-std::optional<OfdmFrame> OfdmFinder::search(SampleSpan samples, double from)
+std::optional<OfdmFrame> OfdmFinder::search(const Streams& samples, double from)
 {
     std::vector<Alignment> candidates = search_.scan(samples, from);
     const bool signal = !candidates.empty();
@@ -186,19 +264,23 @@ std::optional<OfdmFrame> OfdmFinder::search(SampleSpan samples, double from)
     return std::nullopt;
 }
 
-bool OfdmFinder::holds_swapped_frame(SampleSpan samples, double from) const
+bool OfdmFinder::holds_swapped_frame(const Streams& samples, double from) const
 {
-    const Samples conjugate = Samples::Map(samples.data, samples.size).conjugate();
-    const SampleSpan swapped{conjugate.data(), conjugate.size()};
+    std::vector<Samples> conjugates(samples.size());
+    Streams swapped;
+    for (const SampleSpan stream : samples) {
+        Samples& conjugate = conjugates[swapped.size()];
+        conjugate = Samples::Map(stream.data, stream.size).conjugate();
+        swapped.push_back({conjugate.data(), conjugate.size()});
+    }
     for (const Alignment& at : OfdmSearch(layout_).scan(swapped, from)) {
-        const auto frame = acquire(swapped, at);
-        if (frame && format_.identity.owns(frame->header))
+        if (is_ours(acquire(swapped, at)))
             return true;
     }
     return false;
 }
 
-std::optional<Alignment> OfdmFinder::faint_preamble(SampleSpan samples)
+std::optional<Alignment> OfdmFinder::faint_preamble(const Streams& samples)
 {
     search_.accumulate();
     const std::vector<Alignment> faint = search_.faint();

@@ -2,6 +2,7 @@
 
 #include <pilotloop/air/peaks.h>
 
+#include <algorithm>
 #include <stdexcept>
 
 namespace pilotloop {
@@ -10,35 +11,36 @@ namespace {
 /// The factor, 1 at most, that keeps a sample of this size in full scale.
 double back_off(double peak) { return peak > full_scale ? full_scale / peak : 1.0; }
 
-/// `kept` is the share of its amplitude that the beam keeps.
-HeaderRoute route_for(const Payload& payload, double kept)
+/// The beam must promise half of one antenna's SNR, or 6 dB. It keeps `kept` of its amplitude.
+bool is_trusted(const Payload& payload, double kept)
 {
-    // The beam must promise half of one antenna's SNR, or 6 dB.
-    const bool trusted =
-        kept * kept * payload.predicted_snr > std::min(0.5 * payload.data_snr, 4.0);
-    return trusted ? HeaderRoute::beam : HeaderRoute::spread;
+    return kept * kept * payload.predicted_snr > std::min(0.5 * payload.data_snr, 4.0);
 }
 
 /// A phase that looks random from block to block. Known cells along a steady beam would
-/// otherwise make lines in the spectrum, which a receiver could mistake for a DC offset.
-Complex phase_of_block(std::int64_t block)
+/// otherwise make lines in the spectrum, which a receiver could mistake for a DC offset, and
+/// other users' leakage on them would not average out.
+Complex phase_of_block(std::int64_t block, std::uint32_t user)
 {
-    std::uint32_t bits = static_cast<std::uint16_t>(block) * 0x9E3779B1u;
+    std::uint32_t bits = (user << 16 | static_cast<std::uint16_t>(block)) * 0x9E3779B1u;
     bits = (bits ^ bits >> 15) * 0x85EBCA6Bu;
     return std::polar(1.0, 2.0 * M_PI * 0x1p-32 * bits);
 }
 
 } // namespace
 
-OfdmModulator::OfdmModulator(OfdmFormat format, const Matrix& hops, double scale, bool bursts)
-    : format_(std::move(format)), layout_(format_.layout), hops_(hops.cast<Sample>()),
+OfdmModulator::OfdmModulator(const std::vector<OfdmFormat>& formats, const Matrix& hops,
+                             double scale, bool bursts)
+    : format_(formats.front()), layout_(format_.layout), hops_(hops.cast<Sample>()),
       scale_(scale / std::sqrt(layout_.fft_size)), bursts_(bursts),
       data_positions_(layout_.data_positions()),
       fft_(layout_.fft_size, Fft::backward, layout_.antennas), centring_(2 * layout_.fft_size),
-      cells_(layout_.subcarriers, layout_.symbols),
+      one_user_(layout_.antennas, layout_.subcarriers),
       spectrum_(Eigen::MatrixXcf::Zero(layout_.antennas, layout_.fft_size)),
       bodies_(layout_.antennas, layout_.fft_size * layout_.symbols)
 {
+    for (const OfdmFormat& format : formats)
+        users_.push_back({format, Grid(layout_.subcarriers, layout_.symbols), {}});
     for (Index n = 0; n < centring_.size(); ++n)
         centring_(n) = Sample(std::polar(1.0, 2.0 * M_PI * layout_.lowest_frequency() * n));
 }
@@ -72,26 +74,30 @@ void OfdmModulator::open(int epoch, std::int64_t block, Out pilots)
     pilot_gain_ = scale_ * size * kept;
 }
 
-double OfdmModulator::place_cells(const Payload& payload)
+void OfdmModulator::place_cells(const Payload& payload, const Header& common, float shrink,
+                                User& user) const
 {
-    const double largest = largest_symbol(payload.data, payload.data_count, block_);
-    const double excess = std::max(largest, 1.0);
-    const float shrink = 1.0 / excess;
-    symbols_in_use_ = layout_.symbols_for(payload.data_count);
-    auto in_use = cells_.leftCols(symbols_in_use_);
+    const auto header_cells = [&](const Header& header) -> Grid {
+        return format_.header_cells(header).cast<Sample>();
+    };
+    Grid& cells = user.cells;
+    const Index own = layout_.symbols_for(payload.data_count), length = layout_.header_symbols;
+    auto in_use = cells.leftCols(own);
     in_use.setConstant(shrink);
-    in_use.leftCols(layout_.first_reference()).setOnes();
-    const Header header =
-        format_.identity.header(epoch_, block_, payload.data_count, data_symbols());
-    in_use.middleCols(layout_.first_header(), layout_.header_symbols) =
-        format_.header_cells(header).cast<Sample>();
+    in_use.leftCols(layout_.own_reference()).setOnes();
+    in_use.middleCols(layout_.first_header(), length) = header_cells(common);
+    if (users() > 1)
+        in_use.middleCols(layout_.own_header(), length) =
+            header_cells(
+                format_.identity.header(epoch_, block_, payload.data_count, data_symbols())) *
+            shrink;
     for (Index n = 0; n < payload.data_count; ++n)
-        cells_(data_positions_[n]) = payload.data[n] * shrink;
+        cells(data_positions_[n]) = payload.data[n] * shrink;
     for (Index n = payload.data_count; n < data_symbols() && data_positions_[n] < in_use.size();
          ++n)
-        cells_(data_positions_[n]) = 0.0f;
-    multiply_samples(in_use.data(), format_.scrambler.data(), in_use.size(), in_use.data());
-    return excess;
+        cells(data_positions_[n]) = 0.0f;
+    multiply_samples(in_use.data(), user.format.scrambler.data(), in_use.size(), in_use.data());
+    cells.middleCols(own, symbols_in_use_ - own).setZero();
 }
 
 float OfdmModulator::send_preamble_half(Index half)
@@ -100,64 +106,102 @@ float OfdmModulator::send_preamble_half(Index half)
     spectrum_.setZero();
     for (Index symbol = half * layout_.repeats; symbol < (half + 1) * layout_.repeats; ++symbol) {
         for (Index k = half; k < layout_.subcarriers; k += 2)
-            spectrum_.col(k) = hop(half) * (cells_(k, symbol) * float(M_SQRT2));
+            spectrum_.col(k) = hop(half) * (users_[0].cells(k, symbol) * float(M_SQRT2));
         peak = std::max(peak, transform(symbol));
     }
     return peak;
 }
 
+float OfdmModulator::send_common_reference()
+{
+    const Index symbol = layout_.first_reference();
+    outer(&users_[0].cells(0, symbol), hop(2).data(), spectrum_.leftCols(layout_.subcarriers));
+    return transform(symbol);
+}
+
 float OfdmModulator::send_header(HeaderRoute route, float beam_level)
 {
+    const User& first = users_.front();
     float peak = 0.0f;
-    for (Index symbol = layout_.first_header(); symbol < layout_.first_pilot(); ++symbol) {
+    for (Index symbol = layout_.first_header(); symbol < layout_.common_symbols(); ++symbol) {
         for (Index k = 0; k < layout_.subcarriers; ++k) {
-            if (format_.follows_beam(route, k, symbol - layout_.first_header()))
-                spectrum_.col(k) = beam_.col(k) * (cells_(k, symbol) * beam_level);
+            const Sample cell = first.cells(k, symbol);
+            if (!format_.follows_beam(route, k, symbol - layout_.first_header()))
+                spectrum_.col(k) = hop(k % 2) * cell;
+            else if (users() > 1)
+                spectrum_.col(k) = hop(2) * cell;
             else
-                spectrum_.col(k) = hop(k % 2) * cells_(k, symbol);
+                spectrum_.col(k) = first.beam.col(k) * (cell * beam_level);
         }
         peak = std::max(peak, transform(symbol));
     }
     return peak;
 }
 
-float OfdmModulator::send_along_beam(Index symbol)
+float OfdmModulator::send_along_beams(Index symbol)
 {
-    turn_columns(beam_, &cells_(0, symbol), spectrum_);
+    turn_columns(users_[0].beam, &users_[0].cells(0, symbol), spectrum_);
+    for (auto user = users_.begin() + 1; user != users_.end(); ++user) {
+        turn_columns(user->beam, &user->cells(0, symbol), one_user_);
+        spectrum_.leftCols(layout_.subcarriers) += one_user_;
+    }
     return transform(symbol);
 }
 
 double OfdmModulator::close(const std::vector<Payload>& payloads)
 {
-    const Payload& payload = payloads.front();
-    if (payload.beam.rows != antennas() || payload.beam.cols != layout_.subcarriers)
-        throw std::invalid_argument("the beam must have a column for each subcarrier");
-    const double excess = place_cells(payload);
-    beam_ = (payload.beam.eigen() * phase_of_block(block_)).cast<Sample>();
-    float peak = send_along_beam(layout_.first_reference());
-    for (Index symbol = layout_.first_pilot() + layout_.pilots; symbol < symbols_in_use_; ++symbol)
-        peak = std::max(peak, send_along_beam(symbol));
-    const double gain = scale_ * std::sqrt(payload.data_snr);
+    // If any data is above 1, all the cells along the beams are divided by that.
+    double excess = 1.0;
+    Index fewest = data_symbols(), most = 0;
+    for (const Payload& payload : payloads) {
+        if (payload.beam.rows != antennas() || payload.beam.cols != layout_.subcarriers)
+            throw std::invalid_argument("the beam must have a column for each subcarrier");
+        excess = std::max(excess, largest_symbol(payload.data, payload.data_count, block_));
+        fewest = std::min(fewest, payload.data_count);
+        most = std::max(most, payload.data_count);
+    }
+    symbols_in_use_ = layout_.symbols_for(most);
+    // To several users it says only whether all their frames are full.
+    const Index count = users() == 1 || fewest == data_symbols() ? fewest : 0;
+    const Header common = format_.identity.header(epoch_, block_, count, data_symbols());
+    for (Index user = 0; user < users(); ++user) {
+        const Payload& payload = payloads[user];
+        place_cells(payload, common, 1.0 / excess, users_[user]);
+        users_[user].beam = (payload.beam.eigen() * phase_of_block(block_, user)).cast<Sample>();
+    }
+    float peak = 0.0f;
+    for (Index symbol = layout_.own_reference(); symbol < symbols_in_use_; ++symbol) {
+        if (follows_beams(symbol))
+            peak = std::max(peak, send_along_beams(symbol));
+    }
+    const double gain = scale_ * std::sqrt(payloads.front().data_snr);
     const double kept = back_off(gain * excess * std::sqrt(peak));
 
     // The preamble backs off with a good beam, or the receiver would mismeasure its gain. A first
     // guess may put all the power on one antenna, and must not take the preamble down with it.
-    const HeaderRoute route = route_for(payload, kept);
-    const double level = route == HeaderRoute::beam ? kept : 1.0;
-    peak =
-        std::max({send_preamble_half(0), send_preamble_half(1), send_header(route, kept / level)});
+    const bool trusted = std::any_of(payloads.begin(), payloads.end(),
+                                     [&](const Payload& each) { return is_trusted(each, kept); });
+    const double level = trusted ? kept : 1.0;
+    const HeaderRoute route = trusted && users() == 1 ? HeaderRoute::beam : HeaderRoute::spread;
+    peak = std::max({send_preamble_half(0), send_preamble_half(1), send_header(route, kept / level),
+                     users() > 1 ? send_common_reference() : 0.0f});
     const double all_kept = back_off(gain * level * std::sqrt(peak));
     opening_gain_ = gain * level * all_kept;
     beam_gain_ = gain * excess * kept * all_kept;
     return std::pow(kept * all_kept, 2);
 }
 
+bool OfdmModulator::follows_beams(Index symbol) const
+{
+    return symbol == layout_.own_reference() ||
+           (symbol >= layout_.common_symbols() && !layout_.is_pilot(symbol));
+}
+
 float OfdmModulator::gain_of(Index symbol) const
 {
     if (layout_.is_pilot(symbol))
         return pilot_gain_;
-    const bool along_beam = symbol == layout_.first_reference() || symbol >= layout_.first_pilot();
-    return along_beam ? beam_gain_ : opening_gain_;
+    return follows_beams(symbol) ? beam_gain_ : opening_gain_;
 }
 
 void OfdmModulator::render(Index first, Window<Sample> items) const

@@ -83,6 +83,7 @@ Preamble::Preamble(const OfdmLayout& layout, const Grid& cells)
                 noise += std::norm(cell);
         }
     }
+    silent = noise == 0.0 && gains.isZero(0.0);
     agreement = gains.squaredNorm() / energy;
     gains *= M_SQRT1_2 / layout.repeats;
     // Rounding sets a floor, even where there is no noise at all.

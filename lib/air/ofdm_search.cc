@@ -72,6 +72,20 @@ Eigen::Matrix2Xcf OfdmSearch::similarity(SampleSpan samples, Index first, Index 
     return halves;
 }
 
+Eigen::Matrix2Xcf OfdmSearch::similarity(const Streams& samples, Index first, Index count) const
+{
+    Eigen::Matrix2Xcf sum = similarity(samples.front(), first, count);
+    int sounding = !sum.isZero(0.0f);
+    for (auto stream = samples.begin() + 1; stream != samples.end(); ++stream) {
+        const Eigen::Matrix2Xcf halves = similarity(*stream, first, count);
+        sounding += !halves.isZero(0.0f);
+        sum += halves;
+    }
+    if (sounding > 1)
+        sum *= 1.0f / std::sqrt(static_cast<float>(sounding));
+    return sum;
+}
+
 double OfdmSearch::frequency_of(Complex difference, double near) const
 {
     const double period = 2.0 / layout_.fft_size;
@@ -95,7 +109,7 @@ std::vector<Alignment> OfdmSearch::peaks(Eigen::VectorXf scores, float least,
     return found;
 }
 
-std::vector<Alignment> OfdmSearch::scan(SampleSpan samples, double from)
+std::vector<Alignment> OfdmSearch::scan(const Streams& samples, double from)
 {
     first_ = std::floor(from);
     last_ = similarity(samples, first_, starts_);
@@ -145,7 +159,7 @@ void OfdmSearch::accumulate()
     faint_ = peaks(scores, least_average_score, average_);
 }
 
-Measured OfdmSearch::frequency_error(SampleSpan samples, const Alignment& at) const
+Measured OfdmSearch::frequency_error(const Streams& samples, const Alignment& at) const
 {
     const Eigen::Matrix2Xcf halves = similarity(samples, std::llround(at.start), 1);
     const Complex difference = halves(0, 0) - halves(1, 0);

@@ -19,7 +19,7 @@ public:
         const OfdmLayout& layout = format.layout;
         const Grid header = format.header_cells(frame.header).cast<Sample>();
         auto& [hop, beam] = sent_;
-        hop = beam = Grid::Zero(layout.subcarriers, layout.first_pilot());
+        hop = beam = Grid::Zero(layout.subcarriers, layout.common_symbols());
         beam.col(layout.first_reference()).setOnes();
         for (Index k = 0; k < hop.rows(); ++k) {
             hop.row(k).segment(k % 2 * layout.repeats, layout.repeats).setConstant(float(M_SQRT2));

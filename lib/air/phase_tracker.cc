@@ -62,8 +62,8 @@ struct CellSums {
 
 KnownCells::KnownCells(const OfdmLayout& layout, HeaderRoute route)
 {
-    for (Index symbol = layout.first_reference(); symbol < layout.symbols; ++symbol) {
-        const bool header = symbol >= layout.first_header() && symbol < layout.first_pilot();
+    for (Index symbol = layout.own_reference(); symbol < layout.symbols; ++symbol) {
+        const bool header = symbol >= layout.own_header() && symbol < layout.first_pilot();
         if (layout.is_pilot(symbol) || (header && route != HeaderRoute::beam))
             continue;
         const bool data = symbol >= layout.first_data();
@@ -74,12 +74,30 @@ KnownCells::KnownCells(const OfdmLayout& layout, HeaderRoute route)
     }
 }
 
+RoughGains KnownCells::average(const Grid& cells, Index symbols) const
+{
+    RoughGains rough{Vector::Zero(cells.rows()), 0.0, 0.0, 0.0};
+    Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(cells.rows());
+    for (const Symbol& symbol : symbols_) {
+        for (Index cell = 0; cell < symbol.count && symbol.symbol < symbols; ++cell) {
+            const Index k = subcarriers(symbol)[cell];
+            const Complex error = Complex(cells(k, symbol.symbol)) - rough.gains(k);
+            const double weight = 1.0 / ++counts(k);
+            rough.gains(k) += weight * error;
+            rough.rest += std::norm(error) * (1.0 - weight);
+        }
+    }
+    rough.cells = 1.0 / counts.inverse().mean();
+    rough.freedom = counts.sum() - cells.rows();
+    return rough;
+}
+
 PhaseTracker::PhaseTracker(const OfdmLayout& layout) : layout_(layout) {}
 
 PhaseTracker::Drift PhaseTracker::measure(const Grid& cells, const KnownCells& known, double noise)
 {
     // The opening's symbols give the gains that the others are measured against.
-    const Index origin = layout_.first_reference();
+    const Index origin = layout_.own_reference();
     const double scale = 1.0 / std::sqrt(noise);
     Vector gains = cells.col(origin).cast<Complex>() * scale;
     double averaged = 1.0;
@@ -172,27 +190,8 @@ double PhaseTracker::smooth(double turn)
     return fitted;
 }
 
-RoughGains PhaseTracker::average(const Grid& cells, const KnownCells& known) const
-{
-    RoughGains rough{Vector::Zero(layout_.subcarriers), 0.0, 0.0, 0.0};
-    Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(layout_.subcarriers);
-    for (std::size_t n = 0; n < phases_.size(); ++n) {
-        const KnownCells::Symbol& symbol = known.symbols()[n];
-        for (Index cell = 0; cell < symbol.count; ++cell) {
-            const Index k = known.subcarriers(symbol)[cell];
-            const Complex error = Complex(cells(k, symbol.symbol)) - rough.gains(k);
-            const double weight = 1.0 / ++counts(k);
-            rough.gains(k) += weight * error;
-            rough.rest += std::norm(error) * (1.0 - weight);
-        }
-    }
-    rough.cells = 1.0 / counts.inverse().mean();
-    rough.freedom = counts.sum() - layout_.subcarriers;
-    return rough;
-}
-
-RoughGains PhaseTracker::track(Grid& cells, const KnownCells& known, double noise,
-                               OfdmTiming& timing)
+void PhaseTracker::track(const Grid& cells, const KnownCells& known, double noise,
+                         OfdmTiming& timing)
 {
     const Drift drift = measure(cells, known, noise);
     const double turn_of_carrier = 2.0 * M_PI * layout_.symbol_samples();
@@ -200,28 +199,27 @@ RoughGains PhaseTracker::track(Grid& cells, const KnownCells& known, double nois
     const auto in_units = [](Measured figure, double unit) {
         return Measured{figure.value / unit, figure.variance / (unit * unit)};
     };
-    const double turn =
-        turn_of_carrier * timing.correct_carrier(in_units(drift.turn, turn_of_carrier));
-    const double tilt = tilt_of_clock * timing.correct_clock(in_units(drift.tilt, tilt_of_clock));
-    learn_walk(turn);
-    const double fitted = smooth(turn);
+    turn_ = turn_of_carrier * timing.correct_carrier(in_units(drift.turn, turn_of_carrier));
+    tilt_ = tilt_of_clock * timing.correct_clock(in_units(drift.tilt, tilt_of_clock));
+    learn_walk(turn_);
+    fitted_cells_ = 0.5 * (smooth(turn_) - 1.0); // a phase is half of a complex number
+}
 
+void PhaseTracker::correct(Grid& cells) const
+{
     Samples ramp(layout_.subcarriers);
     std::size_t next = 0;
-    for (Index symbol = layout_.first_reference(); symbol < cells.cols(); ++symbol) {
-        const double time = symbol - layout_.first_reference();
+    for (Index symbol = layout_.own_reference(); symbol < cells.cols(); ++symbol) {
+        const double time = symbol - layout_.own_reference();
         if (next < phases_.size() && phases_[next].time == time) {
             const double first =
-                phases_[next++].measured.value + tilt * time * layout_.from_centre(0);
-            phase_ramp(turned(-first), -tilt * time, ramp);
+                phases_[next++].measured.value + tilt_ * time * layout_.from_centre(0);
+            phase_ramp(turned(-first), -tilt_ * time, ramp);
             multiply_samples(&cells(0, symbol), ramp.data(), ramp.size(), &cells(0, symbol));
         } else {
-            cells.col(symbol) *= Sample(turned(-turn * time));
+            cells.col(symbol) *= Sample(turned(-turn_ * time));
         }
     }
-    RoughGains rough = average(cells, known);
-    rough.freedom -= 0.5 * (fitted - 1.0); // a phase is half of a complex number
-    return rough;
 }
 
 } // namespace pilotloop

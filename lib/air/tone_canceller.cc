@@ -173,6 +173,26 @@ std::vector<ToneCanceller::Estimate> ToneCanceller::guesses(SampleSpan raw, Inde
     return better;
 }
 
+bool ToneCanceller::start_trial()
+{
+    if (!untried_.empty())
+        std::swap(estimate_, untried_.front());
+    return !untried_.empty();
+}
+
+void ToneCanceller::end_trial(bool found)
+{
+    if (untried_.empty())
+        return;
+    if (found || estimate_.kept) {
+        untried_.clear();
+        publish();
+    } else {
+        estimate_ = std::move(untried_.front());
+        untried_.erase(untried_.begin());
+    }
+}
+
 bool ToneCanceller::wants_to_learn(double noise_variance)
 {
     search_due_ = frames_++ % frames_between_searches == 0 || estimate_.guessed ||
@@ -284,6 +304,15 @@ void ToneCanceller::publish()
 {
     const std::lock_guard lock(mutex_);
     published_ = estimate_.tones;
+}
+
+double ToneCanceller::cancelled_power() const
+{
+    const std::lock_guard lock(mutex_);
+    double power = 0.0;
+    for (const Tone& tone : published_)
+        power += std::norm(tone.amplitude);
+    return power;
 }
 
 void ToneCanceller::report(Demodulator::Status& status, double sample_rate) const

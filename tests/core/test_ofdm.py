@@ -6,7 +6,7 @@ from gnuradio import pilotloop as pl
 from gnuradio.pilotloop import _native
 from gnuradio.pilotloop._air import air_interface
 from helpers import db, normal
-from ofdm_links import echoes, frame_of, impair, receive, send, skirts_db
+from ofdm_links import echoes, frame_of, impair, receive, send, skirts_db, tone
 
 FLAT = {0: 1}
 
@@ -24,11 +24,6 @@ def heard_of(sent, **impairments):
 def loss_db(sent, heard, skip=10):
     """Against a receiver that knows the channel."""
     return db(sent.equalised_snr) - heard.snr_db(sent, skip)
-
-
-def tone(sent, level_db, frequency):
-    size = sent.frame.amplitude * np.sqrt(sent.frame.antennas) * 10 ** (level_db / 20)
-    return size * np.exp(2j * np.pi * frequency * np.arange(len(sent.samples)))
 
 
 def lateness(report, expected, frame):

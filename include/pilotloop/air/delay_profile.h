@@ -8,7 +8,11 @@ namespace pilotloop {
 /// The power in each bin of delay, with a mean of 1.
 struct FrameProfile {
     RealVector power;
-    double floor; ///< the part of each bin that is noise
+    double floor;       ///< the part of each bin that is noise
+    Index antennas = 1; ///< that it is the mean of
+
+    /// Takes in another antenna's. Each counts by its power over its noise.
+    void merge(const FrameProfile& other);
 };
 
 /// Goes between subcarriers and delays. For the preamble, which uses every other subcarrier, bin m
@@ -22,8 +26,11 @@ public:
     Vector smoothed(const Preamble& preamble, const FrameProfile& profile) const;
     /// The same for gains of one beam on all subcarriers, by their own profile.
     Vector smoothed(const Vector& gains, double noise) const;
+    /// The power that such gains have at all delays alike, as noise and leakage do.
+    double white_power(const Vector& gains) const;
 
 private:
+    Samples delays_of(const Vector& gains, double scale) const;
     Samples every_other(const Vector& gains, Index first, double scale) const;
 
     const OfdmLayout layout_;

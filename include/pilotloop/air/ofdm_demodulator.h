@@ -1,12 +1,11 @@
 #pragma once
 
 #include <pilotloop/air/frame_count.h>
-#include <pilotloop/air/gain_smoother.h>
 #include <pilotloop/air/header_combiner.h>
+#include <pilotloop/air/noise_balance.h>
+#include <pilotloop/air/ofdm_equaliser.h>
 #include <pilotloop/air/ofdm_follower.h>
-#include <pilotloop/air/phase_tracker.h>
-#include <pilotloop/air/received_samples.h>
-#include <pilotloop/air/tone_canceller.h>
+#include <pilotloop/air/received_streams.h>
 
 namespace pilotloop {
 
@@ -16,9 +15,11 @@ namespace pilotloop {
 /// preambles go on and their numbers are known, which lets a link start that needs its beam.
 class OfdmDemodulator final : public Demodulator {
 public:
-    /// `first_block` is as for FrameCount.
-    OfdmDemodulator(OfdmFormat format, double sample_rate, std::optional<std::int64_t> first_block);
+    /// `format` is this user's, and `first_block` is as for FrameCount.
+    OfdmDemodulator(OfdmFormat format, Index receive_antennas, double sample_rate,
+                    std::optional<std::int64_t> first_block);
 
+    Index receive_antennas() const override { return streams_.antennas(); }
     std::vector<PilotReport> receive(const Received& received) override;
     Status status() const override;
     std::vector<Finding> findings() const override { return diagnosis_.findings(); }
@@ -26,45 +27,46 @@ public:
 private:
     const Alignment& expected() const { return follower_.timing().expected(); }
     /// The samples that a frame's first symbols need if it starts there, once they have all come.
-    std::optional<SampleSpan> samples_for(double start, Index symbols) const;
+    std::optional<Streams> samples_for(double start, Index symbols) const;
     void drop_old_samples();
     /// Deals with one frame's time, and returns false if that needs more samples.
     bool advance(std::vector<PilotReport>& reports);
     /// The result of `attempt` on the samples less their tones, which it may also guess afresh.
     template <class Attempt>
-    std::optional<OfdmFrame> find(SampleSpan raw, double from, Attempt attempt);
+    std::optional<OfdmFrame> find(const Streams& raw, double from, Attempt attempt);
     /// Follows a frame that a search found.
-    void adopt(OfdmFrame& frame, SampleSpan samples);
-    void learn_tones(SampleSpan raw, OfdmFrame& frame);
-    void learn_tones_blindly(SampleSpan raw);
+    void adopt(OfdmFrame& frame, const Streams& samples);
+    void learn_tones(const Streams& raw, OfdmFrame& frame);
+    void learn_tones_blindly(const Streams& raw);
 
-    PilotReport read(SampleSpan samples, const OfdmFrame& frame);
-    void equalise(Grid& cells, const Vector& gains, std::int64_t block, Index count);
+    PilotReport read(const Streams& samples, const OfdmFrame& frame);
+    /// The first symbols at each antenna of the opening, with their noises made equal.
+    std::vector<Grid> cells_of(const Streams& samples, const Opening& opening, Index count) const;
+    void compare_windows(const Streams& samples);
+    /// The mean power of the loudest antenna's samples.
+    double level_of(const Streams& samples) const;
 
     /// A frame's time in which no header could be read.
-    void miss(SampleSpan samples, std::vector<PilotReport>& reports);
+    void miss(const Streams& samples, std::vector<PilotReport>& reports);
     /// The pilots at the expected alignment, if a preamble is there and its number is known.
-    std::optional<PilotReport> listen(SampleSpan samples);
+    std::optional<PilotReport> listen(const Streams& samples);
     void combine_headers(const Opening& opening);
-    void look_for_faint_train(SampleSpan samples);
-    Samples pilots_of(const Grid& cells) const;
+    void look_for_faint_train(const Streams& samples);
+    Samples pilots_of(const std::vector<Grid>& cells, const Opening& opening) const;
 
     const OfdmFormat format_;
     const OfdmLayout& layout_;
     const double sample_rate_;
-    const std::vector<int> data_positions_;
-    const KnownCells known_cells_[2]; // for each HeaderRoute, as are the combiners
-    HeaderCombiner combiners_[2];
+    HeaderCombiner combiners_[2]; // for each HeaderRoute
     const OfdmReader reader_;
     LinkDiagnosis diagnosis_;
     OfdmFinder finder_;
-    ToneCanceller canceller_;
     OfdmFollower follower_;
-    PhaseTracker tracker_;
-    GainSmoother smoother_;
+    NoiseBalance balance_;
+    OfdmEqualiser equaliser_;
     LinkMeter meter_;
     FrameCount count_;
-    ReceivedSamples samples_;
+    ReceivedStreams streams_;
     std::optional<OfdmFrame> found_; // and waiting for the rest of its samples
     bool checked_ = false;           // the expected alignment has been tried in this frame's time
     bool in_step_ = false;           // that frame goes on from those before it

@@ -11,8 +11,11 @@ using Grid = Eigen::MatrixXcf;
 
 /// The parts come in this order: the preamble's two halves, one reference symbol, the header,
 /// the pilots, the other reference symbols, and the data. Their lengths are in OFDM symbols.
+///
+/// With several users, that reference and header are common to all and follow nobody's beam. One
+/// more of each comes before the pilots, which all users get at once along their own beams.
 struct OfdmLayout {
-    Index antennas, subcarriers, fft_size, cyclic_prefix;
+    Index antennas, users, subcarriers, fft_size, cyclic_prefix;
     Index repeats; ///< the length of each half of the preamble
     Index header_symbols, pilots, references;
     Index tones;   ///< known cells in each symbol of data
@@ -22,8 +25,12 @@ struct OfdmLayout {
     Index symbol_samples() const { return fft_size + cyclic_prefix; }
     Index first_reference() const { return 2 * repeats; }
     Index first_header() const { return first_reference() + 1; }
+    Index common_symbols() const { return first_header() + header_symbols; }
+    /// A single user's own reference and header are the common ones.
+    Index own_reference() const { return users > 1 ? common_symbols() : first_reference(); }
+    Index own_header() const { return own_reference() + 1; }
     /// Also the length of the opening, which is all that a receiver needs to find a frame.
-    Index first_pilot() const { return first_header() + header_symbols; }
+    Index first_pilot() const { return own_header() + header_symbols; }
     Index first_data() const { return first_pilot() + pilots + references - 1; }
     bool is_pilot(Index symbol) const
     {
@@ -50,13 +57,15 @@ struct OfdmLayout {
     Vector data_gains(const Vector& gains) const;
 };
 
-/// How a header is sent. The receiver tries both.
+/// How the common header is sent. The receiver tries both. With several users it is always spread,
+/// and a third hopping beam stands in for the data's.
 enum class HeaderRoute {
     beam,  ///< all along the data's beam
     spread ///< a third along it, and a third along each of the preamble's beams
 };
 
-/// What both ends of an OFDM waveform agree on.
+/// What both ends of an OFDM waveform agree on. Users differ only in the scramblers of their own
+/// symbols.
 struct OfdmFormat {
     OfdmLayout layout;
     HeaderFormat header; ///< with no preamble of its own

@@ -44,6 +44,7 @@ struct Preamble {
     double noise;       ///< of a cell, from the empty ones
     double gain_noise;  ///< the variance of each gain
     double agreement;   ///< among the repeats: 1 for noise, and up to their number
+    bool silent;        ///< its samples were all 0
     double empty_cells; ///< that measured the noise
 };
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <pilotloop/air/ofdm_timing.h>
+#include <pilotloop/air/received_samples.h>
 
 namespace pilotloop {
 
@@ -12,7 +13,7 @@ public:
     explicit OfdmSearch(const OfdmLayout& layout);
 
     /// Likely frames that start within a frame's length of `from`, best first.
-    std::vector<Alignment> scan(SampleSpan samples, double from);
+    std::vector<Alignment> scan(const Streams& samples, double from);
     /// Adds the last scan to the average of those before it, which shows far weaker frames.
     void accumulate();
     /// Those, best first, at their places in the last scan.
@@ -22,12 +23,14 @@ public:
     void shift(Index samples) { origin_ = (origin_ + samples) % layout_.frame_samples; }
 
     /// By how much the preamble that is expected `at` is off in frequency.
-    Measured frequency_error(SampleSpan samples, const Alignment& at) const;
+    Measured frequency_error(const Streams& samples, const Alignment& at) const;
 
 private:
     /// For `count` starts that are `stride_` apart: how much each half of a preamble there
     /// resembles itself half an FFT later. A row for each half.
     Eigen::Matrix2Xcf similarity(SampleSpan samples, Index first, Index count) const;
+    /// The sum over the antennas, scaled so that its noise is that of one.
+    Eigen::Matrix2Xcf similarity(const Streams& samples, Index first, Index count) const;
     /// The highest scores above `least`. Their starts count from the first score's.
     std::vector<Alignment> peaks(Eigen::VectorXf scores, float least,
                                  const Eigen::Matrix2Xcf& halves) const;

@@ -28,17 +28,27 @@ public:
     /// hold other tones, the result with those taken out instead.
     template <class Attempt> auto find(SampleSpan raw, Index from, Attempt attempt)
     {
-        auto found = attempt(clean(raw));
+        return find(this, &raw, 1, from, [&] { return attempt(clean(raw)); });
+    }
+    /// The same for `count` antennas, whose guesses are tried together. `attempt` cleans them.
+    template <class Attempt>
+    static auto find(ToneCanceller* each, const SampleSpan* raw, Index count, Index from,
+                     Attempt attempt)
+    {
+        auto found = attempt();
         if (found)
             return found;
-        for (Estimate& other : guesses(raw, from)) {
-            std::swap(estimate_, other);
-            found = attempt(clean(raw));
-            if (found || estimate_.kept) {
-                publish();
+        for (Index at = 0; at < count; ++at)
+            each[at].untried_ = each[at].guesses(raw[at], from);
+        while (!found) {
+            bool any = false;
+            for (Index at = 0; at < count; ++at)
+                any |= each[at].start_trial();
+            if (!any)
                 break;
-            }
-            std::swap(estimate_, other);
+            found = attempt();
+            for (Index at = 0; at < count; ++at)
+                each[at].end_trial(found.has_value());
         }
         return found;
     }
@@ -55,6 +65,7 @@ public:
 
     /// Adds what is being cancelled. Any thread may ask at any time.
     void report(Demodulator::Status& status, double sample_rate) const;
+    double cancelled_power() const;
 
 private:
     struct Estimate {
@@ -76,11 +87,15 @@ private:
     /// one.
     static std::vector<Estimate> estimates_of(const Stretch& stretch);
     std::vector<Estimate> guesses(SampleSpan raw, Index from);
+    /// Takes up the next guess, if there is one.
+    bool start_trial();
+    void end_trial(bool found);
     bool refit();
     void settle_frequencies(SampleSpan raw);
     void publish();
 
     Estimate estimate_;
+    std::vector<Estimate> untried_; // during a trial, the first is what came before it
     Samples cleaned_;
     double usual_noise_ = 0.0;
     double power_in_vain_ = 0.0; // what was left when guessing last brought nothing

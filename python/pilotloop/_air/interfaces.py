@@ -62,9 +62,9 @@ class _Waveform:
     ) -> Demodulator:
         """Lock-step needs a report of each frame that was missed, from sample `start_delay` on."""
         first_block = -start_delay // self._frame.frame_items if report_misses else None
-        return Demodulator(self._native_demodulator(first_block), self._identity)
+        return Demodulator(self._native_demodulator(first_block, user), self._identity)
 
-    def _native_demodulator(self, first_block: int | None) -> _native.Demodulator:
+    def _native_demodulator(self, first_block: int | None, user: int) -> _native.Demodulator:
         raise NotImplementedError
 
     def _hops(self) -> Array:
@@ -84,7 +84,7 @@ class SingleCarrier(_Waveform):
         scale, bursts = self._frame.sample_scale, self._frame.timed_bursts
         return _native.carrier_modulator(self._format, self._hops(), scale, bursts)
 
-    def _native_demodulator(self, first_block: int | None) -> _native.Demodulator:
+    def _native_demodulator(self, first_block: int | None, user: int) -> _native.Demodulator:
         return _native.carrier_demodulator(self._format, self._frame.symbol_rate, first_block)
 
 
@@ -92,20 +92,32 @@ class Ofdm(_Waveform):
     """A beam for each subcarrier. docs/ofdm.md describes the frame."""
 
     def __init__(self, frame: FrameConfig, layout: OfdmLayout) -> None:
-        # The header has a word for the count of users, of whom there is one so far.
-        super().__init__(frame, LinkIdentity(frame, {"users": 1}, "sample_rate"))
-        turns = QPSK[fixed_bytes("ofdm 1", layout.symbols * layout.subcarriers) % 4]
-        self._format = _native.OfdmFormat(
-            frame.antennas, layout, turns.reshape(layout.symbols, -1), self._identity.native
-        )
+        super().__init__(frame, LinkIdentity(frame, {"users": frame.users}, "sample_rate"))
+        self._layout = layout
+
+    def _turns(self, label: str) -> Array:
+        layout = self._layout
+        turns = QPSK[fixed_bytes(label, layout.symbols * layout.subcarriers) % 4]
+        return turns.reshape(layout.symbols, -1)
+
+    def _format(self, user: int) -> _native.OfdmFormat:
+        """The users' own symbols differ in their scramblers, so that leakage looks like noise."""
+        layout, turns = self._layout, self._turns("ofdm 1")
+        if user:
+            pilots_end = layout.first_pilot + layout.pilots
+            own = np.r_[layout.common_symbols : layout.first_pilot, pilots_end : layout.symbols]
+            turns[own] = self._turns(f"ofdm 1 user {user}")[own]
+        return _native.OfdmFormat(self._frame.antennas, layout, turns, self._identity.native)
 
     def modulator(self) -> _native.Modulator:
         scale, bursts = self._frame.sample_scale, self._frame.timed_bursts
-        return _native.ofdm_modulator(self._format, self._hops()[1::2], scale, bursts)
+        formats = [self._format(user) for user in range(self._frame.users)]
+        return _native.ofdm_modulator(formats, self._hops()[1::2], scale, bursts)
 
-    def _native_demodulator(self, first_block: int | None) -> _native.Demodulator:
+    def _native_demodulator(self, first_block: int | None, user: int) -> _native.Demodulator:
         assert self._frame.sample_rate is not None
-        return _native.ofdm_demodulator(self._format, self._frame.sample_rate, first_block)
+        antennas, rate = self._frame.receive_antennas, self._frame.sample_rate
+        return _native.ofdm_demodulator(self._format(user), antennas, rate, first_block)
 
 
 def air_interface(frame: FrameConfig) -> SymbolLevel | SingleCarrier | Ofdm:

@@ -43,6 +43,7 @@ class OfdmLayout:
     pilots: int
     references: int
     frame_samples: int
+    users: int
 
     @property
     def repeats(self) -> int:
@@ -64,8 +65,18 @@ class OfdmLayout:
         return (self.frame_samples - _SILENCE) // (self.fft_size + self.cyclic_prefix)
 
     @property
+    def common_symbols(self) -> int:
+        """The preamble, a reference symbol and the header."""
+        return 2 * self.repeats + 1 + self.header_symbols
+
+    @property
+    def first_pilot(self) -> int:
+        """Several users also get a reference symbol and a header of their own, all at once."""
+        return self.common_symbols + (1 + self.header_symbols if self.users > 1 else 0)
+
+    @property
     def first_data(self) -> int:
-        return 2 * self.repeats + self.header_symbols + self.pilots + self.references
+        return self.first_pilot + self.pilots + self.references - 1
 
     @property
     def overhead(self) -> int:

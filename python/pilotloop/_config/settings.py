@@ -143,7 +143,7 @@ class Settings(GivenSettings):
 
     def _ofdm_layout(self, samples: int) -> OfdmLayout:
         sizes = self.subcarriers, self.fft_size, self.cyclic_prefix
-        return OfdmLayout(*sizes, self.pilots, self.reference_symbols, samples)
+        return OfdmLayout(*sizes, self.pilots, self.reference_symbols, samples, self.users)
 
     def _fill_rates(self, sample_rate: float) -> None:
         """Any two of the sample rate, the symbol rate and the samples a symbol give the third."""

@@ -19,6 +19,7 @@ OfdmLayout ofdm_layout(Index antennas, const py::object& given)
         return value;
     };
     const OfdmLayout layout{antennas,
+                            size("users", 1),
                             size("subcarriers", 4),
                             size("fft_size", 8),
                             size("cyclic_prefix", 0),
@@ -50,23 +51,38 @@ OfdmFormat ofdm_format(Index antennas, const py::object& sizes, const Array& scr
     return {layout, header, turns.eigen().cast<Sample>(), identity};
 }
 
+void require_one_for_each_user(const std::vector<OfdmFormat>& formats)
+{
+    const auto fits = [&](const OfdmFormat& each) {
+        return each.layout.users == static_cast<Index>(formats.size()) &&
+               each.layout.subcarriers == formats[0].layout.subcarriers &&
+               each.layout.symbols == formats[0].layout.symbols;
+    };
+    if (formats.empty() || !std::all_of(formats.begin(), formats.end(), fits))
+        throw py::value_error("each user needs a format, and all of one size");
+}
+
 } // namespace
 
 void bind_ofdm(py::module_& module)
 {
     py::class_<OfdmFormat>(module, "OfdmFormat").def(py::init(&ofdm_format));
     module.def("ofdm_modulator",
-               [](const OfdmFormat& format, const Array& hops, double scale,
+               [](const std::vector<OfdmFormat>& formats, const Array& hops, double scale,
                   bool bursts) -> std::shared_ptr<Modulator> {
-                   const In beams = columns(hops, "hops", format.layout.antennas);
+                   require_one_for_each_user(formats);
+                   const In beams = columns(hops, "hops", formats[0].layout.antennas);
                    if (beams.cols % 2 || !(scale > 0.0 && std::isfinite(scale)))
                        throw py::value_error("hops must come in pairs, and scale must be positive");
-                   return std::make_shared<OfdmModulator>(format, beams.eigen(), scale, bursts);
+                   return std::make_shared<OfdmModulator>(formats, beams.eigen(), scale, bursts);
                });
     module.def("ofdm_demodulator",
-               [](const OfdmFormat& format, double sample_rate,
+               [](const OfdmFormat& format, Index receive_antennas, double sample_rate,
                   std::optional<std::int64_t> first_block) -> std::unique_ptr<Demodulator> {
-                   return std::make_unique<OfdmDemodulator>(format, sample_rate, first_block);
+                   if (receive_antennas < 1)
+                       throw py::value_error("there must be a receive antenna");
+                   return std::make_unique<OfdmDemodulator>(format, receive_antennas, sample_rate,
+                                                            first_block);
                });
 }
 
