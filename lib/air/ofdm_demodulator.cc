@@ -110,13 +110,13 @@ bool OfdmDemodulator::advance(std::vector<PilotReport>& reports)
 
 void OfdmDemodulator::learn_tones(const Streams& raw, OfdmFrame& frame)
 {
-    const Index size = samples_for(expected().start, layout_.common_symbols())->front().size;
+    const Streams firsts = *samples_for(expected().start, layout_.common_symbols());
     bool changed = false;
     for (const AntennaOpening& heard : frame.opening.antennas) {
         ToneCanceller& canceller = streams_.canceller(heard.antenna);
-        if (!canceller.wants_to_learn(heard.preamble.noise))
+        const SampleSpan common = firsts[heard.antenna];
+        if (common.size == 0 || !canceller.wants_to_learn(heard.preamble.noise))
             continue;
-        const SampleSpan common{raw[heard.antenna].data, size};
         for (int round = 0; round < most_tone_rounds; ++round) {
             if (!canceller.learn(rest_of_opening(format_, reader_, frame, common,
                                                  canceller.clean(common), canceller.tones())))
@@ -137,7 +137,8 @@ void OfdmDemodulator::learn_tones_blindly(const Streams& raw)
         ToneCanceller& canceller = streams_.canceller(antenna);
         const auto [samples, size] = raw[antenna];
         const Index count = std::min({size, layout_.frame_samples, longest_blind_stretch});
-        if (canceller.wants_to_learn(final_power(canceller.clean(raw[antenna]), count)))
+        if (count > 0 &&
+            canceller.wants_to_learn(final_power(canceller.clean(raw[antenna]), count)))
             canceller.learn(
                 {size - count, Samples::Map(samples + size - count, count).cast<Complex>()});
     }

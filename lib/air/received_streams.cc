@@ -1,6 +1,7 @@
 #include <pilotloop/air/received_streams.h>
 
 #include <algorithm>
+#include <functional>
 
 namespace pilotloop {
 
@@ -17,7 +18,10 @@ std::optional<Streams> ReceivedStreams::first(Index count) const
         const auto span = each.first(count);
         if (!span)
             return std::nullopt;
-        streams.push_back(*span);
+        const Sample* const end = span->data + count;
+        const bool dead =
+            antennas() > 1 && std::adjacent_find(span->data, end, std::not_equal_to()) == end;
+        streams.push_back({span->data, dead ? 0 : count});
     }
     return streams;
 }

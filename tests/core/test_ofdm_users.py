@@ -10,16 +10,14 @@ OFFSETS = {"delay": 333, "cfo_hz": 20e3, "ppm": 100}
 
 
 def link(rng, users=1, antennas=1, blocks=40, snr_db=10, paths=ECHOES, gains=1.0, **options):
-    """`antennas` are each user's, and `gains` are their amplitudes."""
+    """`antennas` are each user's, and `gains` are the users' amplitudes."""
     settings = {"antennas": 32, "sample_rate": 2e6, "pilot_snr_db": snr_db, "data_snr_db": snr_db}
     frame = frame_of(users=users, receive_antennas=antennas, **settings)
-    gains = np.broadcast_to(gains, (users, antennas))
-    taps = [[gain * echoes(rng, 32, paths) for gain in own] for own in gains]
+    sizes = np.broadcast_to(gains, users)
+    taps = [[size * echoes(rng, 32, paths) for _ in range(antennas)] for size in sizes]
     # The beam suits the first antenna, so the others get a share of that channel too.
-    taps = [
-        [own[0], *(0.6 * t + 0.8j * own[0] * g / size[0] for t, g in zip(own[1:], size[1:], strict=True))]
-        for own, size in zip(taps, gains, strict=True)
-    ]
+    for own in taps:
+        own[1:] = [0.6 * each + 0.8j * own[0] for each in own[1:]]
     if options.pop("twins", False):
         taps[1] = taps[0]
     return send_to_users(frame, taps, blocks, snr_db=snr_db, **options)
@@ -90,11 +88,12 @@ def test_users_with_one_channel_both_get_their_data(rng):
     for user, sent in enumerate(link(rng, 2, twins=True)):
         heard = receive(sent.frame, impair(sent, **OFFSETS), user=user)
         assert len(heard.data) == 40
-        assert heard.snr_db(sent, 15) == pytest.approx(0, abs=1)
+        assert heard.status["snr_db"] == pytest.approx(0, abs=0.4)
+        assert loss_db(sent, heard) < 1.5  # the gains are rough at 0 dB
 
 
 def test_users_30_db_apart_each_get_their_own_snr(rng):
-    for user, sent in enumerate(link(rng, 2, snr_db=5, gains=[[1], [10**1.5]])):
+    for user, sent in enumerate(link(rng, 2, snr_db=5, gains=[1, 10**1.5])):
         heard = receive(sent.frame, impair(sent, **OFFSETS), user=user)
         assert len(heard.data) >= 39
         assert loss_db(sent, heard) < 0.7
@@ -108,11 +107,10 @@ def test_a_users_beam_carries_the_header_where_the_common_one_is_too_faint(rng):
 
 
 def test_antennas_together_find_frames_that_none_would_alone(rng):
-    sent = link(rng, 1, 8, blocks=20, snr_db=-17, paths={0: 1})[0]
-    sent_alone = link(rng, 1, 1, blocks=20, snr_db=-17, paths={0: 1})[0]
-    assert not receive(sent_alone.frame, impair(sent_alone)).data
     sent = link(rng, 1, 8, blocks=60, snr_db=-12, paths={0: 1})[0]
-    assert set(receive(sent.frame, impair(sent, cfo_hz=5e3)).data) >= set(range(40, 60))
+    samples = impair(sent, cfo_hz=5e3)
+    assert set(receive(sent.frame, samples).data) >= set(range(40, 60))
+    assert not receive(link(rng, blocks=1)[0].frame, samples[0]).data
 
 
 @pytest.mark.parametrize("dead", [0, 1])
@@ -122,7 +120,13 @@ def test_a_dead_antenna_costs_only_its_share(rng, dead, kind):
     samples = impair(sent, **OFFSETS)
     alone = receive(link(rng, blocks=1)[0].frame, samples[1 - dead])
     noise = sent.frame.sample_scale * normal(rng, samples.shape[1])
-    kinds = {"zeros": 0, "noise": noise, "loud noise": 100 * noise, "stuck": 0.1, "no numbers": np.nan}
+    kinds = {
+        "zeros": 0,
+        "noise": noise,
+        "loud noise": 100 * noise,
+        "stuck": 0.1,
+        "no numbers": np.nan,
+    }
     samples[dead] = kinds[kind]
     heard = receive(sent.frame, samples)
     assert len(heard.data) == 40

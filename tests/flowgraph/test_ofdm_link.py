@@ -7,12 +7,14 @@ import pmt
 import pytest
 from gnuradio import blocks, fft, gr
 from gnuradio import pilotloop as pl
-from helpers import DATA, command_json
+from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
+from helpers import DATA, command, command_json
 from links import figures, run_link
 from scipy import signal
 
 OFDM = {"waveform": True, "subcarriers": 48, "sample_rate": 1e6, "design": "mse"}
 RECORDING = DATA / "recording_ofdm_v1.sigmf-meta"
+USERS_RECORDING = DATA / "recording_ofdm_users_v1.sigmf-meta"  # by the second of two
 
 
 def test_it_learns_echoes_and_skew_through_a_poor_front_end():
@@ -83,3 +85,46 @@ def test_another_programs_recording_decodes_at_its_own_rate(tmp_path):
     result = command_json("decode", tmp_path / "x.sigmf-meta", *flags)
     assert result["frames"] == 6
     assert result["snr_db"] > 20
+
+
+def test_users_with_two_antennas_learn_and_get_their_packets_through_poor_front_ends():
+    faults = {"cfo_hz": 61e3, "clock_ppm": -100, "start_delay": 1234, "dc_db": 10}
+    sizes = {"antennas": 8, "users": 2, "receive_antennas": 2, "design": "rate"}
+    run = {"echoes": "3:-3", "learn": True, "modulation": "qpsk", "blocks": 120, "warmup": 70}
+    pl.run(link := EmulatedLink(pl.link_config(**OFDM | sizes | faults | run)), timeout=60)
+    result = link.summary()
+    assert result["sum_rate"] > 0.9 * result["perfect_sum_rate"]
+    for user in result["users"]:
+        assert user["measured_snr_db"] > user["beam_snr_db"] - 0.7
+        assert user["missed_frames"] == 0
+        assert user["received_packets"] == user["sent_packets"] > 0
+
+
+def test_a_recording_holds_all_the_antennas_and_decodes_as_it_was_received(tmp_path):
+    config = pl.link_config(**OFDM, antennas=4, users=2, receive_antennas=3, blocks=12)
+    link = EmulatedLink(config, record=str(tmp_path / "heard"))
+    link.connect(link.receiver, live := blocks.vector_sink_c())
+    pl.run(link, timeout=60)
+    command_json("decode", tmp_path / "heard", "--out", tmp_path / "data")
+    assert len(live.data()) >= 10 * 132
+    assert np.array_equal(np.fromfile(tmp_path / "data", np.complex64), live.data())
+
+
+def test_a_users_recording_decodes_with_both_antennas_or_one(tmp_path):
+    both = command_json("decode", USERS_RECORDING, "--out", tmp_path / "data")
+    assert (both["frames"], both["symbols"]) == (4, 4 * 132)
+    steered = np.fromfile(tmp_path / "data", np.complex64)[2 * 132 :]
+    assert np.mean(abs(steered**4 + 1) ** 2) < 0.3  # QPSK
+    one = command_json("decode", USERS_RECORDING, "--receive-antennas", 1, "--channel", 1)
+    assert (one["frames"], one["channel"]) == (4, 1)
+    assert one["snr_db"] < both["snr_db"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "named"),
+    [(("--receive-antennas", 3), "receive_antennas 3 needs"), (("--user", 2), "--user is 2")],
+)
+def test_decode_names_what_a_recording_does_not_have(flags, named):
+    result = command("decode", USERS_RECORDING, *flags)
+    assert result.returncode != 0
+    assert named in result.stderr

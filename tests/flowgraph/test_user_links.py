@@ -177,6 +177,16 @@ def test_a_silent_user_gives_up_its_power_and_is_served_on_return(rng, notices):
     assert rates[190:].mean(axis=0) == pytest.approx(rates[20:30].mean(axis=0), abs=0.3)
 
 
+def test_a_silent_user_returns_on_the_waveform_too():
+    ofdm = {"waveform": True, "subcarriers": 48, "sample_rate": 1e6, "speed_kmh": 0.3}
+    link = Users(path=lambda config: [Outage(config, {1}, True)], users=2, blocks=210, **ofdm)
+    link.finish()
+    assert (link.rates()[130:160, 1] == 0).all()
+    for row in link.rows[-20:]:
+        assert row["rate"] > row["perfect_rate"] - 0.4
+        assert row["measured_snr_db"] > row["beam_snr_db"] - 2
+
+
 def test_users_who_all_fall_silent_keep_their_beams(rng):
     settings = of_still_channel(normal(rng, 3, 1, ANTENNAS), 160)
     link = Users(path=lambda config: [Outage(config, {0, 1, 2}, True)], **settings)

@@ -15,6 +15,7 @@ public:
 
     // These are as in ReceivedSamples and ToneCanceller, for all the antennas at once.
     void append(const Received& received);
+    /// Among several, an antenna whose samples are all the same is dead, and gives none.
     std::optional<Streams> first(Index count) const;
     Index drop_before(Index position);
     Streams clean(Streams raw);

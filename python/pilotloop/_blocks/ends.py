@@ -74,23 +74,21 @@ class receiver(HierBlock):
 
     Args:
         config: from link_config().
-        record: with a waveform and one receive antenna, a SigMF recording to make of the samples.
+        record: with a waveform, a SigMF recording to make, with a channel for each antenna.
         user: which of the link's users this is, from 0.
     """
 
     def __init__(self, config: LinkConfig, record: str | None = None, *, user: int = 0) -> None:
         antennas = resolved(config).frame.receive_antennas
-        if record and antennas > 1:
-            raise ValueError(
-                f"record does not work with receive_antennas {antennas}: a recording has one stream"
-            )
         super().__init__("receiver", _ports(antennas), _ports())
         self.deframer = deframer(config, user=user)
         for antenna in range(antennas):
             self.connect((self, antenna), (self.deframer, antenna))
         self.connect(self.deframer, self)
         if record:
-            self.connect(self, SampleRecorder(config, record))
+            recorder = SampleRecorder(config, record, user)
+            for antenna in range(antennas):
+                self.connect((self, antenna), (recorder, antenna))
         self.message_port_register_hier_out("feedback")
         self.msg_connect(self.deframer, "feedback", self, "feedback")
 

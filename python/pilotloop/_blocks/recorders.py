@@ -20,18 +20,20 @@ _LARGEST_GAIN = float(np.finfo(np.float32).max)
 
 
 class SampleRecorder(Block):
-    def __init__(self, config: LinkConfig, path: str) -> None:
-        super().__init__("sigmf_recorder", [np.complex64])
-        if (rate := resolved(config).frame.sample_rate) is None:
+    def __init__(self, config: LinkConfig, path: str, user: int) -> None:
+        frame = resolved(config).frame
+        super().__init__("sigmf_recorder", [np.complex64] * frame.receive_antennas)
+        if (rate := frame.sample_rate) is None:
             raise ValueError("only a waveform can be recorded: symbols need their tags")
-        self._recording = SigmfRecording(path, resolved(config).record())
+        self._recording = SigmfRecording(path, resolved(config).record(), user)
         self._rate, self._radio_tags = rate, RadioTags(rate)
 
     def begin(self) -> None:
         self._recording.start_capture()
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        for stamp in self._radio_tags.read(self, len(inputs[0])):
+        count = min(map(len, inputs))
+        for stamp in self._radio_tags.read(self, count):
             self._recording.start_capture(*stamp)
             if stamp.rate and not math.isclose(stamp.rate, self._rate, rel_tol=2e-4):
                 self._warn_once(
@@ -40,8 +42,8 @@ class SampleRecorder(Block):
                     f"{self._rate:.10g}. If a block between them resamples, decode needs "
                     f"--sample-rate {self._rate:.10g}",
                 )
-        self._recording.write(inputs[0])
-        self.consume(0, len(inputs[0]))
+        self._recording.write(np.stack([samples[:count] for samples in inputs], axis=1))
+        self.consume_each(count)
         return 0
 
 

@@ -17,7 +17,7 @@ from .._config.link import link_config, resolved
 from .._config.parts import FrameConfig
 from .._config.settings import FRAME_SETTINGS
 from .._files.playback import Playback, Span, spans_of
-from .._files.recordings import recorded_settings
+from .._files.recordings import recorded_settings, recorded_user
 from .._files.request import Request
 from .._files.sigmf_dataset import SigmfDataset
 from .._files.sigmf_files import open_recording
@@ -30,7 +30,6 @@ from .outputs import FileGuard
 _log = logging.getLogger("pilotloop")
 _ROOM = 2**16  # symbols
 _AMPLE_SAMPLES = 4  # a symbol; more would only let in the neighbouring channels
-_NOTHING = np.zeros(0, np.complex64)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", metavar="SYMBOLS.c64", help="the equalised data, raw complex64")
     parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
+    parser.add_argument(
+        "--user",
+        type=int,
+        metavar="N",
+        help="whose data, counting from 0 (the one who recorded it)",
+    )
     recording = parser.add_argument_group("the recording")
     recording.add_argument(
         "--sample-rate", type=float, metavar="X", help="in place of its core:sample_rate"
@@ -50,7 +55,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where the signal lies in it (0; for real samples, the strongest band)",
     )
     recording.add_argument(
-        "--channel", type=int, metavar="N", help="counting from 0 (the first that has frames)"
+        "--channel",
+        type=int,
+        metavar="N",
+        help="that of the first receive antenna, counting from 0 (the first that has frames)",
     )
     recording.add_argument("--swap-iq", action="store_true", help="it has I and Q swapped")
     recording.add_argument(
@@ -76,9 +84,16 @@ class _Source:
             raise ValueError("it has no samples")
         if dataset.spare_bytes:
             _log.warning("%s ends in part of a sample, which is left out", dataset.path)
-        self.channels: Iterable[int] = range(dataset.channels)
+        self._antennas = frame.receive_antennas
+        last = dataset.channels - self._antennas
+        if last < 0:
+            raise ValueError(
+                f"receive_antennas {self._antennas} needs as many channels, and it has "
+                f"{dataset.channels}"
+            )
+        self.channels: Iterable[int] = range(0, last + 1, self._antennas)
         if options.channel is not None:
-            self.channels = [checks.integer("--channel", options.channel, 0, dataset.channels - 1)]
+            self.channels = [checks.integer("--channel", options.channel, 0, last)]
         spans = spans_of(dataset, options.sample_rate, self._rate)
         self._spans = [span for span in spans if not self._why_not(span)]
         if not self._spans:
@@ -108,22 +123,27 @@ class _Source:
         return None
 
     def chunks(self, channel: int) -> Iterable[Array]:
+        """With a row for each receive antenna, from this channel on."""
         for span in self._spans:
-            playback, offset = Playback(self._dataset, channel, span), self._offset
+            rows = [Playback(self._dataset, channel + row, span) for row in range(self._antennas)]
+            offset = self._offset
             if offset is None:
-                offset = playback.strongest_band(self._bandwidth) if self._dataset.is_real else 0.0
-            for chunk in playback.chunks(self._rate, offset, self._bandwidth):
-                yield chunk.conj() if self._swapped else chunk
+                offset = rows[0].strongest_band(self._bandwidth) if self._dataset.is_real else 0.0
+            streams = (row.chunks(self._rate, offset, self._bandwidth) for row in rows)
+            for chunk in zip(*streams, strict=True):
+                yield np.conj(chunk) if self._swapped else np.array(chunk)
 
 
-def _decode(frame: FrameConfig, chunks: Iterable[Array], out: IO[bytes] | None) -> dict[str, Any]:
+def _decode(
+    frame: FrameConfig, user: int, chunks: Iterable[Array], out: IO[bytes] | None
+) -> dict[str, Any]:
     """The receiver's status at the end, but with the SNR and the gain of all the frames."""
-    demodulator, data = air_interface(frame).demodulator(), np.empty(_ROOM, np.complex64)
+    demodulator, data = air_interface(frame).demodulator(user=user), np.empty(_ROOM, np.complex64)
     symbols, powers, level = 0, np.zeros(3), None
     for chunk in chunks:
-        while len(chunk) or demodulator.has_data:
+        while chunk.size or demodulator.has_data:
             count, reports, _ = demodulator.receive(chunk, data)
-            chunk, symbols = _NOTHING, symbols + count
+            chunk, symbols = chunk[:, :0], symbols + count
             for report in reports:
                 powers += np.array([report.beam_power, report.noise_variance, report.antenna_power])
                 level = report.level_dbfs
@@ -164,10 +184,12 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         atexit.register(request.resources.close)  # what was unpacked is read until the end
         dataset = open_recording(request)
         stored = recorded_settings(dataset.meta)
+        user = recorded_user(dataset.meta) if options.user is None else options.user
     flags = {
         name: value for name in FRAME_SETTINGS if (value := getattr(options, name)) is not None
     }
     frame = resolved(link_config(waveform=True, **stored | flags)).frame
+    checks.integer("--user", user, 0, frame.users - 1)
     with naming(path):
         frame = _at_recorded_rate(frame, stored | flags, dataset, options.sample_rate)
         source = _Source(dataset, frame, options)
@@ -176,7 +198,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     def work() -> int:
         with atomic_write(options.out) if options.out else contextlib.nullcontext() as out:
             for channel in source.channels:
-                result = {**_decode(frame, source.chunks(channel), out), "channel": channel}
+                result = {**_decode(frame, user, source.chunks(channel), out), "channel": channel}
                 if result["frames"]:
                     break
             else:

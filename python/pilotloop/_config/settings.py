@@ -38,6 +38,8 @@ FRAME_SETTINGS = (
     "subcarriers",
     "fft_size",
     "cyclic_prefix",
+    "users",
+    "receive_antennas",
 )
 _LEAST_WAVEFORM_DELAY = 2
 _REPORTS_BEFORE_PACKETS = 8

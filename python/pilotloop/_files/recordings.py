@@ -10,6 +10,7 @@ from typing import Any
 
 from numpy.lib import format as npy
 
+from .. import _checks as checks
 from .._checks import Array
 from .._config.settings import FRAME_SETTINGS
 from .._storage import atomic_write, require_writable
@@ -17,6 +18,7 @@ from .._version import __version__
 from .playback import CAPTURE_RATE
 
 SIGMF_VERSION = 1  # of the pilotloop: fields
+_USER = "pilotloop:user"
 _CALENDAR_TIMES = range(10**9, 10**10)  # seconds: a radio's clock that was set to UNIX time
 _NPY_HEADER = 128  # bytes, whatever the row count
 
@@ -33,11 +35,11 @@ def _datetime(seconds: int, fraction: float) -> str:
 class SigmfRecording:
     """Received samples, with the settings that it takes to decode them."""
 
-    def __init__(self, path: str, settings: dict[str, Any]) -> None:
+    def __init__(self, path: str, settings: dict[str, Any], user: int) -> None:
         stem = sigmf_stem(path)
         self._meta_path, self._data_path = Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
         require_writable(self._data_path)
-        self._settings = settings
+        self._settings, self._user = settings, user
         self._captures: dict[int, dict[str, Any]] = {}
         self._samples = self._lost = 0
         self._frequency, self._rate = settings["carrier_hz"], settings["sample_rate"]
@@ -75,6 +77,7 @@ class SigmfRecording:
         self._write_meta()
 
     def write(self, samples: Array) -> None:
+        """`samples` has a column for each receive antenna."""
         with self._data_path.open("ab") as file:
             file.write(samples.astype("<c8").tobytes())
         self._samples += len(samples)
@@ -87,9 +90,11 @@ class SigmfRecording:
             global_info={
                 "core:datatype": "cf32_le",
                 "core:sample_rate": self._first_rate,
+                "core:num_channels": settings["receive_antennas"],
                 "core:recorder": f"gr-pilotloop {__version__}",
                 "core:extensions": [{"name": "pilotloop", "version": "1.0.0", "optional": True}],
                 "pilotloop:format_version": SIGMF_VERSION,
+                _USER: self._user,
                 "pilotloop:settings": {
                     name: settings[name] for name in FRAME_SETTINGS if settings[name] is not None
                 },
@@ -112,6 +117,10 @@ def recorded_settings(meta: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(stored, dict):
         raise ValueError("its pilotloop:settings is not an object")
     return {name: stored[name] for name in FRAME_SETTINGS if name in stored}
+
+
+def recorded_user(meta: dict[str, Any]) -> int:
+    return checks.integer(_USER, meta["global"].get(_USER, 0), 0, checks.MAX_USERS - 1)
 
 
 class GrowingTrace:
