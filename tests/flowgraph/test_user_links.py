@@ -230,6 +230,17 @@ def test_a_user_without_data_holds_up_nobody():
     assert heard == [bytes(range(50))] * 2
 
 
+def test_a_user_who_hears_nothing_is_counted_and_the_other_still_scored():
+    link = Users(users=2, blocks=500, block_length=2000)  # more than the monitor waits for
+    link.disconnect(link.receivers[1], (link.monitor, 1))
+    nothing = blocks.keep_one_in_n(gr.sizeof_gr_complex, 10**9)
+    link.connect(link.receivers[1], nothing, (link.monitor, 1))
+    hearing, deaf = link.finish()["users"]
+    assert (hearing["missed_frames"], deaf["missed_frames"]) == (0, 500)
+    assert all(row["measured_snr_db"] is not None for row in link.rows[::2])
+    assert all(row["rate"] is not None for row in link.rows)
+
+
 def test_each_user_gets_its_own_packets():
     settings = {"users": 2, "blocks": 80, "block_length": 100, "data_snr_db": 20, "warmup": 10}
     config, heard = pl.link_config(**settings), [[], []]
