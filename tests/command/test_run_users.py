@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
-from helpers import command, command_json, shared_file
+from helpers import command, command_json, shared_file, simulate
 
 
 def test_each_user_is_in_the_text_the_files_and_the_requirements(tmp_path):
@@ -30,6 +30,19 @@ def test_each_user_is_in_the_text_the_files_and_the_requirements(tmp_path):
     for user, model in enumerate(pl.link_config(users=2, user_angles_deg=[-20, 30]).model):
         saved = pl.ChannelModel.load(tmp_path / f"site_user{user}.npz")
         np.testing.assert_allclose(saved.covariance, model.covariance, atol=1e-6)
+
+
+def test_fit_gives_each_user_a_model_that_run_takes(tmp_path, rng):
+    covariances = [pl.one_ring_covariance(6, angle, 10) + 1e-3 * np.eye(6) for angle in (-30, 30)]
+    trace = [[simulate(rng, each, np.array([0.9]), 400) for _ in range(2)] for each in covariances]
+    np.save(path := tmp_path / "trace.npy", np.moveaxis(trace, 2, 0))
+    axes = "--axes", "blocks,users,receive_antennas,antennas"
+    fitted = command_json("fit", path, *axes, "--out", tmp_path / "site.npz")
+    assert [(user["antennas"], user["subcarriers"]) for user in fitted["users"]] == [(6, 1)] * 2
+    files = [str(tmp_path / f"site_user{user}.npz") for user in range(2)]
+    config = pl.link_config(model=",".join(files), trace=path, axes=axes[1])
+    for model, covariance in zip(config.model, covariances, strict=True):
+        assert np.linalg.norm(model.covariance - covariance) < 0.3 * np.linalg.norm(covariance)
 
 
 def test_four_users_on_a_3gpp_channel_reach_their_sum_rate():

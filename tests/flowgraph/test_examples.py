@@ -110,58 +110,34 @@ graph.wait()
     assert f"legend: {sorted([*ALWAYS_DRAWN, 'Perfect', 'Beam', 'True channel'])}" in result.stdout
 
 
-def test_the_wideband_example_draws_the_gain_across_the_band(compiled, screen):
-    program = (
-        QT_PROGRAM
-        + """
-import wideband
-graph = wideband.wideband()
+def legend_of(example, awaited, count, compiled, screen):
+    """Runs the example until its plots have so many lines of that name."""
+    program = f"""{QT_PROGRAM}
+import {example}
+graph = {example}.{example}()
 graph.start()
 graph.show()
-print("legend:", sorted(legend("One antenna")))
+print(sorted(legend({awaited!r}, {count})))
 graph.stop()
 graph.wait()
 """
-    )
     result = python("-c", program, cwd=compiled, **screen, XDG_CONFIG_HOME=str(compiled))
     assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
-    assert result.stdout.count("'Beam'") == 2
+    return ast.literal_eval(re.findall(r"^\['.*", result.stdout, re.MULTILINE)[0])
+
+
+def test_the_wideband_example_draws_the_gain_across_the_band(compiled, screen):
+    assert legend_of("wideband", "One antenna", 1, compiled, screen).count("Beam") == 2
 
 
 def test_the_users_example_draws_each_users_rate_beam_and_data(compiled, screen):
-    program = (
-        QT_PROGRAM
-        + """
-import users
-graph = users.users()
-graph.start()
-graph.show()
-print("legend:", legend("User 3", 3))
-graph.stop()
-graph.wait()
-"""
-    )
-    result = python("-c", program, cwd=compiled, **screen, XDG_CONFIG_HOME=str(compiled))
-    assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
-    assert (result.stdout.count("'User 0'"), result.stdout.count("'These beams'")) == (3, 1)
+    legend = legend_of("users", "These beams", 1, compiled, screen)
+    assert [legend.count(f"User {user}") for user in range(4)] == [3] * 4
 
 
 def test_the_trials_dashboard_and_log_need_no_true_channel(compiled, screen):
-    program = (
-        QT_PROGRAM
-        + """
-import design_trial
-graph = design_trial.design_trial()
-graph.start()
-graph.show()
-print("legend:", sorted(legend("Measured", 3)))
-graph.stop()
-graph.wait()
-"""
-    )
-    result = python("-c", program, cwd=compiled, **screen, XDG_CONFIG_HOME=str(compiled))
-    assert (result.returncode, "failed" in result.stderr) == (0, False), result.stderr
-    assert f"legend: {sorted([*ALWAYS_DRAWN, *['Measured'] * 3])}" in result.stdout
+    legend = legend_of("design_trial", "Measured", 3, compiled, screen)
+    assert legend == sorted([*ALWAYS_DRAWN, *["Measured"] * 3])
     assert "array_gain_db" in (compiled / "link.csv").read_text()
 
 

@@ -2,25 +2,31 @@
 
 import argparse
 from collections.abc import Callable
+from typing import Any
 
-from .._files.arrays import load_trace
+from .._files.arrays import TraceOptions, load_full_trace
 from .._model import fitting
 from .._model.model import ChannelModel
-from .._model.traces import checked_trace, parse_rows
+from .._model.model_file import save_models, user_paths
+from .._model.traces import Sizes, checked_trace, parse_rows, sizes_of
 from .._sim.figures import FORMAT_VERSION
 from .._version import __version__
 from . import options as shared
 from .main import show
 from .outputs import FileGuard
 
-_FILE_OPTIONS = ("variable", "axes", "select", "columns", "missing", "antennas", "subcarriers")
+_FILE_OPTIONS = (*TraceOptions._fields, "antennas", *Sizes._fields)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "trace", metavar="TRACE", help="a channel: blocks, perhaps subcarriers, and antennas"
+        "trace",
+        metavar="TRACE",
+        help="a channel: blocks, any users, receive antennas and subcarriers, and antennas",
     )
-    parser.add_argument("--out", required=True, metavar="MODEL.npz")
+    parser.add_argument(
+        "--out", required=True, metavar="MODEL.npz", help="with users: MODEL_user0.npz and so on"
+    )
     parser.add_argument("--json", action="store_true", help="print the fit as one JSON object")
     parser.add_argument("--fit-rows", metavar="START:STOP", help="rows to fit on (all)")
     parser.add_argument(
@@ -32,33 +38,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_settings(parser, _FILE_OPTIONS)
 
 
+def _figures(model: ChannelModel, fit: fitting.Fit) -> dict[str, Any]:
+    return {
+        "antennas": model.antennas,
+        "subcarriers": model.subcarriers,
+        "taps": model.taps.shape[1],
+        "order": model.order,
+        "coefficients": [[value.real, value.imag] for value in model.coefficients.tolist()],
+        "noise_variance": fit.noise_variance,
+        "prediction_error_db": fit.prediction_error_db,
+        "phase_jumps": fit.phase_jumps,
+        "missing_share": fit.missing,
+        "description": model.description,
+    }
+
+
+def _in_words(model: ChannelModel, path: str) -> str:
+    band = f" and {model.subcarriers} subcarriers" * (model.subcarriers > 1)
+    return f"{model.description}\nSaved a model of {model.antennas} antennas{band} to {path}."
+
+
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
-    FileGuard([options.trace]).add_output("--out", options.out)
+    FileGuard([options.trace]).add_output("--out", options.out)  # before a long read
     options.missing = options.missing or "keep"
-    trace = load_trace(options.trace, **{name: getattr(options, name) for name in _FILE_OPTIONS})
+    picks = TraceOptions(*(getattr(options, name) for name in TraceOptions._fields))
+    counts = [getattr(options, name) for name in Sizes._fields]
+    trace = load_full_trace(options.trace, picks, options.antennas, counts)
+    paths, guard = user_paths(options.out, sizes_of(trace).users), FileGuard([options.trace])
+    for path in paths:
+        guard.add_output("--out", path)
     rows = parse_rows(options.fit_rows, len(trace), default=len(trace))
-    fit = fitting.fit(checked_trace(trace, allow_missing=True)[rows.start : rows.stop])
-    model = ChannelModel._from_fit(fit, options.block_duration)
+    chosen = checked_trace(trace, allow_missing=True)[rows.start : rows.stop]
+    fits = [fitting.fit_user(chosen, user) for user in range(len(paths))]
+    models = [ChannelModel._from_fit(fit, options.block_duration) for fit in fits]
 
     def work() -> int:
-        model.save(options.out)
-        result = {
-            "format_version": FORMAT_VERSION,
-            "version": __version__,
-            "antennas": model.antennas,
-            "subcarriers": model.subcarriers,
-            "taps": model.taps.shape[1],
-            "fit_rows": [rows.start, rows.stop],
-            "order": model.order,
-            "coefficients": [[value.real, value.imag] for value in model.coefficients.tolist()],
-            "noise_variance": fit.noise_variance,
-            "prediction_error_db": fit.prediction_error_db,
-            "phase_jumps": fit.phase_jumps,
-            "missing_share": fit.missing,
-            "description": model.description,
-        }
-        band = f" and {model.subcarriers} subcarriers" * (model.subcarriers > 1)
-        saved = f"Saved a model of {model.antennas} antennas{band} to {options.out}."
-        return show(shared.as_json(result) if options.json else f"{model.description}\n{saved}")
+        save_models(models, paths)
+        if not options.json:
+            return show(*map(_in_words, models, paths))
+        each = list(map(_figures, models, fits))
+        about = {"format_version": FORMAT_VERSION, "version": __version__}
+        figures = each[0] if len(each) == 1 else {"users": each}
+        return show(shared.as_json({**about, "fit_rows": [rows.start, rows.stop], **figures}))
 
     return work
