@@ -115,9 +115,10 @@ def test_headers_and_a_trailer_are_left_out(tmp_path, sent, decode, offset):
     decode(write(tmp_path, data, "ci16_le", captures, "r.wav", trailing_bytes=9, offset=offset))
 
 
-def test_the_channel_with_frames_is_found_in_an_archive(tmp_path, sent, decode):
+@pytest.mark.parametrize("mode", ["w", "w:gz"])
+def test_the_channel_with_frames_is_found_in_an_archive(tmp_path, sent, decode, mode):
     samples = np.outer(sent.samples, [0, 0, 1])
-    with tarfile.open(tmp_path / "r.sigmf", "w") as archive:
+    with tarfile.open(tmp_path / "r.sigmf", mode) as archive:
         archive.add(write(tmp_path, samples, "cu8", num_channels=3), "r/r.sigmf-meta")
         archive.add(tmp_path / "r.sigmf-data", "r/r.sigmf-data")
     assert decode(tmp_path / "r.sigmf")["channel"] == 2

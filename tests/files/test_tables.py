@@ -53,6 +53,12 @@ TABLES = {
         rows(["h0,when,h1,h2"], lambda at, h: [h[0], date(at), *h[1:]]),
         "column 2 (when)",
     ),
+    "month": (rows(["day,a,b,c"], lambda at, h: [f"{at + 1} May 2024", *h]), "column 1 (day)"),
+    "units": (
+        rows(["a,b,c", "-,-,-"], lambda _, h: [str(z).replace("-", "\u2212") for z in h]),
+        "",
+    ),
+    "out of order": (rows(["h2,h0,h1"], lambda _, h: h), "in the file's order"),
     "bare date": (rows([], lambda at, h: [date(at), *h]), "column 1"),
     "mostly words": (
         rows(["day,clock,site,who,a,b,c"], lambda at, h: ["1.5.2024", f"9:{at}", "roof", "x", *h]),
@@ -64,14 +70,22 @@ TABLES = {
         "column 3 (rssi)",
     ),
     "remarks last": (rows(["a,b,c,x"], lambda at, h: [*h, "door open" * (at == 5)]), "4 (x)"),
+    "remark with a number": (rows(["a,b,c,x"], lambda at, h: [*h, "2.5 m" * (at == 5)]), "4 (x)"),
     "bare remark": (rows([], lambda at, h: h + ["moved"] * (at == 5)), "left out"),
     "title": (rows(["Run,3,2024"], lambda _, h: h), "read 12 blocks"),
+    "title with decimals": (rows(["GHz,2.4,5.8"], lambda _, h: h), "title in line 1"),
     "size": (rows(["12,3"], lambda _, h: h), "title in line 1"),
     "footer": ([*rows(["a,b,c"], lambda _, h: h), ["End"]], "line 14"),
     "long": (long("block,antenna,re,im", lambda b, a, z: [b, a, z.real, z.imag]), "arranged"),
     "long, shuffled": (
         long("Q,host,time,I", lambda b, a, z: [z.imag, f"A{a + 9}", date(b), z.real], SHUFFLED),
         "(host)",
+    ),
+    "long, a row a part": (
+        [["t", "tx", "which", "value"]]
+        + [[*at, "im", z.imag] for at, z in np.ndenumerate(H)]
+        + [[*at, "re", z.real] for at, z in np.ndenumerate(H)],
+        "(which)",
     ),
     "long, unknown names": (long("m,k,h", lambda b, a, z: [a, b, z]), "column 2 (k), column 1"),
     "long, row numbers": (

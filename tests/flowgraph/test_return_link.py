@@ -307,7 +307,7 @@ def test_a_key_is_the_same_from_any_source_and_stays_hidden(
     address, key, tmp_path, monkeypatch, caplog
 ):
     caplog.set_level(logging.DEBUG)
-    (path := tmp_path / "link.key").write_bytes(key + b"\r\n")
+    (path := tmp_path / "link.key").write_bytes(b"\xef\xbb\xbf" + key + b" \r\n")
     monkeypatch.setenv("LINK_KEY", key.decode())
     for source in (key, path, f"file:{path}", "env:LINK_KEY"):
         with running(listening := Listening(address, source)):

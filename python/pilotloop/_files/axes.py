@@ -222,7 +222,10 @@ def arranged(
         notes.append("took its last axis for the real and imaginary parts (axes can say otherwise)")
     if names is None:
         return _by_shape(array, antennas, select, asked)
-    return _by_names(array, names, select)
+    trace = _by_names(array, names, select)
+    if names[0] == "antennas" and axes is not None and len(trace) < trace.shape[-1] != antennas:
+        notes.append("that is more antennas than blocks, so axes may be in the wrong order")
+    return trace
 
 
 def as_full_trace(

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
@@ -19,6 +20,11 @@ class Row(NamedTuple):
     cells: list[str]
     text: str = ""  # of the line, if it is from a text file
     is_comment: bool = False
+
+
+def plain(text: str) -> str:
+    """Without the typographic minus, the unbreakable space and full-width digits."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u2212", "-")
 
 
 def split(text: str, separator: str | None) -> list[str]:
@@ -44,19 +50,19 @@ def number_in(cell: str) -> complex | None:
     try:
         return complex(float(cell))
     except ValueError:
-        plain = cell.lower()
-    if plain in _MARKS_OF_MISSING:
+        text = cell.lower()
+    if text in _MARKS_OF_MISSING:
         return MISSING
-    if " " in plain:
-        plain = _SPACE_AT_SIGN.sub("", plain)
-    plain = plain.replace(",", ".").replace("+-", "-").replace("*i", "i")
-    if plain.endswith(("i", "i)")):
-        plain = "j".join(plain.rsplit("i", 1))
+    if " " in text:
+        text = _SPACE_AT_SIGN.sub("", text)
+    text = text.replace(",", ".").replace("+-", "-").replace("*i", "i")
+    if text.endswith(("i", "i)")):
+        text = "j".join(text.rsplit("i", 1))
     # To a spreadsheet, (0.5) is negative.
-    if plain == "j" or cell.endswith(",") or (plain.endswith(")") and not plain.endswith("j)")):
+    if text == "j" or cell.endswith(",") or (text.endswith(")") and not text.endswith("j)")):
         return None
     try:
-        return complex(plain)
+        return complex(text)
     except ValueError:
         return None
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .cells import Row
+from .cells import Row, plain
 from .request import Contents, NoNumbersError, Request, Stored
 from .table_arrays import as_array
 from .tables import read_table
@@ -18,7 +18,7 @@ def _rows(sheet: Any, request: Request) -> Iterator[Row]:
     sheet.reset_dimensions()  # which some programs get wrong
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         request.count_unpacked(_ROW_COST + 16 * len(values))
-        cells = ["" if value is None else str(value).strip() for value in values]
+        cells = ["" if value is None else plain(str(value)).strip() for value in values]
         yield Row(number, cells)
 
 

@@ -7,11 +7,17 @@ import re
 import numpy as np
 
 from .._checks import Array
-from .names import axis_called, in_natural_order
+from .names import axis_called, in_natural_order, paired
 from .request import Request
 from .tables import Column, Table
 
 _MOST_UNNAMED = 8  # columns that are tried as keys
+
+
+def _names_parts(column: Column) -> bool:
+    """Whether it says of each row which part its value is, as re or im."""
+    labels = list(set(column.words.values()))
+    return len(labels) == 2 and bool(paired(labels)[0])
 
 
 def _codes(column: Column) -> Array | None:
@@ -21,6 +27,8 @@ def _codes(column: Column) -> Array | None:
         # Dates sort by their spelling only if the year comes first.
         if not re.match(r"\d{1,2}[-/. ]", labels[0]):
             labels.sort(key=in_natural_order)
+        if _names_parts(column):
+            labels = [labels[at] for at in paired(labels)[0][0]]
         places = {label: place for place, label in enumerate(labels)}
         return np.array([places[label] for label in column.words.values()])
     if np.isnan(column.values).any():
@@ -58,7 +66,9 @@ def find_keys(spare: list[Column], values: int) -> dict[str, tuple[Column | None
     keys: dict[str, tuple[Column | None, Array]] = {}
     for column, codes in varied.items():
         axis = axis_called(column.name)
-        if axis not in (None, "blocks", "parts") and 2 * (codes.max() + 1) <= len(codes):
+        if _names_parts(column):
+            keys["parts"] = column, codes
+        elif axis not in (None, "blocks", "parts") and 2 * (codes.max() + 1) <= len(codes):
             keys.setdefault(str(axis), (column, codes))
     clocks = [column for column in varied if axis_called(column.name) == "blocks"]
     if keys:
@@ -75,7 +85,7 @@ def find_keys(spare: list[Column], values: int) -> dict[str, tuple[Column | None
             return {}  # a wide table, with a note such as the Wi-Fi channel in each row
         return {"blocks": (None, turns), **keys}
     pairs = itertools.combinations(list(varied)[:_MOST_UNNAMED], 2) if values == 1 else ()
-    for pair in pairs:
+    for pair in (pair for pair in pairs if not set(pair) <= set(clocks)):
         codes_of_pair = [varied[each] for each in pair]
         if _fills_grid(codes_of_pair) and max(_sizes(codes_of_pair)) < 0.9 * len(codes_of_pair[0]):
             slow, fast = sorted(pair, key=lambda each: (each not in clocks, -varied[each].max()))

@@ -10,7 +10,8 @@ _WORD_BREAK = re.compile(
 _PARTS = {"re": 0, "real": 0, "inphase": 0, "im": 1, "imag": 1, "imaginary": 1, "quadrature": 1}
 _AXES = {
     "blocks": "block time timestamp t n sample frame packet pkt snapshot slot cycle step seq "
-    "sequence counter count index idx row date datetime epoch",
+    "sequence counter count index idx row date datetime epoch day hour minute second sec ms msec "
+    "us usec ns",
     "antennas": "antenna ant tx element elem chain channel chan ch port host hostname",
     "subcarriers": "subcarrier sc subc carrier tone frequency freq bin",
     "users": "user ue",

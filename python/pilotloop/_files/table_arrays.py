@@ -93,7 +93,8 @@ def _doubtful(antennas: list[Antenna], table: Table) -> tuple[list[Column], str]
     counters = [each for each in real if counts_upwards(each.known)]
     measured = any((each.known.real % 1).any() for each in real if each not in counters)
     evenly = [each for each in counters if len(set(np.diff(each.known.real).round(9)) - {0}) == 1]
-    return evenly if measured else [], "only counts upwards, and no header says what it is"
+    why = "only counts upwards. A table in long form needs a header such as block,antenna,re,im"
+    return evenly if measured else [], why
 
 
 def _values(antenna: Antenna) -> Array:
@@ -130,6 +131,8 @@ def _left_out(table: Table, spare: list[Column]) -> list[str]:
             notes.append(f"{column} skips at line {line}, so the rows may not keep time")
         if is_counter and len(steps) and (steps < 0).mean() > 0.25:
             notes.append(f"{column} is not in order, and the rows are taken as they stand")
+        elif is_counter and steps.any() and np.mean(steps == 0) > 0.4:
+            notes.append(f"{column} repeats, but each row is taken for a block of its own")
         has_header = any(each.name for each in table.columns)
         is_index = column.place == 0 and has_header and (is_counter or not column.name)
         if not (is_index and (steps == 1).all() and not column.words) and not (
@@ -137,6 +140,17 @@ def _left_out(table: Table, spare: list[Column]) -> list[str]:
         ):
             named.append(str(column))
     return [f"left out {listed(named)}"] * bool(named) + notes
+
+
+def _order(names: list[str]) -> list[str]:
+    """Names can show that the antennas are not what the order of the columns makes them."""
+    numbers = [[int(word) for word in words_in(name) if word.isdecimal()] for name in names]
+    axes = {axis_called(word) for name in names for word in words_in(name)}
+    if all(numbers) and {"subcarriers", "antennas"} <= axes:
+        return ["took every column for an antenna: columns can choose those of one subcarrier"]
+    if all(len(each) == 1 for each in numbers) and numbers != sorted(numbers):
+        return [f"took the antennas in the file's order, {listed(names)}: columns can give another"]
+    return []
 
 
 def as_array(table: Table, request: Request) -> Stored:
@@ -173,5 +187,5 @@ def as_array(table: Table, request: Request) -> Stored:
         spare = [column for column in spare if column not in labels]
         notes.append(f"arranged its rows by {listed(map(str, labels))}")
     if request.columns is None:
-        notes += _left_out(table, spare)
+        notes += _left_out(table, spare) + _order([antenna[0].name for antenna in antennas])
     return Stored.of(values, axes=axes, notes=tuple(notes), is_table=True)

@@ -23,6 +23,11 @@ def _is_whole(cell: str) -> bool:
     return bool(re.fullmatch(r"\d{1,9}", cell))
 
 
+def _has_unit(cells: list[str]) -> bool:
+    """Whether a cell is written as a complex number."""
+    return any(is_number(cell) and cell[-1] in "ijIJ)" for cell in cells)
+
+
 def _names_parts(names: list[str]) -> bool:
     """Whether these are the names of real and imaginary parts, unlike a title with an I in it."""
     kinds = [part.imaginary for part in parts_in(names) if part]
@@ -42,6 +47,7 @@ class _Typical:
         self.numeric = [
             at for at, cells in enumerate(columns) if 2 * sum(map(is_number, cells)) >= len(cells)
         ]
+        self.is_complex = any(_has_unit(cells) for cells in sample)
         self.all_whole = all(
             re.fullmatch(r"[-+]?\d*", cell) for at in self.numeric for cell in columns[at]
         )
@@ -54,11 +60,17 @@ class _Typical:
         is_short = len(mine) < len(self.numeric) or (len(trimmed(cells)) > self.width)
         if words:
             counts = all(map(_is_whole, numbers)) and not self.all_whole
+            counts = counts or (self.is_complex and not _has_unit(numbers))
             return not (counts or is_short) and len(numbers) >= len(words) + (mine[0] in words)
         ends_early = bool(numbers) and not mine[-1]
         if (is_short or ends_early) and not self.all_whole and all(map(_is_whole, numbers)):
             return False  # such as the table's size
-        return any(mine) or not any(map(str.isalpha, "".join(cells)))
+        if numbers or any(map(is_spoilt_number, mine)):
+            return True
+        # Its samples are all missing, unless it names the index or has dashes for units.
+        labels = [cell for cell in cells if cell and number_in(cell) is None]
+        has_time = any(re.search(r"\d", cell) for cell in labels)
+        return has_time or (not labels and any(cell.strip("-") for cell in mine))
 
 
 def _counts_columns(cells: list[str], following: list[str]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from .cells import MISSING, Row, is_number, is_spoilt_number, number_in, trimmed
-from .names import words_in
+from .names import axis_called, words_in
 from .request import Request, listed
 from .table_headers import find_header
 
@@ -41,6 +41,9 @@ class Column:
         if named and not self.values.imag.any():
             return True
         mostly_words = len(self.words) > np.count_nonzero(~np.isnan(self.values))
+        is_sparse = 2 * self.blanks > len(self.values)
+        if mostly_words and (is_sparse or axis_called(self.name) == "blocks"):  # such as 0.5 s
+            return True
         return mostly_words and 2 * sum(map(is_spoilt_number, self.words.values())) < len(
             self.words
         )

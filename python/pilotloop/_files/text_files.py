@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from .archives import head_of
-from .cells import SPREADSHEET_ERROR, Row, is_number, split, trimmed
+from .cells import SPREADSHEET_ERROR, Row, is_number, plain, split, trimmed
 from .request import Contents, Request
 from .table_arrays import as_array
 from .tables import OPENING_ROWS, read_table
@@ -40,8 +40,11 @@ def _separator(lines: list[str]) -> str | None:
     """A comma separates only where nothing else does, since it may be a decimal mark."""
 
     def numbers(separator: str | None) -> int:
+        """Their length, not their count: spaces would find two short ones in 1 May 2024."""
         rows = [trimmed(split(line, separator)) for line in lines]
-        return sum(sum(map(is_number, cells)) for cells in rows if len(cells) > 1)
+        return sum(
+            len(cell) for cells in rows if len(cells) > 1 for cell in cells if is_number(cell)
+        )
 
     for separator in ";\t|":
         if numbers(separator) and 2 * sum(separator in line for line in lines) >= len(lines):
@@ -60,7 +63,7 @@ class _Lines:
         for number, line in enumerate(self._file, 1):
             if text := line.strip(" \r\n\x1a\ufeff"):
                 self.last_is_ended = line.endswith("\n")
-                yield number, text.replace("\u2212", "-").replace("\xa0", " ")
+                yield number, plain(text)
 
 
 def read_text(path: Path, request: Request) -> Contents:

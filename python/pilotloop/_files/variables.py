@@ -33,8 +33,12 @@ class _Variables:
 
     def _add_pair(self, real: str, imaginary: str, square: bool) -> None:
         part, _ = parts_in([real, imaginary])
-        if part is None or (square and not part.spelled_out and not part.rest):
-            return  # R and I are more likely a covariance and the identity
+        if part is None:
+            return
+        # R and I may also be a covariance and the identity, or a loop's counter.
+        unlike = self.all[real].shape != self.all[imaginary].shape
+        if not part.spelled_out and (unlike or (square and not part.rest)):
+            return
         name = f"{real},{imaginary}"
         self.all[name] = as_pair(self.all, real, imaginary)
         self._stems[name] = list(part.rest)

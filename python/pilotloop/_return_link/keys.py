@@ -1,5 +1,6 @@
 """Where a key comes from, and its MAC. No message here may show a key."""
 
+import codecs
 import contextlib
 import hmac
 import logging
@@ -32,10 +33,10 @@ def _from_file(path: str) -> bytes:
             contents = file.read(_LONGEST + 1)
     except OSError as error:
         raise ValueError(f"the key file {path!r} cannot be read: {error.strerror}") from None
-    line = contents.rstrip(b"\r\n")
+    line = contents.removeprefix(codecs.BOM_UTF8).rstrip()
     with contextlib.suppress(UnicodeDecodeError):
         if line.decode().isprintable():
-            return line  # an editor's line ending is no part of the key
+            return line  # what an editor adds unseen is no part of the key
     return contents
 
 
