@@ -1,12 +1,16 @@
 """Flowgraphs with several users and receive antennas."""
 
+import contextlib
 import csv
+import itertools
 import socket
+import subprocess
+import sys
 
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, zeromq
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks import feedback
 from gnuradio.pilotloop._blocks.base import Block
@@ -252,12 +256,15 @@ def test_each_user_gets_its_own_packets():
     assert heard == sent
 
 
-@pytest.mark.parametrize("bits", [None, 48])
-def test_feedback_over_udp_changes_nothing(bits):
+@pytest.fixture
+def address():
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
-        address = probe.getsockname()
+        return probe.getsockname()
 
+
+@pytest.mark.parametrize("bits", [None, 48])
+def test_feedback_over_udp_changes_nothing(address, bits):
     def over_udp(config):
         return pl.feedback_sender(config, address), pl.feedback_listener(config, address)
 
@@ -265,6 +272,46 @@ def test_feedback_over_udp_changes_nothing(bits):
     direct, link = Users(**settings), Users(path=over_udp, **settings)
     direct.finish(), link.finish()
     assert_allclose(link.rates(), direct.rates(), rtol=1e-9)
+
+
+RECEIVER = """
+import ast, sys
+from gnuradio import gr, pilotloop as pl, zeromq
+settings, user, endpoint, address = ast.literal_eval(sys.argv[1])
+config, graph = pl.link_config(**settings), gr.top_block()
+receiver = pl.receiver(config, user=user)
+decoder = pl.packet_decoder(config, on_packet=lambda packet: print(packet.decode(), flush=True))
+graph.connect(zeromq.sub_source(gr.sizeof_gr_complex, 1, endpoint), receiver, decoder)
+graph.msg_connect(receiver, "feedback", pl.feedback_sender(config, address), "in")
+pl.run(graph, timeout=60)
+"""
+
+
+def test_each_user_may_be_a_process_of_its_own(address):
+    settings = {"antennas": 4, "users": 2, "subcarriers": 12, "waveform": True, "realtime": True}
+    settings |= {"sample_rate": 1e5, "block_length": 50, "speed_kmh": 0.05, "data_snr_db": 20}
+    config, graph = pl.link_config(**settings), gr.top_block()
+    transmitter, emulator = pl.transmitter(config), pl.channel_emulator(config)
+    monitor = pl.link_monitor(config, with_data=False, on_block=(rows := []).append)
+    graph.connect(transmitter, emulator)
+    graph.msg_connect(pl.feedback_listener(config, address), "out", transmitter, "feedback")
+    graph.msg_connect(transmitter, "frame", monitor, "frame")
+    with contextlib.ExitStack() as stack:
+        outputs = []
+        for user in range(2):
+            encoder = pl.packet_encoder(config, packets=itertools.repeat(b"for user %d" % user))
+            sink = zeromq.pub_sink(gr.sizeof_gr_complex, 1, "tcp://127.0.0.1:*")
+            graph.connect(encoder, (transmitter, user))
+            graph.connect((emulator, user), sink)
+            told = repr((settings, user, sink.last_endpoint(), address))
+            process = subprocess.Popen(
+                [sys.executable, "-c", RECEIVER, told], stdout=subprocess.PIPE, text=True
+            )
+            outputs.append(stack.enter_context(process).stdout)
+            stack.callback(process.kill)
+        stack.enter_context(running(graph))
+        wait_until(lambda: len(rows) > 1 and all(row["locked"] for row in rows[-2:]))
+        assert [each.readline() for each in outputs] == ["for user 0\n", "for user 1\n"]
 
 
 def test_real_time_logs_and_shows_every_user(tmp_path):
