@@ -182,6 +182,7 @@ class Controller(_native.Controller):
             noise_variance=self._noise_variance,
             space=eigenspace_of(model),
             memoryless=single and not (loop.learn or model.coefficients.any()),
+            track_phase=loop.track_phase,
             seed=loop.seed,
             solver=loop.solver,
             draws=loop.draws,

@@ -181,3 +181,14 @@ def test_a_users_design_sees_the_filters_state_and_cannot_change_it(rng):
 def test_bad_pilots_from_a_users_design_are_named(pilots, cause):
     with pytest.raises(ValueError, match=cause):
         pl.Loop(pl.ChannelModel(np.eye(4), 0.9), design=lambda state: pilots).pilots(0)
+
+
+@pytest.mark.parametrize("pilots", [2, 4])
+def test_orthogonal_pilots_that_divide_the_antennas_find_the_beam_in_any_phase(rng, pilots):
+    h = normal(rng, 8)
+    model = pl.ChannelModel(np.eye(8), 0.9997)
+    loop = pl.Loop(model, pilots, design="orthogonal", track_phase=True, beam="gain")
+    for block in range(200):
+        heard = np.exp(2j * np.pi * rng.random()) * loop.pilots(block) @ h
+        loop.observe(block, heard + normal(rng, pilots))
+    assert abs(loop.beam(199) @ h) ** 2 > 0.9 * np.vdot(h, h).real

@@ -15,7 +15,14 @@ def _fixed(pilots: Array, block: int, data_snr: float) -> Array:
 
 
 def _dft_rows(settings: DesignSettings, block: int, data_snr: float) -> Array:
-    return settings.at_full_power(sweep(block, settings.count, settings.space.antennas))
+    count, antennas = settings.count, settings.space.antennas
+    if not (settings.track_phase and 1 < count < antennas and antennas % count == 0):
+        return settings.at_full_power(sweep(block, count, antennas))
+    # Rows that never share a block have no known phase between them, so each round starts a row on.
+    first = (block * count + block * count // antennas) % antennas
+    return settings.at_full_power(
+        np.vstack([sweep(first + at, 1, antennas) for at in range(count)])
+    )
 
 
 def _random_rows(settings: DesignSettings, block: int, data_snr: float) -> Array:

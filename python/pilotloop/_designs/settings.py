@@ -26,6 +26,7 @@ class DesignSettings:
     noise_variance: float
     space: Eigenspace  # of the model that the filter starts from
     memoryless: bool  # the model says that blocks are independent
+    track_phase: bool
     seed: int
     solver: str
     draws: int
