@@ -672,7 +672,7 @@ documentation: |
   - Code Rate*: Code rate of packets: 1/2, 2/3, 3/4 (1/2)
 
   Rare
-  - Receiver Gain: How the receiver gets its gain: told, reference (told; waveform reference)
+  - Receiver Gain: How the receiver gets its gain: told, reference (told; reference with a waveform, or with subcarriers and track_phase)
   - Reference Symbols: Known symbols along the beam (0; gain reference 4; single carrier 8; OFDM 1)
   - Solver of sdr*: Back end of the sdr design: native, cvxpy (native)
   - Draws of sdr*: sdr keeps the best of this many draws (1)

@@ -163,3 +163,9 @@ def test_feedback_for_another_band_is_refused(meta, link, cause):
     message = pmt.cons(pmt.to_pmt(meta | {"epoch": 1, "block": 0}), pmt.make_c32vector(6, 1))
     with pytest.raises(Malformed, match=cause):
         feedback.decode(message, *link)
+
+
+def test_with_phase_tracking_the_receiver_measures_its_own_gains():
+    band = {"subcarriers": 16, "antennas": 4, "design": "mse", "blocks": 60, "warmup": 30}
+    summary = run_link(**band, learn=True, track_phase=True)
+    assert summary["measured_snr_db"] > summary["beam_snr_db"] - 2

@@ -352,7 +352,8 @@ class Rare:
 
     gain: str = one_of(
         None, ("told", "reference"), "Receiver Gain",
-        "how the receiver gets its gain: told, reference (told; waveform reference)",
+        "how the receiver gets its gain: told, reference (told; reference with a waveform, or with "
+        "subcarriers and track_phase)",
     )
     reference_symbols: int = whole(
         None, 0, MAX_BLOCK_LENGTH, "Reference Symbols",

@@ -100,6 +100,10 @@ class Settings(GivenSettings):
         self._fill(design="snr" if papers_link else "lookahead")
 
     def _fill_symbol_level(self) -> None:
+        # A filter that follows the timing cannot tell a receiver the phase of each subcarrier.
+        if self.track_phase and self.subcarriers > 1 and self.reference_symbols is None:
+            has_room = (self.block_length or math.inf) > self.pilots + max(4, self.users)
+            self._fill(gain="reference" if has_room else "told")
         self._fill(gain="reference" if self.reference_symbols else "told")
         more = max(0, self.users - 4) if self.gain == "reference" else 0  # a reference for each
         self._fill(reference_symbols=4 + more if self.gain == "reference" else 0)
