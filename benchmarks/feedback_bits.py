@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._config.link import resolved
 from gnuradio.pilotloop._randomness import complex_normal
-from gnuradio.pilotloop._sim import monte_carlo
 from matplotlib.figure import Figure
 from traces import print_table
 
@@ -47,9 +45,8 @@ def compared(trace: np.ndarray, design: str, bits: int | None) -> tuple[float, f
     """The bits a block and the gap that `compare` finds, on the same rows as above."""
     rows = np.vstack([trace[1000:1400], trace[:1000]])
     settings = {"fit_rows": "400:1400", "blocks": 400, "warmup": 100, "beam": "gain"}
-    link = resolved(pl.link_config(trace=rows, feedback_bits=bits, **settings))
-    outcome = monte_carlo.compare(link, {design: design}, 1, map, lambda: None)[design]
-    return outcome.bits or np.inf, outcome.summary["beam_gap_db"] or 0
+    study = pl.compare(design, runs=1, trace=rows, feedback_bits=bits, **settings)
+    return np.nan_to_num(study.bits_a_block[0], nan=np.inf), study.summary["beam_gap_db"][0]
 
 
 def plot(path: str, traces: list[np.ndarray]) -> None:

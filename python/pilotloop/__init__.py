@@ -14,6 +14,8 @@ _HOMES = {
     "DesignState": "_designs.custom",
     "FeedbackCodec": "_codec",
     "Loop": "_loop",
+    "Study": "_study",
+    "compare": "_compare",
     "exponential_covariance": "_model.geometry",
     "jakes_correlation": "_model.geometry",
     "one_ring_covariance": "_model.geometry",

@@ -4,7 +4,7 @@ import contextlib
 import os
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -86,6 +86,13 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(temporary, target)
+
+
+def require_suffix(what: str, path: PathLike, suffixes: Collection[str]) -> str:
+    """Returns the one that it has, in lower case."""
+    if (suffix := Path(path).suffix.lower()) not in suffixes:
+        raise ValueError(f"{what} must end in {' or '.join(suffixes)}, not {os.fspath(path)}")
+    return suffix
 
 
 def require_writable(path: PathLike) -> None:

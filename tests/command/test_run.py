@@ -113,7 +113,7 @@ def test_fit_and_learning_write_models_that_run_takes(tmp_path):
         ("run --data-snr-db -1e9", "data_snr_db"),
         (f"compare --trace {EXAMPLE_TRACE} --sweep speed=1,2", "changes no channel"),
         ("compare --sweep angle_deg=0,30", "not one-ring"),
-        ("compare --sweep pilots=1,2 --sweep delay=0,1", "one setting"),
+        ("compare --sweep snr=1,2 --sweep data_snr_db=0,1", "data_snr_db twice"),
         ("run --out a.csv --save-model a.csv.json", "overwrite"),
         ("run --plot a.gif", "--plot"),
         ("run --require beam_gap<=1", "did you mean beam_gap_db"),

@@ -2,256 +2,140 @@
 
 import argparse
 import contextlib
-import logging
-import os
-from collections.abc import Callable
+import math
+import sys
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+
+import numpy as np
 
 from .. import _checks as checks
-from .._config import memory
-from .._config.link import LinkConfig, link_config, resolve_design, resolved
-from .._config.settings import FIELDS, require_known
-from .._designs import DESIGNS
+from .._compare import PAPERS_RUNS, Plan
 from .._files import comparisons, plots, study_plots
 from .._files.scenario import file_named
-from .._sim import monte_carlo
-from .._sim.codebooks import CODEBOOKS
-from .._sim.monte_carlo import Designs
-from .._sim.outcomes import Outcome
+from .._sim import sweeps, workers
+from .._sim.outcomes import figure_names, name_for_user
+from .._study import Study
 from . import options as shared
-from .main import show
+from .compare_tables import tables
+from .main import MISSED, show
 from .outputs import FileGuard, save_all
-
-_log = logging.getLogger("pilotloop")
-
-_PAPERS_BLOCKS, _PAPERS_RUNS = 40, 100
-_MOST_BLOCKS = 1_000_000
-_COLUMNS = {
-    "predicted_snr_db": ("Predicted SNR", ".2f"),
-    "measured_snr_db": ("Measured SNR", ".2f"),
-    "beam_snr_db": ("Beam SNR", ".2f"),
-    "beam_gap_db": ("Beam gap", ".2f"),
-    "nmse_db": ("NMSE", ".2f"),
-    "ber": ("BER", ".2g"),
-    "achieved_rate": ("Achieved rate", ".2f"),
-}
-_SWEEP_ALIASES = {
-    "speed": ("speed_kmh",),
-    "snr": ("pilot_snr_db", "data_snr_db"),
-    "snr_db": ("pilot_snr_db", "data_snr_db"),
-}
+from .requirements import Requirement
+from .sweep_flags import parse_sweeps
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    def repeatable(flag: str, metavar: str, text: str) -> None:
+        parser.add_argument(
+            flag, action="append", default=[], metavar=metavar, help=f"{text}; repeatable"
+        )
+
     parser.add_argument(
         "--designs",
         metavar="A,B",
-        help="names, FILE.py:FUNCTION, or the codebooks type1 and type2 (all eight designs)",
+        help="names, FILE.py:FUNCTION, or the codebooks type1 and type2 "
+        "(every design; rate only with several users)",
     )
     parser.add_argument(
-        "--runs", type=checks.number, default=_PAPERS_RUNS, metavar="N", help="(100)"
+        "--runs", type=checks.number, default=PAPERS_RUNS, metavar="N", help="(100)"
+    )
+    repeatable("--sweep", "SETTING=A,B", "any setting, speed or snr; a range is FIRST:LAST:STEP")
+    parser.add_argument(
+        "--baseline", metavar="DESIGN", help="also print the differences from it, which are paired"
     )
     parser.add_argument(
-        "--sweep",
-        action="append",
-        metavar="SETTING=V1,V2",
-        help="any numeric setting, speed or snr",
+        "--outage-db", type=float, metavar="X", help="add the share of blocks under this beam SNR"
     )
     parser.add_argument(
         "--jobs", type=checks.number, metavar="N", help="local processes (one a core)"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.add_argument(
-        "--out", action="append", default=[], metavar="FILE", help=".json, .csv or .mat; repeatable"
-    )
-    parser.add_argument(
-        "--plot", action="append", default=[], metavar="FILE", help=".png, .pdf or .svg; repeatable"
-    )
+    repeatable("--out", "FILE", ".json, .csv or .mat")
+    repeatable("--out-runs", "FILE", ".csv with a row for each run")
+    repeatable("--plot", "FILE", ".png, .pdf or .svg")
+    repeatable("--plot-cdf", "FILE", "the same, of distributions and outage")
+    repeatable("--require", "'FIGURE<=X'", "of every design and point, or else exit with 3")
     parser.add_argument("--json", action="store_true", help="print the results as one JSON object")
     shared.add_scenario(parser)
 
 
-def _listed_designs(listed: str | None, scenario: shared.Scenario) -> list[Any]:
-    if listed is not None:
-        return [entry.strip() for entry in listed.split(",")]
-    return [scenario.settings["design"]] if "design" in scenario.settings else list(DESIGNS)
-
-
-def _designs(entries: list[Any]) -> Designs:
-    designs: Designs = {}
-    for entry in entries:
-        if ".py:" not in entry:
-            checks.choice("design", entry, [*DESIGNS, *CODEBOOKS])
-        design = resolve_design(entry)
-        name = entry.rpartition(":")[2]
-        if callable(design) and (name in DESIGNS or name in CODEBOOKS or name in designs):
-            name = entry
-        if name in designs:
-            raise ValueError(f"--designs names {name} twice")
-        designs[name] = design
-    return designs
-
-
-def _sweep(text: str, *others: str) -> tuple[str, list[dict[str, Any]]]:
-    """The setting's name, and the settings to change at each point."""
-    if others:
-        raise ValueError("--sweep takes one setting: run compare once for each value of another")
-    name, _, values = text.partition("=")
-    name = name.strip().replace("-", "_")
-    numeric = [setting for setting, field in FIELDS.items() if field.kind in (int, float)]
-    require_known([name], [*_SWEEP_ALIASES, *numeric, "rank"])
-    targets = _SWEEP_ALIASES.get(name, (name,))
-    try:
-        numbers = [checks.number(value) for value in values.split(",")]
-    except ValueError:
-        raise ValueError(f"--sweep must be like {name}=2,4,8, not {checks.shown(text)}") from None
-    check = partial(FIELDS[targets[0]].check, targets[0])
-    return name, [dict.fromkeys(targets, check(number)) for number in numbers]
-
-
-def _config(settings: dict[str, Any], change: dict[str, Any]) -> LinkConfig:
-    config = link_config(**settings | change)
-    link = resolved(config)
-    for swept, reason in link.unused.items():
-        if swept in change:
-            raise ValueError(f"--sweep over {swept} changes no channel: {reason}")
-    for name, chosen in (
-        ("realtime", link.timing.realtime),
-        ("waveform", link.frame.waveform),
-        ("packets (modulation, code_rate, packet_bytes)", link.packets.packet_bytes),
+def _guarded(options: argparse.Namespace, inputs: list[str], sweep: sweeps.Sweep) -> FileGuard:
+    guard = FileGuard(inputs)
+    for flag, paths, suffixes in (
+        ("--out", options.out, comparisons.WRITERS),
+        ("--out-runs", options.out_runs, comparisons.RUNS_SUFFIXES),
+        ("--plot", options.plot, plots.SUFFIXES),
+        ("--plot-cdf", options.plot_cdf, plots.SUFFIXES),
     ):
-        if chosen:
-            raise ValueError(f"compare runs the core without a flowgraph: use run for {name}")
-    checks.integer("blocks", link.run.blocks, 1, _MOST_BLOCKS)
-    _ = link.channel  # so that bad data are refused before any run starts
-    return config
+        for path in paths:
+            guard.add_output(flag, path, suffixes)
+            if suffixes is plots.SUFFIXES:
+                study_plots.require_drawable(sweep, distributions=flag == "--plot-cdf")
+    return guard
 
 
-def _cell(outcome: Outcome, figure: str, form: str) -> str:
-    if figure == "predicted_snr_db" and outcome.misfit:
-        return "model misfits"  # a prediction is true only while its model is
-    mean, margin = outcome.summary[figure], outcome.interval[figure]
-    return f"{shared.shown(mean, form)} +- {shared.shown(margin, form)}"
+def _requirements(texts: list[str], plan: Plan) -> list[Requirement]:
+    names, own = figure_names(plan.links[0], plan.extras)
+    if plan.users > 1:
+        names += [name_for_user(user, name) for user in range(plan.users) for name in own]
+    return [Requirement(text, names) for text in texts]
 
 
-def _table(config: LinkConfig, outcomes: dict[str, Outcome], runs: int, where: str) -> list[str]:
-    run = resolved(config).run
-    band = f", {config.subcarriers} subcarriers" * (config.subcarriers > 1)
-    rows = [["Design", *(title for title, _ in _COLUMNS.values())]]
-    for design, outcome in outcomes.items():
-        cells = (_cell(outcome, figure, form) for figure, (_, form) in _COLUMNS.items())
-        rows.append([checks.printable(design), *cells])
-    if any(outcome.bits is not None for outcome in outcomes.values()):
-        counts = ("unquantised" if each.bits is None else each.bits for each in outcomes.values())
-        for row, cell in zip(rows, ["Bits a block", *counts], strict=True):
-            row.append(str(cell))
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return [
-        f"{where}Blocks {run.warmup}-{(run.blocks or 0) - 1} of {runs} runs, "
-        f"{config.antennas} antennas{band}. In dB and bit/s/Hz, with 95% confidence intervals.",
-        *("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows),
-    ]
-
-
-def _warn_of_misfits(outcomes: dict[str, Outcome], where: str) -> None:
-    if signs := {name: each.misfit for name, each in outcomes.items() if each.misfit}:
-        _log.warning(
-            "%s",
-            f"{where.lstrip()}the channel model does not fit with {', '.join(signs)}: "
-            f"{next(iter(signs.values()))}. Do not trust predicted_snr_db or rate. "
-            "Try a fitted model, learning, phase tracking or a shorter delay",
-        )
-
-
-def _across(points: list[dict[str, Outcome]], part: str) -> dict[str, dict[str, list[Any]]]:
-    return {
-        design: {
-            figure: [getattr(point[design], part)[figure] for point in points]
-            for figure in outcome.summary
-        }
-        for design, outcome in points[0].items()
-    }
-
-
-def _results(
-    points: list[dict[str, Outcome]], swept: str | None, values: list[Any]
-) -> dict[str, Any]:
-    misfits = {name: [bool(point[name].misfit) for point in points] for name in points[0]}
-    bits = {name: [point[name].bits for point in points] for name in points[0]}
-    if swept:
-        return {
-            "sweep": {"setting": swept, "values": values},
-            "designs": _across(points, "summary"),
-            "intervals": _across(points, "interval"),
-            "model_misfits": misfits,
-            "bits_a_block": bits,
-        }
-    return {
-        "designs": {name: outcome.curves for name, outcome in points[0].items()},
-        "summary": {name: outcome.summary for name, outcome in points[0].items()},
-        "intervals": {name: outcome.interval for name, outcome in points[0].items()},
-        "model_misfits": {name: each[0] for name, each in misfits.items()},
-        "bits_a_block": {name: each[0] for name, each in bits.items()},
-    }
-
-
-def _plot(path: str, result: dict[str, Any]) -> None:
-    label, x = comparisons.abscissa(result)
-    swept = "sweep" in result
-    study_plots.plot_designs(path, label if swept else "Block", x, result["designs"], swept)
+def _complaints(study: Study, requirements: list[Requirement]) -> Iterator[str]:
+    figures = dict(study.summary)
+    for name, values in study.users.items():
+        figures |= {name_for_user(at, name): values[..., at] for at in range(values.shape[-1])}
+    points = np.ndindex(*map(len, study.sweep.values()))
+    for point, where in zip(points, sweeps.point_names(study.sweep), strict=True):
+        for design, name in enumerate(study.designs):
+            found = {figure: float(each[(design, *point)]) for figure, each in figures.items()}
+            known = {figure: None if math.isnan(x) else x for figure, x in found.items()}
+            for complaint in filter(None, (each.complaint(known) for each in requirements)):
+                yield f"{checks.printable(name)}{where and f' at {where}'} {complaint}"
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
-    scenario = shared.Scenario(options, _PAPERS_BLOCKS)
-    runs = checks.integer("--runs", options.runs, 1, 10**7)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    jobs = checks.integer("--jobs", cores if options.jobs is None else options.jobs, 1, 4096)
-    swept, changes = _sweep(*options.sweep) if options.sweep else (None, [{}])
-    entries = _listed_designs(options.designs, scenario)
-    guard = FileGuard(scenario.files())
-    guard.add_inputs(path for entry in entries if (path := file_named("design", entry)))
-    for path in options.out:
-        guard.add_output("--out", path, comparisons.WRITERS)
-    for path in options.plot:
-        guard.add_output("--plot", path, plots.SUFFIXES)
-    if options.designs is None:
+    scenario, sweep = shared.Scenario(options, None), parse_sweeps(options.sweep)
+    listed = options.designs
+    entries = None if listed is None else [entry.strip() for entry in listed.split(",")]
+    named = [file_named("design", entry) for entry in entries or ()]
+    named += [file_named(name, value) for name, values in sweep.items() for value in values]
+    guard = _guarded(options, [*scenario.files(), *filter(None, named)], sweep)
+    if entries is None:
         scenario.announce_code()
     with shared.output_kept_clean():
-        designs = _designs(entries)
+        plan = Plan(entries, sweep, options.runs, options.outage_db, scenario.settings, True)
     guard.spare_imported_code()
-    configs = [_config(scenario.settings, change) for change in changes]
-    links = [resolved(config) for config in configs]
-    needs, each_job = monte_carlo.needs(links, designs, runs, bool(options.json or options.out))
-    if options.scheduler:
-        memory.require(needs)
-    else:
-        jobs = memory.jobs_that_fit(needs, each_job, min(jobs, runs), options.jobs is not None)
-    stack = contextlib.ExitStack()
-    mapper = stack.enter_context(monte_carlo.runner(jobs, options.scheduler))
-    links[0].announce()
+    if options.baseline is not None:
+        checks.choice("--baseline", options.baseline, plan.designs)
+    requirements = _requirements(options.require, plan)
+    as_text = bool(options.json or options.out or options.out_runs)
+    jobs, stack = (
+        plan.jobs_that_fit(options.jobs, options.scheduler, as_text),
+        contextlib.ExitStack(),
+    )
+    mapper = stack.enter_context(workers.runner(jobs, options.scheduler))
 
     def work() -> int:
         with (
             shared.output_kept_clean(),
             stack,
-            shared.progress_bar(runs * len(configs), " runs") as bar,
+            shared.progress_bar(plan.runs * len(plan.links), " runs") as bar,
         ):
-            points = [
-                monte_carlo.compare(link, designs, runs, mapper, bar.update) for link in links
-            ]
-        values = [next(iter(change.values()), None) for change in changes]
-        result = shared.record(configs[0], **_results(points, swept, values), runs=runs)
+            study = plan.run(mapper, bar.update)
         saved = save_all(
-            [partial(comparisons.write, path, result) for path in options.out]
-            + [partial(_plot, path, result) for path in options.plot]
+            [partial(study.save, path, options.baseline) for path in options.out]
+            + [partial(study.save_runs, path) for path in options.out_runs]
+            + [partial(study.plot, path) for path in options.plot]
+            + [partial(study.plot_cdf, path) for path in options.plot_cdf]
         )
-        lines = []
-        for config, point, value in zip(configs, points, values, strict=True):
-            where = f"\n{swept} = {value:g}. " if swept else ""
-            _warn_of_misfits(point, where)
-            lines += _table(config, point, runs, where)
-        shown = show(shared.as_json(result)) if options.json else show(*lines)
-        return saved or shown
+        if options.json:
+            shown = show(shared.as_json(comparisons.as_record(study, options.baseline)))
+        else:
+            shown = show(*tables(study, plan.links, options.baseline))
+        complaints = list(_complaints(study, requirements))
+        for complaint in complaints:
+            print(f"pilotloop: {complaint}", file=sys.stderr)
+        return saved or (MISSED if complaints else shown)
 
     return work

@@ -13,9 +13,8 @@ from .._config.fields import fields_of
 from .._config.groups import GROUPS
 from .._config.link import LinkConfig, resolved
 from .._config.settings import NAMES
+from .._files.records import with_origin
 from .._files.scenario import file_named, load_scenario
-from .._sim.figures import FORMAT_VERSION
-from .._version import __version__
 
 _FLAGS: dict[type, dict[str, Any]] = {
     bool: {"action": argparse.BooleanOptionalAction},
@@ -70,15 +69,7 @@ class Scenario:
 
 
 def record(config: LinkConfig, **results: Any) -> dict[str, Any]:
-    """Results, with what it takes to get them again."""
-    settings = resolved(config).record()
-    return {
-        "format_version": FORMAT_VERSION,
-        **results,
-        "version": __version__,
-        "seed": settings["seed"],
-        "settings": settings,
-    }
+    return with_origin(resolved(config).record(), results)
 
 
 def as_json(result: dict[str, Any]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
 from .._files.sigmf_files import sigmf_files
-from .._storage import require_writable
+from .._storage import require_suffix, require_writable
 from .main import DONE, FAILED, report
 
 
@@ -38,8 +38,8 @@ class FileGuard:
     def add_output(self, flag: str, path: str | None, suffixes: Collection[str] = ()) -> None:
         if path is None:
             return
-        if suffixes and Path(path).suffix.lower() not in suffixes:
-            raise ValueError(f"{flag} must end in {' or '.join(suffixes)}, not {path}")
+        if suffixes:
+            require_suffix(flag, path, suffixes)
         identities = _identities(path)
         for identity in identities & self._taken.keys():
             raise ValueError(f"{flag} {path} would overwrite {self._taken[identity]}")

@@ -1,59 +1,164 @@
-"""The results of `pilotloop compare` as JSON, CSV or a MATLAB file."""
+"""A study as JSON, CSV or a MATLAB file. Only a sweep of several settings needs version 2."""
+
+from __future__ import annotations
 
 import csv
+import itertools
 import json
 import re
-from collections.abc import Collection
-from pathlib import Path
+from collections.abc import Callable, Collection
 from types import SimpleNamespace
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._storage import atomic_write
+from .._checks import Array
+from .._sim.outcomes import name_for_user
+from .._sim.sweeps import Sweep, plain_values
+from .._storage import PathLike, atomic_write, require_suffix
+from .records import with_origin
+
+if TYPE_CHECKING:
+    from .._study import Study
 
 Result = dict[str, Any]
 
+RUNS_SUFFIXES = (".csv",)
+_GRID_VERSION, _RUNS_VERSION = 2, 1
 _FIRST_FIGURES = 8  # those of the first release, whose columns stay where they were
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LONGEST_FIELD = 63
 _MATLAB_FIELD = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
-def abscissa(result: Result) -> tuple[str, list[Any]]:
-    """The name and the values of what each design's figures run along."""
-    if "sweep" in result:
-        return result["sweep"]["setting"], result["sweep"]["values"]
-    return "block", list(range(len(next(iter(result["designs"].values()))["rate"])))
+def _listed(values: Array, kind: type = float) -> Any:
+    """Nested lists, with None for what is not known."""
+    known = np.isfinite(values)
+    cells = np.full(values.shape, None)
+    cells[known] = values[known].astype(kind)
+    return cells.tolist()
+
+
+def _percentiles(study: Study, samples: Array) -> Array:
+    """From the 0th to the 100th, each a value that occurred."""
+
+    def of(values: Array) -> Array:
+        ordered = np.sort(values[~np.isnan(values)])
+        return np.asarray(ordered[np.rint(np.linspace(0, len(ordered) - 1, 101)).astype(int)])
+
+    return np.apply_along_axis(of, -1, samples.reshape(*study.model_misfits.shape, -1))
+
+
+def _plain(sweep: Sweep) -> Sweep:
+    return {name: plain_values(values) for name, values in sweep.items()}
+
+
+def as_record(study: Study, baseline: str | None) -> Result:
+    """The JSON object, which the other kinds of file are made from."""
+
+    def each_design(values: Array, kind: type = float) -> Result:
+        return dict(zip(study.designs, _listed(values, kind), strict=True))
+
+    def by_design(figures: dict[str, Array]) -> Result:
+        listed = {name: each_design(values) for name, values in figures.items()}
+        return {design: {name: listed[name][design] for name in listed} for design in study.designs}
+
+    sweep, summary = _plain(study.sweep), by_design(study.summary)
+    result: Result
+    if len(sweep) > 1:
+        grid = {"settings": list(sweep), "values": sweep}
+        result = {"format_version": _GRID_VERSION, "sweep": grid, "designs": summary}
+    elif sweep:
+        ((name, values),) = sweep.items()
+        result = {"sweep": {"setting": name, "values": values}, "designs": summary}
+    else:
+        result = {"designs": by_design(study.curves), "summary": summary}
+    differences, paired = map(by_design, study.differences(baseline))
+    result |= {
+        "intervals": by_design(study.intervals),
+        "model_misfits": each_design(study.model_misfits, bool),
+        "bits_a_block": each_design(study.bits_a_block, int),
+        "baseline": baseline or study.designs[0],
+        "differences": differences,
+        "difference_intervals": paired,
+        "per_run": by_design(study.per_run),
+        "percentiles": by_design(
+            {name: _percentiles(study, s) for name, s in study.samples.items()}
+        ),
+        "runs": study.runs,
+    }
+    if study.users["rate"].shape[-1] > 1:
+        result |= {
+            "users": by_design(study.users),
+            "user_intervals": by_design(study.user_intervals),
+        }
+        if not sweep:
+            result["user_curves"] = by_design(study.user_curves)
+    if study.outage_db is not None:
+        result["outage_db"] = float(study.outage_db)
+    return with_origin(study.settings, result)
 
 
 def _json(file: IO[bytes], result: Result) -> None:
     file.write(json.dumps(result, allow_nan=False).encode())
 
 
-def _as_text(name: str) -> str:
+def _as_cell(value: Any) -> Any:
     """A spreadsheet takes a cell that starts with an apostrophe for text."""
-    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _csv(file: IO[bytes], result: Result) -> None:
+def _table(file: IO[bytes], result: Result, axes: Sweep, columns: Callable[[str], Result]) -> None:
+    """A row for each design and place along `axes`. `columns` gives a design's nested lists."""
+
     def write_line(line: str) -> None:
         file.write(f"{line[:-2]}\n".encode(errors="backslashreplace"))
 
-    def write_row(design: str, position: Any, figures: list[Any], origin: list[Any]) -> None:
+    def write_row(keys: list[Any], figures: list[Any], origin: list[Any]) -> None:
         first, later = figures[:_FIRST_FIGURES], figures[_FIRST_FIGURES:]
-        table.writerow([_as_text(design), position, *first, *origin, *later])
+        table.writerow([*map(_as_cell, keys), *first, *origin, *later])
 
     # With its own line ending, the writer quotes a cell that holds either CR or LF.
     table = csv.writer(SimpleNamespace(write=write_line))
-    label, positions = abscissa(result)
     origin = {name: result[name] for name in ("format_version", "version", "seed")}
     origin["settings"] = json.dumps(result["settings"])
-    write_row("design", label, list(next(iter(result["designs"].values()))), list(origin))
-    for design, curves in result["designs"].items():
-        for position, *figures in zip(positions, *curves.values(), strict=True):
-            write_row(design, position, figures, list(origin.values()))
+    for at, design in enumerate(result["designs"]):
+        figures = {name: np.ravel(values) for name, values in columns(design).items()}
+        if not at:
+            write_row(["design", *axes], list(figures), list(origin))
+        places = itertools.product(*axes.values())
+        for place, *cells in zip(places, *figures.values(), strict=True):
+            write_row([design, *place], cells, list(origin.values()))
             origin["settings"] = ""  # in the first row only
+
+
+def _csv(file: IO[bytes], result: Result) -> None:
+    def columns(design: str) -> Result:
+        figures = dict(result["designs"][design])
+        users = result.get("users" if "sweep" in result else "user_curves", {}).get(design, {})
+        for name, values in users.items():
+            for user, own in enumerate(np.moveaxis(np.array(values), -1, 0)):
+                figures[name_for_user(user, name)] = own
+        return figures
+
+    if (sweep := result.get("sweep")) is None:
+        axes = {"block": list(range(len(next(iter(result["designs"].values()))["rate"])))}
+    else:
+        axes = sweep["values"] if "settings" in sweep else {sweep["setting"]: sweep["values"]}
+    _table(file, result, axes, columns)
+
+
+def write_runs(path: PathLike, study: Study) -> None:
+    def columns(design: str) -> Result:
+        at = study.designs.index(design)
+        return {name: _listed(values[at]) for name, values in study.per_run.items()}
+
+    require_suffix("a table of runs", path, RUNS_SUFFIXES)
+    result = with_origin(
+        study.settings, {"format_version": _RUNS_VERSION, "designs": study.designs}
+    )
+    with atomic_write(path) as file:
+        _table(file, result, _plain(study.sweep) | {"run": list(range(study.runs))}, columns)
 
 
 def _matlab_fields(names: Collection[str]) -> dict[str, str]:
@@ -80,6 +185,8 @@ def _for_matlab(value: Any) -> Any:
         return {fields[key]: _for_matlab(each) for key, each in value.items()}
     if isinstance(value, str):
         return value.encode(errors="backslashreplace").decode()
+    if isinstance(value, list) and any(isinstance(each, str) for each in value):
+        return np.array([_for_matlab(each) for each in value], dtype=object)  # a cell array
     return value if isinstance(value, int) else np.array(value, dtype=float)
 
 
@@ -93,6 +200,7 @@ def _mat(file: IO[bytes], result: Result) -> None:
 WRITERS = {".json": _json, ".csv": _csv, ".mat": _mat}
 
 
-def write(path: str, result: Result) -> None:
+def write(path: PathLike, result: Result) -> None:
+    writer = WRITERS[require_suffix("a file of results", path, WRITERS)]
     with atomic_write(path) as file:
-        WRITERS[Path(path).suffix.lower()](file, result)
+        writer(file, result)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 FORMAT_VERSION = 1
 
@@ -19,14 +19,21 @@ class Score(NamedTuple):
     bit_errors: float = math.nan
     bits: float = math.nan
 
+    @staticmethod
+    def ratios(means: Any) -> dict[str, tuple[Any, ...]]:
+        """The power of each figure in dB, and any reference. `means` may hold arrays."""
+        return {
+            "predicted_snr_db": (means.predicted_snr,),
+            "measured_snr_db": (means.signal, means.distortion),
+            "beam_snr_db": (means.beam_snr,),
+            "perfect_snr_db": (means.perfect_snr,),
+            "beam_gap_db": (means.perfect_snr, means.beam_snr),
+            "nmse_db": (means.nmse,),
+        }
+
     def figures(self) -> dict[str, float | None]:
         return {
-            "predicted_snr_db": decibels(self.predicted_snr),
-            "measured_snr_db": decibels(self.signal, self.distortion),
-            "beam_snr_db": decibels(self.beam_snr),
-            "perfect_snr_db": decibels(self.perfect_snr),
-            "beam_gap_db": decibels(self.perfect_snr, self.beam_snr),
-            "nmse_db": decibels(self.nmse),
+            **{name: decibels(*ratio) for name, ratio in self.ratios(self).items()},
             "ber": self.bit_errors / self.bits if self.bits > 0 else None,
         }
 

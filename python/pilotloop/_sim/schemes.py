@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._codec import FeedbackCodec
 from .._config.link import Link
-from .._config.parts import LoopConfig
+from .._config.parts import FrameConfig, LoopConfig
 from .._controller import Controller
 from .._designs import UserDesign
 from .codebooks import CODEBOOKS
@@ -21,25 +22,26 @@ class SampleFeedback:
     """The receiver returns its pilot samples, and the transmitter filters them."""
 
     def __init__(self, link: Link, loop: LoopConfig) -> None:
-        self.controller = Controller(link.unsized_model, loop)
+        self.controller = Controller(
+            link.unsized_model, loop, receive_antennas=link.frame.receive_antennas
+        )
         self._design = self.controller.make_design(loop.design, loop)
         frame, bits = link.frame, link.frame.feedback_bits
-        self._codec = (
-            FeedbackCodec(frame.pilots, bits, subcarriers=frame.subcarriers) if bits else None
-        )
+        sizes = {"subcarriers": frame.subcarriers, "receive_antennas": frame.receive_antennas}
+        self._codec = FeedbackCodec(frame.pilots, bits, **sizes) if bits else None
 
     def pilots(self, block: int) -> Array:
         return self.controller.pilots(block, self._design)
 
-    def hear(self, block: int, samples: Array, delivered: bool) -> None:
+    def hear(self, block: int, user: int, samples: Array, delivered: bool) -> None:
         if delivered and self._codec:
             data = self._codec.encode(samples.reshape(self._codec.shape))
-            self.controller.observe(block, *self._codec.decode(data))
+            self.controller.observe(block, *self._codec.decode(data), user)
         elif delivered:
-            self.controller.observe(block, samples, None)
+            self.controller.observe(block, samples, None, user)
 
     def beam(self, block: int) -> tuple[Array, Array, float]:
-        """The weights, the estimate of the channel and the predicted SNR."""
+        """The weights, the estimate of the channel and the predicted SNR, for each user."""
         return self.controller.beam(block)[:3]
 
 
@@ -61,7 +63,7 @@ class CodebookFeedback(SampleFeedback):
         self._on_the_way: deque[tuple[int, Array]] = deque()
         self._beams = self._codebook.beams(np.ones(self._shape, complex))
 
-    def hear(self, block: int, samples: Array, delivered: bool) -> None:
+    def hear(self, block: int, user: int, samples: Array, delivered: bool) -> None:
         self.controller.observe(block, samples, None)
         if self._saved >= self._cost:
             self._saved -= self._cost
@@ -87,6 +89,16 @@ def make_scheme(link: Link, loop: LoopConfig) -> SampleFeedback:
 
 def is_codebook(design: str | UserDesign) -> bool:
     return isinstance(design, str) and design in CODEBOOKS
+
+
+def require_servable(frame: FrameConfig, designs: Iterable[str | UserDesign]) -> None:
+    for design in filter(is_codebook, designs):
+        for name in ("users", "receive_antennas"):
+            if (count := getattr(frame, name)) > 1:
+                raise ValueError(
+                    f"the codebook {design} does not work with {name} {count}: it chooses a beam "
+                    "for one antenna of one receiver"
+                )
 
 
 def pilots_of(design: str | UserDesign) -> str | UserDesign:

@@ -1,0 +1,80 @@
+"""What pilotloop compare prints."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import _checks as checks
+from .._config.link import Link
+from .._sim import sweeps
+from .._sim.outcomes import SUMS, Figures
+from .._study import Study
+from .options import shown
+
+_COLUMNS = {
+    "predicted_snr_db": ("Predicted SNR", ".2f"),
+    "measured_snr_db": ("Measured SNR", ".2f"),
+    "beam_snr_db": ("Beam SNR", ".2f"),
+    "beam_gap_db": ("Beam gap", ".2f"),
+    "nmse_db": ("NMSE", ".2f"),
+    "ber": ("BER", ".2g"),
+    "achieved_rate": ("Achieved rate", ".2f"),
+    "sum_rate": ("Sum rate", ".2f"),
+    "perfect_sum_rate": ("Perfect sum rate", ".2f"),
+    "outage": ("Outage", ".2g"),
+}
+
+
+def tables(study: Study, links: list[Link], baseline: str | None) -> Iterator[str]:
+    """One for each point, and with a baseline a second one of the differences."""
+    columns = [name for name in _COLUMNS if name in study.summary]
+    titles = ["Design", *(_COLUMNS[name][0] for name in columns)]
+    differences = None if baseline is None else study.differences(baseline)
+
+    def cells(parts: tuple[Figures, Figures], at: tuple[int, ...], misfit: bool) -> list[str]:
+        row = []
+        for name in columns:
+            key, form = name if name in parts[0] else SUMS[name], _COLUMNS[name][1]
+            pair = (float(part[key][at]) for part in parts)
+            text = " +- ".join(shown(None if math.isnan(each) else each, form) for each in pair)
+            # A prediction is true only while its model is.
+            row.append("model misfits" if name == "predicted_snr_db" and misfit else text)
+        return row
+
+    points = np.ndindex(*study.model_misfits.shape[1:])
+    for point, link, where in zip(points, links, sweeps.point_names(study.sweep), strict=True):
+        misfits, bits = (each[(..., *point)] for each in (study.model_misfits, study.bits_a_block))
+        counted = int(np.isfinite(bits).any())
+        rows, paired = [titles + ["Bits a block"] * counted], [titles]
+        for design, name in enumerate(map(checks.printable, study.designs)):
+            at, misfit = (design, *point), misfits[design]
+            count = ["unquantised" if np.isnan(bits[design]) else f"{bits[design]:.0f}"] * counted
+            rows.append([name, *cells((study.summary, study.intervals), at, misfit), *count])
+            for user in range(link.frame.users if link.frame.users > 1 else 0):
+                own = cells((study.users, study.user_intervals), (*at, user), misfit)
+                rows.append([f"  user {user}", *own, *count])
+            if differences and baseline and study.designs[design] != baseline:
+                either = misfit or misfits[study.designs.index(baseline)]
+                paired.append([name, *cells(differences, at, either)])
+        yield f"\n{where}. " * bool(where) + _heading(link, study.runs)
+        yield from _aligned(rows)
+        if baseline and len(paired) > 1:
+            yield f"Minus {checks.printable(baseline)}, with paired intervals:"
+            yield from _aligned(paired)
+
+
+def _heading(link: Link, runs: int) -> str:
+    counts = {
+        name: getattr(link.frame, name) for name in ("subcarriers", "users", "receive_antennas")
+    }
+    sizes = "".join(f", {n} {name.replace('_', ' ')}" for name, n in counts.items() if n > 1)
+    return (
+        f"Blocks {link.run.warmup}-{(link.run.blocks or 0) - 1} of {runs} runs, "
+        f"{link.frame.antennas} antennas{sizes}. In dB and bit/s/Hz, with 95% confidence intervals."
+    )
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows]

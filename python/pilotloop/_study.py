@@ -1,0 +1,125 @@
+"""The results of compare(), as arrays."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import _checks as checks
+from ._checks import Array
+from ._files import comparisons, study_plots
+from ._sim.intervals import Estimate
+from ._sim.outcomes import Figures, Outcome
+from ._sim.sweeps import Sweep
+from ._storage import PathLike
+
+
+class Study:
+    """What compare() found. Each set of results is a dictionary from a figure's name to an array.
+
+    An array has an axis of designs, then one for each swept setting, and then those named below.
+    NaN stands for what cannot be known, and pads an axis whose length the sweep changes. Names that
+    end in _db are in dB, rates are in bit/s/Hz, and `ber` and `outage` are shares. An interval is
+    the half-width of a 95% confidence interval. docs/studies.md defines the figures.
+
+    Attributes:
+        designs: their names, in the order of the first axis.
+        sweep: the values of each swept setting, in the order of the axes.
+        summary, intervals: over the scored blocks of all the runs.
+        users, user_intervals: the same with a last axis of users.
+        per_run: over each run's scored blocks, with a last axis of runs.
+        curves, curve_intervals: over the runs, with a last axis of blocks. The intervals are known
+            at the blocks that `samples` has.
+        user_curves: the curves with a further axis of users.
+        samples: single blocks, for distributions. `beam_snr_db` ends in (runs, blocks, users), and
+            `sum_rate` in (runs, blocks). They are all the scored blocks, or 20,000 of them at even
+            steps through the first 2,500 runs.
+        model_misfits: true where the model does not fit, so that its predictions are not to be
+            trusted.
+        bits_a_block: of feedback, or NaN where it is not quantised.
+        runs, outage_db: as given.
+        settings: every setting at the first point, with the defaults filled in.
+    """
+
+    def __init__(
+        self,
+        designs: list[str],
+        sweep: Sweep,
+        points: list[list[Outcome]],
+        bits: list[list[int | None]],
+        outage_db: float | None,
+        settings: dict[str, Any],
+    ) -> None:
+        self.designs, self.sweep, self.outage_db, self.settings = (
+            designs,
+            sweep,
+            outage_db,
+            settings,
+        )
+        self._shape = tuple(map(len, sweep.values()))
+        outcomes = [outcome for design in zip(*points, strict=True) for outcome in design]
+        self._estimates = [outcome.summary for outcome in outcomes]
+        self.summary, self.intervals = self._with_intervals(self._estimates)
+        self.users, self.user_intervals = self._with_intervals([each.users for each in outcomes])
+        self.per_run = self._gathered([each.per_run for each in outcomes])
+        self.curves = self._gathered([each.curves for each in outcomes])
+        self.curve_intervals = self._gathered([each.curve_intervals for each in outcomes])
+        self.user_curves = self._gathered([each.user_curves for each in outcomes])
+        self.samples = self._gathered([each.samples for each in outcomes])
+        self.model_misfits = self._stacked([bool(each.misfit) for each in outcomes]) > 0
+        self.bits_a_block = self._stacked(np.array(bits, dtype=float).T.ravel().tolist())
+        self.runs: int = self.per_run["rate"].shape[-1]
+
+    def differences(self, baseline: str | None = None) -> tuple[Figures, Figures]:
+        """Each design's summary minus that of `baseline`, by default the first, and the intervals.
+
+        All designs meet the same channels, so these paired intervals leave out what the channels do
+        to them all. They are often far narrower than `intervals`.
+        """
+        name = self.designs[0] if baseline is None else baseline
+        count = math.prod(self._shape)
+        first = count * self.designs.index(checks.choice("baseline", name, self.designs))
+        return self._with_intervals(
+            [
+                {name: each[name] - self._estimates[first + at % count][name] for name in each}
+                for at, each in enumerate(self._estimates)
+            ]
+        )
+
+    def save(self, path: PathLike, baseline: str | None = None) -> None:
+        """Writes a .json, .csv or .mat file, as --out does. `baseline` is for its differences."""
+        comparisons.write(path, comparisons.as_record(self, baseline))
+
+    def save_runs(self, path: PathLike) -> None:
+        """Writes a .csv file with a row for each design, point and run, as --out-runs does."""
+        comparisons.write_runs(path, self)
+
+    def plot(self, path: PathLike) -> None:
+        """Draws the figures by block, or against the first swept setting, to .png, .pdf or .svg."""
+        study_plots.plot_figures(path, self)
+
+    def plot_cdf(self, path: PathLike) -> None:
+        """Draws the distributions of `samples`, and so the outage at every threshold."""
+        study_plots.plot_distributions(path, self)
+
+    def __repr__(self) -> str:
+        swept = "".join(f" by {len(values)} of {name}" for name, values in self.sweep.items())
+        return f"<study of {', '.join(self.designs)}{swept}: {self.runs} runs>"
+
+    def _with_intervals(self, estimates: list[dict[str, Estimate]]) -> tuple[Figures, Figures]:
+        def part(take: Callable[[Estimate], Array]) -> Figures:
+            return self._gathered([{name: take(each[name]) for name in each} for each in estimates])
+
+        return part(lambda estimate: estimate.value), part(Estimate.interval)
+
+    def _gathered(self, cells: list[Figures]) -> Figures:
+        return {name: self._stacked([cell[name] for cell in cells]) for name in cells[0]}
+
+    def _stacked(self, cells: Sequence[Any]) -> Array:
+        """From a value for each point of one design after another."""
+        longest = [max(sizes) for sizes in zip(*map(np.shape, cells), strict=True)]
+        stacked = np.full((len(cells), *longest), math.nan)
+        for at, cell in enumerate(cells):
+            stacked[(at, *map(slice, np.shape(cell)))] = cell
+        return stacked.reshape(len(self.designs), *self._shape, *longest)
