@@ -59,6 +59,4 @@ def test_every_setting_and_public_name_is_in_the_manual():
     listed = re.findall(r"^\| `(\w+)`", PAGES[ROOT / "docs/settings.md"], re.MULTILINE)
     assert sorted(listed) == sorted(vars(pl.link_config().settings))
     manual = "".join(PAGES.values())
-    assert [name for name in pl.__all__ if name not in manual and getattr(pl, name)] == [
-        "__version__"
-    ]
+    assert [name for name in pl.__all__ if name not in manual and getattr(pl, name)] == []

@@ -50,7 +50,8 @@ def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Array:
     for block, row in enumerate(rows):
         h = np.array([response for response, _ in downlink.at(block)]).reshape(*ports, width, -1)
         noise = complex_normal(rng, *ports, pilots + sent.shape[1], width)
-        heard = np.einsum("pkn,urkn->urpk", scheme.pilots(block).reshape(pilots, width, -1), h)
+        x = scheme.pilots(block)
+        heard = x @ h.swapaxes(2, 3) if width == 1 else np.einsum("pkn,urkn->urpk", x, h)
         heard += noise[:, :, :pilots]
         for user in range(frame.users):
             scheme.hear(block, user, heard[user], rng.random() >= link.channel.feedback_loss)
