@@ -27,7 +27,8 @@ class Study:
         designs: their names, in the order of the first axis.
         sweep: the values of each swept setting, in the order of the axes.
         summary, intervals: over the scored blocks of all the runs.
-        users, user_intervals: the same with a last axis of users.
+        users, user_intervals: the same with a last axis of users. A user's `rate` is its term of
+            sum_rate, as in `pilotloop run`, and its term of the paper's rate is `predicted_rate`.
         per_run: over each run's scored blocks, with a last axis of runs.
         curves, curve_intervals: over the runs, with a last axis of blocks. The intervals are known
             at the blocks that `samples` has.

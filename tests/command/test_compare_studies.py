@@ -95,20 +95,20 @@ def test_a_grid_goes_to_every_kind_of_file_as_python_returns_it(tmp_path):
 def test_each_user_is_in_the_table_the_files_the_plot_and_the_requirements(tmp_path):
     flags = "--users 2 --user-gains-db 0,-20 --designs rate --runs 2 --blocks 5 --jobs 1"
     flags += " --out a.json --out a.csv --out a.mat --plot a.svg --require sum_rate>1"
-    flags += " --require user0_beam_snr_db>8 --require user1_beam_snr_db>8"
+    flags += " --require users.beam_snr_db>8"
     done = command("compare", *flags.split(), cwd=tmp_path)
     assert done.returncode == 3
-    assert re.findall("pilotloop: (.*):", done.stderr) == ["rate missed user1_beam_snr_db>8"]
+    assert re.findall("pilotloop: (.*):", done.stderr) == ["rate missed user1.beam_snr_db>8"]
     result = json.loads((tmp_path / "a.json").read_text())
-    rates = result["users"]["rate"]["beam_rate"]
+    rates = result["users"]["rate"]["rate"]
     assert sum(rates) == pytest.approx(result["summary"]["rate"]["sum_rate"])
     titles, *rows = (re.split(r"\s\s+", line.strip()) for line in done.stdout.splitlines()[1:])
     cells = [row[titles.index("Sum rate")].split()[0] for row in rows]
     assert cells == [f"{rate:.2f}" for rate in (sum(rates), *rates)]
-    column = [float(row["user1_beam_rate"]) for row in table(tmp_path / "a.csv")]
+    column = [float(row["user1.rate"]) for row in table(tmp_path / "a.csv")]
     assert np.mean(column) == pytest.approx(rates[1])
     matlab = io.loadmat(tmp_path / "a.mat", simplify_cells=True)
-    assert matlab["users"]["rate"]["beam_rate"].tolist() == rates
+    assert matlab["users"]["rate"]["rate"].tolist() == rates
     picture = (tmp_path / "a.svg").read_text()
     assert all(f"<!-- {label} -->" in picture for label in ("Sum rate (bit/s/Hz)", "User"))
 

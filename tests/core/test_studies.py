@@ -29,7 +29,7 @@ def test_each_point_of_a_grid_is_the_study_of_its_own_settings():
 def test_a_sweep_pads_the_axes_that_it_changes():
     study = pl.compare(sweep={"users": [1, 2], "blocks": [2, 3]}, antennas=4, runs=2)
     assert "rate" in study.designs
-    assert np.isnan(study.users["beam_rate"][0, :, 0]).tolist() == [[False, True], [False, False]]
+    assert np.isnan(study.users["rate"][0, :, 0]).tolist() == [[False, True], [False, False]]
     assert np.isnan(study.curves["sum_rate"][0, 0, :, 2]).tolist() == [True, False]
 
 
@@ -100,9 +100,9 @@ def test_a_trace_too_short_to_show_its_spread_has_no_interval(rng):
 def test_every_user_is_served(settings, share):
     study = pl.compare("rate", users=3, antennas=8, blocks=80, warmup=40, runs=2, **settings)
     users = {name: values[0] for name, values in study.users.items()}
-    assert np.all(users["beam_rate"] > share * users["perfect_rate"])
+    assert np.all(users["rate"] > share * users["perfect_rate"])
     assert_allclose(users["measured_snr_db"], users["beam_snr_db"], atol=2)
-    assert study.summary["sum_rate"] == pytest.approx(users["beam_rate"].sum())
+    assert study.summary["sum_rate"] == pytest.approx(users["rate"].sum())
     assert study.summary["achieved_rate"] == pytest.approx(users["achieved_rate"].sum())
     assert not study.model_misfits.any()
 

@@ -11,14 +11,13 @@ from .frame import HEADER, fixed_bytes, unwrap_block
 from .hopping import hopping_beams
 from .identity import LinkIdentity
 from .ofdm_layout import OfdmLayout
-from .symbols import QPSK, chirp
+from .symbols import QPSK, references
 
 
 def _layout(frame: FrameConfig, user: int = 0) -> _native.FrameLayout:
-    """A chirp's cyclic shifts are orthogonal, so no user's references disturb another's."""
-    references = np.repeat(np.roll(chirp(frame.reference_symbols), user), frame.subcarriers)
+    known = np.repeat(references(frame.reference_symbols, user), frame.subcarriers)
     pilots = frame.pilots * frame.subcarriers
-    return _native.FrameLayout(frame.antennas, pilots, references, frame.data_symbols)
+    return _native.FrameLayout(frame.antennas, pilots, known, frame.data_symbols)
 
 
 class SymbolLevel:

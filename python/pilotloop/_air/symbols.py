@@ -11,3 +11,8 @@ def chirp(length: int) -> Array:
     """A Zadoff-Chu sequence: unit modulus and a flat spectrum."""
     index = np.arange(length)
     return np.exp(-1j * np.pi * index * (index + length % 2) / max(length, 1))
+
+
+def references(count: int, user: int) -> Array:
+    """A chirp's cyclic shifts are orthogonal, so no user's references disturb another's."""
+    return np.roll(chirp(count), user)

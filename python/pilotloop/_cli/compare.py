@@ -14,13 +14,14 @@ from .._compare import PAPERS_RUNS, Plan
 from .._files import comparisons, plots, study_plots
 from .._files.scenario import file_named
 from .._sim import sweeps, workers
-from .._sim.outcomes import figure_names, name_for_user
+from .._sim.figures import name_for_user
+from .._sim.outcomes import figure_names
 from .._study import Study
 from . import options as shared
 from .compare_tables import tables
 from .main import MISSED, show
 from .outputs import FileGuard, save_all
-from .requirements import Requirement
+from .requirements import Requirement, parse_requirements
 from .sweep_flags import parse_sweeps
 
 
@@ -74,13 +75,6 @@ def _guarded(options: argparse.Namespace, inputs: list[str], sweep: sweeps.Sweep
     return guard
 
 
-def _requirements(texts: list[str], plan: Plan) -> list[Requirement]:
-    names, own = figure_names(plan.links[0], plan.extras)
-    if plan.users > 1:
-        names += [name_for_user(user, name) for user in range(plan.users) for name in own]
-    return [Requirement(text, names) for text in texts]
-
-
 def _complaints(study: Study, requirements: list[Requirement]) -> Iterator[str]:
     figures = dict(study.summary)
     for name, values in study.users.items():
@@ -108,7 +102,8 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     guard.spare_imported_code()
     if options.baseline is not None:
         checks.choice("--baseline", options.baseline, plan.designs)
-    requirements = _requirements(options.require, plan)
+    names, own = figure_names(plan.links[0], plan.extras)
+    requirements = parse_requirements(options.require, names, plan.users, own)
     as_text = bool(options.json or options.out or options.out_runs)
     jobs, stack = (
         plan.jobs_that_fit(options.jobs, options.scheduler, as_text),

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from .. import _checks as checks
+from .._sim.figures import name_for_user
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RELATIONS = {
@@ -34,3 +35,15 @@ class Requirement:
         if value is not None and self._holds(value, self._bound):
             return None
         return f"missed {self._text}: it is {'unknown' if value is None else f'{value:.4g}'}"
+
+
+def parse_requirements(
+    texts: list[str], figures: list[str], users: int, users_figures: list[str]
+) -> list[Requirement]:
+    """With several users, user2.rate is one user's figure, and users.rate stands for all."""
+    if users > 1:
+        prefixes = [name_for_user(user, "") for user in range(users)]
+        figures = figures + [prefix + name for prefix in prefixes for name in users_figures]
+        each = (text.replace("users.", prefix) for text in texts for prefix in prefixes)
+        texts = list(dict.fromkeys(each))
+    return [Requirement(text, figures) for text in texts]

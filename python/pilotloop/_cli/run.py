@@ -20,11 +20,12 @@ from .._files.block_log import BlockLog
 from .._files.recordings import sigmf_stem
 from .._model.model_file import save_models, user_paths
 from .._processes import spare_address_space
+from .._sim.figures import name_for_user
 from .._storage import atomic_write, is_device
 from . import options as shared
 from .main import DONE, FAILED, MISSED, report, show
 from .outputs import FileGuard, save_all
-from .requirements import Requirement
+from .requirements import Requirement, parse_requirements
 
 _DEFAULT_BLOCKS = 1000
 _THREADS, _THREADS_A_USER = 10, 5  # that the flowgraph has, at least
@@ -157,19 +158,14 @@ def _table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
 
 
 def _requirements(texts: list[str], config: LinkConfig) -> list[Requirement]:
-    """user2.rate is one user's figure, and users.rate stands for that of each."""
     names = ["blocks", "scored_blocks", *(line[1] for line in _lines(config))]
-    if config.users > 1:
-        own, users = [name.replace("sum_", "") for name in names], range(config.users)
-        names += [f"user{user}.{name}" for user in users for name in own]
-        each = (text.replace("users.", f"user{user}.") for text in texts for user in users)
-        texts = list(dict.fromkeys(each))
-    return [Requirement(text, names) for text in texts]
+    own = [name.replace("sum_", "") for name in names]
+    return parse_requirements(texts, names, config.users, own)
 
 
 def _by_name(figures: dict[str, Any]) -> dict[str, Any]:
     users = enumerate(figures.get("users", ()))
-    return figures | {f"user{user}.{name}": own[name] for user, own in users for name in own}
+    return figures | {name_for_user(user, name): own[name] for user, own in users for name in own}
 
 
 class _Rows:

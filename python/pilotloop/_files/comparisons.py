@@ -13,7 +13,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from .._checks import Array
-from .._sim.outcomes import name_for_user
+from .._sim.figures import name_for_user
 from .._sim.sweeps import Sweep, plain_values
 from .._storage import PathLike, atomic_write, require_suffix
 from .records import with_origin
@@ -87,7 +87,7 @@ def as_record(study: Study, baseline: str | None) -> Result:
         ),
         "runs": study.runs,
     }
-    if study.users["rate"].shape[-1] > 1:
+    if study.users["ber"].shape[-1] > 1:
         result |= {
             "users": by_design(study.users),
             "user_intervals": by_design(study.user_intervals),

@@ -12,15 +12,15 @@ from .._storage import atomic_write
 SUFFIXES = (".png", ".pdf", ".svg")
 Curves = Mapping[str, Sequence[float | None]]
 
-# Okabe and Ito's palette, with a marker each, so that the curves also differ in grey.
-_COLOURS = ("#D55E00", "#E69F00", "#009E73", "#0072B2", "#56B4E9", "#CC79A7", "#777777", "#8C6D31")
-_MARKERS = "os^Dv<>x"
-_LABELS = {
+# Okabe and Ito's palette, which suits the colour-blind.
+COLOURS = ("#D55E00", "#E69F00", "#009E73", "#0072B2", "#56B4E9", "#CC79A7", "#777777", "#8C6D31")
+LABELS = {
     "nmse_db": "NMSE (dB)",
     "predicted_snr_db": "Predicted SNR (dB)",
     "beam_snr_db": "Beam SNR (dB)",
     "rate": "Predicted rate (bit/s/Hz)",
     "achieved_rate": "Achieved rate (bit/s/Hz)",
+    "sum_rate": "Sum rate (bit/s/Hz)",
 }
 
 
@@ -38,12 +38,12 @@ def _draw(axis: Any, x: Sequence[Any], y: Sequence[float | None], **style: Any) 
     axis.plot(x, np.array(y, dtype=float), linewidth=1.3, **style)
 
 
-def _write(text: Any, words: str) -> None:
+def set_text(text: Any, words: str) -> None:
     """Matplotlib would take $ for maths, and leave a label with a leading _ out of a legend."""
     text.set(text=printable(words), parse_math=False, usetex=False)
 
 
-def _save(figure: Any, path: str) -> None:
+def save_figure(figure: Any, path: str) -> None:
     with atomic_write(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)
 
@@ -58,32 +58,32 @@ def plot_run(path: str, blocks: Sequence[float], curves: Curves, title: str) -> 
         linestyle="--",
         label="Perfect knowledge",
     )
-    for name, colour in zip(("beam", "predicted", "measured"), _COLOURS[3::-1], strict=False):
+    for name, colour in zip(("beam", "predicted", "measured"), COLOURS[3::-1], strict=False):
         layer = {"alpha": 0.6, "zorder": 1} if name == "measured" else {}
         _draw(snr, blocks, curves[f"{name}_snr_db"], color=colour, label=name.title(), **layer)
     snr.set(ylabel="SNR (dB)")
-    _write(snr.title, title)
+    set_text(snr.title, title)
     snr.legend(ncol=4, loc="lower right", frameon=False)
-    _draw(nmse, blocks, curves["nmse_db"], color=_COLOURS[0])
-    nmse.set(xlabel="Block", ylabel=_LABELS["nmse_db"])
-    _save(figure, path)
+    _draw(nmse, blocks, curves["nmse_db"], color=COLOURS[0])
+    nmse.set(xlabel="Block", ylabel=LABELS["nmse_db"])
+    save_figure(figure, path)
 
 
 def plot_users_run(path: str, blocks: Sequence[float], users: Sequence[Curves], title: str) -> None:
     figure, (rate, snr, nmse) = _canvas(3, 1, (8, 7.5))
     perfect = {"color": "black", "linestyle": "--", "label": "Perfect knowledge"}
     _draw(rate, blocks, users[0]["perfect_sum_rate"], **perfect)
-    _draw(rate, blocks, users[0]["sum_rate"], color=_COLOURS[3], label="These beams")
-    rate.set(ylabel="Sum rate (bit/s/Hz)")
+    _draw(rate, blocks, users[0]["sum_rate"], color=COLOURS[3], label="These beams")
+    rate.set(ylabel=LABELS["sum_rate"])
     rate.legend(ncol=2, loc="lower right", frameon=False)
-    _write(rate.title, title)
+    set_text(rate.title, title)
     rate.title.set(wrap=True)
     for user, curves in enumerate(users):
-        turn, place = divmod(user, len(_COLOURS))
-        style = {"color": _COLOURS[place], "linestyle": ":" if turn else "-"}
+        turn, place = divmod(user, len(COLOURS))
+        style = {"color": COLOURS[place], "linestyle": ":" if turn else "-"}
         _draw(snr, blocks, curves["beam_snr_db"], label=f"User {user}", **style)
         _draw(nmse, blocks, curves["nmse_db"], **style)
     snr.set(ylabel="Beam SINR (dB)")
     snr.legend(ncol=min(len(users), 6), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
-    nmse.set(xlabel="Block", ylabel=_LABELS["nmse_db"])
-    _save(figure, path)
+    nmse.set(xlabel="Block", ylabel=LABELS["nmse_db"])
+    save_figure(figure, path)

@@ -12,7 +12,7 @@ import numpy as np
 from .._checks import Array
 from .._sim import sweeps
 from .._storage import PathLike, require_suffix
-from .plots import _COLOURS, SUFFIXES, _save, _write
+from .plots import COLOURS, LABELS, SUFFIXES, save_figure, set_text
 
 if TYPE_CHECKING:
     from .._study import Study
@@ -20,25 +20,17 @@ if TYPE_CHECKING:
 Panel = Callable[[Any], None]  # draws on an axis
 
 _MOST_ROWS, _MOST_COLUMNS = 16, 4
-_PALETTE = [_COLOURS[at] for at in (0, 3, 2, 1, 4, 5, 6, 7)]  # the first few differ most
+_PALETTE = [COLOURS[at] for at in (0, 3, 2, 1, 4, 5, 6, 7)]  # the first few differ most
 _LETTERS_A_PANEL = 48
 _MARKERS = "os^Dv<>xP"  # so that the curves also differ in grey
 _PERFECT: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2}
-_LABELS = {
-    "nmse_db": "NMSE (dB)",
-    "predicted_snr_db": "Predicted SNR (dB)",
-    "beam_snr_db": "Beam SNR (dB)",
-    "rate": "Predicted rate (bit/s/Hz)",
-    "achieved_rate": "Achieved rate (bit/s/Hz)",
-    "sum_rate": "Sum rate (bit/s/Hz)",
-    "beam_rate": "Rate (bit/s/Hz)",
-}
+_USERS_LABELS = LABELS | {"rate": "Rate (bit/s/Hz)"}  # a user's is its term of the sum rate
 _CEILINGS = {
     "predicted_snr_db": "perfect_snr_db",
     "beam_snr_db": "perfect_snr_db",
     "sum_rate": "perfect_sum_rate",
-    "beam_rate": "perfect_rate",
 }
+_USERS_CEILINGS = _CEILINGS | {"rate": "perfect_rate"}
 
 
 def require_drawable(sweep: sweeps.Sweep, distributions: bool) -> None:
@@ -124,7 +116,7 @@ def _panel(draw: Panel, x_label: str, y_label: str, *titles: str) -> Panel:
     def labelled(axis: Any) -> None:
         draw(axis)
         axis.set(xlabel=x_label, ylabel=y_label)
-        _write(axis.title, ", ".join(filter(None, titles)))
+        set_text(axis.title, ", ".join(filter(None, titles)))
         axis.title.set_fontsize("medium")
 
     return labelled
@@ -142,10 +134,11 @@ def _figure_panels(study: Study, point: tuple[int, ...], title: str) -> list[Pan
 
     def parts(values: dict[str, Array], widths: dict[str, Array], name: str, *last: int) -> Any:
         at = (slice(None), slice(None), *point, *last)
-        ceiling = values[_CEILINGS[name]][at][0] if name in _CEILINGS else None
+        perfect = (_USERS_CEILINGS if values is study.users else _CEILINGS).get(name)
+        ceiling = values[perfect][at][0] if perfect else None
         return values[name][at], widths[name][at], ceiling
 
-    labels = _LABELS | {"outage": f"Share of blocks under {study.outage_db or 0:g} dB"}
+    labels = LABELS | {"outage": f"Share of blocks under {study.outage_db or 0:g} dB"}
     draw: Any = _by_block
     x_label, shown = "Block", (study.curves, study.curve_intervals)
     if study.sweep:
@@ -156,15 +149,15 @@ def _figure_panels(study: Study, point: tuple[int, ...], title: str) -> list[Pan
         _panel(partial(draw, *parts(*shown, name)), x_label, labels[name], title)
         for name in _figure_names(study)
     ]
-    users, of_users = study.users["rate"].shape[-1], (study.users, study.user_intervals)
+    users, of_users = study.users["ber"].shape[-1], (study.users, study.user_intervals)
     if users > 1 and study.sweep:
         for user in range(users):
-            rates = partial(draw, *parts(*of_users, "beam_rate", user))
-            panels.append(_panel(rates, x_label, labels["beam_rate"], title, f"user {user}"))
+            rates = partial(draw, *parts(*of_users, "rate", user))
+            panels.append(_panel(rates, x_label, _USERS_LABELS["rate"], title, f"user {user}"))
     elif users > 1:
-        for name in ("beam_snr_db", "beam_rate"):
+        for name in ("beam_snr_db", "rate"):
             each = partial(_by_name, [*map(str, range(users))], *parts(*of_users, name))
-            panels.append(_panel(each, "User", labels[name]))
+            panels.append(_panel(each, "User", _USERS_LABELS[name]))
     return panels
 
 
@@ -196,7 +189,7 @@ def plot_distributions(path: PathLike, study: Study) -> None:
         [
             _panel(
                 partial(_distribution, study.samples[name][(slice(None), *point)], tail),
-                _LABELS[name],
+                LABELS[name],
                 "Outage probability" if tail else "CDF",
                 title,
             )
@@ -243,5 +236,5 @@ def _lay_out(
     )
     legend.set_in_layout(False)
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        _write(text, label)
-    _save(figure, str(path))
+        set_text(text, label)
+    save_figure(figure, str(path))

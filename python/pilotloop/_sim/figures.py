@@ -62,6 +62,11 @@ class Rates(NamedTuple):
         }
 
 
+def name_for_user(user: int, figure: str) -> str:
+    """Where names are not nested, as in a requirement."""
+    return f"user{user}.{figure}"
+
+
 def decibels(power: float, reference: float = 1.0) -> float | None:
     if 0 < power < math.inf and 0 < reference < math.inf:
         return 10 * math.log10(power / reference)

@@ -33,7 +33,7 @@ def _along_beams(link: Link, rng: np.random.Generator) -> Array:
     frame, width = link.frame, link.frame.subcarriers
     rows = min(frame.data_symbols // width, -(-_MOST_DATA_SYMBOLS // width))
     data = symbols.QPSK[rng.integers(4, size=(frame.users, rows, width))]
-    known = [np.roll(symbols.chirp(frame.reference_symbols), user) for user in range(frame.users)]
+    known = [symbols.references(frame.reference_symbols, user) for user in range(frame.users)]
     return np.hstack([np.multiply.outer(known, np.ones(width)), data])
 
 

@@ -20,9 +20,9 @@ MOST_SAMPLES = 20_000  # single blocks that are kept, of all the runs together
 _MOST_SAMPLED_RUNS = 2500
 # The figures that add up over the users, each with the name of one user's term.
 SUMS = {
-    "rate": "rate",
+    "rate": "predicted_rate",
     "achieved_rate": "achieved_rate",
-    "sum_rate": "beam_rate",
+    "sum_rate": "rate",
     "perfect_sum_rate": "perfect_rate",
 }
 
@@ -91,7 +91,7 @@ def _of_each_user(link: Link, extras: Extras, rows: Array) -> Figures:
     figures = {
         **{name: _decibels(*ratio) for name, ratio in Score.ratios(means).items()},
         "ber": means.bit_errors / means.bits,
-        "rate": (1 - frame.pilots / frame.block_length) * np.log2(1 + means.predicted_snr),
+        SUMS["rate"]: (1 - frame.pilots / frame.block_length) * np.log2(1 + means.predicted_snr),
         "achieved_rate": data_share * np.log2(1 + _useful_snr(means)),
         "normalised_innovation": means.innovation.copy(),
     }
@@ -120,11 +120,6 @@ def figure_names(link: Link, extras: Extras) -> tuple[list[str], list[str]]:
     """Those of all the users together, and those of each."""
     rows = np.full((1, COLUMNS + 1), math.nan)
     return [*_of_all_users(link, extras, rows)], [*_of_each_user(link, extras, rows)]
-
-
-def name_for_user(user: int, figure: str) -> str:
-    """Where names are not nested: in a CSV file, and in a requirement."""
-    return f"user{user}_{figure}"
 
 
 class Tally:
