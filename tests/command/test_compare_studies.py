@@ -130,6 +130,7 @@ def test_plots_have_units_and_error_bars(tmp_path):
     ("flags", "cause"),
     [
         ("--sweep trace=a.npy,b.csv --out b.csv", "would overwrite the input b.csv"),
+        ("--model a.npz,b.csv --out b.csv", "would overwrite the input b.csv"),
         ("--sweep seed=1:17 --plot-cdf a.png", "limit of 16"),
         ("--require sum_rate>1", "names no figure sum_rate"),
         ("--designs snr --baseline mse", "--baseline must be one of snr"),

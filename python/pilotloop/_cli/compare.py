@@ -12,7 +12,7 @@ import numpy as np
 from .. import _checks as checks
 from .._compare import PAPERS_RUNS, Plan
 from .._files import comparisons, plots, study_plots
-from .._files.scenario import file_named
+from .._files.scenario import files_named
 from .._sim import sweeps, workers
 from .._sim.figures import name_for_user
 from .._sim.outcomes import figure_names
@@ -92,9 +92,9 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     scenario, sweep = shared.Scenario(options, None), parse_sweeps(options.sweep)
     listed = options.designs
     entries = None if listed is None else [entry.strip() for entry in listed.split(",")]
-    named = [file_named("design", entry) for entry in entries or ()]
-    named += [file_named(name, value) for name, values in sweep.items() for value in values]
-    guard = _guarded(options, [*scenario.files(), *filter(None, named)], sweep)
+    named = [("design", entry) for entry in entries or ()]
+    named += [(name, value) for name, values in sweep.items() for value in values]
+    guard = _guarded(options, [*scenario.files(), *files_named(named)], sweep)
     if entries is None:
         scenario.announce_code()
     with shared.output_kept_clean():

@@ -14,7 +14,7 @@ from .._config.groups import GROUPS
 from .._config.link import LinkConfig, resolved
 from .._config.settings import NAMES
 from .._files.records import with_origin
-from .._files.scenario import file_named, load_scenario
+from .._files.scenario import file_named, files_named, load_scenario
 
 _FLAGS: dict[type, dict[str, Any]] = {
     bool: {"action": argparse.BooleanOptionalAction},
@@ -57,7 +57,7 @@ class Scenario:
     def files(self, but: str | None = None) -> list[str]:
         """The scenario and every file that is named, even if a flag overrides it."""
         given = [*self._stored.items(), *self._flags.items()]
-        named = [file_named(name, value) for name, value in given if name != but]
+        named = files_named((name, value) for name, value in given if name != but)
         return [path for path in (self._path, *named) if path]
 
     def announce_code(self) -> None:

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -68,3 +69,12 @@ def file_named(setting: str, value: Any) -> str | None:
         return value.rpartition(":")[0]
     field = FIELDS[setting]
     return value if field.is_file and value not in field.choices else None
+
+
+def files_named(settings: Iterable[tuple[str, Any]]) -> list[str]:
+    """Every file that these settings and values name. `model` may name one for each user."""
+    files = []
+    for setting, value in settings:
+        if path := file_named(setting, value):
+            files += model_files(path) if setting == "model" else [path]
+    return files
