@@ -94,7 +94,7 @@ def test_compare_runs_every_design_and_agrees_with_the_flowgraph(tmp_path):
     np.save(path := tmp_path / "wide.npy", TRACE)
     flags = "--trace", path, "--subcarriers", K, "--pilots", 1, "--warmup", 40, "--blocks", 80
     summary = command_json("compare", *flags, "--runs", 1)["summary"]
-    assert set(summary) == set(DESIGNS)
+    assert set(summary) == set(DESIGNS) - {"rate"}  # which is for several users
     assert summary["mse"]["perfect_snr_db"] == pytest.approx(
         db(10 * N * np.mean(np.abs(TRACE[40:80]) ** 2))
     )
