@@ -81,8 +81,8 @@ def cost(work: Callable[[], object]) -> np.ndarray:
 
 
 def check_growth(name: str, cost_of: Callable[[np.ndarray], np.ndarray]) -> None:
-    # Tiling alone would compress far better than a measurement does.
-    longer = np.vstack([USUAL * np.complex64(1 + 0.01j * turn) for turn in range(10)])
+    # To and fro, so that the channel does not jump. Exact copies would compress too well.
+    longer = np.vstack([USUAL[:: (-1) ** n] * np.complex64(1 + 1e-4j * n) for n in range(10)])
     seconds, memory = cost_of(longer) / cost_of(USUAL)
     check(f"{name}, time at ten times the size", seconds, most=MOST_GROWTH)
     check(f"{name}, memory at ten times the size", memory, most=MOST_GROWTH)
