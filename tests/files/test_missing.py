@@ -104,6 +104,19 @@ def test_a_link_of_several_users_takes_the_options(rng):
             pl.link_config(**settings, missing=missing)
 
 
+@pytest.mark.parametrize(
+    ("axis", "gains"),
+    [("users", {"m_user0.npz": 1, "m_user1.npz": 4}), ("receive_antennas", {"m.npz": 2.5})],
+)
+def test_fit_takes_gaps_with_several_listeners(tmp_path, rng, axis, gains):
+    np.save(tmp_path / "a.npy", with_gaps(np.stack([SMOOTH, 2 * SMOOTH], axis=1), "samples", rng))
+    command("fit", "a.npy", f"--axes=blocks,{axis},antennas", "--out=m.npz", cwd=tmp_path)
+    whole = pl.ChannelModel.fit(SMOOTH)
+    for name, gain in gains.items():
+        model = pl.ChannelModel.load(tmp_path / name)
+        assert np.trace(model.covariance) == pytest.approx(gain * np.trace(whole.covariance), 0.02)
+
+
 def test_the_commands_take_the_options(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = np.c_[SMOOTH, np.arange(300) % 3 - 50]

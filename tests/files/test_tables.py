@@ -171,6 +171,7 @@ def test_missing_cells_keep_their_place(tmp_path, mark, row, column):
         (rows(["mag0,phase0"], lambda _, h: [abs(h[0]), np.angle(h[0])]), "magnitudes and phases"),
         (rows(["a,b"], lambda _, h: [h[0], f"{abs(h[1]):.2f}<30"]), "line 2, column 2"),
         ([*rows(["t,a,b,c"], lambda at, h: [at, *h]), ["mean", *H.mean(0)]], "line 14, column 1"),
+        ([["seed", "=", 3], ["gain", "=", 0.5]], "no rows of numbers"),
         ([*H[:6], ["second run"], *H[6:]], "line 7 is not a row of numbers"),
     ],
 )

@@ -108,7 +108,7 @@ class _Walker:
             bool(parts) or dataset.dtype.kind == "c",
             load,
             axes=_axis_names(dataset),
-            is_coordinate=dataset.is_scale,
+            is_coordinate=_text(dataset.attrs.get("CLASS")) == "DIMENSION_SCALE",
         )
 
     def _values(self, dataset: Any, parts: list[str]) -> Array:

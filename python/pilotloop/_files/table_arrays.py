@@ -69,6 +69,9 @@ def _likely_antennas(table: Table, request: Request) -> list[Antenna]:
         if (numeric[1].name or is_spare) and rises(numeric[0].known):
             del numeric[0]  # pandas' index
     if not with_phase:
+        words = [column for column in table.columns if column.is_text and not column.name]
+        if len(words) >= len(numeric):  # prose or settings, with a number here and there
+            return []
         _require_cartesian(numeric)
     if request.square:
         return [(column,) for column in numeric]
@@ -165,7 +168,7 @@ def as_array(table: Table, request: Request) -> Stored:
         antennas = antennas or [(each,) for each in chosen]
         antennas.sort(key=lambda antenna: chosen.index(antenna[0]))
     if not antennas:
-        raise NoNumbersError("it holds no rows of numbers but labels, times and counters")
+        raise NoNumbersError("it holds no rows of numbers but words, times and counters")
     used = [column for antenna in antennas for column in antenna]
     _require_present(table, used, request)
     if request.columns is None and not request.square:
