@@ -26,9 +26,9 @@ constexpr double surprise_memory = 12.0, sudden_change = 3.0;
 // After a restart the filter needs the first span to settle. A restart within the second is taken
 // for the same change, still being learned.
 constexpr Block blocks_between_restarts = 64, calm_spell = 200;
-// The first reports of several taps are aligned in phase and timing with an estimate that hardly
-// exists. What that leaves in their samples would pass for fast fading.
-constexpr Block settling_reports = 24;
+// The first reports' timing is found against an estimate that hardly exists. What that leaves in
+// their samples would pass for fast fading.
+constexpr Block reports_to_settle_timing = 24;
 // The running mean is slow to find that a channel is far weaker than believed: so many refreshes
 // in a row under this share of the mean gain show it.
 constexpr std::size_t quiet_refreshes = 6;
@@ -45,8 +45,9 @@ double heard_gain(In pilots, In samples, double noise)
 
 } // namespace
 
-Learner::Learner(Taps& taps, Learning kind)
-    : kind_(kind), guess_(taps.front().tracker.dynamics().fading()), search_(guess_)
+Learner::Learner(Taps& taps, Learning kind, bool timing_is_tracked)
+    : kind_(kind), unsettled_reports_(timing_is_tracked ? reports_to_settle_timing : 0),
+      guess_(taps.front().tracker.dynamics().fading()), search_(guess_)
 {
     for (Tap& tap : taps) {
         Record& record = records_.emplace_back();
@@ -68,7 +69,7 @@ Matrix Learner::moment() const
 void Learner::learn(Taps& taps, Index lead, double noise, const ChangeDetector& detector)
 {
     ++updates_;
-    if (kind_ != Learning::powers_only && (taps.size() == 1 || updates_ > settling_reports))
+    if (kind_ != Learning::powers_only && updates_ > unsettled_reports_)
         search_fading(taps, noise);
     for (Index index = 0; index < static_cast<Index>(taps.size()); ++index) {
         if (learn_tap(taps, index, lead, noise, detector))

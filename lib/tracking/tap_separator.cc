@@ -246,7 +246,9 @@ void TapSeparator::separate(In samples, double scale, double noise, bool aligned
                 noises(tap, beam) += phase_variance_ * std::norm(means(tap, beam));
         }
     }
-    innovation_ = std::max(cost, 0.0) / (size - (aligned && size > 1));
+    // The phase and the timing each use up a real dimension.
+    const double fitted = !aligned ? 0.0 : band_->is_flat() || size < 2 ? 0.5 : 1.0;
+    innovation_ = std::max(cost, 0.0) / (size - fitted);
 }
 
 void TapSeparator::keep_timing()

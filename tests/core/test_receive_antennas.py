@@ -141,3 +141,10 @@ def test_a_3gpp_channel():
         pl.ChannelModel.fit(trace[:1000, 0]), receive_antennas=2, design="mse", beam="gain"
     )
     assert gaps(loop, trace[1000:1400])[100:].mean() < 0.2
+
+
+def test_the_innovation_is_one_with_the_right_model_and_a_random_phase():
+    model = pl.ChannelModel(COVARIANCE, 0.999)
+    loop = pl.Loop(model, pilots=1, design="mse", receive_antennas=2, track_phase=True)
+    gaps(loop, channels(2, 600), turn=True)
+    assert loop.normalised_innovation == pytest.approx(1, abs=0.2)
