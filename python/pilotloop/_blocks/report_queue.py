@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._config.parts import TimingConfig
-from . import messages
+from . import messages, speedups
 
 MONITOR_INTERVAL = 0.01  # seconds between the monitor's wakes, in real time
 _LARGEST_GROUP = 16  # blocks; well under what the monitor waits for
@@ -26,6 +26,7 @@ class ReportQueue:
         self._group = group if timing.realtime else 1
         self._bodies: list[bytes] = []
         self._published = -1
+        speedups.keep_freed_memory()
         with _lock:
             _queues.add(self)
 

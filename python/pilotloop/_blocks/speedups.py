@@ -213,6 +213,17 @@ class FixedChunk:
         self._gateway.set_output_multiple(1)
 
 
+@cache
+def keep_freed_memory() -> None:
+    """Spares a page fault for every 4 kB of each large message.
+
+    glibc hands free memory back to the system once there is twice as much as the largest block that
+    it has freed. PMT copies a message more often than that, so this frees one larger block.
+    """
+    if ENABLED:
+        bytes(2**22)
+
+
 def process_cores() -> set[int]:
     """The cores of the process, from any thread. A thread started by a block inherits only one."""
     if hasattr(os, "sched_getaffinity"):
