@@ -27,6 +27,7 @@ class packet_decoder(LinkBlock):
         self, config: LinkConfig, *, on_packet: Callable[[bytes], None] | None = None
     ) -> None:
         super().__init__("packet_decoder", config, [np.complex64])
+        self._core = None  # it works long without the GIL, and no feedback should wait for that
         self._on_packet, self._publish = on_packet, self._output("pdus")
         self._reader = _native.PacketReader()
         self._packets = self._bytes = self._damaged_earlier = 0
