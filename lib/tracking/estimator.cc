@@ -77,7 +77,7 @@ Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vec
     const Learning all = subspace_.follows() ? Learning::in_subspace : Learning::over_antennas;
     if (learns)
         learner_.emplace(taps_, learn_ ? all : Learning::powers_only,
-                         track_phase_ && !band_.is_flat());
+                         track_phase_ && !band_.is_flat(), settings.user);
 }
 
 double Estimator::power() const

@@ -29,6 +29,9 @@ constexpr Block blocks_between_restarts = 64, calm_spell = 200;
 // The first reports' timing is found against an estimate that hardly exists. What that leaves in
 // their samples would pass for fast fading.
 constexpr Block reports_to_settle_timing = 24;
+// Learning works in bursts, every 8 and about every 32 reports. Users take those in turns, or
+// together they would make a real-time link late.
+constexpr Block stagger_step = 9, stagger_period = 32;
 // The running mean is slow to find that a channel is far weaker than believed: so many refreshes
 // in a row under this share of the mean gain show it.
 constexpr std::size_t quiet_refreshes = 6;
@@ -45,8 +48,9 @@ double heard_gain(In pilots, In samples, double noise)
 
 } // namespace
 
-Learner::Learner(Taps& taps, Learning kind, bool timing_is_tracked)
-    : kind_(kind), unsettled_reports_(timing_is_tracked ? reports_to_settle_timing : 0),
+Learner::Learner(Taps& taps, Learning kind, bool timing_is_tracked, Index user)
+    : kind_(kind), stagger_(user * stagger_step % stagger_period),
+      search_start_(stagger_ + (timing_is_tracked ? reports_to_settle_timing : 0)),
       guess_(taps.front().tracker.dynamics().fading()), search_(guess_)
 {
     for (Tap& tap : taps) {
@@ -69,7 +73,7 @@ Matrix Learner::moment() const
 void Learner::learn(Taps& taps, Index lead, double noise, const ChangeDetector& detector)
 {
     ++updates_;
-    if (kind_ != Learning::powers_only && updates_ > unsettled_reports_)
+    if (kind_ != Learning::powers_only && updates_ > search_start_)
         search_fading(taps, noise);
     for (Index index = 0; index < static_cast<Index>(taps.size()); ++index) {
         if (learn_tap(taps, index, lead, noise, detector))
@@ -107,7 +111,8 @@ bool Learner::learn_tap(Taps& taps, Index index, Index lead, double noise,
     Tracker& tracker = tap.tracker;
     Record& record = records_[index];
     const Block block = tracker.posterior().block;
-    const bool refreshing = (updates_ + index) % refresh_interval == 0; // not all in one block
+    const bool refreshing =
+        (updates_ + stagger_ + index) % refresh_interval == 0; // not all in one block
     if (kind_ == Learning::powers_only) {
         if (refreshing)
             refresh(record, tracker.posterior());

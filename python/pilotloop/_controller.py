@@ -89,11 +89,11 @@ class Controller(_native.Controller):
         self._first_models = models = [model] if isinstance(model, ChannelModel) else list(model)
         require_servable(models, loop.rank)
         combs, estimators = min(_combs(each, loop) for each in models), []
-        for each in models:
+        for user, each in enumerate(models):
             basis, covariances, first_beam, outside_power = _start(each, loop, len(models) > 1)
             start = basis, _native.Band(each.taps, combs), covariances, fading_of(each), first_beam
             options = loop.learn, loop.track_phase, noise_variance, unknown_gain, outside_power
-            estimators.append(_native.Estimator(*start, *options, receive_antennas))
+            estimators.append(_native.Estimator(*start, *options, receive_antennas, user))
         super().__init__(estimators, loop.pilots, loop.delay)
         self._arguments = model, loop, noise_variance, unknown_gain, receive_antennas
         self._loop, self._noise_variance = loop, noise_variance

@@ -22,6 +22,7 @@ def estimator(covariance=VARIANCES, learn=False, noise=1.0):
         False,
         None,
         1,
+        0,
     )
 
 

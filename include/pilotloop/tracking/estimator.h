@@ -17,6 +17,7 @@ struct EstimatorSettings {
     std::optional<double>
         outside_power; ///< given if the basis is a subspace that must follow the channel
     Index receive_antennas = 1;
+    Index user = 0;
 };
 
 /// All that the transmitter knows of one receiver's channel: a filter for each tap at each

@@ -18,7 +18,7 @@ enum class Learning {
 class Learner {
 public:
     /// Takes the trackers' model as the first guess, and makes it more cautious.
-    Learner(Taps& taps, Learning kind, bool timing_is_tracked);
+    Learner(Taps& taps, Learning kind, bool timing_is_tracked, Index user);
     /// Summed over the taps.
     Matrix moment() const;
 
@@ -61,7 +61,7 @@ private:
     bool retune(const Record& record, Tracker& tracker);
 
     Learning kind_;
-    const Block unsettled_reports_;
+    const Block stagger_, search_start_; // in reports
     Fading guess_;
     FadingSearch search_;
     std::vector<Record> records_;

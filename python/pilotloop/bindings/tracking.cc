@@ -59,11 +59,11 @@ void bind_tracking(py::module_& module)
         return Band(to_matrix(taps, "taps"), combs);
     }));
     py::class_<Estimator>(module, "Estimator")
-        .def(
-            py::init([](const Basis& basis, const Band& band, const std::vector<Array>& covariances,
-                        const Fading& fading, const Array& first_beam, bool learn, bool track_phase,
-                        double noise_variance, bool unknown_gain,
-                        std::optional<double> outside_power, std::uint8_t receive_antennas) {
+        .def(py::init(
+            [](const Basis& basis, const Band& band, const std::vector<Array>& covariances,
+               const Fading& fading, const Array& first_beam, bool learn, bool track_phase,
+               double noise_variance, bool unknown_gain, std::optional<double> outside_power,
+               std::uint8_t receive_antennas, std::uint8_t user) {
                 if (!(noise_variance > 0.0))
                     throw py::value_error("the noise variance must be positive");
                 std::vector<Dynamics> dynamics;
@@ -72,7 +72,7 @@ void bind_tracking(py::module_& module)
                 return Estimator(basis, band, std::move(dynamics),
                                  to_vector(first_beam, "the first beam"),
                                  {learn, track_phase, noise_variance, unknown_gain, outside_power,
-                                  std::max<Index>(receive_antennas, 1)});
+                                  std::max<Index>(receive_antennas, 1), user});
             }));
 
     py::class_<Evidence>(module, "Evidence")

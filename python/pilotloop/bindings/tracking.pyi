@@ -43,6 +43,7 @@ class Estimator:
         unknown_gain: bool,
         outside_power: float | None,  # given for a subspace that must follow the channel
         receive_antennas: int,
+        user: int,
         /,
     ) -> None: ...
 
