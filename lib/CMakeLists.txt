@@ -4,6 +4,10 @@ target_include_directories(pilotloop_needs INTERFACE "${PROJECT_SOURCE_DIR}/incl
 target_link_libraries(pilotloop_needs INTERFACE Eigen3::Eigen Threads::Threads FFTW::single)
 target_compile_definitions(pilotloop_needs INTERFACE
   EIGEN_MAX_ALIGN_BYTES=64 EIGEN_DONT_PARALLELIZE)
+if(CMAKE_SIZEOF_VOID_P LESS 8)
+  # An Index also counts a stream's samples, which pass 2^31 within an hour.
+  target_compile_definitions(pilotloop_needs INTERFACE EIGEN_DEFAULT_DENSE_INDEX_TYPE=int64_t)
+endif()
 
 # The core knows nothing of Python, so the builds for several Pythons can share one.
 if(PILOTLOOP_CORE)

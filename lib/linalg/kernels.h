@@ -2,13 +2,14 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 #define UNROLLED _Pragma("GCC unroll 8")
 #define INLINED inline __attribute__((always_inline))
 
 namespace pilotloop::kernels {
 
-using Size = std::ptrdiff_t;
+using Size = std::int64_t;
 
 /// c = beta c + alpha (a times b), on column-major interleaved complex matrices.
 /// Steps count doubles. c is rows x columns, and is not read when beta is 0.
