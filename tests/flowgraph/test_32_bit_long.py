@@ -30,9 +30,9 @@ def test_the_block_tag():
 
 
 def test_figures():
-    message = block_figures.encode(1, dict.fromkeys(block_figures.BLOCK_FIGURES, LATE_BLOCK))
+    message = block_figures.encode(1, dict.fromkeys(block_figures.names(2), LATE_BLOCK))
     assert pmt.is_uint64(pmt.dict_ref(message, pmt.intern("block"), pmt.PMT_NIL))
-    assert set(block_figures.decode(message).values()) == {1, LATE_BLOCK}
+    assert set(block_figures.decode(message, 2).values()) == {1, LATE_BLOCK}
 
 
 def test_the_native_code_has_no_long():
