@@ -77,9 +77,11 @@ Verdict ChangeDetector::judge(Block block, In pilots, In samples, double noise,
                                          samples.eigen().squaredNorm());
         loudness_ += (std::min(1.0, residual / spread) - loudness_) / window;
         const bool drifting = usual < 1.5 && recent_surprise_ > 1.8 * usual;
-        if (!learning_ && judged_ > usual_surprise_memory && kept_ == window &&
-            (drifting || (loudness_ < quiet_residual && model_power_ > 1.0)))
+        const bool too_loud = !learning_ && loudness_ < quiet_residual && model_power_ > 1.0;
+        if (judged_ > usual_surprise_memory && kept_ == window && (drifting || too_loud))
             verdict = explain(dynamics);
+        if (learning_ && verdict.kind == Verdict::new_channel)
+            verdict = {Verdict::usual, noise}; // a learner follows so mild a change by itself
     }
     if (verdict.kind != Verdict::usual) {
         kept_ = run_ = 0;
