@@ -220,6 +220,10 @@ void TapSeparator::separate(In samples, double scale, double noise, bool aligned
     if (aligned) {
         const Alignment best = align();
         retime(delay_ = (1.0 - timing_leak) * best.delay, best.phase, samples_);
+        // A model that fades too fast overstates the phase's error, and a learner would then take
+        // the real fading for that noise. A band has samples enough to show the error's size.
+        if (!band_->is_flat())
+            phase_variance_ *= std::clamp(best.cost / size, 0.0, 1.0);
     }
     samples_ -= expected_;
     observed.resizeLike(means);
