@@ -161,11 +161,13 @@ def play(loop, codec, trace, blocks, scored, seed=0):
 )
 def test_the_filter_counts_the_quantisers_noise(rng, snr_db, options):
     model = pl.ChannelModel(random_covariance(rng, 8), 0.998)
-    trace = list(simulate(rng, model.covariance, model.coefficients, 700))
-    loop = pl.Loop(model, pilot_snr_db=snr_db, beam="gain", **options)
-    _, innovation = play(loop, pl.FeedbackCodec(), trace, range(700), 300)
-    assert innovation == pytest.approx(1, abs=0.2)
-    assert loop.rejected_feedback <= 2
+    innovations = []
+    for _ in range(3):
+        trace = list(simulate(rng, model.covariance, model.coefficients, 700))
+        loop = pl.Loop(model, pilot_snr_db=snr_db, beam="gain", **options)
+        innovations.append(play(loop, pl.FeedbackCodec(), trace, range(700), 300)[1])
+        assert loop.rejected_feedback <= 2
+    assert np.mean(innovations) == pytest.approx(1, abs=0.2)
 
 
 def costs(trace, pilots, blocks, counts):

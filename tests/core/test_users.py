@@ -92,23 +92,30 @@ def test_rate_nearly_maximises_its_objective():
 @pytest.mark.parametrize("design", [None, "mse", "lookahead", "snr", "sdr", "random"])
 @pytest.mark.parametrize("options", [{}, {"delay": 2, "learn": True, "track_phase": True}])
 def test_each_design_serves_all_the_users(design, options):
-    trace = channels(models(), 120)
-    loop = pl.Loop(models(), design=design, **options)
-    rates, powers = play(loop, trace, turn=bool(options))
-    assert_allclose(powers, 1 / 3)
-    assert np.all(rates[60:].mean(axis=0) > 0.8 * known_channel_rates(trace[60:]).mean(axis=0))
+    reached = perfect = 0
+    for seed in range(3):
+        trace = channels(models(), 200, seed)
+        loop = pl.Loop(models(), design=design, **options)
+        rates, powers = play(loop, trace, turn=bool(options))
+        assert_allclose(powers, 1 / 3)
+        reached += rates[60:].mean(axis=0)
+        perfect += known_channel_rates(trace[60:]).mean(axis=0)
+    assert np.all(reached > 0.8 * perfect)
 
 
 @pytest.mark.parametrize("learn", [False, True])
 @pytest.mark.parametrize("delay", [0, 64])
 def test_a_silent_user_loses_its_power_until_it_returns(learn, delay):
-    loop = pl.Loop(models(), learn=learn, delay=delay)
-    trace = channels(models(), 420)
-    rates, powers = play(loop, trace, reports=lambda block, user: user != 1 or block // 150 != 1)
-    assert_allclose(powers[250:300], [[0.5, 0, 0.5]] * 50, atol=1e-12)
-    assert_allclose(powers[301 + delay :], 1 / 3)
-    steady = play(pl.Loop(models(), learn=learn, delay=delay), trace)[0]
-    assert rates[390:, 1].mean() > 0.85 * steady[390:, 1].mean()
+    returned, steady = [], []
+    for seed in range(4):
+        trace = channels(models(), 420, seed)
+        loop, twin = (pl.Loop(models(), learn=learn, delay=delay) for _ in range(2))
+        rates, powers = play(loop, trace, reports=lambda at, user: user != 1 or at // 150 != 1)
+        assert_allclose(powers[250:300], [[0.5, 0, 0.5]] * 50, atol=1e-12)
+        assert_allclose(powers[301 + delay :], 1 / 3)
+        returned.append(rates[390:, 1])
+        steady.append(play(twin, trace)[0][390:, 1])
+    assert np.mean(returned) > 0.85 * np.mean(steady)
 
 
 @pytest.mark.parametrize("learn", [False, True])

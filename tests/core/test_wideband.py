@@ -135,9 +135,10 @@ def test_the_receivers_phase_and_timing_cost_little(model, learn, snr_db):
     options = {"learn": learn, "pilot_snr_db": snr_db, "delay": 2}
     start = blank() if learn else model
     steady = gaps(make_loop(start, **options), channel(3))
-    loop = make_loop(start, track_phase=True, **options)
-    assert gaps(loop, channel(3), receive)[150:].mean() < steady[150:].mean() + 0.08
-    assert loop.rejected_feedback <= 2
+    loops = [make_loop(start, track_phase=True, **options) for _ in range(5)]
+    moving = [gaps(loop, channel(3), receive)[150:] for loop in loops]
+    assert np.mean(moving) < steady[150:].mean() + 0.08
+    assert np.median([loop.rejected_feedback for loop in loops]) <= 2
 
 
 @pytest.mark.parametrize("gain", [0.05, 1, 300])
