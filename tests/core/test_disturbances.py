@@ -96,12 +96,17 @@ def test_a_new_channel_is_followed_as_fast_as_by_a_fresh_start(rng, kind, gain):
 def test_a_jump_in_gain_keeps_the_beam(kind, gain, where):
     rows = TRACE[1000:1700]
     louder = np.where(np.arange(700) < 600, 1, gain)[:, None] * rows
+
+    def after_the_jump(*given):
+        seeds = (3, 4, 5, 6) if kind.get("learn") else (3,)  # learning is chaotic
+        return gap([play(loop_of(kind), *given, seed=seed)[615:] for seed in seeds])
+
     if where == "path":
-        hit, steady = play(loop_of(kind), louder), play(loop_of(kind), min(1, abs(gain)) * rows)
+        hit, steady = after_the_jump(louder), after_the_jump(min(1, abs(gain)) * rows)
     else:
-        hit = play(loop_of(kind), rows, during(600, 700, lambda samples: (gain * samples,)))
-        steady = play(loop_of(kind), rows)
-    assert gap(hit[615:]) < gap(steady[615:]) + 0.7
+        hit = after_the_jump(rows, during(600, 700, lambda samples: (gain * samples,)))
+        steady = after_the_jump(rows)
+    assert hit < steady + 0.7
 
 
 @pytest.mark.parametrize("design", ["snr", "mse", "lookahead"])
