@@ -11,6 +11,7 @@ constexpr double sudden_fall = 4.0; // of a checked report
 constexpr double noise_jump = 1.45, noise_drift = 1.12;
 constexpr int reports_to_confirm = 3;
 constexpr double impossibly_quiet = 0.01; // of the noise
+constexpr double sure_lead = 14.0;        // nats
 
 bool is_apart(double first, double second, double ratio)
 {
@@ -23,9 +24,11 @@ NoiseLevel::Reading NoiseLevel::read(const Prediction& expected, In samples,
                                      std::optional<double> reported)
 {
     const bool measured = kind_ == NoiseReports::measured && reported;
-    // Samples far under the noise show that the gain has come down again.
-    const double least_power = impossibly_quiet * samples.rows * unit_ * unreported_gain_;
-    if (unreported_gain_ > 1.0 && samples.eigen().squaredNorm() < least_power)
+    // The gain has come down again if the samples are far under the noise, or fit the old gain.
+    const double unit = unit_ * unreported_gain_;
+    if (unreported_gain_ > 1.0 &&
+        (samples.eigen().squaredNorm() < impossibly_quiet * samples.rows * unit ||
+         cost(expected, samples, unit_, 1.0) + sure_lead < cost(expected, samples, unit, 1.0)))
         unreported_gain_ = 1.0;
     rescaled_ = samples.eigen() / std::sqrt(unreported_gain_);
     Reading reading =

@@ -109,6 +109,14 @@ def test_a_jump_in_gain_keeps_the_beam(kind, gain, where):
     assert hit < steady + 0.7
 
 
+@pytest.mark.parametrize("gain", [20, 30, 45])
+def test_a_receivers_gain_may_come_back_by_as_much_as_the_snr(rng, gain):
+    loop = pl.Loop(PAPER, pilot_snr_db=30, design="mse", beam="gain")
+    rows = simulate(rng, PAPER.covariance, [0.9997], 200)
+    play(loop, rows, during(80, 120, lambda samples: (gain * samples,)))
+    assert loop.rejected_feedback < 10
+
+
 @pytest.mark.parametrize("design", ["snr", "mse", "lookahead"])
 @pytest.mark.parametrize("learn", [False, True])
 @pytest.mark.parametrize(("noise", "told"), [(100, True), (100, False), (20, False), (5, False)])
