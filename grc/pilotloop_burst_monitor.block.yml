@@ -11,9 +11,12 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.burst_monitor()
 
-documentation: |
-  Counts and logs the late bursts, underflows and sequence errors that a USRP Sink reports.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Counts the late bursts, underflows and sequence errors that a USRP Sink reports.
 
-  Input: async_msgs, from the USRP Sink.
+  It logs the first of each kind, then the tenth, the hundredth and so on. Each of the radio's
+  channels reports for itself.
+
+  Input: the message port async_msgs, from the USRP Sink's port of that name.
 
 file_format: 1

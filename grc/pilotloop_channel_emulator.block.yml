@@ -34,16 +34,21 @@ templates:
   callbacks:
   - set_config(${config})
 
-documentation: |
-  A fading channel from many antennas, with noise: Gauss-Markov, Jakes or a trace. With
-  subcarriers it has the delay spread, echoes and skew that Link Config gives.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Stands in for the radios and the air: a fading channel from many antennas, with noise.
 
-  Input: antenna vectors from the transmitter or the framer, with their tags.
+  Each output sample is y = x @ h + noise, where x is the input vector and the channel h changes
+  once a block. The settings say whether h fades at random or replays a trace. With Subcarriers,
+  each has its own h, and a waveform passes through a filter for each antenna.
 
-  Output: received samples, for each receive antenna of the first user, then of the next, and so
-  on. truth: the true channel, for Link Monitor alone.
+  Input: vectors of antenna samples from the transmitter or the framer. Blocks in between must pass
+  their tags on.
 
-  Link Config: the id of the Link Config variable. The speed may change while running; the
-  tracker is not told.
+  Output: complex samples with independent noise, on one stream for each receive antenna of the
+  first user, then of the next, and so on. The message port truth gives the true channel to Link
+  Monitor.
+
+  Link Config: the id of the variable with the link's settings. The speed may change while running.
+  The transmitter is not told of that.
 
 file_format: 1

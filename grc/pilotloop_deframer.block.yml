@@ -36,16 +36,20 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.deframer(${config}, user=${user})
 
-documentation: |
-  Returns the samples heard during the pilots, and equalises the data with a gain that is told
-  or measured.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Takes each frame apart into feedback for the transmitter and equalised data.
 
-  Input: the samples of each receive antenna.
+  It is the receiver block without the recorder. The feedback holds the samples that were heard
+  during the pilots. The data is divided by the beam's gain, which is told in tags or measured, as
+  Receiver Gain says.
 
-  Output: equalised symbols. feedback, for Kalman Beamformer.
+  Input: complex samples, on one stream for each receive antenna.
 
-  Link Config: the id of the Link Config variable.
+  Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag. The
+  message port feedback gives one PDU a block, which must reach Kalman Beamformer.
 
-  User: which of the link's users this is, from 0.
+  Link Config: the id of the variable with the link's settings.
+
+  User: which of the link's users this receiver is, counted from 0.
 
 file_format: 1

@@ -62,28 +62,32 @@ templates:
         report=${report},
     )
 
-documentation: |
-  Gives designs turns on a running link, and measures the array gain of each, with 95% intervals.
-  It uses only what the receiver reports, so it works with radios.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Compares pilot designs on a running link, by switching the transmitter between them.
 
-  Input: figures, from Link Monitor.
+  In each round every design has one turn, in a random order. The result is each design's array
+  gain, which is the beam's gain over one antenna, in dB with a 95% interval. The trial uses only
+  what the receiver reports, so it works with radios. It starts after Warm-up, and after the last
+  round the link goes on with its own settings.
 
-  Link Config: the id of the Link Config variable. It must have Waveform on. The trial starts after
-  its Warm-up.
+  Input: the message port figures, from Link Monitor.
 
-  Transmitter: the id of the Pilot Loop Transmitter to switch.
+  Link Config: the id of the variable with the link's settings. They must have one user, Waveform on
+  and Sounding off.
 
-  Designs: a list. Each is a design; or 'sweep', the beam that ignores feedback; or a dictionary of
-  settings, such as {'design': 'mse', 'beam': 'snr'}. The others are compared with the first.
+  Transmitter (id): the id of the Pilot Loop Transmitter to switch.
 
-  Rounds: each design has one turn in a round, in a random order. After the last round the link
-  goes on with its own settings.
+  Designs: a list of what to compare. An entry is a design, or 'sweep' for the beam that ignores
+  feedback, or a dictionary such as {'design': 'mse', 'beam': 'snr'}. A dictionary may set design,
+  beam, solver, draws, pilot_snr_db and data_snr_db. The others are compared with the first entry.
 
-  Settle (blocks): the time that the filter gets after each switch. The receiver's averages then
-  get 200 frames.
+  Rounds: how many rounds to run. 0 goes on until the flowgraph stops.
 
-  Read For (blocks): how long the figures are read after that.
+  Settle (blocks): how many blocks the filter gets to adapt after each switch. The receiver's
+  averages then get 200 frames to forget the design before.
 
-  Print Results: after the last round, or when the flowgraph stops.
+  Read For (blocks): for how many blocks the figures are read after that.
+
+  Print Results: whether to print the results after the last round, or when the flowgraph stops.
 
 file_format: 1

@@ -27,14 +27,17 @@ templates:
   callbacks:
   - set_config(${config})
 
-documentation: |
-  Loses a share of the feedback. In lock-step a notice of each loss goes in its place.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Emulates a return path that loses feedback at random.
 
-  Input: in, feedback from the receiver.
+  Each report is lost with the probability Feedback Loss. One block can serve all the users, whose
+  losses are independent. Unless Real Time is on, the transmitter waits for every report. So a
+  notice then goes in place of a lost one, and a malformed message is counted but passed on.
 
-  Output: out, feedback for the transmitter.
+  Input: the message port in takes feedback from the receivers.
 
-  Link Config: the id of the Link Config variable. Its Feedback Loss (0 to 1) may change while
-  running.
+  Output: the message port out gives what is left to the transmitter.
+
+  Link Config: the id of the variable with the link's settings. The loss may change while running.
 
 file_format: 1

@@ -30,18 +30,21 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.feedback_listener(${config}, ${address}, ${key} or None)
 
-documentation: |
-  Receives the UDP datagrams of a Feedback Sender. It drops junk, and with a key also forged and
-  replayed datagrams. Its status() counts them.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Receives the UDP datagrams of a Feedback Sender, and turns them back into feedback.
 
-  Output: out, feedback for the transmitter.
+  It drops and counts anything else, and with a key also forged and replayed datagrams. It holds its
+  port only while running, and ends with the transmitter that it feeds.
 
-  Link Config: the id of the Link Config variable.
+  Output: the message port out gives the feedback to the transmitter.
 
-  Address: where to listen, as HOST:PORT. 127.0.0.1 hears only this computer, and * every network.
+  Link Config: the id of the variable with the link's settings.
 
-  Key: file:PATH or env:NAME, which says where to read the key when the flowgraph starts. The key
-  itself is never typed here. With a key, the two ends' clocks must agree within 30 s. Without one,
-  whoever can reach the port can steer the beam.
+  Address: where to listen, as HOST:PORT or udp://HOST:PORT. The host 127.0.0.1 hears only this
+  computer, and * hears every network.
+
+  Key: the secret that the sender has. With a key, the two ends' clocks must agree within 30 s.
+  Without one, whoever can reach the port can steer the beam. file:PATH reads it from a file, and
+  env:NAME from an environment variable.
 
 file_format: 1

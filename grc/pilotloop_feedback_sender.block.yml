@@ -30,17 +30,19 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.feedback_sender(${config}, ${address}, ${key} or None)
 
-documentation: |
-  Sends the feedback to a Feedback Listener, one UDP datagram a block. Either end may start first,
-  stop and come back.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Sends a receiver's feedback over UDP to a Feedback Listener at the transmitter.
 
-  Input: in, feedback from the receiver.
+  Each report is one datagram. The block never waits, and either end may start first, stop and come
+  back. Each user may have a sender, or several may share one.
 
-  Link Config: the id of the Link Config variable.
+  Input: the message port in takes feedback from the receiver.
 
-  Address: the listener's, as HOST:PORT.
+  Link Config: the id of the variable with the link's settings.
 
-  Key: file:PATH or env:NAME, which says where to read the key when the flowgraph starts. The key
-  itself is never typed here. Leave it empty if the listener has no key.
+  Address: the listener's address, as HOST:PORT or udp://HOST:PORT.
+
+  Key: a secret that authenticates each datagram. Give one only if the listener has it too.
+  file:PATH reads it from a file, and env:NAME from an environment variable.
 
 file_format: 1

@@ -30,15 +30,19 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.figures_logger(${config}, ${path}, every=${every})
 
-documentation: |
-  Writes the link's figures to a CSV file, a whole row at a time, so that a crash loses little.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Writes a link's figures to a CSV file, with one row for each block and user.
 
-  Input: figures, from Link Monitor.
+  It writes whole rows, so a crash loses little. Each start makes a new file, and saves the settings
+  beside it in FILE.json.
 
-  Link Config: the id of the Link Config variable. Its settings go beside the file, in FILE.json.
+  Input: the message port figures, from Link Monitor.
 
-  File: it is never overwritten. If link.csv is there, the block takes link-1.csv, and so on.
+  Link Config: the id of the variable with the link's settings.
 
-  Log Every (blocks): keep one block in so many. A row takes about 200 bytes.
+  File: the CSV file. No file is overwritten: if link.csv exists, the block takes link-1.csv, and so
+  on.
+
+  Log Every (blocks): keeps one block in so many. A row takes about 200 bytes.
 
 file_format: 1

@@ -52,19 +52,22 @@ templates:
   callbacks:
   - set_config(${config})
 
-documentation: |
-  Puts pilots, reference symbols and beamformed data into frames. In lock-step it waits for each
-  design and beam. In real time it never waits.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Builds each frame from its pilots, its reference symbols and the data along the beam.
 
-  Input: any complex symbols, for each user. pilots, from Pilot Designer. beam, from Kalman
-  Beamformer.
+  It is one of the three parts of the transmitter block. By default it waits for each block's
+  pilots, beam and data. With Real Time on it sends by the clock, and never waits.
 
-  Output: one vector of antenna samples an item. sent, for Kalman Beamformer. frame, for Link
+  Input: complex data symbols of about unit power, on one stream for each user. Connect the message
+  port pilots to Pilot Designer, and beam to Kalman Beamformer.
+
+  Output: a stream of vectors, each with one complex sample for every antenna. The message port sent
+  tells Kalman Beamformer what went out, and must be connected. frame describes each block to Link
   Monitor.
 
-  Link Config: the id of the Link Config variable.
+  Link Config: the id of the variable with the link's settings.
 
-  Clock From: the id of the USRP Sink whose time paces the frames. Empty for the clock of this
-  computer.
+  Clock From (USRP Sink id): the id of the USRP Sink whose time paces the frames. Leave it empty to
+  use this computer's clock.
 
 file_format: 1

@@ -36,16 +36,21 @@ templates:
   callbacks:
   - set_config(${config})
 
-documentation: |
-  Filters the feedback against the pilots that were really sent, and steers the beam.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Estimates the channel from the feedback with a Kalman filter, and chooses the data's beam.
 
-  Input: sent, from Framer. feedback, from the receiver.
+  It is one of the three parts of the transmitter block, and must be in the same process as Pilot
+  Designer and the framer.
 
-  Output: state, for Pilot Designer. beam, for Framer.
+  Input: the message port sent comes from the framer, and feedback from every receiver.
 
-  Link Config: the id of the Link Config variable. The beam and the data SNR may change while
-  running.
+  Output: the message port state gives Pilot Designer the filter's estimate and its uncertainty.
+  beam gives the framer the antenna weights for the data.
 
-  Save Model To: a .npz file for the model, as learned, whenever the flowgraph stops.
+  Link Config: the id of the variable with the link's settings. The beam and the data SNR may change
+  while running.
+
+  Save Model To: a .npz file to which the channel model, as learned so far, is written whenever the
+  flowgraph stops. With several users, site.npz stands for site_user0.npz, site_user1.npz and so on.
 
 file_format: 1

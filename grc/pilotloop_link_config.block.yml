@@ -595,91 +595,94 @@ templates:
 documentation: |
   The settings that both ends of a link share. Give its id to every Pilot Loop block.
 
-  Those marked * may follow GUI controls while running. The rest are fixed at the start. A
-  change that cannot be made is logged and ignored. Defaults are in brackets. Design may be a Python
-  function, and Covariance a matrix. Type a file name for either in quotes.
+  A link sends in blocks. Each starts with a few pilots, which are known symbols that probe the
+  channel, and goes on with data along a beam. The receiver's feedback on the pilots steers that beam.
+
+  Settings marked * may follow GUI controls while running. The rest are fixed at the start.
+  A change that cannot be made is logged and ignored. Defaults are in brackets. Design may be a
+  Python function, and Covariance a matrix. Type a file name for either in quotes.
 
   For carrier and clock offsets, put a Channel Model block after Channel Emulator.
 
   General
-  - Antennas: Transmit antennas (16, or as many as the array or a file has)
-  - Array (8x16x2): Rows x columns x polarisations, such as 8x16x2, for the emulator and the plots (a line)
-  - Subcarriers: Subcarriers in use; with a waveform, more than 1 selects OFDM (1, or as many as a file has)
-  - Users: Receivers that are served at once, each with its own data (1, or as many as a file has)
-  - Receive Antennas: Antennas of each receiver (1, or as many as a file has)
-  - Pilots a Block: Pilot symbols a block (3; OFDM 1)
-  - Design*: Pilot design: snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal, random, or FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning; rate with several users)
-  - Beam*: snr is the paper's beam, gain is for a receiver that measures its gain, and sweep ignores the feedback (snr; gain with a waveform or gain reference)
-  - Pilot SNR (dB)*: Pilot power over the noise (10)
-  - Data SNR (dB)*: Data power over the noise (10)
-  - Block Length (symbols): Symbols a block (10; single carrier 250; OFDM as many as fit in 1 ms)
-  - Symbol Rate (Hz): Symbols a second (10000; single carrier 250000; OFDM from the sample rate)
-  - Delay (blocks): Blocks before feedback steers the beam (0; real time 8; waveform 2; both 20)
-  - Feedback Bits: Bits that a block's feedback is quantised to (unquantised)
-  - Real Time: Pace the blocks by the clock, and never wait
-  - Blocks (0: endless): Blocks to run (the whole trace; else run 1000, compare 40)
+  - Antennas: Number of transmit antennas (16, or as many as the array or a file has)
+  - Array (8x16x2): Shape of the antenna panel for the emulator and the plots, as rows x columns x polarisations, such as 8x16x2 (one row)
+  - Subcarriers: Number of subcarriers in use; with a waveform, more than 1 selects OFDM (1, or as many as a file has)
+  - Users: Number of receivers that are served at once, each with its own data (1, or as many as a file has)
+  - Receive Antennas: Number of antennas at each receiver (1, or as many as a file has)
+  - Pilots a Block: Number of pilots, the known symbols that probe the channel, in each block (3; 1 with OFDM)
+  - Design*: Rule that chooses each block's pilots: snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal, random, or your own as FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning; rate with several users)
+  - Beam*: Rule that chooses the data's beam: snr is the paper's, gain suits a receiver that measures its gain, and sweep ignores the feedback (snr; gain if the receiver measures its gain, as it does with a waveform)
+  - Pilot SNR (dB)*: Total transmit power of a pilot over the receiver's noise, in dB (10)
+  - Data SNR (dB)*: Total transmit power of a data symbol over the receiver's noise, in dB (10)
+  - Block Length (symbols): Length of a block in symbols, pilots included (10; 250 with the single-carrier waveform; as many as fit in 1 ms with OFDM)
+  - Symbol Rate (Hz): Symbols a second (10000; 250000 with the single-carrier waveform; from the sample rate with OFDM)
+  - Delay (blocks): Number of blocks that pass before a block's feedback steers the beam (0; 8 in real time; 2 with a waveform; 20 with both)
+  - Feedback Bits: Number of bits that each block's feedback is quantised to (not quantised)
+  - Real Time: Send the blocks by the clock, and never wait for feedback or data
+  - Blocks (0: endless): Number of blocks to run (the whole trace; without one, 1000 for run, 40 for compare, and no end for a flowgraph)
 
   Model
-  - Model File: Model file for the tracker, or one for each user with commas between
-  - Learn: Learn the model in the loop, from the model file or an identity covariance
-  - Track Phase: Follow a common phase that jumps (off; waveform on)
-  - Rank: Directions that the filter works in: auto, full or a number (full; real time auto)
+  - Model File: File with the channel statistics that the Kalman filter starts from, as pilotloop fit writes it; or one for each user, with commas between
+  - Learn: Learn the channel's statistics from the feedback while running, starting from the model file or from uncorrelated antennas
+  - Track Phase: Follow a phase that all antennas share and that jumps between blocks, as it does between two radios (off; on with a waveform)
+  - Rank: Number of the channel's strongest directions that the filter tracks, or auto or full; fewer are faster (full; auto in real time)
 
   Channel
-  - Fading: Emulated fading: gauss-markov, jakes (gauss-markov)
-  - Speed (km/h)*: Speed of the receiver (3)
-  - Carrier (Hz)*: Carrier frequency (2e+09)
-  - Time Correlation*: Correlation between blocks (from the speed, by Jakes' formula)
-  - Covariance: exponential, one-ring, identity or a matrix file (exponential)
-  - Antenna Correlation: Between neighbours, for exponential (0.81)
-  - Paths (0: none): Emulate so many paths, in place of a covariance and a fading (0)
-  - Angle (deg): Centre of the one-ring or the paths, from broadside (0)
-  - Spread (deg): Half the width of the one-ring or the paths (10)
-  - Users' Angles (deg): Each user's angle, such as 0,20,45 (evenly over 120 degrees about angle_deg)
-  - Users' Speeds (km/h)*: Each user's speed, such as 3,3,30 (evenly from half of speed_kmh to 1.5 times it)
-  - Users' Gains (dB): gain on each user's channel, such as 0,0,-20 (0)
-  - Drift (deg/s): Fastest drift of a path's angles (0)
+  - Fading: How the emulated channel fades from block to block: gauss-markov or jakes (gauss-markov)
+  - Speed (km/h)*: Speed of the receiver in km/h, which sets how fast the channel fades (3)
+  - Carrier (Hz)*: Carrier frequency in Hz, which turns the speed into a Doppler shift (2e+09)
+  - Time Correlation*: Correlation of the channel from one block to the next, from -1 to 1 (from the speed, by Jakes' formula)
+  - Covariance: How the antennas' channels are correlated: exponential, one-ring, identity or a matrix file (exponential)
+  - Antenna Correlation: Correlation between neighbouring antennas, for the exponential covariance (0.81)
+  - Paths (0: none): Number of propagation paths to emulate in place of a covariance and a fading (0)
+  - Angle (deg): Direction of the one-ring's or the paths' centre, in degrees from broadside (0)
+  - Spread (deg): Half the angular width of the one-ring or the paths, in degrees (10)
+  - Users' Angles (deg): Each user's direction in degrees, such as 0,20,45 (spread evenly over 120 degrees about angle_deg)
+  - Users' Speeds (km/h)*: Each user's speed in km/h, such as 3,3,30 (spread evenly from half of speed_kmh to 1.5 times it)
+  - Users' Gains (dB): gain on each user's channel in dB, such as 0,0,-20 (0)
+  - Drift (deg/s): Fastest drift of a path's angles, in degrees a second (0)
   - Delay Spread (samples): With subcarriers, the RMS spread of each path's delay, in samples (2% of a symbol; with echoes 0)
-  - Echoes (DELAY:DB,...): With subcarriers, paths after the first, in samples and dB, such as 3:-3,7.5:-10
-  - Antenna Skew (samples): With subcarriers, samples between the earliest antenna and the latest (0)
-  - Random Common Phase: Emulate a random common phase in every block
+  - Echoes (DELAY:DB,...): With subcarriers, the echoes after the first path, each as its delay in samples and its power in dB, such as 3:-3,7.5:-10
+  - Antenna Skew (samples): With subcarriers, the timing error between the earliest antenna and the latest, in samples (0)
+  - Random Common Phase: Turn the whole emulated channel by a new random phase in every block
   - Unknown Antenna Phases: Emulate a fixed unknown phase on each antenna
-  - Feedback Loss (0 to 1)*: Share of the feedback to lose (0)
+  - Feedback Loss (0 to 1)*: Probability that a block's feedback is lost, from 0 to 1 (0)
 
   Trace
-  - Trace File: Channel to replay: blocks, any users, receive antennas and subcarriers, and antennas
-  - Variable: Which array of a file to read
+  - Trace File: File with a recorded channel to replay; its axes are the blocks, then any users, receive antennas and subcarriers, then the antennas
+  - Variable: Name of the array to read, if the file holds several
   - Axes: The trace's axes in order, such as antennas,blocks,subcarriers
-  - Select: One index of any other axis: subcarriers=15
-  - Columns: A table's columns or an array's antennas, by name or from 0: h*, or 2:6
-  - Missing Samples: fill them by interpolation, or drop their blocks; only fit can keep them (refused)
-  - Fit Rows (START:STOP): START:STOP of the trace to fit a model on (its first third)
+  - Select: Which index to take along any further axis of the trace, such as subcarriers=15
+  - Columns: Which of a table's columns or an array's antennas to read, by name or by number from 0, such as h* or 2:6
+  - Missing Samples: What to do with a trace's missing samples: fill interpolates them, drop leaves out their blocks, and keep is only for pilotloop fit (they are refused)
+  - Fit Rows (START:STOP): Rows of the trace to fit the filter's model on, as START:STOP (its first third)
 
   Waveform
-  - Waveform: Send frames that a receiver can find: a single carrier, or OFDM with subcarriers
-  - Sample Rate (Hz): Samples a second; a block then lasts 1 ms unless its length is set (the symbol rate times the samples a symbol; OFDM 2e6 up to 48 subcarriers)
-  - Samples a Symbol: Of the single carrier (2, or the sample rate over the symbol rate)
+  - Waveform: Send frames that a receiver can find, as a radio needs: a single carrier, or OFDM with subcarriers
+  - Sample Rate (Hz): Samples a second; a block then lasts 1 ms unless its length is set (the symbol rate times the samples a symbol; 2e6 for OFDM with up to 48 subcarriers)
+  - Samples a Symbol: Samples in each symbol of the single carrier (2, or the sample rate over the symbol rate)
   - FFT Size: Samples in an OFDM symbol, without its prefix (64 for 48 subcarriers, and in proportion)
-  - Cyclic Prefix (samples): The longest spread of echoes that OFDM bears (a quarter of fft_size)
-  - Link ID: A receiver ignores the frames of links with another (0)
-  - Frame Version: Of the single-carrier frames that are sent; a receiver takes both (2)
-  - Amplitude (RMS of full scale): RMS of each antenna's samples, of full scale 1 (0.15)
+  - Cyclic Prefix (samples): Samples in an OFDM symbol's prefix, which must outlast the channel's echoes (a quarter of fft_size)
+  - Link ID: Number that marks this link's frames; a receiver ignores frames with another (0)
+  - Frame Version: Version of the single-carrier frames that are sent, 1 or 2; a receiver takes both (2)
+  - Amplitude (RMS of full scale): RMS amplitude of each antenna's samples, where the radio's full scale is 1 (0.15)
   - Timed Bursts: Tag each frame with its time and length, for a USRP Sink
-  - Start Delay (samples): Emulated samples of noise before the waveform (0)
+  - Start Delay (samples): Samples of noise that the emulator gives before the waveform starts (0)
 
   Packets
   - Modulation*: Modulation of packets: bpsk, qpsk, 16qam, 64qam (qpsk)
   - Code Rate*: Code rate of packets: 1/2, 2/3, 3/4 (1/2)
 
   Rare
-  - Receiver Gain: How the receiver gets its gain: told, reference (told; reference with a waveform, or with subcarriers and track_phase)
-  - Reference Symbols: Known symbols along the beam (0; gain reference 4; single carrier 8; OFDM 1)
-  - Solver of sdr*: Back end of the sdr design: native, cvxpy (native)
-  - Draws of sdr*: sdr keeps the best of this many draws (1)
-  - Sounding: Record the channel: sets pilots, design and rank to sweep all antennas
-  - Lead (blocks): Blocks that real time runs ahead of its clock (0)
-  - CPU Core (-1: any): Core for the Python blocks (the present one; -1 for any)
-  - Warm-up (blocks): First blocks, which carry no packets and are left out of the figures (0)
-  - Seed: Seed of everything random (1)
+  - Receiver Gain: How the receiver gets the gain that it divides the data by: told reads it from stream tags, and reference measures it on known symbols (told; reference with a waveform, or with subcarriers and track_phase)
+  - Reference Symbols: Number of known symbols that each block sends along the beam, for the receiver to measure its gain (0; 4 if gain is reference; 8 with the single-carrier waveform; 1 with OFDM)
+  - Solver of sdr*: Solver for the semidefinite relaxation of the sdr design: native, cvxpy (native)
+  - Draws of sdr*: Number of random candidates from which the sdr design keeps the best (1)
+  - Sounding: Measure every antenna in every block, to record the channel; this sets pilots, design and rank
+  - Lead (blocks): Number of blocks by which a real-time transmitter runs ahead of its clock, so that they reach a radio in time (0)
+  - CPU Core (-1: any): CPU core that the link's Python blocks share, or -1 for any (the one on which they are made)
+  - Warm-up (blocks): Number of first blocks that carry no packets and are left out of the figures (0)
+  - Seed: Seed of all random numbers, so that a run can be repeated (1)
 
 file_format: 1

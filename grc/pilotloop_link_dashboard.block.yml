@@ -33,18 +33,20 @@ templates:
     pilotloop.link_dashboard(${config}, user=${user})
     ${gui_hint() % ('self.%s.qwidget()' % id)}
 
-documentation: |
-  Plots a link, with or without an emulator: the lock, the SNRs, the array gain, the level, the beam
-  patterns, lost and late feedback and its age, and with subcarriers the gain across the band. What
-  has no data is left out, and the axes follow the traces. The flowgraph's Options must say QT GUI.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Plots a running link in one Qt widget, with radios or with an emulator.
 
-  Input: view, from Link Monitor.
+  It shows whether the receiver is locked, the SNRs, the array gain, the received level, the beam
+  patterns, and how much feedback is lost, late or old. With Subcarriers it adds the gain across the
+  band. A plot that has no data is left out. In Companion, the flowgraph's Options must say QT GUI.
 
-  Link Config: the id of the Link Config variable.
+  Input: the message port view, from Link Monitor.
 
-  GUI Hint: where it goes in the window, as for any QT GUI block.
+  Link Config: the id of the variable with the link's settings.
 
-  User: whose link it shows, from 0. With several users it also plots the sum rate, and the rates and
-  beams of the first eight.
+  GUI Hint: where the plots go in the window, as for any QT GUI block.
+
+  User: whose link to show, counted from 0. With several users, the sum of their rates and the rates
+  and beams of the first eight are plotted above it.
 
 file_format: 1

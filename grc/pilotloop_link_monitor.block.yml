@@ -57,23 +57,29 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.link_monitor(${config}, count_bits=${count_bits}, with_data=${with_data}, report_every=${report_every})
 
-documentation: |
-  Scores every block: predicted, measured, beam and perfect SNR, NMSE and bit errors. It adds the
-  SNR, array gain and level that the receiver reports, which need no emulator. With several users
-  it adds their rates and the sum rate.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Measures how well each block went, for printing, plots and logs.
 
-  Input: each user's equalised symbols. frame: from the transmitter. truth: from Channel Emulator,
-  if there is one.
+  It gives the SNR that the transmitter predicted, the SNR measured on the data, and the bit errors.
+  It adds the SNR, array gain and level that a waveform's receiver reports. With an emulator it also
+  gives the beam's true SNR, the SNR with perfect knowledge of the channel, and the estimate's
+  normalised error (NMSE). With several users it adds their rates in bit/s/Hz. SNRs, gains and the
+  NMSE are in dB.
 
-  Output: figures, a dictionary a block and user, for Figures Logger and Design Trial. view: for
-  Link Dashboard or Link Scope.
+  Input: equalised symbols, on one stream from each user's receiver. The message port frame comes
+  from the transmitter, and truth from Channel Emulator if there is one.
 
-  Link Config: the id of the Link Config variable.
+  Output: the message port figures gives a dictionary for each block and user, for Figures Logger
+  and Design Trial. view feeds Link Dashboard and Link Scope 20 times a second.
 
-  Print Every (blocks): how often to print the figures so far; 0 for never.
+  Link Config: the id of the variable with the link's settings.
 
-  Data Input: No for a transmitter whose receiver is elsewhere.
+  Print Every (blocks): prints the figures so far after every so many blocks, and at the end. 0
+  prints nothing.
 
-  Data Is QPSK: whether to count bit errors.
+  Data Input: whether the block has stream inputs. Turn it off beside a transmitter whose receiver
+  is elsewhere.
+
+  Data Is QPSK: whether the data is QPSK, whose bit errors can be counted.
 
 file_format: 1

@@ -151,28 +151,34 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.link_scope(${config}, measured=${measured}, band=${band}, user=${user}, all_users=${all_users})
 
-documentation: |
-  Turns the view of Link Monitor into vectors for QT GUI Vector Sinks, 20 times a second. It is
-  for plots of your own: Link Dashboard has them ready.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Turns the view of Link Monitor into vectors for QT GUI Vector Sinks.
 
-  Input: view, from Link Monitor.
+  Use it for plots of your own: Link Dashboard has the usual ones ready. A history holds the last
+  256 views, which come 20 times a second. A pattern is the gain over one antenna in dB, at 256
+  angles from -90 to 90 degrees along the horizon. It adds the powers of the polarisations, and is a
+  mean over the subcarriers.
 
-  Output: perfect, beam and predicted are the last 256 values of each SNR in dB. channel, data
-  and pilots are patterns in dB over one antenna, from -90 to 90 degrees (256 points), along the
-  horizon of Link Config's Array, with the powers of its polarisations added.
+  Input: the message port view, from Link Monitor.
 
-  Link Config: the id of the Link Config variable.
+  Output: six streams of vectors of 256 floats. The first three are histories of the SNR in dB: with
+  perfect knowledge of the channel, with the beam in use, and as the transmitter predicts it. The
+  next three are the patterns of the true channel, the data's beam and the pilots.
 
-  Measured Outputs: adds the last 256 values of what needs no emulator. snr, gain and level are the
-  receiver's SNR, array gain and level in dB, or -1000 when unknown. locked, lost and late are
-  percentages of the blocks. age is that of the feedback, in blocks.
+  Link Config: the id of the variable with the link's settings.
 
-  Band Outputs: adds the channel's gain in dB from the first subcarrier to the last (256 points):
-  with perfect knowledge, with the beam, as predicted for the beam, and from the first antenna alone.
+  Measured Outputs: adds seven histories that need no emulator. Three are the receiver's SNR in dB,
+  array gain in dB and level in dBFS, or -1000 when unknown. Three are the percentages of blocks
+  that were locked, whose feedback was lost, and whose feedback came late. The last is the
+  feedback's age in blocks.
 
-  User: whose link it shows, from 0.
+  Band Outputs: adds four outputs with the channel's gain in dB from the first subcarrier to the
+  last: with perfect knowledge, with the beam, as predicted for the beam, and from the first antenna
+  alone.
 
-  All Users' Outputs: with several users, adds the last 256 values of the perfect sum rate and the
-  sum rate, those of each user's rate, and the pattern of each user's beam.
+  User: whose link those outputs show, counted from 0.
+
+  All Users' Outputs: with several users, adds histories in bit/s/Hz of the perfect sum rate, the
+  sum rate and each user's rate, and then the pattern of each user's beam.
 
 file_format: 1

@@ -27,14 +27,17 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.packet_decoder(${config})
 
-documentation: |
-  Finds the packets of a Packet Encoder, and passes on those that pass their CRC. It reads each
-  packet's modulation and code rate from its header.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Finds the packets of a Packet Encoder in the received symbols, and decodes them.
 
-  Input: the receiver's symbols. Their tags say how far to trust each subcarrier of each block.
+  It reads each packet's modulation and code rate from its header, and passes on only the packets
+  whose CRC is right.
 
-  Output: pdus, the packets as bytes.
+  Input: the receiver's equalised symbols. Their tags say how far to trust each block and
+  subcarrier. Without tags all symbols count alike.
 
-  Link Config: the id of the Link Config variable.
+  Output: the message port pdus gives each packet as a PDU of bytes.
+
+  Link Config: the id of the variable with the link's settings.
 
 file_format: 1

@@ -34,17 +34,22 @@ templates:
   callbacks:
   - set_config(${config})
 
-documentation: |
-  Codes packets into symbols. A packet leaves at once, without waiting for the next.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Turns packets of bytes into symbols, with a CRC and an error-correcting code.
 
-  Input: pdus, each of 1 to 9,000 bytes. Others are refused, with a warning. Metadata is not sent.
+  A packet leaves at once, without waiting for the next. The first blocks after a start carry
+  filler, until feedback has had time to steer the beam. The encoder ends once the block that feeds
+  it has ended.
 
-  Output: symbols of unit power, for the transmitter.
+  Input: the message port pdus takes PDUs of 1 to 9,000 bytes. Others are refused with a warning.
+  Their metadata is not sent.
 
-  Link Config: the id of the Link Config variable. Its Modulation and Code Rate may change while
-  running.
+  Output: complex symbols of unit power, for the transmitter.
 
-  Queue (bytes): the most that may wait for the link. A packet that does not fit is dropped, and
+  Link Config: the id of the variable with the link's settings. Modulation and Code Rate may change
+  while running.
+
+  Queue (bytes): how many bytes may wait for the link. A PDU that does not fit is dropped and
   counted.
 
 file_format: 1

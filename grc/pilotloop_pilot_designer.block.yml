@@ -27,15 +27,18 @@ templates:
   callbacks:
   - set_config(${config})
 
-documentation: |
-  Designs the pilots of each block, outside the sample path. In real time, cvxpy and a design of
-  your own run in a worker process.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Chooses the directions in which each block's pilots probe the channel.
 
-  Input: state, from Kalman Beamformer.
+  It is one of the three parts of the transmitter block. The setting Design names the rule that it
+  follows. In real time it has a thread of its own. cvxpy and a design of your own then run in a
+  worker process, where they cannot hold up the other blocks.
 
-  Output: pilots, for Framer.
+  Input: the message port state, from Kalman Beamformer.
 
-  Link Config: the id of the Link Config variable. The design and the pilot SNR may change while
-  running.
+  Output: the message port pilots, for the framer.
+
+  Link Config: the id of the variable with the link's settings. The design and the pilot SNR may
+  change while running.
 
 file_format: 1

@@ -42,19 +42,23 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.receiver(${config}, record=${record}, user=${user})
 
-documentation: |
-  Returns the samples heard during the pilots, and equalises the data. With a waveform it also
-  finds the frames, the timing and the carrier, and measures the SNR, the array gain and the level.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Recovers one user's data symbols, and reports what it heard of the pilots.
 
-  Input: the samples of each receive antenna.
+  It needs no model of the channel, since the transmitter does the estimating. With Waveform on, it
+  also finds the frames, corrects their timing and carrier offset, and measures the SNR, the array
+  gain and the level.
 
-  Output: equalised symbols, with a pilotloop_block tag on the first of each block. feedback:
-  for the transmitter.
+  Input: complex samples, on one stream for each receive antenna.
 
-  Link Config: the id of the Link Config variable.
+  Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag. The
+  message port feedback gives one PDU a block, which must reach the transmitter.
 
-  Record SigMF To: with a waveform, the name of a recording for pilotloop decode.
+  Link Config: the id of the variable with the link's settings.
 
-  User: which of the link's users this is, from 0.
+  Record SigMF To: the name of a SigMF recording to make of the input, for pilotloop decode. It has
+  a channel for each antenna, and needs Waveform on.
+
+  User: which of the link's users this receiver is, counted from 0.
 
 file_format: 1

@@ -29,13 +29,17 @@ templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.trace_recorder(${config}, ${path})
 
-documentation: |
-  Saves the channel that a sounding link measures, for pilotloop fit or for replay.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Saves the channel that a link measures, for pilotloop fit or for replay as a trace.
 
-  Input: sent, from the transmitter. feedback, from the receiver.
+  The file gets one row for each block. Feedback may come in any order. A block without any repeats
+  the row before it, so that the rows keep time.
 
-  Link Config: the id of the Link Config variable. It must have Sounding on.
+  Input: the message port sent comes from the transmitter, and feedback from the receiver.
 
-  File: a .npy of (blocks, antennas), or of (blocks, subcarriers, antennas).
+  Link Config: the id of the variable with the link's settings. They must have Sounding on, so that
+  every block measures every antenna.
+
+  File: the .npy file to write. Its shape is (blocks, antennas), or (blocks, subcarriers, antennas).
 
 file_format: 1

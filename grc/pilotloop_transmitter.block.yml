@@ -57,22 +57,27 @@ templates:
   callbacks:
   - set_config(${config})
 
-documentation: |
-  Designs the pilots of each block, filters the feedback, and steers the data. It holds Pilot
-  Designer, Kalman Beamformer and Framer.
+documentation: |  # scripts/generate.py writes this from the block's docstring.
+  Sends data from many antennas, along a beam that it learns from the receiver's feedback.
 
-  Input: any complex symbols of about unit power, for each user. feedback: from every receiver.
+  It sends in blocks. Each block starts with a few pilots, which are known symbols that probe the
+  channel. The receiver returns what it heard of them. A Kalman filter turns that into an estimate
+  of the channel, from which the transmitter chooses the data's beam and the next pilots.
 
-  Output: one vector of antenna samples an item. frame: for Link Monitor. sent: for Trace
-  Recorder.
+  Input: complex data symbols of about unit power, on one stream for each user. The message port
+  feedback takes the reports of every receiver.
 
-  Link Config: the id of the Link Config variable. The design, the beam and the SNRs may change
-  while running.
+  Output: a stream of vectors, each with one complex sample for every antenna. The message port
+  frame describes each block to Link Monitor, and sent gives its pilots to Trace Recorder. Both may
+  stay unconnected.
 
-  Save Model To: a .npz file for the model, as learned, whenever the flowgraph stops. With several
-  users, site.npz stands for site_user0.npz, site_user1.npz and so on.
+  Link Config: the id of the variable with the link's settings. The design, the beam and the SNRs
+  may change while running.
 
-  Clock From: the id of the USRP Sink whose time paces the frames. Empty for the clock of this
-  computer.
+  Save Model To: a .npz file to which the channel model, as learned so far, is written whenever the
+  flowgraph stops. With several users, site.npz stands for site_user0.npz, site_user1.npz and so on.
+
+  Clock From (USRP Sink id): the id of the USRP Sink whose time paces the frames. Leave it empty to
+  use this computer's clock.
 
 file_format: 1

@@ -1,19 +1,26 @@
-"""Writes Companion's Link Config and the tables of docs/settings.md from _config/groups.py.
+"""Writes what repeats the Python source in Companion's files and in the manual.
+
+Link Config and the tables of docs/settings.md come from _config/groups.py. Every other block's help
+comes from its docstring.
 
 It reads the installed module, so run it as: $(scripts/setup)/bin/python scripts/generate.py
 """
 
+import inspect
 import re
 import textwrap
 from pathlib import Path
 from typing import Any
 
 import yaml
+from gnuradio import pilotloop
 from gnuradio.pilotloop._config.fields import Field, fields_of
 from gnuradio.pilotloop._config.groups import GROUPS, General, Waveform
 from gnuradio.pilotloop._config.settings import DEFAULT_ANTENNAS, FIELDS
 
 ROOT = Path(__file__).resolve().parents[1]
+GRC = ROOT / "grc"
+HELP_SOURCE = "scripts/generate.py writes this from the block's docstring."
 OFFERED = {name: field for name, field in FIELDS.items() if field.label}
 # Stored flowgraphs hold these two as plain numbers, where the others say None.
 NUMBER_FOR_NONE = {"antennas": DEFAULT_ANTENNAS, "blocks": 0}
@@ -24,12 +31,22 @@ RELATIONS = [
 HELP = """\
 The settings that both ends of a link share. Give its id to every Pilot Loop block.
 
-Those marked * may follow GUI controls while running. The rest are fixed at the start. A
-change that cannot be made is logged and ignored. Defaults are in brackets. Design may be a Python
-function, and Covariance a matrix. Type a file name for either in quotes.
+A link sends in blocks. Each starts with a few pilots, which are known symbols that probe the
+channel, and goes on with data along a beam. The receiver's feedback on the pilots steers that beam.
+
+Settings marked * may follow GUI controls while running. The rest are fixed at the start.
+A change that cannot be made is logged and ignored. Defaults are in brackets. Design may be a
+Python function, and Covariance a matrix. Type a file name for either in quotes.
 
 For carrier and clock offsets, put a Channel Model block after Channel Emulator.
 """
+# Parameters that Companion takes in another form than Python does.
+COMPANION_PARAMETERS = {
+    "usrp": "the id of the USRP Sink whose time paces the frames. Leave it empty to use this "
+    "computer's clock.",
+    "transmitter": "the id of the Pilot Loop Transmitter to switch.",
+    "gui_hint": "where the plots go in the window, as for any QT GUI block.",
+}
 
 
 def sentence(field: Field) -> str:
@@ -169,10 +186,54 @@ def settings_page(page: str) -> str:
     return page[: page.index(start)] + start + tables + page[page.index(end) :]
 
 
+def in_companions_words(text: str, labels: dict[str, str]) -> str:
+    """Labels stand in for the names of blocks and `settings`, and "In Python ..." is left out."""
+    text = re.sub(r" In Python [^.]*\.", "", " ".join(text.split()))
+    text = text.replace(
+        "the link's settings, from link_config()", "the id of the variable with the link's settings"
+    )
+    text = re.sub(r"`(\w+)`", lambda name: OFFERED[name[1]].label.split(" (")[0], text)
+    return re.sub(r"\w+_\w+", lambda name: labels.get(name[0], name[0]), text)
+
+
+def block_help(name: str, parameters: list[dict[str, Any]], labels: dict[str, str]) -> str:
+    """The docstring's paragraphs up to its first list, and then one for each parameter."""
+    docstring = inspect.getdoc(getattr(pilotloop, name))
+    prose, *lists = re.split(r"\n\n(?:Args|Attributes):\n", docstring)
+    listed = lists[0] if lists else ""
+    meanings = dict(re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", listed, re.MULTILINE))
+    meanings |= COMPANION_PARAMETERS
+    paragraphs = prose.split("\n\n")
+    for each in parameters:
+        label = re.sub(r" \([^)]*:.*\)", "", each["label"])  # the help explains such a hint
+        paragraphs.append(f"{label}: {meanings[each['id']]}")
+    return "\n\n".join(
+        textwrap.fill(in_companions_words(each, labels), 98, break_on_hyphens=False)
+        for each in paragraphs
+    )
+
+
+def blocks_with_help() -> dict[Path, str]:
+    """The block files that are written by hand, each with its documentation made anew."""
+    paths = {path.name.removeprefix("pilotloop_").split(".")[0]: path for path in GRC.glob("*.yml")}
+    del paths["link_config"]
+    described = {name: yaml.safe_load(path.read_text()) for name, path in paths.items()}
+    labels = {name: block["label"] for name, block in described.items()}
+    files = {}
+    for name, path in paths.items():
+        by_hand = path.read_text().partition("\ndocumentation:")[0]
+        text = textwrap.indent(
+            block_help(name, described[name].get("parameters", []), labels), "  "
+        )
+        files[path] = f"{by_hand}\ndocumentation: |  # {HELP_SOURCE}\n{text}\n\nfile_format: 1\n"
+    return files
+
+
 def generated() -> dict[Path, str]:
     page = ROOT / "docs/settings.md"
     return {
-        ROOT / "grc/pilotloop_link_config.block.yml": link_config_block(),
+        **blocks_with_help(),
+        GRC / "pilotloop_link_config.block.yml": link_config_block(),
         page: settings_page(page.read_text()),
     }
 

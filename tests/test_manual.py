@@ -50,7 +50,7 @@ def test_links_lead_somewhere():
                 ]
 
 
-def test_the_settings_page_and_companions_link_config_are_current():
+def test_the_settings_page_and_companions_files_are_current():
     generated = runpy.run_path(ROOT / "scripts/generate.py")["generated"]()
     assert generated == {path: path.read_text() for path in generated}, "run scripts/generate.py"
 

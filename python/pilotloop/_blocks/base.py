@@ -224,7 +224,16 @@ class LinkBlock(Block):
         return super().start()
 
     def set_config(self, config: LinkConfig) -> None:
-        """Takes a new design, SNR, speed or feedback loss while running."""
+        """Takes new settings while running, such as another design, SNR, speed or feedback loss.
+
+        Args:
+            config: from link_config() or config.adjusted(). Only the settings that docs/settings.md
+                marks with * may differ from those that the block was made with.
+
+        Raises:
+            ValueError: if another setting differs. With a config from adjusted(), that is only
+                logged.
+        """
         link, previous = resolved(config), self._live
         try:
             if fixed := resolved(self._config).changes(link):

@@ -17,11 +17,22 @@ from .report_queue import ReportQueue
 
 
 class channel_emulator(LinkBlock):
-    """y = x @ h + noise, with a new h at every frame.
+    """Stands in for the radios and the air: a fading channel from many antennas, with noise.
 
-    With subcarriers each has its own h, and a waveform passes through a filter for each antenna.
-    Antenna vectors in. Out: a stream for each antenna of each user, with its own noise, on port
-    user * receive_antennas + antenna. Messages out: truth, which is for link_monitor alone.
+    Each output sample is y = x @ h + noise, where x is the input vector and the channel h changes
+    once a block. The settings say whether h fades at random or replays a trace. With `subcarriers`,
+    each has its own h, and a waveform passes through a filter for each antenna.
+
+    Input: vectors of antenna samples from the transmitter or the framer. Blocks in between must
+    pass their tags on.
+
+    Output: complex samples with independent noise, on one stream for each receive antenna of the
+    first user, then of the next, and so on. The message port truth gives the true channel to
+    link_monitor.
+
+    Args:
+        config: the link's settings, from link_config(). The speed may change while running. The
+            transmitter is not told of that.
     """
 
     def __init__(self, config: LinkConfig) -> None:

@@ -18,14 +18,20 @@ from .speedups import LARGEST_CHUNK
 
 
 class deframer(LinkBlock):
-    """Returns each block's pilot samples as feedback, and equalises its data.
+    """Takes each frame apart into feedback for the transmitter and equalised data.
 
-    Each receive antenna's samples in, data symbols out. Messages out: feedback. Its status()
-    counts frames.
+    It is the receiver block without the recorder. The feedback holds the samples that were heard
+    during the pilots. The data is divided by the beam's gain, which is told in tags or measured, as
+    `gain` says.
+
+    Input: complex samples, on one stream for each receive antenna.
+
+    Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag.
+    The message port feedback gives one PDU a block, which must reach kalman_beamformer.
 
     Args:
-        config: from link_config().
-        user: which of the link's users this is, from 0.
+        config: the link's settings, from link_config().
+        user: which of the link's users this receiver is, counted from 0.
     """
 
     def __init__(self, config: LinkConfig, *, user: int = 0) -> None:
@@ -57,6 +63,7 @@ class deframer(LinkBlock):
         self._packer = ReportPacker(self._codec) if self._codec else None
 
     def status(self) -> dict[str, Any]:
+        """Returns the counts and measurements that receiver.status() describes."""
         gaps = {} if self._air.tagged else {"overflows": self._radio_tags.overflows}
         return {**self._demodulator.status(), **gaps}
 

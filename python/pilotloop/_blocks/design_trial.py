@@ -37,21 +37,28 @@ def _name_of(entry: Any) -> str:
 
 
 class design_trial(FiguresSink):
-    """Gives designs turns on a running link, and measures the gain of each. Messages in: figures.
+    """Compares pilot designs on a running link, by switching the transmitter between them.
 
-    It uses only what the receiver reports, so it needs a waveform and no emulator. In a round each
-    design has one turn, in a random order. It starts after the link's `warmup`. After the last
+    In each round every design has one turn, in a random order. The result is each design's array
+    gain, which is the beam's gain over one antenna, in dB with a 95% interval. The trial uses only
+    what the receiver reports, so it works with radios. It starts after `warmup`, and after the last
     round the link goes on with its own settings.
 
+    Input: the message port figures, from link_monitor.
+
     Args:
-        transmitter: the block to switch, or a function that returns it.
-        designs: each is a `design`; or "sweep", the beam that ignores feedback; or a dictionary
-            of any of design, beam, solver, draws, pilot_snr_db and data_snr_db.
-        rounds: 0 goes on until the flowgraph stops.
-        settle: blocks that the filter gets to itself after each switch.
-        turn_blocks: blocks for which the figures are read, once the receiver's averages hold
-            nothing older.
-        report: print the results after the last round, or when the flowgraph stops.
+        config: the link's settings, from link_config(). They must have one user, `waveform` on and
+            `sounding` off.
+        transmitter: the transmitter block to switch, or a function that returns it.
+        designs: a list of what to compare. An entry is a design, or 'sweep' for the beam that
+            ignores feedback, or a dictionary such as {'design': 'mse', 'beam': 'snr'}. A dictionary
+            may set design, beam, solver, draws, pilot_snr_db and data_snr_db. The others are
+            compared with the first entry.
+        rounds: how many rounds to run. 0 goes on until the flowgraph stops.
+        settle: how many blocks the filter gets to adapt after each switch. The receiver's averages
+            then get 200 frames to forget the design before.
+        turn_blocks: for how many blocks the figures are read after that.
+        report: whether to print the results after the last round, or when the flowgraph stops.
     """
 
     def __init__(
@@ -89,11 +96,11 @@ class design_trial(FiguresSink):
 
     @property
     def rounds(self) -> int:
-        """How many are complete."""
+        """How many rounds are complete."""
         return len(self._rounds)
 
     def results(self) -> list[dict[str, Any]]:
-        """A dictionary for each design, from the complete rounds since the flowgraph started."""
+        """Returns a dictionary of figures for each design, from this run's complete rounds."""
         return summarise(self._names, self._rounds.copy())
 
     def begin(self) -> None:

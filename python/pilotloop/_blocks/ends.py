@@ -20,20 +20,30 @@ def _ports(count: int = 1, items: int = 1) -> gr.io_signature:
 
 
 class transmitter(HierBlock):
-    """Designs each block's pilots, filters their feedback, and sends the data along the beam.
+    """Sends data from many antennas, along a beam that it learns from the receiver's feedback.
 
-    Any complex symbols of about unit power in, on an input for each user; one vector of antenna
-    samples an item out. Messages in: feedback, from every receiver. Messages out: frame, for
-    link_monitor; sent, for trace_recorder.
+    It sends in blocks. Each block starts with a few pilots, which are known symbols that probe the
+    channel. The receiver returns what it heard of them. A Kalman filter turns that into an estimate
+    of the channel, from which the transmitter chooses the data's beam and the next pilots.
+
+    Input: complex data symbols of about unit power, on one stream for each user. The message port
+    feedback takes the reports of every receiver.
+
+    Output: a stream of vectors, each with one complex sample for every antenna. The message port
+    frame describes each block to link_monitor, and sent gives its pilots to trace_recorder. Both
+    may stay unconnected.
 
     Args:
-        config: from link_config(). The design, the beam and the SNRs may change while running.
-        clock: in real time, gives the time in seconds. See radio_clock().
-        save_model: a file for the model, as learned, whenever the flowgraph stops. With several
-            users, site.npz stands for site_user0.npz, site_user1.npz and so on.
+        config: the link's settings, from link_config(). The design, the beam and the SNRs may
+            change while running.
+        clock: a function that returns the time in seconds, which paces the frames in real time.
+            radio_clock() makes one that follows a USRP.
+        save_model: a .npz file to which the channel model, as learned so far, is written whenever
+            the flowgraph stops. With several users, site.npz stands for site_user0.npz,
+            site_user1.npz and so on.
 
     Attributes:
-        designer, beamformer, framer: the small blocks inside, which share one controller.
+        designer, beamformer, framer: the pilot_designer, kalman_beamformer and framer inside.
     """
 
     def __init__(
@@ -58,24 +68,46 @@ class transmitter(HierBlock):
             self.msg_connect(self.framer, port, self, port)
 
     def model(self) -> Any:
-        """The ChannelModel in use, as learned so far, or a list with one for each user."""
+        """Returns the ChannelModel as learned so far, or a list with one for each user."""
         return self.beamformer.model()
 
     def set_max_output_buffer(self, *port_and_items: int) -> None:
+        """Limits the output buffer, to shorten the latency. Call it before the flowgraph starts.
+
+        Args:
+            port_and_items: the most items to buffer, optionally after the port's number, which is
+                0.
+        """
         self.framer.set_max_output_buffer(*port_and_items)
 
     def set_config(self, config: LinkConfig) -> None:
+        """Takes new settings while running, such as another design, beam or SNR.
+
+        Args:
+            config: from link_config() or config.adjusted(). It may differ only in the settings that
+                can change while running.
+        """
         for part in (self.designer, self.beamformer, self.framer):
             part.set_config(config)
 
 
 class receiver(HierBlock):
-    """Each receive antenna's samples in, equalised symbols out. Messages out: feedback.
+    """Recovers one user's data symbols, and reports what it heard of the pilots.
+
+    It needs no model of the channel, since the transmitter does the estimating. With `waveform` on,
+    it also finds the frames, corrects their timing and carrier offset, and measures the SNR, the
+    array gain and the level.
+
+    Input: complex samples, on one stream for each receive antenna.
+
+    Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag.
+    The message port feedback gives one PDU a block, which must reach the transmitter.
 
     Args:
-        config: from link_config().
-        record: with a waveform, a SigMF recording to make, with a channel for each antenna.
-        user: which of the link's users this is, from 0.
+        config: the link's settings, from link_config().
+        record: the name of a SigMF recording to make of the input, for pilotloop decode. It has a
+            channel for each antenna, and needs `waveform` on.
+        user: which of the link's users this receiver is, counted from 0.
     """
 
     def __init__(self, config: LinkConfig, record: str | None = None, *, user: int = 0) -> None:
@@ -93,13 +125,20 @@ class receiver(HierBlock):
         self.msg_connect(self.deframer, "feedback", self, "feedback")
 
     def set_max_output_buffer(self, *port_and_items: int) -> None:
-        """GNU Radio would not pass the cap on to the block inside."""
+        """Limits the output buffer, to shorten the latency. Call it before the flowgraph starts.
+
+        Args:
+            port_and_items: the most items to buffer, optionally after the port's number, which is
+                0.
+        """
         self.deframer.set_max_output_buffer(0, port_and_items[-1])
 
     def status(self) -> dict[str, Any]:
-        """Counts of frames. With a waveform also of missed and mismatched ones, and overflows.
+        """Returns a dictionary that counts the frames received since the flowgraph started.
 
-        A waveform adds `locked`, and the last 200 frames' `snr_db`, `array_gain_db` and
-        `level_dbfs`. These are None before the first frame, and stay when frames stop.
+        With a waveform it also counts missed frames, frames with other settings, and the radio's
+        overflows. `locked` then says whether frames are being found. `snr_db`, `array_gain_db` and
+        `level_dbfs` are means over the last 200 frames. Those three are None before the first
+        frame, and keep their values when frames stop.
         """
         return self.deframer.status()

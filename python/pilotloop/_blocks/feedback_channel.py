@@ -11,11 +11,18 @@ from .pacing import pacing_of
 
 
 class feedback_channel(LinkBlock):
-    """Loses each message with the probability `feedback_loss`. Messages in: in. Messages out: out.
+    """Emulates a return path that loses feedback at random.
 
-    One block serves any of the users, whose losses are independent.
-    In lock-step a notice of the loss goes in its place, so that the transmitter does not wait.
-    For the same reason, a malformed message is counted there but still passed on.
+    Each report is lost with the probability `feedback_loss`. One block can serve all the users,
+    whose losses are independent. Unless `realtime` is on, the transmitter waits for every report.
+    So a notice then goes in place of a lost one, and a malformed message is counted but passed on.
+
+    Input: the message port in takes feedback from the receivers.
+
+    Output: the message port out gives what is left to the transmitter.
+
+    Args:
+        config: the link's settings, from link_config(). The loss may change while running.
     """
 
     def __init__(self, config: LinkConfig) -> None:

@@ -40,16 +40,21 @@ def _queues_after(block: Any) -> list[tuple[Any, Any]]:
 
 
 class feedback_listener(LinkBlock):
-    """Turns a feedback_sender's datagrams back into feedback PDUs. Messages out: out.
+    """Receives the UDP datagrams of a feedback_sender, and turns them back into feedback.
 
-    It drops and counts all else, holds its port only while running, and ends with the transmitter
-    that it feeds.
+    It drops and counts anything else, and with a key also forged and replayed datagrams. It holds
+    its port only while running, and ends with the transmitter that it feeds.
+
+    Output: the message port out gives the feedback to the transmitter.
 
     Args:
-        config: from link_config().
-        address: where to listen, as "HOST:PORT", "udp://HOST:PORT" or (HOST, PORT).
-        key: the sender's. Bytes, "file:PATH" or "env:NAME". Without one, whoever can reach the
-            port can steer the beam.
+        config: the link's settings, from link_config().
+        address: where to listen, as HOST:PORT or udp://HOST:PORT. The host 127.0.0.1 hears only
+            this computer, and * hears every network. In Python it may also be (HOST, PORT).
+        key: the secret that the sender has. With a key, the two ends' clocks must agree within 30
+            s. Without one, whoever can reach the port can steer the beam. file:PATH reads it from a
+            file, and env:NAME from an environment variable. In Python it may also be bytes, or None
+            for no key.
     """
 
     def __init__(
@@ -70,9 +75,10 @@ class feedback_listener(LinkBlock):
         self._publish = self._output("out", required=True)
 
     def status(self) -> dict[str, int]:
-        """Counts of datagrams since the block was made.
+        """Returns a dictionary that counts datagrams since the block was made.
 
-        Each one that is received is also accepted, malformed, forged, replayed or overflowed.
+        Each one counts as `received`, and also as `accepted`, `malformed`, `forged`, `replayed` or
+        `overflowed`. The last means that the blocks downstream were not keeping up.
         """
         return self._counts.copy()
 

@@ -13,14 +13,20 @@ from .messages import Malformed
 
 
 class feedback_sender(LinkBlock):
-    """Sends each feedback PDU to a feedback_listener, as one UDP datagram. Messages in: in.
+    """Sends a receiver's feedback over UDP to a feedback_listener at the transmitter.
 
-    It never waits, and nobody need be listening. Each user may have its own, or several share one.
+    Each report is one datagram. The block never waits, and either end may start first, stop and
+    come back. Each user may have a sender, or several may share one.
+
+    Input: the message port in takes feedback from the receiver.
 
     Args:
-        config: from link_config().
-        address: the listener's, as "HOST:PORT", "udp://HOST:PORT" or (HOST, PORT).
-        key: authenticates each datagram. Bytes, "file:PATH" or "env:NAME".
+        config: the link's settings, from link_config().
+        address: the listener's address, as HOST:PORT or udp://HOST:PORT. In Python it may also be
+            (HOST, PORT).
+        key: a secret that authenticates each datagram. Give one only if the listener has it too.
+            file:PATH reads it from a file, and env:NAME from an environment variable. In Python it
+            may also be bytes, or None for no key.
     """
 
     def __init__(
@@ -36,7 +42,11 @@ class feedback_sender(LinkBlock):
         self._listen("in", self._on_feedback)
 
     def status(self) -> dict[str, int]:
-        """Counts since the block was made: sent, sent_bytes, unsent and malformed."""
+        """Returns a dictionary of counts since the block was made.
+
+        `sent` counts datagrams, and `sent_bytes` their bytes. `unsent` counts those that the
+        network refused, and `malformed` the messages that were not usable feedback.
+        """
         return self._counts | {"malformed": self.dropped_messages}
 
     def begin(self) -> None:

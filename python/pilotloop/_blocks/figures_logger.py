@@ -20,13 +20,18 @@ from .block_figures import FiguresSink
 
 
 class figures_logger(FiguresSink):
-    """Writes link_monitor's figures to a CSV file, a whole row at a time. Messages in: figures.
+    """Writes a link's figures to a CSV file, with one row for each block and user.
 
-    Each user has a row a block. Each start makes a new file, with the settings in FILE.json.
-    If link.csv is there already, it takes link-1.csv, and so on.
+    It writes whole rows, so a crash loses little. Each start makes a new file, and saves the
+    settings beside it in FILE.json.
+
+    Input: the message port figures, from link_monitor.
 
     Args:
-        every: keep one block in so many.
+        config: the link's settings, from link_config().
+        path: the CSV file. No file is overwritten: if link.csv exists, the block takes link-1.csv,
+            and so on.
+        every: keeps one block in so many. A row takes about 200 bytes.
 
     Attributes:
         path: the file in use.

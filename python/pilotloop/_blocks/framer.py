@@ -149,13 +149,22 @@ class _FrameSource(LinkBlock):
 
 
 class framer(HierBlock):
-    """Any complex symbols in, on an input for each user; one vector of antenna samples an item out.
+    """Builds each frame from its pilots, its reference symbols and the data along the beam.
 
-    Messages in: pilots, beam. Messages out: sent (to kalman_beamformer), frame (to link_monitor).
+    It is one of the three parts of the transmitter block. By default it waits for each block's
+    pilots, beam and data. With `realtime` on it sends by the clock, and never waits.
+
+    Input: complex data symbols of about unit power, on one stream for each user. Connect the
+    message port pilots to pilot_designer, and beam to kalman_beamformer.
+
+    Output: a stream of vectors, each with one complex sample for every antenna. The message port
+    sent tells kalman_beamformer what went out, and must be connected. frame describes each block to
+    link_monitor.
 
     Args:
-        config: from link_config().
-        clock: in real time, gives the time in seconds. See radio_clock().
+        config: the link's settings, from link_config().
+        clock: a function that returns the time in seconds, which paces the frames in real time.
+            radio_clock() makes one that follows a USRP.
     """
 
     def __init__(self, config: LinkConfig, clock: Clock = time.monotonic) -> None:
@@ -181,12 +190,12 @@ class framer(HierBlock):
 
     @property
     def late_blocks(self) -> int:
-        """Blocks that left without their own pilots or beam, or behind the clock."""
+        """How many blocks left behind the clock, or before their own pilots or beam were ready."""
         return self._source.count("late_blocks")
 
     @property
     def idle_blocks(self) -> int:
-        """Blocks that left without data."""
+        """How many blocks left without data."""
         return self._source.count("idle_blocks")
 
     @property
@@ -196,15 +205,28 @@ class framer(HierBlock):
 
     @property
     def sent_symbols_by_user(self) -> list[int]:
+        """How many data symbols have been put into frames for each user."""
         return [each.queue.total_taken for each in self._data]
 
     @property
     def dropped_messages(self) -> int:
+        """How many messages were malformed, stale or repeated."""
         return self._source.dropped_messages
 
     def set_max_output_buffer(self, *port_and_items: int) -> None:
-        """GNU Radio would not pass the cap on to the block inside."""
+        """Limits the output buffer, to shorten the latency. Call it before the flowgraph starts.
+
+        Args:
+            port_and_items: the most items to buffer, optionally after the port's number, which is
+                0.
+        """
         self._source.cap_buffer(port_and_items[-1])
 
     def set_config(self, config: LinkConfig) -> None:
+        """Takes new settings while running, such as another design, beam or SNR.
+
+        Args:
+            config: from link_config() or config.adjusted(). It may differ only in the settings that
+                can change while running.
+        """
         self._source.set_config(config)

@@ -33,14 +33,22 @@ class Progress(NamedTuple):
 
 
 class kalman_beamformer(LinkBlock):
-    """Filters the feedback against the pilots really sent, and steers the beam.
+    """Estimates the channel from the feedback with a Kalman filter, and chooses the data's beam.
 
-    Messages in: sent, feedback. Messages out: state (to pilot_designer), beam (to framer).
+    It is one of the three parts of the transmitter block, and must be in the same process as
+    pilot_designer and the framer.
+
+    Input: the message port sent comes from the framer, and feedback from every receiver.
+
+    Output: the message port state gives pilot_designer the filter's estimate and its uncertainty.
+    beam gives the framer the antenna weights for the data.
 
     Args:
-        config: from link_config(). The data SNR and the beam may change while running.
-        save_model: a file for the model, as learned, whenever the flowgraph stops. With several
-            users, site.npz stands for site_user0.npz, site_user1.npz and so on.
+        config: the link's settings, from link_config(). The beam and the data SNR may change while
+            running.
+        save_model: a .npz file to which the channel model, as learned so far, is written whenever
+            the flowgraph stops. With several users, site.npz stands for site_user0.npz,
+            site_user1.npz and so on.
     """
 
     def __init__(self, config: LinkConfig, save_model: str | None = None) -> None:
@@ -60,7 +68,7 @@ class kalman_beamformer(LinkBlock):
         self._outputs = [self._output(port, required=True) for port in ("state", "beam")]
 
     def model(self) -> Any:
-        """The ChannelModel in use, as learned so far, or a list with one for each user."""
+        """Returns the ChannelModel as learned so far, or a list with one for each user."""
         engine = self._engine
         return self._last_model if engine is None else engine.controller.model
 

@@ -181,12 +181,19 @@ class _Panel:
 
 
 class link_dashboard(HierBlock):
-    """Plots a link, with or without an emulator. Messages in: view, from link_monitor.
+    """Plots a running link in one Qt widget, with radios or with an emulator.
 
-    It shows the lock, the SNRs, the array gain, the level, the beam patterns, lost and late
-    feedback and its age, and with subcarriers the gain across the band. What has no data is left
-    out. With several users those are the plots of `user`. Above them are the sum rate, and the
-    rates and beams of the first eight users.
+    It shows whether the receiver is locked, the SNRs, the array gain, the received level, the beam
+    patterns, and how much feedback is lost, late or old. With `subcarriers` it adds the gain across
+    the band. A plot that has no data is left out. In Companion, the flowgraph's Options must say QT
+    GUI.
+
+    Input: the message port view, from link_monitor.
+
+    Args:
+        config: the link's settings, from link_config().
+        user: whose link to show, counted from 0. With several users, the sum of their rates and the
+            rates and beams of the first eight are plotted above it.
     """
 
     def __init__(self, config: LinkConfig, *, user: int = 0) -> None:
@@ -201,7 +208,7 @@ class link_dashboard(HierBlock):
             self.connect((self._scope, port), (unseen, port))
 
     def qwidget(self) -> Any:
-        """The QWidget to put in a window. Ask for it before the flowgraph starts."""
+        """Returns the QWidget to put in a window. Ask for it before the flowgraph starts."""
         if self._widget is None:
             self._build()
         return self._widget

@@ -104,10 +104,11 @@ class _Scorer(_Waker):
 
     @property
     def blocks(self) -> int:
+        """How many blocks have been scored since the flowgraph last started."""
         return self._totals[-1].blocks
 
     def summary(self) -> dict[str, Any]:
-        """The figures since the flowgraph last started, under the names of `pilotloop run`."""
+        """Returns this run's figures so far, in a dictionary with the keys of `pilotloop run`."""
         figures = Totals.of_link(self._totals)
         if self._users > 1:
             figures["users"] = list(map(self._of_this_link, figures["users"]))
@@ -304,16 +305,29 @@ class _UsersMonitor(HierBlock):
 
 
 class link_monitor(_Scorer):
-    """Scores every block. Each user's equalised symbols in.
+    """Measures how well each block went, for printing, plots and logs.
 
-    Messages in: frame, truth. Messages out: figures, view. In real time it wakes every 10 ms, and
-    asks for an input buffer that holds 40 ms. For several users' data it is a hierarchical block.
+    It gives the SNR that the transmitter predicted, the SNR measured on the data, and the bit
+    errors. It adds the SNR, array gain and level that a waveform's receiver reports. With an
+    emulator it also gives the beam's true SNR, the SNR with perfect knowledge of the channel, and
+    the estimate's normalised error (NMSE). With several users it adds their rates in bit/s/Hz.
+    SNRs, gains and the NMSE are in dB.
+
+    Input: equalised symbols, on one stream from each user's receiver. The message port frame comes
+    from the transmitter, and truth from channel_emulator if there is one.
+
+    Output: the message port figures gives a dictionary for each block and user, for figures_logger
+    and design_trial. view feeds link_dashboard and link_scope 20 times a second.
 
     Args:
-        count_bits: the data is QPSK, so count its bit errors.
-        with_data: False leaves out the stream inputs, for a transmitter on its own.
-        report_every: print the figures so far every so many blocks, and at the end.
-        on_block: called with each user's figures of each block, in the monitor's thread.
+        config: the link's settings, from link_config().
+        count_bits: whether the data is QPSK, whose bit errors can be counted.
+        with_data: whether the block has stream inputs. Turn it off beside a transmitter whose
+            receiver is elsewhere.
+        report_every: prints the figures so far after every so many blocks, and at the end. 0 prints
+            nothing.
+        on_block: a function that is called with each dictionary of figures, in the monitor's
+            thread.
     """
 
     def __new__(cls, config: LinkConfig, **options: Any) -> Any:

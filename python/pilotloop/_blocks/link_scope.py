@@ -30,27 +30,34 @@ def _in_db(power: Array) -> Array:
 
 
 class link_scope(LinkBlock):
-    """Messages in: view, from link_monitor. Six float vector streams out, all in dB.
+    """Turns the view of link_monitor into vectors for QT GUI Vector Sinks.
 
-    The first three are the last 256 views of the perfect, beam and predicted SNR. The others are
-    the patterns of the true channel, the data beam and the pilots, from -90 to 90 degrees.
-    On a panel they are along the horizon, with the powers of the polarisations added. With
-    subcarriers they are means over the band.
+    Use it for plots of your own: link_dashboard has the usual ones ready. A history holds the last
+    256 views, which come 20 times a second. A pattern is the gain over one antenna in dB, at 256
+    angles from -90 to 90 degrees along the horizon. It adds the powers of the polarisations, and is
+    a mean over the subcarriers.
+
+    Input: the message port view, from link_monitor.
+
+    Output: six streams of vectors of 256 floats. The first three are histories of the SNR in dB:
+    with perfect knowledge of the channel, with the beam in use, and as the transmitter predicts it.
+    The next three are the patterns of the true channel, the data's beam and the pilots.
 
     Args:
-        measured: adds seven outputs that need no emulator, each of the last 256 views: the
-            reported SNR, array gain and level in dB; the blocks that were locked, whose feedback
-            was lost, and whose feedback came late, in percent; and the feedback's age in blocks.
-            What is unknown is -1000.
-        band: adds four outputs, from the first subcarrier to the last in 256 points. They are the
-            channel's gain in dB with perfect knowledge, with the beam, as the transmitter expects
-            it with the beam, and from the first antenna alone.
-        user: whose link all those show.
-        all_users: with several users, adds the last 256 views of the perfect sum rate and the sum
-            rate, those of each user's rate, and then the pattern of each user's beam.
+        config: the link's settings, from link_config().
+        measured: adds seven histories that need no emulator. Three are the receiver's SNR in dB,
+            array gain in dB and level in dBFS, or -1000 when unknown. Three are the percentages of
+            blocks that were locked, whose feedback was lost, and whose feedback came late. The last
+            is the feedback's age in blocks.
+        band: adds four outputs with the channel's gain in dB from the first subcarrier to the last:
+            with perfect knowledge, with the beam, as predicted for the beam, and from the first
+            antenna alone.
+        user: whose link those outputs show, counted from 0.
+        all_users: with several users, adds histories in bit/s/Hz of the perfect sum rate, the sum
+            rate and each user's rate, and then the pattern of each user's beam.
 
     Attributes:
-        names: of the outputs.
+        names: the outputs' names, in order.
         traces: the vectors that last went out, by those names.
     """
 

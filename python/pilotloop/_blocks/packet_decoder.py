@@ -13,14 +13,19 @@ from .base import LinkBlock
 
 
 class packet_decoder(LinkBlock):
-    """Finds the packets in the receiver's symbols, and passes on those that are whole.
+    """Finds the packets of a packet_encoder in the received symbols, and decodes them.
 
-    Each symbol counts as much as the gain in its block's tag says. Without tags all count alike.
-    A packet's header gives its modulation and code rate. Messages out: pdus.
+    It reads each packet's modulation and code rate from its header, and passes on only the packets
+    whose CRC is right.
+
+    Input: the receiver's equalised symbols. Their tags say how far to trust each block and
+    subcarrier. Without tags all symbols count alike.
+
+    Output: the message port pdus gives each packet as a PDU of bytes.
 
     Args:
-        config: from link_config().
-        on_packet: called with each packet's bytes, in the decoder's thread.
+        config: the link's settings, from link_config().
+        on_packet: a function that is called with each packet's bytes, in the decoder's thread.
     """
 
     def __init__(
@@ -33,7 +38,11 @@ class packet_decoder(LinkBlock):
         self._packets = self._bytes = self._damaged_earlier = 0
 
     def status(self) -> dict[str, int]:
-        """Counts of the good packets and their bytes, and of bad ones whose header was heard."""
+        """Returns a dictionary of counts since the block was made.
+
+        `packets` and `bytes` count what was passed on. `damaged_packets` counts the packets whose
+        header was heard, but whose contents were lost.
+        """
         damaged = self._damaged_earlier + self._reader.damaged
         return {"packets": self._packets, "bytes": self._bytes, "damaged_packets": damaged}
 

@@ -28,16 +28,24 @@ def writer_of(packets: PacketConfig) -> _native.PacketWriter:
 
 
 class packet_encoder(LinkBlock):
-    """Codes packets of 1 to 9,000 bytes into symbols of unit power, for the transmitter.
+    """Turns packets of bytes into symbols, with a CRC and an error-correcting code.
 
-    Messages in: pdus, whose metadata is not sent. It ends once the block that feeds it has ended.
-    The first blocks after a start carry filler, until feedback has had time to steer the beam.
+    A packet leaves at once, without waiting for the next. The first blocks after a start carry
+    filler, until feedback has had time to steer the beam. The encoder ends once the block that
+    feeds it has ended.
+
+    Input: the message port pdus takes PDUs of 1 to 9,000 bytes. Others are refused with a warning.
+    Their metadata is not sent.
+
+    Output: complex symbols of unit power, for the transmitter.
 
     Args:
-        config: from link_config(). `modulation` and `code_rate` may change while running.
-        packets: bytes to send besides the PDUs. They are taken as the link has room, so none is
-            dropped, and the stream ends after the last.
-        queue_bytes: the most that may wait. A PDU that does not fit is dropped.
+        config: the link's settings, from link_config(). `modulation` and `code_rate` may change
+            while running.
+        packets: an iterable of bytes objects to send besides the PDUs. They are taken as the link
+            has room, so none is dropped, and the stream ends after the last.
+        queue_bytes: how many bytes may wait for the link. A PDU that does not fit is dropped and
+            counted.
     """
 
     def __init__(
@@ -62,7 +70,11 @@ class packet_encoder(LinkBlock):
         self._on_config()
 
     def status(self) -> dict[str, int]:
-        """Counts of packets: coded, waiting, dropped by a full queue, and refused."""
+        """Returns a dictionary of counts since the block was made.
+
+        `packets` have been coded, and `queued_packets` are waiting. `dropped_packets` found the
+        queue full. `refused_packets` were empty, too long, or not PDUs of bytes.
+        """
         return {
             "packets": self._sent,
             "queued_packets": len(self._queue),

@@ -24,13 +24,19 @@ class DesignFailed(Exception):
 
 
 class pilot_designer(LinkBlock):
-    """Designs each block's pilots from the filter's state.
+    """Chooses the directions in which each block's pilots probe the channel.
 
-    Messages in: state. Messages out: pilots. In real time the design has a thread of its own, and
-    cvxpy and a user's design run in a worker process, where they cannot hold up the other blocks.
+    It is one of the three parts of the transmitter block. The setting `design` names the rule that
+    it follows. In real time it has a thread of its own. cvxpy and a design of your own then run in
+    a worker process, where they cannot hold up the other blocks.
+
+    Input: the message port state, from kalman_beamformer.
+
+    Output: the message port pilots, for the framer.
 
     Args:
-        config: from link_config(). The design and the pilot SNR may change while running.
+        config: the link's settings, from link_config(). The design and the pilot SNR may change
+            while running.
     """
 
     def __init__(self, config: LinkConfig) -> None:
@@ -48,7 +54,7 @@ class pilot_designer(LinkBlock):
 
     @property
     def skipped_states(self) -> int:
-        """How many blocks were passed over for a later one."""
+        """How many blocks got no design, because the designer had fallen behind in real time."""
         engine = self._engine
         return self._skipped_before + (engine.pacing.skipped_designs if engine else 0)
 

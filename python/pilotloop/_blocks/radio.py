@@ -20,7 +20,18 @@ _EVENTS = {
 
 
 def radio_clock(ask_radio: Clock) -> Clock:
-    """A clock for the framer that asks the radio once a second, since asking takes a round trip."""
+    """Makes a `clock` for the transmitter or the framer that follows a radio's time.
+
+    Asking a radio takes a round trip, so it asks once a second and uses this computer's clock in
+    between.
+
+    Args:
+        ask_radio: a function that returns the radio's time in seconds, such as `lambda:
+            usrp.get_time_now().get_real_secs()`.
+
+    Returns:
+        A function that returns the radio's time in seconds.
+    """
     offset, asked_at = 0.0, -math.inf
 
     def now() -> float:
@@ -34,10 +45,15 @@ def radio_clock(ask_radio: Clock) -> Clock:
 
 
 class burst_monitor(Block):
-    """Counts what a USRP Sink reports. Messages in: async_msgs.
+    """Counts the late bursts, underflows and sequence errors that a USRP Sink reports.
+
+    It logs the first of each kind, then the tenth, the hundredth and so on. Each of the radio's
+    channels reports for itself.
+
+    Input: the message port async_msgs, from the USRP Sink's port of that name.
 
     Attributes:
-        counts: late_bursts, underflows and sequence_errors, a report of each channel.
+        counts: a dictionary of late_bursts, underflows and sequence_errors.
     """
 
     def __init__(self) -> None:

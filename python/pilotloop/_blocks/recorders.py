@@ -48,15 +48,21 @@ class SampleRecorder(Block):
 
 
 class trace_recorder(LinkBlock):
-    """Saves the channel that a sounding link measures, one row a block, as a .npy.
+    """Saves the channel that a link measures, for pilotloop fit or for replay as a trace.
 
-    A row is (antennas,), or (subcarriers, antennas).
+    The file gets one row for each block. Feedback may come in any order. A block without any
+    repeats the row before it, so that the rows keep time.
 
-    Messages in: sent, feedback. Feedback may come in any order. A block without any repeats the
-    row before it, so that the rows keep time.
+    Input: the message port sent comes from the transmitter, and feedback from the receiver.
+
+    Args:
+        config: the link's settings, from link_config(). They must have `sounding` on, so that every
+            block measures every antenna.
+        path: the .npy file to write. Its shape is (blocks, antennas), or (blocks, subcarriers,
+            antennas).
 
     Attributes:
-        repeated_rows: how many rows are such repeats.
+        repeated_rows: how many rows repeat the one before.
     """
 
     def __init__(self, config: LinkConfig, path: str) -> None:

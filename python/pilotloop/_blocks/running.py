@@ -28,10 +28,21 @@ def run(
     max_noutput_items: int = 10_000_000,
     on_tick: Callable[[], None] | None = None,
 ) -> None:
-    """Use in place of top_block.run(), which hides exceptions and swallows Ctrl-C.
+    """Runs a flowgraph to its end, and lets failures and Ctrl-C reach the caller.
 
-    Raises RuntimeError if one of this module's blocks fails, and TimeoutError after `timeout`
-    seconds. The flowgraph is stopped either way. `on_tick` is called 20 times a second.
+    Use it in place of top_block.run(), which hides both. However it ends, the flowgraph is stopped.
+
+    Args:
+        top_block: the gr.top_block to run. It must not be running already.
+        timeout: the most seconds that the run may take, or None for no limit.
+        max_noutput_items: the most items that a block may produce in one call, as in
+            top_block.start().
+        on_tick: a function without arguments, which is called 20 times a second in the caller's
+            thread.
+
+    Raises:
+        RuntimeError: if one of this module's blocks fails. Its cause is that block's exception.
+        TimeoutError: if the flowgraph is still running after `timeout` seconds.
     """
     deadline = time.monotonic() + (math.inf if timeout is None else timeout)
     finished = threading.Event()

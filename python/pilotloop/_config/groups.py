@@ -56,70 +56,80 @@ class General:
 
     antennas: int | None = whole(
         None, 1, MAX_ANTENNAS, "Antennas",
-        "transmit antennas (16, or as many as the array or a file has)", shown="always",
+        "number of transmit antennas (16, or as many as the array or a file has)", shown="always",
     )
     array: str | None = panel_shape(
         "Array (8x16x2)",
-        "rows x columns x polarisations, such as 8x16x2, for the emulator and the plots (a line)",
-        shown="changed",
+        "shape of the antenna panel for the emulator and the plots, as rows x columns x "
+        "polarisations, such as 8x16x2 (one row)", shown="changed",
     )
     subcarriers: int = whole(
         None, 1, MAX_SUBCARRIERS, "Subcarriers",
-        "subcarriers in use; with a waveform, more than 1 selects OFDM "
-        "(1, or as many as a file has)", shown="changed",
+        "number of subcarriers in use; with a waveform, more than 1 selects OFDM (1, or as many "
+        "as a file has)", shown="changed",
     )
     users: int = whole(
         None, 1, MAX_USERS, "Users",
-        "receivers that are served at once, each with its own data (1, or as many as a file has)",
-        shown="changed",
+        "number of receivers that are served at once, each with its own data (1, or as many as a "
+        "file has)", shown="changed",
     )
     receive_antennas: int = whole(
         None, 1, MAX_RECEIVE_ANTENNAS, "Receive Antennas",
-        "antennas of each receiver (1, or as many as a file has)", shown="changed",
+        "number of antennas at each receiver (1, or as many as a file has)", shown="changed",
     )
     pilots: int = whole(
-        None, 1, MAX_PILOTS, "Pilots a Block", "pilot symbols a block (3; OFDM 1)", shown="always"
+        None, 1, MAX_PILOTS, "Pilots a Block",
+        "number of pilots, the known symbols that probe the channel, in each block (3; 1 with "
+        "OFDM)", shown="always",
     )
     design: Any = name_or_function(
         DESIGNS, "Design",
-        f"pilot design: {', '.join(DESIGNS)}, or FILE.py:FUNCTION "
-        "(snr; lookahead with a trace, a waveform or learning; rate with several users)",
-        live=True, shown="always",
+        f"rule that chooses each block's pilots: {', '.join(DESIGNS)}, or your own as "
+        "FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning; rate with several "
+        "users)", live=True, shown="always",
     )
     beam: str = one_of(
         None, BEAMS, "Beam",
-        "snr is the paper's beam, gain is for a receiver that measures its gain, and sweep "
-        "ignores the feedback "
-        "(snr; gain with a waveform or gain reference)", live=True, shown="changed",
+        "rule that chooses the data's beam: snr is the paper's, gain suits a receiver that "
+        "measures its gain, and sweep ignores the feedback (snr; gain if the receiver measures "
+        "its gain, as it does with a waveform)", live=True, shown="changed",
     )
     pilot_snr_db: float = decibels(
-        10.0, "Pilot SNR (dB)", "pilot power over the noise", live=True, shown="always"
+        10.0, "Pilot SNR (dB)", "total transmit power of a pilot over the receiver's noise, in dB",
+        live=True, shown="always",
     )
     data_snr_db: float = decibels(
-        10.0, "Data SNR (dB)", "data power over the noise", live=True, shown="always"
+        10.0, "Data SNR (dB)",
+        "total transmit power of a data symbol over the receiver's noise, in dB",
+        live=True, shown="always",
     )
     block_length: int = whole(
         None, 2, MAX_BLOCK_LENGTH, "Block Length (symbols)",
-        "symbols a block (10; single carrier 250; OFDM as many as fit in 1 ms)", shown="changed",
+        "length of a block in symbols, pilots included (10; 250 with the single-carrier waveform; "
+        "as many as fit in 1 ms with OFDM)", shown="changed",
     )
     symbol_rate: float = number(
         None, 1e-3, 1e12, "Symbol Rate (Hz)",
-        "symbols a second (10000; single carrier 250000; OFDM from the sample rate)",
-        shown="changed",
+        "symbols a second (10000; 250000 with the single-carrier waveform; from the sample rate "
+        "with OFDM)", shown="changed",
     )
     delay: int = whole(
         None, 0, MAX_DELAY, "Delay (blocks)",
-        "blocks before feedback steers the beam (0; real time 8; waveform 2; both 20)",
-        shown="changed",
+        "number of blocks that pass before a block's feedback steers the beam (0; 8 in real time; "
+        "2 with a waveform; 20 with both)", shown="changed",
     )
     feedback_bits: int | None = whole(
         None, LEAST_BITS, MOST_BITS, "Feedback Bits",
-        "bits that a block's feedback is quantised to (unquantised)", shown="changed",
+        "number of bits that each block's feedback is quantised to (not quantised)",
+        shown="changed",
     )
-    realtime: bool = switch("Real Time", "pace the blocks by the clock, and never wait")
+    realtime: bool = switch(
+        "Real Time", "send the blocks by the clock, and never wait for feedback or data",
+    )
     blocks: int | None = whole(
         None, 1, MAX_BLOCK, "Blocks (0: endless)",
-        "blocks to run (the whole trace; else run 1000, compare 40)", shown="changed",
+        "number of blocks to run (the whole trace; without one, 1000 for run, 40 for compare, and "
+        "no end for a flowgraph)", shown="changed",
     )
 
 
@@ -128,19 +138,24 @@ class Model:
     """The tracker's model"""
 
     model: Any = source(
-        "Model File", "model file for the tracker, or one for each user with commas between",
-        is_file=True, shown="changed",
+        "Model File",
+        "file with the channel statistics that the Kalman filter starts from, as pilotloop fit "
+        "writes it; or one for each user, with commas between", is_file=True, shown="changed",
     )
     learn: bool = switch(
-        "Learn", "learn the model in the loop, from the model file or an identity covariance"
+        "Learn",
+        "learn the channel's statistics from the feedback while running, starting from the model "
+        "file or from uncorrelated antennas",
     )
     track_phase: bool = switch(
-        "Track Phase", "follow a common phase that jumps (off; waveform on)", default=None
+        "Track Phase",
+        "follow a phase that all antennas share and that jumps between blocks, as it does between "
+        "two radios (off; on with a waveform)", default=None,
     )
     rank: int | str = rank_or_name(
         "Rank",
-        "directions that the filter works in: auto, full or a number (full; real time auto)",
-        shown="changed",
+        "number of the channel's strongest directions that the filter tracks, or auto or full; "
+        "fewer are faster (full; auto in real time)", shown="changed",
     )
 
 
@@ -149,53 +164,62 @@ class Channel:
     """The emulated channel"""
 
     channel: str = one_of(
-        "gauss-markov", ("gauss-markov", "jakes"), "Fading", "emulated fading: gauss-markov, jakes"
+        "gauss-markov", ("gauss-markov", "jakes"), "Fading",
+        "how the emulated channel fades from block to block: gauss-markov or jakes",
     )
     speed_kmh: float = number(
-        3.0, 0, 1e6, "Speed (km/h)", "speed of the receiver",
+        3.0, 0, 1e6, "Speed (km/h)",
+        "speed of the receiver in km/h, which sets how fast the channel fades",
         live=True, shown="not (trace or timed_bursts) and time_correlation is None",
     )
-    carrier_hz: float = number(2e9, 1, 1e15, "Carrier (Hz)", "carrier frequency", live=True)
+    carrier_hz: float = number(
+        2e9, 1, 1e15, "Carrier (Hz)",
+        "carrier frequency in Hz, which turns the speed into a Doppler shift", live=True,
+    )
     time_correlation: float | None = number(
         None, -1, 1, "Time Correlation",
-        "correlation between blocks (from the speed, by Jakes' formula)",
-        live=True, shown="changed",
+        "correlation of the channel from one block to the next, from -1 to 1 (from the speed, by "
+        "Jakes' formula)", live=True, shown="changed",
     )
     covariance: Any = source(
         "Covariance",
-        f"{', '.join(COVARIANCES)} or a matrix file (exponential)",
-        choices=COVARIANCES,
-        is_file=True,
+        f"how the antennas' channels are correlated: {', '.join(COVARIANCES)} or a matrix file "
+        "(exponential)", choices=COVARIANCES, is_file=True,
     )
     antenna_correlation: float = number(
-        0.81, -1, 1, "Antenna Correlation", "between neighbours, for exponential"
+        0.81, -1, 1, "Antenna Correlation",
+        "correlation between neighbouring antennas, for the exponential covariance",
     )
     paths: int = whole(
         0, 0, _MOST_PATHS, "Paths (0: none)",
-        "emulate so many paths, in place of a covariance and a fading", shown="changed",
+        "number of propagation paths to emulate in place of a covariance and a fading",
+        shown="changed",
     )
     angle_deg: float = number(
-        0.0, -180, 180, "Angle (deg)", "centre of the one-ring or the paths, from broadside"
+        0.0, -180, 180, "Angle (deg)",
+        "direction of the one-ring's or the paths' centre, in degrees from broadside",
     )
     spread_deg: float = number(
-        10.0, 0, 180, "Spread (deg)", "half the width of the one-ring or the paths"
+        10.0, 0, 180, "Spread (deg)",
+        "half the angular width of the one-ring or the paths, in degrees",
     )
     user_angles_deg: str | None = each_user(
         -180, 180, "Users' Angles (deg)",
-        "each user's angle, such as 0,20,45 (evenly over 120 degrees about angle_deg)",
-        shown="changed",
+        "each user's direction in degrees, such as 0,20,45 (spread evenly over 120 degrees about "
+        "angle_deg)", shown="changed",
     )
     user_speeds_kmh: str | None = each_user(
         0, 1e6, "Users' Speeds (km/h)",
-        "each user's speed, such as 3,3,30 (evenly from half of speed_kmh to 1.5 times it)",
-        live=True, shown="changed",
+        "each user's speed in km/h, such as 3,3,30 (spread evenly from half of speed_kmh to 1.5 "
+        "times it)", live=True, shown="changed",
     )
     user_gains_db: str | None = each_user(
         -MAX_SNR_DB, MAX_SNR_DB, "Users' Gains (dB)",
-        "gain on each user's channel, such as 0,0,-20 (0)", shown="changed",
+        "gain on each user's channel in dB, such as 0,0,-20 (0)", shown="changed",
     )
     drift_deg_per_s: float = number(
-        0.0, 0, 1e3, "Drift (deg/s)", "fastest drift of a path's angles", shown="changed"
+        0.0, 0, 1e3, "Drift (deg/s)", "fastest drift of a path's angles, in degrees a second",
+        shown="changed",
     )
     delay_spread: float | None = number(
         None, 0, _WIDEST_SPREAD, "Delay Spread (samples)",
@@ -204,22 +228,24 @@ class Channel:
     )
     echoes: str | None = echo_list(
         "Echoes (DELAY:DB,...)",
-        "with subcarriers, paths after the first, in samples and dB, such as 3:-3,7.5:-10",
-        shown="changed",
+        "with subcarriers, the echoes after the first path, each as its delay in samples and its "
+        "power in dB, such as 3:-3,7.5:-10", shown="changed",
     )
     skew: float = number(
         0.0, 0, _WIDEST_SPREAD, "Antenna Skew (samples)",
-        "with subcarriers, samples between the earliest antenna and the latest", shown="changed",
+        "with subcarriers, the timing error between the earliest antenna and the latest, in "
+        "samples", shown="changed",
     )
     common_phase: bool = switch(
-        "Random Common Phase", "emulate a random common phase in every block"
+        "Random Common Phase",
+        "turn the whole emulated channel by a new random phase in every block",
     )
     antenna_phases: bool = switch(
         "Unknown Antenna Phases", "emulate a fixed unknown phase on each antenna"
     )
     feedback_loss: float = number(
-        0.0, 0, 1, "Feedback Loss (0 to 1)", "share of the feedback to lose",
-        live=True, shown="changed",
+        0.0, 0, 1, "Feedback Loss (0 to 1)",
+        "probability that a block's feedback is lost, from 0 to 1", live=True, shown="changed",
     )
 
 
@@ -229,23 +255,32 @@ class Trace:
 
     trace: Any = source(
         "Trace File",
-        "channel to replay: blocks, any users, receive antennas and subcarriers, and antennas",
-        is_file=True, shown="changed",
+        "file with a recorded channel to replay; its axes are the blocks, then any users, receive "
+        "antennas and subcarriers, then the antennas", is_file=True, shown="changed",
     )
-    variable: str | None = text("Variable", "which array of a file to read")
+    variable: str | None = text(
+        "Variable", "name of the array to read, if the file holds several",
+    )
     axes: str | None = text(
         "Axes", "the trace's axes in order, such as antennas,blocks,subcarriers"
     )
-    select: Any = source("Select", "one index of any other axis: subcarriers=15")
+    select: Any = source(
+        "Select",
+        "which index to take along any further axis of the trace, such as subcarriers=15",
+    )
     columns: Any = names_or_numbers(
-        "Columns", "a table's columns or an array's antennas, by name or from 0: h*, or 2:6"
+        "Columns",
+        "which of a table's columns or an array's antennas to read, by name or by number from 0, "
+        "such as h* or 2:6",
     )
     missing: str | None = one_of(
         None, MISSING, "Missing Samples",
-        "fill them by interpolation, or drop their blocks; only fit can keep them (refused)",
+        "what to do with a trace's missing samples: fill interpolates them, drop leaves out their "
+        "blocks, and keep is only for pilotloop fit (they are refused)",
     )
     fit_rows: str | None = text(
-        "Fit Rows (START:STOP)", "START:STOP of the trace to fit a model on (its first third)"
+        "Fit Rows (START:STOP)",
+        "rows of the trace to fit the filter's model on, as START:STOP (its first third)",
     )
 
 
@@ -255,17 +290,18 @@ class Waveform:
 
     waveform: bool = switch(
         "Waveform",
-        "send frames that a receiver can find: a single carrier, or OFDM with subcarriers",
+        "send frames that a receiver can find, as a radio needs: a single carrier, or OFDM with "
+        "subcarriers",
     )
     sample_rate: float | None = number(
         None, 1e-3, 1e14, "Sample Rate (Hz)",
-        "samples a second; a block then lasts 1 ms unless its length is set "
-        "(the symbol rate times the samples a symbol; OFDM 2e6 up to 48 subcarriers)",
-        needs_waveform=True,
+        "samples a second; a block then lasts 1 ms unless its length is set (the symbol rate "
+        "times the samples a symbol; 2e6 for OFDM with up to 48 subcarriers)", needs_waveform=True,
     )
     samples_per_symbol: int = whole(
         None, *SAMPLES_PER_SYMBOL, "Samples a Symbol",
-        "of the single carrier (2, or the sample rate over the symbol rate)",
+        "samples in each symbol of the single carrier (2, or the sample rate over the symbol "
+        "rate)",
     )
     fft_size: int = whole(
         None, 8, 2 * MAX_SUBCARRIERS, "FFT Size",
@@ -273,19 +309,22 @@ class Waveform:
     )
     cyclic_prefix: int = whole(
         None, 0, MAX_SUBCARRIERS, "Cyclic Prefix (samples)",
-        "the longest spread of echoes that OFDM bears (a quarter of fft_size)",
+        "samples in an OFDM symbol's prefix, which must outlast the channel's echoes (a quarter "
+        "of fft_size)",
     )
     link_id: int = whole(
-        0, 0, 2**16 - 1, "Link ID", "a receiver ignores the frames of links with another",
+        0, 0, 2**16 - 1, "Link ID",
+        "number that marks this link's frames; a receiver ignores frames with another",
         needs_waveform=True, shown="changed",
     )
     frame_version: int = whole(
         2, 1, 2, "Frame Version",
-        "of the single-carrier frames that are sent; a receiver takes both", needs_waveform=True,
+        "version of the single-carrier frames that are sent, 1 or 2; a receiver takes both",
+        needs_waveform=True,
     )
     amplitude: float = number(
         0.15, 1e-6, 1, "Amplitude (RMS of full scale)",
-        "RMS of each antenna's samples, of full scale 1",
+        "RMS amplitude of each antenna's samples, where the radio's full scale is 1",
     )
     timed_bursts: bool = switch(
         "Timed Bursts",
@@ -294,36 +333,43 @@ class Waveform:
     )
     start_delay: int = whole(
         0, 0, 10**9, "Start Delay (samples)",
-        "emulated samples of noise before the waveform", needs_waveform=True,
+        "samples of noise that the emulator gives before the waveform starts", needs_waveform=True,
     )
     # Companion has a Channel Model block for these three.
     cfo_hz: float = number(
-        0.0, -1e12, 1e12, None, "emulated carrier offset of the waveform", needs_waveform=True
+        0.0, -1e12, 1e12, None, "emulated offset between the two ends' carriers, in Hz",
+        needs_waveform=True,
     )
     clock_ppm: float = number(
-        0.0, -200, 200, None, "emulated sample clock offset of the waveform", needs_waveform=True
+        0.0, -200, 200, None,
+        "emulated offset between the two ends' sample clocks, in parts per million",
+        needs_waveform=True,
     )
     receiver_gain_db: float = decibels(
-        0.0, None, "emulated gain on the waveform and its noise", needs_waveform=True
+        0.0, None, "emulated gain of the receiver on both the signal and the noise, in dB",
+        needs_waveform=True,
     )
     # It has stock blocks for these too.
     linewidth_hz: float = number(
-        0.0, 0, 1e9, None, "emulated phase noise, as the carrier's width at half its height",
+        0.0, 0, 1e9, None, "emulated phase noise, as the carrier's width in Hz at half its height",
         needs_waveform=True,
     )
     dc_db: float | None = decibels(
-        None, None, "emulated DC offset, over one antenna's signal (none)", needs_waveform=True
+        None, None, "emulated DC offset, in dB over the signal from one antenna (none)",
+        needs_waveform=True,
     )
     tone_db: float | None = decibels(
-        None, None, "emulated steady tone, over one antenna's signal (none)", needs_waveform=True
+        None, None, "emulated interfering tone, in dB over the signal from one antenna (none)",
+        needs_waveform=True,
     )
     tone_hz: float = number(
-        50e3, -1e14, 1e14, None, "frequency of that tone, from the receiver's centre",
+        50e3, -1e14, 1e14, None, "frequency of that tone, in Hz from the receiver's centre",
         needs_waveform=True,
     )
     clip_db: float | None = decibels(
-        None, None, "emulated limit of the received I and Q, over one antenna's RMS (none)",
-        needs_waveform=True,
+        None, None,
+        "level at which the emulated receiver clips I and Q, in dB over the RMS signal from one "
+        "antenna (none)", needs_waveform=True,
     )
 
 
@@ -341,8 +387,8 @@ class Packets:
     )
     packet_bytes: int = whole(
         None, 0, MAX_PACKET_BYTES, None,
-        "size of the packets that run sends "
-        "(0, for none; with a modulation or a code rate, 32 to 1500 to suit the block)", live=True,
+        "size in bytes of the random packets that pilotloop run sends (0, for none; with a "
+        "modulation or a code rate, 32 to 1500 to suit the block)", live=True,
     )
 
 
@@ -352,35 +398,47 @@ class Rare:
 
     gain: str = one_of(
         None, ("told", "reference"), "Receiver Gain",
-        "how the receiver gets its gain: told, reference (told; reference with a waveform, or with "
-        "subcarriers and track_phase)",
+        "how the receiver gets the gain that it divides the data by: told reads it from stream "
+        "tags, and reference measures it on known symbols (told; reference with a waveform, or "
+        "with subcarriers and track_phase)",
     )
     reference_symbols: int = whole(
         None, 0, MAX_BLOCK_LENGTH, "Reference Symbols",
-        "known symbols along the beam (0; gain reference 4; single carrier 8; OFDM 1)",
+        "number of known symbols that each block sends along the beam, for the receiver to "
+        "measure its gain (0; 4 if gain is reference; 8 with the single-carrier waveform; 1 with "
+        "OFDM)",
     )
     solver: str = one_of(
         "native", SOLVERS, "Solver of sdr",
-        f"back end of the sdr design: {', '.join(SOLVERS)}", live=True,
+        f"solver for the semidefinite relaxation of the sdr design: {', '.join(SOLVERS)}",
+        live=True,
     )
     draws: int = whole(
-        1, 1, MAX_DRAWS, "Draws of sdr", "sdr keeps the best of this many draws", live=True
+        1, 1, MAX_DRAWS, "Draws of sdr",
+        "number of random candidates from which the sdr design keeps the best", live=True,
     )
     sounding: bool = switch(
-        "Sounding", "record the channel: sets pilots, design and rank to sweep all antennas"
+        "Sounding",
+        "measure every antenna in every block, to record the channel; this sets pilots, design "
+        "and rank",
     )
     lead: int = whole(
-        0, 0, MAX_DELAY, "Lead (blocks)", "blocks that real time runs ahead of its clock"
+        0, 0, MAX_DELAY, "Lead (blocks)",
+        "number of blocks by which a real-time transmitter runs ahead of its clock, so that they "
+        "reach a radio in time",
     )
     cpu: int | None = whole(
         None, -1, 4095, "CPU Core (-1: any)",
-        "core for the Python blocks (the present one; -1 for any)",
+        "CPU core that the link's Python blocks share, or -1 for any (the one on which they are "
+        "made)",
     )
     warmup: int = whole(
         0, 0, MAX_BLOCK, "Warm-up (blocks)",
-        "first blocks, which carry no packets and are left out of the figures"
+        "number of first blocks that carry no packets and are left out of the figures",
     )
-    seed: int = whole(1, 0, MAX_SEED, "Seed", "seed of everything random")
+    seed: int = whole(
+        1, 0, MAX_SEED, "Seed", "seed of all random numbers, so that a run can be repeated",
+    )
 
 
 GROUPS = (General, Model, Channel, Trace, Waveform, Packets, Rare)

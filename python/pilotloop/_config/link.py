@@ -33,31 +33,40 @@ _Part = TypeVar(
 
 
 def link_config(**settings: Any) -> "LinkConfig":
-    """The settings that both ends of a link share. Give the result to every block of the link.
+    """Makes the settings that both ends of a link share. Give the result to every block.
 
-    With no arguments it is the paper's scenario. docs/settings.md and `pilotloop run --help` list
-    every setting. These are the most used:
+    A link sends in blocks. Each starts with a few pilots, which are known symbols that probe the
+    channel, and goes on with data along a beam. With no arguments, 16 antennas send 3 pilots and 7
+    data symbols a millisecond over an emulated channel, as in the paper.
 
     Args:
-        antennas: transmit antennas; 16, or as many as a file has.
-        subcarriers: subcarriers in use; 1, which is a flat link, or as many as a file has.
-        users: receivers that are served at once, each with its own data.
-        receive_antennas: antennas of each receiver.
-        pilots: pilot symbols in each block of `block_length` symbols.
-        design: a pilot design's name, "FILE.py:FUNCTION" or a function. The default is "snr",
-            or "lookahead" with a trace, a waveform or learning, or "rate" with several users.
-        beam: "snr", the paper's, or "gain", the default for a receiver that measures its gain.
-        pilot_snr_db, data_snr_db: transmit power over the noise, in dB.
-        delay: blocks before feedback steers the beam.
-        realtime: pace the blocks by the clock, at `symbol_rate` symbols a second.
-        waveform: send frames that a receiver can find, as a radio needs. With subcarriers they
-            are OFDM.
-        modulation, code_rate: of packet_encoder, such as "16qam" and "3/4".
-        model: a ChannelModel or its file, for the tracker to start from. With several users it
-            is for them all, or a list has one for each.
-        learn: learn the model in the loop.
-        trace: an array or its file, for the emulator to replay. It is (blocks, users, receive
-            antennas, subcarriers, antennas), and needs only those axes that the link has.
+        settings: any of those that docs/settings.md and `pilotloop run --help` list, by keyword.
+            The most used follow.
+        antennas: how many transmit antennas there are; 16, or as many as a file has.
+        subcarriers: how many subcarriers are in use; 1, or as many as a file has.
+        users: how many receivers are served at once, each with its own data.
+        receive_antennas: how many antennas each receiver has.
+        pilots: how many of a block's `block_length` symbols are pilots.
+        design: the rule that chooses the pilots, as a name, "FILE.py:FUNCTION" or a function. The
+            default is "snr", or "lookahead" with a trace, a waveform or learning, or "rate" with
+            several users.
+        beam: the rule that chooses the data's beam. "snr" is the paper's. "gain" is the default for
+            a receiver that measures its gain.
+        pilot_snr_db, data_snr_db: the total transmit power over the receiver's noise, in dB.
+        delay: how many blocks pass before a block's feedback steers the beam.
+        realtime: whether to send by the clock, at `symbol_rate` symbols a second.
+        waveform: whether to send frames that a receiver can find, as a radio needs. With
+            subcarriers they are OFDM.
+        modulation, code_rate: those of packet_encoder, such as "16qam" and "3/4".
+        model: the channel statistics that the Kalman filter starts from, as a ChannelModel or its
+            file. With several users it is for them all, or a list has one for each.
+        learn: whether to learn those statistics from the feedback while running.
+        trace: a recorded channel for the emulator to replay, as an array or its file. It is
+            (blocks, users, receive antennas, subcarriers, antennas), and needs only those axes that
+            the link has.
+
+    Returns:
+        A LinkConfig. Its `settings` has every setting, with the defaults filled in.
 
     Raises:
         ValueError: naming a setting that is unknown, out of range or at odds with another.
@@ -84,10 +93,13 @@ class LinkConfig:
         self.receive_antennas = link.frame.receive_antennas
 
     def adjusted(self, **settings: Any) -> "LinkConfig":
-        """For GUI controls: a configuration with those of `settings` that a running link can take.
+        """Returns a copy with new values from GUI controls, for the blocks' set_config().
 
-        Each of the others is logged with the reason. Neither this nor a block's set_config() of
-        the result raises an exception.
+        A change that a running link cannot take is left out, and logged with the reason. Neither
+        this nor set_config() of the result raises an exception.
+
+        Args:
+            settings: the new values, by the keywords of link_config().
         """
         return LinkConfig(self._link.adjusted(settings))
 
