@@ -46,6 +46,7 @@ inputs:
 asserts:
 - ${ hasattr(config, 'settings') }
 - ${ config.settings.waveform and not config.settings.sounding }
+- ${ config.users == 1 }
 - ${ transmitter.isidentifier() }
 - ${ rounds >= 0 and settle >= 0 and turn_blocks >= 1 }
 

@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks import lifetime
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
 from gnuradio.pilotloop._turns import RECEIVER_WINDOW, Reading, Turn, summarise
 from helpers import DATA, command, wait_until
@@ -96,3 +97,16 @@ def test_what_cannot_be_tried_is_refused_by_name(settings, designs, cause):
     config = pl.link_config(**{"waveform": True, "antennas": 4} | settings)
     with pytest.raises(ValueError, match=cause):
         pl.design_trial(config, lambda: None, designs)
+
+
+def test_a_trial_that_fails_stops_as_any_block_does():
+    config = pl.link_config(waveform=True, antennas=4)
+    link, trial = EmulatedLink(config), pl.design_trial(config, lambda: None)
+    link.msg_connect(link.monitor, "figures", trial, "figures")
+    link.start()
+    try:
+        wait_until(lambda: trial.failure is not None and trial not in lifetime.running_blocks())
+    finally:
+        link.stop()
+        link.wait()
+    assert "needs a transmitter" in str(trial.failure)

@@ -153,9 +153,9 @@ class design_trial(FiguresSink):
         if self.rounds < self._most_rounds:
             self._open_turn()
         else:
-            self._finish()
+            self._conclude()
 
-    def _finish(self) -> None:
+    def _conclude(self) -> None:
         applied, self._applied = self._applied, None
         if applied is None:
             return
@@ -166,4 +166,4 @@ class design_trial(FiguresSink):
 
     def end(self) -> None:
         super().end()
-        self._finish()
+        self._conclude()
