@@ -51,9 +51,10 @@ def run(
         top_block.wait()
         finished.set()
 
+    waiter = threading.Thread(target=wait, name="pilotloop wait", daemon=True)
     try:
         top_block.start(max_noutput_items)
-        threading.Thread(target=wait, name="pilotloop wait", daemon=True).start()
+        waiter.start()
         edges = f"{top_block.edge_list()}\n{top_block.msg_edge_list()}".replace("->", "\n")
         aliases = {end.rpartition(":")[0] for end in edges.splitlines()}
         members = [block for block in map(find_block, sorted(aliases)) if block is not None]
@@ -67,4 +68,5 @@ def run(
     finally:
         if not finished.is_set():
             top_block.stop()
-            finished.wait(GRACE)
+            if waiter.is_alive():
+                finished.wait(GRACE)
