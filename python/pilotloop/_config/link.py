@@ -264,7 +264,8 @@ def resolve_design(design: Any) -> str | UserDesign:
     if callable(design) or ".py:" not in design:
         return design
     path, name = design.rsplit(":", 1)
-    sys.path.append(str(Path(path).resolve().parent))  # for the modules beside it
+    if (folder := str(Path(path).resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # for the modules beside it
     try:
         function = runpy.run_path(path).get(name)
     except (Exception, SystemExit) as error:
