@@ -5,8 +5,8 @@ from gnuradio import pilotloop
 
 
 def beam_and_doubt(state: pilotloop.DesignState) -> np.ndarray:
-    """Sounds the present beam, and the directions that the filter knows least about."""
+    """Probes the present beam, and the directions that the filter knows least about."""
     direction = state.mean / (np.linalg.norm(state.mean) or 1)
-    doubt = state.covariance + np.trace(state.covariance) * np.outer(direction, direction.conj())
-    pilots = np.linalg.eigh(doubt)[1][:, -state.pilots :].conj().T
+    weighted = state.covariance + np.trace(state.covariance) * np.outer(direction, direction.conj())
+    pilots = np.linalg.eigh(weighted)[1][:, -state.pilots :].conj().T
     return pilots * np.sqrt(state.energy / state.pilots)

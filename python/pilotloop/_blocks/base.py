@@ -248,7 +248,7 @@ class LinkBlock(Block):
             log_refusal(f"{self.name()}'s settings", error)
 
     def _adjust_link(self, wanted: LinkConfig) -> None:
-        """Gives all the link's blocks what they can take: a refusal has cut their turns short."""
+        """Gives all the link's blocks what they can take: the exception skipped the later ones."""
         config = self._live.adjusted(**resolved(wanted).controls())
         for block in lifetime.live_blocks():
             if isinstance(block, LinkBlock) and block._config is self._config:

@@ -40,7 +40,7 @@ class feedback_channel(LinkBlock):
         self._draws = [0] * frame.users
 
     def _draw_for(self, block: int, user: int) -> float:
-        """Each has its own, so that no stray message can shift those of the others."""
+        """The draw depends only on the block and the user, so a stray message shifts none."""
         if block != self._draws[user]:
             generator_state: Any = self._rngs[user].bit_generator
             generator_state.advance((block - self._draws[user]) % 2**128)

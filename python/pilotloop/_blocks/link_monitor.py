@@ -30,10 +30,10 @@ _NO_SYMBOLS = np.zeros(0, np.complex64)
 _CHUNKS_QUEUED = 8  # for each user
 _POLL = 0.005  # seconds
 
-_Starts = list[tuple[int, int, int, Array | complex]]
+_Starts = list[tags.BlockStart]
 
 
-class _Waker(LinkBlock):
+class _SymbolSink(LinkBlock):
     """A block that takes a receiver's symbols, in real time every 10 ms."""
 
     def __init__(self, name: str, config: LinkConfig, with_input: bool) -> None:
@@ -54,19 +54,15 @@ class _Waker(LinkBlock):
     def end(self) -> None:
         self._ask_for_room()
 
-    def _starts(self, count: int) -> _Starts:
-        found = tags.positions(self, count, tags.BLOCK)
-        return [(position, *tags.read_block(found[position])) for position in sorted(found)]
-
     def _sleep(self) -> None:
-        """A wake costs more than scoring a block, and takes the GIL from the blocks of the loop."""
+        """Waking costs more than scoring a block, and takes the GIL from the link's blocks."""
         if self._timing.realtime:
             if (rest := self._next_wake - time.monotonic()) > 0:
                 time.sleep(rest)
             self._next_wake = time.monotonic() + MONITOR_INTERVAL
 
 
-class _Scorer(_Waker):
+class _Scorer(_SymbolSink):
     def __init__(
         self,
         config: LinkConfig,
@@ -115,7 +111,7 @@ class _Scorer(_Waker):
         return self._of_this_link(figures)
 
     def _of_this_link(self, figures: dict[str, Any]) -> dict[str, Any]:
-        """Only a waveform's receiver measures itself. Other links need not show the gaps."""
+        """Leaves out the receiver's own measurements on a link whose receiver makes none."""
         if self._has_waveform or any(figures[name] is not None for name in REPORTED_FIGURES):
             return figures
         return {name: value for name, value in figures.items() if name not in REPORTED_FIGURES}
@@ -156,7 +152,7 @@ class _Scorer(_Waker):
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         self._drain("frame", "truth")
         symbols = inputs[0]
-        rows = self._monitor.score(symbols, self._starts(len(symbols)))
+        rows = self._monitor.score(symbols, tags.block_starts(self, len(symbols)))
         self.consume(0, len(symbols))
         self._count(rows)
         self._sleep()
@@ -211,7 +207,7 @@ class _Scorer(_Waker):
             self._on_block(figures)
 
 
-class _UserInput(_Waker):
+class _UserInput(_SymbolSink):
     """One user's symbols, on their way to the scorer."""
 
     def __init__(self, config: LinkConfig, scorer: "_UsersScorer", user: int) -> None:
@@ -222,7 +218,7 @@ class _UserInput(_Waker):
         if self._scorer.failure is not None:
             return DONE
         symbols = inputs[0]
-        if self._scorer.offer(symbols.copy(), self._starts(len(symbols)), self._user):
+        if self._scorer.offer(symbols.copy(), tags.block_starts(self, len(symbols)), self._user):
             self.consume(0, len(symbols))
             self._sleep()
         return 0

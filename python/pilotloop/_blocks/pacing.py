@@ -72,7 +72,7 @@ def checked_clock(clock: Clock) -> Clock | None:
 def start_thread(
     name: str, antennas: int, serve: Callable[[], None], on_error: Callable[[BaseException], None]
 ) -> threading.Thread:
-    """Lends a pacing a thread. It works without the GIL, so it leaves the blocks' shared core."""
+    """Runs `serve` in a new thread. It needs no GIL, so it leaves the blocks' shared core."""
 
     def run() -> None:
         try:

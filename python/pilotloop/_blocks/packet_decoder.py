@@ -53,8 +53,7 @@ class packet_decoder(LinkBlock):
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         symbols = inputs[0]
-        found = tags.positions(self, len(symbols), tags.BLOCK)
-        gains = [(position, tags.read_block(found[position])[2]) for position in sorted(found)]
+        gains = [(at, gain) for at, _, _, gain in tags.block_starts(self, len(symbols))]
         for packet in self._reader.read(symbols, gains):
             self._packets += 1
             self._bytes += len(packet)

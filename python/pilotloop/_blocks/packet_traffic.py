@@ -15,6 +15,15 @@ def _random_packets(size: int, seed: int, user: int) -> Iterator[bytes]:
         yield rng.bytes(size)
 
 
+def _figures(sent: int, received: int, goodput: float | None) -> dict[str, Any]:
+    return {
+        "sent_packets": sent,
+        "received_packets": received,
+        "packet_loss": 1 - received / sent if sent else None,
+        "goodput_bps": goodput,
+    }
+
+
 class PacketTraffic:
     """An encoder that keeps one user's link full of random packets, and their decoder."""
 
@@ -24,27 +33,18 @@ class PacketTraffic:
         self.encoder, self.decoder = packet_encoder(config, packets=packets), packet_decoder(config)
 
     def figures(self, blocks: int, symbols: int) -> dict[str, Any]:
-        """After so many blocks have carried so many symbols. A last part is no packet."""
+        """After `blocks` have carried `symbols`. A packet cut off at the end is not counted."""
         frame, packets = self._link.frame, self._link.packets
         coded = max(0, symbols - packets.lead_blocks * frame.data_symbols)
         sent = coded // writer_of(packets).length(packets.packet_bytes)
         heard = self.decoder.status()
         seconds = (blocks - packets.lead_blocks) * frame.block_duration
-        return {
-            "sent_packets": sent,
-            "received_packets": heard["packets"],
-            "packet_loss": 1 - heard["packets"] / sent if sent else None,
-            "goodput_bps": 8 * heard["bytes"] / seconds if sent and seconds > 0 else None,
-        }
+        goodput = 8 * heard["bytes"] / seconds if sent and seconds > 0 else None
+        return _figures(sent, heard["packets"], goodput)
 
 
 def summed(users: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """The link's figures, from PacketTraffic's of each user."""
     sent, heard = (sum(own[f"{kind}_packets"] for own in users) for kind in ("sent", "received"))
     goodputs = [own["goodput_bps"] for own in users if own["goodput_bps"] is not None]
-    return {
-        "sent_packets": sent,
-        "received_packets": heard,
-        "packet_loss": 1 - heard / sent if sent else None,
-        "goodput_bps": sum(goodputs) if goodputs else None,
-    }
+    return _figures(sent, heard, sum(goodputs) if goodputs else None)

@@ -1,4 +1,4 @@
-"""What a transmitter needs from a USRP: its time, and its complaints. Nothing here opens one."""
+"""What a transmitter needs from a USRP: its time, and its error reports. Nothing here opens one."""
 
 import math
 import time
@@ -6,7 +6,8 @@ from typing import Any
 
 import pmt
 
-from .base import Block, Malformed
+from .base import Block
+from .messages import Malformed
 from .pacing import Clock
 
 _EVENT_CODE = pmt.intern("event_code")

@@ -90,7 +90,7 @@ def bytes_named(name: str, pair: Any) -> bytes | None:
 
 
 class _SerialLayout:
-    """Where PMT's serial form has the numbers of a message: one call into PMT in place of a score.
+    """Where PMT's serial form has the numbers of a message: one call into PMT in place of twenty.
 
     `serialise` takes a number for each of struct's `letters`, i or d. The layout is found from a
     sample of its work.

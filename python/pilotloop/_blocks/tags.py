@@ -19,6 +19,8 @@ _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to 
 # On the last data symbol for now, so that no frame waits for more: the unique id of its source.
 PAUSE = pmt.intern("pilotloop_pause")
 
+BlockStart = tuple[int, int, int, Array | complex]  # position, epoch, block, gain or gains
+
 
 def private_value(*numbers: float) -> Any:
     """One PMT, since every call into PMT counts at a block a millisecond."""
@@ -55,6 +57,12 @@ def positions(block: Any, count: int, key: Any) -> dict[int, Any]:
     first = block.nitems_read(0)
     found = block.get_tags_in_range(0, first, first + count, key)
     return {tag.offset - first: tag.value for tag in found}
+
+
+def block_starts(block: Any, count: int) -> list[BlockStart]:
+    """The BLOCK tags on the next `count` input items, in order."""
+    found = positions(block, count, BLOCK)
+    return [(position, *read_block(found[position])) for position in sorted(found)]
 
 
 class FrameReader:

@@ -1,4 +1,4 @@
-"""The memory that a link needs, held against what this process may have.
+"""The memory that a link needs, compared with what this process may have.
 
 The factors count the work arrays, and were rounded down from measured peaks.
 """
@@ -21,7 +21,7 @@ from .parts import FrameConfig, LoopConfig
 Needs = dict[str, float]  # bytes, under the names of the settings that they grow with
 
 _COMPLEX, _STACK = 16, 2**23  # bytes
-_TRIFLE = 2**24  # bytes that are not worth a look at the limits
+_NEGLIGIBLE = 2**24  # bytes that are not worth a look at the limits
 # For each version of cgroups: the mount, its limit, its usage, and the cache that is part of that.
 _CGROUPS = {
     "": ("/sys/fs/cgroup", "memory.max", "memory.current", "(?:in)?active_file"),
@@ -131,7 +131,7 @@ def _amount(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size, 0) / 1e6:.0f} MB"
 
 
-def _hold(needs: Needs, room: dict[str, float]) -> None:
+def _require_within(needs: Needs, room: dict[str, float]) -> None:
     total = sum(needs.values())
     for limit, left in sorted(room.items(), key=lambda item: item[1]):
         if total > left:
@@ -148,9 +148,9 @@ def require(needs: Needs, threads: int = 0) -> None:
 
     The stacks of the threads that it will start count only under ulimit.
     """
-    if sum(needs.values()) > _TRIFLE:
+    if sum(needs.values()) > _NEGLIGIBLE:
         own = {limit: left - threads * _STACK for limit, left in _own_room().items()}
-        _hold(needs, own | _shared_room())
+        _require_within(needs, own | _shared_room())
 
 
 def jobs_that_fit(needs: Needs, each_job: Needs, jobs: int, exactly: bool) -> int:
@@ -158,5 +158,5 @@ def jobs_that_fit(needs: Needs, each_job: Needs, jobs: int, exactly: bool) -> in
     require({name: needs.get(name, 0) + each_job.get(name, 0) for name in needs | each_job})
     room, a_job = _shared_room(), sum(each_job.values())
     if exactly and jobs > 1:
-        _hold(needs | {"--jobs": jobs * a_job}, room)
+        _require_within(needs | {"--jobs": jobs * a_job}, room)
     return max(1, int(min(jobs, (min(room.values()) - sum(needs.values())) / a_job)))

@@ -78,7 +78,7 @@ class Layout:
     def write(self, report: Report, stamp: int) -> bytes:
         """Only a datagram with a key carries the `stamp`."""
         if report.epoch > 0xFF:
-            raise _malformed(f"its epoch is {report.epoch}, and a transmitter's end at 255")
+            raise _malformed(f"its epoch is {report.epoch}, and epochs go up to 255")
         flags, count, body = _LOST, 0, b""
         if report.samples is not None:
             flags, count = self._form, self._count % _COUNTS
