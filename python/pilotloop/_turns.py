@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-RECEIVER_WINDOW = 200  # the most frames that a receiver may average; docs/blocks.md promises it
+from . import _native
+
+RECEIVER_WINDOW = _native.METER_WINDOW  # frames; docs/blocks.md allows no receiver more
 _PATIENCE = 5000  # blocks to wait for a design to start, and then for the receiver's reports
 
 

@@ -2,6 +2,7 @@
 
 #include <pilotloop/air/carrier_demodulator.h>
 #include <pilotloop/air/carrier_modulator.h>
+#include <pilotloop/air/link_meter.h>
 #include <pilotloop/air/symbol_demodulator.h>
 #include <pilotloop/air/symbol_modulator.h>
 
@@ -210,6 +211,7 @@ py::list findings_from(const Demodulator& self, std::size_t first)
 
 void bind_demodulators(py::module_& module)
 {
+    module.attr("METER_WINDOW") = LinkMeter::window;
     py::class_<Demodulator>(module, "Demodulator")
         .def("receive", &demodulate, py::arg(), py::arg(), py::arg(), py::arg().noconvert())
         .def("has_data", [](Demodulator& self) { return !self.data().empty(); })

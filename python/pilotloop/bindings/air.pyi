@@ -8,6 +8,8 @@ Finding = tuple[str, int, int, list[int]]  # kind, version, key, words
 PilotReport = tuple[Any, ...]  # the fields of _air.demodulator.PilotReport
 BlockStart = tuple[int, int, int, Array | complex]  # position, epoch, block, gain or gains
 
+METER_WINDOW: int  # frames that a receiver's figures are averaged over
+
 class FrameLayout:
     def __init__(self, antennas: int, pilots: int, references: Array, data: int, /) -> None: ...
 
