@@ -143,6 +143,9 @@ def _check_names_or_numbers(name: str, value: Any) -> str:
     items = value if isinstance(value, list | tuple | range | np.ndarray) else [value]
     if not all(isinstance(each, str | int | np.integer) for each in items):
         raise ValueError(f"{name} must be names or numbers, not {checks.shown(value)}")
+    for each in items:
+        if not isinstance(each, str):
+            checks.integer(name, each, -checks.MAX_BLOCK, checks.MAX_BLOCK)
     return ",".join(map(str, items))
 
 
