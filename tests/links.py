@@ -5,7 +5,14 @@ import contextlib
 import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks import feedback
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
+from gnuradio.pilotloop._config.link import resolved
+
+
+def decode_feedback(message, pilots, subcarriers=1, bits=None):
+    config = pl.link_config(pilots=pilots, subcarriers=subcarriers, feedback_bits=bits)
+    return feedback.decoder(resolved(config).frame)(message)
 
 
 def run_link(chunk=10**6, **settings):

@@ -173,6 +173,11 @@ def semidefinite(name: str, value: Any) -> tuple[Array, Array, Array]:
     return matrix, np.maximum(values[order], 0), vectors[:, order]
 
 
+def axis(size: int) -> tuple[int, ...]:
+    """A part of a shape. Arrays have an axis of subcarriers, say, only if there are several."""
+    return (size,) if size > 1 else ()
+
+
 def read_only(array: Array) -> Array:
     array.setflags(write=False)
     return array

@@ -8,7 +8,6 @@ from . import _native
 from ._checks import Array
 
 LEAST_BITS, MOST_BITS = 8, 1 << 18
-_MOST_RECEIVE_ANTENNAS = 64
 
 
 class FeedbackCodec:
@@ -18,15 +17,15 @@ class FeedbackCodec:
     and the transmitter calls `loop.observe(block, *codec.decode(data))`.
 
     Args:
-        pilots: pilot symbols a block.
-        bits: of a report, from 8. Eight for each sample cost little on a flat link.
+        pilots: how many pilot symbols each block has.
+        bits: the size of a report, from 8. Eight for each sample cost little on a flat link.
         subcarriers, receive_antennas: the samples are (receive_antennas, pilots, subcarriers),
             without an outer axis of which there is only one.
 
     Attributes:
         bits: as given.
-        size: bytes of a report.
-        shape: of its samples.
+        size: the size of a report in bytes.
+        shape: the shape of its samples.
     """
 
     def __init__(
@@ -34,10 +33,12 @@ class FeedbackCodec:
     ) -> None:
         pilots = checks.integer("pilots", pilots, 1, checks.MAX_PILOTS)
         band = checks.integer("subcarriers", subcarriers, 1, checks.MAX_SUBCARRIERS)
-        listeners = checks.integer("receive_antennas", receive_antennas, 1, _MOST_RECEIVE_ANTENNAS)
+        listeners = checks.integer(
+            "receive_antennas", receive_antennas, 1, checks.MAX_RECEIVE_ANTENNAS
+        )
         self.bits = checks.integer("bits", bits, LEAST_BITS, MOST_BITS)
         self.size = -(-self.bits // 8)
-        self.shape = *(listeners,) * (listeners > 1), pilots, *(band,) * (band > 1)
+        self.shape = *checks.axis(listeners), pilots, *checks.axis(band)
         self._core = _native.FeedbackCodec(math.prod(self.shape), self.bits)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -48,12 +49,24 @@ class FeedbackCodec:
         self._core = _native.FeedbackCodec(math.prod(self.shape), self.bits)
 
     def encode(self, samples: Any, noise_variance: float = 1.0) -> bytes:
-        """`noise_variance` is that of one sample, at the samples' scale. It takes no bits."""
+        """Returns one block's report, of `size` bytes.
+
+        Args:
+            samples: what the receiver heard of the pilots, in an array of `shape`.
+            noise_variance: the power of the noise in one sample, at the samples' scale. The samples
+                are divided by the noise, so it takes no bits.
+        """
         heard = checks.complex_array("samples", samples, self.shape)
         return self._core.encode(heard.ravel(), checks.positive("noise_variance", noise_variance))
 
     def decode(self, data: bytes) -> tuple[Array, float]:
-        """The samples in units of the receiver's noise, and 1 plus the quantiser's variance."""
+        """Returns a report's samples and their noise variance, as Loop.observe() takes them.
+
+        Both are in units of the receiver's noise, so the variance is 1 plus the quantiser's.
+
+        Args:
+            data: the bytes that encode() gave.
+        """
         if not isinstance(data, bytes | bytearray | memoryview):
             raise ValueError(f"data must be bytes, not {type(data).__name__}")
         samples, noise = self._core.decode(bytes(data))

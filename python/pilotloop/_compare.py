@@ -6,8 +6,8 @@ from typing import Any
 
 from . import _checks as checks
 from ._config import memory
-from ._config.link import resolve_design
 from ._designs import DESIGNS, UserDesign
+from ._designs.custom import checked_design, resolve_design
 from ._sim import monte_carlo, sweeps, workers
 from ._sim.codebooks import CODEBOOKS
 from ._sim.outcomes import Extras, Outcome
@@ -46,14 +46,15 @@ def compare(
         sweep: the values of each setting to vary, such as {"covariance": ["identity", "one-ring"]}.
             Every combination is run, and each setting is an axis of the results. "speed" stands for
             speed_kmh, and "snr" for both SNRs.
-        runs: at each point. Each has its own channel and noise, or on a trace its own noise.
+        runs: how many to make at each point. Each has its own channel and noise, or on a trace its
+            own noise.
         outage_db: adds the figure `outage`, the share of blocks with a beam SNR under so many dB.
-        jobs: local processes. None is one a core, or as many as memory allows. The results do not
-            depend on it.
+        jobs: how many local processes to use. None is one a core, or as many as memory allows. The
+            results do not depend on it.
         scheduler: the address of a Dask cluster to run on, whose workers have this module.
         on_run: called after each run of each point, such as a progress bar's update().
-        **settings: as for link_config(), except realtime, waveform and packets. `blocks` is 40, or
-            the whole trace. The first `warmup` blocks are left out of the means.
+        settings: keywords as for link_config(), except realtime, waveform and packets. `blocks` is
+            40, or the whole trace. The first `warmup` blocks are left out of the means.
 
     Returns:
         A Study. Notes, and warnings that a model does not fit, go to the logger "pilotloop".
@@ -146,9 +147,7 @@ def _named_designs(listed: Listed, called: str) -> monte_carlo.Designs:
 
 
 def _design(entry: Any) -> str | UserDesign:
-    if callable(entry) or (isinstance(entry, str) and ".py:" in entry):
-        return resolve_design(entry)
-    return checks.choice("design", entry, [*DESIGNS, *CODEBOOKS])
+    return resolve_design(checked_design("design", entry, [*DESIGNS, *CODEBOOKS]))
 
 
 def _warn_of_misfits(outcomes: dict[str, Outcome], where: str) -> None:

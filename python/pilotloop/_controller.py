@@ -98,8 +98,8 @@ class Controller(_native.Controller):
         self._arguments = model, loop, noise_variance, unknown_gain, receive_antennas
         self._loop, self._noise_variance = loop, noise_variance
         self._users = () if isinstance(model, ChannelModel) else (len(models),)
-        self._receivers = (receive_antennas,) * (receive_antennas > 1)
-        self._band = (models[0].subcarriers,) * (models[0].subcarriers > 1)
+        self._receivers = checks.axis(receive_antennas)
+        self._band = checks.axis(models[0].subcarriers)
         self._warned = False
         self.configure_beam(loop)
 

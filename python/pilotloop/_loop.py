@@ -40,20 +40,24 @@ class Loop:
     Args:
         model: the channel model, or with `learn` the first guess at it. A list of them, one for
             each user, serves several users at once.
-        pilots: pilot symbols a block.
-        pilot_snr_db, data_snr_db: transmit power over `noise_variance`.
+        pilots: how many pilot symbols each block has.
+        pilot_snr_db, data_snr_db: the total transmit power of a pilot and of a data symbol, in dB
+            over `noise_variance`.
+        noise_variance: the power of the noise in one received sample.
         design: a design's name, or a callable from a DesignState to pilots. The default is
             "snr", or "rate" with several users.
         delay: block l's beam uses feedback up to l - delay, and its pilots up to l - delay - 1.
         track_phase: follow a common phase that jumps from block to block.
         learn: learn the covariance and the fading from the feedback.
+        seed: seeds the designs that draw random numbers.
         solver, draws: for `sdr`, the back end and how many draws to take the best of.
         time_budget: seconds after which a native design returns its best pilots so far.
         beam: "snr" is the paper's, for a receiver that is told its gain. "gain" is better for one
             that measures it. "sweep" ignores the feedback, and has the mean gain of one antenna.
         rank: "full" is the exact filter. A number, or "auto", runs it in a subspace of that many
             directions, which follows the channel. Large arrays need that to keep up.
-        receive_antennas: of each user, for one stream. The model holds at each of them.
+        receive_antennas: how many antennas each user has, all for one stream of data. The model
+            holds at each of them.
     """
 
     def __init__(
@@ -101,9 +105,8 @@ class Loop:
         )
         require_servable(models, settings.rank)
         memory.require(memory.users_needs(models, settings, receive_antennas))
-        band = (models[0].subcarriers,) * (models[0].subcarriers > 1)
-        self._shape = settings.pilots, *band, models[0].antennas
-        self._report_shape = (receive_antennas,) * (receive_antennas > 1) + self._shape[:-1]
+        self._shape = settings.pilots, *checks.axis(models[0].subcarriers), models[0].antennas
+        self._report_shape = checks.axis(receive_antennas) + self._shape[:-1]
         self._users = len(models)
         noise_variance = checks.positive("noise_variance", noise_variance)
         self._controller = Controller(model, settings, noise_variance, False, receive_antennas)
@@ -121,22 +124,33 @@ class Loop:
 
     @property
     def rejected_feedback(self) -> int:
-        """How often it was too wild: so far from what was expected that it got little weight."""
+        """How often feedback was so far from what was expected that it got little weight."""
         return self._controller.rejected_reports
 
     @property
     def normalised_innovation(self) -> float:
-        """The recent surprise in the feedback over what the model expects. 1 means it fits."""
+        """The recent error in forecasting the feedback, over what the model expects. 1 fits."""
         return self._controller.innovation
 
     def pilots(self, block: int) -> Array:
-        """The rows to send, (pilots, antennas). Asking again returns the same ones."""
+        """Designs a block's pilots, and returns the rows to send, (pilots, antennas).
+
+        Asking again returns the same ones.
+
+        Args:
+            block: the block's number.
+        """
         rows = self._controller.pilots(_checked_block(block), self._design)
         self._controller.warn_if_model_misfits()
         return rows
 
     def sent(self, block: int, pilots: Any) -> None:
-        """Tells the filter that these rows went out in place of the designed ones."""
+        """Tells the filter that other pilots went out in place of the designed ones.
+
+        Args:
+            block: the block's number.
+            pilots: the rows that were sent, (pilots, antennas).
+        """
         block = _checked_block(block)
         self._controller.sent(block, checks.complex_array("pilots", pilots, self._shape))
 
@@ -148,7 +162,14 @@ class Loop:
         *,
         user: int | None = None,
     ) -> None:
-        """Takes the (pilots,) samples that the receiver heard. They may come late, or never."""
+        """Takes what a receiver heard of a block's pilots. It may come late, or never.
+
+        Args:
+            block: the number of the block that carried the pilots.
+            samples: one for each pilot, (pilots,).
+            noise_variance: the power of the noise in each sample, if it is not the loop's.
+            user: whose samples they are, counting from 0. It is needed with several users.
+        """
         block = _checked_block(block)
         heard = checks.complex_array("samples", samples, self._report_shape)
         if noise_variance is not None:
@@ -156,13 +177,24 @@ class Loop:
         self._controller.observe(block, heard, noise_variance, self._checked_user(user))
 
     def beam(self, block: int) -> Array:
-        """The unit-norm weights v, (antennas,). The receiver hears (v @ h) * symbol."""
+        """Returns the unit-norm weights v for a block's data, (antennas,).
+
+        The receiver hears (v @ h) * symbol.
+
+        Args:
+            block: the block's number.
+        """
         weights = self._controller.beam(_checked_block(block))[0]
         self._controller.warn_if_model_misfits()
         return weights
 
     def estimate(self, block: int, *, user: int | None = None) -> Estimate:
-        """What the beam of this block knows of the channel."""
+        """Returns what a block's beam knows of the channel: its `mean` and error `covariance`.
+
+        Args:
+            block: the block's number.
+            user: whose channel, counting from 0. It is needed with several users.
+        """
         return Estimate(*self._controller.estimate(_checked_block(block), self._checked_user(user)))
 
     def _checked_user(self, user: int | None) -> int:

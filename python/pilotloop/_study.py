@@ -52,12 +52,8 @@ class Study:
         outage_db: float | None,
         settings: dict[str, Any],
     ) -> None:
-        self.designs, self.sweep, self.outage_db, self.settings = (
-            designs,
-            sweep,
-            outage_db,
-            settings,
-        )
+        self.designs, self.sweep = designs, sweep
+        self.outage_db, self.settings = outage_db, settings
         self._shape = tuple(map(len, sweep.values()))
         outcomes = [outcome for design in zip(*points, strict=True) for outcome in design]
         self._estimates = [outcome.summary for outcome in outcomes]
@@ -73,10 +69,13 @@ class Study:
         self.runs: int = self.per_run["rate"].shape[-1]
 
     def differences(self, baseline: str | None = None) -> tuple[Figures, Figures]:
-        """Each design's summary minus that of `baseline`, by default the first, and the intervals.
+        """Returns each design's summary minus that of a baseline, and the intervals.
 
         All designs meet the same channels, so these paired intervals leave out what the channels do
         to them all. They are often far narrower than `intervals`.
+
+        Args:
+            baseline: a design's name. The default is the first.
         """
         name = self.designs[0] if baseline is None else baseline
         count = math.prod(self._shape)
@@ -89,19 +88,36 @@ class Study:
         )
 
     def save(self, path: PathLike, baseline: str | None = None) -> None:
-        """Writes a .json, .csv or .mat file, as --out does. `baseline` is for its differences."""
+        """Writes the results to a file, as `pilotloop compare --out` does.
+
+        Args:
+            path: ends in .json, .csv or .mat.
+            baseline: the design that the file's differences are from. The default is the first.
+        """
         comparisons.write(path, comparisons.as_record(self, baseline))
 
     def save_runs(self, path: PathLike) -> None:
-        """Writes a .csv file with a row for each design, point and run, as --out-runs does."""
+        """Writes a row for each design, point and run, as `pilotloop compare --out-runs` does.
+
+        Args:
+            path: ends in .csv.
+        """
         comparisons.write_runs(path, self)
 
     def plot(self, path: PathLike) -> None:
-        """Draws the figures by block, or against the first swept setting, to .png, .pdf or .svg."""
+        """Draws the figures by block, or against the first swept setting.
+
+        Args:
+            path: ends in .png, .pdf or .svg.
+        """
         study_plots.plot_figures(path, self)
 
     def plot_cdf(self, path: PathLike) -> None:
-        """Draws the distributions of `samples`, and so the outage at every threshold."""
+        """Draws the distributions of `samples`, and so the outage at every threshold.
+
+        Args:
+            path: ends in .png, .pdf or .svg.
+        """
         study_plots.plot_distributions(path, self)
 
     def __repr__(self) -> str:

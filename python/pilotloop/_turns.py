@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from . import _native
+from ._columns import aligned
 
 RECEIVER_WINDOW = _native.METER_WINDOW  # frames; docs/blocks.md allows no receiver more
 _PATIENCE = 5000  # blocks to wait for a design to start, and then for the receiver's reports
@@ -103,11 +104,7 @@ def table(results: Sequence[dict[str, Any]]) -> list[str]:
         over = "" if each is results[0] else cell(each, "gain_over_first_db")
         late = "unknown" if each["late_share"] is None else f"{each['late_share']:.1%}"
         rows.append((each["name"], str(each["turns"]), gain, over, snr, late))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
-        for name, *rest in rows
-    ]
+    lines = aligned(rows)
     lines.append("Means over the turns, with 95% intervals. The gain is over the mean antenna.")
     return lines + [
         f"{each['name']}: the receiver reported no gain in {each['failed_turns']} further turns."

@@ -7,6 +7,7 @@ import pmt
 import pytest
 from gnuradio.pilotloop._blocks import block_figures, feedback, tags
 from helpers import ROOT
+from links import decode_feedback
 
 LATE_BLOCK = 2**40 + 3
 
@@ -22,7 +23,7 @@ def narrow_long(monkeypatch):
 
 def test_feedback():
     message = feedback.encode(np.ones(3, complex), 1, LATE_BLOCK)
-    assert feedback.decode(message, 3).block == LATE_BLOCK
+    assert decode_feedback(message, 3).block == LATE_BLOCK
 
 
 def test_the_block_tag():

@@ -8,7 +8,7 @@ from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._air.packer import ReportPacker
 from gnuradio.pilotloop._blocks import feedback
 from helpers import DATA, normal
-from links import SmallBlocks, run_link, stored
+from links import SmallBlocks, decode_feedback, run_link, stored
 from numpy.testing import assert_allclose
 
 
@@ -68,7 +68,7 @@ def test_feedback_of_version_3_reads_back():
     assert pmt.to_python(pmt.car(sample)) == META
     samples, noise = pl.FeedbackCodec().decode(BYTES)
     for message in (sample, pdu(META | {"more": 1}), feedback.encode(BYTES, 7, 1234, bits=24)):
-        heard = feedback.decode(message, 3, 1, 24)
+        heard = decode_feedback(message, 3, 1, 24)
         assert (*heard[:2], list(heard.samples), heard[3]) == (7, 1234, list(samples), noise)
 
 
@@ -84,4 +84,4 @@ def test_feedback_of_version_3_reads_back():
 )
 def test_feedback_of_other_bits_is_refused_by_name(message, bits, cause):
     with pytest.raises(feedback.Damaged, match=cause):
-        feedback.decode(message, 3, 1, bits)
+        decode_feedback(message, 3, 1, bits)

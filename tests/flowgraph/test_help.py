@@ -1,4 +1,4 @@
-"""help() describes each block's ports and arguments. Companion's help is made from it."""
+"""help() describes all that is public, and its arguments. Companion's help is made from it."""
 
 import inspect
 import re
@@ -32,7 +32,7 @@ def public_members(kind):
     return {f"{kind.__name__}.{name}": getattr(kind, name) for name in sorted(names)}
 
 
-PUBLIC = {name: getattr(pl, name) for name in (*DESCRIBED, "run", "radio_clock")}
+PUBLIC = {name: getattr(pl, name) for name in pl.__all__ if name != "__version__"}
 for each in [*filter(inspect.isclass, PUBLIC.values()), type(pl.link_config())]:
     PUBLIC |= public_members(each)
 
@@ -43,7 +43,7 @@ def test_the_docstring_has_a_summary_and_describes_each_argument(name):
     assert member.__doc__
     text = inspect.getdoc(member)
     assert re.fullmatch(r"[A-Z].*\.", text.split("\n\n")[0])
-    if callable(member):
+    if callable(member) and member is not pl.Study:  # which only compare() makes
         section = text.partition("\nArgs:\n")[2].split("\n\n")[0]
         listed = ", ".join(re.findall(r"^    (\w[\w, ]*): \S", section, re.MULTILINE)).split(", ")
         assert inspect.signature(member).parameters.keys() - {"self"} <= set(listed)

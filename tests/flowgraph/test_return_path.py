@@ -12,7 +12,7 @@ from gnuradio import gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks import feedback
 from helpers import DATA
-from links import SmallBlocks, figures, run_link
+from links import SmallBlocks, decode_feedback, figures, run_link
 
 
 class Path(gr.basic_block):
@@ -122,13 +122,13 @@ def test_lost_is_a_boolean_or_0_or_1(lost, count):
 @pytest.mark.parametrize("block", [5, 2**40])
 def test_our_own_messages_read_back(block):
     for noise, *rest in itertools.product(*((None, each) for each in (0.25, 17.5, 0.0, -31.0))):
-        heard = feedback.decode(feedback.encode(np.array([1j, -2]), 7, block, noise, *rest), 2)
+        heard = decode_feedback(feedback.encode(np.array([1j, -2]), 7, block, noise, *rest), 2)
         expected = 7, block, [1j, -2], noise, tuple(rest), None, 0
         assert heard._replace(samples=heard.samples.tolist()) == expected
 
 
 def test_the_receivers_figures_of_the_stored_sample():
-    heard = feedback.decode(pmt.deserialize_str((DATA / "feedback_v1_figures.pmt").read_bytes()), 2)
+    heard = decode_feedback(pmt.deserialize_str((DATA / "feedback_v1_figures.pmt").read_bytes()), 2)
     assert (heard.noise_variance, heard.figures) == (0.25, (17.5, 5.75, -31.0))
 
 
@@ -137,7 +137,7 @@ def test_a_bad_figure_costs_only_itself(bad):
     meta = {"version": 1, "epoch": 7, "block": 3, "snr_db": 12, "array_gain_db": bad}
     own = [feedback.encode(np.array([1j]), 7, 3, None, 12.0, bad)] if type(bad) is float else []
     for message in pdu(meta, [1j]), *own:
-        heard = feedback.decode(message, 1)
+        heard = decode_feedback(message, 1)
         assert (heard.samples.tolist(), heard.figures) == ([1j], (12, None, None))
 
 

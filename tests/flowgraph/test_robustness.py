@@ -3,10 +3,10 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._blocks import feedback, messages
+from gnuradio.pilotloop._blocks import messages
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
 from helpers import DATA, wait_until
-from links import SmallBlocks, figures, run_link, running, stored
+from links import SmallBlocks, decode_feedback, figures, run_link, running, stored
 
 
 def inside(block):
@@ -153,7 +153,7 @@ def test_untimely_feedback_is_counted_and_changes_nothing():
 
 
 def test_a_version_1_feedback_message_is_read():
-    heard = feedback.decode(pmt.deserialize_str((DATA / "feedback_v1.pmt").read_bytes()), 2)
+    heard = decode_feedback(pmt.deserialize_str((DATA / "feedback_v1.pmt").read_bytes()), 2)
     assert (heard.epoch, heard.block, heard.samples.tolist(), heard.noise_variance) == (
         7,
         1234,

@@ -9,7 +9,7 @@ from gnuradio.pilotloop._blocks import feedback
 from gnuradio.pilotloop._blocks.messages import Malformed
 from gnuradio.pilotloop._designs import DESIGNS
 from helpers import DATA, command_json, db, wait_until, wideband_trace
-from links import SmallBlocks, figures, run_link, running, stored
+from links import SmallBlocks, decode_feedback, figures, run_link, running, stored
 from numpy.testing import assert_allclose
 
 K, N = 12, 4
@@ -144,7 +144,7 @@ def test_feedback_of_version_2_reads_back():
     samples = np.array([1, 2j, 3, -4, 5j, 6 - 1j])
     foreign = pmt.cons(pmt.to_pmt(meta | {"more": 1}), pmt.init_c64vector(6, samples.tolist()))
     for message in (sample, foreign, feedback.encode(samples, 7, 1234, 0.25, subcarriers=3)):
-        heard = feedback.decode(message, 2, 3)
+        heard = decode_feedback(message, 2, 3)
         assert (*heard[:2], heard.samples.tolist(), heard[3]) == (7, 1234, samples.tolist(), 0.25)
 
 
@@ -162,7 +162,7 @@ def test_feedback_of_version_2_reads_back():
 def test_feedback_for_another_band_is_refused(meta, link, cause):
     message = pmt.cons(pmt.to_pmt(meta | {"epoch": 1, "block": 0}), pmt.make_c32vector(6, 1))
     with pytest.raises(Malformed, match=cause):
-        feedback.decode(message, *link)
+        decode_feedback(message, *link)
 
 
 def test_with_phase_tracking_the_receiver_measures_its_own_gains():

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import MAX_BLOCK, integer
-from .._config.link import LinkConfig, link_config, resolve_design, resolved
+from .._config.link import LinkConfig, link_config, resolved
 from .._designs import runs_slow_python
+from .._designs.custom import resolve_design
 from .._turns import Reading, Turn, summarise, table
 from . import ends
 from .block_figures import FiguresSink

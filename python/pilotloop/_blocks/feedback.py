@@ -275,14 +275,6 @@ def _decode(form: _Form, message: Any) -> Feedback:
     return Feedback(epoch, block, samples.ravel(), noise, tuple(sound), packed, user)
 
 
-def decode(message: Any, pilots: int, subcarriers: int = 1, bits: int | None = None) -> Feedback:
-    """For a link of one user and one receive antenna.
-
-    Raises Malformed, and nothing else, for whatever is not a usable report or notice.
-    """
-    return _decode(_Form(pilots, subcarriers, bits, 1, 1), message)
-
-
 def decoder(frame: FrameConfig) -> Callable[[Any], Feedback]:
-    """decode() for the messages of any link."""
+    """It raises Malformed, and nothing else, for whatever is not a usable report or notice."""
     return partial(_decode, _form_of(frame))

@@ -12,7 +12,6 @@ from gnuradio import blocks, gr
 from .._checks import Array
 from .._config.link import LinkConfig
 from .base import HierBlock
-from .link_monitor import VIEW_INTERVAL
 from .link_scope import (
     ANGLES,
     BAND,
@@ -24,6 +23,7 @@ from .link_scope import (
     link_scope,
     of_each_user,
 )
+from .scorer import VIEW_INTERVAL
 
 _REFRESH_MS = 500  # of the axes, the legends and the status line
 _REDRAW = 0.2  # seconds; drawing competes with the link for the processor

@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 from .. import _native
-from .._config.link import LinkConfig, resolve_design, resolved
+from .._config.link import LinkConfig, resolved
 from .._designs import runs_slow_python
+from .._designs.custom import resolve_design
 from .._designs.settings import Offload, call_here
 from .._designs.worker import Worker, WorkerClosed
 from . import messages

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._air.frame import unwrap_block
-from .._checks import MAX_DELAY, Array
+from .._checks import MAX_DELAY, Array, axis
 from .._config.link import LinkConfig, resolved
 from .._files.recordings import GrowingTrace, SigmfRecording
 from . import feedback, messages
@@ -70,7 +70,7 @@ class trace_recorder(LinkBlock):
         if not resolved(config).loop.sounding:
             raise ValueError("saving a trace needs sounding, which sweeps all antennas each block")
         antennas, subcarriers = config.antennas, config.subcarriers
-        self._row_shape = (subcarriers,) * (subcarriers > 1) + (antennas,)
+        self._row_shape = *axis(subcarriers), antennas
         self._trace = GrowingTrace(path, self._row_shape)
         self._listen_for("sent", messages.SENT, self._on_sent, subcarriers * antennas**2)
         self._decode = feedback.decoder(resolved(config).frame)

@@ -34,28 +34,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--designs",
         metavar="A,B",
-        help="names, FILE.py:FUNCTION, or the codebooks type1 and type2 "
+        help="what to compare: designs' names, FILE.py:FUNCTION, or the codebooks type1 and type2 "
         "(every design; rate only with several users)",
     )
     parser.add_argument(
-        "--runs", type=checks.number, default=PAPERS_RUNS, metavar="N", help="(100)"
+        "--runs",
+        type=checks.number,
+        default=PAPERS_RUNS,
+        metavar="N",
+        help="how many runs to make at each point (%(default)s)",
     )
-    repeatable("--sweep", "SETTING=A,B", "any setting, speed or snr; a range is FIRST:LAST:STEP")
+    repeatable("--sweep", "SETTING=A,B", "vary a setting, speed or snr; a range is FIRST:LAST:STEP")
     parser.add_argument(
-        "--baseline", metavar="DESIGN", help="also print the differences from it, which are paired"
+        "--baseline", metavar="DESIGN", help="also print each design's paired difference from it"
     )
     parser.add_argument(
         "--outage-db", type=float, metavar="X", help="add the share of blocks under this beam SNR"
     )
     parser.add_argument(
-        "--jobs", type=checks.number, metavar="N", help="local processes (one a core)"
+        "--jobs", type=checks.number, metavar="N", help="how many processes to use (one a core)"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    repeatable("--out", "FILE", ".json, .csv or .mat")
-    repeatable("--out-runs", "FILE", ".csv with a row for each run")
-    repeatable("--plot", "FILE", ".png, .pdf or .svg")
-    repeatable("--plot-cdf", "FILE", "the same, of distributions and outage")
-    repeatable("--require", "'FIGURE<=X'", "of every design and point, or else exit with 3")
+    repeatable("--out", "FILE", "save the results as .json, .csv or .mat")
+    repeatable("--out-runs", "FILE", "save a .csv with a row for each run")
+    repeatable("--plot", "FILE", "plot the figures to .png, .pdf or .svg")
+    repeatable("--plot-cdf", "FILE", "plot their distributions, which show the outage")
+    repeatable("--require", "'FIGURE<=X'", "exit with 3 unless every design and point meets this")
     parser.add_argument("--json", action="store_true", help="print the results as one JSON object")
     shared.add_scenario(parser)
 
@@ -105,10 +109,8 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     names, own = figure_names(plan.links[0], plan.extras)
     requirements = parse_requirements(options.require, names, plan.users, own)
     as_text = bool(options.json or options.out or options.out_runs)
-    jobs, stack = (
-        plan.jobs_that_fit(options.jobs, options.scheduler, as_text),
-        contextlib.ExitStack(),
-    )
+    jobs = plan.jobs_that_fit(options.jobs, options.scheduler, as_text)
+    stack = contextlib.ExitStack()
     mapper = stack.enter_context(workers.runner(jobs, options.scheduler))
 
     def work() -> int:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _checks as checks
+from .._columns import aligned
 from .._config.link import Link
 from .._sim import sweeps
 from .._sim.outcomes import SUMS, Figures
@@ -58,10 +59,10 @@ def tables(study: Study, links: list[Link], baseline: str | None) -> Iterator[st
                 either = misfit or misfits[study.designs.index(baseline)]
                 paired.append([name, *cells(differences, at, either)])
         yield f"\n{where}. " * bool(where) + _heading(link, study.runs)
-        yield from _aligned(rows)
+        yield from aligned(rows)
         if baseline and len(paired) > 1:
             yield f"Minus {checks.printable(baseline)}, with paired intervals:"
-            yield from _aligned(paired)
+            yield from aligned(paired)
 
 
 def _heading(link: Link, runs: int) -> str:
@@ -73,8 +74,3 @@ def _heading(link: Link, runs: int) -> str:
         f"Blocks {link.run.warmup}-{(link.run.blocks or 0) - 1} of {runs} runs, "
         f"{link.frame.antennas} antennas{sizes}. In dB and bit/s/Hz, with 95% confidence intervals."
     )
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows]

@@ -34,35 +34,42 @@ _AMPLE_SAMPLES = 4  # a symbol; more would only let in the neighbouring channels
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "recording", metavar="RECORDING.sigmf-meta", help="flags override its settings"
+        "recording",
+        metavar="RECORDING.sigmf-meta",
+        help="a SigMF recording; flags override the settings in it",
     )
-    parser.add_argument("--out", metavar="SYMBOLS.c64", help="the equalised data, raw complex64")
+    parser.add_argument(
+        "--out", metavar="SYMBOLS.c64", help="save the equalised data as raw complex64"
+    )
     parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
     parser.add_argument(
         "--user",
         type=int,
         metavar="N",
-        help="whose data, counting from 0 (the one who recorded it)",
+        help="whose data to decode, counting from 0 (the user who recorded it)",
     )
     recording = parser.add_argument_group("the recording")
     recording.add_argument(
-        "--sample-rate", type=float, metavar="X", help="in place of its core:sample_rate"
+        "--sample-rate",
+        type=float,
+        metavar="X",
+        help="samples a second, in place of its core:sample_rate",
     )
     recording.add_argument(
         "--offset-hz",
         type=float,
         metavar="X",
-        help="where the signal lies in it (0; for real samples, the strongest band)",
+        help="the signal's centre, in Hz from its own (0; for real samples, the strongest band)",
     )
     recording.add_argument(
         "--channel",
         type=int,
         metavar="N",
-        help="that of the first receive antenna, counting from 0 (the first that has frames)",
+        help="channel of the first receive antenna, counting from 0 (the first that has frames)",
     )
-    recording.add_argument("--swap-iq", action="store_true", help="it has I and Q swapped")
+    recording.add_argument("--swap-iq", action="store_true", help="swap its I and Q back")
     recording.add_argument(
-        "--variable", metavar="TEXT", help="which recording of an archive or a collection"
+        "--variable", metavar="TEXT", help="which recording of an archive or a collection to read"
     )
     shared.add_settings(parser, FRAME_SETTINGS)
 
@@ -74,11 +81,7 @@ class _Source:
         self, dataset: SigmfDataset, frame: FrameConfig, options: argparse.Namespace
     ) -> None:
         assert frame.sample_rate is not None
-        self._dataset, self._rate, self._bandwidth = (
-            dataset,
-            frame.sample_rate,
-            frame.bandwidth,
-        )
+        self._dataset, self._rate, self._bandwidth = dataset, frame.sample_rate, frame.bandwidth
         self._offset, self._swapped = options.offset_hz, options.swap_iq
         if not dataset.rows:
             raise ValueError("it has no samples")

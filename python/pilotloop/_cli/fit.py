@@ -22,10 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "trace",
         metavar="TRACE",
-        help="a channel: blocks, any users, receive antennas and subcarriers, and antennas",
+        help="a recorded channel, whose axes are the blocks, then any users, receive antennas "
+        "and subcarriers, then the antennas",
     )
     parser.add_argument(
-        "--out", required=True, metavar="MODEL.npz", help="with users: MODEL_user0.npz and so on"
+        "--out",
+        required=True,
+        metavar="MODEL.npz",
+        help="where to save the model; several users get MODEL_user0.npz and so on",
     )
     parser.add_argument("--json", action="store_true", help="print the fit as one JSON object")
     parser.add_argument("--fit-rows", metavar="START:STOP", help="rows to fit on (all)")
@@ -33,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--block-duration",
         type=float,
         metavar="SECONDS",
-        help="so that no other link takes the model",
+        help="time between rows; a link with another block duration then refuses the model",
     )
     shared.add_settings(parser, _FILE_OPTIONS)
 

@@ -34,7 +34,12 @@ def add_settings(parser: argparse.ArgumentParser, names: Collection[str] = NAMES
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenario", nargs="?", metavar="SCENARIO.toml", help="flags override it")
+    parser.add_argument(
+        "scenario",
+        nargs="?",
+        metavar="SCENARIO.toml",
+        help="a file of settings, which flags override",
+    )
     add_settings(parser)
 
 

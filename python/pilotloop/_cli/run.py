@@ -76,20 +76,30 @@ _PACKET_COLUMNS = (("Goodput", "goodput_bps", ".0f"),)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--out", metavar="FILE.csv", help="a row a block and user; totals go to FILE.csv.json"
+        "--out",
+        metavar="FILE.csv",
+        help="save a row for each block and user, and the totals in FILE.csv.json",
     )
-    parser.add_argument("--plot", metavar="FILE.png", help="or .pdf or .svg")
+    parser.add_argument("--plot", metavar="FILE.png", help="plot the run to .png, .pdf or .svg")
     parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
-    parser.add_argument("--save-model", metavar="MODEL.npz", help="the model at the end of the run")
     parser.add_argument(
-        "--require", action="append", default=[], metavar="'FIGURE<=X'", help="else exit with 3"
+        "--save-model", metavar="MODEL.npz", help="save the model as it is at the end"
     )
     parser.add_argument(
-        "--timeout", type=float, metavar="SECONDS", help="then stop and exit with 1"
+        "--require",
+        action="append",
+        default=[],
+        metavar="'FIGURE<=X'",
+        help="exit with 3 unless this holds; repeatable",
     )
-    parser.add_argument("--record", metavar="NAME", help="the first user's waveform, as SigMF")
     parser.add_argument(
-        "--save-trace", metavar="TRACE.npy", help="the channel that --sounding finds"
+        "--timeout", type=float, metavar="SECONDS", help="stop after this long, and exit with 1"
+    )
+    parser.add_argument(
+        "--record", metavar="NAME", help="record what the first user hears, as SigMF"
+    )
+    parser.add_argument(
+        "--save-trace", metavar="TRACE.npy", help="save the channel that --sounding measures"
     )
     shared.add_scenario(parser)
 

@@ -12,6 +12,7 @@ from .._blocks.design_trial import design_trial
 from .._blocks.emulated_link import EmulatedLink
 from .._blocks.running import run
 from .._config.link import link_config
+from .._files.scenario import files_named
 from .._storage import atomic_write
 from .._turns import table
 from . import options as shared
@@ -40,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             flag, type=checks.number, default=default, metavar="N", help=f"{meaning} ({default})"
         )
-    parser.add_argument("--out", metavar="FILE.json", help="the results and the settings")
+    parser.add_argument("--out", metavar="FILE.json", help="save the results and the settings")
     parser.add_argument("--json", action="store_true", help="print them as one JSON object")
     shared.add_scenario(parser)
 
@@ -51,8 +52,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     designs = [name.strip() for name in options.designs.split(",")]
     rounds = checks.integer("--rounds", options.rounds, 1, checks.MAX_BLOCK)
     lengths = {"settle": options.settle, "turn_blocks": options.turn_blocks}
-    code = [name.rpartition(":")[0] for name in designs if ".py:" in name]
-    guard = FileGuard([*scenario.files(), *code])
+    guard = FileGuard([*scenario.files(), *files_named(("design", name) for name in designs)])
     guard.add_output("--out", options.out, (".json",))
     scenario.announce_code()
     with shared.output_kept_clean():

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._designs.custom import checked_design
 from .._model.echoes import Echoes
 from .._model.panel import Panel
 
@@ -70,7 +71,7 @@ def one_of(default: str | None, choices: Collection[str], *words: str, **options
 
 
 def name_or_function(choices: Collection[str], *words: str, **options: Any) -> Any:
-    check = partial(_check_name_or_function, choices=choices)
+    check = partial(checked_design, choices=choices)
     return setting(None, str, check, *words, choices=choices, **options)
 
 
@@ -112,12 +113,6 @@ def numbers_in(text: str) -> list[float]:
 def source(*words: str, **options: Any) -> Any:
     """Text or a path, or in Python the object itself."""
     return setting(None, str, _check_source, *words, **options)
-
-
-def _check_name_or_function(name: str, value: Any, choices: Collection[str]) -> Any:
-    if callable(value) or (isinstance(value, str) and ".py:" in value):
-        return value
-    return checks.choice(name, value, choices)
 
 
 def _check_rank(name: str, value: Any) -> int | str:

@@ -4,15 +4,13 @@ import copy
 import dataclasses
 import logging
 import math
-import runpy
-import sys
 from functools import cached_property
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._designs import UserDesign, cvxpy_solver
+from .._designs.custom import resolve_design
 from .._model.model import ChannelModel
 from .._model.traces import compact
 from .._rank import require_room_for
@@ -257,22 +255,6 @@ def resolved(config: Any) -> Link:
     if not isinstance(config, LinkConfig):
         raise ValueError(f"config must come from link_config(), not be {type(config).__name__}")
     return config._link
-
-
-def resolve_design(design: Any) -> str | UserDesign:
-    """Turns FILE.py:FUNCTION into the function."""
-    if callable(design) or ".py:" not in design:
-        return design
-    path, name = design.rsplit(":", 1)
-    if (folder := str(Path(path).resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # for the modules beside it
-    try:
-        function = runpy.run_path(path).get(name)
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"design {design}: {type(error).__name__}: {error}") from error
-    if not callable(function):
-        raise ValueError(f"design {design}: the file defines no function {name}")
-    return function
 
 
 def _sample_scale(settings: Settings, antennas: int) -> float:

@@ -1,8 +1,11 @@
 """A user's own design: any callable from a DesignState to pilots."""
 
-from collections.abc import Callable
+import runpy
+import sys
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,25 +18,62 @@ from .settings import DesignSettings
 
 @dataclass(frozen=True, eq=False)
 class DesignState:
-    """What the transmitter knows before the pilots of one block. Return (pilots, antennas).
+    """What the transmitter knows before the pilots of one block.
 
-    A row x is heard as x @ h, so the pilot that sounds the direction u is u.conj().
+    A design of your own is a function that takes one, and returns the rows to send, (pilots,
+    antennas). A row x is heard as x @ h, so the pilot that sounds the direction u is u.conj().
 
     With subcarriers the rows are wideband beams, and the link lays each on a comb of subcarriers.
     `mean` is then the strongest tap's, and `covariance` the sum over the strong taps.
+
+    Args:
+        block: the block's number.
+        mean: the forecast of h, (antennas,).
+        covariance: that of its error, (antennas, antennas). It counts the pilots in flight.
+        pilots: how many rows to return.
+        energy: the most that sum(abs(rows)**2) may be.
+        data_snr: the data's transmit power over the noise, as a ratio and not in dB.
+        noise_variance: the power of the noise in one received sample.
+        rng: random numbers that depend only on the link's seed and the block.
     """
 
     block: int
-    mean: Array  #: (antennas,): the forecast of h
-    covariance: Array  #: (antennas, antennas): its error, counting the pilots in flight
-    pilots: int  #: how many rows to return
-    energy: float  #: the most that sum(abs(x)**2) may be
-    data_snr: float  #: as a ratio, not in dB
+    mean: Array
+    covariance: Array
+    pilots: int
+    energy: float
+    data_snr: float
     noise_variance: float
     rng: np.random.Generator
 
 
 UserDesign = Callable[[DesignState], Any]
+
+
+def file_of(design: Any) -> str | None:
+    """The FILE.py of FILE.py:FUNCTION."""
+    return design.rpartition(":")[0] if isinstance(design, str) and ".py:" in design else None
+
+
+def resolve_design(design: Any) -> str | UserDesign:
+    """Turns FILE.py:FUNCTION into the function."""
+    if (path := file_of(design)) is None:
+        return design
+    name = design.rpartition(":")[2]
+    if (folder := str(Path(path).resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # for the modules beside it
+    try:
+        function = runpy.run_path(path).get(name)
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"design {design}: {type(error).__name__}: {error}") from error
+    if not callable(function):
+        raise ValueError(f"design {design}: the file defines no function {name}")
+    return function
+
+
+def checked_design(name: str, design: Any, choices: Iterable[str]) -> Any:
+    """One of the choices, a function, or FILE.py:FUNCTION."""
+    return design if callable(design) or file_of(design) else checks.choice(name, design, choices)
 
 
 def name_of(function: UserDesign) -> str:

@@ -75,10 +75,16 @@ class _Problem:
 def solve_relaxation(
     A: Any, B: Any, power: float, solver: str = "native", *, time_budget: float | None = None
 ) -> Solution:
-    """The semidefinite relaxation; `.matrix` is X. `solver` is "native" or "cvxpy".
+    """Solves the paper's relaxation: the X >= 0 with Tr X <= power that minimises Tr(A (B + X)^-1).
 
-    A is Hermitian positive semidefinite and B positive definite, in the paper's symbols.
-    After `time_budget` seconds the native solver returns its best feasible answer.
+    Args:
+        A, B: Hermitian matrices of one shape. A is positive semidefinite, and B positive definite.
+        power: the energy of all the pilots together.
+        solver: "native" or "cvxpy".
+        time_budget: seconds after which the native solver returns its best feasible answer.
+
+    Returns:
+        An object with X as `matrix`, its `objective`, and a `lower_bound` that no X is under.
     """
     checks.choice("solver", solver, SOLVERS)
     problem = _Problem(A, B, power, time_budget)
@@ -96,10 +102,20 @@ def solve_relaxation(
 def solve_pilots(
     A: Any, B: Any, power: float, count: int, *, time_budget: float | None = None
 ) -> Solution:
-    """The same problem over X = S S^H; `.matrix` is S, with `count` columns of equal power.
+    """Finds pilots S that make Tr(A (B + S S^H)^-1) small, within Tr(S S^H) <= power.
 
-    It is not convex. The result is the better of two local optima, one of them above the
-    relaxation's strongest directions.
+    The problem is not convex. The result is the better of two local optima, one of which is found
+    from the strongest directions of solve_relaxation().
+
+    Args:
+        A, B: Hermitian matrices of one shape. A is positive semidefinite, and B positive definite.
+        power: the energy of all the pilots together.
+        count: how many pilots there are.
+        time_budget: seconds after which it returns its best pilots so far.
+
+    Returns:
+        An object with S as `matrix`, its `objective`, and the relaxation's `lower_bound`. S has a
+        column for each pilot, and all have the same power.
     """
     count = checks.integer("count", count, 1, checks.MAX_PILOTS)
     problem = _Problem(A, B, power, time_budget)

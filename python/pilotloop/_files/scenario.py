@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import _checks as checks
 from .._config.settings import FIELDS, NAMES, require_known
+from .._designs.custom import file_of
 from .._storage import naming
 
 if sys.version_info >= (3, 11):
@@ -65,8 +66,8 @@ def file_named(setting: str, value: Any) -> str | None:
     """The file that a setting's value names, if any."""
     if not isinstance(value, str):
         return None
-    if setting == "design" and ".py:" in value:
-        return value.rpartition(":")[0]
+    if setting == "design":
+        return file_of(value)
     field = FIELDS[setting]
     return value if field.is_file and value not in field.choices else None
 

@@ -11,14 +11,26 @@ _FIRST_BESSEL_MINIMUM = 3.8317
 
 
 def exponential_covariance(antennas: int, correlation: complex = 0.81) -> Array:
-    """R[i, j] = correlation^(i - j) for i >= j. The paper's r = 0.9 gives r^2 = 0.81."""
+    """Returns the covariance R[i, j] = correlation^(i - j) for i >= j, (antennas, antennas).
+
+    Args:
+        antennas: how many there are.
+        correlation: that of two neighbours, up to 1 in magnitude. The paper's r = 0.9 gives
+            r^2 = 0.81.
+    """
     antennas = checks.integer("antennas", antennas, 1, checks.MAX_ANTENNAS)
     checks.real("the magnitude of the antenna correlation", abs(correlation), 0, 1)
     return linalg.toeplitz(complex(correlation) ** np.arange(antennas))
 
 
 def one_ring_covariance(antennas: int, angle_deg: float = 0.0, spread_deg: float = 10.0) -> Array:
-    """Paths spread evenly over angle_deg +- spread_deg, measured from broadside."""
+    """Returns the covariance of paths that leave evenly over a sector, (antennas, antennas).
+
+    Args:
+        antennas: how many there are, in a row and half a wavelength apart.
+        angle_deg: the sector's centre, in degrees from broadside.
+        spread_deg: half its width, in degrees.
+    """
     antennas = checks.integer("antennas", antennas, 1, checks.MAX_ANTENNAS)
     centre = np.radians(checks.real("angle_deg", angle_deg, -180, 180))
     spread = np.radians(checks.real("spread_deg", spread_deg, 0, 180))
@@ -39,7 +51,13 @@ def doppler_per_block(speed_kmh: float, carrier_hz: float, block_duration: float
 
 
 def jakes_correlation(speed_kmh: float, carrier_hz: float, block_duration: float) -> float:
-    """The paper's a = J0(2 pi fd T), for blocks of `block_duration` seconds."""
+    """Returns the channel's correlation from one block to the next, the paper's a = J0(2 pi fd T).
+
+    Args:
+        speed_kmh: the receiver's speed, in km/h.
+        carrier_hz: the carrier frequency, in Hz. With the speed it gives the Doppler shift fd.
+        block_duration: T, in seconds.
+    """
     return float(special.j0(doppler_per_block(speed_kmh, carrier_hz, block_duration)))
 
 

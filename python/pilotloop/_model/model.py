@@ -17,10 +17,11 @@ from .taps import checked_taps, default_taps
 
 
 class ChannelModel:
-    """h[l] = a_1 h[l-1] + ... + a_p h[l-p] + w[l], stationary, with E[h h^H] = covariance.
+    """The statistics of a channel: how its antennas are correlated, and how fast it fades.
 
-    With subcarriers, h[k] is the sum over t of taps[k, t] g_t. The g_t are independent, and each
-    fades as above.
+    In block l it is h[l] = a_1 h[l-1] + ... + a_p h[l-p] + w[l], with white w and
+    E[h h^H] = covariance. With subcarriers, h[k] is the sum over t of taps[k, t] g_t. The g_t are
+    independent, and each fades as above.
 
     Args:
         covariance: (antennas, antennas), Hermitian and positive semidefinite, at any scale.
@@ -77,27 +78,29 @@ class ChannelModel:
 
     @property
     def covariance(self) -> Array:
-        """(antennas, antennas). With subcarriers, it is the mean over them."""
+        """E[h h^H], (antennas, antennas). With subcarriers, it is the mean over them."""
         return self._covariance
 
     @property
     def subcarriers(self) -> int:
+        """How many subcarriers it has, or 1 for a flat channel."""
         return len(self._taps)
 
     @property
     def taps(self) -> Array:
-        """(subcarriers, taps). A flat channel has one of each."""
+        """Each tap's response across the band, (subcarriers, taps). A flat channel has one."""
         return checks.read_only(self._taps)
 
     @property
     def tap_covariances(self) -> Array:
-        """(taps, antennas, antennas). They add up to `covariance`."""
+        """Each tap's covariance, (taps, antennas, antennas). They add up to `covariance`."""
         if self._tap_covariances is None:
             return self._tap_shares[:, None, None] * self._covariance
         return checks.read_only(self._tap_covariances)
 
     @property
     def coefficients(self) -> Array:
+        """The fading's a_1 to a_p."""
         return checks.read_only(self._fading.coefficients)
 
     @property
@@ -108,14 +111,17 @@ class ChannelModel:
 
     @property
     def order(self) -> int:
+        """How many past blocks the fading depends on: p, from 1 to 4."""
         return self._fading.order
 
     @property
     def antennas(self) -> int:
+        """How many transmit antennas it has."""
         return len(self._covariance)
 
     @property
     def block_duration(self) -> float | None:
+        """The seconds from one block to the next, or None if they are not known."""
         return self._block_duration
 
     @property
@@ -127,9 +133,12 @@ class ChannelModel:
     def fit(cls, trace: Any, *, block_duration: float | None = None) -> "ChannelModel":
         """Estimates a stable model from a trace, and chooses its order.
 
-        The trace is (blocks, antennas) or (blocks, subcarriers, antennas). It may be noisy or
-        short, and its common phase and its timing may jump. A NaN is a missing sample, and the fit
-        uses the rest.
+        Args:
+            trace: a recorded channel, (blocks, antennas) or (blocks, subcarriers, antennas). It may
+                be noisy or short, and its common phase and its timing may jump. A NaN is a missing
+                sample, and the fit uses the rest.
+            block_duration: the seconds from one row to the next. A link with another block
+                duration then refuses the model.
         """
         return cls._from_fit(fitting.fit(trace), block_duration)
 
@@ -145,7 +154,11 @@ class ChannelModel:
         return model
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a versioned .npz under exactly this name, whole or not at all."""
+        """Writes the model to a versioned .npz file, whole or not at all.
+
+        Args:
+            path: the file's name. No suffix is added to it.
+        """
         wide = self.subcarriers > 1
         covariance, taps = (self.tap_covariances, self.taps) if wide else (self.covariance, None)
         fields = covariance, self.coefficients, self.block_duration, self.description, taps
@@ -153,6 +166,11 @@ class ChannelModel:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "ChannelModel":
+        """Reads a model that save() or `pilotloop fit` wrote, in this release or an earlier one.
+
+        Args:
+            path: the file's name.
+        """
         with naming(path):
             stored = model_file.read(path)
             model = cls(
