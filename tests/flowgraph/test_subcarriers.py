@@ -165,7 +165,16 @@ def test_feedback_for_another_band_is_refused(meta, link, cause):
         decode_feedback(message, *link)
 
 
-def test_with_phase_tracking_the_receiver_measures_its_own_gains():
+def test_with_phase_tracking_the_receiver_measures_its_own_gains(caplog):
     band = {"subcarriers": 16, "antennas": 4, "design": "mse", "blocks": 60, "warmup": 30}
-    summary = run_link(**band, learn=True, track_phase=True)
+    summary = run_link(**band, learn=True, track_phase=True, common_phase=True)
     assert summary["measured_snr_db"] > summary["beam_snr_db"] - 2
+    assert "set gain to reference" not in caplog.text
+
+
+@pytest.mark.parametrize("kind", [{}, {"delay": 2}, {"feedback_loss": 0.3}, {"subcarriers": 4}])
+def test_a_told_gain_that_lacks_the_common_phase_is_named(kind, caplog):
+    link = {**kind, "antennas": 4, "blocks": 60, "warmup": 30}
+    summary = run_link(**link, gain="told", track_phase=True, common_phase=True)
+    is_turned = summary["measured_snr_db"] < summary["beam_snr_db"] - 6
+    assert is_turned == bool(kind) == ("set gain to reference" in caplog.text)

@@ -129,12 +129,15 @@ class _FrameSource(LinkBlock):
 
     def _advice_when_behind(self) -> str:
         frame = self._link.frame
+        rate = "sample_rate" if frame.ofdm_layout else "symbol_rate"
+        sizes = "antennas", "subcarriers", "users", "receive_antennas"
+        names = [rate, *(name for name in sizes if getattr(frame, name) > 1)]
+        to_lower = " or ".join(f"{name} ({getattr(frame, name):g})" for name in names)
         more_lead = ", or raise lead" * frame.timed_bursts
         return (
             f"is falling behind the clock: this computer does not keep up with "
             f"{1 / frame.block_duration:g} blocks a second, and the blocks that miss their time "
-            f"count as late. Lower symbol_rate ({frame.symbol_rate:g}) or antennas "
-            f"({frame.antennas}){more_lead}"
+            f"count as late. Lower {to_lower}{more_lead}"
         )
 
     def _warn_if_stalled(self, transmitter: _native.Transmitter) -> None:

@@ -128,6 +128,11 @@ class Link:
             for name, reason in self.unused.items()
             if not np.array_equal(getattr(settings, name), FIELDS[name].default)
         ]
+        if settings.told_phase_is_wrong:
+            self._notes.append(
+                "the gain that the receiver is told lacks the block's common phase, so the data "
+                "comes out turned: set gain to reference"
+            )
         if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
         self._models = [

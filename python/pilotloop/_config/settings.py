@@ -263,6 +263,12 @@ class Settings(GivenSettings):
             )
 
     @property
+    def told_phase_is_wrong(self) -> bool:
+        """Only a block's own report shows its common phase, and only on a flat channel."""
+        unknown = self.delay > 0 or self.feedback_loss > 0 or self.subcarriers > 1
+        return self.gain == "told" and self.common_phase and unknown
+
+    @property
     def ofdm(self) -> bool:
         return self.waveform and self.subcarriers > 1
 
