@@ -23,7 +23,7 @@ BLOCKS = os.environ.get("GRC_BLOCKS_PATH", f"{sys.prefix}/share/gnuradio/grc/blo
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
-    sources = [*EXAMPLES.glob("*.grc"), DATA / "every_block_v1.grc"]
+    sources = [*EXAMPLES.glob("*.grc"), ROOT / "docs/tutorial.grc", DATA / "every_block_v1.grc"]
     result = subprocess.run(
         [sys.executable, shutil.which("grcc"), "-o", folder, *sources],
         env=os.environ | {"GRC_BLOCKS_PATH": BLOCKS, "HOME": str(folder)},
