@@ -38,16 +38,19 @@ def test_examples_run(page, tmp_path):
     assert result.returncode == 0, result.stderr
 
 
+def anchors_of(text):
+    prose = re.sub(r"^```.*?^```", "", text, flags=re.DOTALL | re.MULTILINE)  # comments have # too
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
 def test_links_lead_somewhere():
     for page, text in PAGES.items():
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
             path = (page.parent / target).resolve() if target else page
             assert path.exists(), (page.name, target)
             if anchor:
-                headings = re.findall(r"^#+ (.*)", PAGES[path], re.MULTILINE)
-                assert anchor in [
-                    re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
-                ]
+                assert anchor in anchors_of(PAGES[path]), (page.name, target, anchor)
 
 
 def test_the_settings_page_and_companions_files_are_current():
