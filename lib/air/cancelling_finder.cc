@@ -1,12 +1,6 @@
 #include <pilotloop/air/cancelling_finder.h>
 
 namespace pilotloop {
-namespace {
-
-// Each round leaves a fifth or less of the error that a tone had put into the branches' gains.
-constexpr int most_learning_rounds = 4;
-
-} // namespace
 
 CancellingFinder::CancellingFinder(const CarrierFormat& format, ToneCanceller& canceller,
                                    LinkDiagnosis& diagnosis)
@@ -35,7 +29,7 @@ std::optional<FoundFrame> CancellingFinder::learn_from(SampleSpan raw,
 {
     if (!frame || !canceller_.wants_to_learn(frame->match.noise))
         return frame;
-    for (int round = 0; round < most_learning_rounds; ++round) {
+    for (int round = 0; round < ToneCanceller::most_rounds; ++round) {
         if (!canceller_.learn(rest_of(raw, *frame)))
             break;
         const auto again = finder_.check(canceller_.clean(raw), frame->match.at);

@@ -15,11 +15,7 @@ CarrierDemodulator::CarrierDemodulator(CarrierFormat format, double symbol_rate,
 
 Demodulator::Status CarrierDemodulator::status() const
 {
-    Status status = with_figures({{"frames", count_.frames()},
-                                  {"missed_frames", count_.missed_frames()},
-                                  {"mismatched_frames", diagnosis_.mismatched_frames()},
-                                  {"carrier_offset_hz", std::optional(carrier_offset_hz_.load())}},
-                                 meter_);
+    Status status = waveform_status(count_, diagnosis_, carrier_offset_hz_, meter_);
     canceller_.report(status, format_.rate() * symbol_rate_);
     return status;
 }

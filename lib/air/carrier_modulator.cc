@@ -29,17 +29,12 @@ CarrierModulator::CarrierModulator(CarrierFormat format, Matrix hops, double sca
     pilot_beams_.setZero(antennas(), format_.layout.pilots);
 }
 
-double CarrierModulator::headroom(double peak) const
-{
-    return peak > ceiling_ ? ceiling_ / peak : 1.0;
-}
-
 void CarrierModulator::open(int epoch, std::int64_t block, Out pilots)
 {
     format_.layout.require_pilots(pilots);
     epoch_ = epoch;
     block_ = block;
-    pilots.eigen() *= headroom(largest_modulus(pilots));
+    pilots.eigen() *= back_off(largest_modulus(pilots), ceiling_);
     pilot_beams_ = (scale_ * pilots.eigen()).cast<Sample>();
 }
 
@@ -49,7 +44,7 @@ double CarrierModulator::close(const std::vector<Payload>& payloads)
     format_.layout.fill(payload.data, payload.data_count, symbols_);
     const double peak = largest_symbol(symbols_.data(), symbols_.size(), block_);
     const double amplitude = std::sqrt(payload.data_snr);
-    const double kept = headroom(amplitude * peak * largest_modulus(payload.beam));
+    const double kept = back_off(amplitude * peak * largest_modulus(payload.beam), ceiling_);
     // The symbols take the back-off, so that the largest float cannot overflow the filter.
     if (kept < 1.0)
         symbols_ *= static_cast<float>(kept);

@@ -112,9 +112,9 @@ std::vector<Scores> best_ways(const std::vector<std::int16_t>& soft)
 
 } // namespace
 
-std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits)
+Bits convolve(const Bits& bits)
 {
-    std::vector<std::uint8_t> coded(2 * (bits.size() + code_tail));
+    Bits coded(2 * (bits.size() + code_tail));
     unsigned window = 0;
     for (std::size_t i = 0; i < bits.size() + code_tail; ++i) {
         window = window >> 1 | (i < bits.size() ? (bits[i] != 0) * states : 0);
@@ -124,13 +124,13 @@ std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits)
     return coded;
 }
 
-std::vector<std::uint8_t> deconvolve(const std::vector<double>& soft)
+Bits deconvolve(const std::vector<double>& soft)
 {
     const std::size_t steps = soft.size() / 2;
     if (soft.size() % 2 || steps < code_tail)
         throw std::invalid_argument("the soft bits must be pairs, and include the tail");
     const std::vector<Scores> ways = best_ways(quantised(soft));
-    std::vector<std::uint8_t> bits(steps);
+    Bits bits(steps);
     unsigned state = 0;
     for (std::size_t step = steps; step-- > 0;) {
         const unsigned bit = state & 1, k = state >> 1;

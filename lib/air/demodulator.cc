@@ -1,5 +1,8 @@
 #include <pilotloop/air/demodulator.h>
 
+#include <pilotloop/air/frame_count.h>
+#include <pilotloop/air/link_diagnosis.h>
+
 namespace pilotloop {
 
 void DataQueue::start_block(int epoch, std::int64_t block, const Vector& gains)
@@ -70,14 +73,19 @@ Index DataQueue::take(Sample* out, Index room, std::vector<BlockStart>& starts)
     return count;
 }
 
-Demodulator::Status Demodulator::with_figures(Status counts, const LinkMeter& meter)
+Demodulator::Status Demodulator::waveform_status(const FrameCount& count,
+                                                 const LinkDiagnosis& diagnosis,
+                                                 double carrier_offset_hz, const LinkMeter& meter)
 {
     const LinkQuality quality = meter.quality();
-    counts.emplace_back("locked", meter.is_locked());
-    counts.emplace_back("snr_db", quality.snr_db);
-    counts.emplace_back("array_gain_db", quality.array_gain_db);
-    counts.emplace_back("level_dbfs", quality.level_dbfs);
-    return counts;
+    return {{"frames", count.frames()},
+            {"missed_frames", count.missed_frames()},
+            {"mismatched_frames", diagnosis.mismatched_frames()},
+            {"carrier_offset_hz", std::optional(carrier_offset_hz)},
+            {"locked", meter.is_locked()},
+            {"snr_db", quality.snr_db},
+            {"array_gain_db", quality.array_gain_db},
+            {"level_dbfs", quality.level_dbfs}};
 }
 
 } // namespace pilotloop

@@ -6,7 +6,6 @@ namespace pilotloop {
 namespace {
 
 constexpr double frequency_memory = 16, timing_memory = 4, clock_memory = 64; // frames
-constexpr double worst_clock = 3e-4;
 constexpr double worst_carrier_step = 3e-3; // cycles a symbol, from one frame to the next
 
 } // namespace

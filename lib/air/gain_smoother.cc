@@ -1,7 +1,5 @@
 #include <pilotloop/air/gain_smoother.h>
 
-#include <pilotloop/linalg/products.h>
-
 namespace pilotloop {
 namespace {
 

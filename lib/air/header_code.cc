@@ -1,7 +1,5 @@
 #include <pilotloop/air/header_code.h>
 
-#include <pilotloop/air/convolutional.h>
-
 #include <stdexcept>
 
 namespace pilotloop {
@@ -18,17 +16,17 @@ HeaderCode::HeaderCode(Vector scrambler) : scrambler_(std::move(scrambler))
         throw std::invalid_argument("the scrambler must cover pairs of bits and the code's tail");
 }
 
-void HeaderCode::encode(const std::vector<std::uint8_t>& bits, Out symbols) const
+void HeaderCode::encode(const Bits& bits, Out symbols) const
 {
     if (static_cast<Index>(bits.size()) + code_tail != length())
         throw std::invalid_argument("the header has the wrong number of bits");
-    const std::vector<std::uint8_t> coded = convolve(bits);
+    const Bits coded = convolve(bits);
     const auto level = [&](Index bit) { return (2 * coded[bit] - 1) * M_SQRT1_2; };
     for (Index k = 0; k < length(); ++k)
         symbols(k, 0) = scrambler_(k) * Complex(level(real_bit_of(k)), level(real_bit_of(k) + 2));
 }
 
-std::vector<std::uint8_t> HeaderCode::decode(In heard, In gains) const
+Bits HeaderCode::decode(In heard, In gains) const
 {
     std::vector<double> soft(2 * length());
     for (Index k = 0; k < length(); ++k) {

@@ -10,7 +10,6 @@ constexpr std::int64_t longest_unread = 256;
 // Guessing at tones costs too much to go on while there are no frames.
 constexpr std::int64_t frames_of_guessing = 4;
 constexpr Index longest_blind_stretch = 2048; // samples
-constexpr int most_tone_rounds = 4;           // of learning from one frame
 
 int index_of(HeaderRoute route) { return static_cast<int>(route); }
 
@@ -28,11 +27,7 @@ OfdmDemodulator::OfdmDemodulator(OfdmFormat format, Index receive_antennas, doub
 
 Demodulator::Status OfdmDemodulator::status() const
 {
-    Status status = with_figures({{"frames", count_.frames()},
-                                  {"missed_frames", count_.missed_frames()},
-                                  {"mismatched_frames", diagnosis_.mismatched_frames()},
-                                  {"carrier_offset_hz", std::optional(carrier_offset_hz_.load())}},
-                                 meter_);
+    Status status = waveform_status(count_, diagnosis_, carrier_offset_hz_, meter_);
     streams_.report(status, sample_rate_);
     return status;
 }
@@ -117,7 +112,7 @@ void OfdmDemodulator::learn_tones(const Streams& raw, OfdmFrame& frame)
         const SampleSpan common = firsts[heard.antenna];
         if (common.size == 0 || !canceller.wants_to_learn(heard.preamble.noise))
             continue;
-        for (int round = 0; round < most_tone_rounds; ++round) {
+        for (int round = 0; round < ToneCanceller::most_rounds; ++round) {
             if (!canceller.learn(rest_of_opening(format_, reader_, frame, common,
                                                  canceller.clean(common), canceller.tones())))
                 break;

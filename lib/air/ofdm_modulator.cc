@@ -8,9 +8,6 @@
 namespace pilotloop {
 namespace {
 
-/// The factor, 1 at most, that keeps a sample of this size in full scale.
-double back_off(double peak) { return peak > full_scale ? full_scale / peak : 1.0; }
-
 /// The beam must promise half of one antenna's SNR, or 6 dB. It keeps `kept` of its amplitude.
 bool is_trusted(const Payload& payload, double kept)
 {

@@ -33,12 +33,12 @@ Grid OfdmReader::read(SampleSpan samples, const Alignment& at, Index count) cons
     for (Index symbol = 0; symbol < count; ++symbol) {
         // The window starts on a whole sample, and a phase ramp makes up for the rest.
         const auto [body, first] = place_of(at, symbol);
-        const Index from = std::clamp<Index>(-first, 0, size);
-        const Index inside = std::clamp<Index>(samples.size - first, from, size) - from;
+        const auto [before, inside] = samples.overlap(first, size);
         if (inside < size)
             window.setZero();
         if (inside > 0)
-            multiply_samples(samples.data + first + from, &mixer(from), inside, &window(from));
+            multiply_samples(&samples.data[first + before], &mixer(before), inside,
+                             &window(before));
         fft_(window.data(), spectrum.data());
         const double cycles = (lowest / at.step + at.frequency) * (first - at.start);
         phase_ramp(std::polar(1.0, -2.0 * M_PI * (cycles - std::floor(cycles))),

@@ -12,13 +12,11 @@ constexpr std::size_t most_peaks = 3;
 Samples scaled_stretch(SampleSpan samples, Index first, Index count)
 {
     Samples stretch = Samples::Zero(count);
-    const Index from = std::clamp<Index>(-first, 0, count);
-    const Index inside = std::clamp<Index>(samples.size - first, from, count) - from;
-    if (inside > 0) {
-        const Sample* const given = samples.data + first + from;
+    if (const auto [before, inside] = samples.overlap(first, count); inside > 0) {
+        const Sample* const given = &samples.data[first + before];
         const float peak =
             Eigen::ArrayXf::Map(reinterpret_cast<const float*>(given), 2 * inside).abs().maxCoeff();
-        stretch.segment(from, inside) =
+        stretch.segment(before, inside) =
             Samples::Map(given, inside) * (1.0f / std::max(peak, 1e-30f));
     }
     return stretch;

@@ -109,7 +109,7 @@ PhaseTracker::Drift PhaseTracker::measure(const Grid& cells, const KnownCells& k
     filter.start(0.5 / whole.power);
 
     const double worst_tilt =
-        2.0 * M_PI * OfdmTiming::worst_clock * layout_.symbol_samples() / layout_.fft_size;
+        2.0 * M_PI * worst_clock * layout_.symbol_samples() / layout_.fft_size;
     double tilt = 0.0, information = 1.0 / (worst_tilt * worst_tilt);
     for (const KnownCells::Symbol& symbol : known.symbols()) {
         if (symbol.symbol == origin || symbol.symbol >= cells.cols())

@@ -61,11 +61,9 @@ Samples Pulse::match(SampleSpan samples, const Alignment& at, Index count) const
     const double earliest = at.start - half_span * rate_;
     const Index first = std::floor(earliest);
     Samples steady = Samples::Zero(static_cast<Index>(at.step * count) + matched_.length() + 2);
-    const Index from = std::max<Index>(first, 0),
-                to = std::min(first + steady.size(), samples.size);
-    if (from < to)
-        mix(samples.data + from, to - from, -at.frequency * (from - at.start), -at.frequency,
-            &steady(from - first));
+    if (const auto [before, inside] = samples.overlap(first, steady.size()); inside > 0)
+        mix(&samples.data[first + before], inside, -at.frequency * (first + before - at.start),
+            -at.frequency, &steady(before));
     Samples symbols(count);
     matched_.apply(steady.data(), earliest - first, at.step, count, symbols.data());
     return symbols;

@@ -1,7 +1,6 @@
 #include <pilotloop/linalg/samples.h>
 
 #include "kernels.h"
-#include <pilotloop/linalg/products.h>
 
 #include <stdexcept>
 

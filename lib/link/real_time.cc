@@ -4,14 +4,6 @@
 #include <utility>
 
 namespace pilotloop {
-namespace {
-
-double steady_seconds()
-{
-    return Seconds(std::chrono::steady_clock::now().time_since_epoch()).count();
-}
-
-} // namespace
 
 void sweep(Block turn, Out pilots)
 {

@@ -136,7 +136,7 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
             continue;
         report.feedback_age =
             std::max(block_ - steering.newest_report, pacing_->controller().settings().delay);
-        report.sent_at = Seconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+        report.sent_at = steady_seconds();
         report.predicted_snr = kept * steering.predicted_snr;
         report.data_snr = kept * steering.data_snr;
         report.innovation = steering.innovation;

@@ -1,7 +1,5 @@
 #include <pilotloop/packet/packet_format.h>
 
-#include <pilotloop/air/header.h>
-
 #include <array>
 #include <stdexcept>
 
@@ -40,20 +38,6 @@ std::string crc32_of(const std::string& bytes)
     for (int byte = 0; byte < packet_crc_bytes; ++byte)
         out.push_back(static_cast<char>(~crc >> 8 * byte));
     return out;
-}
-
-void write_number(std::uint64_t value, int width, std::uint8_t* bits)
-{
-    while (width-- > 0)
-        *bits++ = value >> width & 1;
-}
-
-std::uint64_t read_number(const std::uint8_t* bits, int width)
-{
-    std::uint64_t value = 0;
-    while (width-- > 0)
-        value = value << 1 | *bits++;
-    return value;
 }
 
 std::uint64_t header_word(const PacketHeader& header)

@@ -25,13 +25,12 @@ public:
     void render(Index first, Window<Sample> items) const override;
 
 private:
-    /// The factor, 1 at most, that keeps a symbol of this size on one antenna in full scale.
-    double headroom(double peak) const;
     void shape_header(const Payload& payload, double amplitude);
 
     CarrierFormat format_;
     Matrix hops_;
-    double scale_, ceiling_;
+    double scale_;
+    double ceiling_; // the largest symbol on one antenna whose pulse stays in full scale
     bool bursts_;
     int epoch_ = 0;
     std::int64_t block_ = 0;

@@ -2,16 +2,15 @@
 // gr-fec has it too, but this library links no GNU Radio, and must decode inside a call.
 #pragma once
 
-#include <cstdint>
-#include <vector>
+#include <pilotloop/air/bits.h>
 
 namespace pilotloop {
 
 constexpr int code_tail = 6;
 
 /// Two bits for each given bit, and for each of the zeros of the tail.
-std::vector<std::uint8_t> convolve(const std::vector<std::uint8_t>& bits);
+Bits convolve(const Bits& bits);
 /// Viterbi's algorithm. A positive value speaks for a 1. Their scale does not matter.
-std::vector<std::uint8_t> deconvolve(const std::vector<double>& soft);
+Bits deconvolve(const std::vector<double>& soft);
 
 } // namespace pilotloop

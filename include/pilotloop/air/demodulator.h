@@ -12,6 +12,9 @@
 
 namespace pilotloop {
 
+class FrameCount;
+class LinkDiagnosis;
+
 /// What stands in for a header at symbol level. Positions count from the first item given.
 struct FrameTag {
     Index position;
@@ -98,8 +101,9 @@ public:
     DataQueue& data() { return data_; }
 
 protected:
-    /// `counts`, and then the meter's figures under the names that users know.
-    static Status with_figures(Status counts, const LinkMeter& meter);
+    /// What every waveform's receiver reports, under the names that users know.
+    static Status waveform_status(const FrameCount& count, const LinkDiagnosis& diagnosis,
+                                  double carrier_offset_hz, const LinkMeter& meter);
 
 private:
     DataQueue data_;

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <pilotloop/air/alignment.h>
 #include <pilotloop/air/link_meter.h>
-#include <pilotloop/air/pulse.h>
 
 namespace pilotloop {
 

@@ -30,11 +30,11 @@ struct Header {
     }
 };
 
-/// CRC-16/CCITT-FALSE of the words, each with its high bit first.
-std::uint16_t crc_of_words(const std::vector<std::uint16_t>& words);
-
 class HeaderFormat {
 public:
+    static constexpr Index first_bits = 72, second_bits = 58; ///< of each version, with the CRC
+    static constexpr Index scrambler_length = first_bits + code_tail;
+
     /// `scrambler` is that of version 1. Version 2 takes its last turns.
     HeaderFormat(Known preamble, const Vector& scrambler);
 

@@ -1,9 +1,8 @@
 // A header's bits as QPSK symbols: convolutionally coded, spread over the branches and scrambled.
 #pragma once
 
+#include <pilotloop/air/convolutional.h>
 #include <pilotloop/air/synchroniser.h>
-
-#include <cstdint>
 
 namespace pilotloop {
 
@@ -15,9 +14,9 @@ public:
     explicit HeaderCode(Vector scrambler);
 
     Index length() const { return scrambler_.size(); }
-    void encode(const std::vector<std::uint8_t>& bits, Out symbols) const;
+    void encode(const Bits& bits, Out symbols) const;
     /// The likeliest bits, given the branches' gains.
-    std::vector<std::uint8_t> decode(In heard, In gains) const;
+    Bits decode(In heard, In gains) const;
 
 private:
     Vector scrambler_;

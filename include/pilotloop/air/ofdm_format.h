@@ -2,7 +2,6 @@
 #pragma once
 
 #include <pilotloop/air/link_identity.h>
-#include <pilotloop/linalg/products.h>
 
 namespace pilotloop {
 

@@ -33,8 +33,6 @@ public:
     /// each verdict.
     void advance_blindly() { move(frame_samples_ * (1.0 - worst_clock)); }
 
-    static constexpr double worst_clock = 3e-4;
-
 private:
     double correct(Index state, Measured error);
     double filter_carrier(Measured error);

@@ -10,6 +10,12 @@ namespace pilotloop {
 
 constexpr double full_scale = 0.999;
 
+/// The factor, 1 at most, that keeps a peak of this size under the ceiling.
+inline double back_off(double peak, double ceiling = full_scale)
+{
+    return peak > ceiling ? ceiling / peak : 1.0;
+}
+
 /// The largest modulus among a block's symbols, which must all be finite.
 inline double largest_symbol(const Sample* symbols, Index count, std::int64_t block)
 {

@@ -1,20 +1,8 @@
 #pragma once
 
-#include <pilotloop/linalg/samples.h>
+#include <pilotloop/air/alignment.h>
 
 namespace pilotloop {
-
-struct SampleSpan {
-    const Sample* data;
-    Index size;
-};
-
-/// Where a frame lies in the received samples.
-struct Alignment {
-    double start;     ///< the first symbol's peak, in samples
-    double step;      ///< samples a symbol, by the receiver's clock
-    double frequency; ///< the carrier offset, in cycles a sample
-};
 
 /// A root-raised-cosine pulse of unit energy, at any fraction of a sample.
 class Pulse {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <pilotloop/air/pulse.h>
+#include <pilotloop/air/alignment.h>
 
 #include <optional>
 

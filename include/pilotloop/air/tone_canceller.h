@@ -1,7 +1,7 @@
 #pragma once
 
+#include <pilotloop/air/alignment.h>
 #include <pilotloop/air/demodulator.h>
-#include <pilotloop/air/pulse.h>
 #include <pilotloop/air/tones.h>
 
 #include <mutex>
@@ -18,6 +18,10 @@ namespace pilotloop {
 /// the first of those. Its results depend only on its calls, not on how the samples arrived.
 class ToneCanceller {
 public:
+    /// Of learn() on one frame. Each leaves a fifth or less of the error that a tone had put into
+    /// the frame's measured gains.
+    static constexpr int most_rounds = 4;
+
     /// The samples less the tones, until the next call. With no tones it costs nothing.
     SampleSpan clean(SampleSpan raw);
     const Tones& tones() const { return estimate_.tones; }

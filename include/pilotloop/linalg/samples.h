@@ -7,7 +7,7 @@ namespace pilotloop {
 
 using Samples = Eigen::VectorXcf;
 
-// The next three round a column the same way however many are asked for at once.
+// The next four round a column the same way however many are asked for at once.
 
 /// Column n of `out` becomes signal[n] beam.
 void outer(const Sample* signal, const Sample* beam, Window<Sample> out);
@@ -15,6 +15,15 @@ void outer(const Sample* signal, const Sample* beam, Window<Sample> out);
 void add_outer(const Sample* signal, const Sample* beam, Window<Sample> out);
 /// out[n] gains the sum over k of columns(k, n) gains[k].
 void add_combined(Window<const Sample> columns, const Sample* gains, Sample* out);
+
+/// Column n of `out` becomes turns[n] times column n of `in`, for each column of `in`.
+void turn_columns(Window<const Sample> in, const Sample* turns, Window<Sample> out);
+/// out[n] = a[n] b[n]. `out` may be `a`.
+void multiply_samples(const Sample* a, const Sample* b, Index count, Sample* out);
+/// The largest squared modulus.
+float largest_power(const Sample* samples, Index count);
+/// out[k] = first exp(j slope k)
+void phase_ramp(Complex first, double slope, Samples& out);
 
 /// out[n] = the sum over k of in[n + k] taps[k]
 void filter(const Sample* in, const float* taps, Index length, Samples& out);

@@ -1,16 +1,12 @@
 #pragma once
 
 #include <pilotloop/linalg/matrix.h>
+#include <pilotloop/link/clock.h>
 
-#include <chrono>
 #include <condition_variable>
 #include <mutex>
 
 namespace pilotloop {
-
-using Seconds = std::chrono::duration<double>;
-/// No wait on a flowgraph's thread is longer, since GNU Radio may want to stop that thread.
-constexpr Seconds longest_wait{0.02};
 
 /// One user's data on its way from the framer's input to its frames, between two threads.
 class SymbolQueue {

@@ -1,11 +1,10 @@
 // Bit-interleaved coded modulation: convolve, puncture, interleave, scramble and map.
 #pragma once
 
+#include <pilotloop/air/bits.h>
 #include <pilotloop/packet/constellation.h>
 
 namespace pilotloop {
-
-using Bits = std::vector<std::uint8_t>;
 
 /// The format's pseudo-random numbers: Marsaglia's xorshift32.
 class Xorshift {

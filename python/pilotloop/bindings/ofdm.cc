@@ -6,7 +6,6 @@
 namespace pilotloop::bindings {
 namespace {
 
-constexpr Index longest_header = 78; // code symbols, as HeaderFormat wants them
 constexpr Index most_ofdm_samples = Index{1} << 24, most_ofdm_data = 0xFFFF;
 
 /// From any object with the layout's names as attributes.
@@ -43,7 +42,7 @@ OfdmFormat ofdm_format(Index antennas, const py::object& sizes, const Array& scr
 {
     const OfdmLayout layout = ofdm_layout(antennas, sizes);
     // The cells' scrambler covers the header too.
-    const HeaderFormat header({}, Vector::Ones(longest_header));
+    const HeaderFormat header({}, Vector::Ones(HeaderFormat::scrambler_length));
     if (identity.version() != OfdmFormat::header_version ||
         layout.header_symbols * layout.subcarriers < header.length(identity.version()))
         throw py::value_error("the header does not fit the OFDM frame");

@@ -1,0 +1,36 @@
+// Received samples, and a frame's place in them, whatever the waveform.
+#pragma once
+
+#include <pilotloop/linalg/samples.h>
+
+#include <algorithm>
+
+namespace pilotloop {
+
+struct SampleSpan {
+    struct Overlap {
+        Index before, inside;
+    };
+
+    const Sample* data;
+    Index size;
+
+    /// Of the `count` positions from `first` on, how many lie before the span, and how many in it.
+    Overlap overlap(Index first, Index count) const
+    {
+        const Index before = std::clamp<Index>(-first, 0, count);
+        return {before, std::clamp<Index>(size - first, before, count) - before};
+    }
+};
+
+/// Where a frame lies in the received samples. ofdm_reader.h says what this means for OFDM.
+struct Alignment {
+    double start;     ///< the first symbol's peak, in samples
+    double step;      ///< samples a symbol, by the receiver's clock
+    double frequency; ///< the carrier offset, in cycles a sample
+};
+
+/// The largest share by which a receiver lets its sample clock differ from the transmitter's.
+constexpr double worst_clock = 3e-4;
+
+} // namespace pilotloop
