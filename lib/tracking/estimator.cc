@@ -10,11 +10,8 @@ constexpr Block innovation_memory = 100;
 constexpr double alarming_innovation = 3.0;
 // A suspect report this far above the signal has shown nothing of the channel.
 constexpr double drowning_noise = 100.0;
-// Each tap that a design counts costs as much as a flat link's design.
-constexpr double strong_share = 0.9;
-constexpr std::size_t most_strong_taps = 6;
 constexpr double heard_memory = 32.0; // reports
-constexpr double lead_margin = 1.5;
+constexpr double lead_margin = 1.5;   // the ratio of powers at which another tap takes the lead
 
 NoiseReports kind_of_reports(const EstimatorSettings& settings)
 {
@@ -22,32 +19,6 @@ NoiseReports kind_of_reports(const EstimatorSettings& settings)
         return NoiseReports::measured;
     // One report of too little noise would weigh on a learned model for good.
     return settings.learn ? NoiseReports::checked : NoiseReports::exact;
-}
-
-double power_of(const Tap& tap) { return tap.tracker.dynamics().power(); }
-
-/// When the lead fades out, the strongest other tap if that is still heard as expected. Then only
-/// the lead's path is blocked or its antenna dead, and the report is sound.
-std::optional<Index> unharmed_tap(const Taps& taps, Index lead, double noise)
-{
-    const Tap& faded = taps[lead];
-    if (faded.samples.squaredNorm() > 0.5 * faded.tracker.prediction().mean.squaredNorm())
-        return std::nullopt;
-    std::optional<Index> best;
-    for (Index index = 0; index < static_cast<Index>(taps.size()); ++index) {
-        if (index != lead && (!best || taps[index].heard_power > taps[*best].heard_power))
-            best = index;
-    }
-    if (!best)
-        return std::nullopt;
-    const Tap& tap = taps[*best];
-    const Vector& expected = tap.tracker.prediction().mean;
-    const double heard = tap.samples.squaredNorm();
-    const bool as_strong =
-        heard > 0.5 * expected.squaredNorm() && heard > 2.0 * noise * expected.size();
-    // The common phase was found with the faded tap's help, so it may be wrong.
-    const bool alike = std::norm(expected.dot(tap.samples)) > 0.6 * heard * expected.squaredNorm();
-    return as_strong && alike ? best : std::nullopt;
 }
 
 } // namespace
@@ -80,27 +51,9 @@ Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vec
                          track_phase_ && !band_.is_flat(), settings.user);
 }
 
-double Estimator::power() const
-{
-    double sum = 0.0;
-    for (const Tap& tap : taps_)
-        sum += power_of(tap);
-    return sum / receive_antennas_;
-}
-
 const std::vector<Tap*>& Estimator::strong_taps()
 {
-    strong_.clear();
-    for (Tap& tap : taps_)
-        strong_.push_back(&tap);
-    std::sort(strong_.begin(), strong_.end(), [](const Tap* one, const Tap* other) {
-        return std::pair(power_of(*one), other) > std::pair(power_of(*other), one);
-    });
-    std::size_t count = 0;
-    for (double wanted = strong_share * power() * receive_antennas_;
-         count < std::min(strong_.size(), most_strong_taps) && wanted > 0.0; ++count)
-        wanted -= power_of(*strong_[count]);
-    strong_.resize(count);
+    list_strong_taps(taps_, strong_);
     return strong_;
 }
 
@@ -189,7 +142,8 @@ void Estimator::note_innovation(double normalised)
     innovation_ += (normalised - innovation_) / std::min(++updates_, innovation_memory);
 }
 
-/// The filter learns nothing from a probe, whose sample gives way to one of the noise's size.
+/// A probe tells the filter nothing. Its sample is replaced by one of the noise's size, which
+/// leaves the innovation as it should be.
 void Estimator::weigh(const Pilots& sent, In samples, double scale, double noise, Vector& out) const
 {
     out.resize(samples.rows);
@@ -213,7 +167,7 @@ void Estimator::expect_taps(Block block, const Pilots& sent)
     const double outside = subspace_.outside_power() / subspace_.noise_variance(), all = power();
     for (Index index = 0; index < static_cast<Index>(taps_.size()); ++index) {
         const Prediction& expected = taps_[index].tracker.predict(block, sent.sounding);
-        const double share = power_of(taps_[index]) / all;
+        const double share = taps_[index].power() / all;
         for (Index beam = 0; beam < count; ++beam) {
             const Index row = index % width, col = first_column(index, count) + beam;
             const double weight = sent.weights(beam), undo = weight > 0.0 ? 1.0 / weight : 0.0;
@@ -229,7 +183,8 @@ void Estimator::expect_taps(Block block, const Pilots& sent)
     separator_.expect(band_, sent);
 }
 
-/// For the noise level to judge `samples_` by.
+/// Puts a few of the samples in `samples_`, and returns what the filters expect of those. The noise
+/// level compares the two before the report is shared out.
 const Prediction& Estimator::expect(Block block, const Pilots& sent, In samples)
 {
     expect_taps(block, sent);
@@ -295,6 +250,15 @@ void Estimator::choose_lead(double noise)
     }
 }
 
+void Estimator::replace_faded_lead(Index successor, Block block)
+{
+    Tap& faded = taps_[std::exchange(lead_, successor)];
+    faded.tracker.reset(block);
+    faded.planner.start_again();
+    faded.heard_power = 0.0;
+    detector_.forget_reports();
+}
+
 /// The subspace serves all the taps, so its scout hears their sum in the middle of the band, at
 /// the lead's receive antenna.
 void Estimator::follow_channel(Block block, const Pilots& sent, In samples, double noise)
@@ -340,11 +304,7 @@ void Estimator::update(Block block, Pilots& sent, In samples, std::optional<doub
     if (const auto other = verdict.kind == Verdict::usual
                                ? std::nullopt
                                : unharmed_tap(taps_, lead_, reading.noise)) {
-        Tap& faded = taps_[std::exchange(lead_, *other)];
-        faded.tracker.reset(block);
-        faded.planner.start_again();
-        faded.heard_power = 0.0;
-        detector_.forget_reports();
+        replace_faded_lead(*other, block);
         share_out(block, sent, samples, reading.noise);
         verdict = {Verdict::usual, reading.noise};
     }

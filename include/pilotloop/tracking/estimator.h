@@ -14,8 +14,8 @@ struct EstimatorSettings {
     bool learn, track_phase;
     double noise_variance; ///< what the SNRs are measured against
     bool unknown_gain;     ///< the receiver's samples have a scale of their own
-    std::optional<double>
-        outside_power; ///< given if the basis is a subspace that must follow the channel
+    /// Given if the basis is a subspace that must follow the channel.
+    std::optional<double> outside_power;
     Index receive_antennas = 1;
     Index user = 0;
 };
@@ -36,7 +36,7 @@ public:
     Subspace& subspace() { return subspace_; }
     Taps& taps() { return taps_; }
     Tracker& lead() { return taps_[lead_].tracker; }
-    /// The few taps that hold most of the power, strongest first.
+    /// As list_strong_taps() gives them, until the next call.
     const std::vector<Tap*>& strong_taps();
     bool tracks_phase() const { return track_phase_; }
     Index receive_antennas() const { return receive_antennas_; }
@@ -48,7 +48,7 @@ public:
         return beamformer_.is_in_outage(block, delay);
     }
     /// The trace of the model's covariance, summed over the taps of the mean receive antenna.
-    double power() const;
+    double power() const { return total_power(taps_) / receive_antennas_; }
     /// The recent mean of the normalised innovation, which is 1 while the model fits.
     double innovation() const { return innovation_; }
     /// Whether that is too high, and has had the time to settle.
@@ -87,6 +87,7 @@ private:
     const Prediction& share_out(Block block, const Pilots& sent, In samples, double noise);
     void weigh(const Pilots& sent, In samples, double scale, double noise, Vector& out) const;
     void choose_lead(double noise);
+    void replace_faded_lead(Index successor, Block block);
     void rescale(Complex gain);
     void start_afresh(double amplitude, Block block, const Pilots& sent, In samples, double noise);
     void filter(double noise);

@@ -2,6 +2,8 @@
 
 #include <pilotloop/tracking/planner.h>
 
+#include <optional>
+
 namespace pilotloop {
 
 /// The filter of one vector over the antennas: a flat channel, or one tap of a wideband one.
@@ -15,6 +17,9 @@ struct Tap {
     double heard_power = 0.0; ///< the recent mean of its samples, less their noise
 
     explicit Tap(Tracker filter) : tracker(std::move(filter)) {}
+
+    /// As its model has it.
+    double power() const { return tracker.dynamics().power(); }
 
     /// The belief before the pilots of `block`. With a delay, it lasts until the next call.
     const Belief& plan(Block block, Block delay, const std::vector<InFlight>& in_flight)
@@ -31,13 +36,16 @@ struct Tap {
 /// Those of one receive antenna after another.
 using Taps = std::vector<Tap>;
 
+double total_power(const Taps& taps);
+
 /// 1/gamma, or more where that would vanish in the rounding of a tap's covariance.
-inline double beam_load(const Taps& taps)
-{
-    double load = 0.0;
-    for (const Tap& tap : taps)
-        load = std::max(load, tap.tracker.beam_load());
-    return load;
-}
+double beam_load(const Taps& taps);
+
+/// The few taps that hold most of the power, strongest first.
+void list_strong_taps(Taps& taps, std::vector<Tap*>& strong);
+
+/// When tap `lead` fades out, the strongest other tap if that is still heard as expected. Then only
+/// the lead's path is blocked or its antenna dead, and the report is sound.
+std::optional<Index> unharmed_tap(const Taps& taps, Index lead, double noise);
 
 } // namespace pilotloop
