@@ -1,6 +1,6 @@
 #include <pilotloop/linalg/archive.h>
-#include <pilotloop/sim/emulation.h>
 #include <pilotloop/sim/monitor.h>
+#include <pilotloop/sim/scores.h>
 
 #include <algorithm>
 

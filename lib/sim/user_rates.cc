@@ -1,4 +1,4 @@
-#include <pilotloop/sim/emulation.h>
+#include <pilotloop/sim/scores.h>
 #include <pilotloop/sim/user_rates.h>
 
 #include <Eigen/QR>

@@ -9,12 +9,12 @@
 namespace pilotloop::bindings {
 namespace {
 
-using Bits = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
+using Branches = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
 constexpr Index longest_frame = Index{1} << 23; // samples
 
-Known known(const Array& symbols, const Bits& branches)
+Known known(const Array& symbols, const Branches& branches)
 {
-    Known both{columns(symbols, "symbols", branches.size(), 1).eigen().col(0),
+    Known both{to_vector(symbols, "symbols", branches.size()),
                {branches.data(), branches.data() + branches.size()}};
     if (both.branches.size() < 2 * branch_count ||
         *std::max_element(both.branches.begin(), both.branches.end()) >= branch_count)
@@ -25,8 +25,6 @@ Known known(const Array& symbols, const Bits& branches)
 using HeaderFields =
     std::tuple<int, std::uint8_t, std::uint16_t, std::uint16_t, int, std::uint16_t>;
 using HeaderWords = std::vector<std::uint16_t>;
-using SampleArray = py::array_t<Sample, py::array::c_style | py::array::forcecast>;
-using Buffer = py::array_t<Sample, py::array::c_style>; // written in place, so never converted
 
 void require(bool holds, const char* complaint)
 {
@@ -41,14 +39,12 @@ void bind_formats(py::module_& module)
             require(std::min({antennas, pilots, data}) >= 1 &&
                         std::max({antennas, pilots, data}) <= longest_frame,
                     "a frame needs antennas, pilots and data symbols");
-            return FrameLayout{antennas, pilots, Vector::Map(references.data(), references.size()),
-                               data};
+            return FrameLayout{antennas, pilots, flattened(references), data};
         }));
 
     py::class_<HeaderFormat>(module, "HeaderFormat")
-        .def(py::init([](const Array& preamble, const Bits& branches, const Array& scrambler) {
-            return HeaderFormat(known(preamble, branches),
-                                columns(scrambler, "scrambler", any, 1).eigen().col(0));
+        .def(py::init([](const Array& preamble, const Branches& branches, const Array& scrambler) {
+            return HeaderFormat(known(preamble, branches), to_vector(scrambler, "scrambler"));
         }))
         .def("length", &HeaderFormat::length)
         .def("encode",
@@ -61,9 +57,8 @@ void bind_formats(py::module_& module)
         .def("decode",
              [](const HeaderFormat& self, const Array& heard, const Array& gains,
                 int version) -> std::optional<HeaderFields> {
-                 const auto header =
-                     self.decode(columns(heard, "symbols", self.length(version), 1).eigen(),
-                                 columns(gains, "gains", branch_count, 1).eigen(), version);
+                 const auto header = self.decode(to_vector(heard, "symbols", self.length(version)),
+                                                 to_vector(gains, "gains", branch_count), version);
                  if (!header)
                      return std::nullopt;
                  return HeaderFields{version,
@@ -131,7 +126,7 @@ void bind_modulators(py::module_& module)
         .def("close_users", &close_payloads)
         .def(
             "render",
-            [](const Modulator& self, Index first, Buffer& items) {
+            [](const Modulator& self, Index first, SampleBuffer& items) {
                 const Index antennas = self.antennas(), count = items.size() / antennas;
                 require(items.ndim() == 2 && items.shape(1) == antennas,
                         "items must have a column for each antenna");
@@ -154,7 +149,8 @@ void bind_modulators(py::module_& module)
 
 py::tuple demodulate(Demodulator& self, const SampleArray& items,
                      const std::vector<std::tuple<Index, int, std::int64_t>>& frame_tags,
-                     const std::vector<std::tuple<Index, Index, Array>>& data_tags, Buffer& out)
+                     const std::vector<std::tuple<Index, Index, Array>>& data_tags,
+                     SampleBuffer& out)
 {
     const Index antennas = self.receive_antennas();
     require(items.ndim() == 1 ? antennas == 1 : items.ndim() == 2 && items.shape(0) == antennas,
@@ -165,15 +161,16 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
         received.frame_tags.push_back({position, epoch, block});
     for (const auto& [position, count, gains] : data_tags) {
         require(gains.size() > 0, "a data tag needs a gain");
-        received.data_tags.push_back({position, count, Vector::Map(gains.data(), gains.size())});
+        received.data_tags.push_back({position, count, flattened(gains)});
     }
     std::vector<PilotReport> reports;
     std::vector<BlockStart> starts;
     Sample* const symbols = out.mutable_data();
-    const Index room = out.size(), produced = without_gil([&] {
-                                       reports = self.receive(received);
-                                       return self.data().take(symbols, room, starts);
-                                   });
+    const Index room = out.size();
+    const Index produced = without_gil([&] {
+        reports = self.receive(received);
+        return self.data().take(symbols, room, starts);
+    });
 
     py::list reported, started;
     for (const PilotReport& report : reports) {

@@ -11,12 +11,20 @@ namespace pilotloop::bindings {
 
 namespace py = pybind11;
 using Array = py::array_t<Complex, py::array::c_style | py::array::forcecast>;
+using SampleArray = py::array_t<Sample, py::array::c_style | py::array::forcecast>;
+using SampleBuffer = py::array_t<Sample, py::array::c_style>; // a stream's own items
 constexpr Index any = -1;
 
 inline bool is_finite(const Array& array)
 {
     const auto* parts = reinterpret_cast<const double*>(array.data());
     return std::isfinite(RealVector::Map(parts, 2 * array.size()).squaredNorm());
+}
+
+inline void require_finite(const Array& array, const char* name)
+{
+    if (!is_finite(array))
+        throw py::value_error(std::string(name) + " must be finite");
 }
 
 /// Each row of `array` as a column. Raises ValueError on a wrong shape or a value not finite.
@@ -27,8 +35,7 @@ inline In columns(const Array& array, const char* name, Index length = any, Inde
     const Index rows = array.shape(array.ndim() - 1), cols = array.size() / rows;
     if ((length != any && rows != length) || (count != any && cols != count))
         throw py::value_error(std::string(name) + " has the wrong shape");
-    if (!is_finite(array))
-        throw py::value_error(std::string(name) + " must be finite");
+    require_finite(array, name);
     return {array.data(), rows, cols, rows};
 }
 
@@ -37,6 +44,14 @@ inline Out writable(Array& array)
     const Index rows = array.shape(array.ndim() - 1);
     return {array.mutable_data(), rows, array.size() / rows, rows};
 }
+
+inline Vector to_vector(const Array& array, const char* name, Index length = any)
+{
+    return columns(array, name, length, 1).eigen().col(0);
+}
+
+/// All the entries, whatever the shape and the values.
+inline Vector flattened(const Array& array) { return Vector::Map(array.data(), array.size()); }
 
 /// A two-axis array with its own rows and columns.
 inline Matrix to_matrix(const Array& array, const char* name, Index rows = any)
@@ -96,14 +111,5 @@ template <class Object> auto pickling()
         return object;
     });
 }
-
-void bind_designs(py::module_& module);
-void bind_controller(py::module_& module);
-void bind_transmitter(py::module_& module);
-void bind_tracking(py::module_& module);
-void bind_solvers(py::module_& module);
-void bind_air(py::module_& module);
-void bind_emulation(py::module_& module);
-void bind_monitor(py::module_& module);
 
 } // namespace pilotloop::bindings

@@ -1,17 +1,14 @@
 // A user's data may be anything, so samples and symbols here need not be finite.
 #include "arrays.h"
 
-#include <pilotloop/sim/emulation.h>
+#include <pilotloop/sim/beam_trial.h>
 #include <pilotloop/sim/gauss_markov.h>
 #include <pilotloop/sim/propagation.h>
 #include <pilotloop/sim/user_rates.h>
-#include <pilotloop/tracking/layout.h>
-#include <pilotloop/tracking/shrinkage.h>
 
 namespace pilotloop::bindings {
 namespace {
 
-using SampleBuffer = py::array_t<Sample, py::array::c_style>;
 using Noise = std::variant<GaussianNoise*, Array>; // a source, or the draws themselves
 
 std::vector<ChannelSpan> channel_spans(const std::vector<std::pair<Index, Array>>& given,
@@ -57,8 +54,7 @@ In all_rows(const Array& array, const char* name, Index length, Index count)
 {
     if (array.size() == 0 || array.size() != length * count)
         throw py::value_error(std::string(name) + " has the wrong shape");
-    if (!is_finite(array))
-        throw py::value_error(std::string(name) + " must be finite");
+    require_finite(array, name);
     return {array.data(), length, count, length};
 }
 
@@ -132,12 +128,6 @@ void bind_emulation(py::module_& module)
         multiply({right.data(), cols, inner, cols}, {left.data(), inner, rows, inner},
                  {result.mutable_data(), cols, rows, cols});
         return result;
-    });
-    module.def("find_layout", [](const Array& covariance) {
-        const Matrix matrix = to_square(covariance, "covariance");
-        const Layout layout = find_layout(matrix);
-        return std::tuple(layout.lines, layout.length, layout.polarisations, layout.interleaved,
-                          Shrinkage(matrix).line_likeness());
     });
     module.def("propagate", &emulate, py::arg(), py::arg(), py::arg(), py::arg().noconvert(),
                py::arg() = py::none());

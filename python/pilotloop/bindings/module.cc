@@ -1,9 +1,17 @@
 #include "arrays.h"
 
 namespace pilotloop::bindings {
+void bind_tracking(py::module_& module);
+void bind_solvers(py::module_& module);
+void bind_air(py::module_& module);
 void bind_ofdm(py::module_& module);
-void bind_codec(py::module_& module);
+void bind_designs(py::module_& module);
+void bind_controller(py::module_& module);
+void bind_transmitter(py::module_& module);
+void bind_emulation(py::module_& module);
+void bind_monitor(py::module_& module);
 void bind_packets(py::module_& module);
+void bind_codec(py::module_& module);
 } // namespace pilotloop::bindings
 
 PYBIND11_MODULE(_native, module)

@@ -6,13 +6,12 @@ namespace pilotloop::bindings {
 namespace {
 
 using StartTuple = std::tuple<Index, std::int64_t, std::int64_t, Array>;
-using HeardSymbols = py::array_t<Sample, py::array::c_style>;
 
 std::vector<HeardBlockStart> block_starts(const std::vector<StartTuple>& tuples)
 {
     std::vector<HeardBlockStart> starts;
     for (const auto& [position, epoch, block, gains] : tuples)
-        starts.push_back({position, epoch, block, Vector::Map(gains.data(), gains.size())});
+        starts.push_back({position, epoch, block, flattened(gains)});
     return starts;
 }
 
@@ -45,12 +44,12 @@ struct BoundMonitor : Monitor {
         return rows;
     }
 
-    void hear(const HeardSymbols& symbols, const std::vector<StartTuple>& tuples, Index user)
+    void hear(const SampleBuffer& symbols, const std::vector<StartTuple>& tuples, Index user)
     {
         add_symbols(symbols.data(), symbols.size(), block_starts(tuples), user);
     }
 
-    py::list score(const HeardSymbols& symbols, const std::vector<StartTuple>& tuples)
+    py::list score(const SampleBuffer& symbols, const std::vector<StartTuple>& tuples)
     {
         const auto starts = block_starts(tuples);
         return as_rows(without_gil([&, data = symbols.data(), count = symbols.size()] {

@@ -5,24 +5,22 @@
 namespace pilotloop::bindings {
 namespace {
 
-using PacketSymbols = py::array_t<Sample, py::array::c_style | py::array::forcecast>;
-
 struct PacketWriter {
     Scheme scheme;
     PacketFormat format;
 };
 
-PacketSymbols write_packets(PacketWriter& self, const std::vector<std::string>& packets)
+SampleArray write_packets(PacketWriter& self, const std::vector<std::string>& packets)
 {
     std::vector<Sample> symbols;
     without_gil([&] {
         for (const std::string& packet : packets)
             self.format.encode(self.scheme, packet, symbols);
     });
-    return PacketSymbols(symbols.size(), symbols.data());
+    return SampleArray(symbols.size(), symbols.data());
 }
 
-py::list read_packets(PacketReader& self, const PacketSymbols& symbols,
+py::list read_packets(PacketReader& self, const SampleArray& symbols,
                       const std::vector<std::pair<Index, Array>>& gains)
 {
     const Sample* const first = symbols.data();
@@ -33,7 +31,7 @@ py::list read_packets(PacketReader& self, const PacketSymbols& symbols,
             throw py::value_error("the gains' positions must be in order, and among the symbols");
         if (values.size() == 0)
             throw py::value_error("a block must have a gain");
-        changes.push_back({position, Vector::Map(values.data(), values.size())});
+        changes.push_back({position, flattened(values)});
     }
     py::list packets;
     for (const std::string& packet : without_gil([&] { return self.read(first, count, changes); }))

@@ -1,15 +1,11 @@
 #include "arrays.h"
 
 #include <pilotloop/tracking/estimator.h>
+#include <pilotloop/tracking/layout.h>
 #include <pilotloop/tracking/shrinkage.h>
 
 namespace pilotloop::bindings {
 namespace {
-
-Vector to_vector(const Array& array, const char* name)
-{
-    return columns(array, name, any, 1).eigen().col(0);
-}
 
 void bind_fading(py::module_& module)
 {
@@ -92,6 +88,12 @@ void bind_tracking(py::module_& module)
             return self.cost(lags, work);
         });
 
+    module.def("find_layout", [](const Array& covariance) {
+        const Matrix matrix = to_square(covariance, "covariance");
+        const Layout layout = find_layout(matrix);
+        return std::tuple(layout.lines, layout.length, layout.polarisations, layout.interleaved,
+                          Shrinkage(matrix).line_likeness());
+    });
     module.def("shrink", [](const Array& covariance, double line_share, double floor) {
         const Matrix matrix = to_square(covariance, "covariance");
         Matrix shrunk(matrix.rows(), matrix.cols());

@@ -7,9 +7,7 @@
 namespace pilotloop::bindings {
 namespace {
 
-using Items = py::array_t<Sample, py::array::c_style>;
-
-py::tuple produce_items(Transmitter& self, Items& items)
+py::tuple produce_items(Transmitter& self, SampleBuffer& items)
 {
     if (items.ndim() != 2 || items.shape(1) != self.antennas())
         throw py::value_error("the items must have one column an antenna");
@@ -85,7 +83,7 @@ void bind_transmitter(py::module_& module)
         .def("pause", &SymbolQueue::pause)
         .def("finish", &SymbolQueue::finish)
         .def("close", &SymbolQueue::close)
-        .def("push", [](SymbolQueue& self, const Items& symbols) {
+        .def("push", [](SymbolQueue& self, const SampleBuffer& symbols) {
             const Sample* first = symbols.data();
             const std::size_t count = symbols.size();
             return without_gil([&] { return self.push(first, count); });

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <pilotloop/sim/scores.h>
+
+#include <utility>
+
+namespace pilotloop {
+
+/// What goes along the beams in a Monte Carlo run's blocks.
+struct BeamTrial {
+    Index users;
+    Matrix sent;      ///< a row for each subcarrier, and a column for each symbol of each user
+    Index references; ///< each user's first symbols
+    double data_snr;
+    bool measure_gain; ///< from the references. Otherwise the receiver is told the estimate's
+
+    /// What one user makes of it, by maximum-ratio combining. `channel` and `estimate` are that
+    /// user's, `weights` all the users', and `noise` has a column for each symbol of each receive
+    /// antenna. The second result is Re <c d, y - c d> over the data d, which is expected with the
+    /// gain c and heard as y.
+    std::pair<DataScore, double> run(Index user, In channel, In weights, In estimate,
+                                     In noise) const;
+};
+
+} // namespace pilotloop
