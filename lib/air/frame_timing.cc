@@ -54,7 +54,7 @@ Alignment FrameTiming::heard(const Alignment& measured)
 void FrameTiming::missed()
 {
     // Without lock it errs early, since a lock-step transmitter waits for each verdict.
-    const double haste = is_locked() ? 0.0 : worst_clock * frame_samples();
+    const double haste = unheard_ < LinkMeter::frames_of_lock ? 0.0 : worst_clock * frame_samples();
     expected_.start += frame_samples() - haste;
     early_ += haste;
     ++unheard_;

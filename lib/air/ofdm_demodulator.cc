@@ -246,12 +246,15 @@ std::optional<PilotReport> OfdmDemodulator::listen(const Streams& samples)
     const Alignment at = expected();
     const Opening opening = finder_.opening(samples, at);
     const auto [noise, preamble] = balance_.powers(opening);
-    double beam = 0.0; // among several users it is under their leakage, or its header would be read
-    for (const AntennaOpening& heard : opening.antennas) {
-        const Vector reference = heard.cells.col(layout_.own_reference()).cast<Complex>();
-        if (layout_.users == 1)
+    // With several users the beam counts as 0: if it stood above the leakage, its header would
+    // have been read.
+    double beam = 0.0;
+    if (layout_.users == 1) {
+        for (const AntennaOpening& heard : opening.antennas) {
+            const Vector reference = heard.cells.col(layout_.own_reference()).cast<Complex>();
             beam +=
                 reference.cwiseAbs2().mean() * std::pow(balance_.weight(heard.antenna), 2) - noise;
+        }
     }
     const FramePowers powers{beam, preamble, noise, level_of(samples)};
     meter_.missed(powers);

@@ -12,7 +12,7 @@ constexpr double window_bias = 0.1, window_evidence = 1.0;
 } // namespace
 
 OfdmFollower::OfdmFollower(const OfdmLayout& layout)
-    : layout_(layout), timing_(layout, 0.0), profile_(layout)
+    : layout_(layout), timing_(layout), profile_(layout)
 {
 }
 

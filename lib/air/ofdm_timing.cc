@@ -18,10 +18,9 @@ double widened(double variance, Measured error)
 
 } // namespace
 
-OfdmTiming::OfdmTiming(const OfdmLayout& layout, double first_start)
-    : frame_samples_(layout.frame_samples)
+OfdmTiming::OfdmTiming(const OfdmLayout& layout) : frame_samples_(layout.frame_samples)
 {
-    restart({first_start, 1.0, 0.0});
+    restart({0.0, 1.0, 0.0});
 }
 
 void OfdmTiming::restart(const Alignment& at)
@@ -85,7 +84,7 @@ double OfdmTiming::filter_carrier(Measured error)
 
 void OfdmTiming::advance()
 {
-    move(frame_samples());
+    move(frame_samples_ * expected_.step);
     Eigen::Matrix2d ahead;
     ahead << 1.0, frame_samples_, 0.0, 1.0;
     covariance_ = (ahead * covariance_ * ahead.transpose()).eval();

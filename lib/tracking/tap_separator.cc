@@ -135,14 +135,14 @@ void TapSeparator::overlaps(In columns, Matrix& out)
 /// Gauss-Newton steps in the delay, with the best phase at each.
 TapSeparator::Alignment TapSeparator::refine(double delay)
 {
-    enum { heard, slope, mean };
-    columns_.resize(samples_.size(), 3);
+    constexpr Index heard = heard_column, slope = slope_column, mean = mean_column;
+    columns_.resize(samples_.size(), column_count);
     columns_.col(mean) = expected_;
     for (int step = 1;; ++step) {
         retime(delay, 0.0, columns_.col(heard));
         columns_.col(slope) = Complex(0.0, 1.0) * columns_.col(heard).cwiseProduct(offsets_);
-        overlaps(columns_, inverse_);
-        const Matrix& g = inverse_;
+        overlaps(columns_, overlaps_);
+        const Matrix& g = overlaps_;
         const double phase = std::arg(g(mean, heard)), energy = g(heard, heard).real();
         const double cost = energy + g(mean, mean).real() - 2.0 * std::abs(g(mean, heard));
         const double gradient = (g(heard, slope) - g(mean, slope) * std::polar(1.0, -phase)).real();
@@ -199,10 +199,11 @@ TapSeparator::Alignment TapSeparator::align()
     const double near_variance = phase_variance_;
     const Alignment far = refine(search_delay());
     // A new channel suits some delay better too. After a jump, the samples are as expected again.
-    const double agreement = std::abs(inverse_(2, 0));
-    const bool as_expected =
-        agreement > 0.35 * (inverse_(0, 0).real() + inverse_(2, 2).real() - size);
-    const bool knows_nothing = inverse_(2, 2).real() < 1.0;
+    const double agreement = std::abs(overlaps_(mean_column, heard_column));
+    const double heard = overlaps_(heard_column, heard_column).real();
+    const double expected = overlaps_(mean_column, mean_column).real();
+    const bool as_expected = agreement > 0.35 * (heard + expected - size);
+    const bool knows_nothing = expected < 1.0;
     if ((knows_nothing ? taps_show_timing(*band_, variances) : as_expected) &&
         near.cost - far.cost > std::max(least_search_gain, 0.6 * (near.cost - size)))
         return far;

@@ -12,9 +12,6 @@ public:
 
     const Alignment& expected() const { return expected_; }
     double frame_samples() const { return symbols_ * expected_.step; }
-    /// Whether a frame has been heard so lately that expected() is worth a try before a search.
-    bool is_locked() const { return unheard_ < frames_of_lock; }
-
     /// Frames missed in a row.
     std::int64_t unheard() const { return unheard_; }
     /// Where the next frame is if the frames since the last one heard have only faded.
@@ -30,13 +27,11 @@ public:
     void shift(Index samples) { expected_.start -= samples; }
 
 private:
-    static constexpr std::int64_t frames_of_lock = LinkMeter::frames_of_lock;
-
     double symbols_, rate_;
     Alignment expected_;
     double run_ = 0;   // frames heard in step
     double early_ = 0; // samples by which expected_ is ahead of foretold()
-    std::int64_t unheard_ = frames_of_lock;
+    std::int64_t unheard_ = LinkMeter::frames_of_lock;
 };
 
 } // namespace pilotloop

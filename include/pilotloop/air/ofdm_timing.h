@@ -13,10 +13,9 @@ struct Measured {
 /// Each correction is a measured error of expected(), and returns how much of it was applied.
 class OfdmTiming {
 public:
-    OfdmTiming(const OfdmLayout& layout, double first_start);
+    explicit OfdmTiming(const OfdmLayout& layout);
 
     const Alignment& expected() const { return expected_; }
-    double frame_samples() const { return frame_samples_ * expected_.step; }
 
     /// Starts again from a rough alignment.
     void restart(const Alignment& at);

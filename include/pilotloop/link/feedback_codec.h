@@ -14,7 +14,6 @@ public:
     FeedbackCodec(Index samples, Index bits);
 
     Index samples() const { return spread_.size(); }
-    std::size_t size() const { return size_; } ///< bytes
 
     /// The report is `gain` times the samples.
     std::string encode(In samples, double gain);
@@ -35,7 +34,7 @@ private:
     int fit_peak(In samples, double gain, int variant);
     int fit_rms(In samples, double gain, int variant);
 
-    std::size_t size_;
+    std::size_t size_; // bytes
     int scale_bits_, variant_bits_;
     int narrow_;  // bits of a value
     Index wider_; // so many of the first values have one more

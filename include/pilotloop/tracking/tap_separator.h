@@ -28,9 +28,8 @@ public:
     void separate(In samples, double scale, double noise, bool align);
     /// Makes the timing just found the starting point for the next report.
     void keep_timing();
-    /// The last report's normalised innovation, and the variance of its common phase.
+    /// The last report's normalised innovation.
     double innovation() const { return innovation_; }
-    double phase_variance() const { return phase_variance_; }
     /// What a beam's comb says of that beam's gain in the middle of the band, and its noise.
     std::pair<Complex, double> at_centre(Index beam);
 
@@ -51,6 +50,9 @@ private:
         double cost = 0.0; // the whitened residual
     };
 
+    /// The columns of `columns_`, and so the rows and columns of `overlaps_`.
+    enum Column { heard_column, slope_column, mean_column, column_count };
+
     Complex share(Index sample) const;
     void weigh_combs(double noise);
     void retime(double delay, double phase, Out out) const;
@@ -66,7 +68,7 @@ private:
     std::vector<Comb> combs_;
     RealVector offsets_;
     Vector samples_, expected_; // in that order
-    Matrix columns_, scaled_, inside_, gram_, inverse_, corrections_;
+    Matrix columns_, scaled_, inside_, gram_, overlaps_, corrections_;
     Prediction glance_;
     double delay_ = 0.0, kept_delay_ = 0.0; // shares of a symbol
     double innovation_ = 1.0, usual_innovation_ = 1.0, phase_variance_ = 0.0;
