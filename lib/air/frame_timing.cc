@@ -53,7 +53,8 @@ Alignment FrameTiming::heard(const Alignment& measured)
 
 void FrameTiming::missed()
 {
-    // Without lock it errs early, since a lock-step transmitter waits for each verdict.
+    // Without lock it assumes the shortest frame that the clocks allow. A lock-step transmitter may
+    // send no more until this frame is reported, so waiting for later samples could stall the link.
     const double haste = unheard_ < LinkMeter::frames_of_lock ? 0.0 : worst_clock * frame_samples();
     expected_.start += frame_samples() - haste;
     early_ += haste;

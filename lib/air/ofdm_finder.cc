@@ -7,7 +7,7 @@ constexpr Index most_shifts = 16; // to each side
 constexpr double sharpness_memory = 32;
 // One preamble gives the carrier roughly, so the header is tried with these turns across it.
 constexpr double trial_turns[] = {0.0, 1.2, -1.2, 2.4, -2.4}; // radians
-// The best code word agrees with about 0.93 of noise.
+// Least values of agreement(). In mere noise, the likeliest code word reaches about 0.93.
 constexpr double agreement_for_count = 0.96, agreement_for_other_link = 0.985;
 constexpr std::int64_t failures_between_swap_tests = 16;
 
@@ -103,7 +103,8 @@ bool OfdmFinder::is_ours(const std::optional<OfdmFrame>& frame) const
 
 bool OfdmFinder::is_believable(const Header& header, const Vector& heard) const
 {
-    // A count leaves only the key to check, and many alignments are tried.
+    // A header with a count has no word of the link, so only its key can be checked. That is too
+    // little where many alignments are tried.
     const bool ours = format_.identity.owns(header);
     if (ours && header.fill != Fill::counted)
         return true;
@@ -166,7 +167,7 @@ std::optional<OfdmFrame> OfdmFinder::decode(const Opening& opening, const DelayP
     } else if (layout_.users == 1) {
         frame->own = frame->header;
     } else {
-        frame->route = HeaderRoute::spread; // by chance, the other can give the same header
+        frame->route = HeaderRoute::spread; // as it was sent, even if the beam's route decoded it
         frame->own = frame->header.fill == Fill::full ? frame->header : decode_own(opening);
     }
     return frame;
@@ -216,7 +217,7 @@ Alignment OfdmFinder::with_sharpest(Alignment at, const RealVector& sharpness) c
 std::optional<OfdmFrame> OfdmFinder::acquire(const Streams& samples, Alignment at) const
 {
     const RealVector scores = sharpness(samples, at);
-    // Noise is half as far above 1, on average.
+    // Noise alone scores about 1 + 0.5 / antennas.
     if (scores.maxCoeff() < 1.0 + 1.0 / samples.size())
         return std::nullopt;
     at = with_sharpest(at, scores);

@@ -158,7 +158,7 @@ double OfdmModulator::close(const std::vector<Payload>& payloads)
         most = std::max(most, payload.data_count);
     }
     symbols_in_use_ = layout_.symbols_for(most);
-    // To several users it says only whether all their frames are full.
+    // With several users, the common header says only whether all their frames are full.
     const Index count = users() == 1 || fewest == data_symbols() ? fewest : 0;
     const Header common = format_.identity.header(epoch_, block_, count, data_symbols());
     for (Index user = 0; user < users(); ++user) {

@@ -12,6 +12,7 @@ constexpr Block backlog_window = 128;    // blocks
 constexpr std::size_t least_reports = 8; // in a window
 constexpr double telling_drain = 3.0;    // blocks; less might not show in the feedback's age
 constexpr Block first_retry = 128;       // windows
+constexpr double steady_lateness = 1.25; // blocks, from one window to the next
 
 } // namespace
 
@@ -38,7 +39,7 @@ double BacklogControl::note_departure(Block blocks, double overdue)
 
 double BacklogControl::end_window()
 {
-    std::optional<Block> age; // that nine reports in ten keep to
+    std::optional<Block> age; // the 90th percentile of the reports' ages
     if (ages_.size() >= least_reports) {
         const auto high = ages_.begin() + ages_.size() * 9 / 10;
         std::nth_element(ages_.begin(), high, ages_.end());
@@ -54,7 +55,7 @@ double BacklogControl::end_window()
     // A computer that is too slow gets later and later. That must show, so it is not followed.
     const double lateness = least_overdue_ + age.value_or(0);
     const std::optional<double> before = std::exchange(lateness_before_, lateness);
-    if (!before || std::abs(lateness - *before) > 1.25)
+    if (!before || std::abs(lateness - *before) > steady_lateness)
         return 0.0;
 
     double step = least_overdue_ > 0.5 ? least_overdue_ : 0.0; // the sink's buffers are full

@@ -89,8 +89,8 @@ double FeedbackCodec::code_of(double scale) const
                     highest_digit(scale_bits_));
 }
 
-/// A short report has no bits for a variant. Where each scale has its own, a smaller one often
-/// fits.
+/// A short report has no bits for a variant, so one that does not clip uses its scale's code. Each
+/// scale then tries another chirp, whose peak may be low enough to fit it.
 int FeedbackCodec::variant_of(int code, int sent) const
 {
     return variant_bits_ || clips_ ? sent : code;

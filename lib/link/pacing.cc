@@ -159,7 +159,8 @@ void LockStep::time_out(Block block, Index user)
     if (lost) {
         path.lost.insert(path.timed_out = block);
         path.damages = path.damages || block <= doubted_;
-        // Or a path that has once lost a report would cost a short wait in every block.
+        // A path that is far behind the others counts as absent. Otherwise one that damages reports
+        // would cost a short wait in every block after it has gone silent.
         path.absent = path.absent ||
                       (block <= newest_heard_ && block > path.newest_heard + blocks_until_absent);
     }

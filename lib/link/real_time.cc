@@ -133,7 +133,7 @@ bool RealTime::can_steer() const
 void RealTime::on_report(Block block, Index)
 {
     if (!controller_->has_reports(block))
-        return; // or each user's report would have the beams steered again
+        return; // the beams are steered again only once, when the last user's report comes
     next_beam_ = std::max(sent_ + 1, std::min(next_beam_, block + controller_->settings().delay));
     if (can_steer())
         beam_is_due_.notify_one();

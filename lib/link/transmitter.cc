@@ -45,7 +45,7 @@ bool Transmitter::has_data(Seconds patience)
     return !all_idle || !paused || pacing_->has_data(*paused, count, patience);
 }
 
-/// Takes a long wait for a pause, if it holds up another user.
+/// An input that holds up another user's data for too long is treated as paused.
 void Transmitter::stop_waiting_for(SymbolQueue& starved)
 {
     const auto is_held_up = [&](const User& user) {
@@ -114,7 +114,7 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
         std::vector<Sample>& symbols = user.report.symbols;
         user.data->take(modulator_->data_symbols(), symbols);
         idle = idle && symbols.empty();
-        // A beam that is only the best guess in the dark may sit in a fade, whatever its mean SNR.
+        // Only the estimate's part of the SNR is sure: a beam formed without one may sit in a fade.
         const double known_snr =
             std::min(steering.predicted_snr, steering.data_snr * steering.gain * steering.gain);
         const In beams(steering.weights.data(), antennas(), steering.weights.size() / antennas(),
@@ -153,7 +153,8 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
     return true;
 }
 
-std::vector<double> Transmitter::told() const
+/// The numbers of one entry of Production::payloads.
+std::vector<double> Transmitter::data_tag() const
 {
     std::vector<double> numbers;
     for (const User& user : users_) {
@@ -187,7 +188,7 @@ void Transmitter::render(Window<Sample> out, Production& done)
         const Index payload =
             pacing_->controller().settings().delay ? 0 : modulator_->pilot_items();
         if (modulator_->pilot_items() > 0 && cursor_ <= payload && payload < cursor_ + count)
-            done.payloads.emplace_back(done.items + payload - cursor_, told());
+            done.payloads.emplace_back(done.items + payload - cursor_, data_tag());
     }
     cursor_ += count;
     done.items += count;

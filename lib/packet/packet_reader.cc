@@ -33,7 +33,8 @@ void PacketReader::append(const Sample* symbols, Index count)
     weights_.resize(start + count);
     for (Index n = 0; n < count; ++n) {
         const double power = powers_(next_power_);
-        if (std::isfinite(power + symbols[n].real() + symbols[n].imag())) { // else it is erased
+        if (std::isfinite(power + symbols[n].real() +
+                          symbols[n].imag())) { // otherwise it keeps the weight 0
             symbols_[start + n] = symbols[n];
             weights_[start + n] = power;
         }

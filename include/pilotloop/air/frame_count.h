@@ -33,7 +33,7 @@ public:
         epoch_ = header.epoch;
         next_block_ = block;
     }
-    // Each of the rest moves on by a frame, and two return the number of the one left behind.
+    // These three end the present frame's time. heard() and missed() return its number.
     std::int64_t heard(const Header& header)
     {
         renumber(header);

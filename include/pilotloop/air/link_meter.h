@@ -13,7 +13,8 @@ namespace pilotloop {
 
 /// One frame's powers as received. The first three are of a symbol, after the matched filter.
 struct FramePowers {
-    // These two have the noise taken out, so that their means are unbiased. They may be negative.
+    // `beam` and `antenna` have the noise taken out, which may leave them negative but keeps
+    // their means unbiased.
     double beam;    ///< along the beam
     double antenna; ///< along the hopping branches, whose mean is that of a single antenna
     double noise;

@@ -69,7 +69,7 @@ private:
     ReceivedStreams streams_;
     std::optional<OfdmFrame> found_; // and waiting for the rest of its samples
     bool checked_ = false;           // the expected alignment has been tried in this frame's time
-    bool in_step_ = false;           // that frame goes on from those before it
+    bool in_step_ = false;           // the frame found goes on from those before it
     bool numbered_ = false;          // a header of the train that is followed has been read
     std::int64_t unread_ = 0;        // frames since then, or since the train was first seen
     std::atomic<double> carrier_offset_hz_ = 0.0;

@@ -47,7 +47,8 @@ private:
     float transform(Index symbol);
     bool follows_beams(Index symbol) const;
     float gain_of(Index symbol) const;
-    /// The preamble's halves have the first two, and the third is the next frame's first.
+    /// Hops 0 and 1 carry the preamble's halves. Hop 2, which is the next frame's hop 0, stands in
+    /// for the data's beam with several users.
     auto hop(Index which) const { return hops_.col((2 * block_ + which) % hops_.cols()); }
 
     const OfdmFormat format_; // the first user's, for what is common

@@ -16,7 +16,7 @@ public:
     std::vector<Alignment> scan(const Streams& samples, double from);
     /// Adds the last scan to the average of those before it, which shows far weaker frames.
     void accumulate();
-    /// Those, best first, at their places in the last scan.
+    /// The frames that the average shows, best first, at their places in the last scan.
     std::vector<Alignment> faint() const;
     void forget() { scans_ = 0; }
     /// Follows the removal of so many samples from the front.
@@ -40,12 +40,14 @@ private:
 
     const OfdmLayout layout_;
     const Index stride_, starts_;
-    const float products_;             // in each half's sum
-    Index origin_ = 0;                 // the first sample's place in a frame's period
-    Index first_ = 0;                  // of the last scan
-    Eigen::Matrix2Xcf last_, average_; // the second by place in the frame's period
-    std::vector<Alignment> faint_;     // and so are these
-    int scans_ = 0;                    // that the average is worth
+    const float products_;   // in each half's sum
+    Index origin_ = 0;       // the first sample's place in a frame's period
+    Index first_ = 0;        // of the last scan
+    Eigen::Matrix2Xcf last_; // the last scan's similarity
+    // These two count their starts from the beginning of the frame's period.
+    Eigen::Matrix2Xcf average_;
+    std::vector<Alignment> faint_;
+    int scans_ = 0; // how many the average is worth
 };
 
 } // namespace pilotloop

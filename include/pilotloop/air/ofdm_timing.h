@@ -10,7 +10,8 @@ struct Measured {
 };
 
 /// Kalman filters for where the next OFDM frame starts, the sample clock and the carrier.
-/// Each correction is a measured error of expected(), and returns how much of it was applied.
+/// Each correction takes a measured error of expected(). Those of the clock and the carrier return
+/// how much of it was applied.
 class OfdmTiming {
 public:
     explicit OfdmTiming(const OfdmLayout& layout);
@@ -28,8 +29,7 @@ public:
     void move(double samples) { expected_.start += samples; }
     /// Moves on by a frame.
     void advance();
-    /// The same with no frames to follow. It errs early, since a lock-step transmitter waits for
-    /// each verdict.
+    /// The same with no frames to follow. It errs early, for the reason in FrameTiming::missed().
     void advance_blindly() { move(frame_samples_ * (1.0 - worst_clock)); }
 
 private:

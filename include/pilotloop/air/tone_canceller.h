@@ -99,7 +99,8 @@ private:
     void publish();
 
     Estimate estimate_;
-    std::vector<Estimate> untried_; // during a trial, the first is what came before it
+    // Guesses. While one is on trial it is swapped with estimate_, which waits in the first place.
+    std::vector<Estimate> untried_;
     Samples cleaned_;
     double usual_noise_ = 0.0;
     double power_in_vain_ = 0.0; // what was left when guessing last brought nothing

@@ -37,7 +37,7 @@ private:
     const Block delay_, reserve_;
     Block usual_age_; // the target, unless the path is too slow for it
     bool has_heard_ = false;
-    double slew_; // shift a block
+    double slew_; // the shift of the schedule with each block that leaves
 
     Block blocks_ = 0, newest_report_ = -1;
     std::vector<Block> ages_;
@@ -45,7 +45,7 @@ private:
     std::optional<double> lateness_before_; // overdue plus age, in the last window
 
     std::optional<Drain> drain_;
-    std::optional<Block> path_age_; // what remains with no backlog, if that is too much
+    std::optional<Block> path_age_; // the age with no backlog, where that is above the usual one
     Block windows_to_retry_ = 0, retry_interval_;
 };
 

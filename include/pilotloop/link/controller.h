@@ -94,7 +94,7 @@ public:
     }
 
 private:
-    struct Heard {
+    struct Feedback {
         Vector samples;     ///< none until the report has come
         double noise = 0.0; ///< 0 if the report gave none
 
@@ -105,7 +105,7 @@ private:
         Block block = 0;
         Pilots pilots;
         Matrix replaced; ///< the pilots as first known, if others went out
-        std::vector<Heard> heard;
+        std::vector<Feedback> heard;
 
         void update(Estimator& estimator, Index user);
 
@@ -115,7 +115,8 @@ private:
         }
     };
     struct User {
-        Estimator estimator;                // with the next two, under the filter's lock
+        // Under the filter's lock.
+        Estimator estimator;
         std::vector<Matrix> soundings = {}; // copies, which in_flight points into
         std::vector<InFlight> in_flight = {};
         // Under the record's lock. Reports up to `settled` are used, or given up.

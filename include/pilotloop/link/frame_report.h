@@ -24,7 +24,7 @@ struct FrameReport {
     std::int64_t epoch = 0, block = 0;
     std::int64_t user = 0, users = 1; ///< a block has a report for each, in order
     bool late = false;         ///< it left without its own pilots or beam, or behind the clock
-    bool behind_clock = false; ///< the last of those
+    bool behind_clock = false; ///< it left too long after its air time
     double sent_at = 0.0;      ///< in seconds of std::chrono::steady_clock
     double predicted_snr = 0.0, data_snr = 0.0, innovation = 1.0;
     std::int64_t lost_feedback = 0, rejected_feedback = 0; ///< so far in the epoch

@@ -114,8 +114,10 @@ private:
     struct Path {
         std::set<Block> lost;    // the recent ones, by notice or by time-out
         Block newest_heard = -1; // in a report or a notice
-        Block timed_out = -1;
-        bool reorders = false, damages = false, absent = false; // what it has been seen to do
+        Block timed_out = -1;    // the last block whose wait ran out
+        bool reorders = false;   // a report has come after a later one
+        bool damages = false;    // a report has timed out after an unusable message
+        bool absent = false;     // silent while other users report, and so not waited for
     };
 
     void on_report(Block block, Index user) override;

@@ -61,7 +61,7 @@ private:
     bool open_frame(Seconds patience, Production& done);
     bool close_frame(Seconds patience, Production& done);
     void follow_receiver(User& user);
-    std::vector<double> told() const;
+    std::vector<double> data_tag() const;
     void render(Window<Sample> out, Production& done);
 
     const TransmitterSettings settings_;

@@ -36,7 +36,7 @@ public:
     Subspace& subspace() { return subspace_; }
     Taps& taps() { return taps_; }
     Tracker& lead() { return taps_[lead_].tracker; }
-    /// As list_strong_taps() gives them, until the next call.
+    /// The few taps that hold most of the power, strongest first.
     const std::vector<Tap*>& strong_taps();
     bool tracks_phase() const { return track_phase_; }
     Index receive_antennas() const { return receive_antennas_; }

@@ -16,7 +16,7 @@ struct Pilots {
     /// In a subspace, what the channel outside it does to a pilot counts as noise. So each sample
     /// and each column of S is multiplied by a weight: 0 for a pilot that lies wholly outside.
     RealVector weights;
-    int basis_version = -1; ///< of the last two
+    int basis_version = -1; ///< that `sounding` and `weights` were made for
 
     const Matrix& beams() const { return wideband_beams.size() ? wideband_beams : wire; }
 

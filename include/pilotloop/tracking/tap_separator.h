@@ -14,7 +14,7 @@ namespace pilotloop {
 class TapSeparator {
 public:
     // A row a tap and a column for each beam at one receive antenna after another.
-    // The caller fills the first two, and gets the next two.
+    // The caller fills `means` and `variances`, and separate() fills `observed` and `noises`.
     Matrix means;
     Eigen::MatrixXd variances;
     Matrix observed;
