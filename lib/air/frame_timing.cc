@@ -6,7 +6,6 @@ namespace pilotloop {
 namespace {
 
 constexpr double frequency_memory = 16, timing_memory = 4, clock_memory = 64; // frames
-constexpr double worst_clock = 3e-4;
 constexpr double worst_carrier_step = 3e-3; // cycles a symbol, from one frame to the next
 
 } // namespace
@@ -54,8 +53,9 @@ Alignment FrameTiming::heard(const Alignment& measured)
 
 void FrameTiming::missed()
 {
-    // Without lock it errs early, since a lock-step transmitter waits for each verdict.
-    const double haste = is_locked() ? 0.0 : worst_clock * frame_samples();
+    // Without lock it assumes the shortest frame that the clocks allow. A lock-step transmitter may
+    // send no more until this frame is reported, so waiting for later samples could stall the link.
+    const double haste = unheard_ < LinkMeter::frames_of_lock ? 0.0 : worst_clock * frame_samples();
     expected_.start += frame_samples() - haste;
     early_ += haste;
     ++unheard_;

@@ -8,9 +8,6 @@
 namespace pilotloop {
 namespace {
 
-/// The factor, 1 at most, that keeps a sample of this size in full scale.
-double back_off(double peak) { return peak > full_scale ? full_scale / peak : 1.0; }
-
 /// The beam must promise half of one antenna's SNR, or 6 dB. It keeps `kept` of its amplitude.
 bool is_trusted(const Payload& payload, double kept)
 {
@@ -161,7 +158,7 @@ double OfdmModulator::close(const std::vector<Payload>& payloads)
         most = std::max(most, payload.data_count);
     }
     symbols_in_use_ = layout_.symbols_for(most);
-    // To several users it says only whether all their frames are full.
+    // With several users, the common header says only whether all their frames are full.
     const Index count = users() == 1 || fewest == data_symbols() ? fewest : 0;
     const Header common = format_.identity.header(epoch_, block_, count, data_symbols());
     for (Index user = 0; user < users(); ++user) {

@@ -10,13 +10,13 @@ struct Measured {
 };
 
 /// Kalman filters for where the next OFDM frame starts, the sample clock and the carrier.
-/// Each correction is a measured error of expected(), and returns how much of it was applied.
+/// Each correction takes a measured error of expected(). Those of the clock and the carrier return
+/// how much of it was applied.
 class OfdmTiming {
 public:
-    OfdmTiming(const OfdmLayout& layout, double first_start);
+    explicit OfdmTiming(const OfdmLayout& layout);
 
     const Alignment& expected() const { return expected_; }
-    double frame_samples() const { return frame_samples_ * expected_.step; }
 
     /// Starts again from a rough alignment.
     void restart(const Alignment& at);
@@ -29,11 +29,8 @@ public:
     void move(double samples) { expected_.start += samples; }
     /// Moves on by a frame.
     void advance();
-    /// The same with no frames to follow. It errs early, since a lock-step transmitter waits for
-    /// each verdict.
+    /// The same with no frames to follow. It errs early, for the reason in FrameTiming::missed().
     void advance_blindly() { move(frame_samples_ * (1.0 - worst_clock)); }
-
-    static constexpr double worst_clock = 3e-4;
 
 private:
     double correct(Index state, Measured error);

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <pilotloop/air/alignment.h>
 #include <pilotloop/air/demodulator.h>
-#include <pilotloop/air/pulse.h>
 #include <pilotloop/air/tones.h>
 
 #include <mutex>
@@ -18,6 +18,10 @@ namespace pilotloop {
 /// the first of those. Its results depend only on its calls, not on how the samples arrived.
 class ToneCanceller {
 public:
+    /// Of learn() on one frame. Each leaves a fifth or less of the error that a tone had put into
+    /// the frame's measured gains.
+    static constexpr int most_rounds = 4;
+
     /// The samples less the tones, until the next call. With no tones it costs nothing.
     SampleSpan clean(SampleSpan raw);
     const Tones& tones() const { return estimate_.tones; }
@@ -95,7 +99,8 @@ private:
     void publish();
 
     Estimate estimate_;
-    std::vector<Estimate> untried_; // during a trial, the first is what came before it
+    // Guesses. While one is on trial it is swapped with estimate_, which waits in the first place.
+    std::vector<Estimate> untried_;
     Samples cleaned_;
     double usual_noise_ = 0.0;
     double power_in_vain_ = 0.0; // what was left when guessing last brought nothing
