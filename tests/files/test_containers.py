@@ -175,6 +175,77 @@ def test_packets_are_stacked_and_runs_are_not(saved, caplog, kind):
     assert_allclose(pl.load_trace(path, variable="runs/2/H"), 2 * H)
 
 
+def test_settings_beside_the_channel_are_no_rivals(tmp_path):
+    matlab_5(path := tmp_path / "a", {"H": H, "p1": 1, "p2": 2, "p3": 3, "p4": 4, "q": [1, 2]})
+    assert_allclose(pl.load_trace(path), H)
+    matlab_5(path, {"run": [1e3, H], "site": ({"place": np.ones(3)}, {"place": np.ones(3)})})
+    assert_allclose(pl.load_trace(path), H)
+    with h5py.File(path, "w") as file:
+        file["run/H"], file["latest"] = H, h5py.SoftLink("/run/H")
+        file["log"] = np.zeros(12, [("time", "f8"), ("rssi", "i2")])
+    assert_allclose(pl.load_trace(path), H)
+
+
+def test_two_numbered_arrays_can_be_stacked(tmp_path):
+    for name in ("h{}", "h/{}"):
+        np.savez(path := tmp_path / "a.npz", **{name.format(at): H[:, at] for at in (0, 1)})
+        found = pl.load_trace(path, variable=name.format("*"), axes="antennas,blocks")
+        assert_allclose(found, H[:, :2])
+
+
+def test_magnitudes_and_phases_are_not_offered_as_parts(tmp_path):
+    np.savez(tmp_path / "a.npz", amp=abs(H), phase=np.angle(H))
+    with pytest.raises(ValueError, match="magnitudes and phases"):
+        pl.load_trace(tmp_path / "a.npz")
+
+
+def test_arrays_saved_one_after_another(tmp_path, caplog):
+    for arrays in (H, [H, np.arange(12)]):
+        with open(tmp_path / "a.npy", "wb") as file:
+            for array in arrays:
+                np.save(file, array)
+        assert_allclose(pl.load_trace(tmp_path / "a.npy"), H)
+    assert "left out what was saved after it" in caplog.text
+
+
+def test_rarer_starts_of_matlab_and_hdf5_files(tmp_path):
+    io.savemat(path := tmp_path / "a.mat", {"note": "text", "H": H}, format="4")
+    assert_allclose(pl.load_trace(path), H)
+    parts = np.stack([H.real.T, H.imag.T]).astype(">f8").tobytes()
+    path.write_bytes(struct.pack(">5i2s", 1000, *H.shape, 1, 2, b"H") + parts)
+    assert_allclose(pl.load_trace(path), H)
+    io.savemat(path, {"H": H})
+    path.write_bytes(b"By hand" + path.read_bytes()[7:])
+    assert_allclose(pl.load_trace(path), H)
+    with h5py.File(path := tmp_path / "a.h5", "w", userblock_size=2048) as file:
+        file["H"] = H
+    assert_allclose(pl.load_trace(path), H)
+
+
+def test_a_large_dataset_is_mapped_in_the_file_that_holds_it(tmp_path):
+    large = np.tile(H, (30_000, 1))
+    with h5py.File(tmp_path / "data.h5", "w") as data, h5py.File(tmp_path / "a.h5", "w") as file:
+        data["H"], file["H"] = large, h5py.ExternalLink("data.h5", "H")
+    assert np.array_equal(pl.load_trace(tmp_path / "a.h5"), large)
+
+
+def test_what_was_never_written_is_missing(tmp_path):
+    whole, path = np.rint(100 * H), tmp_path / "a"
+    with h5py.File(path, "w") as file:
+        file.create_dataset("filled", H.shape, complex, fillvalue=-9999 + 0j)[:9] = whole[:9]
+        file["marked"] = np.r_[whole[:9], np.full((3, 3), -9999 - 9999j)].view(PARTS)
+        file["marked"].attrs.update({"_FillValue": -9999, "scale_factor": 2})  # but no NetCDF
+    for variable in ("filled", "marked"):
+        assert_allclose(pl.load_trace(path, variable=variable, missing="drop"), whole[:9])
+    with io.netcdf_file(path, "w") as file:
+        file.createDimension("time", 12)
+        file.createDimension("antenna", 3)
+        for name, part in {"I": whole.real, "Q": whole.imag}.items():
+            variable = file.createVariable(name, "h", ("time", "antenna"))
+            variable[:9], variable[9:] = part[:9], -32767
+    assert_allclose(pl.load_trace(path, missing="drop"), whole[:9])
+
+
 def test_what_is_empty_is_never_data(saved):
     with pytest.raises(ValueError, match="H is empty"):
         pl.load_trace(saved(H=np.empty((0, 3))))
@@ -313,9 +384,26 @@ def test_a_sigmf_collection_is_an_antenna_a_recording(tmp_path, form):
         pl.load_trace(tmp_path / "all.sigmf-collection")
 
 
+def test_samples_that_a_recording_lost_are_named(tmp_path, caplog):
+    starts = [{"core:sample_start": at, "core:global_index": 2 * at} for at in (0, 5)]
+    meta = {"global": {"core:datatype": "cf64_le", "core:num_channels": 3}, "captures": starts}
+    (tmp_path / "a.sigmf-meta").write_text(json.dumps(meta))
+    H.tofile(tmp_path / "a.sigmf-data")
+    assert_allclose(pl.load_trace(tmp_path / "a.sigmf-meta"), H)
+    assert "lost before row 5" in caplog.text
+
+
+@pytest.mark.parametrize("header", [struct.pack("<6i", 12, 3, 0, 0, 0, 1), b"sounder 1".ljust(24)])
+def test_an_unknown_header_is_not_taken_for_samples(tmp_path, header):
+    (tmp_path / "a.dat").write_bytes(header + H.astype("c8").tobytes())
+    with pytest.raises(ValueError, match="after a header"):
+        pl.load_trace(tmp_path / "a.dat", antennas=3)
+
+
 @pytest.mark.parametrize("name", ["a.bin", "a.c64"])
 def test_raw_bytes_are_samples_only_if_they_look_like_them(tmp_path, caplog, rng, name):
-    for array in (H, H.astype("c8").astype("c16"), np.rint(30 * H), H.astype(">c8")):
+    qpsk = np.exp(0.5j * np.pi * rng.integers(0, 4, H.shape)).astype("c8")
+    for array in (H, H.astype("c8").astype("c16"), np.rint(30 * H), H.astype(">c8"), qpsk):
         if name == "a.c64" and not (array.real % 1).any():
             continue  # the same bytes as a complex64 that is purely imaginary
         array.tofile(path := tmp_path / name)

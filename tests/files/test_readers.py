@@ -84,6 +84,7 @@ def pair(separator):
 TEXT = {
     "matlab": table(matlab, ","),
     "matlab display": table(lambda z: f"{z.real:.9g} {'+-'[z.imag < 0]} {abs(z.imag):.9g}i", "   "),
+    "julia": table(lambda z: f"{z.real:.9g} {'+-'[z.imag < 0]} {abs(z.imag):.9g}im", "\t"),
     "numpy": table(lambda z: f" {z}", " ", "# made by savetxt\n"),
     "numpy commas": table(lambda z: f" {z}", ","),
     "c++": table(lambda z: f"({z.real},{z.imag})", " "),

@@ -73,6 +73,10 @@ TABLES = {
     "remark with a number": (rows(["a,b,c,x"], lambda at, h: [*h, "2.5 m" * (at == 5)]), "4 (x)"),
     "bare remark": (rows([], lambda at, h: h + ["moved"] * (at == 5)), "left out"),
     "title": (rows(["Run,3,2024"], lambda _, h: h), "read 12 blocks"),
+    "title over the dates": (
+        rows(["Roof2024,,,", "day,a,b,c"], lambda at, h: [date(at), *h]),
+        "column 1 (day)",
+    ),
     "title with decimals": (rows(["GHz,2.4,5.8"], lambda _, h: h), "title in line 1"),
     "size": (rows(["12,3"], lambda _, h: h), "title in line 1"),
     "footer": ([*rows(["a,b,c"], lambda _, h: h), ["End"]], "line 14"),
@@ -92,6 +96,38 @@ TABLES = {
         long("idx,rx,csi,snr", lambda b, a, z: [3 * b + a, a, z, 20.5 - b % 3]),
         "(snr)",
     ),
+    "long, short fractions": (
+        long("time,ant,h", lambda b, a, z: [f"2024-05-01T10:00:0{b / 20:g}", a, z], SHUFFLED),
+        "sorted them by column 1",
+    ),
+    "long, past midnight": (
+        long("time,ant,h", lambda b, a, z: [f"{(b + 20) % 24:02}:00:00", a, z]),
+        "arranged",
+    ),
+    "long, two clocks": (
+        long("sec,usec,ant,h", lambda b, a, z: [*divmod(b * 300001, 10**6), a, z]),
+        "(sec), column 2 (usec)",
+    ),
+    "long, a counter that wraps": (
+        long("seq,rx_time,ant,h", lambda b, a, z: [(b + 60) % 64, b / 10, a, z]),
+        "by column 2 (rx_time)",
+    ),
+    "long, a lost block": (
+        long("block,ant,h", lambda b, a, z: [b + (b > 4), a, z]),
+        "skips from 4 to 6",
+    ),
+    "long, named antennas": (
+        long("t,ant,h", lambda b, a, z: [b, ["east", "north", "west"][a], z]),
+        "antennas are east, north, west",
+    ),
+    "a power is no axis": (
+        rows(["tx_power,re0,im0,re1,im1,re2,im2"], lambda at, h: [at // 6, *alternating(h)]),
+        "left out column 1",
+    ),
+    "positions for names": (rows(["0.0,0.5,1.0"], lambda _, h: h), "title in line 1"),
+    "newest first": (rows(["when,a,b,c"], lambda at, h: [date(20 - at), *h]), "not in order"),
+    "odd name": (rows(["t,h0,h1,noise"], lambda at, h: [at, *h]), "are columns=1:3"),
+    "two numbers in a name": (rows(["h_0_0,h_0_1,h_1_0"], lambda _, h: h), "every column"),
 }
 
 
@@ -118,6 +154,28 @@ def test_the_channel_is_found_and_the_rest_is_named(tmp_path, caplog, name, sepa
 @pytest.mark.parametrize("name", ["title", "date inside", "remarks last", "long, shuffled"])
 def test_spaces_may_separate_dates_and_remarks(tmp_path, name):
     assert_allclose(pl.load_trace(save(tmp_path / "a", TABLES[name][0], " ")), H)
+
+
+def test_separators_may_be_mixed(tmp_path):
+    assert_allclose(pl.load_trace(save(tmp_path / "a", H, ",\t")), H)
+    counted = rows([], lambda at, h: [at, " ".join(map(str, h))])
+    assert_allclose(pl.load_trace(save(tmp_path / "a", counted, "\t")), H)
+
+
+@pytest.mark.parametrize(
+    ("cells", "first"), [([0, 0, 1, 1, 2, 2], [0, 1 + 1j, 2 + 2j]), ([""] * 6, [np.nan] * 3)]
+)
+def test_an_odd_first_row_is_no_header(tmp_path, cells, first):
+    table = rows(["t,re0,im0,re1,im1,re2,im2"], lambda at, h: [at, *alternating(h)])
+    table[1][1:] = cells
+    assert_allclose(pl.load_trace(save(tmp_path / "a", table), missing="keep"), [first, *H[1:]])
+
+
+def test_a_real_antenna_is_named_by_its_own_column(tmp_path, caplog):
+    table = rows(["t,ant_ref,ant_a,ant_b"], lambda at, h: [at, 1 + 0j, *h[1:]])
+    assert_allclose(pl.load_trace(save(tmp_path / "a", table)), np.c_[np.ones(12), H[:, 1:]])
+    assert "column 2 (ant_ref) is all real" in caplog.text
+    assert "columns=2:4" in caplog.text
 
 
 def test_a_long_table_may_have_subcarriers_and_gaps(tmp_path):
@@ -171,6 +229,11 @@ def test_missing_cells_keep_their_place(tmp_path, mark, row, column):
         (rows(["mag0,phase0"], lambda _, h: [abs(h[0]), np.angle(h[0])]), "magnitudes and phases"),
         (rows(["a,b"], lambda _, h: [h[0], f"{abs(h[1]):.2f}<30"]), "line 2, column 2"),
         ([*rows(["t,a,b,c"], lambda at, h: [at, *h]), ["mean", *H.mean(0)]], "line 14, column 1"),
+        ([*rows(["t,a,b,c"], lambda at, h: [date(at), *h]), ["mean", *H.mean(0)]], "line 14 has"),
+        (rows(["gain_db,deg"], lambda _, h: [abs(h[0]), np.angle(h[0])]), "magnitudes and phases"),
+        (rows(["rssi,rate,csi"], lambda at, _: [-at, 11, "[1 -2 3 4]"]), "line 2, column 3"),
+        (long("t,ant,h", lambda b, a, z: [f"1/5/24 9:{b}", a, z], SHUFFLED), "cannot be sorted"),
+        (long("ant,t,re,im", lambda b, a, z: ["" if b else a, b, z.real, z.imag]), "only some"),
         ([["seed", "=", 3], ["gain", "=", 0.5]], "no rows of numbers"),
         ([*H[:6], ["second run"], *H[6:]], "line 7 is not a row of numbers"),
     ],
@@ -196,5 +259,7 @@ def test_a_covariance_may_be_labelled_or_long(tmp_path, rng):
     exact = random_covariance(rng, 4)
     labelled = [["", *"abcd"], *([name, *row] for name, row in zip("abcd", exact, strict=True))]
     cells = [[*at, value.real, value.imag] for at, value in np.ndenumerate(exact)]
-    for table in (labelled, [["row", "col", "re", "im"], *cells]):
+    swapped = [["col", "row", "re", "im"], *([k, m, *parts] for m, k, *parts in cells)]
+    headers = (["row", "col"], ["m", "n"], ["i", "j"], ["tx", "rx"], ["ant_a", "ant_b"])
+    for table in (labelled, swapped, *([[*each, "re", "im"], *cells] for each in headers)):
         assert_allclose(pl.load_covariance(save(tmp_path / "a", table)), exact)

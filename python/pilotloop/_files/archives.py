@@ -36,6 +36,11 @@ def is_tar(head: bytes) -> bool:
     return head[257:262] == b"ustar"
 
 
+def is_sigmf_data(path: Path) -> bool:
+    """Its samples may begin like any signature."""
+    return path.suffix.lower() == ".sigmf-data"
+
+
 def _copy(source: IO[bytes], target: Path, request: Request) -> None:
     request.count_unpacked(_FILE_COST)
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -50,7 +55,7 @@ def uncompressed(path: Path, request: Request) -> Path:
     for _ in range(_MOST_LAYERS):
         head = head_of(path)
         opener = next((each for mark, each in _STREAMS.items() if re.match(mark, head)), None)
-        if opener is None:
+        if opener is None or is_sigmf_data(path):
             return path
         inner = request.scratch_folder() / _STREAM_SUFFIX.sub("", path.name)
         _copy(opener(path), inner, request)
@@ -58,13 +63,26 @@ def uncompressed(path: Path, request: Request) -> Path:
     raise ValueError(f"it is compressed {_MOST_LAYERS} times over or more, which is the limit")
 
 
-def zip_names(path: Path) -> list[str]:
+def _open_zip(path: Path) -> zipfile.ZipFile:
     if not zipfile.is_zipfile(path):
         raise ValueError("the file is cut off: the index at the end of its zip archive is missing")
-    with zipfile.ZipFile(path) as archive:
-        if any(member.flag_bits & 1 for member in archive.infolist()):
-            raise ValueError("it is encrypted: unpack it with its password first")
-        return archive.namelist()
+    archive = zipfile.ZipFile(path)
+    if any(member.flag_bits & 1 for member in archive.infolist()):
+        archive.close()
+        raise ValueError("it is encrypted: unpack it with its password first")
+    return archive
+
+
+def member_names(path: Path) -> list[str] | None:
+    """None if it is no zip or tar archive."""
+    head = head_of(path)
+    if is_tar(head):
+        with tarfile.open(path, "r:") as tape:
+            return tape.getnames()
+    if is_zip(head):
+        with _open_zip(path) as archive:
+            return archive.namelist()
+    return None
 
 
 def safe_name(name: str) -> str | None:
@@ -84,7 +102,7 @@ def unpacked(path: Path, request: Request) -> dict[str, Path]:
             _copy(source, files[name], request)
 
     if is_zip(head_of(path)):
-        with zipfile.ZipFile(path) as archive:
+        with _open_zip(path) as archive:
             for each in archive.infolist():
                 if not each.is_dir():
                     add(each.filename, archive.open(each))

@@ -16,14 +16,13 @@ from .._model.traces import MISSING, compact, require_trace_shape, sizes_of, val
 from .._storage import PathLike, naming
 from .assembly import joined
 from .axes import arranged, as_full_trace, asked_sizes
-from .columns import advice, chosen_columns, counts_upwards, may_be_antenna
+from .columns import check_real_antennas, chosen_columns
 from .formats import contents_of
 from .request import Request, Stored
 from .variables import choose
 
 _log = logging.getLogger("pilotloop")
 _FOUR_DECIMALS = 2e-4  # how far they can move an eigenvalue, as a share of the largest
-_SURVEYED_ROWS = 4096
 
 
 class TraceOptions(NamedTuple):
@@ -61,26 +60,6 @@ def _in_words(trace: Array) -> str:
     return " by ".join(f"{size} {name.replace('_', ' ')}" for name, size in sizes.items())
 
 
-def _check_real_antennas(trace: Array, notes: list[str]) -> None:
-    """MATLAB and Octave make a time or a signal strength complex, if it is in the same matrix."""
-    rows = np.nan_to_num(trace[:: len(trace) // _SURVEYED_ROWS + 1].reshape(-1, trace.shape[-1]))
-    has_phase = rows.imag.any(axis=0)
-    real = np.flatnonzero(rows.real.any(axis=0) & ~has_phase)
-    if len(rows) < 4 or not has_phase.any() or not len(real):
-        return
-    others = advice(at for at in range(trace.shape[-1]) if at not in real)
-    for at in real:
-        if not may_be_antenna(rows[:, at], rows[:, has_phase]):
-            raise ValueError(
-                f"column {at + 1} is real, beside complex ones. "
-                f"To take it or leave it out, {others}"
-            )
-    kind = "only counts upwards" if counts_upwards(rows[:, real[0]]) else "is all real"
-    notes.append(
-        f"column {real[0] + 1} {kind}, and is taken for an antenna. If it is none, {others}"
-    )
-
-
 def _finished(trace: Array, columns: Any, missing: str | None, notes: list[str]) -> Array:
     if columns is not None:
         places = chosen_columns(columns, [""] * trace.shape[-1])
@@ -104,10 +83,7 @@ def load_trace(
     users: int | None = None,
     receive_antennas: int | None = None,
 ) -> Array:
-    """A channel at the scale of the file. A large one is mapped, not loaded.
-
-    It is (blocks, users, receive antennas, subcarriers, antennas), without those of the three in
-    the middle of which there is only one.
+    """Reads a recorded channel from a file, to fit a model to it or to replay it.
 
     Args:
         path: NumPy, MATLAB, Octave, HDF5, NetCDF, SigMF, Excel, text or raw samples, perhaps
@@ -125,6 +101,15 @@ def load_trace(
         antennas: the antenna count. A raw file needs it; any other is checked against it.
         subcarriers, users, receive_antennas: their counts. They spare `axes` if they leave no
             doubt which axis is which.
+
+    Returns:
+        The channel at the scale of the file, as (blocks, users, receive antennas, subcarriers,
+        antennas), without those of the middle three that have one entry. It is real if the file
+        holds only real numbers. A large one is mapped, and may be read-only.
+
+    Raises:
+        ValueError: if the file is damaged or ambiguous. The message names the file, the cause
+            and any argument that settles it.
     """
     counts = users, receive_antennas, subcarriers
     options = TraceOptions(variable, axes, select, columns, missing)
@@ -145,9 +130,9 @@ def load_full_trace(
     with _reading(path, **wanted) as (stored, notes):
         trace = arranged(stored.load(), stored.axes, axes, select, antennas, asked, notes)
         in_file = trace.shape[-1]
-        if columns is None:
+        if columns is None and not (stored.is_table and axes is None):  # a table checks its own
             require_trace_shape(trace)
-            _check_real_antennas(trace, notes)
+            check_real_antennas(trace, notes)
         trace = _finished(trace, None if stored.is_table else columns, missing, notes)
         found = {"antennas": trace.shape[-1], **sizes_of(trace)._asdict()}
         for name, count in (
@@ -174,12 +159,21 @@ def given_full_trace(array: Any, options: TraceOptions, counts: Sequence[int | N
 
 
 def load_covariance(path: PathLike, *, variable: str | None = None, columns: Any = None) -> Array:
-    """A Hermitian positive semidefinite matrix, from any kind of file that load_trace reads.
+    """Reads the covariance between the antennas, E[h h^H], from a file.
 
     Args:
-        path: the file.
-        variable: which array, where the file holds several.
-        columns: the columns of a table to read. Of an array, they are the antennas to keep.
+        path: any kind of file that load_trace reads. A table may have a row for each entry.
+        variable: which array or sheet, where the file holds several. "a,b" names the real and
+            the imaginary part.
+        columns: the columns of a table to read, or the antennas of an array to keep, in the
+            forms that load_trace takes.
+
+    Returns:
+        A Hermitian positive semidefinite matrix, (antennas, antennas), at the scale of the file.
+        If rounding has left an eigenvalue just below zero, the diagonal is raised, with a warning.
+
+    Raises:
+        ValueError: if the file is damaged or ambiguous, or holds no such matrix.
     """
     with _reading(path, variable=variable, columns=columns, square=True) as (stored, notes):
         matrix = np.atleast_2d(stored.load().squeeze())
@@ -210,5 +204,10 @@ def _semidefinite(matrix: Array, notes: list[str]) -> Array:
 
 
 def example_trace() -> str:
-    """The path of a 3GPP urban channel with 16 antennas. The README beside it gives its source."""
+    """Finds the trace that comes with the module, for trying it without data of one's own.
+
+    Returns:
+        The path of a .npy file for load_trace or `trace`. It holds a simulated 3GPP urban channel
+        with 16 antennas, for a user at 3 km/h. The README beside it gives its source.
+    """
     return str(Path(__file__).parents[1] / "_data" / "uma_16ant_3kmh.npy")

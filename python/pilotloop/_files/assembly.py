@@ -13,9 +13,13 @@ from .._storage import LARGE, scratch_array
 from .names import paired
 from .request import Contents, Request, Stored
 
-_FEWEST_NUMBERED = 4  # H1 and H2 are two variables, but packet1 to packet4 are a series
-_NUMBERED_LEVEL = re.compile(r"(.*/|)(\d{1,18})(/.*|)")
-_NUMBERED_NAME = re.compile(r"(.*\D)(\d{1,18})(\D*)")
+_NUMBERED_LEVEL = re.compile(r"(.*/|)(\d{1,20})(/.*|)")
+_NUMBERED_NAME = re.compile(r"(.*\D)(\d{1,20})(\D*)")
+
+
+def _is_figure(shape: tuple[int, ...], is_complex: bool) -> bool:
+    """Whether this is one real number for each packet, such as a time or a signal strength."""
+    return not is_complex and len(long_axes(shape)) < 2
 
 
 def leaves(name: str, value: Any) -> Iterator[tuple[str, Stored]]:
@@ -37,7 +41,9 @@ def leaves(name: str, value: Any) -> Iterator[tuple[str, Stored]]:
             for inner_name, inner in leaves(f"{name}/{number}", cell):
                 yield inner_name, inner._replace(cells=inner.cells or value.shape)
     elif value.dtype.kind == "V":
-        yield from leaves(name, {field: value[field] for field in value.dtype.names or ()})
+        fields = {field: value[field] for field in value.dtype.names or ()}
+        for inner_name, inner in leaves(name, fields):
+            yield inner_name, inner._replace(is_auxiliary=_is_figure(inner.shape, inner.is_complex))
     else:
         yield name, Stored.of(value)
 
@@ -84,7 +90,7 @@ def as_pair(contents: Contents, real_name: str, imaginary_name: str) -> Stored:
         return joined(*parts)
 
     notes = tuple(dict.fromkeys(real.notes + imaginary.notes))
-    return real._replace(is_complex=True, load=load, notes=notes)
+    return real._replace(is_complex=True, load=load, notes=notes, is_auxiliary=False)
 
 
 def pairs_in(contents: Contents) -> list[tuple[str, str]]:
@@ -102,11 +108,11 @@ def series_in(contents: Contents) -> dict[str, dict[int, str]]:
     return {
         pattern: dict(sorted(members.items()))
         for pattern, members in found.items()
-        if len(members) >= (2 if "*" in pattern.split("/") else _FEWEST_NUMBERED)
+        if len(members) > 1
     }
 
 
-def _long_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
+def long_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(size for size in shape if size != 1)
 
 
@@ -114,17 +120,24 @@ def as_stack(contents: Contents, members: dict[int, str], request: Request) -> S
     """One item after another along a new first axis. An empty cell is a missing packet."""
     first = contents[members[min(members)]]
     notes = [f"stacked its {len(members)} items along the first axis"]
-    if max(members) <= math.prod(first.cells):
-        grid, places = _long_axes(first.cells), [number - 1 for number in members]
+    if first.cells:
+        grid, places = long_axes(first.cells), [number - 1 for number in members]
     else:
         grid, places = (len(members),), list(range(len(members)))
         if skipped := max(members) - min(members) + 1 - len(members):
             notes.append(f"their numbers skip {skipped}, so the rows may not keep time")
-    shape = (*grid, *_long_axes(first.shape))
+    shape = (*grid, *long_axes(first.shape))
     is_complex = any(contents[name].is_complex for name in members.values())
     placed = dict(zip(members.values(), places, strict=True))
     load = partial(_stacked, contents, placed, grid, is_complex, request)
-    return Stored(shape, is_complex, load, notes=(*notes, *first.notes), is_table=first.is_table)
+    return first._replace(
+        shape=shape,
+        is_complex=is_complex,
+        load=load,
+        axes=(),
+        notes=(*notes, *first.notes),
+        is_auxiliary=_is_figure(shape, is_complex),
+    )
 
 
 def _stacked(
@@ -135,13 +148,13 @@ def _stacked(
     request: Request,
 ) -> Array:
     first = next(iter(places))
-    shape = _long_axes(contents[first].shape)
+    shape = long_axes(contents[first].shape)
     request.count_unpacked(16 * math.prod(grid + shape))
     stack = scratch_array(grid + shape, complex if is_complex else float)
     stack[...] = np.nan
     for name, place in places.items():
         item = contents[name].load()
-        if _long_axes(item.shape) != shape:
+        if long_axes(item.shape) != shape:
             raise ValueError(
                 f"{name} has shape {item.shape} and {first} has {contents[first].shape}, so they "
                 "cannot be stacked: name one array with variable"

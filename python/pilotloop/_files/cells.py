@@ -10,6 +10,7 @@ _SPACED_IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.,]+(?:[eE][+-]?\d+
 _BRACKETED_PAIR = re.compile(r"\(\s*([-+.\deE]+|-?nan)\s*,\s*([-+.\deE]+|-?nan)\s*\)")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)')
 _SPACE_AT_SIGN = re.compile(r"\s+(?=[-+)ij*])|(?<=[-+(])\s+")
+_LIST_OF_NUMBERS = re.compile(r"\[[-+( ]*\d[-+.\deij)]*[ ,][-+( ]*\d")
 _MARKS_OF_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?"}
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 MISSING = complex(math.nan, 0)
@@ -43,6 +44,15 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
 
 
+def padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
+
+
+def has_unit(number: str) -> bool:
+    """Whether it is written as a complex number."""
+    return number.endswith(("i", "j", "I", "J", ")", "im"))
+
+
 def number_in(cell: str) -> complex | None:
     """NaN if the cell is empty or marked as missing, and None if it holds something else."""
     if "_" in cell:  # which Python would take
@@ -56,6 +66,8 @@ def number_in(cell: str) -> complex | None:
     if " " in text:
         text = _SPACE_AT_SIGN.sub("", text)
     text = text.replace(",", ".").replace("+-", "-").replace("*i", "i")
+    if text.endswith("im"):  # Julia's
+        text = text[:-1]
     if text.endswith(("i", "i)")):
         text = "j".join(text.rsplit("i", 1))
     # To a spreadsheet, (0.5) is negative.
@@ -71,11 +83,15 @@ def is_number(cell: str) -> bool:
     return cell.lower() not in _MARKS_OF_MISSING and number_in(cell) is not None
 
 
+def is_date(cell: str) -> bool:
+    """Or a time of day."""
+    return bool(re.match(r"\d+([-/.])\w+\1\d|[\d,.]+[: ]\d+:|\d+:\d", cell))
+
+
 def is_spoilt_number(cell: str) -> bool:
     """Whether a cell that is no number was meant as one, unlike a date, an address or a remark."""
-    if SPREADSHEET_ERROR.match(cell):
+    if SPREADSHEET_ERROR.match(cell) or _LIST_OF_NUMBERS.match(cell):
         return True
-    is_date = re.match(r"\d+([-/.])\w+\1\d|[\d,.]+[: ]\d+:|\d+:\d", cell)
-    return not is_date and bool(
+    return not is_date(cell) and bool(
         re.match(r"[-+(\[']*(\d*[.,]\d|\d+[-+][\d.]+[^-\d.]|[ij][\d.])", cell)
     )

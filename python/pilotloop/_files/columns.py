@@ -12,6 +12,7 @@ from .._checks import Array
 from .request import listed
 
 _FAR_LARGER = 1e3  # than the antennas, in amplitude
+_SURVEYED_ROWS = 4096
 
 
 def _places(item: Any, names: Sequence[str]) -> list[int]:
@@ -70,7 +71,34 @@ def counts_upwards(values: Array) -> bool:
     return len(values) > 3 and rises(values) and bool(values[0] != values[-1])
 
 
+def first_skip(counter: Array) -> int | None:
+    """The place of the first value after a gap, if it counts in ones otherwise."""
+    steps = np.diff(counter)
+    skips = len(steps) and np.median(steps) == 1 and (steps > 1).any()
+    return int(np.argmax(steps > 1)) + 1 if skips else None
+
+
 def may_be_antenna(values: Array, others: Array) -> bool:
     """Whether a real column may be a still channel, or the reference of the others' phases."""
     largest = np.nanmax(np.abs(others))
     return bool((values == values[0]).all() or 0 < values.real.max() < _FAR_LARGER * largest)
+
+
+def check_real_antennas(trace: Array, notes: list[str]) -> None:
+    """MATLAB and Octave make a time or a signal strength complex, if it is in the same matrix."""
+    rows = np.nan_to_num(trace[:: len(trace) // _SURVEYED_ROWS + 1].reshape(-1, trace.shape[-1]))
+    has_phase = rows.imag.any(axis=0)
+    real = np.flatnonzero(rows.real.any(axis=0) & ~has_phase)
+    if len(rows) < 4 or not has_phase.any() or not len(real):
+        return
+    others = advice(at for at in range(trace.shape[-1]) if at not in real)
+    for at in real:
+        if not may_be_antenna(rows[:, at], rows[:, has_phase]):
+            raise ValueError(
+                f"column {at + 1} is real, beside complex ones. "
+                f"To take it or leave it out, {others}"
+            )
+    kind = "only counts upwards" if counts_upwards(rows[:, real[0]]) else "is all real"
+    notes.append(
+        f"column {real[0] + 1} {kind}, and is taken for an antenna. If it is none, {others}"
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .cells import Row, plain
-from .request import Contents, NoNumbersError, Request, Stored
+from .request import Contents, Request
 from .table_arrays import as_array
 from .tables import read_table
 
@@ -37,9 +37,5 @@ def read_excel(path: Path, request: Request) -> Contents:
                 table = read_table(_rows(sheet, request), request, None, ragged=True)
                 contents[sheet.title] = as_array(table, request)
             except ValueError as error:
-                request.require_modest()
-                contents[sheet.title] = Stored.refused(
-                    f"sheet {sheet.title}: {error}",
-                    may_be_meant=not isinstance(error, NoNumbersError),
-                )
+                contents[sheet.title] = request.refusal(f"sheet {sheet.title}", error)
     return contents

@@ -1,18 +1,17 @@
 """Which reader a file needs. Its contents decide, and its name only where they cannot."""
 
 import re
-import tarfile
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
 from . import archives, sigmf_files
 from .excel_files import read_excel
-from .hdf5_files import read_hdf5
+from .hdf5_files import is_hdf5, read_hdf5
 from .matlab_files import read_matlab
 from .netcdf_files import read_netcdf
 from .numpy_files import read_npy, read_npz
 from .octave_files import read_octave_binary, read_octave_text
-from .request import Contents, NoNumbersError, Request, Stored
+from .request import Contents, Request, Stored
 from .sample_files import RAW_TYPES, read_raw, read_sigmf
 from .text_files import as_text, read_text
 
@@ -21,8 +20,10 @@ _PICKLE = "a pickle can run code and is never read: save the array with numpy.sa
 _BY_SIGNATURE: dict[bytes, Reader] = {
     rb"\x93NUMPY": read_npy,
     rb"(.{512})?\x89HDF\r\n|MATLAB 7\.3": read_hdf5,
-    rb"MATLAB .{117}(\x00\x01IM|\x01\x00MI)": read_matlab,
-    rb"[\x00\x0a\x14\x1e\x28\x32]\0{3}.{8}[\x00\x01]\0{3}[\x02-\x40]\0{3}[A-Za-z]": read_matlab,
+    rb".{124}(\x00\x01IM|\x01\x00MI)": read_matlab,
+    # Version 4 has only its first variable's type, size, complexity and name, in either byte order.
+    rb"[\x00-\x34]\0{3}.{8}[\x00\x01]\0{3}[\x02-\x40]\0{3}[A-Za-z]": read_matlab,
+    rb"\0\0[\x03\x04].{9}\0{3}[\x00\x01]\0{3}[\x02-\x40][A-Za-z]": read_matlab,
     rb"CDF[\x01\x02]": read_netcdf,
     rb"Octave-1-[LB]": read_octave_binary,
 }
@@ -52,25 +53,28 @@ _MOST_NESTED = 3  # archives
 
 
 def contents_of(path: Path, request: Request, depth: int = 0) -> Contents:
-    plain = path if path.suffix.lower() == ".sigmf-data" else archives.uncompressed(path, request)
+    plain = archives.uncompressed(path, request)
     head, suffix = archives.head_of(plain), plain.suffix.lower()
     if not head:
         raise ValueError("the file is empty")
-    if suffix != ".sigmf-data":
-        for signature, reader in _BY_SIGNATURE.items():
-            if re.match(signature, head, re.DOTALL):
-                return reader(plain, request)
-        for signature, what in _NOT_READ.items():
-            if re.match(signature, head, re.DOTALL):
-                raise ValueError(f"it is {what}")
+    if archives.is_sigmf_data(plain):
+        return read_sigmf(sigmf_files.find_recordings(path, plain, request), request)
+    for signature, reader in _BY_SIGNATURE.items():
+        if re.match(signature, head, re.DOTALL):
+            return reader(plain, request)
+    for signature, what in _NOT_READ.items():
+        if re.match(signature, head, re.DOTALL):
+            raise ValueError(f"it is {what}")
     if suffix in (".pkl", ".pickle") or re.match(rb"\x80[\x04\x05]\x95.{4}\0{4}", head, re.DOTALL):
         raise ValueError(_PICKLE)
-    names, text = _archived_names(plain, head, suffix), as_text(head)
+    names, text = archives.member_names(plain), as_text(head)
     described = re.match(r'\s*\{.*"(core:\w+|global|collection)"', text or "", re.DOTALL)
     if described or suffix.startswith(".sigmf") or any(".sigmf-" in name for name in names or ()):
         return read_sigmf(sigmf_files.find_recordings(path, plain, request), request)
     if names is not None:
         return _in_archive(plain, names, request, depth)
+    if suffix in _SIGNED_SUFFIXES.split() and is_hdf5(plain):
+        return read_hdf5(plain, request)
     if text is not None and (suffix not in RAW_TYPES or text.isascii()):
         return _text_reader(text)(plain, request)
     if suffix in _SIGNED_SUFFIXES.split():
@@ -86,19 +90,12 @@ def _text_reader(text: str) -> Reader:
     return read_text
 
 
-def _archived_names(path: Path, head: bytes, suffix: str) -> list[str] | None:
-    if suffix == ".sigmf-data":
-        return None
-    if archives.is_tar(head):
-        with tarfile.open(path, "r:") as archive:
-            return archive.getnames()
-    return archives.zip_names(path) if archives.is_zip(head) else None
-
-
 def _in_archive(path: Path, names: list[str], request: Request, depth: int) -> Contents:
     if archives.is_zip(archives.head_of(path)):
         if "xl/workbook.xml" in names:
             return read_excel(path, request)
+        if "xl/workbook.bin" in names:
+            raise ValueError("it is a binary Excel workbook: save it as .xlsx or .csv")
         if any(name.endswith("data.pkl") for name in names):
             raise ValueError(_PICKLE)
         if names and all(name.endswith(".npy") and archives.safe_name(name) for name in names):
@@ -123,9 +120,7 @@ def _in_archive(path: Path, names: list[str], request: Request, depth: int) -> C
         try:
             inner = contents_of(file, request, depth + 1)
         except ValueError as error:
-            request.require_modest()
-            may_be_meant = not isinstance(error, NoNumbersError)
-            inner = {"": Stored.refused(f"{name}: {error}", may_be_meant=may_be_meant)}
+            inner = {"": request.refusal(name, error)}
         contents |= {f"{stem}/{each}".rstrip("/"): stored for each, stored in inner.items()}
     return contents
 

@@ -10,7 +10,7 @@ from .._checks import Array
 from .._storage import LARGE, scratch_array
 from .assembly import as_cells, as_structs, joined, leaves, slabs
 from .names import paired
-from .netcdf_files import decoded
+from .netcdf_files import ATTRIBUTES, PACKING, decoded
 from .request import Contents, Request, Stored
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
@@ -31,11 +31,27 @@ def _axis_names(dataset: Any) -> tuple[str, ...]:
     return tuple(names) if all(names) else ()
 
 
+def _coding(dataset: Any, is_complex: bool) -> dict[str, Any]:
+    """NetCDF's attributes. HDF5's own fill value also marks what was never written."""
+    import h5py
+
+    coding = {name: dataset.attrs[name] for name in ATTRIBUTES if name in dataset.attrs}
+    if is_complex and "DIMENSION_LIST" not in dataset.attrs:  # no NetCDF, and so not packed
+        coding = {name: value for name, value in coding.items() if name not in PACKING}
+    has_fill = (
+        dataset.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED
+    )
+    if has_fill and dataset.dtype.itemsize > 1 and any(dataset.fillvalue.tobytes()):
+        coding.setdefault("_FillValue", dataset.fillvalue)
+    return coding
+
+
 class _Walker:
     """Turns the file into what assembly.leaves() takes."""
 
     def __init__(self, path: Path, request: Request) -> None:
-        self._path, self._request = path, request
+        self._request = request
+        self._seen: set[Any] = set()  # links may give a dataset several names
         with path.open("rb") as file:
             self._is_matlab = file.read(6) == b"MATLAB"
 
@@ -98,17 +114,21 @@ class _Walker:
             return dataset[()]  # a table of records
         if not parts and dataset.dtype.kind not in "iufc":
             return None
+        is_complex = bool(parts) or dataset.dtype.kind == "c"
+        is_scale = _text(dataset.attrs.get("CLASS")) == "DIMENSION_SCALE"
+        is_alias = dataset.id in self._seen
+        self._seen.add(dataset.id)
 
         def load() -> Array:
-            array = decoded(self._values(dataset, parts), dataset.attrs)
+            array = decoded(self._values(dataset, parts), _coding(dataset, is_complex))
             return array.T if reverse else array
 
         return Stored(
             dataset.shape[::-1] if reverse else dataset.shape,
-            bool(parts) or dataset.dtype.kind == "c",
+            is_complex,
             load,
             axes=_axis_names(dataset),
-            is_coordinate=_text(dataset.attrs.get("CLASS")) == "DIMENSION_SCALE",
+            is_auxiliary=is_scale or is_alias,
         )
 
     def _values(self, dataset: Any, parts: list[str]) -> Array:
@@ -121,12 +141,21 @@ class _Walker:
             [(part, f"f{dtype.itemsize // 2}") for part in parts]
         )
         if same_bytes and dataset.nbytes > LARGE and (start := dataset.id.get_offset()) is not None:
-            return np.memmap(self._path, dtype, "r", start, shape)
+            return np.memmap(
+                dataset.file.filename, dtype, "r", start, shape
+            )  # may be a linked file
         array = scratch_array(shape, dtype)
         for slab in slabs(shape, (dataset.chunks or (1,))[0]):
             values = dataset[slab]
             array[slab] = joined(values[parts[0]], values[parts[1]]) if parts else values
         return array
+
+
+def is_hdf5(path: Path) -> bool:
+    """Its signature may follow a user block of any length."""
+    import h5py
+
+    return bool(h5py.is_hdf5(path))
 
 
 def read_hdf5(path: Path, request: Request) -> Contents:

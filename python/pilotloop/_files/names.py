@@ -21,6 +21,10 @@ _AXES = {
 _AXIS_OF_WORD = {word: axis for axis, words in _AXES.items() for word in words.split()}
 # In antenna_index or rx_antenna, one word says more than the other.
 _MOST_TELLING_FIRST = "parts", "subcarriers", "users", "receive_antennas", "antennas", "blocks"
+_TIMES = {"time", "timestamp"}  # which say the most, as in rx_time
+_MEASURES = "power pwr gain rssi snr noise level db dbm rate mcs offset temp temperature len length"
+_MAGNITUDES = {"mag", "magnitude", "amp", "ampl", "amplitude", "abs", "gain", "power", "db"}
+_PHASES = {"phase", "ph", "angle", "ang", "arg", "deg", "rad"}
 
 
 class Part(NamedTuple):
@@ -43,8 +47,24 @@ def axis_called(name: str) -> str | None:
     words = words_in(name)
     if any(word.isdigit() for word in words):
         return None
+    if _TIMES.intersection(words):
+        return "blocks"
     found = {_AXIS_OF_WORD.get(word) or _AXIS_OF_WORD.get(word.removesuffix("s")) for word in words}
     return next((axis for axis in _MOST_TELLING_FIRST if axis in found), None)
+
+
+def names_a_measure(name: str) -> bool:
+    """As tx_power and rx_gain do, although an axis is in their names."""
+    return not set(words_in(name)).isdisjoint(_MEASURES.split())
+
+
+def require_cartesian(names: Sequence[str], what: str) -> None:
+    words = {word for name in names for word in words_in(name)}
+    if words & _MAGNITUDES and words & _PHASES:
+        raise ValueError(
+            f"its {what} are magnitudes and phases, whose units are not known: save the channel "
+            "as complex numbers, or as real and imaginary parts"
+        )
 
 
 def parts_in(names: Sequence[str]) -> list[Part | None]:
@@ -66,10 +86,11 @@ def parts_in(names: Sequence[str]) -> list[Part | None]:
 
 def paired(names: Sequence[str]) -> tuple[list[tuple[int, int]], list[int]]:
     """The places of each real part and its imaginary part, and of the parts with no partner."""
-    places: dict[tuple[str, ...], tuple[list[int], list[int]]] = {}
+    places: dict[tuple[bool, tuple[str, ...]], tuple[list[int], list[int]]] = {}
     for at, part in enumerate(parts_in(names)):
         if part is not None:
-            places.setdefault(part.rest, ([], []))[part.imaginary].append(at)
+            # The i of i,j,re,im is an index, and no partner for im.
+            places.setdefault((part.spelled_out, part.rest), ([], []))[part.imaginary].append(at)
     pairs: list[tuple[int, int]] = []
     lone: list[int] = []
     for real, imaginary in places.values():

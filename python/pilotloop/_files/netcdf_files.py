@@ -12,30 +12,39 @@ from .._storage import scratch_array
 from .assembly import slabs
 from .request import Contents, Request, Stored
 
-_NEVER_WRITTEN = 9.969209968386869e36  # NetCDF's fill for floats, where a variable names none
-_CODING = "_FillValue", "missing_value", "scale_factor", "add_offset"
-_SIGNS_OF_NETCDF = "DIMENSION_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates"
+_MARKS, PACKING = ("_FillValue", "missing_value"), ("scale_factor", "add_offset")
+ATTRIBUTES = (*_MARKS, *PACKING, "_Unsigned")
+# What NetCDF puts where nothing was written, if a variable names no fill. Bytes have none.
+_DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647} | dict.fromkeys(("f4", "f8"), 15 * 2.0**119)
 
 
-def decoded(array: Array, attributes: Mapping[str, Any], is_netcdf: bool = False) -> Array:
+def _marks(attributes: Mapping[str, Any], dtype: Any) -> list[Any]:
+    """The values that stand for a missing sample."""
+    given = [np.ravel(attributes[name]) for name in _MARKS if name in attributes]
+    marks = [complex(*mark.item()) for each in given if each.dtype.names for mark in each]
+    marks += [mark for each in given if each.dtype.kind in "iufc" for mark in each]
+    if dtype.kind == "c":  # a real mark may stand in both parts
+        marks += [complex(mark, mark) for mark in marks if not np.iscomplexobj(mark)]
+    marks = [mark for mark in marks if not np.isnan(mark)]
+    return list(np.array(marks).astype(dtype)) if dtype.kind in "fc" else marks
+
+
+def decoded(array: Array, attributes: Mapping[str, Any]) -> Array:
     """With NaN where samples are marked as missing, and with packed integers scaled back."""
-    if not is_netcdf and not any(name in attributes for name in _CODING + _SIGNS_OF_NETCDF):
+    marks = _marks(attributes, array.dtype)
+    given = {name: np.ravel(attributes[name])[0] for name in PACKING if name in attributes}
+    packing = {name: value for name, value in given.items() if value.dtype.kind in "iuf"}
+    is_unsigned = array.dtype.kind == "i" and attributes.get("_Unsigned") in ("true", b"true")
+    if not (marks or packing or is_unsigned):
         return array
-    marks = [np.ravel(attributes[name]) for name in _CODING[:2] if name in attributes]
-    if array.dtype.kind in "fc" and array.itemsize > 2:
-        marks.append(np.array([_NEVER_WRITTEN]))
-    numbers = [each[each.dtype.names[0]] if each.dtype.names else each for each in marks]
-    scale, offset = (
-        np.ravel(attributes.get(name, usual))[0]
-        for name, usual in (("scale_factor", 1), ("add_offset", 0))
-    )
-    values = scratch_array(array.shape, np.result_type(array.dtype, np.float32))
+    scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
+    dtype = np.result_type(array.dtype, np.float32, *(each.dtype for each in packing.values()))
+    values = scratch_array(array.shape, dtype)
     for slab in slabs(array.shape):
-        part = array[slab]
-        gaps = np.zeros(part.shape, bool)
-        for mark in (mark for each in numbers if each.dtype.kind in "iufc" for mark in each):
-            gaps |= part == mark.astype(part.dtype) if part.dtype.kind in "fc" else part == mark
-        values[slab] = np.where(gaps, np.nan, part.astype(values.dtype)) * scale + offset
+        part = np.asarray(array[slab])
+        numbers = part.view(part.dtype.str.replace("i", "u")) if is_unsigned else part
+        unpacked = numbers.astype(dtype) * scale + offset
+        values[slab] = np.where(np.isin(part, marks), np.nan, unpacked)
     return values
 
 
@@ -51,12 +60,13 @@ def read_netcdf(path: Path, request: Request) -> Contents:
     for name, variable in variables.items():
         if variable.data.dtype.kind not in "iuf":
             continue  # such as the antennas' names
-        coding = {key: getattr(variable, key) for key in _CODING if hasattr(variable, key)}
+        coding = {key: getattr(variable, key) for key in ATTRIBUTES if hasattr(variable, key)}
+        coding.setdefault("_FillValue", _DEFAULT_FILLS.get(variable.data.dtype.str[1:], np.nan))
         contents[name] = Stored(
             variable.data.shape,
             False,
-            partial(decoded, variable.data, coding, is_netcdf=True),
+            partial(decoded, variable.data, coding),
             axes=variable.dimensions,
-            is_coordinate=variable.dimensions == (name,),
+            is_auxiliary=variable.dimensions == (name,),
         )
     return contents

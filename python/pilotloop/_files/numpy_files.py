@@ -49,13 +49,35 @@ def _header(file: IO[bytes]) -> _Header:
         raise ValueError(f"its header is cut off, or it is not a NumPy array ({error})") from None
 
 
+def _next_array(file: IO[bytes], header: _Header, path: Path) -> Array:
+    start, size = file.tell(), header.size * header.dtype.itemsize
+    header.require_numbers(path.stat().st_size - start)
+    if size <= LARGE // 16:
+        return header.shaped(np.fromfile(file, header.dtype, header.size))
+    file.seek(start + size)
+    return header.shaped(np.memmap(path, header.dtype, "r", start, header.size))
+
+
+def _another_follows(file: IO[bytes]) -> bool:
+    start, magic = file.tell(), file.read(len(npy.MAGIC_PREFIX))
+    file.seek(start)
+    return bool(magic == npy.MAGIC_PREFIX)
+
+
 def read_npy(path: Path, request: Request) -> Contents:
+    """A logger may call numpy.save again and again on one open file."""
+    notes: tuple[str, ...] = ()
     with path.open("rb") as file:
-        header = _header(file)
-        header.require_numbers(path.stat().st_size - file.tell())
-        if header.size * header.dtype.itemsize <= LARGE // 16:
-            return dict(leaves("", header.shaped(np.fromfile(file, header.dtype, header.size))))
-    return dict(leaves("", np.load(path, mmap_mode="r", allow_pickle=False)))
+        first = _header(file)
+        arrays = [_next_array(file, first, path)]
+        while not notes and _another_follows(file):
+            header = _header(file)
+            if (header.dtype, header.shape[1:]) == (first.dtype, first.shape[1:]):
+                arrays.append(_next_array(file, header, path))
+            else:
+                notes = ("left out what was saved after it in the same file",)
+    named = {f"arr_{at}": each for at, each in enumerate(arrays)} if arrays[1:] else arrays[0]
+    return {name: stored._replace(notes=notes) for name, stored in leaves("", named)}
 
 
 def _unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo, request: Request) -> Array:

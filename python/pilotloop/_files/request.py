@@ -55,6 +55,12 @@ class Request:
         require_modest(self._unpacked, self._packed)
         require_modest(self._text, self._packed, MOST_UNPACKED_TEXT)
 
+    def refusal(self, where: str, error: ValueError) -> "Stored":
+        """A sheet or a member that cannot be read spoils no other, unless it passed a limit."""
+        self.require_modest()
+        may_be_meant = not isinstance(error, NoNumbersError)
+        return Stored.refused(f"{where}: {error}", may_be_meant=may_be_meant)
+
     def scratch_folder(self) -> Path:
         folder = self.resources.enter_context(tempfile.TemporaryDirectory(prefix="pilotloop-"))
         self._scratch.append(Path(folder))
@@ -70,7 +76,8 @@ class Stored(NamedTuple):
     axes: tuple[str, ...] = ()  # their names, if the file has them
     notes: tuple[str, ...] = ()  # what was left out or assumed, for a warning
     is_table: bool = False  # so `columns` has been applied
-    is_coordinate: bool = False  # the labels of another array's axis
+    # It goes with another array: an axis's labels, a real figure for each packet, a second name.
+    is_auxiliary: bool = False
     cells: tuple[int, ...] = ()  # the shape of the cell or struct array that holds it
 
     @property

@@ -25,6 +25,8 @@ RAW_TYPES = {
     **dict.fromkeys((".sc16", ".ci16", ".cs16"), "<i2"),
 }
 _SURVEY_BYTES, _SURVEY_PLACES = 2**14, 8
+_HEADER_FLOATS, _FAR_LARGER = 16, 1e6
+_ROUNDING = 1e-14
 
 
 def _whole_rows(size: int, row_bytes: int) -> int:
@@ -43,14 +45,24 @@ def _looks_like(survey: bytes, dtype: str) -> bool:
     """Samples keep to a few decades. Other bytes, taken for floats, range over dozens."""
     samples = np.frombuffer(survey, dtype, len(survey) // np.dtype(dtype).itemsize)
     with np.errstate(invalid="ignore"):
-        real, imaginary = (
-            np.log10(np.abs(part[np.isfinite(part) & (part != 0)].astype(float)))
-            for part in (samples.real, samples.imag)
-        )
+        sizes = np.abs([samples.real, samples.imag]).astype(float)
+        # What rounding leaves of a zero, as in cos(pi / 2), is no sign of anything.
+        counts = np.isfinite(sizes) & (sizes > 0) & ~(sizes < _ROUNDING * sizes[::-1])
+        real, imaginary = (np.log10(part[kept]) for part, kept in zip(sizes, counts, strict=True))
     if not len(real):  # the lower halves of round doubles are zero
         return bool(len(samples)) and not len(imaginary)
     spreads = [np.quantile(part, [0.1, 0.5, 0.9]) for part in (real, imaginary) if len(part)]
     return all(high - low < 12 and abs(middle) < 20 for low, middle, high in spreads)
+
+
+def _starts_with_header(survey: bytes, dtype: str) -> bool:
+    """Taken for floats, whole numbers are subnormal, and letters are huge."""
+    part = np.dtype(f"{dtype[0]}f{np.dtype(dtype).itemsize // 2}")
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(np.frombuffer(survey, part, len(survey) // part.itemsize)).astype(float)
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    first, usual = sizes[:_HEADER_FLOATS], np.quantile(sizes, 0.9) if len(sizes) else 0
+    return bool(((first < np.finfo(part).tiny) | (first > _FAR_LARGER * usual)).any())
 
 
 def _raw_type(path: Path) -> str:
@@ -65,6 +77,11 @@ def _raw_type(path: Path) -> str:
             "its format is not known, and its bytes do not look like raw complex64 or complex128. "
             "If they are 16-bit integers (int16), name the file .sc16; describe any other type "
             "in a .sigmf-meta"
+        )
+    if likely[0] != declared and _starts_with_header(survey, likely[0]):
+        raise ValueError(
+            f"its format is not known: it looks like raw {_FLOATS[likely[0]]} after a header. "
+            "Cut that off, or give its length as core:header_bytes in a .sigmf-meta"
         )
     return likely[0]
 
@@ -120,6 +137,16 @@ def _require_alike(datasets: dict[str, SigmfDataset]) -> None:
             )
 
 
+def _breaks(dataset: SigmfDataset) -> list[str]:
+    """A capture's core:global_index counts the samples that were lost too."""
+    lost = [
+        each.fields.get("core:global_index", each.start) - each.start for each in dataset.captures
+    ]
+    steps = zip(dataset.captures[1:], np.diff(lost), strict=True)
+    rows = listed(str(capture.start) for capture, step in steps if step > 0)
+    return [f"samples were lost before row {rows}, so the rows may not keep time"] * bool(rows)
+
+
 def read_sigmf(recordings: Recordings, request: Request) -> Contents:
     """A channel an antenna, through all the recordings of a collection. Nothing is rescaled."""
     if recordings.is_collection and request.variable is None:
@@ -129,4 +156,5 @@ def read_sigmf(recordings: Recordings, request: Request) -> Contents:
     else:
         datasets, notes = {"": recordings.named(request.variable)}, []
     samples = _side_by_side(list(datasets.values()))
+    notes += dict.fromkeys(note for each in datasets.values() for note in _breaks(each))
     return {"": Stored.of(samples, axes=_LAYOUT, notes=tuple(notes))}

@@ -13,7 +13,7 @@ from . import archives
 from .request import Request, listed
 from .sigmf_dataset import Extent, SigmfDataset
 
-_META, _DATA, _COLLECTION = SUFFIXES = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+_META, _DATA, _COLLECTION = _SUFFIXES = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 Finder = Callable[[PurePosixPath], Extent | None]  # a file by its name, in a folder or an archive
 
 
@@ -104,7 +104,6 @@ def _streams(collection: Extent, request: Request) -> list[str]:
 
 def _members(path: Path, request: Request) -> dict[str, Extent]:
     if archives.is_zip(archives.head_of(path)):
-        archives.zip_names(path)
         return {name: _whole(file) for name, file in archives.unpacked(path, request).items()}
     with tarfile.open(path, "r:") as archive:  # its samples are used where they lie
         return {
@@ -137,7 +136,7 @@ def find_recordings(path: Path, plain: Path, request: Request) -> Recordings:
     suffix = plain.suffix.lower()
     if suffix != _DATA and (archives.is_zip(head) or archives.is_tar(head) or suffix == ".sigmf"):
         return _in_archive(plain, request)
-    if suffix == _COLLECTION or (suffix not in SUFFIXES and b'"collection"' in head):
+    if suffix == _COLLECTION or (suffix not in _SUFFIXES and b'"collection"' in head):
         stems = _streams(_whole(plain), request)
         return Recordings({stem: partial(_open, find, stem, request) for stem in stems}, True)
     given = _whole(plain) if suffix != _DATA and head.lstrip().startswith(b"{") else None
@@ -146,14 +145,13 @@ def find_recordings(path: Path, plain: Path, request: Request) -> Recordings:
 
 def open_recording(request: Request) -> SigmfDataset:
     """The only recording, or the one that `variable` names."""
-    path = request.path
-    plain = path if path.suffix.lower() == _DATA else archives.uncompressed(path, request)
-    return find_recordings(path, plain, request).named(request.variable)
+    plain = archives.uncompressed(request.path, request)
+    return find_recordings(request.path, plain, request).named(request.variable)
 
 
 def sigmf_files(path: Path) -> list[Path]:
     """All the files of a recording, written or yet to be, if `path` names one of them."""
-    if path.suffix.lower() not in SUFFIXES:
+    if path.suffix.lower() not in _SUFFIXES:
         return []
     files = [path.with_suffix(suffix) for suffix in (_META, _DATA)]
     with contextlib.suppress(Exception):  # a missing or damaged file is for its reader to name

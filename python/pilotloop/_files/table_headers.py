@@ -5,7 +5,7 @@ import re
 import statistics
 from typing import NamedTuple
 
-from .cells import Row, is_number, is_spoilt_number, number_in, split, trimmed
+from .cells import Row, has_unit, is_number, is_spoilt_number, number_in, padded, split, trimmed
 from .names import axis_called, paired, parts_in
 from .request import NoNumbersError
 
@@ -14,7 +14,6 @@ _TYPICAL_ROWS = 25
 
 class Header(NamedTuple):
     first: int  # the place of the first row of data
-    width: int
     names: list[str]  # empty where a column has none
     titles: list[int]  # the lines above the data that have numbers, and are no part of the header
 
@@ -23,9 +22,8 @@ def _is_whole(cell: str) -> bool:
     return bool(re.fullmatch(r"\d{1,9}", cell))
 
 
-def _has_unit(cells: list[str]) -> bool:
-    """Whether a cell is written as a complex number."""
-    return any(is_number(cell) and cell[-1] in "ijIJ)" for cell in cells)
+def _is_complex(cell: str) -> bool:
+    return has_unit(cell) and is_number(cell)
 
 
 def _names_parts(names: list[str]) -> bool:
@@ -47,10 +45,22 @@ class _Typical:
         self.numeric = [
             at for at, cells in enumerate(columns) if 2 * sum(map(is_number, cells)) >= len(cells)
         ]
-        self.is_complex = any(_has_unit(cells) for cells in sample)
-        self.all_whole = all(
-            re.fullmatch(r"[-+]?\d*", cell) for at in self.numeric for cell in columns[at]
-        )
+        self.is_complex = any(_is_complex(cell) for cells in sample for cell in cells)
+        self._complex = [at for at in self.numeric if all(map(_is_complex, columns[at]))]
+        self._whole = {
+            at
+            for at in self.numeric
+            if all(re.fullmatch(r"[-+]?\d*", each) for each in columns[at])
+        }
+        self.all_whole = len(self._whole) == len(self.numeric)
+
+    def is_labelled_by(self, cells: list[str]) -> bool:
+        """Whether real numbers rise along the complex columns, as antennas' positions do."""
+        mine = [cells[at] for at in self._complex if at < len(cells)]
+        if len(mine) < 2 or not all(is_number(cell) and not has_unit(cell) for cell in mine):
+            return False
+        values = [complex(number_in(cell) or 0).real for cell in mine]
+        return all(one < other for one, other in itertools.pairwise(values))
 
     def fits(self, cells: list[str]) -> bool:
         """A damaged first row must count as data, or it would pass for a title and be lost."""
@@ -60,25 +70,26 @@ class _Typical:
         is_short = len(mine) < len(self.numeric) or (len(trimmed(cells)) > self.width)
         if words:
             counts = all(map(_is_whole, numbers)) and not self.all_whole
-            counts = counts or (self.is_complex and not _has_unit(numbers))
+            counts = counts or (self.is_complex and not any(map(has_unit, numbers)))
             return not (counts or is_short) and len(numbers) >= len(words) + (mine[0] in words)
-        ends_early = bool(numbers) and not mine[-1]
+        # A row that has only its counters is a block whose samples are missing.
+        filled = {at for at in self.numeric if at < len(cells) and cells[at]}
+        ends_early = bool(numbers) and not mine[-1] and not filled <= self._whole
         if (is_short or ends_early) and not self.all_whole and all(map(_is_whole, numbers)):
             return False  # such as the table's size
         if numbers or any(map(is_spoilt_number, mine)):
             return True
         # Its samples are all missing, unless it names the index or has dashes for units.
         labels = [cell for cell in cells if cell and number_in(cell) is None]
-        has_time = any(re.search(r"\d", cell) for cell in labels)
+        has_time = any(re.match(r"\S*\d", cell) for cell in labels)
         return has_time or (not labels and any(cell.strip("-") for cell in mine))
 
 
-def _counts_columns(cells: list[str], following: list[str]) -> bool:
-    """Whether this is a header of 0, 1, 2 or 1, 2, 3, as pandas writes, perhaps after a label."""
+def _counts_columns(cells: list[str]) -> int:
+    """How many columns it numbers as 0, 1, 2 or 1, 2, 3, as pandas does, perhaps after a label."""
     numbered = trimmed(cells if is_number(cells[0]) else cells[1:])
     counts = [[str(start + at) for at in range(len(numbered))] for start in (0, 1)]
-    marks = ".ij" if len(numbered) > 1 else "ij"
-    return numbered in counts and any(mark in cell for mark in marks for cell in following)
+    return len(numbered) if numbered in counts else 0
 
 
 def _spread(names: list[str]) -> list[str]:
@@ -101,15 +112,16 @@ def _with_labels(names: list[str], labels: list[str]) -> list[str] | None:
     return both if pairs and not lone and len(distinct) == len(pairs) else None
 
 
-def _padded(cells: list[str], width: int) -> list[str]:
-    return (cells + [""] * width)[:width]
+def _pairs_all(names: list[str]) -> bool:
+    """Whether the names tell the antennas apart by themselves."""
+    return _with_labels(names, [""] * len(names)) is not None
 
 
 def _labels_parts(above: Row, row: Row, typical: _Typical) -> bool:
     """Whether a row of whole numbers names the antennas, as 0,1,0,1 does under re,re,im,im."""
-    names, labels = _spread(_padded(above.cells, typical.width)), _padded(row.cells, typical.width)
+    names, labels = _spread(padded(above.cells, typical.width)), padded(row.cells, typical.width)
     mine = [label for label, part in zip(labels, parts_in(names), strict=True) if part and label]
-    if not mine or not all(map(_is_whole, mine)) or not _with_labels(names, labels):
+    if not all(map(_is_whole, mine)) or _pairs_all(names) or not _with_labels(names, labels):
         return False
     numbers = sorted(set(map(int, mine)))
     in_a_row = numbers[0] < 2 and numbers[-1] - numbers[0] == len(numbers) - 1
@@ -121,10 +133,14 @@ def _first_data(rows: list[Row], typical: _Typical) -> int:
         if row.is_comment or not any(row.cells) or not typical.fits(row.cells):
             continue
         following = rows[at + 1].cells if rows[at + 1 :] else []
+        may_be_title = _names_parts(following) or not any(map(is_number, row.cells))
+        counted = _counts_columns(row.cells)
+        marks = ".ij" if counted > 1 else "ij"  # of numbers that are not whole
         is_header = (
-            _counts_columns(row.cells, following)
+            (counted and any(mark in cell for mark in marks for cell in following))
+            or typical.is_labelled_by(row.cells)
             or (at and _labels_parts(rows[at - 1], row, typical))
-            or (_names_parts(following) and not typical.fits(following))
+            or (may_be_title and any(following) and not typical.fits(following))
         )
         if not is_header:
             return at
@@ -165,11 +181,10 @@ def _names(preamble: list[Row], top: list[str], width: int, separator: str | Non
         return _names_parts(names), len(set(full)), sum(bool(axis_called(name)) for name in full)
 
     best = max(candidates, key=merit, default=[""] * width)
-    others = [_padded(names, len(best)) for names in candidates if names is not best]
+    others = [padded(names, len(best)) for names in candidates if names is not best]
     for labels in others if _names_parts(best) else ():
         both = _with_labels(_spread(best), labels)
-        is_enough = _with_labels(best, [""] * len(best)) is not None
-        if both and (not is_enough or len(paired(both)[0]) > len(paired(best)[0])):
+        if both and (not _pairs_all(best) or len(paired(both)[0]) > len(paired(best)[0])):
             best = both
             break
     for names in others:  # pandas names its index on a row of its own
@@ -180,16 +195,18 @@ def _names(preamble: list[Row], top: list[str], width: int, separator: str | Non
     return best
 
 
+def _is_title(cells: list[str], names: list[str]) -> bool:
+    """Whether it has numbers that neither count the columns nor label their parts."""
+    numbers = [(cell, name) for cell, name in zip(cells, names, strict=False) if is_number(cell)]
+    labels_parts = _names_parts(names) and all(cell in name.split() for cell, name in numbers)
+    return any(map(is_number, cells)) and not _counts_columns(cells) and not labels_parts
+
+
 def find_header(opening: list[Row], separator: str | None) -> Header:
     typical = _Typical([row for row in opening if not row.is_comment])
     first = _first_data(opening, typical)
     preamble, top = opening[:first], opening[first].cells
     width = typical.width if len(trimmed(top)) <= typical.width <= len(top) else len(top)
     names = _names([row for row in preamble if any(row.cells)], top, width, separator)
-    titles = [
-        row.number
-        for row in preamble
-        if not row.is_comment and any(map(is_number, row.cells))
-        if not _counts_columns(row.cells, ["1.5j"]) and not _names_parts(names)
-    ]
-    return Header(first, len(names), names, titles)
+    titles = [row.number for row in preamble if not row.is_comment and _is_title(row.cells, names)]
+    return Header(first, names, titles)

@@ -1,20 +1,25 @@
 """Gathers a table's rows into columns of numbers and columns of words."""
 
 import array
+import contextlib
 import itertools
 import math
+import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array
-from .cells import MISSING, Row, is_number, is_spoilt_number, number_in, trimmed
+from .cells import MISSING, Row, has_unit, is_number, is_spoilt_number, number_in, padded, trimmed
 from .names import axis_called, words_in
 from .request import Request, listed
 from .table_headers import find_header
 
 OPENING_ROWS = 200  # the numbers must begin within these
+_ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 _REMARKS = {"remark", "comment", "note", "label", "event", "status", "description", "flag", "mac"}
 
 
@@ -34,11 +39,15 @@ class Column:
     def is_blank(self) -> bool:
         return self.blanks == len(self.values)
 
+    @cached_property
+    def has_phase(self) -> bool:
+        return bool(self.known.imag.any())
+
     @property
     def is_text(self) -> bool:
         """Unlike a column of numbers in which some are spoilt."""
         named = _REMARKS.intersection(word.removesuffix("s") for word in words_in(self.name))
-        if named and not self.values.imag.any():
+        if named and not self.has_phase:
             return True
         mostly_words = len(self.words) > np.count_nonzero(~np.isnan(self.values))
         is_sparse = 2 * self.blanks > len(self.values)
@@ -51,6 +60,17 @@ class Column:
     @property
     def known(self) -> Array:
         return self.values[~np.isnan(self.values)]
+
+    @cached_property
+    def positions(self) -> Array:
+        """Its real numbers, or its ISO dates in nanoseconds from the first. Other text is NaN."""
+        dates = list(self.words.values())
+        if len(dates) == len(self.values) and all(map(_ISO_DATE.match, dates)):
+            with contextlib.suppress(ValueError), warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about time zones
+                times = np.array([date.replace("/", "-") for date in dates], "datetime64[ns]")
+                return np.asarray(times - times[0], float)
+        return self.values.real
 
 
 @dataclass
@@ -123,7 +143,7 @@ class _DataRows:
             raise ValueError(
                 f"line {row.number} has {len(trimmed(cells))} values, not {width}{cause}"
             )
-        return cells[:width] + [""] * (width - len(cells))
+        return padded(cells, width)
 
     def notes(self) -> Iterator[str]:
         if self._empty:
@@ -144,8 +164,9 @@ def read_table(
     opening = list(itertools.islice(rows, OPENING_ROWS))
     if ragged:
         widest = max((len(trimmed(row.cells)) for row in opening), default=0)
-        opening = [row._replace(cells=(row.cells + [""] * widest)[:widest]) for row in opening]
-    first, width, names, titles = find_header(opening, separator)
+        opening = [row._replace(cells=padded(row.cells, widest)) for row in opening]
+    first, names, titles = find_header(opening, separator)
+    width = len(names)
     columns = [Column(place, name) for place, name in enumerate(names)]
     data = _DataRows(opening[:first], opening[first], width, request.missing is not None)
     values, lines = array.array("d"), array.array("q")
@@ -157,7 +178,7 @@ def read_table(
                 column.words[len(lines)], value = cell, MISSING
             elif not cell:
                 column.blanks += 1
-            elif cell[-1] in "ijIJ)":
+            elif has_unit(cell):
                 column.is_written_complex = True
             values.append(value.real)
             values.append(value.imag)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from .archives import head_of
-from .cells import SPREADSHEET_ERROR, Row, is_number, plain, split, trimmed
+from .cells import SPREADSHEET_ERROR, Row, is_number, number_in, plain, split, trimmed
 from .request import Contents, Request
 from .table_arrays import as_array
 from .tables import OPENING_ROWS, read_table
@@ -36,6 +36,12 @@ def _is_comment(text: str) -> bool:
     return text.lstrip().startswith(("#", "%", "//")) and not SPREADSHEET_ERROR.match(text.lstrip())
 
 
+def _holds_several(cell: str) -> bool:
+    """Whether a cell still has a separator beside its numbers."""
+    pieces = re.split(r",?\s+|,$", cell)
+    return not is_number(cell) and len(pieces) > 1 and None not in map(number_in, pieces)
+
+
 def _separator(lines: list[str]) -> str | None:
     """A comma separates only where nothing else does, since it may be a decimal mark."""
 
@@ -47,7 +53,8 @@ def _separator(lines: list[str]) -> str | None:
         )
 
     for separator in ";\t|":
-        if numbers(separator) and 2 * sum(separator in line for line in lines) >= len(lines):
+        is_usual = numbers(separator) and 2 * sum(separator in line for line in lines) >= len(lines)
+        if is_usual and not any(map(_holds_several, split(lines[-1], separator))):
             return separator
     return max((None, ",", ";", "\t", "|"), key=numbers)
 

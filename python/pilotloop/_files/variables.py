@@ -3,11 +3,12 @@
 import re
 
 from .. import _checks as checks
-from .assembly import as_pair, as_stack, pairs_in, series_in
-from .names import in_natural_order, parts_in, words_in
+from .assembly import as_pair, as_stack, long_axes, pairs_in, series_in
+from .names import in_natural_order, parts_in, require_cartesian, words_in
 from .request import Contents, Request, Stored, listed
 
 _FEWEST_PACKETS = 8  # fewer matrices than this are taken for separate runs
+_FEWEST_NUMBERED = 4  # h1 and h2 are two variables, but packet1 to packet4 are a series
 
 
 class _Variables:
@@ -21,15 +22,24 @@ class _Variables:
         self.pair_of: dict[str, str] = {}
         self._stems: dict[str, list[str]] = {}
         for pattern, members in series_in(contents).items():
-            stack = self.all[pattern] = as_stack(contents, members, request)
-            item_axes = sum(size > 1 for size in contents[members[min(members)]].shape)
-            if item_axes < 2 or len(members) >= _FEWEST_PACKETS:
-                self.pieces.update(members.values())
-                self.assembled.update([pattern] * stack.is_complex)
-            else:
-                self.optional.add(pattern)
+            self._add_stack(pattern, members, contents, request)
         for real, imaginary in pairs_in(self.all):
             self._add_pair(real, imaginary, request.square)
+
+    def _add_stack(
+        self, pattern: str, members: dict[int, str], contents: Contents, request: Request
+    ) -> None:
+        shape, *others = {long_axes(contents[name].shape) for name in members.values()}
+        if others and len(members) < _FEWEST_PACKETS:
+            return  # such as a cell with a rate and a channel
+        stack = self.all[pattern] = as_stack(contents, members, request)
+        fewest = 2 if "*" in pattern.split("/") else _FEWEST_NUMBERED
+        if len(members) < (_FEWEST_PACKETS if len(shape) > 1 else fewest):
+            self.optional.add(pattern)
+            return
+        self.pieces.update(members.values())
+        if stack.is_complex:
+            self.assembled.add(pattern)
 
     def _add_pair(self, real: str, imaginary: str, square: bool) -> None:
         part, _ = parts_in([real, imaginary])
@@ -75,11 +85,15 @@ class _Variables:
         return list(filter(fits, self.offered())) or [self.pair_of.get(n, n) for n in pieces]
 
     def likeliest(self, names: list[str]) -> list[str]:
-        """Scalars and an axis's labels are no rivals. Nor is a real array, of an assembled one."""
-        arrays = [n for n in names if self.all[n].size > 1 and not self.all[n].is_coordinate]
-        names = [name for name in arrays if name not in self.optional] or arrays or names
+        """Those that remain once each kind of lesser array gives way, if any other is there."""
+        names = [name for name in names if self.all[name].size > 1] or names
+        names = [name for name in names if not self.all[name].is_auxiliary] or names
+        names = [name for name in names if name not in self.optional] or names
         with_phase = [name for name in names if self.all[name].is_complex]
-        return with_phase if self.assembled.intersection(with_phase) else names
+        # What was put together is surely meant, and real fields of cells are surely not.
+        real_are_in_cells = all(self.all[name].cells for name in set(names) - set(with_phase))
+        is_sure = real_are_in_cells or self.assembled.intersection(with_phase)
+        return with_phase if with_phase and is_sure else names
 
 
 def choose(contents: Contents, request: Request) -> Stored:
@@ -103,6 +117,8 @@ def choose(contents: Contents, request: Request) -> Stored:
         raise ValueError(f"it holds no numeric array{others}")
     name, *rivals = variables.likeliest(names)
     if rivals:
+        if not any(variables.all[each].is_complex for each in names):
+            require_cartesian(names, "arrays")
         stacks = [each for each in names if each in variables.optional]
         raise ValueError(
             f"it holds several arrays ({listed([name, *rivals])}): name one with variable"
@@ -111,7 +127,8 @@ def choose(contents: Contents, request: Request) -> Stored:
             * (sum(not variables.all[each].is_complex for each in (name, *rivals)) > 1)
         )
     chosen = variables.all[name]
-    left_out = [each for each in offered if each != name and variables.all[each].size > 1]
+    others_offered = (each for each in offered if each != name and each not in variables.optional)
+    left_out = [each for each in others_offered if variables.all[each].size > 1]
     unread = [each for each in contents if not contents[each].size and "/" not in each]
     left_out += [f"{each} (empty or not numbers)" for each in unread]
     unasked = request.variable is None and (name not in contents or left_out)
