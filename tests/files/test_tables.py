@@ -116,6 +116,18 @@ TABLES = {
         long("block,ant,h", lambda b, a, z: [b + (b > 4), a, z]),
         "skips from 4 to 6",
     ),
+    "long, merged cells": (
+        long(
+            "ant,t,h",
+            lambda b, a, z: ["" if b else a, b, z],
+            np.argsort(np.arange(36) % 3, kind="stable"),
+        ),
+        "column 2 (t), column 1 (ant)",
+    ),
+    "long, a gain for each block": (
+        long("ant,agc,h", lambda b, a, z: [a, abs(H[b, 0]), z]),
+        "left out column 2 (agc)",
+    ),
     "long, named antennas": (
         long("t,ant,h", lambda b, a, z: [b, ["east", "north", "west"][a], z]),
         "antennas are east, north, west",
@@ -156,6 +168,17 @@ def test_spaces_may_separate_dates_and_remarks(tmp_path, name):
     assert_allclose(pl.load_trace(save(tmp_path / "a", TABLES[name][0], " ")), H)
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_rows_may_end_in_a_separator(tmp_path, separator):
+    for header, row, expected in [
+        ("re0,im0,re1,im1,re2,im2", alternating, H),
+        ("0,1,2,", list, H),
+        ("h", lambda h: h[:1], H[:, :1]),
+    ]:
+        table = rows([header], lambda _, h, row=row: [*row(h), ""])
+        assert_allclose(pl.load_trace(save(tmp_path / "a", table, separator)), expected)
+
+
 def test_separators_may_be_mixed(tmp_path):
     assert_allclose(pl.load_trace(save(tmp_path / "a", H, ",\t")), H)
     counted = rows([], lambda at, h: [at, " ".join(map(str, h))])
@@ -169,6 +192,26 @@ def test_an_odd_first_row_is_no_header(tmp_path, cells, first):
     table = rows(["t,re0,im0,re1,im1,re2,im2"], lambda at, h: [at, *alternating(h)])
     table[1][1:] = cells
     assert_allclose(pl.load_trace(save(tmp_path / "a", table), missing="keep"), [first, *H[1:]])
+
+
+def test_a_missing_first_block_is_not_a_count_of_columns(tmp_path):
+    table = rows([",0,1,2"], lambda at, h: [at, *(h if at else [""] * 3)])
+    assert_allclose(pl.load_trace(save(tmp_path / "a", table), missing="fill"), [H[1], *H[1:]])
+
+
+def test_a_setting_as_wide_as_the_table_is_a_title(tmp_path):
+    table = rows(["Rate:,1000"], lambda at, h: [date(at), h[0]])
+    assert_allclose(pl.load_trace(save(tmp_path / "a", table)), H[:, :1])
+
+
+def test_the_words_of_a_title_are_no_names(tmp_path):
+    table = rows(["Channel sounder log", "a,b,c"], lambda _, h: h)
+    assert_allclose(pl.load_trace(save(tmp_path / "a", table), columns="b"), H[:, 1:2])
+
+
+def test_a_gap_in_a_column_that_is_not_chosen_does_no_harm(tmp_path):
+    table = rows(["ant_a,ant_b"], lambda at, h: [h[0], "" if at == 5 else h[1]])
+    assert_allclose(pl.load_trace(save(tmp_path / "a", table), columns="ant_a"), H[:, :1])
 
 
 def test_a_real_antenna_is_named_by_its_own_column(tmp_path, caplog):
@@ -233,7 +276,10 @@ def test_missing_cells_keep_their_place(tmp_path, mark, row, column):
         (rows(["gain_db,deg"], lambda _, h: [abs(h[0]), np.angle(h[0])]), "magnitudes and phases"),
         (rows(["rssi,rate,csi"], lambda at, _: [-at, 11, "[1 -2 3 4]"]), "line 2, column 3"),
         (long("t,ant,h", lambda b, a, z: [f"1/5/24 9:{b}", a, z], SHUFFLED), "cannot be sorted"),
-        (long("ant,t,re,im", lambda b, a, z: ["" if b else a, b, z.real, z.imag]), "only some"),
+        (
+            long("ant,t,re,im", lambda b, a, z: ["" if b == 5 else a, b, z.real, z.imag]),
+            "only some",
+        ),
         ([["seed", "=", 3], ["gain", "=", 0.5]], "no rows of numbers"),
         ([*H[:6], ["second run"], *H[6:]], "line 7 is not a row of numbers"),
     ],

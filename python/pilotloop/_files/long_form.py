@@ -37,10 +37,19 @@ def _has_unsortable_dates(column: Column) -> bool:
 
 def _codes(column: Column) -> Array | None:
     """Each row's place along the axis that this column labels. None if a row has no label."""
-    if not np.isnan(column.positions).any():
-        return np.unique(column.positions, return_inverse=True)[1]
-    if len(column.words) < len(column.values):
+    labelled = ~np.isnan(column.values)
+    labelled[list(column.words)] = True
+    # A merged cell has its label in its first row only. pandas writes an outer index so.
+    is_merged = axis_called(column.name) and labelled[0] and 3 * column.blanks >= len(labelled)
+    if not (labelled.all() or is_merged) or (column.words and len(column.known)):
         return None
+    positions = column.positions[labelled]
+    if np.isnan(positions).any():
+        return _word_codes(column)[np.cumsum(labelled) - 1]
+    return np.unique(positions, return_inverse=True)[1][np.cumsum(labelled) - 1]
+
+
+def _word_codes(column: Column) -> Array:
     labels = list(dict.fromkeys(column.words.values()))
     if _names_parts(column):
         labels = [labels[at] for at in paired(labels)[0][0]]
@@ -95,10 +104,10 @@ def _axis_labelled(column: Column) -> str | None:
 def _require_labels(unlabelled: list[Column]) -> None:
     """Without them, the rows of all the antennas would pass for one antenna's."""
     for column in filter(_axis_labelled, unlabelled):
-        if len({*column.known, *column.words.values()}) > 1:
+        labels = [*column.known, *column.words.values()]
+        if 1 < len(set(labels)) <= len(labels) // 2:
             raise ValueError(
-                f"{column} labels only some of the rows: fill its empty or merged cells, and "
-                "remove any row of totals"
+                f"{column} labels only some of the rows: fill it in, and remove any row of totals"
             )
 
 
@@ -128,8 +137,12 @@ def _block_key(varied: dict[Column, Array], labels: list[Array]) -> Key:
     if len(clocks) > 1:  # such as a frame and a slot, or seconds and microseconds
         keys.append(Key(tuple(clocks), _joint(list(clocks.values()))))
     others = [each for each in varied if not axis_called(each.name)][:_MOST_UNNAMED]
-    keys += [Key((each,), varied[each]) for each in others if _fills_grid([varied[each], *labels])]
     series = _joint(labels)
+    for column in others:
+        # A signal strength may differ for each block too, but it neither rises nor counts.
+        counts = len(set(np.diff(np.unique(column.known.real)).round(9))) < 2
+        if _fills_grid([varied[column], *labels]) and (counts or _in_order(varied[column], series)):
+            keys.append(Key((column,), varied[column]))
     return max(
         keys,
         key=lambda key: (_distinct([key.codes, series]), _in_order(key.codes, series)),
@@ -179,11 +192,11 @@ def arrangement(keys: dict[str, Key], square: bool) -> list[str]:
     for axis, (columns, codes) in keys.items():
         if len(columns) != 1 or axis == "parts":
             continue
-        labels = np.unique(columns[0].positions)
-        if not columns[0].words and (at := first_skip(labels)) is not None:
+        labels = np.unique(columns[0].known.real)
+        if (at := first_skip(labels)) is not None:
             notes.append(f"{columns[0]} skips from {labels[at - 1]:.0f} to {labels[at]:.0f}")
             notes[-1] += ", so the rows may not keep time" * (axis == "blocks")
-        elif axis == "antennas" and np.isnan(labels).all():
+        elif axis == "antennas" and columns[0].words:
             firsts = np.unique(codes, return_index=True)[1]
             notes.append(f"its antennas are {listed(columns[0].words[row] for row in firsts)}")
     blocks, *others = keys.values()

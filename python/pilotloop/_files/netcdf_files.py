@@ -15,7 +15,8 @@ from .request import Contents, Request, Stored
 _MARKS, PACKING = ("_FillValue", "missing_value"), ("scale_factor", "add_offset")
 ATTRIBUTES = (*_MARKS, *PACKING, "_Unsigned")
 # What NetCDF puts where nothing was written, if a variable names no fill. Bytes have none.
-_DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647} | dict.fromkeys(("f4", "f8"), 15 * 2.0**119)
+FLOAT_FILL = 9.969209968386869e36
+_DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647, "f4": FLOAT_FILL, "f8": FLOAT_FILL}
 
 
 def _marks(attributes: Mapping[str, Any], dtype: Any) -> list[Any]:

@@ -23,10 +23,9 @@ def _letters(column: Column) -> list[str]:
 def _is_label(column: Column) -> bool:
     """By its name: a time, a counter, or which antenna a row is for."""
     axis, known = axis_called(column.name), column.known.real
-    if column.has_phase or (
-        column.is_written_complex and axis == "antennas" and (known == 1).all()
-    ):
-        return False  # the latter is the antenna that the others are divided by
+    is_reference = column.is_written_complex and axis == "antennas" and (known == 1).all()
+    if column.has_phase or is_reference:
+        return False
     if _letters(column) == ["unnamed"]:  # pandas' index, saved twice
         return rises(column.known)
     repeats = 2 * len(np.unique(known)) <= len(known)

@@ -54,6 +54,9 @@ class _Typical:
         }
         self.all_whole = len(self._whole) == len(self.numeric)
 
+    def is_filled_by(self, cells: list[str]) -> bool:
+        return len(trimmed(cells)) > max(self.numeric, default=0)
+
     def is_labelled_by(self, cells: list[str]) -> bool:
         """Whether real numbers rise along the complex columns, as antennas' positions do."""
         mine = [cells[at] for at in self._complex if at < len(cells)]
@@ -72,6 +75,9 @@ class _Typical:
             counts = all(map(_is_whole, numbers)) and not self.all_whole
             counts = counts or (self.is_complex and not any(map(has_unit, numbers)))
             return not (counts or is_short) and len(numbers) >= len(words) + (mine[0] in words)
+        starts_with_word = bool(re.fullmatch(r"\D+", cells[0])) and number_in(cells[0]) is None
+        if starts_with_word and self._complex and numbers and not any(map(has_unit, numbers)):
+            return False  # such as Rate: 1000
         # A row that has only its counters is a block whose samples are missing.
         filled = {at for at in self.numeric if at < len(cells) and cells[at]}
         ends_early = bool(numbers) and not mine[-1] and not filled <= self._whole
@@ -133,8 +139,8 @@ def _first_data(rows: list[Row], typical: _Typical) -> int:
         if row.is_comment or not any(row.cells) or not typical.fits(row.cells):
             continue
         following = rows[at + 1].cells if rows[at + 1 :] else []
-        may_be_title = _names_parts(following) or not any(map(is_number, row.cells))
-        counted = _counts_columns(row.cells)
+        may_be_title = _names_parts(following) or not is_number(row.cells[0])
+        counted = _counts_columns(row.cells) if typical.is_filled_by(row.cells) else 0
         marks = ".ij" if counted > 1 else "ij"  # of numbers that are not whole
         is_header = (
             (counted and any(mark in cell for mark in marks for cell in following))
@@ -165,8 +171,10 @@ def _fitted(names: list[str], top: list[str], width: int) -> list[str] | None:
 def _names(preamble: list[Row], top: list[str], width: int, separator: str | None) -> list[str]:
     """A title may stand above the names, and a row of units or antennas above or below."""
     candidates: list[list[str]] = []
+    own: list[list[str]] = []  # as the rows' separator splits them, unlike the words of a title
     for row in reversed(preamble):
-        readings = _readings(row, separator)
+        readings = [each[:width] + trimmed(each[width:]) for each in _readings(row, separator)]
+        own.append(readings[0])
         exact = [names for names in readings if len(names) == width]
         fitting = exact + [f for names in readings[:1] if (f := _fitted(names, top, width))]
         with_parts = [names for names in readings if _names_parts(names)]
@@ -176,9 +184,10 @@ def _names(preamble: list[Row], top: list[str], width: int, separator: str | Non
             )
         candidates += sorted(fitting, key=_names_parts, reverse=True)[:1]
 
-    def merit(names: list[str]) -> tuple[bool, int, int]:
+    def merit(names: list[str]) -> tuple[bool, int, bool, int]:
         full = list(filter(None, names))
-        return _names_parts(names), len(set(full)), sum(bool(axis_called(name)) for name in full)
+        axes = sum(bool(axis_called(name)) for name in full)
+        return _names_parts(names), len(set(full)), names in own, axes
 
     best = max(candidates, key=merit, default=[""] * width)
     others = [padded(names, len(best)) for names in candidates if names is not best]
@@ -207,6 +216,10 @@ def find_header(opening: list[Row], separator: str | None) -> Header:
     first = _first_data(opening, typical)
     preamble, top = opening[:first], opening[first].cells
     width = typical.width if len(trimmed(top)) <= typical.width <= len(top) else len(top)
+    # Many programs end each row with a separator.
+    width = min(
+        width, max(len(trimmed(row.cells)) for row in opening[first:] if not row.is_comment)
+    )
     names = _names([row for row in preamble if any(row.cells)], top, width, separator)
     titles = [row.number for row in preamble if not row.is_comment and _is_title(row.cells, names)]
     return Header(first, names, titles)

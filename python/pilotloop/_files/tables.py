@@ -65,11 +65,13 @@ class Column:
     def positions(self) -> Array:
         """Its real numbers, or its ISO dates in nanoseconds from the first. Other text is NaN."""
         dates = list(self.words.values())
-        if len(dates) == len(self.values) and all(map(_ISO_DATE.match, dates)):
+        if dates and not len(self.known) and all(map(_ISO_DATE.match, dates)):
             with contextlib.suppress(ValueError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about time zones
                 times = np.array([date.replace("/", "-") for date in dates], "datetime64[ns]")
-                return np.asarray(times - times[0], float)
+                positions = np.full(len(self.values), np.nan)
+                positions[list(self.words)] = (times - times[0]).astype(float)
+                return positions
         return self.values.real
 
 

@@ -47,7 +47,8 @@ def _separator(lines: list[str]) -> str | None:
 
     def numbers(separator: str | None) -> int:
         """Their length, not their count: spaces would find two short ones in 1 May 2024."""
-        rows = [trimmed(split(line, separator)) for line in lines]
+        rows = [split(line, separator) for line in lines]
+        rows = rows if separator == "," else list(map(trimmed, rows))  # 1,2; is not 1.2
         return sum(
             len(cell) for cells in rows if len(cells) > 1 for cell in cells if is_number(cell)
         )
@@ -56,7 +57,8 @@ def _separator(lines: list[str]) -> str | None:
         is_usual = numbers(separator) and 2 * sum(separator in line for line in lines) >= len(lines)
         if is_usual and not any(map(_holds_several, split(lines[-1], separator))):
             return separator
-    return max((None, ",", ";", "\t", "|"), key=numbers)
+    best = max((",", None, ";", "\t", "|"), key=numbers)
+    return best if numbers(best) else None
 
 
 class _Lines:
