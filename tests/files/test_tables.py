@@ -168,7 +168,7 @@ def test_spaces_may_separate_dates_and_remarks(tmp_path, name):
     assert_allclose(pl.load_trace(save(tmp_path / "a", TABLES[name][0], " ")), H)
 
 
-@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("separator", [",", ";", "\t", " | "])
 def test_rows_may_end_in_a_separator(tmp_path, separator):
     for header, row, expected in [
         ("re0,im0,re1,im1,re2,im2", alternating, H),

@@ -48,7 +48,7 @@ def _separator(lines: list[str]) -> str | None:
     def numbers(separator: str | None) -> int:
         """Their length, not their count: spaces would find two short ones in 1 May 2024."""
         rows = [split(line, separator) for line in lines]
-        rows = rows if separator == "," else list(map(trimmed, rows))  # 1,2; is not 1.2
+        rows = list(map(trimmed, rows)) if separator == ";" else rows  # 1,2; is not 1.2
         return sum(
             len(cell) for cells in rows if len(cells) > 1 for cell in cells if is_number(cell)
         )
