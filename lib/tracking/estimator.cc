@@ -11,7 +11,10 @@ constexpr double alarming_innovation = 3.0;
 // A suspect report this far above the signal has shown nothing of the channel.
 constexpr double drowning_noise = 100.0;
 constexpr double heard_memory = 32.0; // reports
-constexpr double lead_margin = 1.5;   // the ratio of powers at which another tap takes the lead
+// A timing that is wrong leaves the signal outside the taps, where it adds to the innovation.
+constexpr double mistimed_innovation = 1.15;
+constexpr Block timing_check_interval = 4; // reports
+constexpr double lead_margin = 1.5; // the ratio of powers at which another tap takes the lead
 
 NoiseReports kind_of_reports(const EstimatorSettings& settings)
 {
@@ -230,6 +233,31 @@ const Prediction& Estimator::share_out(Block block, const Pilots& sent, In sampl
     return lead_prediction_;
 }
 
+/// Filters that have settled on a wrong timing expect nothing at the right one, and so never find
+/// it. Their model still can. A learner needs no such help, since its taps follow the signal.
+bool Estimator::has_lost_timing(Block block, const Pilots& sent, In samples, double noise)
+{
+    const bool may_have = track_phase_ && !learn_ && !band_.is_flat();
+    if (!may_have || innovation_ < mistimed_innovation || ++misfits_ % timing_check_interval)
+        return false;
+    expect_taps(block, sent);
+    const Index count = sent.sounding.cols(), width = band_.taps().cols();
+    // With the forecasts' own power, a timing that is right cannot seem wrong.
+    separator_.variances += separator_.means.cwiseAbs2();
+    separator_.means.setZero();
+    for (Index index = 0; index < static_cast<Index>(taps_.size()); ++index) {
+        const Matrix images = taps_[index].tracker.dynamics().covariance_times(sent.sounding);
+        for (Index beam = 0; beam < count; ++beam) {
+            if (const double weight = sent.weights(beam); weight > 0.0)
+                separator_.variances(index % width, first_column(index, count) + beam) +=
+                    sent.sounding.col(beam).dot(images.col(beam)).real() / (weight * weight);
+        }
+    }
+    separator_.expect(band_, sent);
+    stale_ = true;
+    return separator_.finds_other_timing(samples, sample_scale_, noise);
+}
+
 void Estimator::choose_lead(double noise)
 {
     Index loudest = lead_;
@@ -297,6 +325,11 @@ void Estimator::update(Block block, Pilots& sent, In samples, std::optional<doub
     sample_scale_ = reading.sample_scale;
     if (reading.channel_scale != 1.0)
         rescale(reading.channel_scale);
+    if (has_lost_timing(block, sent, samples, reading.noise)) {
+        detector_.forget_reports();
+        start_afresh(1.0, block, sent, samples, reading.noise);
+        return separator_.keep_timing();
+    }
     const Prediction& expected = share_out(block, sent, samples, reading.noise);
     const Tap& tap = taps_[lead_];
     Verdict verdict = detector_.judge(block, tap.pilots, tap.samples, reading.noise, expected,
@@ -348,6 +381,8 @@ void Estimator::advance(Block block, Block delay)
 void Estimator::steer(Block block, Block delay, Steering& out)
 {
     beamformer_.steer(taps_, band_, subspace_, block, delay, out);
+    if (track_phase_ && !is_single())
+        out.estimate *= turn();
     describe(block, out);
 }
 
@@ -362,6 +397,8 @@ void Estimator::describe(Block block, Steering& out)
 void Estimator::forecast_in_basis(Block block, Matrix& mean, Square& error)
 {
     beamformer_.forecast(taps_, band_, block, mean, error);
+    if (track_phase_ && !is_single())
+        mean *= turn();
 }
 
 void Estimator::forecast(Block block, Matrix& mean, Matrix& covariance)
@@ -369,7 +406,7 @@ void Estimator::forecast(Block block, Matrix& mean, Matrix& covariance)
     const Basis& basis = *subspace_.basis();
     Matrix coordinates;
     Square error;
-    beamformer_.forecast(taps_, band_, block, coordinates, error);
+    forecast_in_basis(block, coordinates, error);
     error.padded() /= receive_antennas_;
     mean.resize(basis.antennas(), coordinates.cols());
     basis.to_antennas(coordinates, mean);

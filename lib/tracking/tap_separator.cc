@@ -14,6 +14,7 @@ constexpr int timing_steps = 4;
 constexpr Index widest_jump = 32;
 constexpr Block search_interval = 32;      // reports, while nothing suggests a jump
 constexpr double least_search_gain = 12.0; // nats
+constexpr double chance_search_gain = 2.0; // that noise alone often gives some delay
 // A learner would let its taps wander off with the errors of the timing. A receiver keeps the
 // echoes within the prefix, so this share of its lateness is left in each report, to lead them
 // back.
@@ -211,16 +212,42 @@ TapSeparator::Alignment TapSeparator::align()
     return near;
 }
 
+void TapSeparator::take(In samples, double scale, double noise)
+{
+    samples_.resize(order_.size());
+    for (Index place = 0; place < samples_.size(); ++place)
+        samples_(place) = scale * samples(order_[place], 0);
+    weigh_combs(noise);
+}
+
+bool TapSeparator::finds_other_timing(In samples, double scale, double noise)
+{
+    take(samples, scale, noise);
+    const Alignment near = refine(kept_delay_), far = refine(search_delay());
+    // A comb's alias holds half of the signal, so in noise one report cannot tell it from the
+    // truth.
+    const double gain = near.cost - far.cost;
+    if (gain < std::max(chance_search_gain, 0.3 * (near.cost - samples_.size()))) {
+        other_lead_ /= 2.0;
+        return false;
+    }
+    const double apart = std::remainder(far.delay - std::exchange(other_delay_, far.delay), 1.0);
+    if (std::abs(apart) * band_->subcarriers() > 1.5)
+        other_lead_ = 0.0;
+    if ((other_lead_ += gain - chance_search_gain) < least_search_gain)
+        return false;
+    kept_delay_ = far.delay;
+    other_lead_ = 0.0;
+    return true;
+}
+
 void TapSeparator::separate(In samples, double scale, double noise, bool aligned)
 {
     const Index taps = means.rows(), size = order_.size();
-    samples_.resize(size);
-    for (Index place = 0; place < size; ++place)
-        samples_(place) = scale * samples(order_[place], 0);
-    weigh_combs(noise);
+    take(samples, scale, noise);
     if (aligned) {
         const Alignment best = align();
-        retime(delay_ = (1.0 - timing_leak) * best.delay, best.phase, samples_);
+        retime(delay_ = (1.0 - timing_leak) * best.delay, phase_ = best.phase, samples_);
         // A model that fades too fast overstates the phase's error, and a learner would then take
         // the real fading for that noise. A band has samples enough to show the error's size.
         if (!band_->is_flat())

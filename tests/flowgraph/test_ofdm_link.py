@@ -33,6 +33,13 @@ def test_it_starts_a_link_that_only_the_beam_makes_usable():
     assert result["measured_snr_db"] > 8
 
 
+@pytest.mark.parametrize(("snr_db", "seed"), [(0, 10), (-3, 8), (-3, 16)])
+def test_a_given_model_gets_out_of_a_timing_that_noise_chose(snr_db, seed):
+    link = {"waveform": True, "subcarriers": 48, "pilot_snr_db": snr_db, "data_snr_db": snr_db}
+    design = "mse" if snr_db else "lookahead"
+    assert run_link(**link, design=design, seed=seed, blocks=300, warmup=250)["beam_gap_db"] < 1
+
+
 def test_gnu_radios_own_ffts_do_not_change_the_result():
     before = figures(run_link(**OFDM, antennas=1, blocks=10))
     planned = [fft.fft_vcc(size, forward, [], False, 2) for size in (64, 96) for forward in (0, 1)]

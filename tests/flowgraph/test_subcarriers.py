@@ -172,9 +172,19 @@ def test_with_phase_tracking_the_receiver_measures_its_own_gains(caplog):
     assert "set gain to reference" not in caplog.text
 
 
-@pytest.mark.parametrize("kind", [{}, {"delay": 2}, {"feedback_loss": 0.3}, {"subcarriers": 4}])
-def test_a_told_gain_that_lacks_the_common_phase_is_named(kind, caplog):
+@pytest.mark.parametrize(
+    ("kind", "lacks_it"),
+    [
+        ({}, False),
+        ({"receive_antennas": 3}, False),
+        ({"users": 2, "receive_antennas": 2}, False),
+        ({"delay": 2}, True),
+        ({"feedback_loss": 0.3}, True),
+        ({"subcarriers": 4}, True),
+    ],
+)
+def test_a_told_gain_has_the_common_phase_or_a_warning(kind, lacks_it, caplog):
     link = {**kind, "antennas": 4, "blocks": 60, "warmup": 30}
     summary = run_link(**link, gain="told", track_phase=True, common_phase=True)
     is_turned = summary["measured_snr_db"] < summary["beam_snr_db"] - 6
-    assert is_turned == bool(kind) == ("set gain to reference" in caplog.text)
+    assert is_turned == lacks_it == ("set gain to reference" in caplog.text)

@@ -74,7 +74,7 @@ public:
     template <class Archive> void visit(Archive& archive)
     {
         archive(subspace_, sample_scale_, lead_, separator_, beamformer_, innovation_, updates_,
-                noise_level_, detector_, rejected_);
+                noise_level_, detector_, rejected_, misfits_);
         for (Tap& tap : taps_)
             archive(tap);
         if (learner_)
@@ -86,6 +86,7 @@ private:
     void expect_taps(Block block, const Pilots& sent);
     const Prediction& share_out(Block block, const Pilots& sent, In samples, double noise);
     void weigh(const Pilots& sent, In samples, double scale, double noise, Vector& out) const;
+    bool has_lost_timing(Block block, const Pilots& sent, In samples, double noise);
     void choose_lead(double noise);
     void replace_faded_lead(Index successor, Block block);
     void rescale(Complex gain);
@@ -96,6 +97,8 @@ private:
 
     /// Whether one filter takes the samples as they are.
     bool is_single() const { return band_.is_flat() && receive_antennas_ == 1; }
+    /// From the filters' phase to the last report's. A band's timing would turn it further.
+    Complex turn() const { return band_.is_flat() ? separator_.turn() : 1.0; }
     /// The first of the separator's columns that tap `index` hears.
     Index first_column(Index index, Index beams) const
     {
@@ -117,6 +120,7 @@ private:
     ChangeDetector detector_;
     double innovation_ = 1.0;
     Block updates_ = 0, rejected_ = 0;
+    Block misfits_ = 0;                    // reports that came while the innovation was high
     const Prediction* expected_ = nullptr; // of the lead, while a report is in hand
     bool stale_ = false;                   // the filters have changed since that was made
     Prediction lead_prediction_;

@@ -28,6 +28,11 @@ public:
     void separate(In samples, double scale, double noise, bool align);
     /// Makes the timing just found the starting point for the next report.
     void keep_timing();
+    /// Whether the reports given to it suit `variances` far better at another timing, which the
+    /// next separate() then starts from. Those should be the model's, not the filters'.
+    bool finds_other_timing(In samples, double scale, double noise);
+    /// From the filters' common phase to that of the last report.
+    Complex turn() const { return std::polar(1.0, phase_); }
     /// The last report's normalised innovation.
     double innovation() const { return innovation_; }
     /// What a beam's comb says of that beam's gain in the middle of the band, and its noise.
@@ -35,7 +40,7 @@ public:
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(kept_delay_, usual_innovation_, reports_);
+        archive(kept_delay_, phase_, other_delay_, other_lead_, usual_innovation_, reports_);
     }
 
 private:
@@ -54,6 +59,7 @@ private:
     enum Column { heard_column, slope_column, mean_column, column_count };
 
     Complex share(Index sample) const;
+    void take(In samples, double scale, double noise);
     void weigh_combs(double noise);
     void retime(double delay, double phase, Out out) const;
     /// X^H S^-1 X, where S is the covariance of the samples about their mean.
@@ -71,6 +77,8 @@ private:
     Matrix columns_, scaled_, inside_, gram_, overlaps_, corrections_;
     Prediction glance_;
     double delay_ = 0.0, kept_delay_ = 0.0; // shares of a symbol
+    double phase_ = 0.0;
+    double other_delay_ = 0.0, other_lead_ = 0.0; // the best rival timing, and its lead in nats
     double innovation_ = 1.0, usual_innovation_ = 1.0, phase_variance_ = 0.0;
     Block reports_ = 0;
 };
