@@ -50,10 +50,7 @@ COMPANION_PARAMETERS = {
 
 
 def sentence(field: Field) -> str:
-    """The help, with a capital unless it starts with something to type."""
-    first = re.split("[ ,]", field.help)[0]
-    typed = any(first in other.choices for other in FIELDS.values())
-    return field.help if typed else field.help[0].upper() + field.help[1:]
+    return field.help[0].upper() + field.help[1:]
 
 
 def is_text(field: Field) -> bool:
