@@ -6,6 +6,8 @@ namespace {
 constexpr double balance_memory = 32; // frames
 // Logarithms of a ratio of noises. The first costs 0.1 dB, and the second is for a single frame.
 constexpr double tolerated_imbalance = 0.3, chance_imbalance = 1.2;
+// A nearly silent antenna may turn loud, and its weighted cells must still fit in a float.
+constexpr double largest_weight = 1e5;
 
 } // namespace
 
@@ -31,7 +33,8 @@ void NoiseBalance::add(const Opening& opening)
     }
     for (const AntennaOpening& heard : opening.antennas) {
         const Index at = heard.antenna;
-        const double wanted = weights_(best) * std::sqrt(noises_(best) / noises_(at));
+        const double wanted =
+            std::min(weights_(best) * std::sqrt(noises_(best) / noises_(at)), largest_weight);
         const double frames = std::min({frames_(at), frames_(best), 2 * balance_memory});
         if (2.0 * std::abs(std::log(wanted / weights_(at))) >
             tolerated_imbalance + chance_imbalance / std::sqrt(frames))

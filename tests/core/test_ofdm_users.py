@@ -145,6 +145,14 @@ def test_an_antenna_may_die_and_return(rng):
     assert loss_db(sent, heard, skip=35) < 0.5
 
 
+@pytest.mark.parametrize("gains", [(1e22, 1e-22), (1e-22, 1e22)])
+def test_antennas_may_differ_by_more_than_a_float_can_hold(rng, gains):
+    sent = link(rng, 1, 2, blocks=10)[0]
+    heard = receive(sent.frame, impair(sent) * np.array(gains)[:, None])
+    assert len(heard.data) == 10
+    assert heard.snr_db(sent) > 10
+
+
 def test_each_antenna_has_its_own_gain_dc_and_tone(rng):
     sent = link(rng, 2, 3)[1]
     added = [tone(sent, 15, 0), tone(sent, 5, 0.1234) - 1j * tone(sent, 10, 0), tone(sent, 5, -0.3)]
