@@ -3,8 +3,9 @@
 namespace pilotloop {
 namespace {
 
-constexpr double walk_memory = 64; // frames
-constexpr double worst_turn = 0.2; // radians a symbol
+constexpr double walk_memory = 64;  // frames
+constexpr double worst_turn = 0.2;  // radians a symbol
+constexpr double tilt_limit = 10.0; // times the tilt of the worst clock
 
 Complex turned(double phase) { return Complex(std::polar(1.0f, static_cast<float>(phase))); }
 
@@ -136,6 +137,8 @@ PhaseTracker::Drift PhaseTracker::measure(const Grid& cells, const KnownCells& k
         } else {
             information += sums.spread() * time * time / variance;
             tilt += sums.slope() * time / (variance * information);
+            // The slope grows with the cells' size, so one loud burst could make it anything.
+            tilt = std::clamp(tilt, -tilt_limit * worst_tilt, tilt_limit * worst_tilt);
         }
     }
     // The gains' own slope is in doubt too, however many symbols are measured against it.

@@ -258,6 +258,16 @@ def test_the_result_does_not_depend_on_the_chunks_or_the_level(rng):
             )
 
 
+@pytest.mark.parametrize(("level", "click"), [(1, 1e9), (1e-20, 1e29)])
+def test_loud_clicks_in_the_data_do_not_upset_the_clock(rng, level, click):
+    sent = sent_over(rng, blocks=30)
+    samples, length = level * impair(sent), sent.frame.frame_items
+    samples[5 * length + 700 : 15 * length : length + 1] = click
+    heard = receive(sent.frame, samples)
+    assert len(heard.data) == 30
+    assert loss_db(sent, heard, skip=20) < 1.5
+
+
 def test_it_recovers_from_lost_and_unusable_samples_and_a_new_transmitter(rng):
     sent = sent_over(rng, {0: 1, 5: 0.3}, blocks=30)
     samples = impair(sent)
