@@ -21,7 +21,8 @@ OfdmDemodulator::OfdmDemodulator(OfdmFormat format, Index receive_antennas, doub
       combiners_{HeaderCombiner(format_), HeaderCombiner(format_)}, reader_(format_),
       diagnosis_(format_.identity), finder_(format_, reader_, diagnosis_), follower_(layout_),
       balance_(receive_antennas), equaliser_(format_, finder_, receive_antennas),
-      meter_(layout_.frame_samples / sample_rate), count_(first_block), streams_(receive_antennas)
+      meter_(layout_.frame_samples / sample_rate), count_(first_block, true),
+      streams_(receive_antennas)
 {
 }
 

@@ -40,6 +40,14 @@ def test_a_given_model_gets_out_of_a_timing_that_noise_chose(snr_db, seed):
     assert run_link(**link, design=design, seed=seed, blocks=300, warmup=250)["beam_gap_db"] < 1
 
 
+def test_the_silence_that_ends_a_stream_is_no_missed_frame(caplog):
+    link = EmulatedLink(pl.link_config(waveform=True, subcarriers=48, antennas=4, blocks=20))
+    pl.run(link, timeout=60)
+    status = link.receivers[0].status()
+    assert (status["frames"], status["missed_frames"]) == (20, 0)
+    assert "dropped a message" not in caplog.text
+
+
 def test_gnu_radios_own_ffts_do_not_change_the_result():
     before = figures(run_link(**OFDM, antennas=1, blocks=10))
     planned = [fft.fft_vcc(size, forward, [], False, 2) for size in (64, 96) for forward in (0, 1)]

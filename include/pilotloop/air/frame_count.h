@@ -4,6 +4,7 @@
 #include <pilotloop/air/header.h>
 
 #include <atomic>
+#include <utility>
 
 namespace pilotloop {
 
@@ -12,8 +13,11 @@ class FrameCount {
 public:
     /// With `first_block`, each frame's time that passes without one is reported too, which keeps
     /// lock-step moving. Until a frame is heard they are numbered from there, and reported from 0.
-    explicit FrameCount(std::optional<std::int64_t> first_block)
-        : report_misses_(first_block), next_block_(first_block.value_or(0))
+    /// With `defer_misses`, one counts only when the next time ends. That is for a receiver that
+    /// gives its verdict so soon that the silence at the end of a stream would be a missed frame.
+    explicit FrameCount(std::optional<std::int64_t> first_block, bool defer_misses = false)
+        : report_misses_(first_block), defer_misses_(defer_misses),
+          next_block_(first_block.value_or(0))
     {
     }
 
@@ -37,12 +41,13 @@ public:
     std::int64_t heard(const Header& header)
     {
         renumber(header);
+        missed_frames_ += std::exchange(deferred_miss_, false);
         ++frames_;
         return next_block_++;
     }
     std::int64_t missed()
     {
-        missed_frames_ += frames_ > 0;
+        missed_frames_ += defer_misses_ ? std::exchange(deferred_miss_, frames_ > 0) : frames_ > 0;
         return next_block_++;
     }
     void report_missed(std::vector<PilotReport>& reports)
@@ -53,7 +58,8 @@ public:
     }
 
 private:
-    const bool report_misses_;
+    const bool report_misses_, defer_misses_;
+    bool deferred_miss_ = false;
     int epoch_ = 0;
     std::int64_t next_block_;
     std::atomic<std::int64_t> frames_ = 0, missed_frames_ = 0;

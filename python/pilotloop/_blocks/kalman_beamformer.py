@@ -155,6 +155,8 @@ class kalman_beamformer(LinkBlock):
             block = self._air.full_block_number(block, newest)
         elif not self._has_heard[user]:
             block = min(block, newest)  # a receiver that starts early counts frames too soon
+        if block == newest + 1 and samples is None:
+            return None  # the silence after the last frame
         if block > newest:
             raise Malformed(f"block {block} has not been sent yet")
         if samples is None:
