@@ -12,8 +12,7 @@ constexpr double alarming_innovation = 3.0;
 constexpr double drowning_noise = 100.0;
 constexpr double heard_memory = 32.0; // reports
 // A timing that is wrong leaves the signal outside the taps, where it adds to the innovation.
-constexpr double mistimed_innovation = 1.15;
-constexpr Block timing_check_interval = 4; // reports
+constexpr double mistimed_innovation = 1.1;
 constexpr double lead_margin = 1.5; // the ratio of powers at which another tap takes the lead
 
 NoiseReports kind_of_reports(const EstimatorSettings& settings)
@@ -233,17 +232,15 @@ const Prediction& Estimator::share_out(Block block, const Pilots& sent, In sampl
     return lead_prediction_;
 }
 
-/// Filters that have settled on a wrong timing expect nothing at the right one, and so never find
-/// it. Their model still can. A learner needs no such help, since its taps follow the signal.
+/// If so, it takes the better one. A learner needs no such help, since its taps follow the signal.
 bool Estimator::has_lost_timing(Block block, const Pilots& sent, In samples, double noise)
 {
     const bool may_have = track_phase_ && !learn_ && !band_.is_flat();
-    if (!may_have || innovation_ < mistimed_innovation || ++misfits_ % timing_check_interval)
+    if (!may_have || innovation_ < mistimed_innovation || !timing_check_.is_due())
         return false;
     expect_taps(block, sent);
     const Index count = sent.sounding.cols(), width = band_.taps().cols();
-    // With the forecasts' own power, a timing that is right cannot seem wrong.
-    separator_.variances += separator_.means.cwiseAbs2();
+    separator_.variances = outside_;
     separator_.means.setZero();
     for (Index index = 0; index < static_cast<Index>(taps_.size()); ++index) {
         const Matrix images = taps_[index].tracker.dynamics().covariance_times(sent.sounding);
@@ -255,7 +252,11 @@ bool Estimator::has_lost_timing(Block block, const Pilots& sent, In samples, dou
     }
     separator_.expect(band_, sent);
     stale_ = true;
-    return separator_.finds_other_timing(samples, sample_scale_, noise);
+    const auto better = timing_check_.better_timing(
+        separator_.timing_profile(samples, sample_scale_, noise), separator_.timing());
+    if (better)
+        separator_.set_timing(*better);
+    return better.has_value();
 }
 
 void Estimator::choose_lead(double noise)

@@ -14,7 +14,8 @@ constexpr int timing_steps = 4;
 constexpr Index widest_jump = 32;
 constexpr Block search_interval = 32;      // reports, while nothing suggests a jump
 constexpr double least_search_gain = 12.0; // nats
-constexpr double chance_search_gain = 2.0; // that noise alone often gives some delay
+constexpr double least_jitter = 0.1;       // of the delay that the band resolves
+constexpr double jitter_memory = 8;        // reports
 // A learner would let its taps wander off with the errors of the timing. A receiver keeps the
 // echoes within the prefix, so this share of its lateness is left in each report, to lead them
 // back.
@@ -133,12 +134,26 @@ void TapSeparator::overlaps(In columns, Matrix& out)
     }
 }
 
-/// Gauss-Newton steps in the delay, with the best phase at each.
+double TapSeparator::jitter() const
+{
+    return std::max(jitter_, std::pow(least_jitter / band_->subcarriers(), 2));
+}
+
+void TapSeparator::note_jitter(const Alignment& found)
+{
+    const double usual = jitter(), change = std::remainder(found.delay - kept_delay_, 1.0);
+    const double square = std::min(change * change, 9.0 * usual) + found.variance;
+    jitter_ = usual + (square - usual) / jitter_memory;
+}
+
+/// Gauss-Newton steps in the delay, with the best phase at each. The usual jitter holds them back,
+/// or noise would walk the timing of a weak signal away from the taps.
 TapSeparator::Alignment TapSeparator::refine(double delay)
 {
     constexpr Index heard = heard_column, slope = slope_column, mean = mean_column;
     columns_.resize(samples_.size(), column_count);
     columns_.col(mean) = expected_;
+    const double start = delay, stiffness = 0.5 / jitter();
     for (int step = 1;; ++step) {
         retime(delay, 0.0, columns_.col(heard));
         columns_.col(slope) = Complex(0.0, 1.0) * columns_.col(heard).cwiseProduct(offsets_);
@@ -150,27 +165,27 @@ TapSeparator::Alignment TapSeparator::refine(double delay)
         const double along_phase = g(heard, slope).imag();
         const double curvature = g(slope, slope).real() - along_phase * along_phase / energy;
         phase_variance_ = 1.0 / (1.0 + 2.0 * std::abs(g(mean, heard)));
+        const double variance = 0.5 / (std::max(0.0, curvature) + stiffness);
         if (!(curvature > 0.0) || step == timing_steps)
-            return {delay, phase, cost};
+            return {delay, phase, cost, variance};
         const double reach = 0.3 / band_->subcarriers();
-        const double change = std::clamp(-gradient / curvature, -reach, reach);
+        const double pull = gradient + stiffness * (delay - start);
+        const double change = std::clamp(-pull / (curvature + stiffness), -reach, reach);
         delay += change;
-        if (const double gain = change * change * curvature; gain < 0.02 * cost)
-            return {delay, phase - change * along_phase / energy, cost - gain};
+        if (const double gain = -change * (2.0 * gradient + change * curvature); gain < 0.02 * cost)
+            return {delay, phase - change * along_phase / energy, cost - gain, variance};
     }
 }
 
-/// The best delay on a grid around the last one.
-double TapSeparator::search_delay()
+/// Less a constant, at delays that are half of what the band resolves apart.
+RealVector TapSeparator::costs_from(double first, Index count)
 {
-    const Index count = band_->subcarriers(), reach = std::min(count, 2 * widest_jump);
-    const auto delay_of = [&](Index col) { return kept_delay_ + (col - reach) * 0.5 / count; };
-    Matrix tried(samples_.size(), 2 * reach + 1), inside(means.rows(), tried.cols());
+    Matrix tried(samples_.size(), count + 1), inside(means.rows(), tried.cols());
     Vector step(samples_.size());
     for (Index place = 0; place < step.size(); ++place)
-        step(place) = std::polar(1.0, offsets_(place) * 0.5 / count);
-    retime(delay_of(0), 0.0, tried.col(0));
-    for (Index col = 1; col < 2 * reach; ++col)
+        step(place) = std::polar(1.0, offsets_(place) * 0.5 / band_->subcarriers());
+    retime(first, 0.0, tried.col(0));
+    for (Index col = 1; col < count; ++col)
         tried.col(col) = tried.col(col - 1).cwiseProduct(step);
     tried.rightCols(1) = expected_;
     RealVector energies = RealVector::Zero(tried.cols());
@@ -180,12 +195,20 @@ double TapSeparator::search_delay()
         adjoint_multiply(comb.heard_taps, own, inside);
         comb.factor.whiten(inside);
         energies -= inside.colwise().squaredNorm().transpose() / comb.noise;
-        adjoint_multiply(own, own.columns(2 * reach, 1), agreements, 1.0 / comb.noise, 1.0);
+        adjoint_multiply(own, own.columns(count, 1), agreements, 1.0 / comb.noise, 1.0);
         adjoint_multiply(inside, inside.rightCols(1), agreements, -1.0 / comb.noise, 1.0);
     }
+    return (energies - 2.0 * agreements.cwiseAbs()).head(count);
+}
+
+/// The best delay on a grid around the last one.
+double TapSeparator::search_delay()
+{
+    const Index count = band_->subcarriers(), reach = std::min(count, 2 * widest_jump);
+    const double first = kept_delay_ - reach * 0.5 / count;
     Index best = 0;
-    (energies - 2.0 * agreements.cwiseAbs()).head(2 * reach).minCoeff(&best);
-    return delay_of(best);
+    costs_from(first, 2 * reach).minCoeff(&best);
+    return first + best * 0.5 / count;
 }
 
 TapSeparator::Alignment TapSeparator::align()
@@ -205,8 +228,10 @@ TapSeparator::Alignment TapSeparator::align()
     const double expected = overlaps_(mean_column, mean_column).real();
     const bool as_expected = agreement > 0.35 * (heard + expected - size);
     const bool knows_nothing = expected < 1.0;
+    // Pilots that probe away from a known channel expect nothing either, and much is at stake.
+    const double caution = knows_nothing && !expected_.isZero(0.0) ? 2.5 : 1.0;
     if ((knows_nothing ? taps_show_timing(*band_, variances) : as_expected) &&
-        near.cost - far.cost > std::max(least_search_gain, 0.6 * (near.cost - size)))
+        near.cost - far.cost > std::max(caution * least_search_gain, 0.6 * (near.cost - size)))
         return far;
     phase_variance_ = near_variance;
     return near;
@@ -220,25 +245,19 @@ void TapSeparator::take(In samples, double scale, double noise)
     weigh_combs(noise);
 }
 
-bool TapSeparator::finds_other_timing(In samples, double scale, double noise)
+TimingProfile TapSeparator::timing_profile(In samples, double scale, double noise)
 {
     take(samples, scale, noise);
-    const Alignment near = refine(kept_delay_), far = refine(search_delay());
-    // A comb's alias holds half of the signal, so in noise one report cannot tell it from the
-    // truth.
-    const double gain = near.cost - far.cost;
-    if (gain < std::max(chance_search_gain, 0.3 * (near.cost - samples_.size()))) {
-        other_lead_ /= 2.0;
-        return false;
+    const Index size = 2 * band_->subcarriers();
+    TimingProfile profile{RealVector(size), -double(samples_.size()),
+                          (innovation_ - 1.0) * samples_.size()};
+    for (Index first = 0; first < size; first += 4 * widest_jump) {
+        const Index count = std::min(4 * widest_jump, size - first);
+        profile.explained.segment(first, count) = -costs_from(double(first) / size, count);
     }
-    const double apart = std::remainder(far.delay - std::exchange(other_delay_, far.delay), 1.0);
-    if (std::abs(apart) * band_->subcarriers() > 1.5)
-        other_lead_ = 0.0;
-    if ((other_lead_ += gain - chance_search_gain) < least_search_gain)
-        return false;
-    kept_delay_ = far.delay;
-    other_lead_ = 0.0;
-    return true;
+    for (const Comb& comb : combs_)
+        profile.signal += samples_.segment(comb.first, comb.count).squaredNorm() / comb.noise;
+    return profile;
 }
 
 void TapSeparator::separate(In samples, double scale, double noise, bool aligned)
@@ -247,6 +266,7 @@ void TapSeparator::separate(In samples, double scale, double noise, bool aligned
     take(samples, scale, noise);
     if (aligned) {
         const Alignment best = align();
+        note_jitter(best);
         retime(delay_ = (1.0 - timing_leak) * best.delay, phase_ = best.phase, samples_);
         // A model that fades too fast overstates the phase's error, and a learner would then take
         // the real fading for that noise. A band has samples enough to show the error's size.

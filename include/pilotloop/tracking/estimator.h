@@ -74,7 +74,7 @@ public:
     template <class Archive> void visit(Archive& archive)
     {
         archive(subspace_, sample_scale_, lead_, separator_, beamformer_, innovation_, updates_,
-                noise_level_, detector_, rejected_, misfits_);
+                noise_level_, detector_, rejected_, timing_check_);
         for (Tap& tap : taps_)
             archive(tap);
         if (learner_)
@@ -114,13 +114,13 @@ private:
     std::vector<Tap*> strong_;
     std::optional<Learner> learner_;
     TapSeparator separator_;
+    TimingCheck timing_check_;
     Beamformer beamformer_;
     double sample_scale_; // of the last report
     NoiseLevel noise_level_;
     ChangeDetector detector_;
     double innovation_ = 1.0;
     Block updates_ = 0, rejected_ = 0;
-    Block misfits_ = 0;                    // reports that came while the innovation was high
     const Prediction* expected_ = nullptr; // of the lead, while a report is in hand
     bool stale_ = false;                   // the filters have changed since that was made
     Prediction lead_prediction_;

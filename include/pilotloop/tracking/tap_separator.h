@@ -2,6 +2,7 @@
 
 #include <pilotloop/tracking/band.h>
 #include <pilotloop/tracking/prediction.h>
+#include <pilotloop/tracking/timing_check.h>
 
 namespace pilotloop {
 
@@ -28,9 +29,11 @@ public:
     void separate(In samples, double scale, double noise, bool align);
     /// Makes the timing just found the starting point for the next report.
     void keep_timing();
-    /// Whether the reports given to it suit `variances` far better at another timing, which the
-    /// next separate() then starts from. Those should be the model's, not the filters'.
-    bool finds_other_timing(In samples, double scale, double noise);
+    /// How well `variances` explain a report at each timing. `means` must be zero.
+    TimingProfile timing_profile(In samples, double scale, double noise);
+    /// The timing that the next separate() starts from, as a share of a symbol.
+    double timing() const { return kept_delay_; }
+    void set_timing(double delay) { kept_delay_ = delay; }
     /// From the filters' common phase to that of the last report.
     Complex turn() const { return std::polar(1.0, phase_); }
     /// The last report's normalised innovation.
@@ -40,7 +43,7 @@ public:
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(kept_delay_, phase_, other_delay_, other_lead_, usual_innovation_, reports_);
+        archive(kept_delay_, phase_, jitter_, usual_innovation_, reports_);
     }
 
 private:
@@ -52,7 +55,8 @@ private:
     };
     struct Alignment {
         double delay = 0.0, phase = 0.0;
-        double cost = 0.0; // the whitened residual
+        double cost = 0.0;     // the whitened residual
+        double variance = 0.0; // of the delay
     };
 
     /// The columns of `columns_`, and so the rows and columns of `overlaps_`.
@@ -64,7 +68,10 @@ private:
     void retime(double delay, double phase, Out out) const;
     /// X^H S^-1 X, where S is the covariance of the samples about their mean.
     void overlaps(In columns, Matrix& out);
+    double jitter() const;
+    void note_jitter(const Alignment& found);
     Alignment refine(double delay);
+    RealVector costs_from(double first, Index count);
     double search_delay();
     Alignment align();
 
@@ -78,7 +85,7 @@ private:
     Prediction glance_;
     double delay_ = 0.0, kept_delay_ = 0.0; // shares of a symbol
     double phase_ = 0.0;
-    double other_delay_ = 0.0, other_lead_ = 0.0; // the best rival timing, and its lead in nats
+    double jitter_ = 0.0; // the variance of the timing's change between reports
     double innovation_ = 1.0, usual_innovation_ = 1.0, phase_variance_ = 0.0;
     Block reports_ = 0;
 };
