@@ -33,7 +33,7 @@ _CURVES = ("perfect_snr_db", "beam_snr_db", "predicted_snr_db", "measured_snr_db
 _LINES = (
     ("Predicted SNR", "predicted_snr_db", ".2f", " dB"),
     ("Measured SNR", "measured_snr_db", ".2f", " dB"),
-    ("Reported SNR", "reported_snr_db", ".2f", " dB (these three: from a waveform's receiver)"),
+    ("Reported SNR", "reported_snr_db", ".2f", " dB (these three: by the receiver itself)"),
     ("Array gain", "array_gain_db", ".2f", " dB"),
     ("Level", "level_dbfs", ".2f", " dBFS"),
     ("Beam SNR", "beam_snr_db", ".2f", " dB"),
@@ -160,9 +160,11 @@ def _users_table(users: list[dict[str, Any]]) -> list[str]:
 
 
 def _table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
+    unmeasured = () if resolved(config).frame.waveform else block_figures.REPORTED_FIGURES
     lines = [f"{figures['blocks']} blocks: {_title(config)}"] + [
         f"  {label:<15}{shared.shown(figures[name], form):>8}{unit}"
         for label, name, form, unit in _lines(config)
+        if name not in unmeasured
     ]
     return [*lines, "", *_users_table(figures["users"])] if config.users > 1 else lines
 
