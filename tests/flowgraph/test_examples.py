@@ -204,13 +204,14 @@ def free_address():
 
 
 def test_two_processes_link_up_again_whichever_dies(compiled, screen):
-    addresses = ["--samples-address", free_address(), "--feedback-address", free_address()]
-    addresses += ["--key", "env:LINK_KEY"]
+    blocks_a_second = 100  # few enough for a slow and busy computer
+    options = ["--samples-address", free_address(), "--feedback-address", free_address()]
+    options += ["--key", "env:LINK_KEY", "--rate", str(250 * blocks_a_second)]
     log = compiled / "transmitter.log"
 
     @contextlib.contextmanager
     def started(end):
-        arguments = [sys.executable, f"two_process_{end}.py", *addresses]
+        arguments = [sys.executable, f"two_process_{end}.py", *options]
         environment = os.environ | screen | {"XDG_CONFIG_HOME": str(compiled), "LINK_KEY": "k" * 32}
         with (
             (compiled / f"{end}.log").open("w") as out,
@@ -222,12 +223,12 @@ def test_two_processes_link_up_again_whichever_dies(compiled, screen):
                 process.send_signal(signal.SIGKILL)
 
     def wait_for(link_is_up):
-        def newly_lost():
+        def share_lost():
             lost = [0, *map(int, re.findall(r"lost_feedback=(\d+) ", log.read_text()))]
-            return lost[-1] - lost[-2] if len(lost) > seen + 1 else 500
+            return (lost[-1] - lost[-2]) / blocks_a_second if len(lost) > seen + 1 else 0.5
 
         seen = log.read_text().count("\n")
-        wait_until(lambda: newly_lost() < 200 if link_is_up else newly_lost() > 950, 60)
+        wait_until(lambda: share_lost() < 0.2 if link_is_up else share_lost() > 0.95, 60)
 
     with contextlib.ExitStack() as later:
         with started("transmitter"):
