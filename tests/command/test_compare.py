@@ -21,6 +21,7 @@ def paper():
     return designs("--runs", 500, "--designs", "orthogonal,random,mse-equal,mse,snr,sdr")
 
 
+@pytest.mark.slow
 def test_the_curves_match_an_independent_prototype(paper):
     with shared_file("reference/figure1.csv").open() as file:
         rows = list(csv.DictReader(line for line in file if not line.startswith("#")))
@@ -37,6 +38,7 @@ def test_the_curves_match_an_independent_prototype(paper):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["snr", "sdr"])
 def test_the_papers_designs_lead_early_though_their_nmse_is_worse(paper, design):
     early = slice(2, 10)
@@ -53,6 +55,7 @@ def test_snr_leads_mse_on_independent_blocks():
     assert lead == pytest.approx(0.3, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "lead"),
     [("", 0.2), ("--time-correlation 0.97", 0.25), ("--antennas 32 --pilot-snr-db 0", 0.6)],
@@ -69,6 +72,7 @@ def test_lookahead_wins_late_and_keeps_up_early(scenario, lead):
     assert early["lookahead"] >= early["snr"] - 0.1
 
 
+@pytest.mark.slow
 def test_snr_leads_mse_under_delay():
     scenario = ["--time-correlation", 0.99, "--delay", 4, "--blocks", 200, "--warmup", 50]
     summary = command_json("compare", "--designs", "snr,mse", *scenario)["summary"]
@@ -169,6 +173,7 @@ def test_a_dead_link_looks_dead(tmp_path, scenario):
         assert float(cells[title]) == pytest.approx(figures[name], abs=0.006)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

@@ -20,6 +20,7 @@ def copy(tmp_path):
     return shutil.copytree(Path(pl.__file__).parent, tmp_path / "gnuradio" / "pilotloop")
 
 
+@pytest.mark.slow
 def test_plain_grcc_works_in_a_venv_after_the_cure(tmp_path):
     venv = tmp_path / "a venv"
     make = [sys.executable, "-m", "venv", "--without-pip", "--system-site-packages", venv]

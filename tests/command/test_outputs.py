@@ -47,6 +47,7 @@ def with_streams(arguments, streams):
         os.close(writer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", WRITERS, ids=lambda text: text.split()[0])
 @pytest.mark.parametrize(("streams", "code"), [("", 1), (">&- 2>&-", 0), (">/dev/full 2>&1", 1)])
 def test_files_are_saved_whatever_becomes_of_the_streams(folder, arguments, streams, code):
@@ -88,6 +89,7 @@ def test_a_run_goes_on_for_its_model_when_the_rows_cannot_be_written(folder):
     assert np.load("a.npz")["covariance"].shape == (16, 16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "target", "alias"),
     [

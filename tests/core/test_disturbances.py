@@ -79,6 +79,7 @@ def test_the_beam_is_back_soon_after_a_burst(rng, kind, size, length, caplog):
     assert not caplog.records
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("gain", [1, 30])
 def test_a_new_channel_is_followed_as_fast_as_by_a_fresh_start(rng, kind, gain):
@@ -90,6 +91,7 @@ def test_a_new_channel_is_followed_as_fast_as_by_a_fresh_start(rng, kind, gain):
     assert gap(jumped) < gap(fresh) + 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("gain", [0.3, 3, 100, -2j])
 @pytest.mark.parametrize("where", ["path", "receiver"])
@@ -130,6 +132,7 @@ def test_a_rise_in_noise_is_not_taken_for_a_new_channel(rng, design, learn, nois
     assert shares[600:].min() > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [1e-2, 1e-12, 1e12])
 @pytest.mark.parametrize("at", [0, 600])
 def test_one_wrong_noise_report_does_learning_no_lasting_harm(rng, noise, at):
@@ -171,6 +174,7 @@ def test_in_an_outage_a_moving_channel_does_no_worse_than_the_last_beam(kind):
     assert db(np.mean(ours) / np.mean(held)) > -0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["mse", "lookahead"])
 @pytest.mark.parametrize("learn", [False, True])
 def test_more_snr_never_makes_the_beam_worse_with_phase_tracking(rng, design, learn):
@@ -198,6 +202,7 @@ def around_the_beam(state):
     return rows * np.sqrt(state.energy) / np.linalg.norm(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [*DESIGNS, around_the_beam])
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
 @pytest.mark.parametrize(
@@ -236,6 +241,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=150, phases=[Phase.generate])
 @given(
     seed=st.integers(0, 2**32),

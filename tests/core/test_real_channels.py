@@ -43,6 +43,7 @@ def test_a_learned_model():
     assert mean_gap(lambda name: IGNORANT, start=0, design="mse", learn=True) < 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["snr", "lookahead"])
 def test_the_snr_designs_beat_the_papers_recipe(design):
     bar = mean_gap(papers_recipe, design="sdr") - 2.5
@@ -50,6 +51,7 @@ def test_the_snr_designs_beat_the_papers_recipe(design):
     assert mean_gap(lambda name: IGNORANT, start=0, design=design, learn=True) < bar
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_a_fitted_model_predicts_its_snr(name):
     path = shared_file(f"traces/{name}.npy")
@@ -61,6 +63,7 @@ def test_a_fitted_model_predicts_its_snr(name):
         assert abs(figures["predicted_snr_db"] - figures["measured_snr_db"]) < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["mse", "snr"])
 def test_learning_follows_a_sudden_change(design):
     gaps = [

@@ -203,6 +203,7 @@ def free_address():
         return f"tcp://127.0.0.1:{server.getsockname()[1]}"
 
 
+@pytest.mark.slow
 def test_two_processes_link_up_again_whichever_dies(compiled, screen):
     blocks_a_second = 100  # few enough for a slow and busy computer
     options = ["--samples-address", free_address(), "--feedback-address", free_address()]

@@ -54,6 +54,7 @@ def test_any_stream_passes_whole_and_ends_the_run(rng, gain, delay):
     assert_allclose(sink.data(), data, atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_emulator_agrees_with_theory(rng):
     covariance = random_covariance(rng, 3)
     link = SmallBlocks(
@@ -72,6 +73,7 @@ def test_the_emulator_agrees_with_theory(rng):
     assert np.mean(abs(heard.data() - clean) ** 2) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_thirty_percent_of_the_feedback_can_be_lost():
     result = run_link(blocks=3000, feedback_loss=0.3)
     assert result["lost_feedback"] == pytest.approx(900, abs=90)

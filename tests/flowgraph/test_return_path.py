@@ -83,6 +83,7 @@ JUNK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "delay"), [*((kind, 0) for kind in JUNK), ("nil", 3), ("nan", 3)])
 def test_junk_in_place_of_reports_counts_as_their_loss(kind, delay):
     def edit(meta, samples):
@@ -189,6 +190,7 @@ def test_feedback_that_is_always_late_shows_and_is_explained(late, caplog):
     assert ("passes the limit of 64" in caplog.text) == (late > 64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_beam_comes_back_after_random_faults(seed):
     rng, waiting = np.random.default_rng(seed), defaultdict(list)

@@ -58,6 +58,7 @@ def test_a_stream_without_frames_is_an_error():
         pl.run(graph, timeout=20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"delay": 2}, {"realtime": True}])
 def test_forty_restarts_and_forty_locks_make_progress(settings):
     rows = []

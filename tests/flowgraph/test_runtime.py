@@ -40,6 +40,7 @@ def output_of(*arguments, **environment):
     return json.loads(lines.splitlines()[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/sysvipc/shm").exists(), reason="needs Linux's /proc")
 @pytest.mark.parametrize(
     "kind", ["finished", "called_back", "never_run", "failed", "timed_out", "nested", "running"]
