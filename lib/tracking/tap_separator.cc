@@ -201,9 +201,25 @@ RealVector TapSeparator::costs_from(double first, Index count)
     return (energies - 2.0 * agreements.cwiseAbs()).head(count);
 }
 
-/// The best delay on a grid around the last one.
+RealVector TapSeparator::explained_by_delay()
+{
+    RealVector energies(2 * band_->subcarriers());
+    for (Index first = 0; first < energies.size(); first += 4 * widest_jump) {
+        const Index count = std::min(4 * widest_jump, energies.size() - first);
+        energies.segment(first, count) = -costs_from(double(first) / energies.size(), count);
+    }
+    return between_delays(energies);
+}
+
+/// The best delay on a grid around the last one, or of all if the filters expect nothing.
 double TapSeparator::search_delay()
 {
+    if (expected_.isZero(0.0)) {
+        const RealVector explained = explained_by_delay();
+        Index best = 0;
+        explained.maxCoeff(&best);
+        return kept_delay_ + std::remainder(double(best) / explained.size() - kept_delay_, 1.0);
+    }
     const Index count = band_->subcarriers(), reach = std::min(count, 2 * widest_jump);
     const double first = kept_delay_ - reach * 0.5 / count;
     Index best = 0;
@@ -248,13 +264,8 @@ void TapSeparator::take(In samples, double scale, double noise)
 TimingProfile TapSeparator::timing_profile(In samples, double scale, double noise)
 {
     take(samples, scale, noise);
-    const Index size = 2 * band_->subcarriers();
-    TimingProfile profile{RealVector(size), -double(samples_.size()),
+    TimingProfile profile{explained_by_delay(), -double(samples_.size()),
                           (innovation_ - 1.0) * samples_.size()};
-    for (Index first = 0; first < size; first += 4 * widest_jump) {
-        const Index count = std::min(4 * widest_jump, size - first);
-        profile.explained.segment(first, count) = -costs_from(double(first) / size, count);
-    }
     for (const Comb& comb : combs_)
         profile.signal += samples_.segment(comb.first, comb.count).squaredNorm() / comb.noise;
     return profile;

@@ -14,9 +14,27 @@ constexpr double least_missed_share = 0.4;
 // A comb's alias is far away and useless, but a single report looks much the same there. A timing
 // that is only a little off still works, unless it has lost a strong tap.
 constexpr double least_far_gain = 0.02, least_near_gain = 0.35;
-constexpr double near_steps = 4.0; // of the profile
+constexpr Index finer = 4;
+constexpr double near_steps = 4.0 * finer; // of the profile
 
 } // namespace
+
+RealVector between_delays(const RealVector& energies)
+{
+    // They are a Fourier series of no more terms than points, so Dirichlet's kernel is exact.
+    const Index size = energies.size();
+    RealVector filled(finer * size), kernel(2 * size);
+    for (Index step = 0; step < finer; ++step) {
+        for (Index n = 0; n < size; ++n) {
+            const double angle = M_PI * (n - double(step) / finer);
+            kernel(n) = kernel(n + size) =
+                step ? std::sin(angle) / (size * std::tan(angle / size)) : n == 0;
+        }
+        for (Index at = 0; at < size; ++at)
+            filled(finer * at + step) = kernel.segment(size - at, size).dot(energies);
+    }
+    return filled;
+}
 
 std::optional<double> TimingCheck::better_timing(const TimingProfile& profile, double in_use)
 {

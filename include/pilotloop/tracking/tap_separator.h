@@ -72,6 +72,8 @@ private:
     void note_jitter(const Alignment& found);
     Alignment refine(double delay);
     RealVector costs_from(double first, Index count);
+    /// As in a TimingProfile. `means` must be zero.
+    RealVector explained_by_delay();
     double search_delay();
     Alignment align();
 

@@ -6,6 +6,11 @@
 
 namespace pilotloop {
 
+/// Takes a report's energy in some taps, at two delays for each that the band resolves, and fills
+/// in the delays between. A peak that falls between those loses a fifth, and a wrong timing that
+/// lays some echoes on others may lose less.
+RealVector between_delays(const RealVector& energies);
+
 /// In nats, or in units of the noise.
 struct TimingProfile {
     RealVector explained; ///< by the model, at delays that are evenly spaced over one symbol
