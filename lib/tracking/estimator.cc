@@ -104,6 +104,8 @@ void Estimator::start_afresh(double amplitude, Block block, const Pilots& sent, 
     const Block start = is_single() ? first->block : block;
     if (amplitude != 1.0)
         rescale(amplitude);
+    if (learn_) // its first guess at the taps suits the receiver's timing as it is
+        separator_.set_timing(0.0);
     if (learner_)
         learner_->start_afresh(taps_, lead_, start, amplitude != 1.0);
     for (Tap& tap : taps_) {

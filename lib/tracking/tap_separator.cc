@@ -231,7 +231,7 @@ TapSeparator::Alignment TapSeparator::align()
 {
     const double size = samples_.size();
     if (expected_.isZero(0.0) && !taps_show_timing(*band_, variances))
-        return {}; // a fresh start takes the receiver's timing as it is
+        return {kept_delay_};
     const Alignment near = refine(kept_delay_);
     const bool surprised = near.cost > usual_innovation_ * (size + 3.0 * std::sqrt(size));
     if (band_->is_flat() || (!surprised && reports_ % search_interval))

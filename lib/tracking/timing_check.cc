@@ -14,6 +14,8 @@ constexpr double least_missed_share = 0.4;
 // A comb's alias is far away and useless, but a single report looks much the same there. A timing
 // that is only a little off still works, unless it has lost a strong tap.
 constexpr double least_far_gain = 0.02, least_near_gain = 0.35;
+// Whatever the shares above, it is worth it to win back half of a loss that can be noticed.
+constexpr double least_noticed_share = 0.02;
 constexpr Index finer = 4;
 constexpr double near_steps = 4.0 * finer; // of the profile
 
@@ -54,7 +56,8 @@ std::optional<double> TimingCheck::better_timing(const TimingProfile& profile, d
     const double steps = std::abs(std::remainder(best - in_use * size, size));
     const double least_share = steps > near_steps ? least_far_gain : least_near_gain;
     const bool is_doubtful =
-        gain > least_share * sum_.signal && sum_.missed > least_missed_share * sum_.signal;
+        (gain > least_share * sum_.signal && sum_.missed > least_missed_share * sum_.signal) ||
+        (gain > 0.5 * sum_.missed && sum_.missed > least_noticed_share * sum_.signal);
     waited_ = 0;
     interval_ = is_doubtful ? 1 : std::min(interval_ + 1, longest_interval);
     if (!is_doubtful || gain < least_gain)

@@ -141,6 +141,22 @@ def test_the_receivers_phase_and_timing_cost_little(model, learn, snr_db):
     assert np.median([loop.rejected_feedback for loop in loops]) <= 2
 
 
+@pytest.mark.parametrize("snr_db", [10, 30])
+@pytest.mark.parametrize("delays", [[0, 5], [0, 2, 4, 8, 12]])
+def test_no_first_timing_lays_some_echoes_on_others(rng, delays, snr_db):
+    band, powers = np.arange(48), 0.8 ** np.arange(len(delays))
+    echoes = np.exp(-2j * np.pi * np.outer(band, delays) / 64) * np.sqrt(powers / powers.sum())
+    taps, sizes, _ = np.linalg.svd(echoes, full_matrices=False)
+    covariances = [size**2 / 48 * np.eye(4) for size in sizes]
+    model = pl.ChannelModel(covariances, 0.9999, taps=taps * np.sqrt(48))
+    for lateness in np.linspace(2, 7, 30) / 64:
+        loop = make_loop(model, track_phase=True, pilot_snr_db=snr_db)
+        trace = [echoes @ normal(rng, len(delays), 4)] * 8
+        slope = np.exp(-2j * np.pi * band * lateness)
+        assert gaps(loop, trace, lambda block, samples, slope=slope: samples * slope)[-1] < 0.3
+        assert loop.normalised_innovation < 2
+
+
 @pytest.mark.parametrize("gain", [0.05, 1, 300])
 def test_it_learns_from_nothing_at_any_scale_and_keeps_what_it_learned(gain):
     snr_db = 10 - min(0, db(gain**2))
