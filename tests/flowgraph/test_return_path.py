@@ -94,6 +94,17 @@ def test_junk_in_place_of_reports_counts_as_their_loss(kind, delay):
     assert [rows[block]["feedback_age"] - delay for block in (0, 29 + delay, 99)] == [0, 10, 0]
 
 
+@pytest.mark.parametrize(("in_a_row", "warned"), [(1001, True), (600, False)])
+def test_a_receiver_that_only_hears_another_transmitter_is_named(in_a_row, warned, caplog):
+    def edit(meta, samples):
+        if meta["block"] in (10, 20):
+            yield from [pdu(meta, samples, epoch=meta["epoch"] + 1)] * in_a_row
+        yield pdu(meta, samples)
+
+    run_through(edit)
+    assert caplog.text.count("link_id of its own") == warned
+
+
 def test_a_report_with_the_number_of_a_lost_block_does_not_hang_the_link():
     changes = {20: {"lost": True}, 21: {"block": 20}}
     summary, _ = run_through(lambda m, y: [pdu(m, y, **changes.get(m["block"], {}))])

@@ -15,6 +15,9 @@ from .late_feedback import LateFeedback
 from .messages import Malformed
 from .pacing import pacing_of, start_thread
 
+# More reports than any queue keeps from before a restart.
+_MOST_OF_ANOTHER_EPOCH = 1000
+
 
 class Engine(NamedTuple):
     """What the transmitter's blocks share during one epoch."""
@@ -118,6 +121,7 @@ class kalman_beamformer(LinkBlock):
         pacing = pacing_of(self._link.timing).drive(controller)
         self._late = [LateFeedback(self._link.timing) for _ in range(frame.users)]
         self._has_heard = [False] * frame.users
+        self._of_another_epoch = [0] * frame.users
         self._engine = Engine(sent.epoch, controller, pacing)
         self._on_config()
         self._thread = start_thread(
@@ -136,8 +140,24 @@ class kalman_beamformer(LinkBlock):
         except Malformed as error:
             self._note_unusable(error)
             raise
-        self.dropped_messages += 1  # from before a restart, which is no cause for a warning
+        self.dropped_messages += 1
         self._note_unusable()
+        if engine and heard.samples is not None:
+            self._note_another_epoch(heard.user)
+
+    def _note_another_epoch(self, user: int) -> None:
+        """A receiver that a stronger transmitter has taken over cannot tell that itself."""
+        self._of_another_epoch[user] += 1
+        if self._of_another_epoch[user] > _MOST_OF_ANOTHER_EPOCH:
+            self._warn_of_user(
+                "epoch",
+                "keeps getting feedback for another transmitter's frames, which the receiver "
+                "seems to hear in place of ours. Give each link a link_id of its own",
+                user,
+            )
+
+    def _warn_of_user(self, topic: str, text: str, user: int) -> None:
+        self._warn_once(topic, text + f" (user {user})" * (self._config.users > 1))
 
     def _note_unusable(self, error: Malformed | None = None) -> None:
         """It may have come in place of a report, which lock-step would wait for."""
@@ -161,10 +181,10 @@ class kalman_beamformer(LinkBlock):
             raise Malformed(f"block {block} has not been sent yet")
         if samples is None:
             return engine.pacing.give_up(block, user)
-        self._has_heard[user] = True
+        self._has_heard[user], self._of_another_epoch[user] = True, 0
         receipt = engine.pacing.observe(block, samples, noise, *figures, user=user)
         if warning := self._late[user].note(block, newest):
-            self._warn_once("late", warning + f" (user {user})" * (self._config.users > 1))
+            self._warn_of_user("late", warning, user)
         if receipt != _native.Receipt.accepted:
             raise Malformed(f"block {block} is repeated, or too late to be used")
         engine.controller.warn_if_model_misfits()
