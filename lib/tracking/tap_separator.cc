@@ -20,6 +20,8 @@ constexpr double jitter_memory = 8;        // reports
 // echoes within the prefix, so this share of its lateness is left in each report, to lead them
 // back.
 constexpr double timing_leak = 2e-4;
+// A receiver's timing seldom strays by this share of a symbol, but a comb's aliases lie beyond it.
+constexpr double usual_timing_reach = 0.2;
 
 /// Whether the model has its power in so few taps that a comb shows a wrong timing.
 bool taps_show_timing(const Band& band, const Eigen::MatrixXd& variances)
@@ -244,8 +246,16 @@ TapSeparator::Alignment TapSeparator::align()
     const double expected = overlaps_(mean_column, mean_column).real();
     const bool as_expected = agreement > 0.35 * (heard + expected - size);
     const bool knows_nothing = expected < 1.0;
-    // Pilots that probe away from a known channel expect nothing either, and much is at stake.
-    const double caution = knows_nothing && !expected_.isZero(0.0) ? 2.5 : 1.0;
+    const auto is_beyond_reach_of = [&](double delay) {
+        return std::abs(std::remainder(far.delay - delay, 1.0)) > usual_timing_reach;
+    };
+    double caution = 1.0;
+    if (!expected_.isZero(0.0)) {
+        if (is_beyond_reach_of(0.0) && is_beyond_reach_of(kept_delay_))
+            caution = 4.0; // a learner that took an alias would learn it, and never leave
+        else if (knows_nothing)
+            caution = 2.5; // pilots that probe away from a known channel expect nothing either
+    }
     if ((knows_nothing ? taps_show_timing(*band_, variances) : as_expected) &&
         near.cost - far.cost > std::max(caution * least_search_gain, 0.6 * (near.cost - size)))
         return far;

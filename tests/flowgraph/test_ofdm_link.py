@@ -40,6 +40,17 @@ def test_a_given_model_gets_out_of_a_timing_that_noise_chose(snr_db, seed):
     assert run_link(**link, design=design, seed=seed, blocks=300, warmup=250)["beam_gap_db"] < 1
 
 
+@pytest.mark.parametrize(
+    ("subcarriers", "snr_db", "design", "seed"),
+    [(24, 3, "mse", 125), (24, 3, "mse", 216), (48, 6, "lookahead", 25), (48, 2, "lookahead", 29)],
+)
+def test_a_learner_does_not_jump_to_an_alias_of_its_combs(subcarriers, snr_db, design, seed):
+    link = {"waveform": True, "subcarriers": subcarriers, "design": design, "learn": True}
+    link |= {"pilot_snr_db": snr_db, "data_snr_db": snr_db, "seed": seed}
+    channel = {"echoes": "0.6:3,0.8:3", "skew": 1, "cfo_hz": 15e3, "clock_ppm": 50}
+    assert run_link(**link, **channel, blocks=160, warmup=120)["beam_gap_db"] < 1.5
+
+
 def test_the_silence_that_ends_a_stream_is_no_missed_frame(caplog):
     link = EmulatedLink(pl.link_config(waveform=True, subcarriers=48, antennas=4, blocks=20))
     pl.run(link, timeout=60)
