@@ -123,14 +123,6 @@ def test_what_can_be_applied_is_and_the_rest_is_logged_once(source, tmp_path):
     assert all(reason in line for reason, line in zip(reasons, log, strict=True))
 
 
-def test_a_flowgraph_that_the_first_release_generated_survives(source, tmp_path):
-    first = source.replace("getattr(self, 'link').adjusted", "pilotloop.link_config")
-    assert first != source
-    rise, _, _, log = move(tmp_path, first, "pilots choice snr snr loss")
-    assert rise == pytest.approx(20, abs=3)
-    assert all(word in "\n".join(log) for word in ("pilots", "missing.py", "feedback_loss"))
-
-
 def test_a_program_that_calls_set_config_is_told():
     config = pl.link_config(pilots=3.0)
     assert repr(config.settings.pilots) == "3"

@@ -11,7 +11,7 @@ import pmt
 from gnuradio import gr
 
 from .._checks import Array, describe
-from .._config.controls import log_refusal, survive_in_qt
+from .._config.controls import log_refusal
 from .._config.link import LinkConfig, resolved
 from . import lifetime, speedups
 from .messages import Codec, Malformed, Record
@@ -243,16 +243,8 @@ class LinkBlock(Block):
         except Exception as error:
             self._live = previous
             if not link.is_from_controls:
-                survive_in_qt(error, partial(self._adjust_link, config))
                 raise
             log_refusal(f"{self.name()}'s settings", error)
-
-    def _adjust_link(self, wanted: LinkConfig) -> None:
-        """Gives all the link's blocks what they can take: the exception skipped the later ones."""
-        config = self._live.adjusted(**resolved(wanted).controls())
-        for block in lifetime.live_blocks():
-            if isinstance(block, LinkBlock) and block._config is self._config:
-                block.set_config(config)
 
     def _on_config(self) -> None:
         """Called in the thread that has changed the configuration."""

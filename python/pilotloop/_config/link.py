@@ -15,7 +15,7 @@ from .._model.model import ChannelModel
 from .._model.traces import compact
 from .._rank import require_room_for
 from . import memory
-from .controls import differ, log_refusal, survive_in_qt
+from .controls import differ, log_refusal
 from .fields import fields_of
 from .groups import Channel
 from .inputs import Inputs
@@ -69,14 +69,10 @@ def link_config(**settings: Any) -> "LinkConfig":
     Raises:
         ValueError: naming a setting that is unknown, out of range or at odds with another.
     """
-    try:
-        require_known(settings)
-        if settings.get("sounding") and settings.get("antennas") is None:
-            settings["antennas"] = link_config(**settings | {"sounding": False}).antennas
-        return LinkConfig(Link(settings))
-    except Exception as error:
-        survive_in_qt(error)
-        raise
+    require_known(settings)
+    if settings.get("sounding") and settings.get("antennas") is None:
+        settings["antennas"] = link_config(**settings | {"sounding": False}).antennas
+    return LinkConfig(Link(settings))
 
 
 class LinkConfig:
