@@ -7,71 +7,25 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import _checks as checks
 from .._blocks import block_figures
 from .._blocks.emulated_link import EmulatedLink
 from .._blocks.running import run
 from .._config import memory
-from .._config.link import LinkConfig, link_config, resolved
+from .._config.link import link_config, resolved
 from .._files import plots
 from .._files.block_log import BlockLog
 from .._files.recordings import sigmf_stem
 from .._model.model_file import save_models, user_paths
 from .._processes import spare_address_space
-from .._sim.figures import name_for_user
 from .._storage import atomic_write, is_device
 from . import options as shared
+from . import run_report
 from .main import DONE, FAILED, MISSED, report, show
 from .outputs import FileGuard, save_all
-from .requirements import Requirement, parse_requirements
 
 _DEFAULT_BLOCKS = 1000
 _THREADS, _THREADS_A_USER = 10, 5  # that the flowgraph has, at least
-_CURVES = ("perfect_snr_db", "beam_snr_db", "predicted_snr_db", "measured_snr_db", "nmse_db")
-_LINES = (
-    ("Predicted SNR", "predicted_snr_db", ".2f", " dB"),
-    ("Measured SNR", "measured_snr_db", ".2f", " dB"),
-    ("Reported SNR", "reported_snr_db", ".2f", " dB (these three: by the receiver itself)"),
-    ("Array gain", "array_gain_db", ".2f", " dB"),
-    ("Level", "level_dbfs", ".2f", " dBFS"),
-    ("Beam SNR", "beam_snr_db", ".2f", " dB"),
-    ("Perfect SNR", "perfect_snr_db", ".2f", " dB"),
-    ("Beam gap", "beam_gap_db", ".2f", " dB"),
-    ("NMSE", "nmse_db", ".2f", " dB"),
-    ("Bit error rate", "ber", ".2g", ""),
-    ("Innovation", "normalised_innovation", ".2f", " (1 when the model fits)"),
-    ("Speed", "blocks_per_second", ".0f", " blocks/s"),
-    ("Late blocks", "late_blocks", "d", ""),
-    ("Behind clock", "behind_clock_blocks", "d", " (of the late ones)"),
-    ("Lost feedback", "lost_feedback", "d", ""),
-    ("Late feedback", "late_feedback", "d", " (of the lost)"),
-    ("Wild feedback", "rejected_feedback", "d", " (rejected by the filter)"),
-    ("Feedback age", "feedback_age", ".1f", " blocks (the delay, when on time)"),
-    ("Locked blocks", "locked_blocks", "d", ""),
-    ("Missed frames", "missed_frames", "d", ""),
-)
-_PACKET_LINES = (
-    ("Packets sent", "sent_packets", "d", ""),
-    ("Packets heard", "received_packets", "d", ""),
-    ("Packet loss", "packet_loss", ".3g", ""),
-    ("Goodput", "goodput_bps", ".0f", " bit/s"),
-)
-_SUM_LINES = (
-    ("Sum rate", "sum_rate", ".2f", " bit/s/Hz (the rest: over all the users)"),
-    ("Perfect rate", "perfect_sum_rate", ".2f", " bit/s/Hz"),
-)
-_USER_COLUMNS = (
-    ("Rate", "rate", ".2f"),
-    ("Perfect", "perfect_rate", ".2f"),
-    ("Beam SNR", "beam_snr_db", ".2f"),
-    ("Measured", "measured_snr_db", ".2f"),
-    ("NMSE", "nmse_db", ".2f"),
-    ("Lost", "lost_feedback", "d"),
-    ("Missed", "missed_frames", "d"),
-)
-_PACKET_COLUMNS = (("Goodput", "goodput_bps", ".0f"),)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -102,82 +56,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--save-trace", metavar="TRACE.npy", help="save the channel that --sounding measures"
     )
     shared.add_scenario(parser)
-
-
-class _History:
-    """Curves for the plot in bounded memory: each point is the mean of `_stride` blocks."""
-
-    def __init__(self, blocks: int, users: int) -> None:
-        self._stride = -(-blocks // 1000)
-        self._names = _CURVES + ("sum_rate", "perfect_sum_rate") * (users > 1)
-        self._sums = np.zeros((users, len(self._names), -(-blocks // self._stride)))
-        self._counts = np.zeros_like(self._sums)
-
-    def add(self, row: dict[str, Any]) -> None:
-        user, point = row.get("user", 0), row["block"] // self._stride
-        for at, name in enumerate(self._names):
-            if (value := row[name]) is not None:
-                self._sums[user, at, point] += 10 ** (value / 10) if name in _CURVES else value
-                self._counts[user, at, point] += 1
-
-    def plot(self, path: str, title: str) -> None:
-        with np.errstate(all="ignore"):
-            means = self._sums / self._counts
-            means[:, : len(_CURVES)] = 10 * np.log10(means[:, : len(_CURVES)])
-        blocks = (np.arange(means.shape[-1]) * self._stride).tolist()
-        users = [dict(zip(self._names, own, strict=True)) for own in means.tolist()]
-        if len(users) == 1:
-            plots.plot_run(path, blocks, users[0], title)
-        else:
-            plots.plot_users_run(path, blocks, users, title)
-
-
-def _title(config: LinkConfig) -> str:
-    frame, loop = resolved(config).frame, resolved(config).loop
-    counts = {
-        "users": frame.users,
-        "receive antennas": frame.receive_antennas,
-        "subcarriers": frame.subcarriers,
-    }
-    more = "".join(f"{count} {name}, " for name, count in counts.items() if count > 1)
-    return (
-        f"{frame.antennas} antennas, {more}{frame.pilots} pilots in {frame.block_length} symbols, "
-        f"design {loop.design}, delay {loop.delay}"
-    )
-
-
-def _lines(config: LinkConfig) -> tuple[tuple[str, str, str, str], ...]:
-    packets = _PACKET_LINES if resolved(config).packets.packet_bytes else ()
-    return _SUM_LINES * (config.users > 1) + _LINES + packets
-
-
-def _users_table(users: list[dict[str, Any]]) -> list[str]:
-    columns = [each for each in _USER_COLUMNS + _PACKET_COLUMNS if each[1] in users[0]]
-    rows = [["User", *(label for label, _, _ in columns)]]
-    for user, own in enumerate(users):
-        rows.append([str(user), *(shared.shown(own[name], form) for _, name, form in columns)])
-    return [f"  {first:<4}" + "".join(f"{cell:>9}" for cell in rest) for first, *rest in rows]
-
-
-def _table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
-    unmeasured = () if resolved(config).frame.waveform else block_figures.REPORTED_FIGURES
-    lines = [f"{figures['blocks']} blocks: {_title(config)}"] + [
-        f"  {label:<15}{shared.shown(figures[name], form):>8}{unit}"
-        for label, name, form, unit in _lines(config)
-        if name not in unmeasured
-    ]
-    return [*lines, "", *_users_table(figures["users"])] if config.users > 1 else lines
-
-
-def _requirements(texts: list[str], config: LinkConfig) -> list[Requirement]:
-    names = ["blocks", "scored_blocks", *(line[1] for line in _lines(config))]
-    own = [name.replace("sum_", "") for name in names]
-    return parse_requirements(texts, names, config.users, own)
-
-
-def _by_name(figures: dict[str, Any]) -> dict[str, Any]:
-    users = enumerate(figures.get("users", ()))
-    return figures | {name_for_user(user, name): own[name] for user, own in users for name in own}
 
 
 class _Rows:
@@ -223,7 +101,7 @@ def _guard(
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
     scenario = shared.Scenario(options, _DEFAULT_BLOCKS)
     config = link_config(**scenario.settings)
-    requirements = _requirements(options.require, config)
+    requirements = run_report.requirements_of(options.require, config)
     if options.timeout is not None:
         checks.positive("--timeout", options.timeout)
     model_paths = user_paths(options.save_model, config.users)
@@ -252,7 +130,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
         )
     guard.spare_imported_code()
     blocks = parts.run.blocks
-    history = _History(blocks or 1, config.users)
+    history = run_report.History(blocks or 1, config.users)
     if options.plot:
         listeners.append(history.add)
     others = options.plot, options.save_model, options.save_trace, options.record
@@ -276,7 +154,7 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
 
     def save_plot() -> None:
         if options.plot:
-            history.plot(options.plot, _title(config))
+            history.plot(options.plot, run_report.title_of(config))
 
     def work() -> int:
         save_totals()  # so that even a killed run leaves its settings
@@ -291,8 +169,14 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
             raise
         saved = save_all(savers) or (rows.code if rows else DONE)
         result = totals()
-        shown = show(shared.as_json(result)) if options.json else show(*_table(config, result))
-        complaints = [text for each in requirements if (text := each.complaint(_by_name(result)))]
+        shown = (
+            show(shared.as_json(result))
+            if options.json
+            else show(*run_report.table(config, result))
+        )
+        complaints = [
+            text for each in requirements if (text := each.complaint(run_report.by_name(result)))
+        ]
         for complaint in complaints:
             print(f"pilotloop: {complaint}", file=sys.stderr)
         return saved or (MISSED if complaints else shown)
