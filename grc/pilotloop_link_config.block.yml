@@ -7,8 +7,10 @@ flags: [show_id, python]
 parameters:
 - id: antennas
   label: Antennas
-  dtype: real
-  default: '16'
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
   hide: none
 - id: array
   label: Array (8x16x2)
@@ -118,11 +120,11 @@ parameters:
 - id: learn
   label: Learn
   category: Model
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: ${ 'none' if learn else 'part' }
+  dtype: raw
+  default: None
+  options: [None, 'False', 'True']
+  option_labels: [Default, 'No', 'Yes']
+  hide: ${ 'none' if learn is not None else 'part' }
 - id: track_phase
   label: Track Phase
   category: Model
@@ -356,12 +358,6 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'part' if waveform else 'all' }
-- id: frame_version
-  label: Frame Version
-  category: Waveform
-  dtype: real
-  default: '2'
-  hide: ${ 'part' if waveform else 'all' }
 - id: amplitude
   label: Amplitude (RMS of full scale)
   category: Waveform
@@ -381,6 +377,60 @@ parameters:
   category: Waveform
   dtype: real
   default: '0'
+  hide: ${ 'part' if waveform else 'all' }
+- id: cfo_hz
+  label: Carrier Offset (Hz)
+  category: Waveform
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if waveform else 'all' }
+- id: clock_ppm
+  label: Clock Offset (ppm)
+  category: Waveform
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if waveform else 'all' }
+- id: receiver_gain_db
+  label: Front-End Gain (dB)
+  category: Waveform
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if waveform else 'all' }
+- id: linewidth_hz
+  label: Linewidth (Hz)
+  category: Waveform
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if waveform else 'all' }
+- id: dc_db
+  label: DC Offset (dB)
+  category: Waveform
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'part' if waveform else 'all' }
+- id: tone_db
+  label: Tone Level (dB)
+  category: Waveform
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'part' if waveform else 'all' }
+- id: tone_hz
+  label: Tone Frequency (Hz)
+  category: Waveform
+  dtype: real
+  default: '50000'
+  hide: ${ 'part' if waveform else 'all' }
+- id: clip_db
+  label: Clipping Level (dB)
+  category: Waveform
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
   hide: ${ 'part' if waveform else 'all' }
 - id: modulation
   label: Modulation
@@ -479,14 +529,15 @@ value: |-
     trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
     columns=columns or None, missing=missing, fit_rows=fit_rows or None, waveform=waveform,
     sample_rate=sample_rate, samples_per_symbol=samples_per_symbol, fft_size=fft_size,
-    cyclic_prefix=cyclic_prefix, link_id=link_id, frame_version=frame_version, amplitude=amplitude,
-    timed_bursts=timed_bursts, start_delay=start_delay, modulation=modulation, code_rate=code_rate,
-    gain=gain, reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding,
-    lead=lead, cpu=cpu, warmup=warmup, seed=seed,
+    cyclic_prefix=cyclic_prefix, link_id=link_id, amplitude=amplitude, timed_bursts=timed_bursts,
+    start_delay=start_delay, cfo_hz=cfo_hz, clock_ppm=clock_ppm, receiver_gain_db=receiver_gain_db,
+    linewidth_hz=linewidth_hz, dc_db=dc_db, tone_db=tone_db, tone_hz=tone_hz, clip_db=clip_db,
+    modulation=modulation, code_rate=code_rate, gain=gain, reference_symbols=reference_symbols,
+    solver=solver, draws=draws, sounding=sounding, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
-- ${ 1 <= antennas <= 1024 }
+- ${ antennas is None or 1 <= antennas <= 1024 }
 - ${ subcarriers is None or 1 <= subcarriers <= 1024 }
 - ${ users is None or 1 <= users <= 16 }
 - ${ receive_antennas is None or 1 <= receive_antennas <= 8 }
@@ -514,9 +565,16 @@ asserts:
 - ${ fft_size is None or 8 <= fft_size <= 2048 }
 - ${ cyclic_prefix is None or 0 <= cyclic_prefix <= 1024 }
 - ${ 0 <= link_id <= 65535 }
-- ${ 1 <= frame_version <= 2 }
 - ${ 1e-06 <= amplitude <= 1 }
 - ${ 0 <= start_delay <= 1000000000 }
+- ${ -1000000000000.0 <= cfo_hz <= 1000000000000.0 }
+- ${ -200 <= clock_ppm <= 200 }
+- ${ -200 <= receiver_gain_db <= 200 }
+- ${ 0 <= linewidth_hz <= 1000000000.0 }
+- ${ dc_db is None or -200 <= dc_db <= 200 }
+- ${ tone_db is None or -200 <= tone_db <= 200 }
+- ${ -100000000000000.0 <= tone_hz <= 100000000000000.0 }
+- ${ clip_db is None or -200 <= clip_db <= 200 }
 - ${ reference_symbols is None or 0 <= reference_symbols <= 65536 }
 - ${ 1 <= draws <= 10000 }
 - ${ 0 <= lead <= 64 }
@@ -551,13 +609,14 @@ templates:
         'select': ${select} or None, 'columns': ${columns} or None, 'missing': ${missing},
         'fit_rows': ${fit_rows} or None, 'waveform': ${waveform}, 'sample_rate': ${sample_rate},
         'samples_per_symbol': ${samples_per_symbol}, 'fft_size': ${fft_size},
-        'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
-        'frame_version': ${frame_version}, 'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
-        'modulation': ${modulation}, 'code_rate': ${code_rate}, 'gain': ${gain},
-        'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
-        'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
-        'seed': ${seed},
+        'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id}, 'amplitude': ${amplitude},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'cfo_hz': ${cfo_hz},
+        'clock_ppm': ${clock_ppm}, 'receiver_gain_db': ${receiver_gain_db},
+        'linewidth_hz': ${linewidth_hz}, 'dc_db': ${dc_db}, 'tone_db': ${tone_db},
+        'tone_hz': ${tone_hz}, 'clip_db': ${clip_db}, 'modulation': ${modulation},
+        'code_rate': ${code_rate}, 'gain': ${gain}, 'reference_symbols': ${reference_symbols},
+        'solver': ${solver}, 'draws': ${draws}, 'sounding': ${sounding}, 'lead': ${lead},
+        'cpu': ${cpu}, 'warmup': ${warmup}, 'seed': ${seed},
     })
   callbacks:
   - |-
@@ -583,13 +642,14 @@ templates:
         'select': ${select} or None, 'columns': ${columns} or None, 'missing': ${missing},
         'fit_rows': ${fit_rows} or None, 'waveform': ${waveform}, 'sample_rate': ${sample_rate},
         'samples_per_symbol': ${samples_per_symbol}, 'fft_size': ${fft_size},
-        'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id},
-        'frame_version': ${frame_version}, 'amplitude': ${amplitude},
-        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay},
-        'modulation': ${modulation}, 'code_rate': ${code_rate}, 'gain': ${gain},
-        'reference_symbols': ${reference_symbols}, 'solver': ${solver}, 'draws': ${draws},
-        'sounding': ${sounding}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
-        'seed': ${seed},
+        'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id}, 'amplitude': ${amplitude},
+        'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'cfo_hz': ${cfo_hz},
+        'clock_ppm': ${clock_ppm}, 'receiver_gain_db': ${receiver_gain_db},
+        'linewidth_hz': ${linewidth_hz}, 'dc_db': ${dc_db}, 'tone_db': ${tone_db},
+        'tone_hz': ${tone_hz}, 'clip_db': ${clip_db}, 'modulation': ${modulation},
+        'code_rate': ${code_rate}, 'gain': ${gain}, 'reference_symbols': ${reference_symbols},
+        'solver': ${solver}, 'draws': ${draws}, 'sounding': ${sounding}, 'lead': ${lead},
+        'cpu': ${cpu}, 'warmup': ${warmup}, 'seed': ${seed},
     }))
 
 documentation: |
@@ -602,8 +662,6 @@ documentation: |
   A change that cannot be made is logged and ignored. Defaults are in brackets. Design may be a
   Python function, and Covariance a matrix. Type a file name for either in quotes.
 
-  For carrier and clock offsets, put a Channel Model block after Channel Emulator.
-
   General
   - Antennas: Number of transmit antennas (16, or as many as the array or a file has)
   - Array (8x16x2): Shape of the antenna panel for the emulator and the plots, as rows x columns x polarisations, such as 8x16x2 (one row)
@@ -611,7 +669,7 @@ documentation: |
   - Users: Number of receivers that are served at once, each with its own data (1, or as many as a file has)
   - Receive Antennas: Number of antennas at each receiver (1, or as many as a file has)
   - Pilots a Block: Number of pilots, the known symbols that probe the channel, in each block (3; 1 with OFDM)
-  - Design*: Rule that chooses each block's pilots: snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal, random, or your own as FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning; rate with several users)
+  - Design*: Rule that chooses each block's pilots: snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal, random, or your own as FILE.py:FUNCTION (snr; lookahead unless the model is the paper's; mse if the receiver measures its gain; rate with several users)
   - Beam*: Rule that chooses the data's beam: snr is the paper's, gain suits a receiver that measures its gain, and sweep ignores the feedback (snr; gain if the receiver measures its gain, as it does with a waveform)
   - Pilot SNR (dB)*: Total transmit power of a pilot over the receiver's noise, in dB (10)
   - Data SNR (dB)*: Total transmit power of a data symbol over the receiver's noise, in dB (10)
@@ -620,12 +678,12 @@ documentation: |
   - Delay (blocks): Number of blocks that pass before a block's feedback steers the beam (0; 8 in real time; 2 with a waveform; 20 with both)
   - Feedback Bits: Number of bits that each block's feedback is quantised to (not quantised)
   - Real Time: Send the blocks by the clock, and never wait for feedback or data
-  - Blocks (0: endless): Number of blocks to run (the whole trace; without one, 1000 for run, 40 for compare, and no end for a flowgraph)
+  - Blocks (0: endless): Number of blocks to run (all that a trace has besides its fitted rows; without one, 1000 for run, 40 for compare, and no end for a flowgraph)
 
   Model
   - Model File: File with the channel statistics that the Kalman filter starts from, as pilotloop fit writes it; or one for each user, with commas between
-  - Learn: Learn the channel's statistics from the feedback while running, starting from the model file or from uncorrelated antennas
-  - Track Phase: Follow a phase that all antennas share and that jumps between blocks, as it does between two radios (off; on with a waveform)
+  - Learn: Learn the channel's statistics from the feedback while running, starting from the model file or from uncorrelated antennas (off; on if the emulator adds what the model cannot know, such as antenna_phases)
+  - Track Phase: Follow a phase that all antennas share and that jumps between blocks, as it does between two radios (off; on with a waveform, common_phase or a trace that has such jumps)
   - Rank: Number of the channel's strongest directions that the filter tracks, or auto or full; fewer are faster (full; auto in real time)
 
   Channel
@@ -656,7 +714,7 @@ documentation: |
   - Select: Which index to take along any further axis of the trace, such as subcarriers=15
   - Columns: Which of a table's columns or an array's antennas to read, by name or by number from 0, such as h* or 2:6
   - Missing Samples: What to do with a trace's missing samples: fill interpolates them, drop leaves out their blocks, and keep is only for pilotloop fit (they are refused)
-  - Fit Rows (START:STOP): Rows of the trace to fit the filter's model on, as START:STOP (its first third)
+  - Fit Rows (START:STOP): Rows of the trace to fit the filter's model on, as START:STOP; they are never scored (its first third)
 
   Waveform
   - Waveform: Send frames that a receiver can find, as a radio needs: a single carrier, or OFDM with subcarriers
@@ -665,18 +723,25 @@ documentation: |
   - FFT Size: Samples in an OFDM symbol, without its prefix (64 for 48 subcarriers, and in proportion)
   - Cyclic Prefix (samples): Samples in an OFDM symbol's prefix, which must outlast the channel's echoes (a quarter of fft_size)
   - Link ID: Number that marks this link's frames; a receiver ignores frames with another (0)
-  - Frame Version: Version of the single-carrier frames that are sent, 1 or 2; a receiver takes both (2)
   - Amplitude (RMS of full scale): RMS amplitude of each antenna's samples, where the radio's full scale is 1 (0.15)
   - Timed Bursts: Tag each frame with its time and length, for a USRP Sink
   - Start Delay (samples): Samples of noise that the emulator gives before the waveform starts (0)
+  - Carrier Offset (Hz): Emulated offset between the two ends' carriers, in Hz (0)
+  - Clock Offset (ppm): Emulated offset between the two ends' sample clocks, in parts per million (0)
+  - Front-End Gain (dB): Emulated gain of the receiver on both the signal and the noise, in dB (0)
+  - Linewidth (Hz): Emulated phase noise, as the carrier's width in Hz at half its height (0)
+  - DC Offset (dB): Emulated DC offset, in dB over the signal from one antenna (none)
+  - Tone Level (dB): Emulated interfering tone, in dB over the signal from one antenna (none)
+  - Tone Frequency (Hz): Frequency of that tone, in Hz from the receiver's centre (50000)
+  - Clipping Level (dB): Level at which the emulated receiver clips I and Q, in dB over the RMS signal from one antenna (none)
 
   Packets
   - Modulation*: Modulation of packets: bpsk, qpsk, 16qam, 64qam (qpsk)
   - Code Rate*: Code rate of packets: 1/2, 2/3, 3/4 (1/2)
 
   Rare
-  - Receiver Gain: How the receiver gets the gain that it divides the data by: told reads it from stream tags, and reference measures it on known symbols (told; reference with a waveform, or with subcarriers and track_phase)
-  - Reference Symbols: Number of known symbols that each block sends along the beam, for the receiver to measure its gain (0; 4 if gain is reference; 8 with the single-carrier waveform; 1 with OFDM)
+  - Receiver Gain: How the receiver gets the gain that it divides the data by: told reads it from stream tags, and reference measures it on known symbols (told; reference with a waveform, phase tracking or a phase that jumps)
+  - Reference Symbols: Number of known symbols that each block sends along the beam, for the receiver to measure its gain (0; up to 4 if gain is reference; 8 with the single-carrier waveform; 1 with OFDM)
   - Solver of sdr*: Solver for the semidefinite relaxation of the sdr design: native, cvxpy (native)
   - Draws of sdr*: Number of random candidates from which the sdr design keeps the best (1)
   - Sounding: Measure every antenna in every block, to record the channel; this sets pilots, design and rank

@@ -16,14 +16,13 @@ import yaml
 from gnuradio import pilotloop
 from gnuradio.pilotloop._config.fields import Field, fields_of
 from gnuradio.pilotloop._config.groups import GROUPS, General, Waveform
-from gnuradio.pilotloop._config.settings import DEFAULT_ANTENNAS, FIELDS
+from gnuradio.pilotloop._config.settings import FIELDS
 
 ROOT = Path(__file__).resolve().parents[1]
 GRC = ROOT / "grc"
 HELP_SOURCE = "scripts/generate.py writes this from the block's docstring."
 OFFERED = {name: field for name, field in FIELDS.items() if field.label}
-# Stored flowgraphs hold these two as plain numbers, where the others say None.
-NUMBER_FOR_NONE = {"antennas": DEFAULT_ANTENNAS, "blocks": 0}
+NUMBER_FOR_NONE = {"blocks": 0}
 RELATIONS = [
     "block_length is None or pilots is None or pilots < block_length",
     "not timed_bursts or (waveform and realtime)",
@@ -37,8 +36,6 @@ channel, and goes on with data along a beam. The receiver's feedback on the pilo
 Settings marked * may follow GUI controls while running. The rest are fixed at the start.
 A change that cannot be made is logged and ignored. Defaults are in brackets. Design may be a
 Python function, and Covariance a matrix. Type a file name for either in quotes.
-
-For carrier and clock offsets, put a Channel Model block after Channel Emulator.
 """
 # Parameters that Companion takes in another form than Python does.
 COMPANION_PARAMETERS = {

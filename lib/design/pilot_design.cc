@@ -7,6 +7,7 @@ namespace pilotloop {
 void JointPlan::prepare(const DesignRequest& request)
 {
     track_phase_ = request.users.front()->tracks_phase();
+    block_ = request.block;
     parts_.clear();
     for (const Listener& one : request.listeners)
         parts_.emplace_back(&one.tap->plan(request.block, request.delay, *one.in_flight), one.user);
@@ -37,12 +38,16 @@ double JointPlan::sharers() const
 void JointPlan::show_phase(Out direction) const
 {
     constexpr double lean = 0.7; // from 0.5 to 1 does about as well
+    // Finding the phase uses up one quadrature of this pilot. At a fixed angle to the mean it would
+    // be the same one in every block, so the angle steps through half a circle by the golden ratio.
+    constexpr double golden_ratio = 1.618033988749895;
+    const double angle = M_PI * std::remainder(golden_ratio * block_, 1.0);
     auto column = direction.eigen().col(0);
     for (Index listener = 0; track_phase_ && listener < size(); ++listener) {
         const auto known = belief(listener).present_mean().eigen().col(0);
         const double length = known.norm();
         if (length > 0.0 && (listener == 0 || user(listener) != user(listener - 1)))
-            column += known * std::polar(lean / length, std::arg(known.dot(column)));
+            column += known * std::polar(lean / length, std::arg(known.dot(column)) + angle);
     }
     if (track_phase_)
         column.normalize();

@@ -35,7 +35,26 @@ std::vector<Complex> pole_exponents(int order, double spread)
     return exponents;
 }
 
+Fading from_poles(const std::vector<Complex>& exponents, double shift)
+{
+    const Index order = exponents.size();
+    Vector polynomial = Vector::Unit(order + 1, 0);
+    for (const Complex exponent : exponents)
+        polynomial.tail(order) -=
+            (std::exp(exponent + Complex(0.0, shift)) * polynomial.head(order)).eval();
+    return Fading::from_coefficients(-polynomial.tail(order));
+}
+
 } // namespace
+
+Fading smooth_fading(double spread)
+{
+    int order = max_order;
+    while (order > 1 && spread < least_spread[order])
+        --order;
+    const Vector coefficients = from_poles(pole_exponents(order, spread), 0.0).coefficients();
+    return Fading::from_coefficients(coefficients.real().cast<Complex>());
+}
 
 double FadingSearch::Shape::spread() const
 {
@@ -54,13 +73,8 @@ bool FadingSearch::Shape::operator==(const Shape& other) const
 
 Fading FadingSearch::fading_of(const Shape& shape) const
 {
-    if (shape.order == 0)
-        return guess_;
-    Vector polynomial = Vector::Unit(shape.order + 1, 0);
-    for (const Complex exponent : pole_exponents(shape.order, shape.spread()))
-        polynomial.tail(shape.order) -=
-            (std::exp(exponent + Complex(0.0, shape.shift)) * polynomial.head(shape.order)).eval();
-    return Fading::from_coefficients(-polynomial.tail(shape.order));
+    return shape.order == 0 ? guess_
+                            : from_poles(pole_exponents(shape.order, shape.spread()), shape.shift);
 }
 
 FadingSearch::FadingSearch(Fading guess) : guess_(guess), fading_(std::move(guess))

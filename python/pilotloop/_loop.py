@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from . import _checks as checks
 from ._checks import MAX_BLOCK, Array
-from ._config import memory
+from ._config import memory, methods
 from ._config.parts import LoopConfig
 from ._controller import Controller, require_servable
 from ._designs import UserDesign
@@ -44,8 +44,9 @@ class Loop:
         pilot_snr_db, data_snr_db: the total transmit power of a pilot and of a data symbol, in dB
             over `noise_variance`.
         noise_variance: the power of the noise in one received sample.
-        design: a design's name, or a callable from a DesignState to pilots. The default is
-            "snr", or "rate" with several users.
+        design: a design's name, or a callable from a DesignState to pilots. The default is that of
+            link_config(): "rate" with several users, "mse" with `track_phase` or the beam "gain",
+            "lookahead" with `learn` or a model that is fitted or of a higher order, and else "snr".
         delay: block l's beam uses feedback up to l - delay, and its pilots up to l - delay - 1.
         track_phase: follow a common phase that jumps from block to block.
         learn: learn the covariance and the fading from the feedback.
@@ -53,7 +54,8 @@ class Loop:
         solver, draws: for `sdr`, the back end and how many draws to take the best of.
         time_budget: seconds after which a native design returns its best pilots so far.
         beam: "snr" is the paper's, for a receiver that is told its gain. "gain" is better for one
-            that measures it. "sweep" ignores the feedback, and has the mean gain of one antenna.
+            that measures it, as one must with `track_phase`, and is then the default. "sweep"
+            ignores the feedback, and has the mean gain of one antenna.
         rank: "full" is the exact filter. A number, or "auto", runs it in a subspace of that many
             directions, which follows the channel. Large arrays need that to keep up.
         receive_antennas: how many antennas each user has, all for one stream of data. The model
@@ -76,7 +78,7 @@ class Loop:
         solver: str = "native",
         draws: int = 1,
         time_budget: float | None = None,
-        beam: str = "snr",
+        beam: str | None = None,
         rank: int | str = "full",
         receive_antennas: int = 1,
     ) -> None:
@@ -84,7 +86,10 @@ class Loop:
         for each in models:
             if not isinstance(each, ChannelModel):
                 raise ValueError(f"model must be a ChannelModel, not {type(each).__name__}")
-        design = ("rate" if len(models) > 1 else "snr") if design is None else design
+        beam = methods.default_beam(track_phase) if beam is None else beam
+        if design is None:
+            papers_model = methods.are_first_order(models) and not learn
+            design = methods.default_design(len(models), track_phase, beam, papers_model)
         settings = LoopConfig(
             pilots=checks.integer("pilots", pilots, 1, checks.MAX_PILOTS),
             pilot_snr_db=pilot_snr_db,

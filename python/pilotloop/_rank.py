@@ -10,7 +10,7 @@ from ._model.eigenspace import Eigenspace
 from ._model.model import ChannelModel, eigenspace_of
 from ._randomness import complex_normal
 
-_ALWAYS_EXACT = 64  # antennas
+ALWAYS_EXACT = 64  # antennas
 # More directions take longer to learn than they give back, and the more so in noise.
 _RANK_WHILE_LEARNING, _RANK_IN_NOISE, _NOISY_DB = 32, 24, 5
 _LEAST_SHARE = 1e-3  # of the usable power, for a direction to be kept
@@ -28,14 +28,14 @@ def filter_rank(model: ChannelModel, loop: LoopConfig) -> int | None:
     """None stands for the exact filter."""
     if isinstance(loop.rank, int):
         return loop.rank if loop.rank < model.antennas else None
-    if loop.rank == "full" or model.antennas <= _ALWAYS_EXACT:
+    if loop.rank == "full" or model.antennas <= ALWAYS_EXACT:
         return None
     if not follows_the_channel(loop.design):
         return None
     if loop.learn:
         return _RANK_IN_NOISE if loop.pilot_snr_db < _NOISY_DB else _RANK_WHILE_LEARNING
     rank = _rank_for(eigenspace_of(model), checks.power_ratio("pilot_snr_db", loop.pilot_snr_db))
-    if rank > 0.75 * model.antennas and model.antennas <= 2 * _ALWAYS_EXACT:
+    if rank > 0.75 * model.antennas and model.antennas <= 2 * ALWAYS_EXACT:
         return None  # a subspace would spare little
     return min(rank, _LARGEST_RANK)
 

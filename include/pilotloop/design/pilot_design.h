@@ -54,6 +54,7 @@ private:
     std::vector<std::pair<const Belief*, Index>> parts_;
     Square sum_;
     bool track_phase_ = false;
+    Block block_ = 0;
 };
 
 /// Rotates the columns of S until they all have the same power. S S^H stays as it is.

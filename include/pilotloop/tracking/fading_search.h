@@ -7,6 +7,10 @@
 
 namespace pilotloop {
 
+/// The member of FadingSearch's family that is nearest to Jakes' spectrum, for a Doppler spread in
+/// radians a block.
+Fading smooth_fading(double spread);
+
 /// Learns how fast the channel fades, by the likelihood of the last few hundred blocks' feedback.
 ///
 /// It climbs from the first guess through a family of Doppler spectra. Each block pays for one

@@ -51,7 +51,7 @@ class LinkIdentity:
             if frame.link_id or frame.ofdm_layout
             else [_version_1_key(self._settings, rate) for rate in rates]
         )
-        self.native = _native.LinkIdentity(frame.frame_version, self._words, keys)
+        self.native = _native.LinkIdentity(2, self._words, keys)
 
     def explain(self, kind: str, version: int, key: int, words: Sequence[int]) -> str:
         """A native demodulator's finding, for its user."""

@@ -80,8 +80,8 @@ def rank_or_name(*words: str, **options: Any) -> Any:
 
 
 def switch(*words: str, default: bool | None = False, **options: Any) -> Any:
-    shown = "never" if default is None else "changed"
-    return setting(default, bool, _check_switch, *words, shown=shown, **options)
+    options.setdefault("shown", "never" if default is None else "changed")
+    return setting(default, bool, _check_switch, *words, **options)
 
 
 def text(*words: str) -> Any:

@@ -85,8 +85,8 @@ class General:
     design: Any = name_or_function(
         DESIGNS, "Design",
         f"rule that chooses each block's pilots: {', '.join(DESIGNS)}, or your own as "
-        "FILE.py:FUNCTION (snr; lookahead with a trace, a waveform or learning; rate with several "
-        "users)", live=True, shown="always",
+        "FILE.py:FUNCTION (snr; lookahead unless the model is the paper's; mse if the receiver "
+        "measures its gain; rate with several users)", live=True, shown="always",
     )
     beam: str = one_of(
         None, BEAMS, "Beam",
@@ -128,8 +128,8 @@ class General:
     )
     blocks: int | None = whole(
         None, 1, MAX_BLOCK, "Blocks (0: endless)",
-        "number of blocks to run (the whole trace; without one, 1000 for run, 40 for compare, and "
-        "no end for a flowgraph)", shown="changed",
+        "number of blocks to run (all that a trace has besides its fitted rows; without one, 1000 "
+        "for run, 40 for compare, and no end for a flowgraph)", shown="changed",
     )
 
 
@@ -145,12 +145,14 @@ class Model:
     learn: bool = switch(
         "Learn",
         "learn the channel's statistics from the feedback while running, starting from the model "
-        "file or from uncorrelated antennas",
+        "file or from uncorrelated antennas (off; on if the emulator adds what the model cannot "
+        "know, such as antenna_phases)", default=None, shown="changed",
     )
     track_phase: bool = switch(
         "Track Phase",
         "follow a phase that all antennas share and that jumps between blocks, as it does between "
-        "two radios (off; on with a waveform)", default=None,
+        "two radios (off; on with a waveform, common_phase or a trace that has such jumps)",
+        default=None,
     )
     rank: int | str = rank_or_name(
         "Rank",
@@ -280,7 +282,8 @@ class Trace:
     )
     fit_rows: str | None = text(
         "Fit Rows (START:STOP)",
-        "rows of the trace to fit the filter's model on, as START:STOP (its first third)",
+        "rows of the trace to fit the filter's model on, as START:STOP; they are never "
+        "scored (its first third)",
     )
 
 
@@ -317,11 +320,6 @@ class Waveform:
         "number that marks this link's frames; a receiver ignores frames with another",
         needs_waveform=True, shown="changed",
     )
-    frame_version: int = whole(
-        2, 1, 2, "Frame Version",
-        "version of the single-carrier frames that are sent, 1 or 2; a receiver takes both",
-        needs_waveform=True,
-    )
     amplitude: float = number(
         0.15, 1e-6, 1, "Amplitude (RMS of full scale)",
         "RMS amplitude of each antenna's samples, where the radio's full scale is 1",
@@ -335,39 +333,40 @@ class Waveform:
         0, 0, 10**9, "Start Delay (samples)",
         "samples of noise that the emulator gives before the waveform starts", needs_waveform=True,
     )
-    # Companion has a Channel Model block for these three.
     cfo_hz: float = number(
-        0.0, -1e12, 1e12, None, "emulated offset between the two ends' carriers, in Hz",
-        needs_waveform=True,
+        0.0, -1e12, 1e12, "Carrier Offset (Hz)",
+        "emulated offset between the two ends' carriers, in Hz", needs_waveform=True,
     )
     clock_ppm: float = number(
-        0.0, -200, 200, None,
+        0.0, -200, 200, "Clock Offset (ppm)",
         "emulated offset between the two ends' sample clocks, in parts per million",
         needs_waveform=True,
     )
     receiver_gain_db: float = decibels(
-        0.0, None, "emulated gain of the receiver on both the signal and the noise, in dB",
+        0.0, "Front-End Gain (dB)",
+        "emulated gain of the receiver on both the signal and the noise, in dB",
         needs_waveform=True,
     )
-    # It has stock blocks for these too.
     linewidth_hz: float = number(
-        0.0, 0, 1e9, None, "emulated phase noise, as the carrier's width in Hz at half its height",
+        0.0, 0, 1e9, "Linewidth (Hz)",
+        "emulated phase noise, as the carrier's width in Hz at half its height",
         needs_waveform=True,
     )
     dc_db: float | None = decibels(
-        None, None, "emulated DC offset, in dB over the signal from one antenna (none)",
+        None, "DC Offset (dB)", "emulated DC offset, in dB over the signal from one antenna (none)",
         needs_waveform=True,
     )
     tone_db: float | None = decibels(
-        None, None, "emulated interfering tone, in dB over the signal from one antenna (none)",
+        None, "Tone Level (dB)",
+        "emulated interfering tone, in dB over the signal from one antenna (none)",
         needs_waveform=True,
     )
     tone_hz: float = number(
-        50e3, -1e14, 1e14, None, "frequency of that tone, in Hz from the receiver's centre",
-        needs_waveform=True,
+        50e3, -1e14, 1e14, "Tone Frequency (Hz)",
+        "frequency of that tone, in Hz from the receiver's centre", needs_waveform=True,
     )
     clip_db: float | None = decibels(
-        None, None,
+        None, "Clipping Level (dB)",
         "level at which the emulated receiver clips I and Q, in dB over the RMS signal from one "
         "antenna (none)", needs_waveform=True,
     )
@@ -399,14 +398,14 @@ class Rare:
     gain: str = one_of(
         None, ("told", "reference"), "Receiver Gain",
         "how the receiver gets the gain that it divides the data by: told reads it from stream "
-        "tags, and reference measures it on known symbols (told; reference with a waveform, or "
-        "with subcarriers and track_phase)",
+        "tags, and reference measures it on known symbols (told; reference with a waveform, "
+        "phase tracking or a phase that jumps)",
     )
     reference_symbols: int = whole(
         None, 0, MAX_BLOCK_LENGTH, "Reference Symbols",
         "number of known symbols that each block sends along the beam, for the receiver to "
-        "measure its gain (0; 4 if gain is reference; 8 with the single-carrier waveform; 1 with "
-        "OFDM)",
+        "measure its gain (0; up to 4 if gain is reference; 8 with the single-carrier waveform; 1 "
+        "with OFDM)",
     )
     solver: str = one_of(
         "native", SOLVERS, "Solver of sdr",

@@ -14,7 +14,7 @@ from .._designs.custom import resolve_design
 from .._model.model import ChannelModel
 from .._model.traces import compact
 from .._rank import require_room_for
-from . import memory
+from . import memory, methods
 from .controls import differ, log_refusal
 from .fields import fields_of
 from .groups import Channel
@@ -22,7 +22,8 @@ from .inputs import Inputs
 from .models import Models
 from .parts import ChannelConfig, FrameConfig, LoopConfig, PacketConfig, RunConfig, TimingConfig
 from .settings import FIELDS, GivenSettings, Settings, require_known
-from .unused_settings import unused_settings
+from .trace_rows import TraceRows
+from .unused_settings import fits_the_trace, unused_settings
 
 _log = logging.getLogger("pilotloop")
 _Part = TypeVar(
@@ -46,8 +47,8 @@ def link_config(**settings: Any) -> "LinkConfig":
         receive_antennas: how many antennas each receiver has.
         pilots: how many of a block's `block_length` symbols are pilots.
         design: the rule that chooses the pilots, as a name, "FILE.py:FUNCTION" or a function. The
-            default is "snr", or "lookahead" with a trace, a waveform or learning, or "rate" with
-            several users.
+            default is "snr" on the paper's channel and "lookahead" on others, or "mse" for a
+            receiver that measures its gain, or "rate" with several users.
         beam: the rule that chooses the data's beam. "snr" is the paper's. "gain" is the default for
             a receiver that measures its gain.
         pilot_snr_db, data_snr_db: the total transmit power over the receiver's noise, in dB.
@@ -109,13 +110,27 @@ class LinkConfig:
 class Link:
     """The settings in parts, with the files read. Only an emulator may look at `channel`."""
 
-    def __init__(self, given: dict[str, Any], inputs: Inputs | None = None) -> None:
+    def __init__(self, given: dict[str, Any], running: "Link | None" = None) -> None:
+        """What a `running` link has found in the files is not looked for again."""
         self._given = given
         self._controls: dict[str, Any] | None = None  # where they stand, heeded or not
-        self._inputs = inputs = inputs or Inputs(GivenSettings(**given))
-        sizes = "subcarriers", "users", "receive_antennas"
+        self._inputs: Inputs = running._inputs if running else Inputs(GivenSettings(**given))
+        inputs, sizes = self._inputs, ("subcarriers", "users", "receive_antennas")
         complete: dict[str, Any] = given | {name: getattr(inputs, name) for name in sizes}
-        self.settings = settings = Settings(**complete)
+        complete["antennas"] = inputs.antennas
+        self._rows: TraceRows | None = None
+        if inputs.trace is not None:
+            sized = GivenSettings(**complete)
+            self._rows = rows = TraceRows.of(len(inputs.trace), sized, fits_the_trace(sized))
+            complete["trace_jumps"] = (
+                running.settings.trace_jumps if running else rows.show_phase_jumps(inputs.trace)
+            )
+            if rows.fitted:
+                complete["fit_rows"] = f"{rows.fitted.start}:{rows.fitted.stop}"
+        complete["first_order_models"] = methods.are_first_order(inputs.models)
+        self.settings: Settings = Settings(**complete)
+        settings = self.settings
+        blocks = len(self._rows.played) if self._rows else settings.blocks
         require_room_for(settings.users, inputs.antennas, settings.rank)
         inputs.require_duration(settings.block_duration)
         self.unused = unused_settings(settings)
@@ -129,13 +144,19 @@ class Link:
                 "the gain that the receiver is told lacks the block's common phase, so the data "
                 "comes out turned: set gain to reference"
             )
+        if not settings.learn:
+            self._notes += [
+                f"learn is off, so the filter's model knows nothing of {name}"
+                for name in settings.unmodelled()
+            ]
         if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
+        fitted = self._rows.fitted if self._rows else None
         self._models = [
-            Models(settings, inputs, self._notes, user) for user in range(settings.users)
+            Models(settings, inputs, fitted, self._notes, user) for user in range(settings.users)
         ]
-        if inputs.blocks is not None and settings.warmup >= inputs.blocks:
-            raise ValueError(f"warmup {settings.warmup} leaves none of the {inputs.blocks} blocks")
+        if blocks is not None and settings.warmup >= blocks:
+            raise ValueError(f"warmup {settings.warmup} leaves none of the {blocks} blocks")
         self.frame = self._part(
             FrameConfig,
             antennas=inputs.antennas,
@@ -145,7 +166,7 @@ class Link:
         self.loop = self._part(LoopConfig)
         self.timing = self._part(TimingConfig)
         self.packets = self._part(PacketConfig)
-        self.run = self._part(RunConfig, blocks=inputs.blocks)
+        self.run = self._part(RunConfig, blocks=blocks)
 
     @cached_property
     def model(self) -> ChannelModel | list[ChannelModel]:
@@ -164,8 +185,16 @@ class Link:
         return [each.initial for each in self._models]
 
     def filter_needs(self, design: str | UserDesign) -> memory.Needs:
+        self._require_least_memory()
         loop = dataclasses.replace(self.loop, design=design)
         return memory.users_needs(self.models, loop, self.frame.receive_antennas, self.run.blocks)
+
+    def _require_least_memory(self) -> None:
+        """Building the models of a link that is far too large may take a minute."""
+        sizes = [self._models[0].least_size] * self.frame.users
+        memory.require(
+            memory.needs_of(sizes, self.loop, self.frame.receive_antennas, self.run.blocks)
+        )
 
     @property
     def channel(self) -> ChannelConfig:
@@ -175,7 +204,10 @@ class Link:
     @cached_property
     def channels(self) -> list[ChannelConfig]:
         """The first use builds the true models, or refuses a channel that cannot be made."""
+        self._require_least_memory()
         trace = self._inputs.trace
+        if trace is not None and self._rows:
+            trace = trace[self._rows.played.start :]
         return [
             self._part(
                 ChannelConfig,
@@ -202,7 +234,13 @@ class Link:
 
     def record(self) -> dict[str, Any]:
         """The settings that repeat a run, as JSON can hold them."""
-        return self.settings.as_record() | {"antennas": self.frame.antennas}
+        return self.settings.as_record()
+
+    def trace_rows(self) -> dict[str, list[int] | None]:
+        """Which rows of a trace are fitted and which scored, each as START and STOP."""
+        fitted, played = self._rows or (None, range(0))
+        ranges = {"fit_rows": fitted, "scored_rows": played[self.run.warmup :]}
+        return {name: [rows.start, rows.stop] if rows else None for name, rows in ranges.items()}
 
     def changes(self, other: "Link") -> list[str]:
         """The settings that differ in `other`, of those that cannot change while running."""
@@ -239,7 +277,7 @@ class Link:
         require_known([name])
         if not FIELDS[name].live:
             raise ValueError("it is fixed once the blocks are made")
-        link = Link(self._given | {name: value}, self._inputs)
+        link = Link(self._given | {name: value}, self)
         if name == "design":
             resolve_design(link.loop.design)
         if name in fields_of(Channel):

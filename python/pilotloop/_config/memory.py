@@ -4,13 +4,13 @@ The factors count the work arrays, and were rounded down from measured peaks.
 """
 
 import contextlib
-import dataclasses
 import math
 import re
 import resource
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from .._checks import MAX_ORDER
 from .._designs import ignores_feedback, searches
@@ -34,13 +34,20 @@ _CGROUPS = {
 }
 
 
-def filter_needs(model: ChannelModel, loop: LoopConfig, blocks: int | None = None) -> Needs:
+class FilterSize(NamedTuple):
+    antennas: int
+    subcarriers: int
+    taps: int  # each has a filter
+    rank: int
+    order: int
+
+
+def _filter_needs(size: FilterSize, loop: LoopConfig, blocks: int | None) -> Needs:
     """Of a controller and its design, over so many blocks, or for ever."""
-    antennas, pilots, longest = model.antennas, loop.pilots, blocks or math.inf
-    rank = filter_rank(model, loop) or (antennas if loop.learn else eigenspace_of(model).rank)
-    order = MAX_ORDER if loop.learn and longest > 32 else model.order  # learning may raise it
+    antennas, subcarriers, taps, rank, order = size
+    pilots, longest = loop.pilots, blocks or math.inf
+    order = MAX_ORDER if loop.learn and longest > 32 else order  # learning may raise it
     squares = 2 * order**2 + 2 * order + 4 + 10 * loop.learn + 10 * (loop.design == "sdr")
-    taps, subcarriers = model.taps.shape[1], model.subcarriers  # each tap has a filter
     sent = pilots * subcarriers * antennas
     remembered = min(longest, loop.delay + min(max(2**21 // sent, 8), 256))
     planned = 0 if ignores_feedback(loop.design) else min(longest, loop.delay)
@@ -53,21 +60,30 @@ def filter_needs(model: ChannelModel, loop: LoopConfig, blocks: int | None = Non
     }
 
 
+def needs_of(
+    sizes: Sequence[FilterSize], loop: LoopConfig, receive_antennas: int, blocks: int | None = None
+) -> Needs:
+    """With a filter for each receive antenna of each user."""
+    total: Counter[str] = Counter()
+    for size in sizes:
+        total.update(_filter_needs(size, loop, blocks))
+    others = "users, receive_antennas or " * (len(sizes) * receive_antennas > 1)
+    return {others + name: receive_antennas * amount for name, amount in total.items()}
+
+
 def users_needs(
     models: Sequence[ChannelModel],
     loop: LoopConfig,
     receive_antennas: int,
     blocks: int | None = None,
 ) -> Needs:
-    """The same with a filter for each receive antenna of each user."""
-    if len(models) == receive_antennas == 1:
-        return filter_needs(models[0], loop, blocks)
-    if len(models) > 1:
-        loop = dataclasses.replace(loop, rank="full")
-    total: Counter[str] = Counter()
-    for model in models:
-        total.update(filter_needs(model, loop, blocks))
-    return {f"users, receive_antennas or {name}": receive_antennas * n for name, n in total.items()}
+    def size(model: ChannelModel) -> FilterSize:
+        rank = model.antennas  # several users share every direction
+        if len(models) == 1:
+            rank = filter_rank(model, loop) or (rank if loop.learn else eigenspace_of(model).rank)
+        return FilterSize(model.antennas, model.subcarriers, model.taps.shape[1], rank, model.order)
+
+    return needs_of(list(map(size, models)), loop, receive_antennas, blocks)
 
 
 def model_needs(antennas: int, taps: int = 1) -> Needs:

@@ -11,17 +11,18 @@ from .._checks import Array
 from .._model import fitting, geometry
 from .._model.echoes import Band, Echoes
 from .._model.eigenspace import SMALL_ARRAY
+from .._model.fading import jakes_coefficients
 from .._model.model import ChannelModel, variant_of, with_taps
 from .._model.paths import Paths
-from .._model.taps import default_taps
-from .._model.traces import parse_rows
+from .._model.taps import default_tap_count, default_taps, delay_tap_count
 from .._randomness import Stream, generator
 from . import memory
 from .inputs import Inputs
 from .settings import Settings
-from .unused_settings import fits_the_trace, follows_the_model
+from .unused_settings import follows_the_model
 
 _USUAL_SPREAD = 0.02  # of a symbol
+_SAME_GAIN = 0.01
 
 
 class Models:
@@ -31,7 +32,15 @@ class Models:
     done to the data that were given.
     """
 
-    def __init__(self, settings: Settings, inputs: Inputs, notes: list[str], user: int) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        inputs: Inputs,
+        fit_rows: range | None,
+        notes: list[str],
+        user: int,
+    ) -> None:
+        self._fit_rows = fit_rows
         self._settings, self._inputs, self._notes, self._user = settings, inputs, notes, user
         self._angle, self._speed = settings.angle_of(user), settings.speed_of(user)
         self._given = None
@@ -47,11 +56,32 @@ class Models:
             # A user's own model has that user's gain already, unless the emulator adds to it.
             has_gain = len(self._inputs.models) > 1 and not follows_the_model(settings)
             return self._given if has_gain else self._with_gain(self._given)
-        if trace is not None and fits_the_trace(settings):
-            return self._with_gain(self._fitted(trace))
+        if trace is not None and (rows := self._fit_rows):
+            return self._with_gain(self._fitted(trace[rows.start : rows.stop]))
         if settings.learn and (trace is None or settings.covariance is None):
             return self._with_any_delays(self._first_order(np.eye(self._inputs.antennas)))
         return self._with_gain(self._as_emulated())
+
+    @cached_property
+    def least_size(self) -> memory.FilterSize:
+        """What is known of the filter's size before its model is built."""
+        settings, antennas, taps = self._settings, self._inputs.antennas, 1
+        described = self._given is None and self._inputs.trace is None
+        if self._given is not None:
+            taps = self._given.taps.shape[1]
+        elif settings.learn and not self._fit_rows:
+            taps = default_tap_count(settings.subcarriers)
+        elif described and not settings.paths and settings.subcarriers > 1:
+            echoes = self._echoes()
+            delays = echoes.delays / settings.symbol_samples
+            taps = delay_tap_count(delays, echoes.powers, settings.subcarriers)
+        named = self._inputs.covariance is None and settings.covariance != "one-ring"
+        every_direction = settings.learn or (
+            described and named and not settings.paths and abs(settings.antenna_correlation) < 1
+        )
+        exact = settings.rank == "full" and every_direction
+        rank = antennas if exact or settings.users > 1 else 1
+        return memory.FilterSize(antennas, settings.subcarriers, taps, rank, order=1)
 
     def _with_gain(self, model: ChannelModel) -> ChannelModel:
         gain = self._settings.gain_of(self._user)
@@ -65,6 +95,9 @@ class Models:
             echoes = np.asarray(band.path_echoes)
             return self._with_echoes(model, band, lambda at: paths.only(echoes == at).covariance())
         model, band = self._described, self.band
+        if self.doppler:
+            fading = jakes_coefficients(self.doppler)
+            model = variant_of(model, 1.0, fading, self._settings.block_duration)
         if band is None or band.echoes is None:
             return self._with_any_delays(model)
         if band.skews is None:
@@ -185,20 +218,15 @@ class Models:
     def _variant(self, model: ChannelModel, scale: float, coefficients: Any) -> ChannelModel:
         """New eigenvectors take seconds on a large array. A small one's draws depend on them."""
         if model.antennas <= SMALL_ARRAY and model.subcarriers == 1:
-            return self._model(model.covariance * scale, coefficients)
+            scaled = self._model(model.covariance * scale, coefficients)
+            scaled._description = model.description
+            return scaled
         return variant_of(model, scale, coefficients, self._settings.block_duration)
 
-    def _fitted(self, trace: Array) -> ChannelModel:
+    def _fitted(self, rows: Array) -> ChannelModel:
         settings = self._settings
-        rows = parse_rows(settings.fit_rows, len(trace), default=max(len(trace) // 3, 64))
-        scored = range(settings.warmup, self._inputs.blocks or 0)
-        fit = fitting.fit_user(trace[rows.start : rows.stop], self._user)
+        fit = fitting.fit_user(rows, self._user)
         model = ChannelModel._from_fit(fit, None)
-        note = f"fitted on rows {rows[0]}-{rows[-1]}, scored on rows {scored[0]}-{scored[-1]}"
-        if rows.start < scored.stop and scored.start < rows.stop:
-            note += ", which overlap (--warmup leaves rows out)"
-        whose = f"user {self._user}: " * (settings.users > 1)
-        self._notes.append(f"{whose}{note}. {model.description}")
         coefficients: Any = model.coefficients
         if settings.time_correlation is not None:
             coefficients = [settings.time_correlation]
@@ -208,7 +236,8 @@ class Models:
         return self._variant(model, self.trace_scale**2, coefficients)
 
     def _unit_scale(self, gain: float, what: str) -> float:
-        self._notes.append(f"scaled the {what} to unit mean gain an antenna, from {gain:.3g}")
+        if not math.isclose(gain, 1, rel_tol=_SAME_GAIN):
+            self._notes.append(f"scaled the {what} to unit mean gain an antenna, from {gain:.3g}")
         return 1 / gain
 
     def _at_unit_gain(

@@ -35,7 +35,6 @@ class FrameConfig:
     samples_per_symbol: int
     sample_rate: float | None  # None at symbol level
     link_id: int
-    frame_version: int
     feedback_bits: int | None  # of the report that the receiver returns for it
     amplitude: float
     timed_bursts: bool

@@ -10,6 +10,8 @@ from .._air import frame
 from .._air.ofdm_layout import MOST_DATA, OfdmLayout, default_fft_size, require_sizes
 from .._model import geometry
 from .._model.panel import Panel
+from .._rank import ALWAYS_EXACT
+from . import methods
 from .fields import fields_of, numbers_in
 from .groups import (
     GROUPS,
@@ -60,10 +62,32 @@ class GivenSettings(Rare, Packets, Waveform, Trace, Channel, Model, General):
             if value is not None or field.default is not None:
                 object.__setattr__(self, name, field.check(name, value))
 
+    def unmodelled(self) -> list[str]:
+        """The settings by which the emulator leaves the model that the filter starts from."""
+        given = self.trace is not None or self.model is not None
+        rank = self.rank or ("auto" if self.realtime else "full")
+        follows_paths = rank != "full" and (self.antennas or 0) > ALWAYS_EXACT
+        found = {
+            "antenna_phases": self.antenna_phases,
+            "skew": self.skew and self.subcarriers > 1 and given,
+            "drift_deg_per_s": self.drift_deg_per_s
+            and self.paths
+            and not (follows_paths or self.trace is not None),
+        }
+        return [name for name in found if found[name]]
+
+    @property
+    def learns(self) -> bool:
+        return bool(self.unmodelled()) if self.learn is None else self.learn
+
 
 @dataclass(frozen=True, eq=False)
 class Settings(GivenSettings):
     """Checked, and complete but for what only the user's files can tell. No file is read here."""
+
+    # What the files do tell.
+    trace_jumps: bool = False  # in its common phase or its timing
+    first_order_models: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -81,34 +105,50 @@ class Settings(GivenSettings):
             object.__setattr__(self, "pilots", self.antennas)
             object.__setattr__(self, "design", "orthogonal")
             object.__setattr__(self, "rank", "full")
-        self._fill(pilots=1 if self.ofdm else 3)
+        self._fill(pilots=1 if self.ofdm else 3, learn=self.learns)
+        self._fill(track_phase=self.waveform or self.phase_jumps)
+        self._fill(rank="auto" if self.realtime else "full")
+        if self.waveform:
+            self._fill(gain="reference", delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
+        self._fill(delay=8 if self.realtime else 0)
         if self.ofdm:
             self._fill_ofdm()
         elif self.waveform:
             self._fill_single_carrier()
         else:
             self._fill_symbol_level()
-        if self.waveform:
-            self._fill(gain="reference", track_phase=True)
-            self._fill(delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
-        self._fill(track_phase=False, rank="auto" if self.realtime else "full")
-        self._fill(symbol_rate=10_000.0, delay=8 if self.realtime else 0)
-        self._fill(beam="gain" if self.gain == "reference" else "snr")
-        if self.users > 1:
-            self._fill(design="rate")
-        papers_link = self.trace is None and not self.waveform and not self.learn
-        self._fill(design="snr" if papers_link else "lookahead")
+        measures_gain = self.gain == "reference"
+        self._fill(beam=methods.default_beam(measures_gain))
+        papers_model = self._has_papers_model
+        self._fill(
+            design=methods.default_design(self.users, measures_gain, self.beam, papers_model)
+        )
+
+    @property
+    def _has_papers_model(self) -> bool:
+        if self.learn or self.trace is not None:
+            return False
+        if self.model is not None:
+            return self.first_order_models
+        return self.channel == "gauss-markov" and not self.paths
 
     def _fill_symbol_level(self) -> None:
-        # A filter that follows the timing cannot tell a receiver the phase of each subcarrier.
-        if self.track_phase and self.subcarriers > 1 and self.reference_symbols is None:
-            has_room = (self.block_length or math.inf) > self.pilots + max(4, self.users)
-            self._fill(gain="reference" if has_room else "told")
+        more = max(0, self.users - 4)  # a reference for each
+        length = self.block_length or (self.pilots + 7 if self.sounding else 10 + more)
+        room = length - self.pilots - 1  # for references
+        references = (
+            min(4 + more, room) if self.reference_symbols is None else self.reference_symbols
+        )
+        # A told gain has the phase only if the filter has just heard it, which one lost or wild
+        # report undoes. So it serves only a block that has no room for references.
+        if self.track_phase or self.phase_jumps:
+            must_measure = references >= self.users or not self._tells_phase
+            self._fill(gain="reference" if must_measure else "told")
         self._fill(gain="reference" if self.reference_symbols else "told")
-        more = max(0, self.users - 4) if self.gain == "reference" else 0  # a reference for each
-        self._fill(reference_symbols=4 + more if self.gain == "reference" else 0)
-        self._fill(block_length=self.pilots + 7 if self.sounding else 10 + more)
-        self._fill(samples_per_symbol=2)
+        measures = self.gain == "reference"
+        self._fill(reference_symbols=max(references, self.users) if measures else 0)
+        self._fill(block_length=length if measures or self.sounding else 10)
+        self._fill(samples_per_symbol=2, symbol_rate=10_000.0)
 
     def _fill_single_carrier(self) -> None:
         length = 250
@@ -189,7 +229,10 @@ class Settings(GivenSettings):
                 f"and the rest of the frame take {taken} symbols" + self._why_so_short()
             )
         if self.gain == "reference" and not self.reference_symbols:
-            raise ValueError("reference_symbols must be at least 1 when gain is reference")
+            raise ValueError(
+                "reference_symbols must be at least 1 when gain is reference, as it is with a "
+                "waveform or phase tracking: leave reference_symbols out"
+            )
         if self.realtime and self.delay <= self.lead:
             raise ValueError(
                 f"delay must be at least {self.lead + 1} in real time, not {self.delay}: "
@@ -243,15 +286,11 @@ class Settings(GivenSettings):
     def _why_so_short(self) -> str:
         if self.waveform and math.isclose(self.block_duration, _WAVEFORM_BLOCK, rel_tol=0.01):
             return f". That is 1 ms at sample_rate {self.sample_rate:g}: set a longer block_length"
+        if self.reference_symbols and not self.waveform:
+            return ", with the references on which the receiver measures its gain: set a longer one"
         return ""
 
     def _check_waveform(self) -> None:
-        if self.ofdm and self.frame_version == 1:
-            raise ValueError(
-                "frame_version 1 is a single-carrier frame, and subcarriers selects OFDM"
-            )
-        if self.link_id and self.frame_version == 1:
-            raise ValueError("link_id needs frame_version 2: version 1 has no room for it")
         if self.tone_db is not None and abs(self.tone_hz) > (edge := (self.sample_rate or 0) / 2):
             raise ValueError(f"tone_hz {self.tone_hz:g} is outside the samples' band of ±{edge:g}")
         if self.gain != "reference":
@@ -263,10 +302,17 @@ class Settings(GivenSettings):
             )
 
     @property
-    def told_phase_is_wrong(self) -> bool:
+    def phase_jumps(self) -> bool:
+        return self.common_phase or self.trace_jumps
+
+    @property
+    def _tells_phase(self) -> bool:
         """Only a block's own report shows its common phase, and only on a flat channel."""
-        unknown = self.delay > 0 or self.feedback_loss > 0 or self.subcarriers > 1
-        return self.gain == "told" and self.common_phase and unknown
+        return self.track_phase and not (self.delay or self.feedback_loss or self.subcarriers > 1)
+
+    @property
+    def told_phase_is_wrong(self) -> bool:
+        return self.gain == "told" and self.phase_jumps and not self._tells_phase
 
     @property
     def ofdm(self) -> bool:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from .groups import COVARIANCES
-from .settings import Settings
+from .settings import GivenSettings, Settings
 
 
-def fits_the_trace(settings: Settings) -> bool:
-    wanted = settings.fit_rows is not None or (settings.covariance is None and not settings.learn)
+def fits_the_trace(settings: GivenSettings) -> bool:
+    wanted = settings.fit_rows is not None or (settings.covariance is None and not settings.learns)
     return settings.trace is not None and settings.model is None and wanted
 
 

@@ -3,9 +3,13 @@
 from typing import Any
 
 import numpy as np
+from scipy import linalg, special
 
 from .. import _checks as checks
+from .._checks import Array
 from .._native import Fading
+
+_FAST_FADING = 1.0  # radians a block
 
 
 def checked_fading(coefficients: Any) -> Fading:
@@ -18,3 +22,12 @@ def checked_fading(coefficients: Any) -> Fading:
     except ValueError as error:
         pole = np.abs(np.roots([1, *-given])).max()
         raise ValueError(f"{error}: a pole has magnitude {pole:.6g}") from None
+
+
+def jakes_coefficients(doppler: float) -> Array:
+    """Of a fading that suits Jakes' spectrum, whose largest shift is so many radians a block."""
+    if doppler < _FAST_FADING:
+        return Fading.smooth(doppler).coefficients
+    # Yule and Walker's equations match only the first lags, which here span the coherence time.
+    lags = special.j0(doppler * np.arange(checks.MAX_ORDER + 1))
+    return np.asarray(linalg.solve_toeplitz(lags[:-1], lags[1:]))

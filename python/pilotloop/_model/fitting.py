@@ -16,11 +16,11 @@ from .gaps import for_fitting
 from .jumps import without_jumps
 from .spectral_fit import Spectra
 from .taps import on_taps, strongest_taps
-from .traces import as_array, checked_trace, mean_gain, sample_covariance
+from .traces import as_array, checked_trace, compact, mean_gain, sample_covariance
 
 _log = logging.getLogger("pilotloop")
 
-_FEWEST_ROWS = 8
+FEWEST_ROWS = 8
 _MOST_MISSING = 0.9  # of the samples
 _MOST_ENTRIES = 2**21  # of a long trace, for the fading; the covariance takes every row
 _LEAST_GAIN_AN_ORDER = 0.002  # nats an entry
@@ -61,7 +61,7 @@ class Fit(NamedTuple):
         if self.layout:
             sentences.append(f"The antennas behave like {self.layout}.")
         if self.phase_jumps:
-            sentences.append("The common phase jumps between rows, so run with phase tracking.")
+            sentences.append("The common phase jumps between rows, so it needs phase tracking.")
         if self.independent_rows < self.covariance.shape[-1]:
             sentences.append(
                 f"The trace holds only about {max(1, round(self.independent_rows))} independent "
@@ -172,12 +172,30 @@ def _lag_one(rows: Array) -> complex:
     return complex(mean / mean_gain(rows) * (1 - 1 / len(rows)))
 
 
+def _side_by_side(full: Array, user: int) -> Array:
+    """(blocks, subcarriers, one receive antenna's antennas after another's)"""
+    return full[:, user].transpose(0, 2, 1, 3).reshape(len(full), full.shape[3], -1)
+
+
+def _first_rows(trace: Array) -> Array:
+    """As many as the fading is fitted on."""
+    entries = _MOST_ENTRIES * (4 if trace.ndim == 3 else 1)
+    return np.asarray(trace[: max(entries // trace[0].size, FEWEST_ROWS)], dtype=complex)
+
+
+def has_jumps(full: Array) -> bool:
+    """Whether a fit would find that the phase or the timing jumps, for any user of a full trace."""
+    users = (compact(_side_by_side(full, user)) for user in range(full.shape[1]))
+    return len(full) >= FEWEST_ROWS and any(
+        without_jumps(_first_rows(trace)) is not None for trace in users
+    )
+
+
 def fit_user(full: Array, user: int) -> Fit:
     """One model for all the receive antennas of one user of a full trace."""
-    blocks, users, receive_antennas, subcarriers, _ = full.shape
-    side_by_side = full[:, user].transpose(0, 2, 1, 3).reshape(blocks, subcarriers, -1)
+    _, users, receive_antennas, *_ = full.shape
     try:
-        return fit(side_by_side, receive_antennas)
+        return fit(_side_by_side(full, user), receive_antennas)
     except ValueError as error:
         if users == 1:
             raise
@@ -204,15 +222,12 @@ def fit(trace: Any, receive_antennas: int = 1) -> Fit:
             f"{missing:.0%} of the samples are missing, past the limit of {_MOST_MISSING:.0%}"
         )
     antennas = trace.shape[-1] // receive_antennas
-    if len(trace) < _FEWEST_ROWS:
-        raise ValueError(
-            f"a fit needs at least {_FEWEST_ROWS} rows, and the trace has {len(trace)}"
-        )
+    if len(trace) < FEWEST_ROWS:
+        raise ValueError(f"a fit needs at least {FEWEST_ROWS} rows, and the trace has {len(trace)}")
     gain, wide = mean_gain(trace), trace.ndim == 3
     if not gain:
         raise ValueError("the trace is all zeros")
-    most_rows = max(_MOST_ENTRIES * (4 if wide else 1) // trace[0].size, _FEWEST_ROWS)
-    rows = np.asarray(trace[:most_rows], dtype=complex) / math.sqrt(gain)
+    rows = _first_rows(trace) / math.sqrt(gain)
     split = len(rows) * 2 // 3
     if not all(np.nan_to_num(part).any() for part in (rows[:split], rows[split:])):
         raise ValueError(

@@ -238,7 +238,6 @@ def variant_of(
         if model._tap_covariances is not None:
             variant._tap_covariances = scale * model._tap_covariances
     variant._fading, variant._block_duration = checked_fading(coefficients), block_duration
-    variant._description = ""
     return variant
 
 

@@ -29,12 +29,16 @@ def responses(delays: Array, subcarriers: int) -> Array:
     return np.exp(-2j * np.pi * np.outer(offsets, delays))
 
 
+def _kept(powers: Array) -> int:
+    """How many of these falling powers are worth a tap."""
+    return min(int(np.searchsorted(np.cumsum(powers), _KEPT_POWER * powers.sum())) + 1, MAX_TAPS)
+
+
 def strongest_taps(covariance: Array, noise: float = 0.0) -> tuple[Array, Array]:
     """F and the taps' powers, from a channel's covariance across the subcarriers."""
     values, vectors = np.linalg.eigh(covariance)
     powers = np.maximum(values[::-1] - noise, 0) / len(values)
-    needed = np.searchsorted(np.cumsum(powers), _KEPT_POWER * powers.sum()) + 1
-    count = max(1, min(needed, MAX_TAPS, np.count_nonzero(powers * len(values) > noise)))
+    count = max(1, min(_kept(powers), np.count_nonzero(powers * len(values) > noise)))
     return vectors[:, ::-1][:, :count] * math.sqrt(len(values)), powers[:count]
 
 
@@ -62,14 +66,24 @@ def delay_taps(delays: Any, powers: Any, subcarriers: int) -> tuple[Array, Array
     return strongest_taps(echoes * np.asarray(powers) @ echoes.conj().T)
 
 
+def delay_tap_count(delays: Array, powers: Array, subcarriers: int) -> int:
+    """That of delay_taps(), in a fraction of its time."""
+    echoes = responses(delays, subcarriers) * np.sqrt(powers)
+    return _kept(np.linalg.svd(echoes, compute_uv=False) ** 2)
+
+
+def default_tap_count(subcarriers: int) -> int:
+    spanned = math.ceil(_PREFIX * subcarriers) + _SPARE_BEFORE + _SPARE_AFTER
+    return min(spanned, MAX_TAPS, subcarriers)
+
+
 def default_taps(subcarriers: int) -> tuple[Array, Array]:
     """F and powers that sum to 1, for a channel whose delays are not known.
 
     The taps span the prefix as Slepian's sequences do, so little of any echo is lost. Each is then
     turned to lie at one delay, so a learner finds most of them empty.
     """
-    count = min(math.ceil(_PREFIX * subcarriers) + _SPARE_BEFORE + _SPARE_AFTER, MAX_TAPS)
-    count = min(count, subcarriers)
+    count = default_tap_count(subcarriers)
     first = 0.5 - _SPARE_BEFORE  # in steps that the band resolves
     steps = np.linspace(first, first + max(count - 2, 1), 8 * count)
     echoes = responses(steps / subcarriers, subcarriers)

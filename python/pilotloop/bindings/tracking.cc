@@ -16,6 +16,7 @@ void bind_fading(py::module_& module)
         .def_static(
             "from_coefficients",
             [](const Array& a) { return Fading::from_coefficients(to_vector(a, "coefficients")); })
+        .def_static("smooth", &smooth_fading)
         .def_property_readonly(
             "coefficients", [](const Fading& self) { return to_flat_array(self.coefficients()); })
         .def_property_readonly("order", &Fading::order)
