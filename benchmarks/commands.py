@@ -9,11 +9,9 @@ import time
 from typing import Any
 
 
-def pilotloop(arguments: str, python: str = sys.executable) -> dict[str, Any]:
+def pilotloop(arguments: str) -> dict[str, Any]:
     """The command's figures, with its peak memory, its CPU time and its wall time."""
-    # Another Python must import its own installation, whatever PYTHONPATH says.
-    isolation = [] if python == sys.executable else ["-E"]
-    command = [python, *isolation, "-m", "gnuradio.pilotloop", *shlex.split(arguments), "--json"]
+    command = [sys.executable, "-m", "gnuradio.pilotloop", *shlex.split(arguments), "--json"]
     start = time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         assert process.stdout

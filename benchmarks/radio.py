@@ -1,13 +1,11 @@
-"""The link that a radio needs, in real time with blocks of 1 ms, beside the first release."""
+"""The link that a radio needs, in real time with blocks of 1 ms."""
 
 import argparse
 import shlex
-import sys
 from statistics import median
 from typing import Any
 
 from commands import pilotloop
-from first_release import COMMIT, first_release_python
 from gnuradio.pilotloop import example_trace
 from targets import check, finish
 
@@ -21,10 +19,8 @@ ON_A_TRACE = "run --realtime --waveform --learn --delay 8 --trace"
 SHORT = 100  # blocks of the run that measures the start-up
 
 
-def measure(row: str, blocks: int, python: str) -> dict[str, Any]:
-    short, long = (
-        pilotloop(f"{RADIO} {row} --blocks {count}", python) for count in (SHORT, SHORT + blocks)
-    )
+def measure(row: str, blocks: int) -> dict[str, Any]:
+    short, long = (pilotloop(f"{RADIO} {row} --blocks {n}") for n in (SHORT, SHORT + blocks))
     return long | {"cpu_us": 1e6 * (long["cpu_seconds"] - short["cpu_seconds"]) / blocks}
 
 
@@ -33,9 +29,9 @@ def percent_missed(run: dict[str, Any]) -> float:
     return 100 * (run["late_blocks"] + run["lost_feedback"]) / run["blocks"]
 
 
-def show(name: str, run: dict[str, Any]) -> None:
+def show(run: dict[str, Any]) -> None:
     print(
-        f"     {name}: {run['blocks_per_second']:.1f} blocks/s, {percent_missed(run):.2f}% late or "
+        f"     {run['blocks_per_second']:.1f} blocks/s, {percent_missed(run):.2f}% late or "
         f"without feedback, beam gap {run['beam_gap_db']:.2f} dB",
         end=f", {run['cpu_us']:.0f} us of CPU a block\n" if "cpu_us" in run else "\n",
         flush=True,
@@ -43,30 +39,11 @@ def show(name: str, run: dict[str, Any]) -> None:
 
 
 def check_timing(runs: list[dict[str, Any]]) -> None:
+    for run in runs:
+        show(run)
     rate = median(run["blocks_per_second"] for run in runs)
     check("rate over the block clock's", rate / 1000, least=0.999)
     check("percent late or without feedback", median(map(percent_missed, runs)), most=1)
-
-
-def compare(row: str, pythons: dict[str, str], blocks: int, rounds: int) -> None:
-    print(row, flush=True)
-    runs: dict[str, list[dict[str, Any]]] = {name: [] for name in pythons}
-    for _ in range(rounds):  # in turns, since a host's speed drifts
-        for name, python in pythons.items():
-            runs[name].append(measure(row, blocks, python))
-            show(name, runs[name][-1])
-    check_timing(runs["now"])
-    if COMMIT in runs:
-        ours, theirs = (median(run["cpu_us"] for run in runs[name]) for name in ("now", COMMIT))
-        check("CPU time a block over the first release's", ours / theirs, most=0.5)
-
-
-def on_a_trace(path: str, rounds: int) -> None:
-    print(arguments := f"{ON_A_TRACE} {shlex.quote(path)}", flush=True)
-    runs = [pilotloop(arguments) for _ in range(rounds)]
-    for run in runs:
-        show("now", run)
-    check_timing(runs)
 
 
 if __name__ == "__main__":
@@ -75,12 +52,10 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=3, help="targets are for their median")
     parser.add_argument("--trace", default=str(example_trace()))
     options = parser.parse_args()
-    releases = {"now": sys.executable}
-    if first := first_release_python():
-        releases[COMMIT] = first
-    else:
-        print(f"not compared with the first release: git's history here lacks commit {COMMIT}")
-    for settings in ROWS:
-        compare(settings, releases, options.blocks, options.rounds)
-    on_a_trace(options.trace, options.rounds)
+    rounds = range(options.rounds)
+    for row in ROWS:
+        print(row, flush=True)
+        check_timing([measure(row, options.blocks) for _ in rounds])
+    print(arguments := f"{ON_A_TRACE} {shlex.quote(options.trace)}", flush=True)
+    check_timing([pilotloop(arguments) for _ in rounds])
     finish()

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -41,9 +42,10 @@ def phase_costs(trace: np.ndarray) -> list[float]:
     """What a random common phase in every block adds to the gap, when it is tracked."""
     fitted = pl.ChannelModel.fit(trace[:1000])
     jumping = trace * np.exp(2j * np.pi * np.random.default_rng(2).random((len(trace), 1)))
+    loop = partial(pl.Loop, fitted, beam="snr")
     return [
-        beam_gap(pl.Loop(fitted, design=design, delay=delay, track_phase=True), jumping, 1000)
-        - beam_gap(pl.Loop(fitted, design=design, delay=delay), trace, 1000)
+        beam_gap(loop(design=design, delay=delay, track_phase=True), jumping, 1000)
+        - beam_gap(loop(design=design, delay=delay), trace, 1000)
         for delay, design in itertools.product((0, 4), ("mse", "snr"))
     ]
 

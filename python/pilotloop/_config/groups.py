@@ -86,7 +86,8 @@ class General:
         DESIGNS, "Design",
         f"rule that chooses each block's pilots: {', '.join(DESIGNS)}, or your own as "
         "FILE.py:FUNCTION (snr; lookahead unless the model is the paper's; mse if the receiver "
-        "measures its gain; rate with several users)", live=True, shown="always",
+        "measures its gain or feedback_bits is low; rate with several users)",
+        live=True, shown="always",
     )
     beam: str = one_of(
         None, BEAMS, "Beam",

@@ -54,8 +54,12 @@ class Models:
         settings, trace = self._settings, self._inputs.trace
         if self._given is not None:
             # A user's own model has that user's gain already, unless the emulator adds to it.
-            has_gain = len(self._inputs.models) > 1 and not follows_the_model(settings)
-            return self._given if has_gain else self._with_gain(self._given)
+            followed, given = follows_the_model(settings), self._given
+            if followed and settings.skew and settings.learn:  # which moves power off its taps
+                given = self._with_any_delays(given)
+            return (
+                given if len(self._inputs.models) > 1 and not followed else self._with_gain(given)
+            )
         if trace is not None and (rows := self._fit_rows):
             return self._with_gain(self._fitted(trace[rows.start : rows.stop]))
         if settings.learn and (trace is None or settings.covariance is None):

@@ -119,10 +119,9 @@ class Settings(GivenSettings):
             self._fill_symbol_level()
         measures_gain = self.gain == "reference"
         self._fill(beam=methods.default_beam(measures_gain))
-        papers_model = self._has_papers_model
-        self._fill(
-            design=methods.default_design(self.users, measures_gain, self.beam, papers_model)
-        )
+        samples = self.pilots * self.subcarriers * self.receive_antennas
+        link = self.users, measures_gain, self.beam, self._has_papers_model
+        self._fill(design=methods.default_design(*link, (self.feedback_bits or math.inf) / samples))
 
     @property
     def _has_papers_model(self) -> bool:

@@ -9,7 +9,8 @@ from .. import _checks as checks
 from .._checks import Array
 from .._native import Fading
 
-_FAST_FADING = 1.0  # radians a block
+_FAST_FADING = 2.0  # radians a block; the smooth family's poles alias beyond it
+_LOADING = 0.01  # of the power, which keeps the fading from being too sure of itself
 
 
 def checked_fading(coefficients: Any) -> Fading:
@@ -30,4 +31,5 @@ def jakes_coefficients(doppler: float) -> Array:
         return Fading.smooth(doppler).coefficients
     # Yule and Walker's equations match only the first lags, which here span the coherence time.
     lags = special.j0(doppler * np.arange(checks.MAX_ORDER + 1))
+    lags[0] += _LOADING
     return np.asarray(linalg.solve_toeplitz(lags[:-1], lags[1:]))

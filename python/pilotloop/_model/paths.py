@@ -4,14 +4,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from .._checks import Array
+from .fading import jakes_coefficients
 from .panel import Panel, elevation_spread
 
 # Two poles that cover a spectrum of Doppler shifts, in units of the largest.
 _POLE_DAMPING, _POLE_ANGLE = 0.2, 0.6
 _SLOWEST_RESONANCE = 1e-4  # radians a block; slower poles cannot be told from unstable ones
+# Below this, two poles forecast well enough, and more would slow a large array's filter.
+_FASTEST_RESONANCE = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ class Paths:
     def coefficients(self, doppler: float) -> Array:
         """Of a fading that covers shifts up to `doppler` radians a block, and the drift's own."""
         fastest = doppler + float(np.abs(self.phases(1) - self.phases(0)).max())
-        if fastest < _SLOWEST_RESONANCE:
-            return np.array([special.j0(fastest)])
+        if not _SLOWEST_RESONANCE <= fastest < _FASTEST_RESONANCE:
+            return jakes_coefficients(fastest)
         radius = math.exp(-_POLE_DAMPING * fastest)
         return np.array([2 * radius * math.cos(_POLE_ANGLE * fastest), -(radius**2)])
