@@ -669,7 +669,7 @@ documentation: |
   - Users: Number of receivers that are served at once, each with its own data (1, or as many as a file has)
   - Receive Antennas: Number of antennas at each receiver (1, or as many as a file has)
   - Pilots a Block: Number of pilots, the known symbols that probe the channel, in each block (3; 1 with OFDM)
-  - Design*: Rule that chooses each block's pilots: snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal, random, or your own as FILE.py:FUNCTION (snr; lookahead unless the model is the paper's; mse if the receiver measures its gain; rate with several users)
+  - Design*: Rule that chooses each block's pilots: snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal, random, or your own as FILE.py:FUNCTION (snr; lookahead unless the model is the paper's; mse if the receiver measures its gain or feedback_bits is low; rate with several users)
   - Beam*: Rule that chooses the data's beam: snr is the paper's, gain suits a receiver that measures its gain, and sweep ignores the feedback (snr; gain if the receiver measures its gain, as it does with a waveform)
   - Pilot SNR (dB)*: Total transmit power of a pilot over the receiver's noise, in dB (10)
   - Data SNR (dB)*: Total transmit power of a data symbol over the receiver's noise, in dB (10)

@@ -126,15 +126,18 @@ def configs_from_companion(**changes):
     [
         {},
         {"waveform": True, "start_delay": 7, "blocks": 9},
+        {"waveform": True, "cfo_hz": 4e3, "linewidth_hz": 2.0, "dc_db": 3.0, "clip_db": 9.0},
+        {"trace": pilotloop.example_trace(), "columns": "0:6"},
+        {"array": "2x4"},
+        {"antenna_phases": True, "common_phase": True},
         {"learn": True, "design": "snr", "beam": "gain", "delay": 3, "time_correlation": 0.5},
     ],
 )
 def test_link_config_gives_what_python_gives(changes):
-    expected = vars(pilotloop.link_config(antennas=16, **changes).settings)
+    expected = vars(pilotloop.link_config(**changes).settings)
     assert [vars(each.settings) for each in configs_from_companion(**changes)] == [expected] * 3
 
 
-def test_link_config_offers_every_setting_but_those_of_channel_model():
+def test_link_config_offers_every_setting_but_the_commands_own():
     missing = vars(pilotloop.link_config().settings).keys() - defaults(LINK_CONFIG).keys()
-    front_end = {"linewidth_hz", "dc_db", "tone_db", "tone_hz", "clip_db"}
-    assert missing == {"cfo_hz", "clock_ppm", "receiver_gain_db", *front_end, "packet_bytes"}
+    assert missing == {"packet_bytes"}

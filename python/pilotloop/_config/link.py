@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import logging
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -119,36 +120,23 @@ class Link:
         complete: dict[str, Any] = given | {name: getattr(inputs, name) for name in sizes}
         complete["antennas"] = inputs.antennas
         self._rows: TraceRows | None = None
+        self._trace_jumps: bool = False
         if inputs.trace is not None:
             sized = GivenSettings(**complete)
             self._rows = rows = TraceRows.of(len(inputs.trace), sized, fits_the_trace(sized))
-            complete["trace_jumps"] = (
-                running.settings.trace_jumps if running else rows.show_phase_jumps(inputs.trace)
-            )
+            self._trace_jumps = running._trace_jumps if running else rows.show_jumps(inputs.trace)
             if rows.fitted:
                 complete["fit_rows"] = f"{rows.fitted.start}:{rows.fitted.stop}"
-        complete["first_order_models"] = methods.are_first_order(inputs.models)
-        self.settings: Settings = Settings(**complete)
-        settings = self.settings
+        first_order = methods.are_first_order(inputs.models)
+        self.settings = settings = Settings(
+            **complete, trace_jumps=self._trace_jumps, first_order_models=first_order
+        )
         blocks = len(self._rows.played) if self._rows else settings.blocks
         require_room_for(settings.users, inputs.antennas, settings.rank)
         inputs.require_duration(settings.block_duration)
         self.unused = unused_settings(settings)
-        self._notes = [
-            f"{name} has no effect: {reason}"
-            for name, reason in self.unused.items()
-            if not np.array_equal(getattr(settings, name), FIELDS[name].default)
-        ]
-        if settings.told_phase_is_wrong:
-            self._notes.append(
-                "the gain that the receiver is told lacks the block's common phase, so the data "
-                "comes out turned: set gain to reference"
-            )
-        if not settings.learn:
-            self._notes += [
-                f"learn is off, so the filter's model knows nothing of {name}"
-                for name in settings.unmodelled()
-            ]
+        self.run = self._part(RunConfig, blocks=blocks)
+        self._notes = list(self._remarks())
         if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
         fitted = self._rows.fitted if self._rows else None
@@ -166,7 +154,23 @@ class Link:
         self.loop = self._part(LoopConfig)
         self.timing = self._part(TimingConfig)
         self.packets = self._part(PacketConfig)
-        self.run = self._part(RunConfig, blocks=blocks)
+
+    def _remarks(self) -> Iterator[str]:
+        """On settings that were given. A default needs none."""
+        settings = self.settings
+        for name, reason in self.unused.items():
+            if not np.array_equal(getattr(settings, name), FIELDS[name].default):
+                yield f"{name} has no effect: {reason}"
+        jumps = settings.common_phase or self._trace_jumps
+        if jumps and settings.gain == "told" and not settings.can_tell_phase:
+            yield (
+                "the gain that the receiver is told lacks the block's common phase, so the data "
+                "comes out turned: set gain to reference"
+            )
+        for name in () if settings.learn else settings.unmodelled():
+            yield f"learn is off, so the filter's model knows nothing of {name}"
+        if self._rows and self._rows.fitted and self._given.get("fit_rows"):
+            yield self.rows_in_words()  # which the warm-up and the count of blocks decide too
 
     @cached_property
     def model(self) -> ChannelModel | list[ChannelModel]:
@@ -241,6 +245,11 @@ class Link:
         fitted, played = self._rows or (None, range(0))
         ranges = {"fit_rows": fitted, "scored_rows": played[self.run.warmup :]}
         return {name: [rows.start, rows.stop] if rows else None for name, rows in ranges.items()}
+
+    def rows_in_words(self) -> str:
+        """Empty without a trace."""
+        spans = zip(("fitted", "scored"), self.trace_rows().values(), strict=True)
+        return ", ".join(f"{use} on rows {rows[0]}-{rows[1] - 1}" for use, rows in spans if rows)
 
     def changes(self, other: "Link") -> list[str]:
         """The settings that differ in `other`, of those that cannot change while running."""

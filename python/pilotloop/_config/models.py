@@ -75,8 +75,8 @@ class Models:
             taps = self._given.taps.shape[1]
         elif settings.learn and not self._fit_rows:
             taps = default_tap_count(settings.subcarriers)
-        elif described and not settings.paths and settings.subcarriers > 1:
-            echoes = self._echoes()
+        elif described and settings.subcarriers > 1:
+            echoes = self._echoes() if self.paths is None else self._among_paths(self.paths)[0]
             delays = echoes.delays / settings.symbol_samples
             taps = delay_tap_count(delays, echoes.powers, settings.subcarriers)
         named = self._inputs.covariance is None and settings.covariance != "one-ring"
@@ -116,14 +116,16 @@ class Models:
         if settings.subcarriers == 1:
             return None
         if self.paths is not None:
-            powers = np.sum(np.abs(self.paths.gains) ** 2, axis=1)
-            echoes, path_echoes = self._echoes().among(powers)
+            echoes, path_echoes = self._among_paths(self.paths)
         elif self.emulated is not None and self.emulated.subcarriers == 1:
             echoes = self._echoes()
         if settings.skew:
             evenly = np.linspace(0, settings.skew, self._inputs.antennas)
             skews = generator(settings.seed, Stream.SKEW).permutation(evenly)
         return Band(settings.subcarriers, settings.symbol_samples, echoes, path_echoes, skews)
+
+    def _among_paths(self, paths: Paths) -> tuple[Echoes, Array]:
+        return self._echoes().among(np.sum(np.abs(paths.gains) ** 2, axis=1))
 
     def _echoes(self) -> Echoes:
         settings, spread = self._settings, self._settings.delay_spread

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Any
 
 from .. import _checks as checks
@@ -86,16 +86,17 @@ class Settings(GivenSettings):
     """Checked, and complete but for what only the user's files can tell. No file is read here."""
 
     # What the files do tell.
-    trace_jumps: bool = False  # in its common phase or its timing
-    first_order_models: bool = True
+    trace_jumps: InitVar[bool] = False  # in its common phase or its timing
+    first_order_models: InitVar[bool] = True
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, trace_jumps: bool, first_order_models: bool) -> None:  # type: ignore[override]
         super().__post_init__()
-        self._fill_defaults()
+        self._fill_defaults(self.common_phase or trace_jumps)
+        self._fill_methods(first_order_models)
         self._fill_packets()
         self._check_relations()
 
-    def _fill_defaults(self) -> None:
+    def _fill_defaults(self, phase_jumps: bool) -> None:
         """The first default that is offered for a setting holds."""
         self._fill(subcarriers=1, users=1, receive_antennas=1)
         if self.array is not None:
@@ -106,7 +107,7 @@ class Settings(GivenSettings):
             object.__setattr__(self, "design", "orthogonal")
             object.__setattr__(self, "rank", "full")
         self._fill(pilots=1 if self.ofdm else 3, learn=self.learns)
-        self._fill(track_phase=self.waveform or self.phase_jumps)
+        self._fill(track_phase=self.waveform or phase_jumps)
         self._fill(rank="auto" if self.realtime else "full")
         if self.waveform:
             self._fill(gain="reference", delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
@@ -116,22 +117,20 @@ class Settings(GivenSettings):
         elif self.waveform:
             self._fill_single_carrier()
         else:
-            self._fill_symbol_level()
+            self._fill_symbol_level(phase_jumps)
+
+    def _fill_methods(self, first_order_models: bool) -> None:
+        papers_model = self.channel == "gauss-markov" and not self.paths
+        if self.model is not None:
+            papers_model = first_order_models
+        papers_model &= self.trace is None and not self.learn
         measures_gain = self.gain == "reference"
         self._fill(beam=methods.default_beam(measures_gain))
         samples = self.pilots * self.subcarriers * self.receive_antennas
-        link = self.users, measures_gain, self.beam, self._has_papers_model
+        link = self.users, measures_gain, self.beam, papers_model
         self._fill(design=methods.default_design(*link, (self.feedback_bits or math.inf) / samples))
 
-    @property
-    def _has_papers_model(self) -> bool:
-        if self.learn or self.trace is not None:
-            return False
-        if self.model is not None:
-            return self.first_order_models
-        return self.channel == "gauss-markov" and not self.paths
-
-    def _fill_symbol_level(self) -> None:
+    def _fill_symbol_level(self, phase_jumps: bool) -> None:
         more = max(0, self.users - 4)  # a reference for each
         length = self.block_length or (self.pilots + 7 if self.sounding else 10 + more)
         room = length - self.pilots - 1  # for references
@@ -140,8 +139,8 @@ class Settings(GivenSettings):
         )
         # A told gain has the phase only if the filter has just heard it, which one lost or wild
         # report undoes. So it serves only a block that has no room for references.
-        if self.track_phase or self.phase_jumps:
-            must_measure = references >= self.users or not self._tells_phase
+        if self.track_phase or phase_jumps:
+            must_measure = references >= self.users or not self.can_tell_phase
             self._fill(gain="reference" if must_measure else "told")
         self._fill(gain="reference" if self.reference_symbols else "told")
         measures = self.gain == "reference"
@@ -301,17 +300,9 @@ class Settings(GivenSettings):
             )
 
     @property
-    def phase_jumps(self) -> bool:
-        return self.common_phase or self.trace_jumps
-
-    @property
-    def _tells_phase(self) -> bool:
+    def can_tell_phase(self) -> bool:
         """Only a block's own report shows its common phase, and only on a flat channel."""
         return self.track_phase and not (self.delay or self.feedback_loss or self.subcarriers > 1)
-
-    @property
-    def told_phase_is_wrong(self) -> bool:
-        return self.gain == "told" and self.phase_jumps and not self._tells_phase
 
     @property
     def ofdm(self) -> bool:

@@ -34,6 +34,6 @@ class TraceRows(NamedTuple):
             )
         return cls(fitted, earlier or range(length))
 
-    def show_phase_jumps(self, trace: Array) -> bool:
+    def show_jumps(self, trace: Array) -> bool:
         parts = self.fitted, self.played[:_ROWS_TO_SHOW_JUMPS]
         return any(fitting.has_jumps(trace[rows.start : rows.stop]) for rows in parts if rows)
