@@ -678,7 +678,7 @@ documentation: |
   - Delay (blocks): Number of blocks that pass before a block's feedback steers the beam (0; 8 in real time; 2 with a waveform; 20 with both)
   - Feedback Bits: Number of bits that each block's feedback is quantised to (not quantised)
   - Real Time: Send the blocks by the clock, and never wait for feedback or data
-  - Blocks (0: endless): Number of blocks to run (all that a trace has besides its fitted rows; without one, 1000 for run, 40 for compare, and no end for a flowgraph)
+  - Blocks (0: endless): Number of blocks to run (the whole trace; without one, 1000 for run, 40 for compare, and no end for a flowgraph)
 
   Model
   - Model File: File with the channel statistics that the Kalman filter starts from, as pilotloop fit writes it; or one for each user, with commas between
@@ -747,7 +747,7 @@ documentation: |
   - Sounding: Measure every antenna in every block, to record the channel; this sets pilots, design and rank
   - Lead (blocks): Number of blocks by which a real-time transmitter runs ahead of its clock, so that they reach a radio in time (0)
   - CPU Core (-1: any): CPU core that the link's Python blocks share, or -1 for any (the one on which they are made)
-  - Warm-up (blocks): Number of first blocks that carry no packets and are left out of the figures (0)
+  - Warm-up (blocks): Number of first blocks that carry no packets and are left out of the figures; it grows to cover a trace's fitted rows (0)
   - Seed: Seed of all random numbers, so that a run can be repeated (1)
 
 file_format: 1

@@ -149,7 +149,7 @@ def test_loop_and_link_config_have_the_same_defaults(rng):
         ({"blocks": 80, "warmup": 30}, [0, 200], [200, 250]),
         ({"warmup": 250}, [0, 200], [250, 600]),
         ({"fit_rows": "300:400", "blocks": 100}, [300, 400], [400, 500]),
-        ({"fit_rows": "300:550", "blocks": 100}, [300, 550], [0, 100]),
+        ({"fit_rows": "300:550", "blocks": 100}, [300, 550], [550, 600]),
         ({"fit_rows": "300:", "warmup": 10}, [300, 600], [10, 300]),
         ({"learn": True, "warmup": 10}, None, [10, 600]),
     ],
@@ -158,6 +158,7 @@ def test_no_fitted_row_is_scored(settings, fitted, scored):
     study = pl.compare(["mse"], trace=SMOOTH, runs=1, **settings)
     link = resolved(pl.link_config(trace=SMOOTH, **settings))
     assert link.trace_rows() == {"fit_rows": fitted, "scored_rows": scored}
+    assert link.run.blocks == settings.get("blocks", scored[1])
     powers = np.sum(np.abs(SMOOTH) ** 2, axis=1) / np.mean(np.abs(SMOOTH) ** 2)
     perfect = 10 * np.log10(10 * powers[slice(*scored)].mean())
     assert study.summary["perfect_snr_db"][0] == pytest.approx(perfect, abs=1e-4)
@@ -166,7 +167,7 @@ def test_no_fitted_row_is_scored(settings, fitted, scored):
 def test_a_fit_that_leaves_nothing_to_score_is_refused():
     assert resolved(pl.link_config(trace=SMOOTH[:40])).trace_rows()["scored_rows"] == [20, 40]
     with pytest.raises(ValueError, match="leaves none to score: set fit_rows"):
-        pl.link_config(trace=SMOOTH, fit_rows="0:600")
+        pl.compare(trace=SMOOTH, fit_rows="0:600")
 
 
 @pytest.mark.parametrize("more", [{}, {"learn": True}, {"paths": 200}])

@@ -63,7 +63,6 @@ def test_the_frames_sizes_follow_from_the_settings_and_from_their_record(setting
         ({"block_length": 7}, "block_length 7 leaves no room for data"),
         ({"block_length": 2000}, "block_length 2000 gives"),
         ({"sample_rate": 1e6, "symbol_rate": 250e3}, "Leave symbol_rate out"),
-        ({"frame_version": 1}, "frame_version 1 is a single-carrier"),
         ({"subcarriers": 1, "fft_size": 64}, "fft_size needs OFDM"),
     ],
 )

@@ -23,7 +23,8 @@ def test_agrees_with_a_textbook_filter_through_delay_loss_and_skips(
 ):
     covariance = random_covariance(rng, antennas, rank=rank)
     model = pl.ChannelModel(covariance, coefficients=coefficients_of_order(order))
-    loop = pl.Loop(model, data_snr_db=7, noise_variance=0.3, delay=delay, track_phase=track_phase)
+    settings = {"delay": delay, "track_phase": track_phase, "design": "snr", "beam": "snr"}
+    loop = pl.Loop(model, data_snr_db=7, noise_variance=0.3, **settings)
     textbook, heard = TextbookFilter(covariance, coefficients_of_order(order)), {}
     for block in range(40):
         textbook.predict()

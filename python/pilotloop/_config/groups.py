@@ -129,8 +129,8 @@ class General:
     )
     blocks: int | None = whole(
         None, 1, MAX_BLOCK, "Blocks (0: endless)",
-        "number of blocks to run (all that a trace has besides its fitted rows; without one, 1000 "
-        "for run, 40 for compare, and no end for a flowgraph)", shown="changed",
+        "number of blocks to run (the whole trace; without one, 1000 for run, 40 for compare, and "
+        "no end for a flowgraph)", shown="changed",
     )
 
 
@@ -434,7 +434,8 @@ class Rare:
     )
     warmup: int = whole(
         0, 0, MAX_BLOCK, "Warm-up (blocks)",
-        "number of first blocks that carry no packets and are left out of the figures",
+        "number of first blocks that carry no packets and are left out of the figures; it grows to "
+        "cover a trace's fitted rows",
     )
     seed: int = whole(
         1, 0, MAX_SEED, "Seed", "seed of all random numbers, so that a run can be repeated",

@@ -125,6 +125,7 @@ class Link:
             sized = GivenSettings(**complete)
             self._rows = rows = TraceRows.of(len(inputs.trace), sized, fits_the_trace(sized))
             self._trace_jumps = running._trace_jumps if running else rows.show_jumps(inputs.trace)
+            complete["warmup"] = rows.warmup
             if rows.fitted:
                 complete["fit_rows"] = f"{rows.fitted.start}:{rows.fitted.stop}"
         first_order = methods.are_first_order(inputs.models)
@@ -211,6 +212,7 @@ class Link:
         self._require_least_memory()
         trace = self._inputs.trace
         if trace is not None and self._rows:
+            self._rows.require_unseen()
             trace = trace[self._rows.played.start :]
         return [
             self._part(
@@ -242,8 +244,8 @@ class Link:
 
     def trace_rows(self) -> dict[str, list[int] | None]:
         """Which rows of a trace are fitted and which scored, each as START and STOP."""
-        fitted, played = self._rows or (None, range(0))
-        ranges = {"fit_rows": fitted, "scored_rows": played[self.run.warmup :]}
+        fitted, scored = (self._rows.fitted, self._rows.scored) if self._rows else (None, None)
+        ranges = {"fit_rows": fitted, "scored_rows": scored}
         return {name: [rows.start, rows.stop] if rows else None for name, rows in ranges.items()}
 
     def rows_in_words(self) -> str:

@@ -14,26 +14,38 @@ _ROWS_TO_SHOW_JUMPS = 512
 
 class TraceRows(NamedTuple):
     fitted: range | None
-    played: range  # one a block, the warm-up included
+    played: range  # one a block
+    warmup: int  # blocks, which take in any fitted rows that are played
 
     @classmethod
     def of(cls, length: int, settings: GivenSettings, fits: bool) -> "TraceRows":
-        blocks = settings.blocks
+        first_rows, warmup = range(length)[: settings.blocks], settings.warmup
         if not fits:
-            return cls(None, range(length)[:blocks])
+            return cls(None, first_rows, warmup)
         usual = max(length // 3, min(_AMPLE_FIT, length // 2), fitting.FEWEST_ROWS)
         fitted = parse_rows(settings.fit_rows, length, default=usual)
-        later = range(max(fitted.stop - settings.warmup, 0), length)[:blocks]
-        earlier = range(fitted.start)[:blocks]
-        if fitted.stop < length and not len(later) < len(earlier) == blocks:
-            return cls(fitted, later)
-        if not earlier and length >= fitting.FEWEST_ROWS:  # or the fit names the fault
+        if fitted.stop == length:  # there are no later rows
+            return cls(fitted, first_rows[: fitted.start or None], warmup)
+        start = max(0, min(fitted.stop - warmup, length - len(first_rows)))
+        played = range(start, start + len(first_rows))
+        return cls(fitted, played, max(warmup, fitted.stop - start))
+
+    @property
+    def scored(self) -> range:
+        return self.played[self.warmup :]
+
+    def require_unseen(self) -> None:
+        """For a link that plays the trace. One that only takes its model may fit every row."""
+        if (
+            self.fitted
+            and self.scored[0] in self.fitted
+            and len(self.fitted) >= fitting.FEWEST_ROWS
+        ):
             raise ValueError(
-                f"a fit on all the trace's {length} rows leaves none to score: set fit_rows to "
-                "fewer, or set learn, or give a model"
+                f"a fit on all the trace's {len(self.fitted)} rows leaves none to score: set "
+                "fit_rows to fewer, or set learn, or give a model"
             )
-        return cls(fitted, earlier or range(length))
 
     def show_jumps(self, trace: Array) -> bool:
-        parts = self.fitted, self.played[:_ROWS_TO_SHOW_JUMPS]
+        parts = self.fitted, self.scored[:_ROWS_TO_SHOW_JUMPS]
         return any(fitting.has_jumps(trace[rows.start : rows.stop]) for rows in parts if rows)
