@@ -66,7 +66,11 @@ def replay(config, frames, heard, **changes):
 
 
 def sends_along(frame, beam):
-    return np.allclose(frame[3:], AMPLITUDE * beam, rtol=0, atol=1e-6)
+    """The data are all 1, and any references before them have a modulus of 1."""
+    symbols = frame[3:] @ beam.conj() / AMPLITUDE
+    symbols[:4] /= np.abs(symbols[:4])
+    symbols[4:] = 1
+    return np.allclose(frame[3:], AMPLITUDE * np.outer(symbols, beam), rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize("design", [*DESIGNS, along_the_estimate])

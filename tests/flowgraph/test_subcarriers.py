@@ -17,6 +17,7 @@ BAND = {"subcarriers": K, "antennas": N}
 TRACE = wideband_trace(np.random.default_rng(2), 200, K, N, [0, 0.1, 0.2], [1, 0.6, 0.3], 0.999)
 TRACE /= np.sqrt(np.mean(np.abs(TRACE) ** 2))
 RADIO = {"delay": 3, "feedback_loss": 0.2, "learn": True, "track_phase": True}
+FITTED = max(len(TRACE) // 3, 64)  # rows, which a shorter run skips
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,7 @@ RADIO = {"delay": 3, "feedback_loss": 0.2, "learn": True, "track_phase": True}
 )
 def test_the_blocks_compute_what_loop_does_and_score_it(settings):
     config, rows = pl.link_config(trace=TRACE, blocks=60, pilots=2, **settings), []
+    played = TRACE[0 if config.settings.learn else FITTED :]
     link = SmallBlocks(config, blocks.vector_source_c([1], True), rows.append)
     link.connect(link.framer, sent := blocks.vector_sink_c(N))
     link.connect(link.emulator, heard := blocks.vector_sink_c())
@@ -31,7 +33,7 @@ def test_the_blocks_compute_what_loop_does_and_score_it(settings):
     returned = link.tap(link.feedback, "out")
     pl.run(link, timeout=60)
     frames = np.reshape(sent.data(), (60, 10, K, N))
-    noise = np.reshape(heard.data(), (60, 10, K)) - np.einsum("lskn,lkn->lsk", frames, TRACE[:60])
+    noise = np.reshape(heard.data(), (60, 10, K)) - np.einsum("lskn,lkn->lsk", frames, played[:60])
     assert np.mean(np.abs(noise) ** 2) == pytest.approx(1, abs=0.05)
 
     reports = [(pmt.to_python(pmt.car(pdu)), pmt.cdr(pdu)) for pdu in stored(returned)]
@@ -45,7 +47,7 @@ def test_the_blocks_compute_what_loop_does_and_score_it(settings):
         if block in samples:
             loop.observe(block, np.reshape(samples[block], (2, K)))
         assert_allclose(frame[-1], np.sqrt(10) * loop.beam(block), atol=1e-4)
-        true_gains = np.sum(frame[-1] * TRACE[block], axis=1)
+        true_gains = np.sum(frame[-1] * played[block], axis=1)
         beam_snr = np.mean(np.abs(true_gains) ** 2)
         assert rows[block]["beam_snr_db"] == pytest.approx(db(beam_snr), abs=0.01)
         if block > 30:
@@ -96,7 +98,7 @@ def test_compare_runs_every_design_and_agrees_with_the_flowgraph(tmp_path):
     summary = command_json("compare", *flags, "--runs", 1)["summary"]
     assert set(summary) == set(DESIGNS) - {"rate"}  # which is for several users
     assert summary["mse"]["perfect_snr_db"] == pytest.approx(
-        db(10 * N * np.mean(np.abs(TRACE[40:80]) ** 2))
+        db(10 * N * np.mean(np.abs(TRACE[FITTED : FITTED + 40]) ** 2))
     )
     assert 0.7 < summary["mse"]["achieved_rate"] / summary["mse"]["rate"] < 1.2
     flowgraph = run_link(trace=TRACE, pilots=1, warmup=40, blocks=80, design="mse")
@@ -112,7 +114,7 @@ def test_sounding_saves_a_trace_that_fit_takes(tmp_path):
     link.msg_connect(link.framer, "sent", recorder, "sent")
     link.msg_connect(link.feedback, "out", recorder, "feedback")
     pl.run(link, timeout=60)
-    assert_allclose(np.load(path), TRACE[:100], atol=0.15)
+    assert_allclose(np.load(path), TRACE[FITTED : FITTED + 100], atol=0.15)
     fit = command_json("fit", path, "--subcarriers", K, "--out", model := tmp_path / "model.npz")
     assert (fit["antennas"], fit["subcarriers"], fit["taps"]) == (N, K, 3)
     assert pl.link_config(model=model).subcarriers == K

@@ -81,7 +81,7 @@ def of_still_channel(channel, count, **settings):
     ],
 )
 def test_the_blocks_send_what_a_loop_does(settings):
-    link = Users(blocks=40, **settings)
+    link = Users(blocks=40, gain="told", **settings)
     link.connect(link.transmitter, stream := blocks.vector_sink_c(ANTENNAS))
     taps = [blocks.message_debug() for _ in link.receivers]
     for receiver, tap in zip(link.receivers, taps, strict=True):
@@ -89,7 +89,7 @@ def test_the_blocks_send_what_a_loop_does(settings):
     link.finish()
     users, heard = range(link.config.users), list(map(stored, taps))
     options = {name: value for name, value in settings.items() if name != "users"}
-    loop = pl.Loop(link.config.model, design="rate", seed=1, **options)
+    loop = pl.Loop(link.config.model, design="rate", beam="snr", seed=1, **options)
     data = np.array([qpsk(user) for user in users])
     for block, frame in enumerate(np.reshape(stream.data(), (-1, 10, ANTENNAS))[:35]):
         assert_allclose(frame[:3], loop.pilots(block), atol=1e-5)

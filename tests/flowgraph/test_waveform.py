@@ -145,7 +145,7 @@ def test_sounding_saves_the_channel_for_fit_and_replay(tmp_path, mode):
         *mode,
     )
     found = pl.load_trace(sounded)
-    truth = np.load(EXAMPLE_TRACE)[: len(found)]
+    truth = np.load(EXAMPLE_TRACE)[len(np.load(EXAMPLE_TRACE)) // 3 :][: len(found)]  # past the fit
     likeness = (
         abs(np.sum(found.conj() * truth, axis=1))
         / np.linalg.norm(found, axis=1)
