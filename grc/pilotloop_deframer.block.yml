@@ -35,6 +35,8 @@ asserts:
 templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.deframer(${config}, user=${user})
+  callbacks:
+  - set_config(${config})
 
 documentation: |  # scripts/generate.py writes this from the block's docstring.
   Takes each frame apart into feedback for the transmitter and equalised data.

@@ -1,4 +1,4 @@
-"""What `pilotloop run` emulates of a radio's front end."""
+"""The faults of a front end and of the return path, in any flowgraph."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
 from gnuradio.pilotloop._blocks.impairments import connect_impairments
 from gnuradio.pilotloop._config.link import resolved
+from links import SmallBlocks, figures, run_link
 from numpy.testing import assert_allclose
 
 ONE_ANTENNA = 0.3  # the RMS that 4 antennas at 0.15 give through one of them
@@ -56,6 +57,92 @@ def test_a_link_survives_them_all_and_names_the_interference():
     assert (status["frames"], link.monitor.summary()["ber"]) == (60, 0)
     assert status["tone_hz"] == pytest.approx(41e3, abs=5)
     assert status["dc_dbfs"] == pytest.approx(20 * np.log10(ONE_ANTENNA) - 5, abs=0.1)
+
+
+def plain_link(config):
+    """Only the blocks of the tutorial."""
+    graph, transmitter = gr.top_block(), pl.transmitter(config)
+    graph.emulator, graph.receiver = pl.channel_emulator(config), pl.receiver(config)
+    graph.monitor = pl.link_monitor(config)
+    data = blocks.vector_source_c([1j], True)
+    graph.connect(data, transmitter, graph.emulator, graph.receiver, graph.monitor)
+    graph.msg_connect(graph.receiver, "feedback", transmitter, "feedback")
+    graph.msg_connect(transmitter, "frame", graph.monitor, "frame")
+    graph.msg_connect(graph.emulator, "truth", graph.monitor, "truth")
+    return graph
+
+
+def emulated(**settings):
+    """What each port gives in an open loop, whose frames do not depend on what is heard."""
+    config = pl.link_config(waveform=True, antennas=4, blocks=3, delay=4, **settings)
+    graph, transmitter, emulator = (
+        gr.top_block(),
+        pl.transmitter(config),
+        pl.channel_emulator(config),
+    )
+    for user in range(config.users):
+        graph.connect(blocks.vector_source_c([1j], True), (transmitter, user))
+    graph.connect(transmitter, emulator)
+    sinks = [blocks.vector_sink_c() for _ in range(config.users * config.receive_antennas)]
+    for port, sink in enumerate(sinks):
+        graph.connect((emulator, port), sink)
+    pl.run(graph, timeout=30)
+    return [np.array(sink.data()) for sink in sinks]
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"cfo_hz": 4e3},
+        {"clock_ppm": 150},
+        {"receiver_gain_db": -20},
+        {"linewidth_hz": 2000},
+        {"dc_db": 0},
+        {"tone_db": 0, "tone_hz": 1e4},
+        {"clip_db": -10},
+    ],
+    ids=lambda fault: next(iter(fault)),
+)
+def test_the_emulator_adds_each_fault_by_itself(fault):
+    (clean,), (heard,) = emulated(), emulated(**fault)
+    assert_allclose(heard, impaired(clean, **fault), atol=1e-5)
+    assert abs(heard - clean[: len(heard)]).max() > 0.01
+
+
+def test_a_users_antennas_share_its_faults():
+    ports = {"subcarriers": 16, "users": 2, "receive_antennas": 2}
+    offsets = np.subtract(emulated(dc_db=0, **ports), emulated(**ports)).mean(axis=1)
+    assert_allclose(abs(offsets), ONE_ANTENNA, rtol=1e-4)
+    assert_allclose(offsets[::2], offsets[1::2], atol=1e-5)
+    assert abs(offsets[0] - offsets[2]) > 0.01
+
+
+@pytest.mark.parametrize("settings", [{}, {"waveform": True, "feedback_bits": 24}])
+def test_feedback_is_lost_once_with_or_without_a_feedback_channel(settings):
+    settings = settings | {"antennas": 4, "blocks": 100, "feedback_loss": 0.3}
+    links = plain_link(pl.link_config(**settings)), SmallBlocks(pl.link_config(**settings))
+    for link in links:
+        pl.run(link, timeout=30)
+    lost = run_link(**settings)["lost_feedback"]
+    assert [link.monitor.summary()["lost_feedback"] for link in links] == [lost, lost]
+    assert lost == pytest.approx(30, abs=10)
+
+
+def test_a_feedback_channel_loses_what_our_receiver_would():
+    lossy = pl.link_config(antennas=4, blocks=100, feedback_loss=0.3)
+    links = SmallBlocks(lossy), SmallBlocks(lossy)
+    for link, spared in zip(links, ("deframer", "feedback"), strict=True):
+        getattr(link, spared).set_config(lossy.adjusted(feedback_loss=0))
+        pl.run(link, timeout=30)
+    assert figures(links[0].monitor.summary()) == figures(links[1].monitor.summary())
+    assert links[0].monitor.summary()["lost_feedback"] > 0
+
+
+def test_a_receiver_takes_a_new_loss():
+    link = plain_link(config := pl.link_config(antennas=4, blocks=20))
+    link.receiver.set_config(config.adjusted(feedback_loss=1))
+    pl.run(link, timeout=30)
+    assert link.monitor.summary()["lost_feedback"] == 20
 
 
 @pytest.mark.parametrize(

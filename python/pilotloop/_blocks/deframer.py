@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._air import air_interface
+from .._air.demodulator import PilotReport
 from .._air.packer import ReportPacker
 from .._checks import Array, integer
 from .._config.link import LinkConfig, resolved
 from . import feedback, tags
 from .base import LinkBlock
 from .chunks import items_a_call
+from .feedback_channel import ReportLoss
 from .pacing import pacing_of
 from .radio_tags import RadioTags
 from .speedups import LARGEST_CHUNK
@@ -30,7 +32,8 @@ class deframer(LinkBlock):
     The message port feedback gives one PDU a block, which must reach kalman_beamformer.
 
     Args:
-        config: the link's settings, from link_config().
+        config: the link's settings, from link_config(). Reports are lost at random as
+            `feedback_loss` says, which may change while running.
         user: which of the link's users this receiver is, counted from 0.
     """
 
@@ -44,6 +47,7 @@ class deframer(LinkBlock):
         self._sample_rate = link.frame.sample_rate or link.frame.symbol_rate
         self._encode = feedback.encoder(link.frame, self._user)
         self._codec = feedback.codec(link.frame)
+        self._loss = ReportLoss(link.frame.seed, self._user)
         self._start_delay = config.settings.start_delay
         self.set_max_noutput_items(items_a_call(link))
         if link.frame.ofdm_layout and link.frame.frame_items > LARGEST_CHUNK:
@@ -70,9 +74,21 @@ class deframer(LinkBlock):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._demodulator.has_data else 1] * ninputs
 
+    def _send(self, report: PilotReport) -> None:
+        body: Array | bytes | None = report.pilots
+        noise = report.noise_variance
+        if self._packer and report.pilots is not None:
+            body, noise = self._packer.pack(report.pilots, noise), None
+        if self._loss.is_lost(report.block, self._live.settings.feedback_loss):
+            if not self._announces_loss:
+                return
+            body = None
+        figures = report.snr_db, report.array_gain_db, report.level_dbfs
+        self._publish(self._encode(body, report.epoch, report.block, noise, *figures))
+
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         count = 0 if self._demodulator.has_data else min(map(len, inputs))
-        frames: Sequence[tuple[int, int, int]] = ()
+        frames: Sequence[tags.FrameStart] = ()
         told: Sequence[tuple[int, int, Array | float]] = ()
         if self._air.tagged:
             frames, told = self._frame_tags.read_with_data(self, count)
@@ -81,12 +97,7 @@ class deframer(LinkBlock):
         heard = inputs[0][:count] if len(inputs) == 1 else np.array([x[:count] for x in inputs])
         produced, reports, starts = self._demodulator.receive(heard, outputs[0], frames, told)
         for report in reports:
-            body: Array | bytes | None = report.pilots
-            noise = report.noise_variance
-            if self._packer and report.pilots is not None:
-                body, noise = self._packer.pack(report.pilots, noise), None
-            figures = report.snr_db, report.array_gain_db, report.level_dbfs
-            self._publish(self._encode(body, report.epoch, report.block, noise, *figures))
+            self._send(report)
         written = self.nitems_written(0)
         for position, epoch, block, gain in starts:
             value = tags.block_value(epoch, block, gain)

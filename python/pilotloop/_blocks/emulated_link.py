@@ -10,8 +10,6 @@ from .._config.link import Link, LinkConfig, resolved
 from .._randomness import Stream, generator
 from .channel_emulator import channel_emulator
 from .ends import receiver, transmitter
-from .feedback_channel import feedback_channel
-from .impairments import connect_impairments
 from .link_monitor import link_monitor
 from .packet_traffic import PacketTraffic, summed
 from .recorders import trace_recorder
@@ -51,20 +49,12 @@ class EmulatedLink(gr.top_block):
         self.connect(self.transmitter, self.emulator)
         for user in users:
             self._connect_user(link, user)
-        returned: list[tuple[Any, str]] = [(each, "feedback") for each in self.receivers]
-        if link.channel.feedback_loss:
-            lossy = feedback_channel(config)
-            for port in returned:
-                self.msg_connect(*port, lossy, "in")
-            returned = [(lossy, "out")]
-        for port in returned:
-            self.msg_connect(*port, self.transmitter, "feedback")
         self.msg_connect(self.transmitter, "frame", self.monitor, "frame")
         self.msg_connect(self.emulator, "truth", self.monitor, "truth")
         if save_trace:
             recorder = trace_recorder(config, save_trace)
             self.msg_connect(self.transmitter, "sent", recorder, "sent")
-            self.msg_connect(*returned[0], recorder, "feedback")
+            self.msg_connect(self.receiver, "feedback", recorder, "feedback")
 
     def _connect_user(self, link: Link, user: int) -> None:
         antennas, own = link.frame.receive_antennas, self.receivers[user]
@@ -74,9 +64,8 @@ class EmulatedLink(gr.top_block):
         else:
             self.connect(*_random_qpsk(link.channel.seed, user), (self.transmitter, user))
         for antenna in range(antennas):
-            port = self.emulator, user * antennas + antenna
-            heard = connect_impairments(self, port, link.frame, link.channels[user])
-            self.connect(heard, (own, antenna))
+            self.connect((self.emulator, user * antennas + antenna), (own, antenna))
+        self.msg_connect(own, "feedback", self.transmitter, "feedback")
         self.connect(own, (self.monitor, user))
 
     def summary(self) -> dict[str, Any]:

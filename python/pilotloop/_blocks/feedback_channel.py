@@ -10,12 +10,33 @@ from .messages import Malformed
 from .pacing import pacing_of
 
 
+class ReportLoss:
+    """Which of a user's reports are lost. The draw depends only on the seed and the block.
+
+    So a stray message shifts none, and a second place that draws loses no further report.
+    """
+
+    def __init__(self, seed: int, user: int) -> None:
+        self._rng, self._next_block = generator(seed, Stream.LOSS, user), 0
+
+    def is_lost(self, block: int, probability: float) -> bool:
+        if not probability:
+            return False
+        if block != self._next_block:
+            generator_state: Any = self._rng.bit_generator
+            generator_state.advance((block - self._next_block) % 2**128)
+        self._next_block = block + 1
+        return self._rng.random() < probability
+
+
 class feedback_channel(LinkBlock):
     """Emulates a return path that loses feedback at random.
 
-    Each report is lost with the probability `feedback_loss`. One block can serve all the users,
-    whose losses are independent. Unless `realtime` is on, the transmitter waits for every report.
-    So a notice then goes in place of a lost one, and a malformed message is counted but passed on.
+    It is for a receiver of your own: ours loses its reports by itself, and this block then loses no
+    more. Each report is lost with the probability `feedback_loss`. One block can serve all the
+    users, whose losses are independent. Unless `realtime` is on, the transmitter waits for every
+    report. So a notice then goes in place of a lost one, and a malformed message is counted but
+    passed on.
 
     Input: the message port in takes feedback from the receivers.
 
@@ -30,22 +51,10 @@ class feedback_channel(LinkBlock):
         link = resolved(config)
         self._decode = feedback.decoder(link.frame)
         self._encoders = [feedback.encoder(link.frame, user) for user in range(link.frame.users)]
+        self._losses = [ReportLoss(link.frame.seed, user) for user in range(link.frame.users)]
         self._announces_loss = pacing_of(link.timing).announces_loss
         self._listen("in", self._on_feedback)
         self._publish = self._output("out", required=True)
-
-    def begin(self) -> None:
-        frame = resolved(self._config).frame
-        self._rngs = [generator(frame.seed, Stream.LOSS, user) for user in range(frame.users)]
-        self._draws = [0] * frame.users
-
-    def _draw_for(self, block: int, user: int) -> float:
-        """The draw depends only on the block and the user, so a stray message shifts none."""
-        if block != self._draws[user]:
-            generator_state: Any = self._rngs[user].bit_generator
-            generator_state.advance((block - self._draws[user]) % 2**128)
-        self._draws[user] = block + 1
-        return self._rngs[user].random()
 
     def _on_feedback(self, message: Any) -> None:
         try:
@@ -54,8 +63,8 @@ class feedback_channel(LinkBlock):
             if self._announces_loss:
                 self._publish(message)
             raise
-        loss = resolved(self._live).channel.feedback_loss
-        if heard.samples is None or self._draw_for(heard.block, heard.user) >= loss:
+        loss = self._live.settings.feedback_loss
+        if heard.samples is None or not self._losses[heard.user].is_lost(heard.block, loss):
             self._publish(message)
         elif self._announces_loss:
             self._publish(self._encoders[heard.user](None, heard.epoch, heard.block))

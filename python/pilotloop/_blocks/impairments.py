@@ -11,7 +11,7 @@ from .._randomness import Stream, generator
 
 
 def connect_impairments(
-    graph: gr.top_block, source: Any, frame: FrameConfig, channel: ChannelConfig
+    graph: gr.hier_block2, source: Any, frame: FrameConfig, channel: ChannelConfig
 ) -> Any:
     """Connects them after `source`, which has added the noise, and returns the last block.
 

@@ -19,6 +19,7 @@ _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to 
 # On the last data symbol for now, so that no frame waits for more: the unique id of its source.
 PAUSE = pmt.intern("pilotloop_pause")
 
+FrameStart = tuple[int, int, int]  # position, epoch, block
 BlockStart = tuple[int, int, int, Array | complex]  # position, epoch, block, gain or gains
 
 
@@ -59,6 +60,14 @@ def positions(block: Any, count: int, key: Any) -> dict[int, Any]:
     return {tag.offset - first: tag.value for tag in found}
 
 
+def burst_times(block: Any, count: int) -> dict[int, float]:
+    """The seconds in the tx_time tags on the next `count` input items, by position."""
+    return {
+        position: pmt.to_uint64(pmt.tuple_ref(when, 0)) + pmt.to_double(pmt.tuple_ref(when, 1))
+        for position, when in positions(block, count, _TX_TIME).items()
+    }
+
+
 def block_starts(block: Any, count: int) -> list[BlockStart]:
     """The BLOCK tags on the next `count` input items, in order."""
     found = positions(block, count, BLOCK)
@@ -96,7 +105,7 @@ class FrameReader:
 
     def read_with_data(
         self, block: Any, count: int
-    ) -> tuple[list[tuple[int, int, int]], list[tuple[int, int, Array | float]]]:
+    ) -> tuple[list[FrameStart], list[tuple[int, int, Array | float]]]:
         """Position, epoch and block of the frames; position, symbols and gain of their data."""
         frames, told = [], []
         for at, epoch, number, data in self.read(block, count):
