@@ -6,9 +6,10 @@ from typing import Any
 
 from . import _checks as checks
 from ._config import memory
+from ._config.link import Link
 from ._designs import DESIGNS, UserDesign
 from ._designs.custom import checked_design, resolve_design
-from ._sim import monte_carlo, sweeps, workers
+from ._sim import intervals, monte_carlo, sweeps, workers
 from ._sim.codebooks import CODEBOOKS
 from ._sim.outcomes import Extras, Outcome
 from ._sim.schemes import bits_a_block, require_servable
@@ -96,6 +97,7 @@ class Plan:
             usual = [name for name in DESIGNS if name != "rate" or self.users > 1]
             designs = settings.get("design") or usual
         self.designs = _named_designs(designs, self._called("designs"))
+        _require_effect(sweep, self.designs, self._called("sweep"))
         for frame in frames:
             require_servable(frame, self.designs.values())
 
@@ -116,6 +118,7 @@ class Plan:
         points = []
         for link, where in zip(self.links, sweeps.point_names(self.sweep), strict=True):
             link.announce()
+            _warn_of_short_trace(link, where)
             points.append(
                 monte_carlo.run_designs(link, self.designs, self.runs, self.extras, mapper, on_run)
             )
@@ -148,6 +151,24 @@ def _named_designs(listed: Listed, called: str) -> monte_carlo.Designs:
 
 def _design(entry: Any) -> str | UserDesign:
     return resolve_design(checked_design("design", entry, [*DESIGNS, *CODEBOOKS]))
+
+
+def _require_effect(sweep: sweeps.Sweep, designs: monte_carlo.Designs, called: str) -> None:
+    reasons = dict.fromkeys(("cpu", "lead", "amplitude", "samples_per_symbol"), "no flowgraph runs")
+    if "sdr" not in designs.values():
+        reasons |= dict.fromkeys(("solver", "draws"), "sdr is not among the designs")
+    for name in sweep:
+        if name in reasons:
+            raise ValueError(f"{called} over {name} changes nothing: {reasons[name]}")
+
+
+def _warn_of_short_trace(link: Link, where: str) -> None:
+    if intervals.is_too_slow(monte_carlo.channel_correlation(link)):
+        _log.warning(
+            "%s",
+            f"{where and f'{where}. '}the intervals are unknown: the scored rows of the trace are "
+            "too few to show how far its channel varies. They need about ten coherence times",
+        )
 
 
 def _warn_of_misfits(outcomes: dict[str, Outcome], where: str) -> None:

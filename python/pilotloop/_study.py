@@ -21,7 +21,8 @@ class Study:
     An array has an axis of designs, then one for each swept setting, and then those named below.
     NaN stands for what cannot be known, and pads an axis whose length the sweep changes. Names that
     end in _db are in dB, rates are in bit/s/Hz, and `ber` and `outage` are shares. An interval is
-    the half-width of a 95% confidence interval. docs/studies.md defines the figures.
+    the half-width of a 95% confidence interval. It is NaN on too short a trace, and for a share
+    with too few events. docs/studies.md defines the figures.
 
     Attributes:
         designs: their names, in the order of the first axis.

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._cli.sweep_flags import parse_sweeps
+from gnuradio.pilotloop._files import study_plots
 from helpers import DATA, command, normal
 from scipy import io
 
@@ -58,8 +59,8 @@ def test_a_bad_sweep_is_refused(text, cause):
 
 
 def test_a_grid_goes_to_every_kind_of_file_as_python_returns_it(tmp_path):
-    outputs = [f"--out=compare_v2.{kind}" for kind in ("json", "csv", "mat")]
-    flags = f"{GRID} --blocks 2 --jobs 1 --baseline mse --out-runs compare_runs_v1.csv"
+    outputs = [f"--out=compare_{name}" for name in ("v2.json", "v3.csv", "v2.mat")]
+    flags = f"{GRID} --blocks 2 --jobs 1 --baseline mse --out-runs compare_runs_v2.csv"
     printed = command("compare", *flags.split(), *outputs, cwd=tmp_path).stdout
     sweep = {"covariance": ["identity", "one-ring"], "pilots": [1, 2, 3]}
     study = pl.compare(["snr", "mse"], sweep=sweep, runs=2, blocks=2)
@@ -78,7 +79,7 @@ def test_a_grid_goes_to_every_kind_of_file_as_python_returns_it(tmp_path):
         assert np.array_equal(stored["per_run"]["snr"]["rate"], study.per_run["rate"][0])
     worst = result["percentiles"]["mse"]["beam_snr_db"][1][0][0]
     assert worst == study.samples["beam_snr_db"][1, 1, 0].min()
-    rows, runs = table(tmp_path / "compare_v2.csv"), table(tmp_path / "compare_runs_v1.csv")
+    rows, runs = table(tmp_path / "compare_v3.csv"), table(tmp_path / "compare_runs_v2.csv")
     assert [rows[3][name] for name in ("design", *sweep)] == ["snr", "one-ring", "1"]
     assert [float(row["beam_gap_db"]) for row in rows] == gaps.ravel().tolist()
     assert [float(row["rate"]) for row in runs] == study.per_run["rate"].ravel().tolist()
@@ -88,8 +89,11 @@ def test_a_grid_goes_to_every_kind_of_file_as_python_returns_it(tmp_path):
     assert sample["sweep"] == result["sweep"]
     assert io.loadmat(DATA / "compare_v2.mat", simplify_cells=True).keys() <= matlab.keys()
     for name, now in (("compare_v2.csv", rows), ("compare_runs_v1.csv", runs)):
-        then = list(table(DATA / name)[0])
-        assert list(now[0])[: len(then)] == then
+        assert table(DATA / name)[0].keys() <= now[0].keys()
+    for name, now in (("compare_v3.csv", rows), ("compare_runs_v2.csv", runs)):
+        then = table(DATA / name)[0]
+        assert [column for column in now[0] if column in then] == list(then)
+        assert now[0]["format_version"] == then["format_version"]
 
 
 def test_each_user_is_in_the_table_the_files_the_plot_and_the_requirements(tmp_path):
@@ -111,6 +115,44 @@ def test_each_user_is_in_the_table_the_files_the_plot_and_the_requirements(tmp_p
     assert matlab["users"]["rate"]["rate"].tolist() == rates
     picture = (tmp_path / "a.svg").read_text()
     assert all(f"<!-- {label} -->" in picture for label in ("Sum rate (bit/s/Hz)", "User"))
+
+
+def test_a_misfitting_models_predictions_are_marked_or_left_out(tmp_path, monkeypatch):
+    """A phase that jumps, and is not tracked, spoils only the second point."""
+    sweep, settings = {"common_phase": [False, True]}, {"track_phase": False, "antennas": 4}
+    study = pl.compare("snr", sweep=sweep, runs=8, **settings)
+    assert study.model_misfits.tolist() == [[False, True]]
+    for kind in ("json", "csv", "mat"):
+        study.save(tmp_path / f"a.{kind}")
+    study.save_runs(tmp_path / "runs.csv")
+    assert json.loads((tmp_path / "a.json").read_text())["model_misfits"]["snr"] == [False, True]
+    matlab = io.loadmat(tmp_path / "a.mat", simplify_cells=True)
+    assert matlab["model_misfits"]["snr"].tolist() == [0, 1]
+    for name, marks in (("a.csv", "01"), ("runs.csv", "0" * 8 + "1" * 8)):
+        assert "".join(row["model_misfits"] for row in table(tmp_path / name)) == marks
+
+    figures = []
+    monkeypatch.setattr(study_plots, "save_figure", lambda figure, path: figures.append(figure))
+    study.plot("a.svg")
+    *panels, top = figures[0].axes
+    drawn = {axis.get_ylabel(): axis.lines[0].get_ydata().astype(float) for axis in panels}
+    assert [label for label, y in drawn.items() if np.isnan(y).tolist() == [False, True]] == [
+        "Predicted SNR (dB)",
+        "Predicted rate (bit/s/Hz)",
+    ]
+    assert top.get_legend().get_texts()[0].get_text() == "snr (model misfits)"
+
+
+def test_a_misfitting_models_predictions_meet_no_requirement(tmp_path):
+    pl.ChannelModel(np.eye(4), 0.9999).save(tmp_path / "slow.npz")
+    flags = "--model slow.npz --covariance identity --speed-kmh 200 --users 2 --designs mse"
+    flags += " --runs 4 --jobs 1 --out a.csv"
+    figures = ["predicted_snr_db", "rate", "user1.predicted_rate", "user1.rate", "beam_snr_db"]
+    required = [f"--require={name}>-99" for name in figures]
+    done = command("compare", *flags.split(), *required, cwd=tmp_path)
+    assert done.returncode == 3
+    assert re.findall("missed (.*)>-99: it is unknown", done.stderr) == figures[:3]
+    assert {row["model_misfits"] for row in table(tmp_path / "a.csv")} == {"1"}
 
 
 def test_plots_have_units_and_error_bars(tmp_path):

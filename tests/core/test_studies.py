@@ -87,6 +87,70 @@ def test_a_trace_too_short_to_show_its_spread_has_no_interval(rng):
         assert np.isfinite(study.summary["beam_snr_db"]) & np.isnan(study.intervals["beam_snr_db"])
 
 
+@pytest.mark.parametrize(("spans", "known"), [(1, False), (100, True)])
+@pytest.mark.parametrize("shape", [(), (3,)], ids=["flat", "band"])
+def test_only_a_trace_that_shows_its_spread_has_intervals(rng, caplog, shape, spans, known):
+    """Phase jumps and noise make a trace look fast from row to row, and the rest is not scored."""
+    rows = simulate(rng, np.eye(4), [np.exp(-spans / 320)], 320) + 0.1 * normal(rng, 320, 4)
+    rows = np.vstack([normal(rng, 320, 4), rows * np.exp(2j * np.pi * rng.random((320, 1)))])
+    trace = np.moveaxis(np.broadcast_to(rows, (*shape, *rows.shape)), -2, 0)
+    sizes = {"subcarriers": 3} if shape else {}
+    study = pl.compare(["mse", "random"], trace=trace, warmup=320, runs=1, pilots=1, **sizes)
+    for widths in (study.intervals, study.user_intervals, study.differences()[1]):
+        assert np.all(np.isfinite(widths["beam_snr_db"]) == known)
+    assert ("the intervals are unknown" in caplog.text) != known
+
+
+@pytest.mark.slow
+def test_paired_intervals_on_a_trace_cover_the_true_difference(rng):
+    model, hits = pl.ChannelModel(np.eye(2), 0.85), []
+    shared = {"designs": ["mse", "random"], "model": model, "pilots": 1, "warmup": 10}
+    truth = pl.compare(runs=60, blocks=140, **shared).differences()[0]["beam_snr_db"][1]
+    for seed in range(30):
+        trace = simulate(rng, np.eye(2), [0.85], 140)
+        study = pl.compare(trace=trace, runs=1, seed=seed, **shared)
+        value, width = (part["beam_snr_db"][1] for part in study.differences())
+        hits.append(abs(value - truth) < width < 1)
+    assert np.mean(hits) >= 0.9
+
+
+@pytest.mark.parametrize("outage_db", [-50, 50])
+def test_a_share_without_events_has_no_interval(outage_db):
+    study = pl.compare(["mse", "snr"], runs=10, blocks=5, data_snr_db=30, outage_db=outage_db)
+    assert not study.summary["ber"].any()
+    assert study.summary["outage"].tolist() == [outage_db > 0] * 2
+    parts = study.intervals, study.user_intervals, study.curve_intervals, study.differences()[1]
+    for widths in parts:
+        assert np.isnan([widths["ber"], widths["outage"]]).all()
+        assert np.isfinite(widths["beam_snr_db"]).all()
+
+
+def test_a_share_has_an_interval_only_if_many_runs_carry_it():
+    fading = {"antennas": 1, "pilots": 1, "pilot_snr_db": 60, "blocks": 2, "runs": 60}
+    study = pl.compare("mse", sweep={"data_snr_db": [0, 15]}, **fading)
+    (frequent, rare), widths = study.summary["ber"][0], study.intervals["ber"][0]
+    rayleigh_qpsk = (1 - np.sqrt(0.5 / 1.5)) / 2
+    assert abs(frequent - rayleigh_qpsk) < widths[0] < 0.3 * frequent
+    assert rare > 0
+    assert np.isnan(widths[1])
+
+
+def test_one_run_of_a_trace_can_show_a_misfit(rng):
+    """The model is right from one block to the next, and wrong over the delay."""
+    trace = simulate(rng, np.eye(8), [1.87, -0.9], 290)
+    link = {"delay": 8, "pilots": 8, "gain": "reference", "block_length": 20, "warmup": 20}
+    study = pl.compare("mse", trace=trace, model=pl.ChannelModel(np.eye(8), 0.984), runs=1, **link)
+    assert 4 < study.summary["predicted_snr_db"] - study.summary["beam_snr_db"] < 9
+    assert study.model_misfits.all()
+
+
+def test_a_model_that_is_still_learning_can_misfit():
+    link = {"covariance": "identity", "time_correlation": 0, "delay": 4, "blocks": 12}
+    study = pl.compare("mse", model=pl.ChannelModel(np.eye(16), 0.999), learn=True, runs=20, **link)
+    assert study.summary["predicted_snr_db"] - study.summary["beam_snr_db"] > 4
+    assert study.model_misfits.all()
+
+
 @pytest.mark.parametrize(
     ("settings", "share"),
     [
@@ -140,6 +204,8 @@ def test_sum_rates_on_3gpp_channels(name, least, perfect):
         ({"sweep": {"design": ["snr"]}}, "list the designs"),
         ({"sweep": {"seed": range(10**12)}}, "limit of 10000 points"),
         ({"sweep": {"snr": [None]}}, "must be a finite number"),
+        ({"sweep": {"cpu": [0, 1]}}, "over cpu changes nothing"),
+        ({"designs": "snr", "sweep": {"draws": [1, 9]}}, "sdr is not among the designs"),
         ({"runs": 0}, "^runs must be at least 1"),
         ({"outage_db": np.nan}, "outage_db"),
         ({"pilot": 2}, "did you mean pilots"),

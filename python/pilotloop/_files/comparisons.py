@@ -1,4 +1,4 @@
-"""A study as JSON, CSV or a MATLAB file. Only a sweep of several settings needs version 2."""
+"""A study as JSON, CSV or a MATLAB file."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import csv
 import itertools
 import json
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from types import SimpleNamespace
 from typing import IO, TYPE_CHECKING, Any
 
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 Result = dict[str, Any]
 
 RUNS_SUFFIXES = (".csv",)
-_GRID_VERSION, _RUNS_VERSION = 2, 1
-_FIRST_FIGURES = 8  # those of the first release, whose columns stay where they were
+_GRID_VERSION = 2  # of JSON and MATLAB files with a sweep of several settings
+_TABLE_VERSION, _RUNS_VERSION = 3, 2
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LONGEST_FIELD = 63
 _MATLAB_FIELD = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
@@ -108,28 +108,27 @@ def _as_cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _table(file: IO[bytes], result: Result, axes: Sweep, columns: Callable[[str], Result]) -> None:
-    """A row for each design and place along `axes`. `columns` gives a design's nested lists."""
+def _table(file: IO[bytes], origin: Result, axes: Sweep, designs: dict[str, Result]) -> None:
+    """A row for each design and place along `axes`, from each design's columns as nested lists."""
 
     def write_line(line: str) -> None:
         file.write(f"{line[:-2]}\n".encode(errors="backslashreplace"))
 
-    def write_row(keys: list[Any], figures: list[Any], origin: list[Any]) -> None:
-        first, later = figures[:_FIRST_FIGURES], figures[_FIRST_FIGURES:]
-        table.writerow([*map(_as_cell, keys), *first, *origin, *later])
-
     # With its own line ending, the writer quotes a cell that holds either CR or LF.
     table = csv.writer(SimpleNamespace(write=write_line))
-    origin = {name: result[name] for name in ("format_version", "version", "seed")}
-    origin["settings"] = json.dumps(result["settings"])
-    for at, design in enumerate(result["designs"]):
-        figures = {name: np.ravel(values) for name, values in columns(design).items()}
-        if not at:
-            write_row(["design", *axes], list(figures), list(origin))
+    origin = origin | {"settings": json.dumps(origin["settings"])}
+    table.writerow(["design", *axes, *next(iter(designs.values())), *origin])
+    for design, columns in designs.items():
         places = itertools.product(*axes.values())
-        for place, *cells in zip(places, *figures.values(), strict=True):
-            write_row([design, *place], cells, list(origin.values()))
+        for place, *cells in zip(places, *map(np.ravel, columns.values()), strict=True):
+            table.writerow([*map(_as_cell, [design, *place]), *cells, *origin.values()])
             origin["settings"] = ""  # in the first row only
+
+
+def _marked(columns: Result, misfits: Any) -> Result:
+    """Each row says whether its predictions are those of a model that does not fit."""
+    rows_a_point = np.size(columns["rate"]) // np.size(misfits)
+    return columns | {"model_misfits": np.repeat(misfits, rows_a_point).astype(int)}
 
 
 def _csv(file: IO[bytes], result: Result) -> None:
@@ -139,26 +138,26 @@ def _csv(file: IO[bytes], result: Result) -> None:
         for name, values in users.items():
             for user, own in enumerate(np.moveaxis(np.array(values), -1, 0)):
                 figures[name_for_user(user, name)] = own
-        return figures
+        return _marked(figures, result["model_misfits"][design])
 
     if (sweep := result.get("sweep")) is None:
         axes = {"block": list(range(len(next(iter(result["designs"].values()))["rate"])))}
     else:
         axes = sweep["values"] if "settings" in sweep else {sweep["setting"]: sweep["values"]}
-    _table(file, result, axes, columns)
+    origin = with_origin(result["settings"], {"format_version": _TABLE_VERSION})
+    _table(file, origin, axes, {design: columns(design) for design in result["designs"]})
 
 
 def write_runs(path: PathLike, study: Study) -> None:
-    def columns(design: str) -> Result:
-        at = study.designs.index(design)
-        return {name: _listed(values[at]) for name, values in study.per_run.items()}
+    def columns(design: int) -> Result:
+        figures = {name: _listed(values[design]) for name, values in study.per_run.items()}
+        return _marked(figures, study.model_misfits[design])
 
     require_suffix("a table of runs", path, RUNS_SUFFIXES)
-    result = with_origin(
-        study.settings, {"format_version": _RUNS_VERSION, "designs": study.designs}
-    )
+    origin = with_origin(study.settings, {"format_version": _RUNS_VERSION})
+    axes = _plain(study.sweep) | {"run": list(range(study.runs))}
     with atomic_write(path) as file:
-        _table(file, result, _plain(study.sweep) | {"run": list(range(study.runs))}, columns)
+        _table(file, origin, axes, {name: columns(at) for at, name in enumerate(study.designs)})
 
 
 def _matlab_fields(names: Collection[str]) -> dict[str, str]:

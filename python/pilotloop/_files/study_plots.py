@@ -11,6 +11,7 @@ import numpy as np
 
 from .._checks import Array
 from .._sim import sweeps
+from .._sim.outcomes import trusted
 from .._storage import PathLike, require_suffix
 from .plots import COLOURS, LABELS, SUFFIXES, save_figure, set_text
 
@@ -136,7 +137,7 @@ def _figure_panels(study: Study, point: tuple[int, ...], title: str) -> list[Pan
         at = (slice(None), slice(None), *point, *last)
         perfect = (_USERS_CEILINGS if values is study.users else _CEILINGS).get(name)
         ceiling = values[perfect][at][0] if perfect else None
-        return values[name][at], widths[name][at], ceiling
+        return trusted(values, study.model_misfits)[name][at], widths[name][at], ceiling
 
     labels = LABELS | {"outage": f"Share of blocks under {study.outage_db or 0:g} dB"}
     draw: Any = _by_block
@@ -167,8 +168,14 @@ def plot_figures(path: PathLike, study: Study) -> None:
     points = zip(np.ndindex(*map(len, others.values())), sweeps.point_names(others), strict=True)
     groups = [_figure_panels(study, point, title) for point, title in points]
     legend = [*map(_marked, range(len(study.designs))), _PERFECT]
-    note = "Bars are 95% confidence intervals"
-    _lay_out(path, groups, [*study.designs, "perfect knowledge"], legend, note)
+    note = "Bars are 95% confidence intervals, where known"
+    if study.model_misfits.any():
+        note += ". Predictions are left out where the model misfits"
+    labels = [
+        name + " (model misfits)" * bool(misfits.any())
+        for name, misfits in zip(study.designs, study.model_misfits, strict=True)
+    ]
+    _lay_out(path, groups, [*labels, "perfect knowledge"], legend, note)
 
 
 def _distribution(samples: Array, tail: bool, axis: Any) -> None:

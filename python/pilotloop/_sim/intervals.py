@@ -2,6 +2,9 @@
 
 Emulated runs are independent. On a trace they all replay one channel, so their spread shows only
 the noise. The channel's part is then found from how the figure varies along the trace.
+
+An interval that the data cannot support is NaN. benchmarks/intervals.py measures the coverage, by
+which the constants here were chosen.
 """
 
 import dataclasses
@@ -15,6 +18,13 @@ from .._checks import Array
 _MOST_PIECES, _FEWEST_PIECES = 32, 8  # that a trace is cut into
 _COSINES = 4  # more would narrow the interval, and trust shorter stretches to be independent
 _MOST_CORRELATION = 0.97
+# The correlation of neighbouring pieces of a channel that spans about five coherence times. A
+# slower one has not shown its spread.
+_SLOWEST_CHANNEL = 0.78
+_SAMPLED = 2**15, 4, 8  # for that correlation: at most so many rows, responses a row and antennas
+_FADE = 0.3  # of the mean power. Well above it, a row counts by its direction alone
+_UNSEEN_EXTREMES = 2  # runs or pieces like the worst one, which a sample may just have missed
+_FEWEST_EVENTS = 8, 20  # runs or pieces that must carry a share: a quarter, within these limits
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,23 +34,59 @@ class Estimate:
     value: Array
     without_run: Array | None  # None if there is only one
     without_piece: Array | None  # None if the channel is emulated
+    channel_correlation: float  # as piece_correlation() gives it
+    is_share: bool  # of bits or blocks, which may come from a few deep fades
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         """Paired: whatever both have in common leaves the interval."""
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        value, *parts = (None if ours is None else ours - theirs for ours, theirs in pairs)
-        return Estimate(np.asarray(value), *parts)
+        parts = {
+            name: ours - getattr(other, name)
+            for name in ("value", "without_run", "without_piece")
+            if (ours := getattr(self, name)) is not None
+        }
+        return dataclasses.replace(self, **parts)
 
     def interval(self) -> Array:
         """The half-width, or NaN if it cannot be known."""
-        widths = []
+        widths, deviations = [], None
         if self.without_run is not None:
-            widths.append(_across_runs(self.without_run))
+            deviations = _deviations(self.without_run)
+            widths.append(_across_runs(deviations) + (_tail(deviations) if self.is_share else 0))
         if self.without_piece is not None:
-            widths.append(_along_trace(self.without_piece))
-        if not widths:
+            deviations = _deviations(self.without_piece)
+            widths.append(_along_trace(deviations, self.channel_correlation) + _tail(deviations))
+        if deviations is None:
             return np.full(np.shape(self.value), math.nan)
-        return np.asarray(np.linalg.norm(widths, axis=0))
+        width = np.asarray(np.linalg.norm(widths, axis=0))
+        if not self.is_share:
+            return width
+        shares = self.value + deviations
+        is_known = _is_frequent(shares) & _is_frequent(1 - shares) & (width > 1e-12)
+        return np.where(is_known, width, math.nan)
+
+
+def piece_correlation(trace: Array) -> float:
+    """How alike the covariances of neighbouring pieces of a trace are, whatever its common phase.
+
+    A figure's own noise can hide a slow channel, but the channel itself shows it. The rows are
+    weighed alike, or the few strongest would decide.
+    """
+    if len(trace) < _FEWEST_PIECES:
+        return 1.0
+    rows = trace.reshape(len(trace), -1, trace.shape[-1])
+    steps = (math.ceil(size / most) for size, most in zip(rows.shape, _SAMPLED, strict=True))
+    rows = rows[tuple(slice(None, None, step) for step in steps)].astype(complex)
+    powers = np.sum(np.abs(rows) ** 2, axis=-1, keepdims=True)
+    rows /= np.sqrt(powers + (_FADE * powers.mean() or 1))
+    pieces = np.array_split(rows, min(len(rows), _MOST_PIECES))
+    covariances = np.array([np.einsum("lkm,lkn->kmn", h, h.conj()) / len(h) for h in pieces])
+    deviations = covariances - covariances.mean(axis=0)
+    # Under this, only rounding tells the pieces apart, and the channel has no spread to show.
+    return _correlation(deviations) if np.abs(deviations).max() > 1e-6 else 0.0
+
+
+def is_too_slow(channel_correlation: float) -> bool:
+    return channel_correlation > _SLOWEST_CHANNEL
 
 
 def without_each_run(by_run: Array) -> Array | None:
@@ -63,19 +109,43 @@ def known_mean(by_block: Array) -> Array:
         return np.asarray(np.nansum(by_block, axis=0) / np.sum(~np.isnan(by_block), axis=0))
 
 
-def _across_runs(without_each: Array) -> Array:
-    others = len(without_each) - 1
-    return np.asarray(special.stdtrit(others, 0.975) * without_each.std(axis=0) * math.sqrt(others))
+def _deviations(without_each: Array) -> Array:
+    """Of each run's or piece's own figure from their mean: the jackknife's pseudo-values."""
+    return np.asarray((len(without_each) - 1) * (without_each.mean(axis=0) - without_each))
 
 
-def _along_trace(without_each: Array) -> Array:
-    if len(without_each) < _FEWEST_PIECES:
-        return np.full(without_each.shape[1:], math.nan)
-    deviations = (len(without_each) - 1) * (without_each - without_each.mean(axis=0))
-    return np.apply_along_axis(_of_a_series, 0, deviations)
+def _tail(deviations: Array) -> Array:
+    """Student's t is too narrow for a skewed figure, whose mean a few bad stretches decide."""
+    return np.asarray(_UNSEEN_EXTREMES * np.abs(deviations).max(axis=0) / len(deviations))
 
 
-def _of_a_series(deviations: Array) -> float:
+def _is_frequent(shares: Array) -> Array:
+    """Whether enough runs or pieces carry the events, by Kish's effective count.
+
+    Errors come in bursts, so neither the count of the errors nor that of the bits gives a bound.
+    """
+    fewest = np.clip(len(shares) / 4, *_FEWEST_EVENTS)
+    return np.asarray(np.abs(shares).sum(axis=0) ** 2 > fewest * np.sum(shares**2, axis=0))
+
+
+def _across_runs(deviations: Array) -> Array:
+    others = len(deviations) - 1
+    return np.asarray(special.stdtrit(others, 0.975) * deviations.std(axis=0) / math.sqrt(others))
+
+
+def _along_trace(deviations: Array, channel_correlation: float) -> Array:
+    if is_too_slow(channel_correlation):
+        return np.full(deviations.shape[1:], math.nan)
+    return np.apply_along_axis(_of_a_series, 0, deviations, channel_correlation)
+
+
+def _correlation(deviations: Array) -> float:
+    """Between neighbours along the first axis."""
+    found = np.vdot(deviations[1:], deviations[:-1]).real / np.vdot(deviations, deviations).real
+    return float(found + (1 + 3 * found) / len(deviations))  # a short series shows too little
+
+
+def _of_a_series(deviations: Array, least_correlation: float) -> float:
     """The mean of a correlated series varies about as much as its slowest cosines do.
 
     It varies more if the correlation lasts for much of the series. That ratio is taken from a
@@ -84,8 +154,7 @@ def _of_a_series(deviations: Array) -> float:
     count, energy = len(deviations), float(deviations @ deviations)
     if not energy > 0:
         return energy
-    correlation = deviations[1:] @ deviations[:-1] / energy
-    correlation += (1 + 3 * correlation) / count  # a short series shows too little of it
+    correlation = max(_correlation(deviations), least_correlation)
     lags = np.clip(correlation, 0, _MOST_CORRELATION) ** np.arange(count)
     cosines = fft.dct(np.eye(count), norm="ortho", axis=0)[: _COSINES + 1]
     expected = np.sum(cosines @ linalg.toeplitz(lags) * cosines, axis=1)

@@ -18,6 +18,7 @@ from .._designs import UserDesign
 from .._randomness import Stream, complex_normal, generator
 from .bands import Responses
 from .downlink import Downlink
+from .intervals import piece_correlation
 from .outcomes import COLUMNS, MOST_SAMPLES, Extras, Outcome, Tally
 from .schemes import make_scheme, pilots_of
 from .workers import Mapper
@@ -108,6 +109,13 @@ def needs(links: list[Link], designs: Designs, runs: int, as_text: bool) -> tupl
     }
 
 
+def channel_correlation(link: Link) -> float:
+    """That of the scored rows of the slowest user's trace, or 0 without a trace."""
+    scored = slice(link.run.warmup, link.run.blocks)
+    traces = (user.trace[scored] for user in link.channels if user.trace is not None)
+    return max(map(piece_correlation, traces), default=0.0)
+
+
 def run_designs(
     link: Link,
     designs: Designs,
@@ -128,4 +136,5 @@ def run_designs(
                 on_run()
     finally:
         _unpacked.cache_clear()  # it may hold a whole trace
-    return [tally.outcome() for tally in tallies]
+    correlation = channel_correlation(link)
+    return [tally.outcome(correlation) for tally in tallies]

@@ -25,6 +25,7 @@ SUMS = {
     "sum_rate": "rate",
     "perfect_sum_rate": "perfect_rate",
 }
+_SHARES = "ber", "outage"
 
 
 class Row(NamedTuple):
@@ -122,6 +123,15 @@ def figure_names(link: Link, extras: Extras) -> tuple[list[str], list[str]]:
     return [*_of_all_users(link, extras, rows)], [*_of_each_user(link, extras, rows)]
 
 
+def trusted(figures: Figures, model_misfits: Array) -> Figures:
+    """A study's figures, with NaN for what a model that does not fit has predicted."""
+    rate = SUMS["rate"] if SUMS["rate"] in figures else "rate"  # a user's `rate` is no prediction
+    predictions = {name: figures[name].copy() for name in ("predicted_snr_db", rate)}
+    for values in predictions.values():
+        values[model_misfits] = math.nan
+    return figures | predictions
+
+
 class Tally:
     """Takes each run's rows, (blocks, users, COLUMNS), in the order of the runs."""
 
@@ -145,70 +155,79 @@ class Tally:
             self._samples[self._runs] = rows[self._sampled]
         self._runs += 1
 
-    def outcome(self) -> Outcome:
+    def outcome(self, channel_correlation: float) -> Outcome:
         by_block = self._total / self._runs
         pieces = None
         if self._link.channel.trace is not None:
             pieces = without_each_piece(by_block[self._link.run.warmup :])
+        over_all = self._by_run, pieces, channel_correlation
         with np.errstate(all="ignore"):
+            (shortfall,) = _estimates(partial(_shortfall, self._link), *over_all).values()
             # A block without signal is -inf, and so still counts in a distribution.
             samples = {"beam_snr_db": 10 * np.log10(Row.of(self._samples).beam_snr)}
             if self._extras.sum_rate:
                 samples["sum_rate"] = Row.of(self._samples).rate.sum(axis=-1)
             return Outcome(
-                _estimates(self._of_all_users, self._by_run, pieces),
-                _estimates(self._of_each_user, self._by_run, pieces),
+                _estimates(self._of_all_users, *over_all),
+                _estimates(self._of_each_user, *over_all),
                 self._of_all_users(self._by_run),
                 self._of_all_users(by_block),
                 self._of_each_user(by_block),
                 self._curve_intervals(),
                 samples,
-                _misfit(self._link, by_block, self._runs),
+                _misfit(self._link, by_block[-1], shortfall, self._runs),
             )
 
     def _curve_intervals(self) -> Figures:
         intervals, narrowing = {}, math.sqrt(len(self._samples) / self._runs)
-        for name, estimate in _estimates(self._of_all_users, self._samples, None).items():
+        for name, estimate in _estimates(self._of_all_users, self._samples).items():
             intervals[name] = np.full(len(self._total), math.nan)
             intervals[name][self._sampled] = narrowing * estimate.interval()
         return intervals
 
 
 def _estimates(
-    figures: Callable[[Array], Figures], by_run: Array, without_piece: Array | None
+    figures: Callable[[Array], Figures],
+    by_run: Array,
+    without_piece: Array | None = None,
+    channel_correlation: float = 0.0,
 ) -> dict[str, Estimate]:
-    parts = [
+    runs, pieces = (
         {} if rows is None else figures(rows) for rows in (without_each_run(by_run), without_piece)
-    ]
+    )
     return {
-        name: Estimate(value, *(part.get(name) for part in parts))
+        name: Estimate(
+            value, runs.get(name), pieces.get(name), channel_correlation, name in _SHARES
+        )
         for name, value in figures(by_run.mean(axis=0)).items()
     }
 
 
-def _misfit(link: Link, by_block: Array, runs: int) -> str | None:
-    for user in range(link.frame.users):
-        if sign := _sign_of_misfit(link, by_block[:, user], runs):
-            return f"for user {user}, " * (link.frame.users > 1) + sign
-    return None
+def _shortfall(link: Link, rows: Array) -> Figures:
+    """By how many dB each user's link delivers less than the predicted SNR."""
+    means = Row.of(rows)
+    delivered = means.beam_snr
+    if link.frame.gain == "told":  # such a receiver needs the phase too
+        in_phase = np.where(means.signal > 0, 1 + means.bias / means.signal, 1)
+        delivered = delivered * np.clip(in_phase, 0, 1) ** 2
+    return {"shortfall_db": _decibels(means.predicted_snr, np.maximum(delivered, 1))}
 
 
-def _sign_of_misfit(link: Link, by_block: Array, runs: int) -> str | None:
+def _misfit(link: Link, last_block: Array, shortfall: Estimate, runs: int) -> str | None:
     """Few samples need a wider margin, or chance would raise the alarm."""
-    first = _LEARNING_BLOCKS if link.loop.learn else 0
-    scored = by_block[max(first, link.run.warmup) :]
-    if not len(scored):
-        return None
-    reports = runs * min(len(by_block), 100) * (1 - link.channel.feedback_loss)
-    innovation = Row.of(scored[-1]).innovation
-    if innovation > _ALARMING_RATIO + 5 / math.sqrt(max(reports * link.frame.pilots, 1)):
-        return f"the normalised innovation is {innovation:.1f}, where 1 is expected"
+    blocks = link.run.blocks or 0
+    reports = runs * min(blocks, 100) * (1 - link.channel.feedback_loss)
+    most_innovation = _ALARMING_RATIO + 5 / math.sqrt(max(reports * link.frame.pilots, 1))
+    is_settled = not link.loop.learn or blocks > _LEARNING_BLOCKS
     # A forecast can be wrong although each next report is much as the filter expects.
-    means = Row.of(scored.mean(axis=0))
-    margin = _ALARMING_RATIO + 8 / math.sqrt(runs)
-    delivered = float(means.beam_snr)
-    if link.frame.gain == "told" and means.signal > 0:  # such a receiver needs the phase too
-        delivered *= min(1, max(0, 1 + float(means.bias / means.signal))) ** 2
-    if means.predicted_snr > margin * max(delivered, 1):
-        return "the link delivers far less than the predicted SNR"
+    most_shortfall = np.fmin(
+        _decibels(np.array(_ALARMING_RATIO)) + shortfall.interval(),
+        _decibels(np.array(_ALARMING_RATIO + 8 / math.sqrt(runs))),
+    )
+    for user, innovation in enumerate(Row.of(last_block).innovation):
+        whose = f"for user {user}, " * (link.frame.users > 1)
+        if is_settled and innovation > most_innovation:
+            return f"{whose}the normalised innovation is {innovation:.1f}, where 1 is expected"
+        if shortfall.value[user] > most_shortfall[user]:
+            return f"{whose}the link delivers far less than the predicted SNR"
     return None
