@@ -48,7 +48,8 @@ class Estimate:
 
     def interval(self) -> Array:
         """The half-width, or NaN if it cannot be known."""
-        widths, deviations = [], None
+        widths: list[Array] = []
+        deviations = None
         if self.without_run is not None:
             deviations = _deviations(self.without_run)
             widths.append(_across_runs(deviations) + (_tail(deviations) if self.is_share else 0))
