@@ -24,6 +24,7 @@ _SLOWEST_CHANNEL = 0.78
 _SAMPLED = 2**15, 4, 8  # for that correlation: at most so many rows, responses a row and antennas
 _FADE = 0.3  # of the mean power. Well above it, a row counts by its direction alone
 _UNSEEN_EXTREMES = 2  # runs or pieces like the worst one, which a sample may just have missed
+_FEW_RUNS = 10  # too few for their mean to be normal
 _FEWEST_EVENTS = 8, 20  # runs or pieces that must carry a share: a quarter, within these limits
 
 
@@ -52,7 +53,8 @@ class Estimate:
         deviations = None
         if self.without_run is not None:
             deviations = _deviations(self.without_run)
-            widths.append(_across_runs(deviations) + (_tail(deviations) if self.is_share else 0))
+            may_be_skewed = self.is_share or len(deviations) <= _FEW_RUNS
+            widths.append(_across_runs(deviations) + (_tail(deviations) if may_be_skewed else 0))
         if self.without_piece is not None:
             deviations = _deviations(self.without_piece)
             widths.append(_along_trace(deviations, self.channel_correlation) + _tail(deviations))
