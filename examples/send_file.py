@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from gnuradio import channels, gr, pilotloop
+from gnuradio import gr, pilotloop
 
 PAYLOAD, NUMBER = 96, 4  # bytes of a packet
 
@@ -18,8 +18,9 @@ starts = range(0, len(contents), PAYLOAD)
 packets = (at.to_bytes(NUMBER, "big") + contents[at : at + PAYLOAD] for at in starts)
 arrived: list[bytes] = []
 
+offsets = {"cfo_hz": 4e3, "clock_ppm": 20}
 config = pilotloop.link_config(
-    waveform=True, design="mse", delay=4, pilot_snr_db=snr_db, data_snr_db=snr_db
+    waveform=True, design="mse", delay=4, pilot_snr_db=snr_db, data_snr_db=snr_db, **offsets
 )
 transmitter, receiver = pilotloop.transmitter(config), pilotloop.receiver(config)
 graph = gr.top_block()
@@ -27,7 +28,6 @@ graph.connect(
     pilotloop.packet_encoder(config, packets=packets),
     transmitter,
     pilotloop.channel_emulator(config),
-    channels.channel_model(frequency_offset=4e3 / 500e3, epsilon=1 + 20e-6),
     receiver,
     pilotloop.packet_decoder(config, on_packet=arrived.append),
 )

@@ -41,6 +41,8 @@ asserts:
 templates:
   imports: from gnuradio import pilotloop
   make: pilotloop.receiver(${config}, record=${record}, user=${user})
+  callbacks:
+  - set_config(${config})
 
 documentation: |  # scripts/generate.py writes this from the block's docstring.
   Recovers one user's data symbols, and reports what it heard of the pilots.

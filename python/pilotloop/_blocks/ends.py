@@ -104,7 +104,8 @@ class receiver(HierBlock):
     The message port feedback gives one PDU a block, which must reach the transmitter.
 
     Args:
-        config: the link's settings, from link_config().
+        config: the link's settings, from link_config(). Reports are lost at random as
+            `feedback_loss` says, which may change while running.
         record: the name of a SigMF recording to make of the input, for pilotloop decode. It has a
             channel for each antenna, and needs `waveform` on.
         user: which of the link's users this receiver is, counted from 0.
@@ -132,6 +133,15 @@ class receiver(HierBlock):
                 0.
         """
         self.deframer.set_max_output_buffer(0, port_and_items[-1])
+
+    def set_config(self, config: LinkConfig) -> None:
+        """Takes new settings while running, such as another feedback loss.
+
+        Args:
+            config: from link_config() or config.adjusted(). It may differ only in the settings that
+                can change while running.
+        """
+        self.deframer.set_config(config)
 
     def status(self) -> dict[str, Any]:
         """Returns a dictionary that counts the frames received since the flowgraph started.

@@ -15,7 +15,7 @@ from .._files import comparisons, plots, study_plots
 from .._files.scenario import files_named
 from .._sim import sweeps, workers
 from .._sim.figures import name_for_user
-from .._sim.outcomes import figure_names
+from .._sim.outcomes import figure_names, trusted
 from .._study import Study
 from . import options as shared
 from .compare_tables import tables
@@ -80,8 +80,8 @@ def _guarded(options: argparse.Namespace, inputs: list[str], sweep: sweeps.Sweep
 
 
 def _complaints(study: Study, requirements: list[Requirement]) -> Iterator[str]:
-    figures = dict(study.summary)
-    for name, values in study.users.items():
+    figures = trusted(study.summary, study.model_misfits)
+    for name, values in trusted(study.users, study.model_misfits).items():
         figures |= {name_for_user(at, name): values[..., at] for at in range(values.shape[-1])}
     points = np.ndindex(*map(len, study.sweep.values()))
     for point, where in zip(points, sweeps.point_names(study.sweep), strict=True):
