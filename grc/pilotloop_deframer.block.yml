@@ -50,7 +50,8 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag. The
   message port feedback gives one PDU a block, which must reach Kalman Beamformer.
 
-  Link Config: the id of the variable with the link's settings.
+  Link Config: the id of the variable with the link's settings. Reports are lost at random as
+  Feedback Loss says, which may change while running.
 
   User: which of the link's users this receiver is, counted from 0.
 

@@ -30,8 +30,9 @@ templates:
 documentation: |  # scripts/generate.py writes this from the block's docstring.
   Emulates a return path that loses feedback at random.
 
-  Each report is lost with the probability Feedback Loss. One block can serve all the users, whose
-  losses are independent. Unless Real Time is on, the transmitter waits for every report. So a
+  It is for a receiver of your own: ours loses its reports by itself, and this block then loses no
+  more. Each report is lost with the probability Feedback Loss. One block can serve all the users,
+  whose losses are independent. Unless Real Time is on, the transmitter waits for every report. So a
   notice then goes in place of a lost one, and a malformed message is counted but passed on.
 
   Input: the message port in takes feedback from the receivers.

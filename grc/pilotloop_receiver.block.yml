@@ -56,7 +56,8 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag. The
   message port feedback gives one PDU a block, which must reach the transmitter.
 
-  Link Config: the id of the variable with the link's settings.
+  Link Config: the id of the variable with the link's settings. Reports are lost at random as
+  Feedback Loss says, which may change while running.
 
   Record SigMF To: the name of a SigMF recording to make of the input, for pilotloop decode. It has
   a channel for each antenna, and needs Waveform on.

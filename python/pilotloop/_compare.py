@@ -125,8 +125,8 @@ class Plan:
             _warn_of_misfits(dict(zip(self.designs, points[-1], strict=True)), where)
         designs = self.designs.values()
         bits = [[bits_a_block(link, design) for design in designs] for link in self.links]
-        settings = self.links[0].record()
-        return Study([*self.designs], self.sweep, points, bits, self._outage_db, settings)
+        origin = self.links[0].record(), [link.trace_rows() for link in self.links]
+        return Study([*self.designs], self.sweep, points, bits, self._outage_db, *origin)
 
 
 def _named_designs(listed: Listed, called: str) -> monte_carlo.Designs:

@@ -40,6 +40,8 @@ class Study:
         model_misfits: true where the model does not fit, so that its predictions are not to be
             trusted.
         bits_a_block: of feedback, or NaN where it is not quantised.
+        fitted_rows, scored_rows: of a trace, or NaN. They have no axis of designs, and end in
+            (start, stop).
         runs, outage_db: as given.
         settings: every setting at the first point, with the defaults filled in.
     """
@@ -52,6 +54,7 @@ class Study:
         bits: list[list[int | None]],
         outage_db: float | None,
         settings: dict[str, Any],
+        trace_rows: list[dict[str, list[int] | None]],
     ) -> None:
         self.designs, self.sweep = designs, sweep
         self.outage_db, self.settings = outage_db, settings
@@ -67,6 +70,10 @@ class Study:
         self.samples = self._gathered([each.samples for each in outcomes])
         self.model_misfits = self._stacked([bool(each.misfit) for each in outcomes]) > 0
         self.bits_a_block = self._stacked(np.array(bits, dtype=float).T.ravel().tolist())
+        self.fitted_rows, self.scored_rows = (
+            np.reshape([rows[name] or [math.nan] * 2 for rows in trace_rows], (*self._shape, 2))
+            for name in ("fitted_rows", "scored_rows")
+        )
         self.runs: int = self.per_run["rate"].shape[-1]
 
     def differences(self, baseline: str | None = None) -> tuple[Figures, Figures]:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from gnuradio import pilotloop as pl
 from helpers import DATA, ROOT, command, command_json, db, shared_file
 from scipy import io
 
@@ -151,14 +152,16 @@ def test_the_achieved_rate_counts_only_the_data_symbols():
 @pytest.mark.parametrize(
     "scenario",
     [
-        "--channel jakes --speed-kmh 30 --delay 8 --blocks 100 --warmup 50",
-        "--channel jakes --speed-kmh 30 --delay 8 --warmup 10",
-        "--common-phase",
+        "--model a.npz --channel jakes --speed-kmh 30 --delay 8 --blocks 100 --warmup 50",
+        "--model a.npz --channel jakes --speed-kmh 30 --delay 8 --warmup 10",
+        "--common-phase --no-track-phase --gain told",
     ],
 )
 def test_a_dead_link_looks_dead(tmp_path, scenario):
     out = tmp_path / "a.json"
-    result = command("compare", "--designs=snr", "--runs=30", "--out", out, *scenario.split())
+    pl.link_config(speed_kmh=30).model.save(tmp_path / "a.npz")  # of the first order
+    words = "--designs=snr", "--runs=30", "--out", out, *scenario.split()
+    result = command("compare", *words, cwd=tmp_path)
     stored = json.loads(out.read_text())
     assert result.stderr.count("model does not fit with snr") == 1
     assert stored["model_misfits"] == {"snr": True}

@@ -1,5 +1,7 @@
 """What a link chooses for the settings that are left out."""
 
+import csv
+import json
 import logging
 
 import numpy as np
@@ -9,6 +11,7 @@ from gnuradio.pilotloop._config import models
 from gnuradio.pilotloop._config.link import resolved
 from helpers import EXAMPLE_TRACE, normal, random_covariance, shared_file, wideband_trace
 from numpy.testing import assert_array_equal
+from scipy import io
 
 SMOOTH = np.load(EXAMPLE_TRACE)[:600, :8]
 JUMPING = SMOOTH * np.exp(2j * np.pi * np.random.default_rng(0).random((600, 1)))
@@ -157,15 +160,29 @@ def test_loop_and_link_config_have_the_same_defaults(rng):
 def test_no_fitted_row_is_scored(settings, fitted, scored):
     study = pl.compare(["mse"], trace=SMOOTH, runs=1, **settings)
     link = resolved(pl.link_config(trace=SMOOTH, **settings))
-    assert link.trace_rows() == {"fit_rows": fitted, "scored_rows": scored}
+    assert_array_equal(study.fitted_rows, fitted or [np.nan] * 2)
+    assert_array_equal(study.scored_rows, scored)
     assert link.run.blocks == settings.get("blocks", scored[1])
     powers = np.sum(np.abs(SMOOTH) ** 2, axis=1) / np.mean(np.abs(SMOOTH) ** 2)
     perfect = 10 * np.log10(10 * powers[slice(*scored)].mean())
     assert study.summary["perfect_snr_db"][0] == pytest.approx(perfect, abs=1e-4)
 
 
+def test_the_files_of_a_sweep_have_each_points_rows(tmp_path):
+    sweep = {"fit_rows": ["0:100", "50:200"]}
+    study = pl.compare(["mse"], trace=SMOOTH, runs=1, blocks=30, sweep=sweep)
+    for name in ("a.json", "a.csv", "a.mat"):
+        study.save(tmp_path / name)
+    expected = {"fitted_rows": [[0, 100], [50, 200]], "scored_rows": [[100, 130], [200, 230]]}
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    for name, spans in expected.items():
+        assert json.loads((tmp_path / "a.json").read_text())[name] == spans
+        assert io.loadmat(tmp_path / "a.mat")[name].tolist() == spans
+        assert [[int(row[f"{name}_{end}"]) for end in ("start", "stop")] for row in rows] == spans
+
+
 def test_a_fit_that_leaves_nothing_to_score_is_refused():
-    assert resolved(pl.link_config(trace=SMOOTH[:40])).trace_rows()["scored_rows"] == [20, 40]
+    assert pl.compare(["mse"], trace=SMOOTH[:40], runs=1).scored_rows.tolist() == [20, 40]
     with pytest.raises(ValueError, match="leaves none to score: set fit_rows"):
         pl.compare(trace=SMOOTH, fit_rows="0:600")
 

@@ -70,6 +70,7 @@ def _heading(link: Link, runs: int) -> str:
         name: getattr(link.frame, name) for name in ("subcarriers", "users", "receive_antennas")
     }
     sizes = "".join(f", {n} {name.replace('_', ' ')}" for name, n in counts.items() if n > 1)
+    sizes += f", {rows} of the trace" if (rows := link.rows_in_words()) else ""
     return (
         f"Blocks {link.run.warmup}-{(link.run.blocks or 0) - 1} of {runs} runs, "
         f"{link.frame.antennas} antennas{sizes}. In dB and bit/s/Hz, with 95% confidence intervals."

@@ -245,7 +245,7 @@ class Link:
     def trace_rows(self) -> dict[str, list[int] | None]:
         """Which rows of a trace are fitted and which scored, each as START and STOP."""
         fitted, scored = (self._rows.fitted, self._rows.scored) if self._rows else (None, None)
-        ranges = {"fit_rows": fitted, "scored_rows": scored}
+        ranges = {"fitted_rows": fitted, "scored_rows": scored}
         return {name: [rows.start, rows.stop] if rows else None for name, rows in ranges.items()}
 
     def rows_in_words(self) -> str:

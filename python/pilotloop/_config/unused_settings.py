@@ -59,6 +59,8 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     rule(settings.user_angles_deg is not None, "user_angles_deg is given", "angle_deg")
     rule(settings.user_speeds_kmh is not None, "user_speeds_kmh is given", "speed_kmh")
     rule(not exponential, "covariance is not exponential", "antenna_correlation")
+    rule(not settings.waveform, "there is no waveform", "amplitude")
+    rule(not settings.realtime, "the link is not in real time", "lead")
     rule(settings.tone_db is None, "tone_db is not given", "tone_hz")
     rule(settings.ofdm, "an OFDM symbol has fft_size and cyclic_prefix", "samples_per_symbol")
     return reasons

@@ -26,6 +26,7 @@ Result = dict[str, Any]
 RUNS_SUFFIXES = (".csv",)
 _GRID_VERSION = 2  # of JSON and MATLAB files with a sweep of several settings
 _TABLE_VERSION, _RUNS_VERSION = 3, 2
+_TRACE_ROWS = "fitted_rows", "scored_rows"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LONGEST_FIELD = 63
 _MATLAB_FIELD = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
@@ -51,6 +52,11 @@ def _percentiles(study: Study, samples: Array) -> Array:
 
 def _plain(sweep: Sweep) -> Sweep:
     return {name: plain_values(values) for name, values in sweep.items()}
+
+
+def _trace_rows(study: Study) -> Result:
+    spans = {name: getattr(study, name) for name in _TRACE_ROWS}
+    return {name: _listed(rows, int) for name, rows in spans.items() if np.isfinite(rows).any()}
 
 
 def as_record(study: Study, baseline: str | None) -> Result:
@@ -96,7 +102,7 @@ def as_record(study: Study, baseline: str | None) -> Result:
             result["user_curves"] = by_design(study.user_curves)
     if study.outage_db is not None:
         result["outage_db"] = float(study.outage_db)
-    return with_origin(study.settings, result)
+    return with_origin(study.settings, result | _trace_rows(study))
 
 
 def _json(file: IO[bytes], result: Result) -> None:
@@ -125,10 +131,13 @@ def _table(file: IO[bytes], origin: Result, axes: Sweep, designs: dict[str, Resu
             origin["settings"] = ""  # in the first row only
 
 
-def _marked(columns: Result, misfits: Any) -> Result:
-    """Each row says whether its predictions are those of a model that does not fit."""
+def _marked(columns: Result, misfits: Any, result: Result) -> Result:
+    """Each row says whether its model does not fit, and which rows of a trace its point used."""
+    marks = {"model_misfits": np.asarray(misfits, int)}
+    for name in (name for name in _TRACE_ROWS if name in result):
+        marks[f"{name}_start"], marks[f"{name}_stop"] = np.reshape(result[name], (-1, 2)).T
     rows_a_point = np.size(columns["rate"]) // np.size(misfits)
-    return columns | {"model_misfits": np.repeat(misfits, rows_a_point).astype(int)}
+    return columns | {name: np.repeat(mark, rows_a_point) for name, mark in marks.items()}
 
 
 def _csv(file: IO[bytes], result: Result) -> None:
@@ -138,7 +147,7 @@ def _csv(file: IO[bytes], result: Result) -> None:
         for name, values in users.items():
             for user, own in enumerate(np.moveaxis(np.array(values), -1, 0)):
                 figures[name_for_user(user, name)] = own
-        return _marked(figures, result["model_misfits"][design])
+        return _marked(figures, result["model_misfits"][design], result)
 
     if (sweep := result.get("sweep")) is None:
         axes = {"block": list(range(len(next(iter(result["designs"].values()))["rate"])))}
@@ -151,7 +160,7 @@ def _csv(file: IO[bytes], result: Result) -> None:
 def write_runs(path: PathLike, study: Study) -> None:
     def columns(design: int) -> Result:
         figures = {name: _listed(values[design]) for name, values in study.per_run.items()}
-        return _marked(figures, study.model_misfits[design])
+        return _marked(figures, study.model_misfits[design], _trace_rows(study))
 
     require_suffix("a table of runs", path, RUNS_SUFFIXES)
     origin = with_origin(study.settings, {"format_version": _RUNS_VERSION})
