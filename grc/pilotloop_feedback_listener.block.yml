@@ -14,7 +14,7 @@ parameters:
   dtype: string
   default: 127.0.0.1:5556
 - id: key
-  label: Key (file:PATH or env:NAME)
+  label: 'Key (file:PATH, env:NAME or none)'
   dtype: string
   default: ''
 
@@ -24,7 +24,7 @@ outputs:
 
 asserts:
 - ${ hasattr(config, 'settings') }
-- ${ not key or key.startswith(('file:', 'env:')) }
+- ${ key in ('', 'none') or key.startswith(('file:', 'env:')) }
 
 templates:
   imports: from gnuradio import pilotloop

@@ -55,7 +55,7 @@ def is_device(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _blaming(path: PathLike) -> Iterator[None]:
+def blaming(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -75,7 +75,7 @@ def _sibling(target: Path) -> Iterator[Path]:
 @contextlib.contextmanager
 def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(path))
-    with _blaming(path):
+    with blaming(path):
         if is_device(Path(path)):  # renaming onto /dev/null would replace it
             with open(path, "wb") as file:
                 yield file
@@ -101,5 +101,5 @@ def require_writable(path: PathLike) -> None:
     if target.is_dir():
         raise ValueError(f"{os.fspath(path)} is a folder, not a file")
     if not is_device(Path(path)):
-        with _blaming(path), _sibling(target) as temporary:
+        with blaming(path), _sibling(target) as temporary:
             temporary.write_bytes(b"\0")

@@ -1,6 +1,10 @@
 """What every block needs so that a flowgraph neither hangs nor dies silently."""
 
 import logging
+import math
+import re
+import threading
+import time
 import weakref
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -22,6 +26,8 @@ log = logging.getLogger("pilotloop")
 _SYSTEM = pmt.intern("system")
 _WAKE = pmt.intern("wake")
 _LONGEST_DRAIN = 4096  # so that a flood cannot keep a block from stopping
+_QUIET = 10.0  # seconds without a trouble, after which it is news again
+_NUMBERS = re.compile(r"[-+]?\d[\d.]*(e[-+]\d+)?")
 _cores: weakref.WeakKeyDictionary[LinkConfig, int | None] = weakref.WeakKeyDictionary()
 
 
@@ -57,7 +63,9 @@ class Block(gr.basic_block):
         self._receivers: dict[str, tuple[Any, Callable[[Any], None]]] = {}
         self._required_outputs: list[Any] = []
         self._thread_state = speedups.KeptThreadState()
-        self._warnings: set[str] = set()
+        self._troubles: dict[str, float] = {}  # when each was last seen
+        self._is_working = False
+        self._stopper: threading.Thread | None = None
         self._input_types = [np.dtype(item) for item in in_sig or ()]
         self._output_types = [np.dtype(item) for item in out_sig or ()]
         self._chunk = speedups.FixedChunk(self.gateway) if in_sig and out_sig else None
@@ -81,8 +89,7 @@ class Block(gr.basic_block):
             try:
                 handler(message)
             except Malformed as error:
-                self.dropped_messages += 1
-                self._warn_once(name, f"dropped a message on port {name}: {error}")
+                self._drop(f"a message on port {name}", error)
             except BaseException as error:
                 self._fail(error)
 
@@ -138,20 +145,36 @@ class Block(gr.basic_block):
         """A source that has returned 0 sleeps until it gets a message."""
         self.gateway._post(_WAKE, pmt.PMT_T)
 
+    def _warn(self, text: str) -> None:
+        log.warning("%s %s", self.name(), text, extra={"may_recur": True})
+
     def _warn_once(self, topic: str, text: str) -> None:
-        if topic not in self._warnings:
-            self._warnings.add(topic)
-            log.warning("%s %s", self.name(), text)
+        """Once for each spell of a trouble. Call it whenever the trouble is seen."""
+        now, last_seen = time.monotonic(), self._troubles.get(topic, -math.inf)
+        self._troubles[topic] = now
+        if now - last_seen >= _QUIET:
+            self._warn(text)
+
+    def _end_spell(self, topic: str) -> None:
+        self._troubles.pop(topic, None)
+
+    def _drop(self, what: str, reason: Exception) -> None:
+        """Each reason is a trouble of its own, so that a stray message hides no lasting fault."""
+        self.dropped_messages += 1
+        text = f"dropped {what}: {reason}"
+        self._warn_once(_NUMBERS.sub("", text), text)
 
     def _fail(self, error: BaseException) -> None:
         if self.failure is None:
             self.failure = error
             log.error("%s failed: %s", self.name(), describe(error))
             log.debug("traceback", exc_info=error)
+            if self._is_working:
+                self._stopper = lifetime.stop_flowgraph_of(self)
         self._finish()
 
     def _finish(self) -> None:
-        """Finishing one block finishes its neighbours, and so the whole loop."""
+        """This finishes its neighbours on streams too, and those that take its messages."""
         self.gateway._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def to_basic_block(self) -> Any:
@@ -161,7 +184,8 @@ class Block(gr.basic_block):
     def start(self) -> bool:
         lifetime.started(self)
         self._thread_state.keep()
-        self.failure = None
+        self.failure, self._is_working = None, True
+        self._troubles.clear()
         while self.delete_head_nowait(_SYSTEM) is not None:
             pass  # a "done" left from the last run would end this one
         try:
@@ -176,10 +200,14 @@ class Block(gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        self._is_working = False
         try:
             self.end()
         except BaseException as error:
             self._fail(error)
+        if self._stopper:
+            self._stopper.join(lifetime.GRACE)  # or it might stop the next run
+            self._stopper = None
         if self._chunk:
             self._chunk.release()
         self._thread_state.release()

@@ -40,7 +40,8 @@ class transmitter(HierBlock):
             radio_clock() makes one that follows a USRP.
         save_model: a .npz file to which the channel model, as learned so far, is written whenever
             the flowgraph stops. With several users, site.npz stands for site_user0.npz,
-            site_user1.npz and so on.
+            site_user1.npz and so on. The file of the setting `model` is renewed, but no other is
+            overwritten: if site.npz exists, the block takes site-1.npz, and so on.
 
     Attributes:
         designer, beamformer, framer: the pilot_designer, kalman_beamformer and framer inside.
@@ -106,7 +107,8 @@ class receiver(HierBlock):
     Args:
         config: the link's settings, from link_config().
         record: the name of a SigMF recording to make of the input, for pilotloop decode. It has a
-            channel for each antenna, and needs `waveform` on.
+            channel for each antenna, and needs `waveform` on. No file is overwritten: if heard
+            exists, the block takes heard-1, and so on.
         user: which of the link's users this receiver is, counted from 0.
     """
 
@@ -118,7 +120,8 @@ class receiver(HierBlock):
             self.connect((self, antenna), (self.deframer, antenna))
         self.connect(self.deframer, self)
         if record:
-            recorder = SampleRecorder(config, record, user)
+            status = self.deframer.status
+            recorder = SampleRecorder(config, record, user, lambda: status()["frames"])
             for antenna in range(antennas):
                 self.connect((self, antenna), (recorder, antenna))
         self.message_port_register_hier_out("feedback")

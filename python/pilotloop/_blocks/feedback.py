@@ -22,7 +22,7 @@ _LOUDEST = 1e20  # times the noise: past anything that the limits on SNR and siz
 _VERSION, _EPOCH, _BLOCK, _SUBCARRIERS, _BITS, _NOISE, _LOST = map(
     pmt.intern, ("version", "epoch", "block", "subcarriers", "bits", "noise_variance", "lost")
 )
-_USER, _ANTENNAS = pmt.intern("user"), pmt.intern("receive_antennas")
+_USER, _ANTENNAS, _LINK_ID = map(pmt.intern, ("user", "receive_antennas", "link_id"))
 _FIGURES = tuple(map(pmt.intern, ("snr_db", "array_gain_db", "level_dbfs")))
 _OPTIONAL = (_NOISE, *_FIGURES)
 _MOST_DB = 300
@@ -49,6 +49,7 @@ class _Form(NamedTuple):
     bits: int | None
     antennas: int  # of a receiver
     users: int
+    link_id: int
 
     @property
     def samples(self) -> int:
@@ -69,7 +70,7 @@ class Damaged(Malformed):
 
 @lru_cache(maxsize=2 * MAX_USERS)
 def _opening(
-    epoch: int, subcarriers: int, bits: int | None, antennas: int, user: int | None
+    epoch: int, subcarriers: int, bits: int | None, antennas: int, user: int | None, link_id: int
 ) -> Any:
     """What all of a user's dictionaries share in an epoch."""
     version = BITS_VERSION if bits else FLAT_VERSION if subcarriers == 1 else BAND_VERSION
@@ -82,6 +83,8 @@ def _opening(
     if user is not None:
         meta = pmt.dict_add(meta, _ANTENNAS, pmt.from_long(antennas))
         meta = pmt.dict_add(meta, _USER, pmt.from_long(user))
+    if link_id:
+        meta = pmt.dict_add(meta, _LINK_ID, pmt.from_long(link_id))
     return pmt.dict_add(meta, _EPOCH, pmt.from_long(epoch))
 
 
@@ -94,13 +97,14 @@ def encode(
     bits: int | None = None,
     receive_antennas: int = 1,
     user: int | None = None,
+    link_id: int = 0,
 ) -> Any:
     """Without samples, a notice of loss. With `bits`, they are a FeedbackCodec's bytes.
 
     `optional` are the noise variance, snr_db, array_gain_db and level_dbfs, as far as known.
     Without a `user`, the message has the oldest version that can hold it.
     """
-    opening = _opening(epoch, subcarriers, bits, receive_antennas, user)
+    opening = _opening(epoch, subcarriers, bits, receive_antennas, user, link_id)
     meta = pmt.dict_add(opening, _BLOCK, counts.to_pmt(block))
     if samples is None:
         return pmt.cons(pmt.dict_add(meta, _LOST, pmt.PMT_T), pmt.make_c32vector(0, 0))
@@ -114,7 +118,12 @@ def encode(
 
 def _form_of(frame: FrameConfig) -> _Form:
     return _Form(
-        frame.pilots, frame.subcarriers, frame.feedback_bits, frame.receive_antennas, frame.users
+        frame.pilots,
+        frame.subcarriers,
+        frame.feedback_bits,
+        frame.receive_antennas,
+        frame.users,
+        frame.link_id,
     )
 
 
@@ -125,6 +134,7 @@ def _encoder(form: _Form, user: int) -> Callable[..., Any]:
         bits=form.bits,
         receive_antennas=form.antennas,
         user=user if form.names_user else None,
+        link_id=form.link_id,
     )
 
 
@@ -225,6 +235,9 @@ def _read_any_layout(message: Any, form: _Form) -> _Fields:
     meta, vector = pmt.car(message), pmt.cdr(message)
     if not FLAT_VERSION <= (version := _whole(meta, _VERSION)) <= VERSION:
         raise Malformed(f"it has version {version}, and this release reads up to version {VERSION}")
+    link_id = _whole(meta, _LINK_ID) if pmt.dict_has_key(meta, _LINK_ID) else 0
+    if link_id != form.link_id:
+        raise Malformed(f"it is for link_id {link_id}, and this link has link_id {form.link_id}")
     if (user := _whole(meta, _USER) if version == VERSION else 0) >= form.users:
         raise Malformed(f"it is from user {user}, and the link's users is {form.users}")
     names = _whole(meta, _EPOCH), _whole(meta, _BLOCK), user

@@ -42,8 +42,9 @@ def _queues_after(block: Any) -> list[tuple[Any, Any]]:
 class feedback_listener(LinkBlock):
     """Receives the UDP datagrams of a feedback_sender, and turns them back into feedback.
 
-    It drops and counts anything else, and with a key also forged and replayed datagrams. It holds
-    its port only while running, and ends with the transmitter that it feeds.
+    It drops and counts anything else, such as the feedback of another `link_id`, and with a key
+    also forged and replayed datagrams. It holds its port only while running, and ends with the
+    transmitter that it feeds.
 
     Output: the message port out gives the feedback to the transmitter.
 
@@ -51,10 +52,10 @@ class feedback_listener(LinkBlock):
         config: the link's settings, from link_config().
         address: where to listen, as HOST:PORT or udp://HOST:PORT. The host 127.0.0.1 hears only
             this computer, and * hears every network. In Python it may also be (HOST, PORT).
-        key: the secret that the sender has. With a key, the two ends' clocks must agree within 30
-            s. Without one, whoever can reach the port can steer the beam. file:PATH reads it from a
-            file, and env:NAME from an environment variable. In Python it may also be bytes, or None
-            for no key.
+        key: the secret that the sender has, of 16 bytes or more. file:PATH reads it from a file,
+            and env:NAME from an environment variable. The two ends' clocks must then agree within
+            30 s. Any address but loopback needs a key, or else the word none, with which whoever
+            can reach the port can steer the beam. In Python it may also be bytes.
     """
 
     def __init__(
@@ -63,6 +64,11 @@ class feedback_listener(LinkBlock):
         super().__init__("feedback_listener", config)
         self._frame = resolved(config).frame
         self._address = resolve(address, listening=True)
+        if key is None and not self._address.is_loopback:
+            raise ValueError(
+                f"without a key, whoever reaches {self._address} could steer the beam. Give both "
+                "ends a key, such as file:link.key, or the key none if you trust the whole network"
+            )
         loaded = load_key(key)
         self._layout = Layout(self._frame, loaded)
         self._replays = ReplayGuard(loaded, self._frame.link_id) if loaded else None
@@ -92,8 +98,6 @@ class feedback_listener(LinkBlock):
             self._socket.bind(self._address.target)
         except OSError as error:
             raise ValueError(f"cannot listen on {self._address}: {error.strerror}") from None
-        if not (self._replays or self._address.is_loopback):
-            self._warn_once("open", f"has no key: whoever reaches {self._address} steers the beam")
         self._wake()  # which is handled only once every block has started
 
     def end(self) -> None:
@@ -135,8 +139,7 @@ class feedback_listener(LinkBlock):
             self._require_room()
         except Refused as error:
             self._counts[error.kind] += 1
-            self.dropped_messages += 1
-            self._warn_once(error.kind, f"dropped a datagram: {error}")
+            self._drop("a datagram", error)
             return False
         epoch, block, samples, noise, figures, user = report
         self._publish(self._encoders[user](samples, epoch, block, noise, *figures))

@@ -11,6 +11,8 @@ from . import feedback
 from .base import LinkBlock
 from .messages import Malformed
 
+_SENT_TO_RECOVER = 100  # datagrams in a row, after which a refusal is news again
+
 
 class feedback_sender(LinkBlock):
     """Sends a receiver's feedback over UDP to a feedback_listener at the transmitter.
@@ -25,8 +27,8 @@ class feedback_sender(LinkBlock):
         address: the listener's address, as HOST:PORT or udp://HOST:PORT. In Python it may also be
             (HOST, PORT).
         key: a secret that authenticates each datagram. Give one only if the listener has it too.
-            file:PATH reads it from a file, and env:NAME from an environment variable. In Python it
-            may also be bytes, or None for no key.
+            file:PATH reads it from a file, and env:NAME from an environment variable. The word
+            none is no key. In Python it may also be bytes.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class feedback_sender(LinkBlock):
         self._layout = Layout(frame, load_key(key))
         self._counts = {"sent": 0, "sent_bytes": 0, "unsent": 0}
         self._socket: Any = None
+        self._sent_in_a_row = 0
         self._listen("in", self._on_feedback)
 
     def status(self) -> dict[str, int]:
@@ -68,8 +71,12 @@ class feedback_sender(LinkBlock):
             data = self._layout.write(report, next_stamp())
             self._counts["sent_bytes"] += self._socket.sendto(data, self._address.target)
             self._counts["sent"] += 1
+            self._sent_in_a_row += 1
         except Refused as error:
             raise Malformed(str(error)) from None
         except OSError as error:  # the network may come back
             self._counts["unsent"] += 1
+            if self._sent_in_a_row >= _SENT_TO_RECOVER:
+                self._end_spell("unsent")
+            self._sent_in_a_row = 0
             self._warn_once("unsent", f"cannot send to {self._address}: {error.strerror}")

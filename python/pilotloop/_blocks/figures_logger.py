@@ -1,18 +1,15 @@
 """Logs a link's figures to a file."""
 
-import contextlib
-import itertools
 import json
-import os
 import time
-from pathlib import Path
 from typing import Any
 
 from .._checks import MAX_BLOCK, integer
 from .._config.link import LinkConfig, resolved
 from .._files.block_log import BlockLog
+from .._files.own_files import OwnFiles
 from .._sim.figures import FORMAT_VERSION
-from .._storage import PathLike, is_device, require_writable
+from .._storage import PathLike, atomic_write
 from .._version import __version__
 from . import block_figures
 from .base import log
@@ -23,7 +20,7 @@ class figures_logger(FiguresSink):
     """Writes a link's figures to a CSV file, with one row for each block and user.
 
     It writes whole rows, so a crash loses little. Each start makes a new file, and saves the
-    settings beside it in FILE.json.
+    settings beside it in FILE.json. If it cannot write, or its file goes, the flowgraph ends.
 
     Input: the message port figures, from link_monitor.
 
@@ -41,32 +38,19 @@ class figures_logger(FiguresSink):
         super().__init__("figures_logger", config)
         self._every = integer("every", every, 1, MAX_BLOCK)
         self._columns = "time", "epoch", *block_figures.names(config.users)
-        require_writable(path)
-        self.path = self._wanted = os.fspath(path)
+        self._files = OwnFiles(path, lambda name: [name, f"{name}.json"])
+        self.path = self._files.paths[0]
         self._log: BlockLog | None = None
 
     def begin(self) -> None:
         self._rows = 0
-        if is_device(Path(self._wanted)):
-            self._log = BlockLog(self._wanted, self._columns)
-            return
-        self._log = self._new_log()
-        if self.path != self._wanted:
-            log.warning(
-                "%s writes %s, and leaves %s as it is", self.name(), self.path, self._wanted
-            )
-        about = {"format_version": FORMAT_VERSION, "version": __version__}
-        with open(f"{self.path}.json", "x") as file:
-            json.dump(about | {"settings": resolved(self._config).record()}, file)
-
-    def _new_log(self) -> BlockLog:
-        stem, suffix = os.path.splitext(self._wanted)
-        for number in itertools.count():
-            self.path = f"{stem}-{number}{suffix}" if number else self._wanted
-            if not os.path.lexists(f"{self.path}.json"):
-                with contextlib.suppress(FileExistsError):
-                    return BlockLog(self.path, self._columns, overwrite=False)
-        raise AssertionError("the numbers never end")
+        self.path, *beside = self._files.create()
+        self._log = BlockLog(self.path, self._columns)
+        about: dict[str, Any] = {"format_version": FORMAT_VERSION, "version": __version__}
+        about["settings"] = resolved(self._config).record()
+        for path in beside:
+            with atomic_write(path) as file:
+                file.write(json.dumps(about).encode())
 
     def _on_figures(self, figures: dict[str, Any]) -> None:
         if self._log and figures["block"] % self._every == 0:
@@ -76,7 +60,7 @@ class figures_logger(FiguresSink):
     def end(self) -> None:
         super().end()
         if self._log:
-            self._log.close()
-            self._log = None
+            rows, self._log = self._log, None
+            rows.close()
             if not self._rows and self.failure is None:
                 log.warning("%s got no figures, so %s has no rows", self.name(), self.path)

@@ -21,7 +21,6 @@ from .pilot_designer import DesignFailed
 from .report_queue import ReportQueue
 
 _LONG_WAIT = 10  # seconds
-_BEHIND_TOO_OFTEN = 0.01  # of the blocks so far
 _NO_CAP = -1
 _COUNTS = ("late_blocks", "idle_blocks")
 
@@ -73,6 +72,7 @@ class _FrameSource(LinkBlock):
         reports = self._has_listeners("frame"), self._link.loop.sounding, self._tells_each_gain
         parts = engine.pacing, self._modulator, [each.queue for each in self._data]
         transmitter = _native.Transmitter(*parts, self._epoch, self._link.run.blocks, *reports)
+        self._late_blocks = engine.late_blocks
         self._sending, self._last_output = (transmitter, engine.pacing), time.monotonic()
         self._on_config()
 
@@ -107,8 +107,9 @@ class _FrameSource(LinkBlock):
             completed = transmitter.block
             if reports:
                 self._reports.add(reports, completed - 1)
-            if transmitter.blocks_behind_clock > _BEHIND_TOO_OFTEN * completed + 10:
-                self._warn_once("behind", self._advice_when_behind())
+            behind = transmitter.blocks_behind_clock
+            if frames and self._late_blocks.note(completed, behind, frames[-1][2], self._clock):
+                self._warn(self._advice_when_behind())
         elif transmitter.is_finished:
             return DONE
         else:
@@ -146,8 +147,9 @@ class _FrameSource(LinkBlock):
             self._warn_once(
                 "stalled",
                 f"has waited {_LONG_WAIT} s for the feedback of block "
-                f"{transmitter.block - self._link.loop.delay}. Is the delay too short for the "
-                "path, or for samples that were lost on it?",
+                f"{transmitter.block - self._link.loop.delay}. Is the receiver running, and does "
+                "its feedback reach this transmitter? Is the delay too short for the path, or for "
+                "samples that were lost on it?",
             )
 
 

@@ -1,22 +1,38 @@
 """The transmitter's Kalman filter as a block."""
 
+import os
 import threading
+from functools import partial
 from typing import Any, NamedTuple
 
 from .. import _native
 from .._air import air_interface
 from .._config.link import LinkConfig, resolved
 from .._controller import Controller
+from .._files.own_files import OwnFiles
+from .._files.scenario import model_files
 from .._model.model_file import save_models, user_paths
-from .._storage import require_writable
 from . import feedback, lifetime, messages
-from .base import LinkBlock
-from .late_feedback import LateFeedback
+from .base import LinkBlock, log
+from .late_feedback import LateBlocks, LateFeedback
 from .messages import Malformed
 from .pacing import pacing_of, start_thread
 
 # More reports than any queue keeps from before a restart.
 _MOST_OF_ANOTHER_EPOCH = 1000
+# The learner starts by blurring its model, and fewer reports than this do not make up for that.
+_REPORTS_TO_IMPROVE = 32
+
+
+def own_model_files(config: LinkConfig, path: str | None) -> OwnFiles | None:
+    """Where a link saves its users' models. It may renew the files that it has loaded."""
+    if not path:
+        return None
+    given = config.settings.model
+    named = model_files(given) if isinstance(given, str) else given
+    named = named if isinstance(named, list | tuple) else [named]
+    loaded = [each for each in named if isinstance(each, str | os.PathLike)]
+    return OwnFiles(path, partial(user_paths, users=config.users), loaded)
 
 
 class Engine(NamedTuple):
@@ -25,6 +41,7 @@ class Engine(NamedTuple):
     epoch: int
     controller: Controller
     pacing: _native.Pacing
+    late_blocks: LateBlocks
 
 
 class Progress(NamedTuple):
@@ -51,7 +68,8 @@ class kalman_beamformer(LinkBlock):
             running.
         save_model: a .npz file to which the channel model, as learned so far, is written whenever
             the flowgraph stops. With several users, site.npz stands for site_user0.npz,
-            site_user1.npz and so on.
+            site_user1.npz and so on. The file of the setting `model` is renewed, but no other is
+            overwritten: if site.npz exists, the block takes site-1.npz, and so on.
     """
 
     def __init__(self, config: LinkConfig, save_model: str | None = None) -> None:
@@ -59,10 +77,12 @@ class kalman_beamformer(LinkBlock):
         self._link = link = resolved(config)
         self._air = air_interface(link.frame)
         self._decode = feedback.decoder(link.frame)
-        self._last_model: Any = link.model
-        self._model_paths = user_paths(save_model or None, link.frame.users)
-        for path in self._model_paths:
-            require_writable(path)
+        self._kept: Any = link.model  # what the next epoch starts from
+        # How many reports each user's model rests on, and how many this epoch has added.
+        self._evidence = [_REPORTS_TO_IMPROVE * (config.settings.model is not None)] * config.users
+        self._reports = [0] * config.users
+        self._has_learned = False
+        self._model_files = own_model_files(config, save_model)
         self._engine: Engine | None = None
         self._thread: threading.Thread | None = None
         pilots = link.frame.pilots * link.frame.subcarriers * link.frame.antennas
@@ -72,8 +92,27 @@ class kalman_beamformer(LinkBlock):
 
     def model(self) -> Any:
         """Returns the ChannelModel as learned so far, or a list with one for each user."""
-        engine = self._engine
-        return self._last_model if engine is None else engine.controller.model
+        engine, kept, improved = self._engine, self._kept, self._improved_users()
+        if engine is None or not improved:
+            return kept
+        learned = engine.controller.model
+        if self._config.users == 1:
+            return learned
+        return [(learned if user in improved else kept)[user] for user in range(len(kept))]
+
+    def _improved_users(self) -> list[int]:
+        return [
+            user
+            for user, reports in enumerate(self._reports)
+            if reports and reports >= min(self._evidence[user], _REPORTS_TO_IMPROVE)
+        ]
+
+    def _save_to(self, files: OwnFiles) -> None:
+        if self._link.loop.learn and not (self._has_learned or self._improved_users()):
+            log.warning("too little feedback came to learn from, so no model is saved")
+            return
+        with files.renewing() as paths:
+            save_models(self.model(), paths)
 
     @staticmethod
     def _engine_behind(start: messages.Start) -> Engine | None:
@@ -92,7 +131,8 @@ class kalman_beamformer(LinkBlock):
 
     def end(self) -> None:
         self._close_epoch()
-        save_models(self._last_model, self._model_paths)
+        if self._model_files:
+            self._save_to(self._model_files)
 
     def _on_config(self) -> None:
         if engine := self._engine:
@@ -103,7 +143,11 @@ class kalman_beamformer(LinkBlock):
             self._engine.pacing.stop()
             self._thread.join()
             self._engine.controller.warn_if_model_misfits()
-        self._last_model, self._engine, self._thread = self.model(), None, None
+        self._kept, self._engine, self._thread = self.model(), None, None
+        for user in self._improved_users():
+            self._evidence[user] += self._reports[user]
+            self._has_learned = True
+        self._reports = [0] * self._config.users
 
     def _on_sent(self, sent: messages.Sent) -> None:
         if sent.block != messages.START:
@@ -113,16 +157,17 @@ class kalman_beamformer(LinkBlock):
         # A report in bits is in units of the receiver's noise, whatever the gain.
         frame = self._link.frame
         controller = Controller(
-            self._link.model,
+            self._kept,
             self._link.loop,
             unknown_gain=frame.feedback_bits is None,
             receive_antennas=frame.receive_antennas,
         )
         pacing = pacing_of(self._link.timing).drive(controller)
-        self._late = [LateFeedback(self._link.timing) for _ in range(frame.users)]
+        late_blocks = LateBlocks(self._link.timing)
+        self._late = [LateFeedback(self._link.timing, late_blocks) for _ in range(frame.users)]
         self._has_heard = [False] * frame.users
         self._of_another_epoch = [0] * frame.users
-        self._engine = Engine(sent.epoch, controller, pacing)
+        self._engine = Engine(sent.epoch, controller, pacing, late_blocks)
         self._on_config()
         self._thread = start_thread(
             self.name(), self._link.frame.antennas, pacing.serve_filter, self._fail
@@ -149,15 +194,15 @@ class kalman_beamformer(LinkBlock):
         """A receiver that a stronger transmitter has taken over cannot tell that itself."""
         self._of_another_epoch[user] += 1
         if self._of_another_epoch[user] > _MOST_OF_ANOTHER_EPOCH:
-            self._warn_of_user(
-                "epoch",
+            self._warn_once(
+                f"epoch {user}",
                 "keeps getting feedback for another transmitter's frames, which the receiver "
-                "seems to hear in place of ours. Give each link a link_id of its own",
-                user,
+                "seems to hear in place of ours. Give each link a link_id of its own"
+                + self._of(user),
             )
 
-    def _warn_of_user(self, topic: str, text: str, user: int) -> None:
-        self._warn_once(topic, text + f" (user {user})" * (self._config.users > 1))
+    def _of(self, user: int) -> str:
+        return f" (user {user})" * (self._config.users > 1)
 
     def _note_unusable(self, error: Malformed | None = None) -> None:
         """It may have come in place of a report, which lock-step would wait for."""
@@ -184,12 +229,14 @@ class kalman_beamformer(LinkBlock):
         self._has_heard[user], self._of_another_epoch[user] = True, 0
         receipt = engine.pacing.observe(block, samples, noise, *figures, user=user)
         if warning := self._late[user].note(block, newest):
-            self._warn_of_user("late", warning, user)
+            self._warn(warning + self._of(user))
         if receipt != _native.Receipt.accepted:
             raise Malformed(f"block {block} is repeated, or too late to be used")
+        self._reports[user] += 1
         engine.controller.warn_if_model_misfits()
 
 
 engine_behind = kalman_beamformer._engine_behind
 progress_of = kalman_beamformer._progress
+save_learned = kalman_beamformer._save_to
 suspect_loss = kalman_beamformer._note_unusable

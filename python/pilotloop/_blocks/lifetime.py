@@ -55,6 +55,7 @@ _owned: weakref.WeakSet[Any] = weakref.WeakSet()
 _ownerless: set[Any] = set()  # kept for good
 _older_graphs: list[_Members] = []  # likewise
 _running: set[Any] = set()
+starting = threading.Lock()  # while it is held, no failure stops a flowgraph
 _collect_at = 2 * _FEWEST_NEW_BLOCKS
 
 
@@ -108,6 +109,29 @@ def members_of(graph: Any) -> _Members:
             _top_blocks.add(graph)
             weakref.finalize(graph, _stop_dropped, graph.to_top_block()).atexit = False
     return _graphs[graph.unique_id()]
+
+
+def stop_flowgraph_of(block: Any) -> threading.Thread:
+    """In a new thread, because a flowgraph that is starting holds its lock and waits for ours."""
+    graphs = [each for each in list(_top_blocks) if block in members_of(each).all_blocks()]
+    # A Qt flowgraph from Companion is its own window, which would stay open and look alive.
+    windows = [graph for graph in graphs if hasattr(type(graph), "closeEvent")]
+    top_blocks = [graph.to_top_block() for graph in graphs]
+
+    def stop() -> None:
+        with starting:
+            for top_block in top_blocks:
+                gr.top_block_stop_unlocked(top_block)
+        for window in windows:
+            from PyQt5 import QtCore
+
+            QtCore.QMetaObject.invokeMethod(
+                window, "close", QtCore.Qt.ConnectionType.QueuedConnection
+            )
+
+    thread = threading.Thread(target=stop, name="pilotloop stop", daemon=True)
+    thread.start()
+    return thread
 
 
 def _stop_dropped(top_block: Any) -> None:

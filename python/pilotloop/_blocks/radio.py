@@ -48,8 +48,8 @@ def radio_clock(ask_radio: Clock) -> Clock:
 class burst_monitor(Block):
     """Counts the late bursts, underflows and sequence errors that a USRP Sink reports.
 
-    It logs the first of each kind, then the tenth, the hundredth and so on. Each of the radio's
-    channels reports for itself.
+    It logs the first of each kind, then the tenth, the hundredth and so on, and any that comes
+    after 10 s without. Each of the radio's channels reports for itself.
 
     Input: the message port async_msgs, from the USRP Sink's port of that name.
 
@@ -71,6 +71,5 @@ class burst_monitor(Block):
         for name in filter(None, map(_EVENTS.get, events)):
             self.counts[name] += 1
             if math.log10(self.counts[name]).is_integer():
-                self._warn_once(
-                    f"{name} {self.counts[name]}", f"counts {name}: {self.counts[name]}"
-                )
+                self._end_spell(name)
+            self._warn_once(name, f"counts {name}: {self.counts[name]}")

@@ -1,7 +1,7 @@
 """Blocks that save what a testbed heard."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,45 +13,82 @@ from .._files.recordings import GrowingTrace, SigmfRecording
 from . import feedback, messages
 from .base import Block, LinkBlock, log
 from .messages import Malformed
-from .radio_tags import RadioTags
+from .radio_tags import RadioTags, Stamp
 
 _LONGEST_WAIT = 256  # blocks
+# A rare lost report may repeat the row before it. More repeats would bias a fit to the trace.
+_LONGEST_REPEAT, _MOST_REPEATED = 2, 0.04  # rows, and their share of the trace
 _LARGEST_GAIN = float(np.finfo(np.float32).max)
 
 
 class SampleRecorder(Block):
-    def __init__(self, config: LinkConfig, path: str, user: int) -> None:
+    """A radio's tags give the rate, unless they have come through a resampler.
+
+    They have if they differ from the link's rate from the start, and yet the receiver finds frames.
+    """
+
+    def __init__(
+        self, config: LinkConfig, path: str, user: int, frames_found: Callable[[], int]
+    ) -> None:
         frame = resolved(config).frame
         super().__init__("sigmf_recorder", [np.complex64] * frame.receive_antennas)
         if (rate := frame.sample_rate) is None:
             raise ValueError("only a waveform can be recorded: symbols need their tags")
         self._recording = SigmfRecording(path, resolved(config).record(), user)
-        self._rate, self._radio_tags = rate, RadioTags(rate)
+        self._rate, self._radio_tags, self._frames_found = rate, RadioTags(rate), frames_found
+        self._radio_rates: set[float] = set()
+        self._is_in_doubt = self._is_resampled = self._has_found_frames = False
 
     def begin(self) -> None:
-        self._recording.start_capture()
+        self._recording.start()
+
+    def end(self) -> None:
+        if self.failure is None:
+            self._has_found_frames = self._is_in_doubt and self._frames_found() > 0
+            self._look_for_resampler()
+            self._recording.finish()
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         count = min(map(len, inputs))
         for stamp in self._radio_tags.read(self, count):
-            self._recording.start_capture(*stamp)
-            if stamp.rate and not math.isclose(stamp.rate, self._rate, rel_tol=2e-4):
-                self._warn_once(
-                    "rate",
-                    f"records the radio's rate {stamp.rate:.10g}, but sample_rate is "
-                    f"{self._rate:.10g}. If a block between them resamples, decode needs "
-                    f"--sample-rate {self._rate:.10g}",
-                )
+            self._start_capture(stamp)
         self._recording.write(np.stack([samples[:count] for samples in inputs], axis=1))
+        self._look_for_resampler()
+        # The receiver may be ahead, so this counts only after the tags that it may have passed.
+        self._has_found_frames = self._is_in_doubt and self._frames_found() > 0
         self.consume_each(count)
         return 0
+
+    def _start_capture(self, stamp: Stamp) -> None:
+        if self._is_resampled:
+            return self._recording.start_capture(*stamp._replace(lost=0, rate=None))
+        self._recording.start_capture(*stamp)
+        rate = stamp.rate or self._rate
+        differs = not math.isclose(rate, self._rate, rel_tol=2e-4)
+        if self.nitems_read(0) + stamp.position and not self._radio_rates:
+            self._radio_rates.add(self._rate)  # that of the samples before the first tag
+        self._radio_rates.add(rate)
+        self._is_in_doubt = differs and len(self._radio_rates) == 1
+        if differs:
+            self._warn_once(
+                "rate",
+                f"sees the radio's rate {rate:.10g}, but sample_rate is {self._rate:.10g}. The "
+                "receiver will find no frames unless a block between them resamples",
+            )
+
+    def _look_for_resampler(self) -> None:
+        if self._is_in_doubt and self._has_found_frames:
+            self._is_in_doubt, self._is_resampled = False, True
+            self._recording.correct_rate(self._rate)
 
 
 class trace_recorder(LinkBlock):
     """Saves the channel that a link measures, for pilotloop fit or for replay as a trace.
 
-    The file gets one row for each block. Feedback may come in any order. A block without any
-    repeats the row before it, so that the rows keep time.
+    The file gets one row for each block. Feedback may come in any order. The rows keep time, so
+    that of a block without feedback is NaN, which the readers take as missing. Only a rare lost
+    report repeats the row before it. If the block cannot write, or its file goes, the flowgraph
+    ends.
 
     Input: the message port sent comes from the transmitter, and feedback from the receiver.
 
@@ -59,9 +96,11 @@ class trace_recorder(LinkBlock):
         config: the link's settings, from link_config(). They must have `sounding` on, so that every
             block measures every antenna.
         path: the .npy file to write. Its shape is (blocks, antennas), or (blocks, subcarriers,
-            antennas).
+            antennas). No file is overwritten: if trace.npy exists, the block takes trace-1.npy, and
+            so on.
 
     Attributes:
+        missing_rows: how many rows are NaN.
         repeated_rows: how many rows repeat the one before.
     """
 
@@ -81,18 +120,31 @@ class trace_recorder(LinkBlock):
         self._held: dict[int, Array] = {}  # rows that wait for earlier ones
         self._written: int = messages.START
         self._last_row: Array | None = None
-        self.repeated_rows = 0
+        self.missing_rows = self.repeated_rows = 0
+
+    @property
+    def path(self) -> str:
+        """The file in use."""
+        return self._trace.path
+
+    def begin(self) -> None:
+        self._trace.start()
+        if not self._trace.rows:
+            self.missing_rows = self.repeated_rows = 0
 
     def end(self) -> None:
+        if self.failure is not None:
+            return self._held.clear()
         self._drain("feedback")
         self._write_held(wait=0)
-        if not self._trace.rows and self.failure is None:
+        self._trace.finish()
+        if not self._trace.rows:
             self._warn_once("empty", "got no feedback, and so wrote no trace")
-        if self.repeated_rows:
+        if self.missing_rows or self.repeated_rows:
             log.warning(
-                "%d of the trace's %d rows repeat the one before, for lack of feedback",
-                self.repeated_rows,
-                self._trace.rows,
+                "of the %d rows of %s, %d are missing and %d repeat the one before, for lack of "
+                "feedback",
+                *(self._trace.rows, self.path, self.missing_rows, self.repeated_rows),
             )
 
     def _on_sent(self, sent: messages.Sent) -> None:
@@ -131,7 +183,15 @@ class trace_recorder(LinkBlock):
                 return
             row = self._held.pop(block)
             if gap and self._last_row is not None:
-                self._trace.append(np.broadcast_to(self._last_row, (gap, *row.shape)))
-                self.repeated_rows += gap
-            self._trace.append(row[None])
+                self._bridge(gap, self._last_row)
+            self._trace.append(row)
             self._written, self._last_row = block, row
+
+    def _bridge(self, gap: int, last_row: Array) -> None:
+        allowed = _LONGEST_REPEAT + _MOST_REPEATED * self._trace.rows - self.repeated_rows
+        if gap <= min(_LONGEST_REPEAT, allowed) and not self.missing_rows:
+            self._trace.append(last_row, gap)
+            self.repeated_rows += gap
+        else:
+            self._trace.append(np.array(complex(math.nan, math.nan)), gap)
+            self.missing_rows += gap

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._checks import describe
 from .base import Block, find_block
-from .lifetime import GRACE
+from .lifetime import GRACE, starting
 
 _POLL = 0.05  # seconds
 
@@ -53,9 +53,10 @@ def run(
 
     waiter = threading.Thread(target=wait, name="pilotloop wait", daemon=True)
     try:
-        top_block.start(max_noutput_items)
-        waiter.start()
-        edges = f"{top_block.edge_list()}\n{top_block.msg_edge_list()}".replace("->", "\n")
+        with starting:  # a stopped flowgraph lists no edges
+            top_block.start(max_noutput_items)
+            waiter.start()
+            edges = f"{top_block.edge_list()}\n{top_block.msg_edge_list()}".replace("->", "\n")
         aliases = {end.rpartition(":")[0] for end in edges.splitlines()}
         members = [block for block in map(find_block, sorted(aliases)) if block is not None]
         while not finished.wait(_POLL):

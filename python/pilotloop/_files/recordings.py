@@ -1,26 +1,27 @@
 """Files that grow while a link runs. Each is valid at every moment, so a kill loses nothing."""
 
+import io
 import json
-import math
 import os
 import re
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.lib import format as npy
 
 from .. import _checks as checks
 from .._checks import Array
 from .._config.settings import FRAME_SETTINGS
-from .._storage import atomic_write, require_writable
+from .._storage import atomic_write
 from .._version import __version__
+from .own_files import GrowingFile, OwnFiles
 from .playback import CAPTURE_RATE
 
 SIGMF_VERSION = 1  # of the pilotloop: fields
 _USER = "pilotloop:user"
 _CALENDAR_TIMES = range(10**9, 10**10)  # seconds: a radio's clock that was set to UNIX time
-_NPY_HEADER = 128  # bytes, whatever the row count
 
 
 def sigmf_stem(path: str) -> str:
@@ -36,14 +37,28 @@ class SigmfRecording:
     """Received samples, with the settings that it takes to decode them."""
 
     def __init__(self, path: str, settings: dict[str, Any], user: int) -> None:
-        stem = sigmf_stem(path)
-        self._meta_path, self._data_path = Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
-        require_writable(self._data_path)
+        self._files = OwnFiles(
+            f"{sigmf_stem(path)}.sigmf-data", lambda name: [name, f"{sigmf_stem(name)}.sigmf-meta"]
+        )
         self._settings, self._user = settings, user
-        self._captures: dict[int, dict[str, Any]] = {}
-        self._samples = self._lost = 0
-        self._frequency, self._rate = settings["carrier_hz"], settings["sample_rate"]
-        self._first_rate = self._rate
+        self._data: GrowingFile | None = None
+
+    def start(self) -> None:
+        """After a restart the recording goes on, unless its user has taken it away."""
+        if not (self._data and self._data.is_in_place()):
+            data_path, *self._meta_paths = self._files.create()
+            self._data = GrowingFile(data_path)
+            self._captures: dict[int, dict[str, Any]] = {}
+            self._samples = self._lost = 0
+            self._frequency = self._settings["carrier_hz"]
+            self._rate = self._first_rate = self._settings["sample_rate"]
+        self.start_capture()
+
+    def finish(self) -> None:
+        """Raises OSError if the samples have gone. Metadata that has gone is written again."""
+        if self._data:
+            self._data.require_in_place()
+            self._write_meta()
 
     def start_capture(
         self,
@@ -58,8 +73,6 @@ class SigmfRecording:
         `lost` samples are missing there. `time` is the radio's, in whole seconds and a fraction.
         A rate or a frequency of None stays as it was.
         """
-        if not self._captures:
-            self._data_path.write_bytes(b"")
         start = self._samples + ahead
         self._lost += lost
         self._rate = rate or self._rate
@@ -76,10 +89,19 @@ class SigmfRecording:
         self._captures[start] = capture
         self._write_meta()
 
+    def correct_rate(self, rate: float) -> None:
+        """For a recording that has had one rate so far, and that was wrong."""
+        self._rate = self._first_rate = rate
+        self._lost = 0  # they were counted at the wrong rate
+        for start, capture in self._captures.items():
+            capture["core:global_index"] = start
+            capture.pop(CAPTURE_RATE, None)
+        self._write_meta()
+
     def write(self, samples: Array) -> None:
         """`samples` has a column for each receive antenna."""
-        with self._data_path.open("ab") as file:
-            file.write(samples.astype("<c8").tobytes())
+        assert self._data
+        self._data.append(samples.astype("<c8").tobytes())
         self._samples += len(samples)
 
     def _write_meta(self) -> None:
@@ -102,8 +124,9 @@ class SigmfRecording:
         )
         for start, capture in self._captures.items():
             recording.add_capture(start, dict(capture))
-        with atomic_write(self._meta_path) as file:
-            file.write(json.dumps(json.loads(recording.dumps()), indent=1).encode())
+        for path in self._meta_paths:
+            with atomic_write(path) as file:
+                file.write(json.dumps(json.loads(recording.dumps()), indent=1).encode())
 
 
 def recorded_settings(meta: dict[str, Any]) -> dict[str, Any]:
@@ -129,17 +152,36 @@ class GrowingTrace:
     def __init__(self, path: str, row_shape: tuple[int, ...]) -> None:
         if Path(path).suffix.lower() != ".npy":
             raise ValueError(f"a sounded trace must end in .npy, not {path}")
-        require_writable(path)
-        self._path, self._row_shape = path, row_shape
+        self._files, self._row_shape = OwnFiles(path), row_shape
+        self._file: GrowingFile | None = None
         self.rows = 0
 
-    def append(self, rows: Array) -> None:
-        with open(self._path, "r+b" if self.rows else "wb") as file:
-            file.seek(_NPY_HEADER + 8 * math.prod(self._row_shape) * self.rows)
-            file.write(rows.astype("<c8").tobytes())
-            file.seek(0)
-            shape = (self.rows + len(rows), *self._row_shape)
-            npy.write_array_header_1_0(
-                file, {"descr": "<c8", "fortran_order": False, "shape": shape}
-            )
-        self.rows += len(rows)
+    @property
+    def path(self) -> str:
+        return self._files.paths[0]
+
+    def start(self) -> None:
+        """After a restart the trace goes on, unless its user has taken it away."""
+        if self._file and not self._file.is_in_place():
+            self._file, self.rows = None, 0
+
+    def finish(self) -> None:
+        """Raises OSError if the file has gone."""
+        if self._file:
+            self._file.require_in_place()
+
+    def append(self, row: Array, copies: int = 1) -> None:
+        if not self._file:
+            self._file = GrowingFile(*self._files.create())
+            self._file.append(self._header())
+        data = np.broadcast_to(row, self._row_shape).astype("<c8").tobytes()
+        for _ in range(copies):
+            self._file.append(data)
+        self.rows += copies
+        self._file.rewrite_start(self._header())
+
+    def _header(self) -> bytes:
+        """It is padded to 128 bytes, whatever the row count."""
+        header, shape = io.BytesIO(), (self.rows, *self._row_shape)
+        npy.write_array_header_1_0(header, {"descr": "<c8", "fortran_order": False, "shape": shape})
+        return header.getvalue()

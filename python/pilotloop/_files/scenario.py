@@ -18,6 +18,7 @@ else:
     import tomli as tomllib
 
 VERSION = 1
+_GONE = ("frame_version",)  # settings that stored files may name, and that change no result
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -42,6 +43,7 @@ def load_scenario(path: str) -> dict[str, Any]:
             raise ValueError(
                 f"it has format_version {checks.shown(version)}, and this release reads {VERSION}"
             )
+        settings = {key: value for key, value in settings.items() if key not in _GONE}
         for key, value in settings.items():
             if isinstance(value, dict) and key != "select":
                 raise ValueError(f"[{key}] is a table, but settings stand at the top level")

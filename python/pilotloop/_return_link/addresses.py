@@ -1,6 +1,7 @@
 """The ways to write a UDP address."""
 
 import ipaddress
+import re
 import socket
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ from .._checks import integer, shown
 
 DEFAULT_ADDRESS = "127.0.0.1:5556"
 AddressLike = str | int | tuple[str, int]
+# An IP address or a name of localhost: whoever writes one of these knows where it leads.
+_PLAIN_HOST = re.compile(r"[\d.]+|.*:.*|(.*[.-])?localhost(\.localdomain)?\.?", re.IGNORECASE)
 
 
 class Address(NamedTuple):
@@ -55,5 +58,12 @@ def resolve(address: AddressLike, *, listening: bool) -> Address:
     except (OSError, ValueError) as error:
         raise ValueError(f"address {shown(address)} has an unknown host: {error}") from None
     # IPv4 first, so that both ends take a name such as localhost to mean the same.
-    family, *_, target = min(found, key=lambda each: each[0] != socket.AF_INET)
-    return Address(family, target)
+    addresses = (Address(family, target) for family, *_, target in found)
+    chosen = min(addresses, key=lambda each: (each.family != socket.AF_INET, each.is_loopback))
+    if chosen.is_loopback and not _PLAIN_HOST.fullmatch(host):
+        raise ValueError(
+            f"the host name {shown(host)} resolves to the loopback address {chosen.target[0]} on "
+            "this computer, so no feedback would pass between two computers. Give the IP address "
+            "that the transmitter's computer has on the network, or 127.0.0.1 if both ends are here"
+        )
+    return chosen

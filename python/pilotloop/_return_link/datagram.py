@@ -10,9 +10,11 @@ from .._checks import MAX_BLOCK, Array
 from .._config.parts import FrameConfig
 from .keys import MAC_SIZE, Key
 
-MAGIC, VERSION = b"PL", 1
+MAGIC = b"PL"
+_WITHOUT_ID, _WITH_ID = 1, 2  # versions; the first stands for link_id 0
 LARGEST = 65507  # bytes in a UDP datagram over IPv4
 _HEADER = struct.Struct(">2sBBBBHQ")  # magic, version, flags, user, epoch, count, block
+_LINK_ID = struct.Struct(">H")
 _NOISE, _FIGURES, _STAMP = struct.Struct(">d"), struct.Struct(">3f"), struct.Struct(">Q")
 _SAMPLE = np.dtype(">c8")
 _LOST, _CODED, _HAS_FIGURES, _SIGNED = 1, 2, 4, 8
@@ -61,13 +63,15 @@ class Layout:
     """Writes and reads the datagrams of one link."""
 
     def __init__(self, frame: FrameConfig, key: Key | None) -> None:
-        self._key, self._users = key, frame.users
+        self._key, self._users, self._link_id = key, frame.users, frame.link_id
+        self._version = _WITH_ID if frame.link_id else _WITHOUT_ID
+        self._packed_id = _LINK_ID.pack(frame.link_id) if frame.link_id else b""
         if bits := frame.feedback_bits:
             self._form, self._count, self._body_size = _CODED, bits, -(-bits // 8)
         else:
             self._form, self._count = 0, frame.receive_antennas * frame.pilots * frame.subcarriers
             self._body_size = _NOISE.size + self._count * _SAMPLE.itemsize
-        size = _HEADER.size + self._body_size + _FIGURES.size + _TRAILER_SIZE
+        size = _HEADER.size + len(self._packed_id) + self._body_size + _FIGURES.size + _TRAILER_SIZE
         if size > LARGEST:
             raise ValueError(
                 f"a report of {_size(self._form, self._count)} takes {size} bytes, and a UDP "
@@ -87,7 +91,8 @@ class Layout:
                 flags |= _HAS_FIGURES
                 body += _FIGURES.pack(*(math.nan if x is None else x for x in report.figures))
         flags |= _SIGNED if self._key else 0
-        data = _HEADER.pack(MAGIC, VERSION, flags, report.user, report.epoch, count, report.block)
+        fields = flags, report.user, report.epoch, count, report.block
+        data = _HEADER.pack(MAGIC, self._version, *fields) + self._packed_id
         if not self._key:
             return data + body
         data += body + _STAMP.pack(stamp)
@@ -98,9 +103,10 @@ class Layout:
         if len(data) < _HEADER.size or not data.startswith(MAGIC):
             raise _malformed("it is not a feedback datagram")
         _, version, flags, user, epoch, count, block = _HEADER.unpack_from(data)
-        if version != VERSION:
-            raise _malformed(f"it has version {version}, and this release reads version {VERSION}")
+        if version not in (_WITHOUT_ID, _WITH_ID):
+            raise _malformed(f"it has version {version}, and this release reads up to {_WITH_ID}")
         body, stamp = self._authentic_body(data, bool(flags & _SIGNED))
+        body = self._after_link_id(body, version)
         if user >= self._users:
             raise _malformed(f"it is from user {user}, whom this link does not have")
         if block > MAX_BLOCK:
@@ -134,6 +140,16 @@ class Layout:
             raise Refused("forged", "its MAC is wrong: it is forged, or the keys differ")
         end = len(data) - _TRAILER_SIZE
         return data[_HEADER.size : end], _STAMP.unpack_from(data, end)[0]
+
+    def _after_link_id(self, body: bytes, version: int) -> bytes:
+        size = _LINK_ID.size if version == _WITH_ID else 0
+        if len(body) < size:
+            raise _malformed("its length is not what its header says")
+        if (link_id := int.from_bytes(body[:size], "big")) != self._link_id:
+            raise _malformed(
+                f"it is for link_id {link_id}, and this link has link_id {self._link_id}"
+            )
+        return body[size:]
 
     def _samples(self, body: bytes) -> tuple[Array | bytes, float | None]:
         if self._form == _CODED:

@@ -3,15 +3,15 @@
 import codecs
 import contextlib
 import hmac
-import logging
 import os
 
 from .._checks import shown
 
 MAC_SIZE = 16  # HMAC-SHA-256-128, as in RFC 4868
+NO_KEY = "none"  # said on purpose, where None may be an oversight
 KeyLike = bytes | str | os.PathLike[str] | None
 
-_SHORTEST_SOUND, _LONGEST = 16, 4096  # bytes
+_SHORTEST, _LONGEST = 16, 4096  # bytes
 
 
 class Key:
@@ -48,7 +48,7 @@ def _from_environment(name: str) -> bytes:
 
 def load_key(key: KeyLike) -> Key | None:
     """Other text is refused, since a mistyped file name would make a key that is easy to guess."""
-    if key is None:
+    if key is None or (isinstance(key, str) and key == NO_KEY):
         return None
     if isinstance(key, os.PathLike):
         key = f"file:{os.fsdecode(key)}"
@@ -59,13 +59,14 @@ def load_key(key: KeyLike) -> Key | None:
     elif isinstance(key, str) and key.startswith("env:"):
         source, secret = f"the key variable {shown(key[4:])}", _from_environment(key[4:])
     else:
-        raise ValueError("key must be bytes, 'file:PATH', 'env:NAME', a Path, or None for no key")
+        raise ValueError("key must be bytes, 'file:PATH', 'env:NAME', a Path, or 'none' for no key")
     if not secret:
         raise ValueError(f"{source} is empty")
     if len(secret) > _LONGEST:
         raise ValueError(f"{source} is past the limit of {_LONGEST} bytes")
-    if len(secret) < _SHORTEST_SOUND:
-        logging.getLogger("pilotloop").warning(
-            "%s has under %d bytes, so it may be guessed", source, _SHORTEST_SOUND
+    if len(secret) < _SHORTEST:
+        raise ValueError(
+            f"{source} has under {_SHORTEST} bytes, so one overheard datagram would give it away. "
+            "Make one with Python's secrets.token_hex(32)"
         )
     return Key(secret)
