@@ -176,8 +176,8 @@ def test_a_title_is_text(folder):
 @pytest.mark.parametrize(
     ("arguments", "runs"),
     [
-        ("run", True),
-        ("compare --runs 1", True),
+        ("run --allow-code", True),
+        ("compare --runs 1 --allow-code", True),
         ("run --design snr", False),
         ("compare --runs 1 --designs snr", False),
     ],

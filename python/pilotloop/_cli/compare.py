@@ -93,14 +93,12 @@ def _complaints(study: Study, requirements: list[Requirement]) -> Iterator[str]:
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
-    scenario, sweep = shared.Scenario(options, None), parse_sweeps(options.sweep)
-    listed = options.designs
+    listed, sweep = options.designs, parse_sweeps(options.sweep)
+    scenario = shared.Scenario(options, None, uses_design=listed is None)
     entries = None if listed is None else [entry.strip() for entry in listed.split(",")]
     named = [("design", entry) for entry in entries or ()]
     named += [(name, value) for name, values in sweep.items() for value in values]
     guard = _guarded(options, [*scenario.files(), *files_named(named)], sweep)
-    if entries is None:
-        scenario.announce_code()
     with shared.output_kept_clean():
         plan = Plan(entries, sweep, options.runs, options.outage_db, scenario.settings, True)
     guard.spare_imported_code()

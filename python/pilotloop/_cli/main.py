@@ -18,6 +18,7 @@ from .._processes import secure_standard_streams
 from .._version import __version__
 
 DONE, FAILED, BAD_INPUT, MISSED, INTERRUPTED = 0, 1, 2, 3, 130
+STARTED = time.monotonic()
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 _COMMANDS = {
     "run": "run a link as a GNU Radio flowgraph",
@@ -99,7 +100,7 @@ def _is_news(record: logging.LogRecord) -> bool:
     """Each point of a sweep reads the same files, and finds the same in them."""
     known = record.getMessage() in _said
     _said.add(record.getMessage())
-    return not known
+    return not known or hasattr(record, "may_recur")
 
 
 def _execute() -> int:

@@ -40,13 +40,18 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
         metavar="SCENARIO.toml",
         help="a file of settings, which flags override",
     )
+    parser.add_argument(
+        "--allow-code", action="store_true", help="let that file name Python code as the design"
+    )
     add_settings(parser)
 
 
 class Scenario:
     """The settings of a scenario file, if there is one, under those of the flags."""
 
-    def __init__(self, options: argparse.Namespace, default_blocks: int | None) -> None:
+    def __init__(
+        self, options: argparse.Namespace, default_blocks: int | None, uses_design: bool = True
+    ) -> None:
         self._path = options.scenario
         self._stored = load_scenario(self._path) if self._path else {}
         self._flags = {
@@ -55,6 +60,10 @@ class Scenario:
         self.settings = self._stored.copy()
         if "speed_kmh" in self._flags:
             self.settings.pop("time_correlation", None)  # or the file would override the flag
+        if file_named("design", self._stored.get("design")):
+            design = self.settings.pop("design")
+            if uses_design and "design" not in self._flags:
+                self.settings["design"] = self._allowed(design, options.allow_code)
         self.settings |= self._flags
         if "trace" not in self.settings:
             self.settings.setdefault("blocks", default_blocks)
@@ -65,12 +74,15 @@ class Scenario:
         named = files_named((name, value) for name, value in given if name != but)
         return [path for path in (self._path, *named) if path]
 
-    def announce_code(self) -> None:
-        """Call before the design is loaded. Whoever got the file may not expect it to hold code."""
-        design = self.settings.get("design")
-        if "design" not in self._flags and file_named("design", design):
-            note = f"pilotloop: running the Python code {design}, which {self._path} names"
-            print(checks.printable(note), file=sys.stderr)
+    def _allowed(self, design: str, allow_code: bool) -> str:
+        """Whoever got the file may not expect it to hold code."""
+        code = checks.printable(f"the Python code {design}, which {self._path} names")
+        if not allow_code:
+            raise ValueError(
+                f"not running {code}. Read it and then give --allow-code, or choose a --design"
+            )
+        print(f"pilotloop: running {code}", file=sys.stderr)
+        return design
 
 
 def record(config: LinkConfig, **results: Any) -> dict[str, Any]:

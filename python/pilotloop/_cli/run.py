@@ -7,22 +7,23 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .. import _checks as checks
 from .._blocks import block_figures
 from .._blocks.emulated_link import EmulatedLink
+from .._blocks.kalman_beamformer import own_model_files, save_learned
 from .._blocks.running import run
 from .._config import memory
 from .._config.link import link_config, resolved
 from .._files import plots
 from .._files.block_log import BlockLog
 from .._files.recordings import sigmf_stem
-from .._model.model_file import save_models, user_paths
+from .._model.model_file import user_paths
 from .._processes import spare_address_space
 from .._storage import atomic_write, is_device
 from . import options as shared
 from . import run_report
 from .main import DONE, FAILED, MISSED, report, show
 from .outputs import FileGuard, save_all
+from .time_limit import TimeLimit
 
 _DEFAULT_BLOCKS = 1000
 _THREADS, _THREADS_A_USER = 10, 5  # that the flowgraph has, at least
@@ -47,7 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="exit with 3 unless this holds; repeatable",
     )
     parser.add_argument(
-        "--timeout", type=float, metavar="SECONDS", help="stop after this long, and exit with 1"
+        "--timeout",
+        type=float,
+        metavar="SECONDS",
+        help="stop after this long, set-up included, and exit with 1",
     )
     parser.add_argument(
         "--record", metavar="NAME", help="record what the first user hears, as SigMF"
@@ -75,6 +79,10 @@ class _Rows:
             report(error)
             self.code = FAILED
 
+    def close(self) -> None:
+        if self.code == DONE:
+            self._log.close()
+
 
 def _totals_path(out: str | None) -> str | None:
     if out is None or out.startswith("/dev/") or is_device(Path(out)):
@@ -99,21 +107,23 @@ def _guard(
 
 
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
+    limit = TimeLimit(options.timeout)
+    with limit.enforced():
+        return _prepare(options, limit)
+
+
+def _prepare(options: argparse.Namespace, limit: TimeLimit) -> Callable[[], int]:
     scenario = shared.Scenario(options, _DEFAULT_BLOCKS)
     config = link_config(**scenario.settings)
     requirements = run_report.requirements_of(options.require, config)
-    if options.timeout is not None:
-        checks.positive("--timeout", options.timeout)
-    model_paths = user_paths(options.save_model, config.users)
-    guard = _guard(options, scenario, model_paths)
+    guard = _guard(options, scenario, user_paths(options.save_model, config.users))
+    model_files = own_model_files(config, options.save_model)
     spare_address_space()
     parts = resolved(config)
     memory.require(
         parts.filter_needs(parts.loop.design) | memory.stream_needs(parts.frame),
         _THREADS + _THREADS_A_USER * (config.users - 1),
     )
-    if not parts.loop.sounding:  # which has its own design
-        scenario.announce_code()
 
     listeners: list[Callable[[dict[str, Any]], None]] = []
 
@@ -150,24 +160,35 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
                 file.write(shared.as_json(totals()).encode())
 
     def save_model() -> None:
-        save_models(link.transmitter.model(), model_paths)
+        if model_files:
+            save_learned(link.transmitter.beamformer, model_files)
 
     def save_plot() -> None:
         if options.plot:
             history.plot(options.plot, run_report.title_of(config))
+
+    def on_tick(bar: Any) -> None:
+        limit.check()
+        bar.update(link.monitor.blocks - bar.n)
 
     def work() -> int:
         save_totals()  # so that even a killed run leaves its settings
         gc.freeze()  # a full collection of all the imported modules would cost tens of blocks
         savers = save_model, save_totals, save_plot
         try:
-            with shared.output_kept_clean(), shared.progress_bar(blocks, " blocks") as bar:
-                run(link, options.timeout, on_tick=lambda: bar.update(link.monitor.blocks - bar.n))
+            with (
+                limit.enforced(),
+                shared.output_kept_clean(),
+                shared.progress_bar(blocks, " blocks") as bar,
+            ):
+                run(link, on_tick=lambda: on_tick(bar))
         except BaseException as error:
             if link.monitor.blocks or isinstance(error, KeyboardInterrupt | TimeoutError):
                 save_all(savers)
             raise
-        saved = save_all(savers) or (rows.code if rows else DONE)
+        saved = save_all(savers)
+        if rows:
+            saved = save_all([rows.close]) or rows.code or saved
         result = totals()
         shown = (
             show(shared.as_json(result))
