@@ -23,7 +23,7 @@ BLOCKS = os.environ.get("GRC_BLOCKS_PATH", f"{sys.prefix}/share/gnuradio/grc/blo
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
-    sources = [*EXAMPLES.glob("*.grc"), ROOT / "docs/tutorial.grc", DATA / "every_block_v1.grc"]
+    sources = [*EXAMPLES.glob("*.grc"), ROOT / "docs/tutorial.grc", *DATA.glob("*.grc")]
     result = subprocess.run(
         [sys.executable, shutil.which("grcc"), "-o", folder, *sources],
         env=os.environ | {"GRC_BLOCKS_PATH": BLOCKS, "HOME": str(folder)},
@@ -65,6 +65,12 @@ def test_flowgraphs_without_a_display(compiled, name):
     assert result.returncode == 0, result.stderr
     assert last_figure("beam_gap_db", result.stdout) < 1
     assert name != "trace_learning" or (compiled / "learned_model.npz").exists()
+
+
+@pytest.mark.parametrize(("samples", "count"), [("*_v1.grc", 13), ("*_v2.grc", 20)])
+def test_the_stored_flowgraphs_have_every_block_id_of_their_release(samples, count):
+    stored = "".join(path.read_text() for path in DATA.glob(samples))
+    assert len(set(re.findall(r"id: (pilotloop_\w+)", stored))) == count
 
 
 ALWAYS_DRAWN = "Predicted", "Data beam", "Pilots", "Locked", "Lost or late", "Late", "Age"
@@ -141,6 +147,23 @@ def test_the_trials_dashboard_and_log_need_no_true_channel(compiled, screen):
     assert "array_gain_db" in (compiled / "link.csv").read_text()
 
 
+def test_a_logger_that_loses_its_file_closes_the_window(compiled, screen, tmp_path):
+    program = """
+import os, sys, threading, time
+sys.path.append(sys.argv.pop())
+import design_trial
+def remove():
+    while not (os.path.exists("link.csv") and os.path.getsize("link.csv")):
+        time.sleep(0.01)
+    os.remove("link.csv")
+threading.Thread(target=remove).start()
+design_trial.main()
+"""
+    result = python("-c", program, compiled, cwd=tmp_path, **screen, XDG_CONFIG_HOME=str(compiled))
+    assert re.search("figures_logger failed.*link.csv", result.stderr)
+    assert result.returncode == 0
+
+
 # Each radio's clock, or None if it is set to suit the rate.
 TRANSMITTERS = {"usrp": 200e6, "n310": 125e6, "b210": None, "soapy": None}
 RECEIVERS = ("usrp", "rtlsdr", "pluto")
@@ -206,7 +229,8 @@ def free_address():
 @pytest.mark.slow
 def test_two_processes_link_up_again_whichever_dies(compiled, screen):
     blocks_a_second = 100  # few enough for a slow and busy computer
-    options = ["--samples-address", free_address(), "--feedback-address", free_address()]
+    feedback_address = free_address().replace("tcp:", "udp:")
+    options = ["--samples-address", free_address(), "--feedback-address", feedback_address]
     options += ["--key", "env:LINK_KEY", "--rate", str(250 * blocks_a_second)]
     log = compiled / "transmitter.log"
 
