@@ -54,7 +54,6 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     lengths = {"settle": options.settle, "turn_blocks": options.turn_blocks}
     guard = FileGuard([*scenario.files(), *files_named(("design", name) for name in designs)])
     guard.add_output("--out", options.out, (".json",))
-    scenario.announce_code()
     with shared.output_kept_clean():
         link = EmulatedLink(config)
         trial = design_trial(

@@ -24,7 +24,9 @@ class WorkerClosed(Exception):
 
 def _keep_process(started: "Future[subprocess.Popen[bytes]]", closed: threading.Event) -> None:
     """The process ends with the thread that starts it, and the caller's may be short-lived."""
-    command = [sys.executable, "-c", f"from {__name__} import serve; serve({os.getpid()})"]
+    # -c would import from the working folder first, where a scenario's sender may have put code.
+    start = f"import sys; sys.path[:] = filter(None, sys.path); from {__name__} import serve"
+    command = [sys.executable, "-c", f"{start}; serve({os.getpid()})"]
     try:
         environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)}
         started.set_result(
