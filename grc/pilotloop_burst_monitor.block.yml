@@ -14,8 +14,8 @@ templates:
 documentation: |  # scripts/generate.py writes this from the block's docstring.
   Counts the late bursts, underflows and sequence errors that a USRP Sink reports.
 
-  It logs the first of each kind, then the tenth, the hundredth and so on. Each of the radio's
-  channels reports for itself.
+  It logs the first of each kind, then the tenth, the hundredth and so on, and any that comes after
+  10 s without. Each of the radio's channels reports for itself.
 
   Input: the message port async_msgs, from the USRP Sink's port of that name.
 

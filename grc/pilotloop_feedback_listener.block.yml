@@ -33,8 +33,9 @@ templates:
 documentation: |  # scripts/generate.py writes this from the block's docstring.
   Receives the UDP datagrams of a Feedback Sender, and turns them back into feedback.
 
-  It drops and counts anything else, and with a key also forged and replayed datagrams. It holds its
-  port only while running, and ends with the transmitter that it feeds.
+  It drops and counts anything else, such as the feedback of another Link ID, and with a key also
+  forged and replayed datagrams. It holds its port only while running, and ends with the transmitter
+  that it feeds.
 
   Output: the message port out gives the feedback to the transmitter.
 
@@ -43,8 +44,9 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Address: where to listen, as HOST:PORT or udp://HOST:PORT. The host 127.0.0.1 hears only this
   computer, and * hears every network.
 
-  Key: the secret that the sender has. With a key, the two ends' clocks must agree within 30 s.
-  Without one, whoever can reach the port can steer the beam. file:PATH reads it from a file, and
-  env:NAME from an environment variable.
+  Key: the secret that the sender has, of 16 bytes or more. file:PATH reads it from a file, and
+  env:NAME from an environment variable. The two ends' clocks must then agree within 30 s. Any
+  address but loopback needs a key, or else the word none, with which whoever can reach the port can
+  steer the beam.
 
 file_format: 1

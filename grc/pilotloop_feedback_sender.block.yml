@@ -43,6 +43,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Address: the listener's address, as HOST:PORT or udp://HOST:PORT.
 
   Key: a secret that authenticates each datagram. Give one only if the listener has it too.
-  file:PATH reads it from a file, and env:NAME from an environment variable.
+  file:PATH reads it from a file, and env:NAME from an environment variable. The word none is no
+  key.
 
 file_format: 1

@@ -34,7 +34,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Writes a link's figures to a CSV file, with one row for each block and user.
 
   It writes whole rows, so a crash loses little. Each start makes a new file, and saves the settings
-  beside it in FILE.json.
+  beside it in FILE.json. If it cannot write, or its file goes, the flowgraph ends.
 
   Input: the message port figures, from Link Monitor.
 

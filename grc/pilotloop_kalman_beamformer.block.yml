@@ -52,5 +52,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
 
   Save Model To: a .npz file to which the channel model, as learned so far, is written whenever the
   flowgraph stops. With several users, site.npz stands for site_user0.npz, site_user1.npz and so on.
+  The file of the setting Model File is renewed, but no other is overwritten: if site.npz exists,
+  the block takes site-1.npz, and so on.
 
 file_format: 1

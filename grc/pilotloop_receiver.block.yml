@@ -60,7 +60,8 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Feedback Loss says, which may change while running.
 
   Record SigMF To: the name of a SigMF recording to make of the input, for pilotloop decode. It has
-  a channel for each antenna, and needs Waveform on.
+  a channel for each antenna, and needs Waveform on. No file is overwritten: if heard exists, the
+  block takes heard-1, and so on.
 
   User: which of the link's users this receiver is, counted from 0.
 

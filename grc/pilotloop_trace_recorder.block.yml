@@ -32,8 +32,9 @@ templates:
 documentation: |  # scripts/generate.py writes this from the block's docstring.
   Saves the channel that a link measures, for pilotloop fit or for replay as a trace.
 
-  The file gets one row for each block. Feedback may come in any order. A block without any repeats
-  the row before it, so that the rows keep time.
+  The file gets one row for each block. Feedback may come in any order. The rows keep time, so that
+  of a block without feedback is NaN, which the readers take as missing. Only a rare lost report
+  repeats the row before it. If the block cannot write, or its file goes, the flowgraph ends.
 
   Input: the message port sent comes from the transmitter, and feedback from the receiver.
 
@@ -41,5 +42,6 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   every block measures every antenna.
 
   File: the .npy file to write. Its shape is (blocks, antennas), or (blocks, subcarriers, antennas).
+  No file is overwritten: if trace.npy exists, the block takes trace-1.npy, and so on.
 
 file_format: 1

@@ -9,7 +9,7 @@ import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._config import models
 from gnuradio.pilotloop._config.link import resolved
-from helpers import EXAMPLE_TRACE, normal, random_covariance, shared_file, wideband_trace
+from helpers import DATA, EXAMPLE_TRACE, normal, random_covariance, shared_file, wideband_trace
 from numpy.testing import assert_array_equal
 from scipy import io
 
@@ -200,3 +200,15 @@ def test_a_measured_channel_needs_no_further_setting(caplog):
         trace = str(shared_file("traces/measured_wifi_35x4.npy"))
         figures = by_default(runs=1, trace=trace, subcarriers=35)
     assert (figures["beam_gap_db"] < 0.3, figures["ber"] < 0.02, caplog.text) == (True, True, "")
+
+
+@pytest.mark.parametrize("name", ["run_v1.json", "compare_v1.json", "trial_v1.json"])
+def test_the_settings_of_stored_results_make_a_link(name):
+    stored = json.loads((DATA / name).read_text())["settings"]
+    chosen = vars(pl.link_config(**stored).settings)
+    assert {name for name in stored if stored[name] != chosen.get(name)} <= {"frame_version"}
+
+
+def test_frames_of_version_1_cannot_be_sent():
+    with pytest.raises(ValueError, match="unknown setting frame_version"):
+        pl.link_config(waveform=True, frame_version=1)

@@ -49,7 +49,7 @@ class _Form(NamedTuple):
     bits: int | None
     antennas: int  # of a receiver
     users: int
-    link_id: int
+    link_id: int | None  # only a waveform has one
 
     @property
     def samples(self) -> int:
@@ -70,7 +70,12 @@ class Damaged(Malformed):
 
 @lru_cache(maxsize=2 * MAX_USERS)
 def _opening(
-    epoch: int, subcarriers: int, bits: int | None, antennas: int, user: int | None, link_id: int
+    epoch: int,
+    subcarriers: int,
+    bits: int | None,
+    antennas: int,
+    user: int | None,
+    link_id: int | None,
 ) -> Any:
     """What all of a user's dictionaries share in an epoch."""
     version = BITS_VERSION if bits else FLAT_VERSION if subcarriers == 1 else BAND_VERSION
@@ -83,7 +88,7 @@ def _opening(
     if user is not None:
         meta = pmt.dict_add(meta, _ANTENNAS, pmt.from_long(antennas))
         meta = pmt.dict_add(meta, _USER, pmt.from_long(user))
-    if link_id:
+    if link_id is not None:
         meta = pmt.dict_add(meta, _LINK_ID, pmt.from_long(link_id))
     return pmt.dict_add(meta, _EPOCH, pmt.from_long(epoch))
 
@@ -97,7 +102,7 @@ def encode(
     bits: int | None = None,
     receive_antennas: int = 1,
     user: int | None = None,
-    link_id: int = 0,
+    link_id: int | None = None,
 ) -> Any:
     """Without samples, a notice of loss. With `bits`, they are a FeedbackCodec's bytes.
 
@@ -123,7 +128,7 @@ def _form_of(frame: FrameConfig) -> _Form:
         frame.feedback_bits,
         frame.receive_antennas,
         frame.users,
-        frame.link_id,
+        frame.link_id if frame.waveform else None,
     )
 
 
@@ -235,9 +240,9 @@ def _read_any_layout(message: Any, form: _Form) -> _Fields:
     meta, vector = pmt.car(message), pmt.cdr(message)
     if not FLAT_VERSION <= (version := _whole(meta, _VERSION)) <= VERSION:
         raise Malformed(f"it has version {version}, and this release reads up to version {VERSION}")
-    link_id = _whole(meta, _LINK_ID) if pmt.dict_has_key(meta, _LINK_ID) else 0
-    if link_id != form.link_id:
-        raise Malformed(f"it is for link_id {link_id}, and this link has link_id {form.link_id}")
+    ours = form.link_id or 0
+    if pmt.dict_has_key(meta, _LINK_ID) and (link_id := _whole(meta, _LINK_ID)) != ours:
+        raise Malformed(f"it is for link_id {link_id}, and this link has link_id {ours}")
     if (user := _whole(meta, _USER) if version == VERSION else 0) >= form.users:
         raise Malformed(f"it is from user {user}, and the link's users is {form.users}")
     names = _whole(meta, _EPOCH), _whole(meta, _BLOCK), user

@@ -86,7 +86,9 @@ class Scenario:
 
 
 def record(config: LinkConfig, **results: Any) -> dict[str, Any]:
-    return with_origin(resolved(config).record(), results)
+    link = resolved(config)
+    rows = link.trace_rows()
+    return with_origin(link.record(), results | {name: at for name, at in rows.items() if at})
 
 
 def as_json(result: dict[str, Any]) -> str:

@@ -22,7 +22,7 @@ from .groups import Channel
 from .inputs import Inputs
 from .models import Models
 from .parts import ChannelConfig, FrameConfig, LoopConfig, PacketConfig, RunConfig, TimingConfig
-from .settings import FIELDS, GivenSettings, Settings, require_known
+from .settings import FIELDS, RETIRED, GivenSettings, Settings, require_known
 from .trace_rows import TraceRows
 from .unused_settings import fits_the_trace, unused_settings
 
@@ -71,6 +71,11 @@ def link_config(**settings: Any) -> "LinkConfig":
     Raises:
         ValueError: naming a setting that is unknown, out of range or at odds with another.
     """
+    settings = {
+        name: value
+        for name, value in settings.items()
+        if name not in RETIRED or differ(value, RETIRED[name])
+    }
     require_known(settings)
     if settings.get("sounding") and settings.get("antennas") is None:
         settings["antennas"] = link_config(**settings | {"sounding": False}).antennas

@@ -28,6 +28,8 @@ from .groups import (
 FIELDS = {name: field for group in GROUPS for name, field in fields_of(group).items()}
 NAMES = tuple(FIELDS)
 DEFAULT_ANTENNAS = 16
+# Settings that stored scenarios and results may name, each with the value that always holds.
+RETIRED = {"frame_version": 2}
 # What it takes to decode a waveform's samples.
 FRAME_SETTINGS = (
     "antennas",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks as checks
-from .._config.settings import FIELDS, NAMES, require_known
+from .._config.settings import FIELDS, NAMES, RETIRED, require_known
 from .._designs.custom import file_of
 from .._storage import naming
 
@@ -18,7 +18,6 @@ else:
     import tomli as tomllib
 
 VERSION = 1
-_GONE = ("frame_version",)  # settings that stored files may name, and that change no result
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -43,7 +42,7 @@ def load_scenario(path: str) -> dict[str, Any]:
             raise ValueError(
                 f"it has format_version {checks.shown(version)}, and this release reads {VERSION}"
             )
-        settings = {key: value for key, value in settings.items() if key not in _GONE}
+        settings = {key: value for key, value in settings.items() if key not in RETIRED}
         for key, value in settings.items():
             if isinstance(value, dict) and key != "select":
                 raise ValueError(f"[{key}] is a table, but settings stand at the top level")
