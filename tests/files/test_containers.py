@@ -199,13 +199,47 @@ def test_magnitudes_and_phases_are_not_offered_as_parts(tmp_path):
         pl.load_trace(tmp_path / "a.npz")
 
 
-def test_arrays_saved_one_after_another(tmp_path, caplog):
-    for arrays in (H, [H, np.arange(12)]):
+def test_arrays_saved_one_after_another(tmp_path):
+    for arrays, variable in [(H, None), ([np.arange(12), "a note", H], "arr_2")]:
         with open(tmp_path / "a.npy", "wb") as file:
             for array in arrays:
                 np.save(file, array)
-        assert_allclose(pl.load_trace(tmp_path / "a.npy"), H)
-    assert "left out what was saved after it" in caplog.text
+        assert_allclose(pl.load_trace(tmp_path / "a.npy", variable=variable), H)
+    with pytest.raises(ValueError, match=r"several arrays \(arr_0, arr_2\)"):
+        pl.load_trace(tmp_path / "a.npy")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("compressed", [False, True])
+def test_matlab_objects_do_not_hide_the_channel(tmp_path, compressed):
+    def tagged(kind, data):
+        return struct.pack("<2I", kind, len(data)) + data.ljust(-(-len(data) // 8) * 8, b"\0")
+
+    def matrix(kind, *fields):
+        return tagged(14, tagged(6, struct.pack("<2I", kind, 0)) + b"".join(fields))
+
+    handle = matrix(13, tagged(5, struct.pack("<2i", 1, 1)), tagged(1, b""), tagged(6, bytes(4)))
+    io.savemat(path := tmp_path / "a.mat", {"H": H}, do_compression=compressed)
+    saved, objects = path.read_bytes(), b""
+    for kind in (b"string", b"table"):
+        item = matrix(17, *(tagged(1, text) for text in (b"my_" + kind, b"MCOS", kind)), handle)
+        packed = zlib.compress(item)
+        objects += struct.pack("<2I", 15, len(packed)) + packed if compressed else item
+    path.write_bytes(saved[:128] + objects + saved[128:])
+    assert_allclose(pl.load_trace(path), H)
+
+
+def test_netcdf_heeds_every_mark_and_the_offset(tmp_path):
+    packed = np.rint(100 * np.stack([H.real, H.imag], -1))
+    packed[2, 0, 0], packed[5, 1, 1], packed[7, 2, 0] = -32767, -998, -999
+    with io.netcdf_file(path := tmp_path / "a.nc", "w") as file:
+        for name, size in zip(("time", "antenna", "ri"), packed.shape, strict=True):
+            file.createDimension(name, size)
+        (variable := file.createVariable("h", "h", ("time", "antenna", "ri")))[:] = packed
+        variable.missing_value = np.array([-999, -998], "i2")
+        variable.scale_factor, variable.add_offset = 0.01, 2.0
+    expected = np.delete(H, [2, 5, 7], 0) + (2 + 2j)
+    assert_allclose(pl.load_trace(path, missing="drop"), expected, atol=0.01)
 
 
 def test_rarer_starts_of_matlab_and_hdf5_files(tmp_path):
@@ -282,16 +316,6 @@ def test_parts_on_an_axis_or_in_records(tmp_path):
         pl.load_trace(path)
     np.save(path, np.stack([R.real, R.imag], -1))
     assert_allclose(pl.load_covariance(path), R)
-
-
-def test_a_real_column_of_an_array_is_named(tmp_path, caplog):
-    np.save(path := tmp_path / "a.npy", np.c_[H, np.arange(12) % 3 - 50])
-    with pytest.raises(ValueError, match=r"column 4 is real.*columns=0:3"):
-        pl.load_trace(path)
-    assert_allclose(pl.load_trace(path, columns="0:3"), H)
-    np.save(path, np.c_[abs(H[:, 0]), H[:, 1:]])
-    assert pl.load_trace(path).shape == (12, 3)
-    assert "column 1 is all real" in caplog.text
 
 
 @pytest.mark.parametrize("version", [1, 2, 4])
@@ -384,13 +408,30 @@ def test_a_sigmf_collection_is_an_antenna_a_recording(tmp_path, form):
         pl.load_trace(tmp_path / "all.sigmf-collection")
 
 
-def test_samples_that_a_recording_lost_are_named(tmp_path, caplog):
+def test_samples_that_a_recording_lost_are_missing(tmp_path):
     starts = [{"core:sample_start": at, "core:global_index": 2 * at} for at in (0, 5)]
     meta = {"global": {"core:datatype": "cf64_le", "core:num_channels": 3}, "captures": starts}
     (tmp_path / "a.sigmf-meta").write_text(json.dumps(meta))
     H.tofile(tmp_path / "a.sigmf-data")
-    assert_allclose(pl.load_trace(tmp_path / "a.sigmf-meta"), H)
-    assert "lost before row 5" in caplog.text
+    with pytest.raises(ValueError, match=r"set missing.*5 rows were lost"):
+        pl.load_trace(tmp_path / "a.sigmf-meta")
+    expected = np.insert(H, [5] * 5, np.nan, axis=0)
+    assert_allclose(pl.load_trace(tmp_path / "a.sigmf-meta", missing="keep"), expected)
+
+
+@pytest.mark.parametrize(
+    ("datatype", "dtype"), [("ci16_be", ">i2"), ("cu8", "u1"), ("cf32_le", "f4")]
+)
+def test_sigmf_keeps_its_scale_across_headers(tmp_path, datatype, dtype):
+    whole = np.rint(30 * H)
+    data = (whole.view(float) + 128 * (dtype == "u1")).astype(dtype)
+    starts = [{"core:sample_start": at, "core:header_bytes": 3} for at in (0, 5)]
+    meta = {"global": {"core:datatype": datatype, "core:num_channels": 3}, "captures": starts}
+    (tmp_path / "a.sigmf-meta").write_text(json.dumps(meta))
+    (tmp_path / "a.sigmf-data").write_bytes(
+        b"one" + data[:5].tobytes() + b"two" + data[5:].tobytes()
+    )
+    assert np.array_equal(pl.load_trace(tmp_path / "a.sigmf-meta"), whole)
 
 
 @pytest.mark.parametrize("header", [struct.pack("<6i", 12, 3, 0, 0, 0, 1), b"sounder 1".ljust(24)])
@@ -401,16 +442,15 @@ def test_an_unknown_header_is_not_taken_for_samples(tmp_path, header):
 
 
 @pytest.mark.parametrize("name", ["a.bin", "a.c64"])
-def test_raw_bytes_are_samples_only_if_they_look_like_them(tmp_path, caplog, rng, name):
+def test_raw_bytes_are_samples_only_if_they_look_like_them(tmp_path, rng, name):
     qpsk = np.exp(0.5j * np.pi * rng.integers(0, 4, H.shape)).astype("c8")
-    for array in (H, H.astype("c8").astype("c16"), np.rint(30 * H), H.astype(">c8"), qpsk):
-        if name == "a.c64" and not (array.real % 1).any():
-            continue  # the same bytes as a complex64 that is purely imaginary
+    doubles = [H, H.astype("c8").astype("c16"), np.rint(30 * H)]
+    for array in [H.astype("c8"), qpsk] + doubles * (name == "a.bin"):
         array.tofile(path := tmp_path / name)
         assert np.array_equal(pl.load_trace(path, antennas=3), array)
-    assert "raw complex128" in caplog.text
     for data, cause in [
         (rng.bytes(2400), "not known"),
+        ((H if name == "a.c64" else H.astype(">c8")).tobytes(), r"Name it \.c64, \.c128"),
         ((3000 * H.view(float)).astype("i2").tobytes(), "int16"),
         (b"PAR1" + H.astype("c8").tobytes()[4:], "Parquet"),
     ]:

@@ -44,11 +44,16 @@ def test_the_commands_keep_the_scale_and_count_rows_from_the_files_start(tmp_pat
     assert pl.load_trace(tmp_path / "b.npy")[250, 3] == 1e3
 
 
-def test_a_long_loud_stretch_is_named_but_kept(caplog):
+def test_a_long_loud_stretch_is_refused_with_the_rows_to_select():
     trace = CLEAN.copy()
     trace[100:150] *= 1000
-    pl.link_config(trace=trace)
-    assert ["rows 100 to 149" in message for message in caplog.messages] == [True]
+    with pytest.raises(ValueError, match=r"rows 100 to 149.*select, such as blocks=150:"):
+        pl.link_config(trace=trace)
+    rest, cured = (
+        pl.link_config(trace=CLEAN[150:]),
+        pl.link_config(trace=trace, select="blocks=150:"),
+    )
+    assert np.array_equal(cured.model.covariance, rest.model.covariance)
 
 
 def test_fades_and_changes_of_gain_are_no_glitches(caplog, rng):
@@ -59,7 +64,11 @@ def test_fades_and_changes_of_gain_are_no_glitches(caplog, rng):
         rows > 500,
         1 + 9 * (rows > 560),
     ]
-    for trace in (normal(rng, 10**6, 1), rng.normal(size=(10**5, 1)), *(CLEAN * g for g in gains)):
+    for trace in (
+        normal(rng, 10**6, 1),
+        rng.normal(size=(10**5, 1)) + 0j,
+        *(CLEAN * g for g in gains),
+    ):
         pl.link_config(trace=trace)
     assert not caplog.messages
 

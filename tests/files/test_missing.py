@@ -53,13 +53,25 @@ def test_filling_follows_a_phase_that_jumps(tmp_path, rng):
     assert_allclose(pl.load_trace(tmp_path / "a.npy", missing="fill"), jumping, atol=0.03)
 
 
-def test_an_antenna_that_was_never_heard_is_named(tmp_path, caplog):
-    np.save(path := tmp_path / "a.npy", SMOOTH * [1, np.nan, 1, 1])
+@pytest.mark.parametrize("gaps", [np.s_[:], np.s_[1], np.s_[1, 2]], ids=["all", "user", "antenna"])
+def test_filling_invents_nothing_before_the_start_or_after_the_end(tmp_path, gaps):
+    users = np.stack([SMOOTH, SMOOTH[::-1]], axis=1)
+    holed = users.copy()
+    for row in (*range(20), 100, *range(290, 300)):
+        holed[row][gaps] = np.nan
+    np.save(path := tmp_path / "a.npy", holed)
+    assert_allclose(pl.load_trace(path, users=2, missing="fill"), users[20:290], atol=0.01)
+
+
+def test_an_antenna_that_was_never_heard_is_refused(tmp_path):
+    np.save(path := tmp_path / "a.npy", holed := SMOOTH * [1, np.nan, 1, 1])
     for missing in ("fill", "drop"):
-        assert_allclose(pl.load_trace(path, missing=missing), SMOOTH * [1, 0, 1, 1])
-    assert "antenna 1 (counting from 0) has no sample" in caplog.text
+        with pytest.raises(ValueError, match=r"antenna 1 .* has no sample.*columns"):
+            pl.load_trace(path, missing=missing)
     assert pl.load_trace(path, columns="0,2:").shape == (300, 3)
-    assert pl.ChannelModel.fit(np.load(path)).covariance[1, 1].real < 0.5
+    with pytest.raises(ValueError, match=r"antenna 1 .* has no sample.*columns"):
+        pl.ChannelModel.fit(holed)
+    assert pl.ChannelModel.fit(holed, columns="0,2:").antennas == 3
     with pytest.raises(ValueError, match="all its samples are missing"):
         pl.ChannelModel.fit(SMOOTH * np.nan)
 

@@ -187,7 +187,7 @@ def test_subcarriers_are_kept_unless_one_is_selected(tmp_path):
     np.save(square := tmp_path / "square.npy", wide[:, :3])
     for file, options, cause in [
         (other, {}, "name them all with axes"),
-        (path, {"subcarriers": 6}, "name them all with axes"),  # more antennas than blocks
+        (path, {"subcarriers": 6}, "set axes to antennas,blocks,subcarriers if it is"),
         (square, {"subcarriers": 3}, "name them all with axes"),
         (path, {"axes": axes, "subcarriers": 5}, "has 6 subcarriers, but subcarriers is 5"),
     ]:
@@ -204,7 +204,7 @@ def test_subcarriers_are_kept_unless_one_is_selected(tmp_path):
         ("re0,im0,re1\n1,2,3\n4,5,6\n", "re1 has no partner"),
         ("#N/A,3,4\n4,5,6\n7,8,9\n1,2,3\n", "line 1, column 1"),
         ("re0,im0\n1,2\n3,4\n5,(0.6)\n7,8\n", "line 4, column 2"),
-        ("t,rssi,h0\n0,-50,1i\n1,-49,2i\n2,-52,3i\n3,-50,4i\n", "column 2 is real"),
+        ("t,rssi,h0\n0,-50,1i\n1,-49,2i\n2,-52,3i\n3,-50,4i\n", r"column 2 \(rssi\) is real"),
         ("only words\n", "no rows"),
         ("", "empty"),
     ],
@@ -235,15 +235,10 @@ def test_bad_contents_name_the_place(tmp_path, array, load, cause):
         load(tmp_path / "a.npy")
 
 
-def test_a_last_value_that_is_cut_short_gets_a_warning(tmp_path, caplog):
+def test_a_last_value_that_is_cut_short_is_refused(tmp_path):
     (tmp_path / "a.csv").write_text(TEXT["columns"][:-8])
-    pl.load_trace(tmp_path / "a.csv")
-    assert "line 13 has no line end" in caplog.text
-
-
-def test_a_reference_antenna_may_be_real(tmp_path):
-    (tmp_path / "a.csv").write_text("2+0i,1i\n1+0i,2i\n3+0i,3i\n1+0i,4i\n")
-    assert pl.load_trace(tmp_path / "a.csv")[:, 0].tolist() == [2, 1, 3, 1]
+    with pytest.raises(ValueError, match="line 13 has no line end"):
+        pl.load_trace(tmp_path / "a.csv")
 
 
 def test_a_singular_covariance_survives_four_decimals(tmp_path, caplog):
@@ -274,12 +269,6 @@ def test_a_cell_array_is_a_rival_and_can_be_named(tmp_path, version):
     with pytest.raises(ValueError, match=r"several arrays \(runs/2, t\)"):
         pl.load_trace(path)
     assert np.array_equal(pl.load_trace(path, variable="runs/2"), TRACE)
-
-
-def test_real_numbers_are_not_taken_for_a_channel_silently(tmp_path, caplog):
-    np.savetxt(tmp_path / "a.txt", TRACE.view("f4"))
-    assert pl.load_trace(tmp_path / "a.txt").shape == (12, 6)
-    assert "only real numbers" in caplog.text
 
 
 @given(
@@ -325,8 +314,8 @@ NUMBERED = "".join(f"{at}," + ",".join(map(matlab, row)) + "\n" for at, row in e
         ("block,0,1,2\n" + NUMBERED, ""),
         (table(pair(","), ",", "re0,im0,re1,im1,re2,im2\nV,V,V,V,V,V\n"), ""),
         (table(matlab, ",").rstrip(), ""),
-        (NUMBERED, "left out column 1"),
-        (table(matlab, ",").replace("\n", "\n,,\n", 1), "skipped line 2"),
+        (NUMBERED, ""),
+        ("block,0,1,2\n" + NUMBERED.replace("\n", "\n,,,\n", 1), ""),
     ],
 )
 def test_nothing_is_added_or_lost_silently(tmp_path, caplog, text, warning):

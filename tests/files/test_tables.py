@@ -51,20 +51,19 @@ TABLES = {
     ),
     "date inside": (
         rows(["h0,when,h1,h2"], lambda at, h: [h[0], date(at), *h[1:]]),
-        "column 2 (when)",
+        "",
     ),
-    "month": (rows(["day,a,b,c"], lambda at, h: [f"{at + 1} May 2024", *h]), "column 1 (day)"),
+    "month": (rows(["day,a,b,c"], lambda at, h: [f"{at + 1} May 2024", *h]), ""),
     "units": (
         rows(["a,b,c", "-,-,-"], lambda _, h: [str(z).replace("-", "\u2212") for z in h]),
         "",
     ),
-    "out of order": (rows(["h2,h0,h1"], lambda _, h: h), "in the file's order"),
-    "bare date": (rows([], lambda at, h: [date(at), *h]), "column 1"),
+    "bare date": (rows([], lambda at, h: [date(at), *h]), ""),
     "mostly words": (
         rows(["day,clock,site,who,a,b,c"], lambda at, h: ["1.5.2024", f"9:{at}", "roof", "x", *h]),
         "column 4 (who)",
     ),
-    "counter that wraps": (rows(["a,b,c,seq"], lambda at, h: [*h, (at + 60) % 64]), "4 (seq)"),
+    "counter that wraps": (rows(["a,b,c,seq"], lambda at, h: [*h, (at + 60) % 64]), ""),
     "gain among parts": (
         rows(["re0,im0,rssi,re1,im1,re2,im2"], lambda at, h: np.insert(alternating(h), 2, -at % 3)),
         "column 3 (rssi)",
@@ -72,57 +71,38 @@ TABLES = {
     "remarks last": (rows(["a,b,c,x"], lambda at, h: [*h, "door open" * (at == 5)]), "4 (x)"),
     "remark with a number": (rows(["a,b,c,x"], lambda at, h: [*h, "2.5 m" * (at == 5)]), "4 (x)"),
     "bare remark": (rows([], lambda at, h: h + ["moved"] * (at == 5)), "left out"),
-    "title": (rows(["Run,3,2024"], lambda _, h: h), "read 12 blocks"),
+    "title": (rows(["Run,3,2024"], lambda _, h: h), ""),
     "title over the dates": (
         rows(["Roof2024,,,", "day,a,b,c"], lambda at, h: [date(at), *h]),
-        "column 1 (day)",
+        "",
     ),
-    "title with decimals": (rows(["GHz,2.4,5.8"], lambda _, h: h), "title in line 1"),
-    "size": (rows(["12,3"], lambda _, h: h), "title in line 1"),
+    "title with decimals": (rows(["GHz,2.4,5.8"], lambda _, h: h), "text in line 1"),
+    "size": (rows(["12,3"], lambda _, h: h), ""),
     "footer": ([*rows(["a,b,c"], lambda _, h: h), ["End"]], "line 14"),
-    "long": (long("block,antenna,re,im", lambda b, a, z: [b, a, z.real, z.imag]), "arranged"),
+    "long": (long("block,antenna,re,im", lambda b, a, z: [b, a, z.real, z.imag]), ""),
     "long, shuffled": (
         long("Q,host,time,I", lambda b, a, z: [z.imag, f"A{a + 9}", date(b), z.real], SHUFFLED),
-        "(host)",
+        "",
     ),
-    "long, a row a part": (
-        [["t", "tx", "which", "value"]]
-        + [[*at, "im", z.imag] for at, z in np.ndenumerate(H)]
-        + [[*at, "re", z.real] for at, z in np.ndenumerate(H)],
-        "(which)",
-    ),
-    "long, unknown names": (long("m,k,h", lambda b, a, z: [a, b, z]), "column 2 (k), column 1"),
     "long, row numbers": (
         long("idx,rx,csi,snr", lambda b, a, z: [3 * b + a, a, z, 20.5 - b % 3]),
         "(snr)",
     ),
     "long, short fractions": (
         long("time,ant,h", lambda b, a, z: [f"2024-05-01T10:00:0{b / 20:g}", a, z], SHUFFLED),
-        "sorted them by column 1",
+        "",
     ),
     "long, past midnight": (
         long("time,ant,h", lambda b, a, z: [f"{(b + 20) % 24:02}:00:00", a, z]),
-        "arranged",
+        "",
     ),
     "long, two clocks": (
         long("sec,usec,ant,h", lambda b, a, z: [*divmod(b * 300001, 10**6), a, z]),
-        "(sec), column 2 (usec)",
+        "left out column 1 (sec)",
     ),
     "long, a counter that wraps": (
         long("seq,rx_time,ant,h", lambda b, a, z: [(b + 60) % 64, b / 10, a, z]),
-        "by column 2 (rx_time)",
-    ),
-    "long, a lost block": (
-        long("block,ant,h", lambda b, a, z: [b + (b > 4), a, z]),
-        "skips from 4 to 6",
-    ),
-    "long, merged cells": (
-        long(
-            "ant,t,h",
-            lambda b, a, z: ["" if b else a, b, z],
-            np.argsort(np.arange(36) % 3, kind="stable"),
-        ),
-        "column 2 (t), column 1 (ant)",
+        "left out column 2 (rx_time)",
     ),
     "long, a gain for each block": (
         long("ant,agc,h", lambda b, a, z: [a, abs(H[b, 0]), z]),
@@ -130,16 +110,12 @@ TABLES = {
     ),
     "long, named antennas": (
         long("t,ant,h", lambda b, a, z: [b, ["east", "north", "west"][a], z]),
-        "antennas are east, north, west",
+        "",
     ),
     "a power is no axis": (
         rows(["tx_power,re0,im0,re1,im1,re2,im2"], lambda at, h: [at // 6, *alternating(h)]),
         "left out column 1",
     ),
-    "positions for names": (rows(["0.0,0.5,1.0"], lambda _, h: h), "title in line 1"),
-    "newest first": (rows(["when,a,b,c"], lambda at, h: [date(20 - at), *h]), "not in order"),
-    "odd name": (rows(["t,h0,h1,noise"], lambda at, h: [at, *h]), "are columns=1:3"),
-    "two numbers in a name": (rows(["h_0_0,h_0_1,h_1_0"], lambda _, h: h), "every column"),
 }
 
 
@@ -160,7 +136,7 @@ def test_the_channel_is_found_and_the_rest_is_named(tmp_path, caplog, name, sepa
     table, note = TABLES[name]
     assert_allclose(pl.load_trace(save(tmp_path / "a", table, separator)), H)
     assert note in caplog.text
-    assert bool(note) == bool(caplog.text)
+    assert bool(note) == ("left out" in caplog.text)
 
 
 @pytest.mark.parametrize("name", ["title", "date inside", "remarks last", "long, shuffled"])
@@ -179,10 +155,18 @@ def test_rows_may_end_in_a_separator(tmp_path, separator):
         assert_allclose(pl.load_trace(save(tmp_path / "a", table, separator)), expected)
 
 
-def test_separators_may_be_mixed(tmp_path):
+def test_a_tab_may_follow_each_comma(tmp_path):
     assert_allclose(pl.load_trace(save(tmp_path / "a", H, ",\t")), H)
-    counted = rows([], lambda at, h: [at, " ".join(map(str, h))])
-    assert_allclose(pl.load_trace(save(tmp_path / "a", counted, "\t")), H)
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+def test_a_quoted_cell_may_hold_line_breaks(tmp_path, separator):
+    remark = '"door, open;\n\n# 1,2,3\r\nsaid ""he"""'
+    table = rows(['a,b,"c\n(V)",note'], lambda at, h: [*h, remark if at in (0, 7, 11) else "ok"])
+    assert_allclose(pl.load_trace(save(tmp_path / "a", table, separator)), H)
+    table[9][1] = "1+x"
+    with pytest.raises(ValueError, match="line 17, column 2"):
+        pl.load_trace(save(tmp_path / "a", table, separator))
 
 
 @pytest.mark.parametrize(
@@ -196,7 +180,9 @@ def test_an_odd_first_row_is_no_header(tmp_path, cells, first):
 
 def test_a_missing_first_block_is_not_a_count_of_columns(tmp_path):
     table = rows([",0,1,2"], lambda at, h: [at, *(h if at else [""] * 3)])
-    assert_allclose(pl.load_trace(save(tmp_path / "a", table), missing="fill"), [H[1], *H[1:]])
+    assert_allclose(
+        pl.load_trace(save(tmp_path / "a", table), missing="keep"), [[np.nan] * 3, *H[1:]]
+    )
 
 
 def test_a_setting_as_wide_as_the_table_is_a_title(tmp_path):
@@ -214,11 +200,9 @@ def test_a_gap_in_a_column_that_is_not_chosen_does_no_harm(tmp_path):
     assert_allclose(pl.load_trace(save(tmp_path / "a", table), columns="ant_a"), H[:, :1])
 
 
-def test_a_real_antenna_is_named_by_its_own_column(tmp_path, caplog):
+def test_a_real_antenna_is_one_if_it_is_named_like_the_others(tmp_path):
     table = rows(["t,ant_ref,ant_a,ant_b"], lambda at, h: [at, 1 + 0j, *h[1:]])
     assert_allclose(pl.load_trace(save(tmp_path / "a", table)), np.c_[np.ones(12), H[:, 1:]])
-    assert "column 2 (ant_ref) is all real" in caplog.text
-    assert "columns=2:4" in caplog.text
 
 
 def test_a_long_table_may_have_subcarriers_and_gaps(tmp_path):
@@ -237,7 +221,7 @@ def test_a_long_table_may_have_subcarriers_and_gaps(tmp_path):
 def test_columns_chooses_by_name_or_by_number(tmp_path):
     table = rows(["h0,rssi,h1,h2"], lambda at, h: [h[0], f"{-50 - at % 3}+0i", *h[1:]])
     path = save(tmp_path / "a", table)
-    with pytest.raises(ValueError, match=r"column 2 is real.*rssi.*columns=0,2:4"):
+    with pytest.raises(ValueError, match=r"column 2 \(rssi\) is real.*columns=0,2:4"):
         pl.load_trace(path)
     for columns in ("0,2:4", "0, 2-3", [0, 2, -1], "H*", ["h0", "h1", "h2"]):
         assert_allclose(pl.load_trace(path, columns=columns), H)
@@ -271,8 +255,8 @@ def test_missing_cells_keep_their_place(tmp_path, mark, row, column):
     [
         (rows(["mag0,phase0"], lambda _, h: [abs(h[0]), np.angle(h[0])]), "magnitudes and phases"),
         (rows(["a,b"], lambda _, h: [h[0], f"{abs(h[1]):.2f}<30"]), "line 2, column 2"),
-        ([*rows(["t,a,b,c"], lambda at, h: [at, *h]), ["mean", *H.mean(0)]], "line 14, column 1"),
-        ([*rows(["t,a,b,c"], lambda at, h: [date(at), *h]), ["mean", *H.mean(0)]], "line 14 has"),
+        ([*rows(["t,a,b,c"], lambda at, h: [at, *h]), ["mean", *H.mean(0)]], "line 14 is the mean"),
+        ([*rows(["t,a,b,c"], lambda at, h: [date(at), *h]), ["max", *H.max(0)]], "line 14 has"),
         (rows(["gain_db,deg"], lambda _, h: [abs(h[0]), np.angle(h[0])]), "magnitudes and phases"),
         (rows(["rssi,rate,csi"], lambda at, _: [-at, 11, "[1 -2 3 4]"]), "line 2, column 3"),
         (long("t,ant,h", lambda b, a, z: [f"1/5/24 9:{b}", a, z], SHUFFLED), "cannot be sorted"),
@@ -280,6 +264,14 @@ def test_missing_cells_keep_their_place(tmp_path, mark, row, column):
             long("ant,t,re,im", lambda b, a, z: ["" if b == 5 else a, b, z.real, z.imag]),
             "only some",
         ),
+        ([*H, H.sum(0).round(3)], "line 13 is the sum"),
+        ([*rows(["t,a,b,c"], lambda at, h: [at, *h]), ["", *H.max(0)]], "line 14 has no time"),
+        (long("ant,t,h", lambda b, a, z: ["" if b else a, b, z]), "only some"),
+        (long("t,ant,h", lambda b, a, z: [(b + 6) % 12, a, z]), "starts again"),
+        ([[0.0, 0.5, 1.0], *H], "line 1 is written unlike"),
+        ([*H[:2], ["second run"], *H[2:]], "line 3 is not a row of numbers"),
+        ([*H[:6], [*H[6], '"open'], *H[7:]], "line 7 has a stray quotation mark"),
+        (rows(["I,Q"], lambda at, _: [f'"1,{at + 100}"', 900 - at % 5]), "thousands"),
         ([["seed", "=", 3], ["gain", "=", 0.5]], "no rows of numbers"),
         ([*H[:6], ["second run"], *H[6:]], "line 7 is not a row of numbers"),
     ],

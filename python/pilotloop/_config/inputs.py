@@ -25,7 +25,7 @@ class Inputs:
         panel = None if settings.array is None else Panel.parse("array", settings.array)
         self.models = _read_models(settings)
         antennas = settings.antennas or (panel and panel.antennas)
-        self.trace = _read_trace(settings, antennas, len(self.models))
+        self.trace = _read_trace(settings, antennas, self.models)
         self.covariance = _read_covariance(settings)
         self.antennas = self._agreed_antennas(settings.antennas, panel)
         self.users, self.receive_antennas, self.subcarriers = self._agreed_sizes(settings)
@@ -81,16 +81,20 @@ def _agreed(what: str, counts: dict[str, int | None], default: int) -> int:
     return next(iter(known.values()), default)
 
 
-def _read_trace(settings: GivenSettings, antennas: int | None, models: int) -> Array | None:
+def _read_trace(
+    settings: GivenSettings, antennas: int | None, models: list[ChannelModel]
+) -> Array | None:
     if (given := settings.trace) is None:
         return None
-    users = settings.users or (models if models > 1 else None)
-    counts = users, settings.receive_antennas, settings.subcarriers
+    users = settings.users or (len(models) if len(models) > 1 else None)
+    modelled = models[0].subcarriers if models and models[0].subcarriers > 1 else None
+    counts = users, settings.receive_antennas, settings.subcarriers or modelled
     options = TraceOptions(*(getattr(settings, name) for name in TraceOptions._fields))
     if options.missing == "keep":
         raise ValueError("a link cannot replay missing samples: set missing to fill or drop")
     if not isinstance(given, str):
-        return checked_trace(given_full_trace(given, options, counts))
+        antennas = antennas or (models[0].antennas if models else None)
+        return checked_trace(given_full_trace(given, options, antennas, counts))
     return checked_trace(load_full_trace(given, options, antennas, counts))
 
 

@@ -23,8 +23,9 @@ _FILE_COST = 2**12  # bytes, even if it is empty
 _MOST_LAYERS = 4
 
 
-def head_of(path: Path) -> bytes:
+def head_of(path: Path, start: int = 0) -> bytes:
     with path.open("rb") as file:
+        file.seek(start)
         return file.read(1024)
 
 

@@ -12,12 +12,13 @@ import numpy as np
 from .. import _checks as checks
 from .._checks import Array
 from .._model.gaps import handled
-from .._model.traces import MISSING, compact, require_trace_shape, sizes_of, valid_trace
+from .._model.traces import MISSING, MOST, Sizes, as_array, compact, sizes_of, survey, valid_trace
 from .._storage import PathLike, naming
 from .assembly import joined
-from .axes import arranged, as_full_trace, asked_sizes
-from .columns import check_real_antennas, chosen_columns
+from .axes import FULL, arranged
+from .columns import chosen_columns, in_doubt
 from .formats import contents_of
+from .long_form import LONG_FORM
 from .request import Request, Stored
 from .variables import choose
 
@@ -60,14 +61,49 @@ def _in_words(trace: Array) -> str:
     return " by ".join(f"{size} {name.replace('_', ' ')}" for name, size in sizes.items())
 
 
-def _finished(trace: Array, columns: Any, missing: str | None, notes: list[str]) -> Array:
-    if columns is not None:
-        places = chosen_columns(columns, [""] * trace.shape[-1])
+def _require_phases(trace: Array, antennas_are_sure: bool) -> None:
+    """Refuses real numbers that may be parts, magnitudes, or a time or a gain beside a channel."""
+    rows = np.nan_to_num(survey(trace))
+    is_still = len(rows) > 1 and bool((rows == rows[0]).all())
+    if trace.dtype.kind != "c":
+        is_constant = is_still and (rows == rows[..., :1]).all()
+        if not is_constant:
+            raise ValueError(
+                "it holds only real numbers. If they are real and imaginary parts, set axes to "
+                "blocks,antennas,parts where they alternate, or to blocks,parts,antennas. "
+                "Magnitudes alone are no channel. If it truly is real, save it as complex numbers. "
+                + LONG_FORM
+            )
+    elif not (antennas_are_sure or is_still):
+        is_real = ~rows.imag.any(axis=(0, 1, 2, 3)) & ~np.isnan(survey(trace)).all(
+            axis=(0, 1, 2, 3)
+        )
+        if is_real.any() and rows.imag.any():
+            what = f"column {is_real.argmax() + 1} is real, beside complex ones"
+            raise in_doubt(what, dict(enumerate(is_real)))
+
+
+def _as_trace(
+    stored: Stored,
+    options: TraceOptions,
+    antennas: int | None,
+    counts: Sequence[int | None],
+    notes: list[str],
+) -> tuple[Array, int]:
+    """With all five axes, and the count of antennas that `columns` chose from."""
+    _, axes, select, columns, missing = options
+    given = zip(Sizes._fields, counts, MOST, strict=True)
+    asked = {name: checks.integer(name, n, 1, most) for name, n, most in given if n is not None}
+    trace = arranged(stored.load(), stored.axes, axes, select, antennas, asked, notes)
+    offered = trace.shape[-1]
+    if columns is not None and not stored.is_table:
+        places = chosen_columns(columns, [""] * offered)
         in_a_row = places == list(range(places[0], places[-1] + 1))  # so it can stay mapped
         trace = trace[..., slice(places[0], places[-1] + 1) if in_a_row else places]
-    if missing is None:
-        return valid_trace(trace)
-    return handled(valid_trace(trace, allow_missing=True), missing, notes)
+    trace = valid_trace(trace, allow_missing=missing is not None)
+    is_sure = stored.is_table or bool(stored.axes) or columns is not None  # a table checks its own
+    _require_phases(trace, is_sure)
+    return trace if missing in (None, "keep") else handled(trace, missing, notes), offered
 
 
 def load_trace(
@@ -87,13 +123,13 @@ def load_trace(
 
     Args:
         path: NumPy, MATLAB, Octave, HDF5, NetCDF, SigMF, Excel, text or raw samples, perhaps
-            compressed. A warning says what was left out or assumed.
+            compressed. A warning says what was left out.
         variable: which array, sheet or recording, where the file holds several. "a,b" names the
             real and the imaginary part.
         axes: the array's axes in order, such as "antennas,blocks,subcarriers". Those named users,
             receive_antennas and subcarriers are kept. One named parts holds re and im.
         select: an index for each other axis, such as "tone=15" or {"tone": 15}. It may also pick
-            one entry of a kept axis.
+            one entry or a range of a kept axis, such as "subcarriers=4:61,blocks=100:".
         columns: the columns of a table to read, or the antennas of an array: names, or numbers
             that count from 0, such as [0, 1], "2:6" or "h*".
         missing: what to do with missing samples, which are refused otherwise: "keep" them as
@@ -104,8 +140,8 @@ def load_trace(
 
     Returns:
         The channel at the scale of the file, as (blocks, users, receive antennas, subcarriers,
-        antennas), without those of the middle three that have one entry. It is real if the file
-        holds only real numbers. A large one is mapped, and may be read-only.
+        antennas), without those of the middle three that have one entry. A large one
+        is mapped, and may be read-only.
 
     Raises:
         ValueError: if the file is damaged or ambiguous. The message names the file, the cause
@@ -120,42 +156,43 @@ def load_full_trace(
     path: PathLike, options: TraceOptions, antennas: int | None, counts: Sequence[int | None]
 ) -> Array:
     """load_trace() with all five axes. `counts` are those of Sizes, or None if not known."""
-    variable, axes, select, columns, missing = options
+    variable, axes, _, columns, missing = options
     if antennas is not None:
         antennas = checks.integer("antennas", antennas, 1, checks.MAX_ANTENNAS)
     if missing is not None:
         checks.choice("missing", missing, MISSING)
-    asked = asked_sizes(counts)
     wanted = {"variable": variable, "antennas": antennas, "columns": columns, "missing": missing}
-    with _reading(path, **wanted) as (stored, notes):
-        trace = arranged(stored.load(), stored.axes, axes, select, antennas, asked, notes)
-        in_file = trace.shape[-1]
-        if columns is None and not (stored.is_table and axes is None):  # a table checks its own
-            require_trace_shape(trace)
-            check_real_antennas(trace, notes)
-        trace = _finished(trace, None if stored.is_table else columns, missing, notes)
-        found = {"antennas": trace.shape[-1], **sizes_of(trace)._asdict()}
-        for name, count in (
-            {"antennas": None if antennas == in_file else antennas} | asked
-        ).items():
-            if count not in (None, found[name]):
-                raise ValueError(f"the trace has {found[name]} {name}, but {name} is {count}")
-    if trace.dtype.kind != "c":
-        notes.append(
-            "it holds only real numbers. If they are real and imaginary parts, set axes to "
-            "blocks,antennas,parts where they alternate, or to blocks,parts,antennas"
-        )
+    with _reading(path, **wanted, has_axes=axes is not None) as (stored, notes):
+        trace, offered = _as_trace(stored, options, antennas, counts, notes)
+        asked = *counts, None if antennas == offered else antennas
+        for name, count, found in zip(FULL[1:], asked, trace.shape[1:], strict=True):
+            if count not in (None, found):
+                raise ValueError(f"the trace has {found} {name}, but {name} is {count}")
     _report(os.fspath(path), _in_words(trace), notes)
     return trace
 
 
-def given_full_trace(array: Any, options: TraceOptions, counts: Sequence[int | None]) -> Array:
-    """The same for an array in memory."""
+def given_full_trace(
+    array: Any, options: TraceOptions, antennas: int | None, counts: Sequence[int | None]
+) -> Array:
+    """The same for an array in memory. One with all five axes has them in our order."""
     notes: list[str] = []
-    trace = as_full_trace(array, options.axes, options.select, counts)
-    trace = _finished(trace, options.columns, options.missing, notes)
+    stored = Stored.of(array := as_array(array), axes=FULL if array.ndim == len(FULL) else ())
+    trace, _ = _as_trace(stored, options, antennas, counts, notes)
     _report("the trace", _in_words(trace), notes)
     return trace
+
+
+def trace_to_fit(array: Any, axes: Any, select: Any, columns: Any) -> Array:
+    """One user's array. Without `axes`, three are in our order if the first is the longest."""
+    shape = np.shape(array)
+    if axes is None and len(shape) == 3 and shape[0] == max(shape) and np.iscomplexobj(array):
+        axes = "blocks,subcarriers,antennas"
+    options = TraceOptions(None, axes, select, columns, "keep")
+    trace = given_full_trace(array, options, None, (None, None, None))
+    if trace.shape[1:3] != (1, 1):
+        raise ValueError("a fit takes one user's trace at one receive antenna: pick it with select")
+    return trace[:, 0, 0]
 
 
 def load_covariance(path: PathLike, *, variable: str | None = None, columns: Any = None) -> Array:
@@ -179,8 +216,7 @@ def load_covariance(path: PathLike, *, variable: str | None = None, columns: Any
         matrix = np.atleast_2d(stored.load().squeeze())
         if matrix.ndim == 3 and matrix.dtype.kind != "c" and 2 in matrix.shape[::2]:
             last = matrix.shape[0] == matrix.shape[1]
-            matrix = joined(*np.moveaxis(matrix, -1 if last else 0, 0))
-            notes.append(f"took its {'last' if last else 'first'} axis for the parts")
+            matrix = joined(*np.moveaxis(matrix, -1 if last else 0, 0))  # checked as Hermitian
         if columns is not None and not stored.is_table:
             places = chosen_columns(columns, [""] * min(matrix.shape))
             matrix = matrix[np.ix_(places, places)]

@@ -70,6 +70,21 @@ def slabs(shape: tuple[int, ...], chunk_rows: int = 1) -> list[Any]:
     return [slice(at, at + step) for at in range(0, shape[0], step)] if shape else [()]
 
 
+def even_places(times: Array) -> Array:
+    """The place of each time on an even grid, with room for those that are skipped.
+
+    Times that keep to no grid are only ranked.
+    """
+    distinct, ranks = np.unique(times, return_inverse=True)
+    if len(steps := np.diff(distinct)) < 2:
+        return ranks
+    steps = steps / np.sort(steps)[len(steps) // 3]
+    whole = np.clip(np.rint(steps), 1, 2**31)
+    if np.mean(np.abs(steps - whole) < 0.2) < 0.8:
+        return ranks
+    return np.append(0, np.cumsum(whole)).astype(int)[ranks]
+
+
 def joined(real: Array, imaginary: Array) -> Array:
     whole = scratch_array(real.shape, np.result_type(real.dtype, imaginary.dtype, np.complex64))
     for slab in slabs(real.shape):
@@ -123,9 +138,9 @@ def as_stack(contents: Contents, members: dict[int, str], request: Request) -> S
     if first.cells:
         grid, places = long_axes(first.cells), [number - 1 for number in members]
     else:
-        grid, places = (len(members),), list(range(len(members)))
-        if skipped := max(members) - min(members) + 1 - len(members):
-            notes.append(f"their numbers skip {skipped}, so the rows may not keep time")
+        places = even_places(np.array(list(members), float)).tolist()
+        grid = (places[-1] + 1,)
+        notes += ["their numbers skip some, which are missing"] * (grid[0] > len(members))
     shape = (*grid, *long_axes(first.shape))
     is_complex = any(contents[name].is_complex for name in members.values())
     placed = dict(zip(members.values(), places, strict=True))

@@ -1,25 +1,21 @@
 """The cells of a table's row, and the numbers in them."""
 
-import csv
 import math
 import re
 import unicodedata
 from typing import NamedTuple
 
-_SPACED_IMAGINARY = re.compile(r"(?<=[\d.])\s*([+-])\s+(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
-_BRACKETED_PAIR = re.compile(r"\(\s*([-+.\deE]+|-?nan)\s*,\s*([-+.\deE]+|-?nan)\s*\)")
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+)')
 _SPACE_AT_SIGN = re.compile(r"\s+(?=[-+)ij*])|(?<=[-+(])\s+")
 _LIST_OF_NUMBERS = re.compile(r"\[[-+( ]*\d[-+.\deij)]*[ ,][-+( ]*\d")
 _MARKS_OF_MISSING = {"", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?"}
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 MISSING = complex(math.nan, 0)
+IMAGINARY_ENDS = "i", "j", "I", "J", ")", "im"
 
 
 class Row(NamedTuple):
     number: int  # of its line, from 1
     cells: list[str]
-    text: str = ""  # of the line, if it is from a text file
     is_comment: bool = False
 
 
@@ -28,29 +24,12 @@ def plain(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u2212", "-")
 
 
-def split(text: str, separator: str | None) -> list[str]:
-    """None stands for spaces."""
-    if "(" in text:
-        text = _BRACKETED_PAIR.sub(r"\1+\2j", text)
-    if " " in text:
-        text = _SPACED_IMAGINARY.sub(r"\1", text)
-    if separator is None:
-        return [quoted or plain for quoted, plain in _SPACED_CELL.findall(text.rstrip(";"))]
-    cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
-
-
 def trimmed(cells: list[str]) -> list[str]:
     return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
 
 
 def padded(cells: list[str], width: int) -> list[str]:
     return (cells + [""] * width)[:width]
-
-
-def has_unit(number: str) -> bool:
-    """Whether it is written as a complex number."""
-    return number.endswith(("i", "j", "I", "J", ")", "im"))
 
 
 def number_in(cell: str) -> complex | None:
@@ -81,6 +60,10 @@ def number_in(cell: str) -> complex | None:
 
 def is_number(cell: str) -> bool:
     return cell.lower() not in _MARKS_OF_MISSING and number_in(cell) is not None
+
+
+def is_complex(cell: str) -> bool:
+    return cell.endswith(IMAGINARY_ENDS) and is_number(cell)
 
 
 def is_date(cell: str) -> bool:

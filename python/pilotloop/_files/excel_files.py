@@ -34,7 +34,7 @@ def read_excel(path: Path, request: Request) -> Contents:
         named = [sheet for sheet in book.worksheets if sheet.title == request.variable]
         for sheet in named or book.worksheets:
             try:
-                table = read_table(_rows(sheet, request), request, None, ragged=True)
+                table = read_table(_rows(sheet, request), request, ragged=True)
                 contents[sheet.title] = as_array(table, request)
             except ValueError as error:
                 contents[sheet.title] = request.refusal(f"sheet {sheet.title}", error)

@@ -13,7 +13,7 @@ from .numpy_files import read_npy, read_npz
 from .octave_files import read_octave_binary, read_octave_text
 from .request import Contents, Request, Stored
 from .sample_files import RAW_TYPES, read_raw, read_sigmf
-from .text_files import as_text, read_text
+from .text_files import open_text, read_text
 
 Reader = Callable[[Path, Request], Contents]
 _PICKLE = "a pickle can run code and is never read: save the array with numpy.save"
@@ -67,15 +67,17 @@ def contents_of(path: Path, request: Request, depth: int = 0) -> Contents:
             raise ValueError(f"it is {what}")
     if suffix in (".pkl", ".pickle") or re.match(rb"\x80[\x04\x05]\x95.{4}\0{4}", head, re.DOTALL):
         raise ValueError(_PICKLE)
-    names, text = archives.member_names(plain), as_text(head)
-    described = re.match(r'\s*\{.*"(core:\w+|global|collection)"', text or "", re.DOTALL)
+    with open_text(plain) as file:
+        names, text = archives.member_names(plain), file.read(1024)
+    described = re.match(r'\s*\{.*"(core:\w+|global|collection)"', text, re.DOTALL)
     if described or suffix.startswith(".sigmf") or any(".sigmf-" in name for name in names or ()):
         return read_sigmf(sigmf_files.find_recordings(path, plain, request), request)
     if names is not None:
         return _in_archive(plain, names, request, depth)
     if suffix in _SIGNED_SUFFIXES.split() and is_hdf5(plain):
         return read_hdf5(plain, request)
-    if text is not None and (suffix not in RAW_TYPES or text.isascii()):
+    is_text = text.isascii() or ("\n" in text and suffix not in RAW_TYPES)
+    if is_text and not re.search(r"[\x00-\x08\x0e-\x19]", text):
         return _text_reader(text)(plain, request)
     if suffix in _SIGNED_SUFFIXES.split():
         raise ValueError(f"it does not start as a {suffix} file does: it is cut off or misnamed")

@@ -10,7 +10,7 @@ from .._checks import Array
 from .._storage import LARGE, scratch_array
 from .assembly import as_cells, as_structs, joined, leaves, slabs
 from .names import paired
-from .netcdf_files import ATTRIBUTES, FLOAT_FILL, PACKING, decoded
+from .netcdf_files import ATTRIBUTES, DEFAULT_FILLS, PACKING, decoded
 from .request import Contents, Request, Stored
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
@@ -39,14 +39,19 @@ def _coding(dataset: Any, is_complex: bool) -> dict[str, Any]:
     is_netcdf = "DIMENSION_LIST" in dataset.attrs
     if is_complex and not is_netcdf:  # it keeps the scale that it was saved at
         coding = {name: value for name, value in coding.items() if name not in PACKING}
-    has_fill = (
-        dataset.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED
-    )
-    if has_fill and dataset.dtype.itemsize > 1 and any(dataset.fillvalue.tobytes()):
-        coding.setdefault("_FillValue", dataset.fillvalue)
-    elif is_netcdf and dataset.dtype.kind == "f" and dataset.dtype.itemsize > 2:
-        coding.setdefault("_FillValue", FLOAT_FILL)
-    return coding
+    fill = dataset.id.get_create_plist().fill_value_defined()
+    if fill == h5py.h5d.FILL_VALUE_USER_DEFINED and dataset.dtype.itemsize > 1:
+        if _real(dataset.fillvalue).any():
+            coding.setdefault("_FillValue", dataset.fillvalue)
+    elif is_netcdf and dataset.dtype.str[1:] in DEFAULT_FILLS:
+        coding.setdefault("_FillValue", DEFAULT_FILLS[dataset.dtype.str[1:]])
+    return {name: value if name == "_Unsigned" else _real(value) for name, value in coding.items()}
+
+
+def _real(value: Any) -> Array:
+    """A complex sample is missing if either of its parts is the real part of the mark."""
+    value = np.squeeze(value)
+    return np.asarray(value[value.dtype.names[0]] if value.dtype.names else value.real)
 
 
 class _Walker:

@@ -1,241 +1,216 @@
-"""Tables with a row for each block and antenna, and columns that say which."""
+"""Where each row of a table belongs. A clock gives its block, and labels the other axes."""
 
-import itertools
 import math
-import re
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from .columns import first_skip
-from .names import axis_called, in_natural_order, names_a_measure, paired, words_in
-from .request import Request, listed
+from .assembly import even_places
+from .cells import is_date
+from .names import axis_called, in_natural_order, names_a_measure, words_in
+from .request import Request
 from .tables import Column, Table
 
-_MOST_UNNAMED = 8  # columns that are tried as keys
+LONG_FORM = "A table in long form needs a header such as block,antenna,re,im"
 
 
 class Key(NamedTuple):
     """What labels the rows along one axis. With no column, the order of the rows does."""
 
     columns: tuple[Column, ...]
-    codes: Array  # each row's place along the axis
+    places: Array  # each row's along the axis
 
 
-def _names_parts(column: Column) -> bool:
-    """Whether it says of each row which part its value is, as re or im."""
-    labels = list(set(column.words.values()))
-    return len(labels) == 2 and bool(paired(labels)[0])
+def counts_upwards(column: Column) -> bool:
+    steps = np.diff(column.known.real)
+    return len(steps) > 2 and not column.has_phase and steps.min() >= 0 and steps.max() > 0
 
 
-def _has_unsortable_dates(column: Column) -> bool:
-    """Such as 1/5/2024, or a time of day, which may pass midnight."""
-    is_date = re.search(r"\d:\d|^\d{1,2}[-/. ]", column.words.get(0, ""))
-    return bool(is_date) and bool(np.isnan(column.positions).all())
+def _ranks(values: Array) -> Array:
+    return np.unique(values, return_inverse=True)[1]
 
 
-def _codes(column: Column) -> Array | None:
-    """Each row's place along the axis that this column labels. None if a row has no label."""
-    labelled = ~np.isnan(column.values)
-    labelled[list(column.words)] = True
-    # A merged cell has its label in its first row only. pandas writes an outer index so.
-    is_merged = axis_called(column.name) and labelled[0] and 3 * column.blanks >= len(labelled)
-    if not (labelled.all() or is_merged) or (column.words and len(column.known)):
+def _joint(labels: list[Array]) -> Array:
+    """One rank for each combination of labels, with the first of them the slowest."""
+    return np.unique(np.column_stack(labels), axis=0, return_inverse=True)[1].ravel()
+
+
+def _labels(column: Column, is_clock: bool = False) -> Array | None:
+    """A number for each row, if each has a label. Times in words keep the file's order."""
+    if not np.isnan(column.positions).any():
+        return column.positions
+    if len(column.words) < len(column.values):
         return None
-    positions = column.positions[labelled]
-    if np.isnan(positions).any():
-        return _word_codes(column)[np.cumsum(labelled) - 1]
-    return np.unique(positions, return_inverse=True)[1][np.cumsum(labelled) - 1]
+    words = list(dict.fromkeys(column.words.values()))
+    if not (is_clock and is_date(words[0])):
+        words.sort(key=in_natural_order)
+    places = {word: place for place, word in enumerate(words)}
+    return np.array([places[word] for word in column.words.values()])
 
 
-def _word_codes(column: Column) -> Array:
-    labels = list(dict.fromkeys(column.words.values()))
-    if _names_parts(column):
-        labels = [labels[at] for at in paired(labels)[0][0]]
-    elif not _has_unsortable_dates(column):
-        labels.sort(key=in_natural_order)
-    places = {label: place for place, label in enumerate(labels)}
-    return np.array([places[label] for label in column.words.values()])
+def _steps(times: Array, series: Array) -> Array:
+    """From each row to the next of the same antenna, subcarrier and user."""
+    order = np.argsort(series, kind="stable")
+    return np.diff(times[order])[np.diff(series[order]) == 0]
 
 
-def _sizes(codes: list[Array]) -> list[int]:
-    return [int(each.max()) + 1 for each in codes]
+def _unwrapped(times: Array, series: Array) -> Array:
+    """A counter wraps at a power of two or ten, or shows where by doing it again and again."""
+    steps, top, count = _steps(times, series), times.max() + 1, series.max() + 1
+    wraps, span = steps[steps < 0], top - times.min()
+    # Whole runs, one after another or in another order, look the same.
+    length = len(steps) / count + 1
+    are_runs = length == span or (not length % span and times[0] == times.min())
+    if not len(wraps) or top < 2 or (times % 1).any() or are_runs:
+        return times
+    periods = [base ** math.ceil(math.log(top, base) - 1e-12) for base in (2, 10)]
+    for period in periods + [span] * int(len(wraps) > count):
+        if steps.all() and (wraps + period).max() <= steps.max() < period / 2:
+            order, times = np.argsort(series, kind="stable"), times.astype(float)
+            for own in np.split(order, np.bincount(series).cumsum()[:-1]):
+                times[own] = np.unwrap(np.r_[times[0], times[own]], period=period)[1:]
+            break
+    return times
 
 
-def _joint(codes: list[Array]) -> Array:
-    """One code for each combination of labels, in order, with the first of them the slowest."""
-    joint = codes[0]
-    for each in codes[1:]:
-        joint = np.unique(joint * (each.max() + 1) + each, return_inverse=True)[1]
-    return joint
+def _clocks(spare: list[Column], table: Table, series: Array) -> list[tuple[Key, Array]]:
+    """Each with its steps. Counters come first, as times may jitter, and row numbers last."""
+    found = []
+    for column in spare:
+        is_dated = 2 * sum(map(is_date, column.words.values())) > len(column.values)
+        is_named = axis_called(column.name) == "blocks"
+        if not (is_dated or is_named or (not column.name and counts_upwards(column))):
+            continue
+        last, filled = len(table.lines) - 1, len(column.known) + len(column.words)
+        is_untimed = np.isnan(column.values[last]) and not is_date(column.words.get(last, ""))
+        if is_untimed and filled >= last > 1 and (is_dated or not column.is_text):
+            raise ValueError(
+                f"line {table.lines[last]} has no time or count in {column}: remove it if it is a "
+                "row of totals, or fill that in"
+            )
+        if (times := _labels(column, is_clock=True)) is not None and np.ptp(times):
+            is_index = set(words_in(column.name)) <= {"idx", "index", "row"}
+            is_time = is_dated or "time" in column.name.lower() or bool((times % 1).any())
+            found.append(((is_index, is_time, column.place), column, _unwrapped(times, series)))
+    clocks: list[tuple[tuple[Column, ...], Array]] = [((c,), t) for _, c, t in sorted(found)]
+    if len(found) > 1:  # such as a frame and a slot, or seconds and microseconds
+        clocks.append((tuple(c for _, c, _ in found), _joint([t for _, _, t in found])))
+    return [(Key(columns, even_places(times)), _steps(times, series)) for columns, times in clocks]
 
 
-def _distinct(codes: list[Array]) -> int:
-    return int(_joint(codes).max()) + 1
+def _blocks(spare: list[Column], table: Table, series: Array, width: int, as_is: bool) -> Key:
+    clocks, rows = _clocks(spare, table, series), len(series)
+    # In long form a row number, or a time for each row, does not say which rows belong together.
+    if shared := [
+        (len(np.unique(key.places * rows + series)), bool((steps >= 0).all()), -at, key)
+        for at, (key, steps) in enumerate(clocks)
+        if series.any() and 3 * len(np.unique(key.places)) <= 2 * rows
+    ]:
+        distinct, in_order, _, key = max(shared)
+        if in_order or distinct < rows:  # which on_grid refuses
+            return key
+        steps = _steps(key.places, series)
+        if any(np.isnan(each.positions).any() for each in key.columns):
+            raise ValueError(
+                f"its rows are not in the order of {key.columns[0]}, whose times cannot be sorted: "
+                "write them like 2024-05-01 10:00:00, or number the blocks"
+            )
+        if np.sum(steps < 0) <= series.max() + 1 and steps.min() == -key.places.max() < -3:
+            raise ValueError(
+                f"{key.columns[0]} starts again, as if it wrapped round. If it did, name the other "
+                "labels and the values with columns. If not, sort the rows by it"
+            )
+        return key
+    rising = [key for key, steps in clocks if (steps > 0).all()]
+    if rising and not series.any():
+        return rising[0]
+    for key, steps in clocks if not (rising or as_is) else ():
+        is_coarse = key.columns[0].words and width > 1  # as a date is
+        if steps.min() < 0 or not is_coarse:
+            raise ValueError(
+                f"{key.columns[0]} {'is not in order' if steps.min() < 0 else 'repeats'}. To take "
+                f"each row for the next block all the same, set axes to blocks,antennas. {LONG_FORM}"
+            )
+    order = np.argsort(series, kind="stable")
+    turns = np.arange(rows) - np.searchsorted(series[order], series[order])
+    return Key((), turns[np.argsort(order)])
 
 
-def _turns(labels: Array) -> Array:
-    """How often each row's labels have come before: the block, where no column gives it."""
-    order = np.argsort(labels, kind="stable")
-    turns = np.empty_like(order)
-    turns[order] = np.arange(len(order)) - np.searchsorted(labels[order], labels[order])
-    return turns
+def _require_no_stray_label(column: Column, labels: Array, width: int) -> None:
+    """Left out, it would let the rows of all the antennas pass for one antenna's."""
+    counts = np.unique(labels, return_counts=True)[1]
+    is_even = len(counts) > 1 and counts.min() >= max(2, 0.8 * counts.max())
+    if is_even and not column.is_remark and (width == 1 or not column.words):
+        raise ValueError(
+            f"{column} seems to label the rows, and its name does not say with what. {LONG_FORM}. "
+            "If it is no label, name the channel's columns with columns"
+        )
 
 
-def _in_order(blocks: Array, labels: Array) -> bool:
-    """Whether the rows of each antenna come in the order of these blocks."""
-    order = np.argsort(labels, kind="stable")
-    return bool(((np.diff(blocks[order]) >= 0) | (np.diff(labels[order]) > 0)).all())
-
-
-def _fills_grid(codes: list[Array]) -> bool:
-    """Whether the rows are most of the combinations of these labels, and hardly any comes twice."""
-    rows = len(codes[0])
-    return math.prod(_sizes(codes)) <= 2 * rows and _distinct(codes) >= 0.9 * rows
-
-
-def _axis_labelled(column: Column) -> str | None:
-    """Which of the axes besides the blocks its name stands for."""
-    axis = None if names_a_measure(column.name) else axis_called(column.name)
-    return None if axis in ("blocks", "parts") else axis
-
-
-def _require_labels(unlabelled: list[Column]) -> None:
-    """Without them, the rows of all the antennas would pass for one antenna's."""
-    for column in filter(_axis_labelled, unlabelled):
-        labels = [*column.known, *column.words.values()]
-        if 1 < len(set(labels)) <= len(labels) // 2:
+def find_keys(spare: list[Column], table: Table, width: int, request: Request) -> dict[str, Key]:
+    """By their axes, blocks first. `width` is the count of values in a row."""
+    keys: dict[str, Key] = {}
+    strays: list[tuple[Column, Array]] = []
+    for column in (each for each in spare if not names_a_measure(each.name)):
+        axis, labels = axis_called(column.name), _labels(column)
+        given = [*column.known.tolist(), *column.words.values()]
+        if axis == "blocks" or not 1 < len(set(given)) <= len(table.lines) / 2:
+            continue
+        if labels is None and axis:
             raise ValueError(
                 f"{column} labels only some of the rows: fill it in, and remove any row of totals"
             )
-
-
-def _named_keys(varied: dict[Column, Array]) -> dict[str, Key]:
-    """For each axis but the blocks."""
-    keys: dict[str, Key] = {}
-    for column, codes in varied.items():
-        if _names_parts(column):
-            keys["parts"] = Key((column,), codes)
-        elif (axis := _axis_labelled(column)) and 2 * (codes.max() + 1) <= len(codes):
-            keys.setdefault(axis, Key((column,), codes))
-    return keys
-
-
-def _is_clock(column: Column) -> bool:
-    return axis_called(column.name) == "blocks"
-
-
-def _block_key(varied: dict[Column, Array], labels: list[Array]) -> Key:
-    # A row number, or a time for each row, does not say which rows belong together.
-    clocks = {
-        column: codes
-        for column, codes in varied.items()
-        if _is_clock(column) and 3 * (codes.max() + 1) <= 2 * len(codes)
-    }
-    keys = [Key((column,), codes) for column, codes in clocks.items()]
-    if len(clocks) > 1:  # such as a frame and a slot, or seconds and microseconds
-        keys.append(Key(tuple(clocks), _joint(list(clocks.values()))))
-    others = [each for each in varied if not axis_called(each.name)][:_MOST_UNNAMED]
-    series = _joint(labels)
-    for column in others:
-        # A signal strength may differ for each block too, but it neither rises nor counts.
-        counts = len(set(np.diff(np.unique(column.known.real)).round(9))) < 2
-        if _fills_grid([varied[column], *labels]) and (counts or _in_order(varied[column], series)):
-            keys.append(Key((column,), varied[column]))
-    return max(
-        keys,
-        key=lambda key: (_distinct([key.codes, series]), _in_order(key.codes, series)),
-        default=Key((), _turns(series)),
-    )
-
-
-def _unnamed_keys(varied: dict[Column, Array], square: bool) -> dict[str, Key]:
-    """Two columns whose labels make a grid. A covariance's row comes first unless it is named."""
-    for pair in itertools.combinations(list(varied)[:_MOST_UNNAMED], 2):
-        codes = [varied[each] for each in pair]
-        if not _fills_grid(codes) or max(_sizes(codes)) >= 0.9 * len(codes[0]):
-            continue
-        if square:
-            slow, fast = sorted(pair, key=lambda each: "row" not in words_in(each.name))
-        elif all(map(_is_clock, pair)):
-            continue
-        else:
-            slow, fast = sorted(pair, key=lambda each: (not _is_clock(each), -varied[each].max()))
-        return {"blocks": Key((slow,), varied[slow]), "antennas": Key((fast,), varied[fast])}
-    return {}
-
-
-def find_keys(spare: list[Column], values: int, square: bool) -> dict[str, Key]:
-    """The columns that label the rows, by their axes, blocks first. Empty for a wide table."""
-    coded = {column: codes for column in spare if (codes := _codes(column)) is not None}
-    varied = {column: codes for column, codes in coded.items() if codes.any()}
-    if values == 1:
-        _require_labels([column for column in spare if column not in coded])
-    if square or not (keys := _named_keys(varied)):
-        return _unnamed_keys(varied, square) if values == 1 else {}
-    labels = [key.codes for key in keys.values()]
-    blocks = _block_key(varied, labels)
-    is_full = math.prod(_sizes([blocks.codes, *labels])) == len(blocks.codes)
-    if values > 1 and not blocks.columns and not is_full:
-        return {}  # a wide table, with a note such as the Wi-Fi channel in each row
+        if labels is not None and axis:
+            places = even_places(labels) if axis == "subcarriers" else _ranks(labels)
+            keys.setdefault(axis, Key((column,), places))
+        elif labels is not None and request.columns is None and not is_date(str(given[0])):
+            strays.append((column, labels))
+    for column, labels in strays if not keys else ():
+        _require_no_stray_label(column, labels, width)
+    series = _joint([np.zeros(len(table.lines)), *(key.places for key in keys.values())])
+    blocks = _blocks(spare, table, series, width, request.has_axes)
+    if not blocks.columns and np.ptp(np.bincount(series)):
+        if width > 1:  # a wide table, with a note such as the Wi-Fi channel in each row
+            return {"blocks": _blocks(spare, table, 0 * series, width, request.has_axes)}
+        raise ValueError(
+            f"its {next(iter(keys))} have different numbers of rows, and no column says which "
+            "block a row belongs to: add one named block"
+        )
+    for column in spare if not (keys or blocks.columns or request.has_axes) else ():
+        axis = None if names_a_measure(column.name) else axis_called(column.name)
+        if axis not in (None, "blocks") and len(np.unique(column.known)) == len(series) > 1:
+            raise ValueError(f"by {column}, its rows are {axis}: name its two axes with axes")
     return {"blocks": blocks, **keys}
 
 
-def label_columns(keys: dict[str, Key]) -> list[Column]:
-    return [column for key in keys.values() for column in key.columns]
+def covariance_keys(columns: list[Column]) -> dict[str, Key]:
+    """Two labels, of which the first is the row unless the other is named so. Or none."""
+    rows = len(columns[0].values)
+    labelled = ((each, _labels(each)) for each in columns if not (each.known.real % 1).any())
+    keys = [Key((each,), _ranks(labels)) for each, labels in labelled if labels is not None]
+    keys = [key for key in keys if 1 < (key.places.max() + 1) ** 2 == rows][:2]
+    if len(keys) < 2 or _joint([key.places for key in keys]).max() + 1 < rows:
+        return {}
+    keys.sort(key=lambda key: "row" not in words_in(key.columns[0].name))
+    return dict(zip(("row", "column"), keys, strict=True))
 
 
-def arrangement(keys: dict[str, Key], square: bool) -> list[str]:
-    """Notes on how the rows were arranged, and on what that may hide."""
-    notes = [f"arranged its rows by {listed(map(str, label_columns(keys)))}"]
-    for axis, (columns, codes) in keys.items():
-        if len(columns) != 1 or axis == "parts":
-            continue
-        labels = np.unique(columns[0].known.real)
-        if (at := first_skip(labels)) is not None:
-            notes.append(f"{columns[0]} skips from {labels[at - 1]:.0f} to {labels[at]:.0f}")
-            notes[-1] += ", so the rows may not keep time" * (axis == "blocks")
-        elif axis == "antennas" and columns[0].words:
-            firsts = np.unique(codes, return_index=True)[1]
-            notes.append(f"its antennas are {listed(columns[0].words[row] for row in firsts)}")
-    blocks, *others = keys.values()
-    if not square and not _in_order(blocks.codes, _joint([key.codes for key in others])):
-        clock = listed(map(str, blocks.columns))
-        if any(map(_has_unsortable_dates, blocks.columns)):
-            raise ValueError(
-                f"its rows are not in the order of {clock}, whose times cannot be sorted: "
-                "write them like 2024-05-01 10:00:00, or number the blocks"
-            )
-        notes.append(f"sorted them by {clock}, which is wrong if that wraps round")
-    return notes
-
-
-def on_grid(
-    keys: dict[str, Key], values: Array, table: Table, request: Request
-) -> tuple[Array, tuple[str, ...]]:
-    """The array and its axes. A combination of labels that has no row is a missing sample."""
-    axes, codes = list(keys), [key.codes for key in keys.values()]
-    shape = _sizes(codes)
-    request.count_unpacked(16 * math.prod(shape) * values.shape[1])
-    places = np.ravel_multi_index(codes, shape)
+def on_grid(keys: dict[str, Key], values: Array, table: Table, request: Request) -> Array:
+    """With an axis for each key. A combination of labels that has no row is a missing sample."""
+    shape = [int(key.places.max()) + 1 for key in keys.values()]
+    request.count_unpacked(values[0].nbytes * math.prod(shape))
+    places = np.ravel_multi_index([key.places for key in keys.values()], shape)
     order = np.argsort(places, kind="stable")
     if len(twice := np.flatnonzero(np.diff(places[order]) == 0)):
         one, other = (table.lines[row] for row in order[twice[0] :][:2])
-        labels = " and ".join(column.name or str(column) for column in label_columns(keys))
-        raise ValueError(f"lines {one} and {other} have the same {labels}: keep one row for each")
-    if not keys["blocks"].columns and len(places) != math.prod(shape):
-        raise ValueError(
-            f"its {axes[1]} have different numbers of rows, and no column says which block a row "
-            "belongs to: add one named block"
+        labels = " and ".join(
+            each.name or str(each) for key in keys.values() for each in key.columns
         )
-    grid = np.full((math.prod(shape), values.shape[1]), np.nan, values.dtype)
+        raise ValueError(
+            f"lines {one} and {other} have the same {labels}: keep one row for each. To go by the "
+            "order of the rows, name the values and the labels with columns, but no time or count"
+        )
+    grid = np.full((math.prod(shape), *values.shape[1:]), np.nan, values.dtype)
     grid[places] = values
-    if values.shape[1] > 1:
-        last = "subcarriers" if "antennas" in axes else "antennas"
-        return grid.reshape(*shape, -1), (*axes, "columns" if last in axes else last)
-    if "antennas" not in axes and "receive_antennas" in axes:  # an array that listens
-        axes[axes.index("receive_antennas")] = "antennas"
-    if "antennas" not in axes:
-        return grid.reshape(*shape, 1), (*axes, "antennas")
-    return grid.reshape(shape), tuple(axes)
+    return grid.reshape(*shape, *values.shape[1:])

@@ -2,6 +2,7 @@
 
 import math
 import struct
+import warnings
 import zlib
 from pathlib import Path
 from typing import IO, Any
@@ -14,18 +15,25 @@ from .request import Contents, Request
 _HEADER = 128  # bytes
 _COMPRESSED = 15  # the type of an element that is a zlib stream
 _PIECE = 2**14  # bytes, which swell to 16 MiB at most
+_CELL, _STRUCT = 1, 2  # classes of array
 _CELL_COST = 256  # bytes, once loaded
 
 
 def _count_unpacked(file: IO[bytes], request: Request) -> None:
-    """SciPy unpacks whatever it finds, so measure that first."""
+    """SciPy unpacks whatever it finds, so measure that first. Its whosmat fails on a string."""
     file.seek(_HEADER - 2)
     order = "<" if file.read(2) == b"IM" else ">"
     while len(tag := file.read(8)) == 8:
         kind, size = struct.unpack(f"{order}II", tag)
         end, stream = file.tell() + size, zlib.decompressobj()
+        head = b"" if kind == _COMPRESSED else tag + file.read(min(_PIECE, size))
         while kind == _COMPRESSED and (piece := file.read(min(_PIECE, end - file.tell()))):
-            request.count_unpacked(len(stream.decompress(piece)))
+            request.count_unpacked(len(piece := stream.decompress(piece)))
+            head = head or piece
+        # In words of four bytes: two tags, the class, and after another tag the dimensions.
+        words = np.frombuffer(head[:256].ljust(256), f"{order}u4").tolist()
+        if words[4] & 0xFF in (_CELL, _STRUCT):
+            request.count_unpacked(_CELL_COST * math.prod(words[8 : 8 + words[7] // 4]))
         file.seek(end)
 
 
@@ -43,12 +51,11 @@ def _nested(value: Any) -> Any:
 def read_matlab(path: Path, request: Request) -> Contents:
     from scipy.io import matlab
 
-    with path.open("rb") as file:
+    with path.open("rb") as file, warnings.catch_warnings():
+        # SciPy calls every string, datetime and table None.
+        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')
         if matlab.matfile_version(file)[0] == 1:
             _count_unpacked(file, request)
-        for _, shape, kind in matlab.whosmat(file):
-            if kind in ("cell", "struct"):
-                request.count_unpacked(_CELL_COST * math.prod(shape))
         variables = matlab.loadmat(file)
-    named = {name: _nested(value) for name, value in variables.items() if name[:2] != "__"}
-    return dict(leaves("", named))
+    names = (name for name in variables if name[:2] != "__" and name != "None")
+    return dict(leaves("", {name: _nested(variables[name]) for name in names}))

@@ -11,6 +11,7 @@ from numpy.lib import format as npy
 
 from .._checks import Array
 from .._storage import LARGE, scratch_array
+from .archives import head_of
 from .assembly import leaves
 from .request import Contents, Request, Stored, require_whole
 
@@ -58,26 +59,19 @@ def _next_array(file: IO[bytes], header: _Header, path: Path) -> Array:
     return header.shaped(np.memmap(path, header.dtype, "r", start, header.size))
 
 
-def _another_follows(file: IO[bytes]) -> bool:
-    start, magic = file.tell(), file.read(len(npy.MAGIC_PREFIX))
-    file.seek(start)
-    return bool(magic == npy.MAGIC_PREFIX)
-
-
 def read_npy(path: Path, request: Request) -> Contents:
     """A logger may call numpy.save again and again on one open file."""
-    notes: tuple[str, ...] = ()
     with path.open("rb") as file:
-        first = _header(file)
-        arrays = [_next_array(file, first, path)]
-        while not notes and _another_follows(file):
+        arrays: list[Array | None] = [_next_array(file, _header(file), path)]
+        while head_of(path, file.tell()).startswith(npy.MAGIC_PREFIX):
             header = _header(file)
-            if (header.dtype, header.shape[1:]) == (first.dtype, first.shape[1:]):
-                arrays.append(_next_array(file, header, path))
-            else:
-                notes = ("left out what was saved after it in the same file",)
+            is_plain = header.size and (header.dtype.kind in "iufc" or header.dtype.names)
+            arrays.append(_next_array(file, header, path) if is_plain else None)
+            if header.dtype.hasobject:  # a pickle does not say how long it is
+                raise ValueError("it holds pickled Python objects, which are never read")
+            file.seek(0 if is_plain else header.size * header.dtype.itemsize, 1)
     named = {f"arr_{at}": each for at, each in enumerate(arrays)} if arrays[1:] else arrays[0]
-    return {name: stored._replace(notes=notes) for name, stored in leaves("", named)}
+    return dict(leaves("", named))
 
 
 def _unzipped(archive: zipfile.ZipFile, member: zipfile.ZipInfo, request: Request) -> Array:

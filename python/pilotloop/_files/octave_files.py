@@ -98,7 +98,8 @@ def _text_variable(block: _Block, blocks: Iterator[_Block], request: Request) ->
 
 
 def read_octave_text(path: Path, request: Request) -> Contents:
-    with open_text(path, request) as lines:
+    request.count_text(path.stat().st_size)
+    with open_text(path) as lines:
         blocks = _blocks(lines)
         return dict(leaves("", dict([_text_variable(each, blocks, request) for each in blocks])))
 

@@ -63,7 +63,6 @@ class Playback:
         held = self._dataset.read(start, stop)[:, self._channel]
         samples = np.zeros(count, complex)
         samples[start - first : stop - first] = np.where(abs(held) < 1e30, held, 0)
-        samples /= self._dataset.full_scale
         if centre_hz:
             turns = centre_hz / self._span.rate * np.arange(first, first + count)
             samples *= np.exp(-2j * np.pi * turns)

@@ -25,6 +25,7 @@ class Request:
     antennas: int | None = None
     columns: Any = None
     missing: str | None = None
+    has_axes: bool = False
     square: bool = False  # a covariance is wanted
 
     def __post_init__(self) -> None:
@@ -74,7 +75,7 @@ class Stored(NamedTuple):
     is_complex: bool
     load: Callable[[], Array]
     axes: tuple[str, ...] = ()  # their names, if the file has them
-    notes: tuple[str, ...] = ()  # what was left out or assumed, for a warning
+    notes: tuple[str, ...] = ()  # what was left out, for a warning
     is_table: bool = False  # so `columns` has been applied
     # It goes with another array: an axis's labels, a real figure for each packet, a second name.
     is_auxiliary: bool = False

@@ -13,12 +13,7 @@ from .sigmf_dataset import SigmfDataset
 from .sigmf_files import Recordings
 
 _LAYOUT = "blocks", "antennas"
-_FLOATS = {
-    "<c8": "complex64",
-    "<c16": "complex128",
-    ">c8": "big-endian complex64",
-    ">c16": "big-endian complex128",
-}
+_FLOATS = {"<c8": "complex64", "<c16": "complex128"}
 RAW_TYPES = {
     **dict.fromkeys((".c64", ".cf32", ".fc32", ".32fc", ".cfile", ".iq"), "<c8"),
     **dict.fromkeys((".c128", ".cf64", ".fc64"), "<c16"),
@@ -66,24 +61,19 @@ def _starts_with_header(survey: bytes, dtype: str) -> bool:
 
 
 def _raw_type(path: Path) -> str:
+    """Its name says, and its bytes must agree. Under another name they must leave no doubt."""
     declared, survey = RAW_TYPES.get(path.suffix.lower()), _survey(path)
-    if declared == "<i2":
+    if declared == "<i2" or (declared and not any(survey[::8] + survey[3::8])):  # no real parts
         return declared
-    likely = [each for each in (declared, *_FLOATS) if each and _looks_like(survey, each)]
-    if declared == "<c8" and not np.frombuffer(survey, "<u4", len(survey) // 4)[::2].any():
-        return declared  # purely imaginary
-    if not likely:
-        raise ValueError(
-            "its format is not known, and its bytes do not look like raw complex64 or complex128. "
-            "If they are 16-bit integers (int16), name the file .sc16; describe any other type "
-            "in a .sigmf-meta"
-        )
-    if likely[0] != declared and _starts_with_header(survey, likely[0]):
-        raise ValueError(
-            f"its format is not known: it looks like raw {_FLOATS[likely[0]]} after a header. "
-            "Cut that off, or give its length as core:header_bytes in a .sigmf-meta"
-        )
-    return likely[0]
+    likely = [each for each in ([declared] if declared else _FLOATS) if _looks_like(survey, each)]
+    if likely and (declared or not _starts_with_header(survey, likely[0])):
+        return likely[0]
+    raise ValueError(
+        f"its format is not known: its bytes do not look like raw "
+        f"{_FLOATS.get(declared or '', 'complex64 or complex128')}, or only after a header. Name "
+        "it .c64, .c128 or, for 16-bit integers (int16), .sc16. Describe any other type, or a "
+        "header, in a .sigmf-meta"
+    )
 
 
 def read_raw(path: Path, request: Request) -> Contents:
@@ -100,9 +90,7 @@ def read_raw(path: Path, request: Request) -> Contents:
     else:
         parts = np.memmap(path, dtype, "r", 0, (*shape, 2))
         samples = joined(parts[..., 0], parts[..., 1])
-    guessed = dtype != RAW_TYPES.get(path.suffix.lower())
-    notes = [f"took it for raw {kind}, which its bytes look like"] * guessed
-    return {"": Stored.of(samples, axes=_LAYOUT, notes=tuple(notes))}
+    return {"": Stored.of(samples, axes=_LAYOUT)}
 
 
 def _rows(dataset: SigmfDataset) -> int:
@@ -111,15 +99,35 @@ def _rows(dataset: SigmfDataset) -> int:
     return _whole_rows(dataset.rows * dataset.row_bytes + dataset.spare_bytes, dataset.row_bytes)
 
 
-def _side_by_side(datasets: list[SigmfDataset]) -> Array:
-    rows = _rows(datasets[0])
-    if len(datasets) == 1 and (samples := datasets[0].mapped()) is not None:
-        return samples
+def _row_places(dataset: SigmfDataset) -> list[int]:
+    """Where each capture starts in time. Its core:global_index counts the lost samples too."""
+    places, lost = [], 0
+    first = dataset.captures[0].fields.get("core:global_index", 0)
+    for start, _, fields in dataset.captures:
+        lost = max(lost, fields.get("core:global_index", 0) - first - start)
+        places.append(start + lost)
+    return places
+
+
+def _side_by_side(datasets: list[SigmfDataset], request: Request, notes: list[str]) -> Array:
+    rows, places = _rows(datasets[0]), list(map(_row_places, datasets))
+    lost = max(at[-1] - each.captures[-1].start for at, each in zip(places, datasets, strict=True))
+    if len(datasets) == 1 == datasets[0].full_scale and datasets[0].is_in_one_piece and not lost:
+        return datasets[0].read(0, rows)
+    shape = rows + lost, sum(dataset.channels for dataset in datasets)
+    request.count_unpacked(16 * lost * shape[1])
     doubles = any(dataset.datatype.startswith("cf64") for dataset in datasets)
-    shape = rows, sum(dataset.channels for dataset in datasets)
-    samples = scratch_array(shape, complex if doubles else np.complex64)
-    for slab in slabs(shape):
-        samples[slab] = np.hstack([dataset.read(slab.start, slab.stop) for dataset in datasets])
+    samples, column = scratch_array(shape, complex if doubles else np.complex64), 0
+    if lost:
+        samples[:] = np.nan
+        notes.append(f"by its core:global_index, {lost} rows were lost, which are missing")
+    for dataset, starts in zip(datasets, places, strict=True):
+        for (start, stop, _), at in zip(dataset.captures, starts, strict=True):
+            own = samples[at : at + stop - start, column : column + dataset.channels]
+            for slab in slabs(own.shape):
+                own[slab] = dataset.read(start + slab.start, min(start + slab.stop, stop))
+            own *= dataset.full_scale
+        column += dataset.channels
     return samples
 
 
@@ -137,24 +145,13 @@ def _require_alike(datasets: dict[str, SigmfDataset]) -> None:
             )
 
 
-def _breaks(dataset: SigmfDataset) -> list[str]:
-    """A capture's core:global_index counts the samples that were lost too."""
-    lost = [
-        each.fields.get("core:global_index", each.start) - each.start for each in dataset.captures
-    ]
-    steps = zip(dataset.captures[1:], np.diff(lost), strict=True)
-    rows = listed(str(capture.start) for capture, step in steps if step > 0)
-    return [f"samples were lost before row {rows}, so the rows may not keep time"] * bool(rows)
-
-
 def read_sigmf(recordings: Recordings, request: Request) -> Contents:
     """A channel an antenna, through all the recordings of a collection. Nothing is rescaled."""
     if recordings.is_collection and request.variable is None:
         datasets = {name: opener() for name, opener in recordings.openers.items()}
         _require_alike(datasets)
-        notes = [f"took the channels of {listed(datasets)} as the antennas, in that order"]
     else:
-        datasets, notes = {"": recordings.named(request.variable)}, []
-    samples = _side_by_side(list(datasets.values()))
-    notes += dict.fromkeys(note for each in datasets.values() for note in _breaks(each))
+        datasets = {"": recordings.named(request.variable)}
+    notes: list[str] = []
+    samples = _side_by_side(list(datasets.values()), request, notes)
     return {"": Stored.of(samples, axes=_LAYOUT, notes=tuple(notes))}

@@ -44,9 +44,8 @@ def _whole(path: Path) -> Extent:
 
 
 def _in_folder(folder: Path, request: Request, name: PurePosixPath) -> Extent | None:
-    for spelling in (name, name.with_suffix(name.suffix.upper())):
-        if (folder / spelling).is_file():
-            return _whole(folder / spelling)
+    if (folder / name).is_file():
+        return _whole(folder / name)
     for suffix in (".gz", ".bz2", ".xz"):
         if (packed := folder / f"{name}{suffix}").is_file():
             request.add_source(packed)
@@ -61,12 +60,9 @@ def _parse(extent: Extent, section: str, request: Request) -> dict[str, Any]:
         file.seek(extent.offset)
         text = file.read(extent.size)
     try:
-        try:
-            meta = json.loads(text)
-        except UnicodeDecodeError:  # only remarks have such letters
-            meta = json.loads(text.decode(errors="replace"))
+        meta = json.loads(text)
     except ValueError as error:
-        raise ValueError(f"its SigMF metadata is cut off or not JSON ({error})") from None
+        raise ValueError(f"its SigMF metadata is cut off, or not JSON in UTF-8 ({error})") from None
     if not isinstance(meta, dict) or not isinstance(meta.get(section), dict):
         raise ValueError(f"its SigMF metadata has no {section} section")
     return meta
@@ -159,6 +155,6 @@ def sigmf_files(path: Path) -> list[Path]:
         with request.resources:
             for name, opener in find_recordings(path, path, request).openers.items():
                 stem = name or path.stem
-                files += [path.parent / (stem + each) for each in (_META, _META.upper())]
+                files.append(path.parent / (stem + _META))
                 files.append(opener().path)
     return files

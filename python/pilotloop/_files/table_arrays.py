@@ -6,39 +6,41 @@ from collections import Counter
 import numpy as np
 
 from .._checks import Array
-from .cells import is_date
-from .columns import advice, chosen_columns, counts_upwards, first_skip, may_be_antenna, rises
-from .long_form import arrangement, find_keys, label_columns, on_grid
-from .names import axis_called, paired, parts_in, require_cartesian, words_in
+from .assembly import even_places
+from .columns import chosen_columns, in_doubt
+from .long_form import LONG_FORM, counts_upwards, covariance_keys, find_keys, on_grid
+from .names import axis_called, names_a_measure, paired, parts_in, require_cartesian, words_in
 from .request import NoNumbersError, Request, Stored, listed
 from .tables import Column, Table
 
 Antenna = tuple[Column, ...]  # one column, or a real and an imaginary part
+_OF_ANTENNAS = "antennas", "receive_antennas"
+_NUMBERED = re.compile(r"([^\W\d_]*)[\W_]*?(-?\d+(?:\.\d+)?)")
 
 
-def _letters(column: Column) -> list[str]:
-    return [word for word in words_in(column.name) if not word.isdigit()]
+def _stem(column: Column) -> tuple[str, ...]:
+    """What the names of like columns share, as h0 and h1 or ant_a and ant_b do."""
+    words = words_in(column.name)
+    letters = [word for word in words if not word.isdigit()]
+    return tuple(letters if letters != words else words[:1])
 
 
 def _is_label(column: Column) -> bool:
     """By its name: a time, a counter, or which antenna a row is for."""
     axis, known = axis_called(column.name), column.known.real
-    is_reference = column.is_written_complex and axis == "antennas" and (known == 1).all()
-    if column.has_phase or is_reference:
+    if column.has_phase or not (axis or _stem(column) == ("unnamed",)):  # pandas' index
         return False
-    if _letters(column) == ["unnamed"]:  # pandas' index, saved twice
-        return rises(column.known)
-    repeats = 2 * len(np.unique(known)) <= len(known)
-    return bool(axis) and (rises(known) or repeats or bool((known % 1 == 0).all()))
+    count = len(np.unique(known))
+    if column.is_written_complex and axis == "antennas" and count == 1:
+        return False  # the reference of the others' phases
+    return axis == "blocks" or 2 * count <= len(known) or not (known % 1).any()
 
 
 def _pairs(columns: list[Column]) -> list[Antenna]:
     real = [column for column in columns if not column.has_phase]
     names = [column.name for column in real]
-    pairs, lone = paired(names)
-    parts = parts_in(names)
-    has_both = {part.imaginary for part in parts if part} == {0, 1}
-    for at in lone if has_both else ():
+    (pairs, lone), parts = paired(names), parts_in(names)
+    for at in lone if {part.imaginary for part in parts if part} == {0, 1} else ():
         if (part := parts[at]) and (part.spelled_out or (pairs and part.rest)):
             raise ValueError(
                 f"column {names[at]} has no partner part: choose the others with columns"
@@ -46,66 +48,85 @@ def _pairs(columns: list[Column]) -> list[Antenna]:
     return [(real[first], real[second]) for first, second in pairs]
 
 
-def _likely_antennas(table: Table, request: Request) -> list[Antenna]:
+def _antennas(chosen: list[Column], request: Request) -> list[Antenna]:
     """Parts and complex columns, or else every column of numbers that is not a label."""
-    numeric = [column for column in table.columns if not column.is_text]
-    with_phase = [column for column in numeric if column.has_phase]
-    if pairs := _pairs(numeric):
-        singles = [(column,) for column in with_phase]
-        return sorted(pairs + singles, key=lambda antenna: antenna[0].place)
-    others = [column for column in table.columns if column not in with_phase]
-    if len(with_phase) == 1 and find_keys(others, 1, request.square):
-        return [(with_phase[0],)]
-    # An empty column is an antenna that was never heard only if it is named like the others.
-    stems = [_letters(column) for column in numeric if column.name and not column.is_blank]
-    numeric = [each for each in numeric if not each.is_blank or _letters(each) in stems]
-    numeric = [column for column in numeric if not _is_label(column)]
-    if len(numeric) > 1 and numeric[0].place == 0 and not numeric[0].name:
-        is_spare = request.square and len(numeric) > len(table.lines)
-        if (numeric[1].name or is_spare) and rises(numeric[0].known):
-            del numeric[0]  # pandas' index
-    if not with_phase:
-        words = [column for column in table.columns if column.is_text and not column.name]
-        if len(words) >= len(numeric):  # prose or settings, with a number here and there
-            return []
-        require_cartesian([column.name for column in numeric], "columns")
-    if request.square:
-        return [(column,) for column in numeric]
-    if with_phase:
-        numeric = [column for column in numeric if not counts_upwards(column.known)]
-    return [(column,) for column in numeric]
-
-
-def _doubtful(antennas: list[Antenna], table: Table) -> tuple[list[Column], str]:
-    """The columns that may be something else, such as a gain or a frequency, and why."""
-    columns = [antenna[0] for antenna in antennas if len(antenna) == 1]
-    real = [each for each in columns if each.known.any() and not each.has_phase]
-    if len(table.lines) < 4:
-        return [], ""
-    if with_phase := [each.values for each in columns if each.has_phase]:
-        doubtful = [
+    is_asked = request.columns is not None
+    numeric = [
+        each for each in chosen if not each.is_text or (is_asked and not axis_called(each.name))
+    ]
+    pairs = _pairs(numeric)
+    singles = [each for each in numeric if not any(each in pair for pair in pairs)]
+    singles = [each for each in singles if not _is_label(each)]
+    if not is_asked:
+        # An empty column is an antenna that was never heard only if it is named like the others.
+        stems = [_stem(each) for each in singles if each.name and len(each.known)]
+        singles = [
             each
-            for each in real
-            if not (each.is_written_complex and may_be_antenna(each.known, np.array(with_phase)))
+            for each in singles
+            if each.blanks < len(each.values) or (each.name and _stem(each) in stems)
         ]
-        return doubtful, "is real, beside complex ones"
-    counters = [each for each in real if counts_upwards(each.known)]
-    measured = any((each.known.real % 1).any() for each in real if each not in counters)
-    evenly = [each for each in counters if len(set(np.diff(each.known.real).round(9)) - {0}) == 1]
-    why = "only counts upwards. A table in long form needs a header such as block,antenna,re,im"
-    return evenly if measured else [], why
+        with_phase = [each for each in singles if each.has_phase]
+        is_long = any(axis_called(e.name) in _OF_ANTENNAS for e in chosen if e not in singles)
+        if pairs or (is_long and len(with_phase) == 1):
+            singles = with_phase
+        elif request.square:  # one column too many is an index
+            singles = singles[
+                len(singles) == len(chosen[0].values) + 1 and not singles[0].has_phase :
+            ]
+        elif with_phase:
+            singles = [
+                e
+                for e in singles
+                if not counts_upwards(e) or (e.name and stems.count(_stem(e)) > 1)
+            ]
+        elif sum(each.is_text and not each.name for each in chosen) >= len(singles):
+            singles = []  # prose or settings, with a number here and there
+        elif not singles[0].name and singles[-1].name:
+            del singles[0]  # pandas' index
+    if not pairs and not any(each.has_phase for each in singles):
+        require_cartesian([each.name for each in singles], "columns")
+    antennas = pairs + [(each,) for each in singles] or [(each,) for each in chosen * is_asked]
+    return sorted(antennas, key=lambda antenna: chosen.index(antenna[0]))
 
 
-def _values(antenna: Antenna) -> Array:
-    values = antenna[0].values.copy()
-    if len(antenna) == 2:
-        values.imag = antenna[1].values.real
-    return values
+def _require_no_doubt(antennas: list[Antenna]) -> None:
+    """Refuses a column that may be something else, such as a gain or a noise sample."""
+    firsts = [antenna[0] for antenna in antennas]
+    usual, count = Counter(map(_stem, firsts)).most_common(1)[0]
+    real = [one for one, *other in antennas if not other and not one.has_phase and len(one.known)]
+    if len(firsts[0].values) > 1 and all((each.values == each.values[0]).all() for each in firsts):
+        real = []  # in a channel that never changes, no column stands out
+    are_a_series = count > 1 or any(_NUMBERED.search(each.name) for each in firsts)
+    doubts = {
+        f"is real, beside complex ones. {LONG_FORM}": [
+            each for each in real if not (usual and count > 1 and _stem(each) == usual)
+        ]
+        * (len(real) < len(antennas)),
+        f"only counts upwards. {LONG_FORM}": [
+            each for each in real if counts_upwards(each) and not each.name
+        ],
+        "is named unlike the others": [
+            each
+            for each in firsts
+            if _stem(each) != usual and (are_a_series or names_a_measure(each.name))
+        ],
+    }
+    for why, odd in doubts.items():
+        if odd:
+            places = {each.place: one[0] in odd for one in antennas for each in one}
+            raise in_doubt(f"{odd[0]} {why}", places)
 
 
-def _require_present(table: Table, used: list[Column], request: Request) -> None:
+def _require_numbers(table: Table, used: list[Column], request: Request) -> None:
     for column in used:
         table.require_numbers(column)
+    sizes = np.abs(np.concatenate([column.known for column in used]))
+    marked, whole = sizes[sizes % 1 > 0], sizes[sizes % 1 == 0]
+    if len(marked) and marked.min() > 1 and np.sum(whole > max(marked.max(), 99)) > 1:
+        raise ValueError(
+            f"it has {marked[0]:.3f} among larger whole numbers, so its marks may be of thousands: "
+            "save the numbers without such marks"
+        )
     flawed = np.isinf if request.missing else lambda values: ~np.isfinite(values)
     places = [(row, each) for each in used for row in np.flatnonzero(flawed(each.values))[:1]]
     if places:
@@ -117,124 +138,91 @@ def _require_present(table: Table, used: list[Column], request: Request) -> None
         raise ValueError(f"{where} is NaN or empty{cure}")
 
 
-def _timing(table: Table, column: Column) -> list[str]:
-    """What a column of times or counters, if it is one, shows to be amiss with the rows."""
-    is_counter = axis_called(column.name) == "blocks" and not column.is_text
-    has_dates = 2 * sum(map(is_date, column.words.values())) > len(column.values)
-    if is_counter or counts_upwards(column.known):
-        table.require_numbers(column)  # or a row of totals would pass for data
-    if not (is_counter or has_dates):
-        return []
-    notes, last = [], len(column.values) - 1
-    if np.isnan(column.values[last]) and not any(map(str.isdigit, column.words.get(last, ""))):
-        if last in column.words:
-            raise ValueError(
-                f"line {table.lines[last]} has {column.words[last][:40]!r} where the others have "
-                "a time: remove it, if it is a row of totals"
+def _require_no_totals(values: Array, table: Table) -> None:
+    rows, last = np.nan_to_num(values[:-1]), values[-1]
+    if len(rows) < 4:
+        return
+    for name, total in {"sum": rows.sum(axis=0), "mean": rows.mean(axis=0)}.items():
+        # No sample comes this near by chance, unless the rows are all alike.
+        if np.linalg.norm(last - total) < 0.003 * np.linalg.norm((rows - rows[0]).std(axis=0)):
+            raise ValueError(f"line {table.lines[-1]} is the {name} of the rows above: remove it")
+
+
+def _across(antennas: list[Antenna], values: Array, is_asked: bool) -> tuple[Array, list[str]]:
+    """The values with the axes that the columns' names give, as ant0_sc0 does, and those axes."""
+    names = [antenna[0].name for antenna in antennas]
+    axes: list[str] = []
+    places = []
+    for found in zip(*map(_NUMBERED.findall, names), strict=False):
+        numbers = np.array([float(number) for _, number in found])
+        numbers *= (
+            -1 if all(number[0] == "-" for _, number in found) else 1
+        )  # a hyphen, as in ant-1
+        if np.ptp(numbers):
+            axis = axis_called(" ".join(words_in(found[0][0])[-1:]))
+            axes.append("antennas" if axis in (None, "blocks", "parts") else str(axis))
+            places.append(
+                even_places(numbers)
+                if axis == "subcarriers"
+                else np.unique(numbers, return_inverse=True)[1]
             )
-        notes.append(f"line {table.lines[last]} has no time or count: is it a row of totals?")
-    rows = np.flatnonzero(~np.isnan(column.positions))
-    steps = np.diff(column.positions[rows])
-    if (at := first_skip(column.positions[rows])) is not None:
-        line = table.lines[rows[at]]
-        notes.append(f"{column} skips at line {line}, so the rows may not keep time")
-    if len(steps) and (steps < 0).mean() > 0.25:
-        notes.append(f"{column} is not in order, and the rows are taken as they stand")
-    elif steps.any() and np.mean(steps == 0) > 0.4:
-        notes.append(f"{column} repeats, but each row is taken for a block of its own")
-    return notes
-
-
-def _left_out(table: Table, spare: list[Column]) -> list[str]:
-    """A first column that only numbers the rows under such a name is not worth a warning."""
-    has_header = any(column.name for column in table.columns)
-
-    def is_index(column: Column) -> bool:
-        is_named_so = not column.name or axis_called(column.name) == "blocks"
-        counts = not column.words and bool((np.diff(column.known.real) == 1).all())
-        return column.place == 0 and has_header and is_named_so and counts
-
-    named = [str(each) for each in spare if not is_index(each) and (each.name or not each.is_blank)]
-    return [f"left out {listed(named)}"] * bool(named)
-
-
-def _unlike_the_others(antennas: list[Antenna], has_phase: bool) -> list[str]:
-    """Notes on the columns that are taken for antennas, but stand out by their names or values."""
-    firsts = [antenna[0] for antenna in antennas]
-    stems = [tuple(_letters(column)) for column in firsts]
-    usual, count = Counter(stems).most_common(1)[0]
-    odd = [column for column, stem in zip(firsts, stems, strict=True) if stem != usual]
-    odd, why = odd if usual and count > 1 else [], "is named unlike the others"
-    if has_phase and not odd:
-        odd = [
-            one for one, *other in antennas if not other and not one.has_phase and len(one.known)
-        ]
-        why = "is all real"
-    if not odd:
-        return []
-    others = advice(each.place for antenna in antennas if antenna[0] not in odd for each in antenna)
-    return [f"{odd[0]} {why}, and is taken for an antenna. If it is none, {others}"]
-
-
-def _order(names: list[str]) -> list[str]:
-    """Names can show that the antennas are not what the order of the columns makes them."""
-    numbers = [[float(each) for each in re.findall(r"\d+(?:\.\d+)?", name)] for name in names]
-    axes = {axis_called(word) for name in names for word in words_in(name)}
-    varied = sum(len(set(each)) > 1 for each in zip(*numbers, strict=False))
-    if varied > 1 or (varied and "subcarriers" in axes):
-        return ["took every column for an antenna: columns can choose those of one subcarrier"]
-    if all(len(each) == 1 for each in numbers) and numbers != sorted(numbers):
-        return [f"took the antennas in the file's order, {listed(names)}: columns can give another"]
-    return []
-
-
-def _chosen_antennas(chosen: list[Column]) -> list[Antenna]:
-    """The labels of a table in long form may be chosen too."""
-    antennas = _pairs(chosen)
-    taken = {column for antenna in antennas for column in antenna}
-    antennas += [(each,) for each in chosen if each not in taken and not _is_label(each)]
-    antennas = antennas or [(each,) for each in chosen]
-    return sorted(antennas, key=lambda antenna: chosen.index(antenna[0]))
-
-
-def _require_no_doubt(antennas: list[Antenna], table: Table) -> None:
-    doubtful, why = _doubtful(antennas, table)
-    if doubtful:
-        others = advice(
-            each.place for antenna in antennas for each in antenna if each not in doubtful
-        )
-        name = f" It is named {doubtful[0].name}." * bool(doubtful[0].name)
-        raise ValueError(
-            f"column {doubtful[0].place + 1} {why}.{name} To take it or leave it out, {others}"
-        )
+    is_line = axes in ([], ["antennas"], ["receive_antennas"])
+    is_grid = len(set(axes)) == len(axes) and len(set(zip(*places, strict=True))) == len(names)
+    if is_grid and not is_line:
+        grid = np.full((len(values), *(each.max() + 1 for each in places)), np.nan, values.dtype)
+        grid[(slice(None), *places)] = values
+        return grid, axes
+    if axes and not is_asked:
+        if not is_grid:
+            raise ValueError(
+                f"its columns' names ({listed(names)}) do not say what their numbers count. Name "
+                "them like ant0_sc0, or choose the antennas with columns, such as "
+                f"{antennas[0][0].place}:{antennas[-1][-1].place + 1}"
+            )
+        values = values[:, np.argsort(places[0])]
+    return values, axes if is_line and axes else ["antennas"]
 
 
 def as_array(table: Table, request: Request) -> Stored:
-    if is_guess := request.columns is None:
-        chosen, antennas = table.columns, _likely_antennas(table, request)
-    else:
-        places = chosen_columns(request.columns, [column.name for column in table.columns])
-        chosen = [table.columns[place] for place in places]
-        antennas = _chosen_antennas(chosen)
-    if not antennas:
+    chosen, is_asked = table.columns, request.columns is not None
+    if is_asked:
+        chosen = [chosen[at] for at in chosen_columns(request.columns, [c.name for c in chosen])]
+    keys = covariance_keys(table.columns) if request.square else {}
+    labels = [column for key in keys.values() for column in key.columns]
+    if not (antennas := _antennas([each for each in chosen if each not in labels], request)):
         raise NoNumbersError("it holds no rows of numbers but words, times and counters")
     used = [column for antenna in antennas for column in antenna]
-    _require_present(table, used, request)
-    if is_guess and not request.square:
-        _require_no_doubt(antennas, table)
-    values = np.column_stack([_values(antenna) for antenna in antennas])
-    is_complex = len(used) > len(antennas) or any(column.has_phase for column in used)
-    values = values if is_complex else values.real
-    spare = [column for column in table.columns if column not in used]
-    notes, axes = list(table.notes), tuple[str, ...]()
-    if keys := find_keys(spare, len(antennas), request.square):
-        values, axes = on_grid(keys, values, table, request)
-        spare = [column for column in spare if column not in label_columns(keys)]
-        notes += arrangement(keys, request.square)
-    notes += _left_out(table, [column for column in spare if column in chosen])
-    if is_guess and not keys:
-        notes += [note for column in spare for note in _timing(table, column)]
-    if is_guess:
-        notes += _unlike_the_others(antennas, is_complex and not request.square)
-        notes += _order([antenna[0].name for antenna in antennas])
-    return Stored.of(values, axes=axes, notes=tuple(notes), is_table=True)
+    _require_numbers(table, used, request)
+    values = np.column_stack([antenna[0].values for antenna in antennas])
+    for at, antenna in enumerate(antennas):
+        if len(antenna) == 2:
+            values.imag[:, at] = antenna[1].values.real
+    if len(used) == len(antennas) and not any(column.is_written_complex for column in used):
+        values = values.real
+    spare, axes = [column for column in table.columns if column not in used], list[str]()
+    if not request.square:
+        if not is_asked:
+            _require_no_doubt(antennas)
+        _require_no_totals(values, table)
+        # If columns names some of the labels, only those count.
+        named = [each for each in spare if is_asked and each in chosen]
+        keys = find_keys(named or spare, table, len(antennas), request)
+        values, axes = _across(antennas, values, is_asked)
+        axes = [*keys, *(f"column_{axis}" if axis in keys else axis for axis in axes)]
+    if keys:
+        values = on_grid(keys, values, table, request)
+    if len(keys) > 1 and len(antennas) == 1:
+        values, axes = values[..., 0], list(keys)
+    notes = list(table.notes)
+    for axis, (columns, places) in keys.items():
+        if lost := places.max() + 1 - len(np.unique(places)):
+            notes.append(f"{columns[0]} skips {lost} of the {axis}, which are missing")
+    labels = [column for key in keys.values() for column in key.columns]
+    left = [
+        e for e in spare if e in chosen and e not in labels and (e.name or e.blanks < len(e.values))
+    ]
+    notes += [f"left out {listed(map(str, left))}"] * bool(left)
+    is_plain = axes == ["blocks", "antennas"] and len(keys) == 1  # which may be transposed
+    return Stored.of(
+        values, axes=() if is_plain else tuple(axes), notes=tuple(notes), is_table=True
+    )

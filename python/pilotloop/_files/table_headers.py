@@ -3,223 +3,123 @@
 import itertools
 import re
 import statistics
-from typing import NamedTuple
 
-from .cells import Row, has_unit, is_number, is_spoilt_number, number_in, padded, split, trimmed
-from .names import axis_called, paired, parts_in
+from .cells import Row, is_complex, is_date, is_number, is_spoilt_number, number_in, padded, trimmed
+from .names import axis_called, paired
 from .request import NoNumbersError
 
-_TYPICAL_ROWS = 25
+
+def _are_whole(cells: list[str]) -> bool:
+    return all(re.fullmatch(r"[-+]?\d+", cell) for cell in cells if is_number(cell))
 
 
-class Header(NamedTuple):
-    first: int  # the place of the first row of data
-    names: list[str]  # empty where a column has none
-    titles: list[int]  # the lines above the data that have numbers, and are no part of the header
-
-
-def _is_whole(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d{1,9}", cell))
-
-
-def _is_complex(cell: str) -> bool:
-    return has_unit(cell) and is_number(cell)
-
-
-def _names_parts(names: list[str]) -> bool:
-    """Whether these are the names of real and imaginary parts, unlike a title with an I in it."""
-    kinds = [part.imaginary for part in parts_in(names) if part]
-    return set(kinds) == {0, 1} and (bool(paired(names)[0]) or 2 * len(kinds) >= len(names))
-
-
-class _Typical:
-    """What the rows of data look like, judged by the last of the opening rows."""
-
-    def __init__(self, rows: list[Row]) -> None:
-        numeric = [row.cells for row in rows if any(map(is_number, row.cells))]
-        if not numeric:
-            raise NoNumbersError("it holds no rows of numbers")
-        sample = numeric[-min(_TYPICAL_ROWS, max(len(numeric) // 2 + 1, len(numeric) - 4)) :]
-        self.width = statistics.median_high(map(len, sample))
-        columns = list(itertools.zip_longest(*sample, fillvalue=""))[: self.width]
-        self.numeric = [
-            at for at, cells in enumerate(columns) if 2 * sum(map(is_number, cells)) >= len(cells)
-        ]
-        self.is_complex = any(_is_complex(cell) for cells in sample for cell in cells)
-        self._complex = [at for at in self.numeric if all(map(_is_complex, columns[at]))]
-        self._whole = {
-            at
-            for at in self.numeric
-            if all(re.fullmatch(r"[-+]?\d*", each) for each in columns[at])
-        }
-        self.all_whole = len(self._whole) == len(self.numeric)
-
-    def is_filled_by(self, cells: list[str]) -> bool:
-        return len(trimmed(cells)) > max(self.numeric, default=0)
-
-    def is_labelled_by(self, cells: list[str]) -> bool:
-        """Whether real numbers rise along the complex columns, as antennas' positions do."""
-        mine = [cells[at] for at in self._complex if at < len(cells)]
-        if len(mine) < 2 or not all(is_number(cell) and not has_unit(cell) for cell in mine):
-            return False
-        values = [complex(number_in(cell) or 0).real for cell in mine]
-        return all(one < other for one, other in itertools.pairwise(values))
-
-    def fits(self, cells: list[str]) -> bool:
-        """A damaged first row must count as data, or it would pass for a title and be lost."""
-        mine = [cells[at] for at in self.numeric if at < len(cells)]
-        numbers = list(filter(is_number, mine))
-        words = [cell for cell in mine if number_in(cell) is None and not is_spoilt_number(cell)]
-        is_short = len(mine) < len(self.numeric) or (len(trimmed(cells)) > self.width)
-        if words:
-            counts = all(map(_is_whole, numbers)) and not self.all_whole
-            counts = counts or (self.is_complex and not any(map(has_unit, numbers)))
-            return not (counts or is_short) and len(numbers) >= len(words) + (mine[0] in words)
-        starts_with_word = bool(re.fullmatch(r"\D+", cells[0])) and number_in(cells[0]) is None
-        if starts_with_word and self._complex and numbers and not any(map(has_unit, numbers)):
-            return False  # such as Rate: 1000
-        # A row that has only its counters is a block whose samples are missing.
-        filled = {at for at in self.numeric if at < len(cells) and cells[at]}
-        ends_early = bool(numbers) and not mine[-1] and not filled <= self._whole
-        if (is_short or ends_early) and not self.all_whole and all(map(_is_whole, numbers)):
-            return False  # such as the table's size
-        if numbers or any(map(is_spoilt_number, mine)):
-            return True
-        # Its samples are all missing, unless it names the index or has dashes for units.
-        labels = [cell for cell in cells if cell and number_in(cell) is None]
-        has_time = any(re.match(r"\S*\d", cell) for cell in labels)
-        return has_time or (not labels and any(cell.strip("-") for cell in mine))
-
-
-def _counts_columns(cells: list[str]) -> int:
-    """How many columns it numbers as 0, 1, 2 or 1, 2, 3, as pandas does, perhaps after a label."""
+def _counts_columns(cells: list[str]) -> bool:
+    """As 0, 1, 2 or 1, 2, 3, as pandas does, perhaps after a label."""
     numbered = trimmed(cells if is_number(cells[0]) else cells[1:])
-    counts = [[str(start + at) for at in range(len(numbered))] for start in (0, 1)]
-    return len(numbered) if numbered in counts else 0
-
-
-def _spread(names: list[str]) -> list[str]:
-    """A merged cell has its text in the first of its columns."""
-    spread = names[:1]
-    for name in names[1:]:
-        spread.append(name or spread[-1])
-    return spread
-
-
-def _with_labels(names: list[str], labels: list[str]) -> list[str] | None:
-    """The names of parts with those of their antennas from another row, if that pairs them."""
-    parts = parts_in(names)
-    both = [
-        f"{label} {name}".strip() if part else own or name
-        for name, label, own, part in zip(names, _spread(labels), labels, parts, strict=True)
-    ]
-    pairs, lone = paired(both)
-    distinct = {both[real] for real, _ in pairs}
-    return both if pairs and not lone and len(distinct) == len(pairs) else None
+    return any(
+        numbered == [str(start + at) for at in range(len(numbered) or 1)] for start in (0, 1)
+    )
 
 
 def _pairs_all(names: list[str]) -> bool:
-    """Whether the names tell the antennas apart by themselves."""
-    return _with_labels(names, [""] * len(names)) is not None
+    """Whether they name real and imaginary parts, and tell the antennas apart."""
+    pairs, lone = paired(names)
+    return bool(pairs) and not lone and len({names[real] for real, _ in pairs}) == len(pairs)
 
 
-def _labels_parts(above: Row, row: Row, typical: _Typical) -> bool:
-    """Whether a row of whole numbers names the antennas, as 0,1,0,1 does under re,re,im,im."""
-    names, labels = _spread(padded(above.cells, typical.width)), padded(row.cells, typical.width)
-    mine = [label for label, part in zip(labels, parts_in(names), strict=True) if part and label]
-    if not all(map(_is_whole, mine)) or _pairs_all(names) or not _with_labels(names, labels):
-        return False
-    numbers = sorted(set(map(int, mine)))
-    in_a_row = numbers[0] < 2 and numbers[-1] - numbers[0] == len(numbers) - 1
-    return len(numbers) > 1 and (in_a_row or not typical.all_whole)
+class Header:
+    """`first` is the place of the first row of data, and `numeric` those of its numbers."""
 
+    def __init__(self, opening: list[Row]) -> None:
+        rows = [(at, r.cells) for at, r in enumerate(opening) if any(r.cells) and not r.is_comment]
+        if not (body := [cells for _, cells in rows if any(map(is_number, cells))]):
+            raise NoNumbersError("it holds no rows of numbers")
+        body = body[len(body) // 2 :][-25:]
+        self._width = statistics.median_high(map(len, body))
+        counts = [sum(map(is_number, each)) for each in itertools.zip_longest(*body, fillvalue="")]
+        self.numeric = [at for at, n in enumerate(counts[: self._width]) if 2 * n >= max(counts)]
+        self._end = max(self.numeric, default=0) + 1
+        self._is_complex = any(any(map(is_complex, cells)) for cells in body)
+        self._is_whole = all(map(_are_whole, body))
+        first = self._first_data([cells for _, cells in rows], [opening[at] for at, _ in rows])
+        self.first = rows[first][0]
+        self.names = self._names(opening[: self.first], rows[first][1])
 
-def _first_data(rows: list[Row], typical: _Typical) -> int:
-    for at, row in enumerate(rows):
-        if row.is_comment or not any(row.cells) or not typical.fits(row.cells):
-            continue
-        following = rows[at + 1].cells if rows[at + 1 :] else []
-        may_be_title = _names_parts(following) or not is_number(row.cells[0])
-        counted = _counts_columns(row.cells) if typical.is_filled_by(row.cells) else 0
-        marks = ".ij" if counted > 1 else "ij"  # of numbers that are not whole
-        is_header = (
-            (counted and any(mark in cell for mark in marks for cell in following))
-            or typical.is_labelled_by(row.cells)
-            or (at and _labels_parts(rows[at - 1], row, typical))
-            or (may_be_title and any(following) and not typical.fits(following))
-        )
-        if not is_header:
-            return at
-    raise NoNumbersError("it holds no rows of numbers")
+    def _is_data(self, cells: list[str]) -> bool:
+        """A damaged row must count as data, or it would pass for a title and be lost."""
+        mine = [cells[at] for at in self.numeric if at < len(cells)]
+        numbers = list(filter(is_number, mine))
+        words = [cell for cell in mine if number_in(cell) is None and not is_spoilt_number(cell)]
+        if any(map(is_complex, mine)):
+            return len(numbers) > len(words) or len(cells) == self._width
+        fits = self._end <= len(cells) and len(trimmed(cells)) <= self._width
+        opens_with_word = re.match(r"[^\W\d]", cells[0]) and number_in(cells[0]) is None
+        are_counts = _are_whole(mine) and not self._is_whole
+        if opens_with_word and (self._is_complex or are_counts or not fits or not mine[-1]):
+            return False
+        if words:
+            return fits and len(numbers) > len(words) and not (are_counts or _counts_columns(cells))
+        if numbers:
+            return not are_counts or (fits and bool(mine[-1] or not any(mine[1:])))
+        return any(cell.strip("-") for cell in mine) or any(map(is_date, cells))
 
-
-def _readings(row: Row, separator: str | None) -> list[list[str]]:
-    """NumPy writes a header as it is given, which may be with another separator than the rows'."""
-    if not row.text:
-        return [row.cells]
-    return [split(row.text.lstrip("#%/ "), each) for each in (separator, ",", None)]
-
-
-def _fitted(names: list[str], top: list[str], width: int) -> list[str] | None:
-    """The names, one a column, if there are as many."""
-    if len(names) == width - 1 and (top[0] in ("0", "1") or not is_number(top[0])) and width > 2:
-        return ["", *names]  # R gives its row labels no name
-    # Rows may end before a column of remarks that is mostly empty.
-    return names if len(names) >= width and not any(map(is_number, names[width:])) else None
-
-
-def _names(preamble: list[Row], top: list[str], width: int, separator: str | None) -> list[str]:
-    """A title may stand above the names, and a row of units or antennas above or below."""
-    candidates: list[list[str]] = []
-    own: list[list[str]] = []  # as the rows' separator splits them, unlike the words of a title
-    for row in reversed(preamble):
-        readings = [each[:width] + trimmed(each[width:]) for each in _readings(row, separator)]
-        own.append(readings[0])
-        exact = [names for names in readings if len(names) == width]
-        fitting = exact + [f for names in readings[:1] if (f := _fitted(names, top, width))]
-        with_parts = [names for names in readings if _names_parts(names)]
-        if with_parts and not any(_names_parts(names) for names in fitting + candidates):
+    def _first_data(self, table: list[list[str]], rows: list[Row]) -> int:
+        marks = "".join("d" if self._is_data(cells) else " " for cells in table)
+        if not (run := re.search("ddd", marks) or re.search("d+ *$", marks)):
+            raise NoNumbersError("it holds no rows of numbers")
+        first = run.start()
+        for at in range(first):
+            if marks[at : at + 2] == "d " and any(map(is_complex, table[at])):
+                raise ValueError(f"line {rows[at + 1].number} is not a row of numbers")
+        top, above = table[first], table[first - 1] if first else []
+        if first + 1 == len(table):
+            return first
+        if self._fits(above) and not _counts_columns(above) and any(above[1:] or above):
+            return first + (_are_whole(top) and self._joined(above, top) is not None)
+        if _counts_columns(top) and len(trimmed(top)) >= self._end and not self._is_whole:
+            return first + 1
+        odd = not any(map(is_complex, top)) if self._is_complex else _are_whole(top)
+        given = {cell for cell in top if is_number(cell)}
+        if _counts_columns(top) and self._is_whole and len(given) > 2:
+            return first + 1
+        if odd and not self._is_whole and len(given - {"0"}) > 1:
             raise ValueError(
-                f"line {row.number} names {len(with_parts[0])} columns, but the rows have {width}"
+                f"line {rows[first].number} is written unlike the rows below it. If it is a "
+                "header or a title, begin it with #. If it is data, put a header above it"
             )
-        candidates += sorted(fitting, key=_names_parts, reverse=True)[:1]
+        return first
 
-    def merit(names: list[str]) -> tuple[bool, int, bool, int]:
-        full = list(filter(None, names))
-        axes = sum(bool(axis_called(name)) for name in full)
-        return _names_parts(names), len(set(full)), names in own, axes
+    def _fits(self, names: list[str]) -> bool:
+        return self._end <= len(names) and len(trimmed(names)) <= self._width + 1
 
-    best = max(candidates, key=merit, default=[""] * width)
-    others = [padded(names, len(best)) for names in candidates if names is not best]
-    for labels in others if _names_parts(best) else ():
-        both = _with_labels(_spread(best), labels)
-        if both and (not _pairs_all(best) or len(paired(both)[0]) > len(paired(best)[0])):
-            best = both
-            break
-    for names in others:  # pandas names its index on a row of its own
-        best = [
-            other if axis_called(other) and not any(names[1:]) else name
-            for name, other in zip(best, names, strict=True)
-        ]
-    return best
+    def _joined(self, parts: list[str], labels: list[str]) -> list[str] | None:
+        """The names from a row of parts and a row of antennas, if it takes both to pair them."""
+        # A merged cell has its text in the first of its columns.
+        spread = (itertools.accumulate(row, lambda a, b: b or a) for row in (labels, parts))
+        both = [f"{label} {part}".strip() for label, part in zip(*spread, strict=False)]
+        pairs = paired(both := both[: self._end])[0]
+        if not paired(parts)[0] or not _pairs_all(both):
+            return None
+        if _pairs_all(parts) and len(pairs) <= len(paired(parts)[0]):
+            return None
+        in_pair, rest = set(itertools.chain(*pairs)), zip(parts, labels, strict=False)
+        return [both[at] if at in in_pair else own or other for at, (own, other) in enumerate(rest)]
 
+    def _names(self, above: list[Row], top: list[str]) -> list[str]:
+        """A title may stand above the names, and a row of units or antennas above or below."""
+        rows = [row.cells for row in reversed(above)]
+        if rows and len(rows[0]) == self._width - 1 > 1 and top[0] == "1":
+            rows[0] = ["", *rows[0]]  # R gives its row labels no name
+        rows = [padded(row, max(self._width, len(row))) for row in rows if self._fits(row)]
+        full = [row for row in rows if sum(map(bool, row)) >= min(2, len(self.numeric))]
+        worded = [row for row in full if _counts_columns(row) or not any(map(is_number, row))]
 
-def _is_title(cells: list[str], names: list[str]) -> bool:
-    """Whether it has numbers that neither count the columns nor label their parts."""
-    numbers = [(cell, name) for cell, name in zip(cells, names, strict=False) if is_number(cell)]
-    labels_parts = _names_parts(names) and all(cell in name.split() for cell, name in numbers)
-    return any(map(is_number, cells)) and not _counts_columns(cells) and not labels_parts
+        def merit(names: list[str]) -> tuple[bool, int, int]:
+            axes = sum(bool(axis_called(name)) for name in names)
+            return bool(paired(names)[0]), len(set(names[: self._width]) - {""}), axes
 
-
-def find_header(opening: list[Row], separator: str | None) -> Header:
-    typical = _Typical([row for row in opening if not row.is_comment])
-    first = _first_data(opening, typical)
-    preamble, top = opening[:first], opening[first].cells
-    width = typical.width if len(trimmed(top)) <= typical.width <= len(top) else len(top)
-    # Many programs end each row with a separator.
-    width = min(
-        width, max(len(trimmed(row.cells)) for row in opening[first:] if not row.is_comment)
-    )
-    names = _names([row for row in preamble if any(row.cells)], top, width, separator)
-    titles = [row.number for row in preamble if not row.is_comment and _is_title(row.cells, names)]
-    return Header(first, names, titles)
+        names = max(worded, key=merit, default=[""] * self._width)
+        names = next(filter(None, (self._joined(names, row) for row in full)), names)
+        if rows and not any(rows[0][1:]) and axis_called(rows[0][0]):
+            names = [rows[0][0], *names[1:]]  # pandas names its index on a row of its own
+        return padded(names, max(self._width, len(trimmed(names))))

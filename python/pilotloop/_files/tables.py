@@ -13,10 +13,19 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
-from .cells import MISSING, Row, has_unit, is_number, is_spoilt_number, number_in, padded, trimmed
+from .cells import (
+    IMAGINARY_ENDS,
+    MISSING,
+    Row,
+    is_number,
+    is_spoilt_number,
+    number_in,
+    padded,
+    trimmed,
+)
 from .names import axis_called, words_in
 from .request import Request, listed
-from .table_headers import find_header
+from .table_headers import Header
 
 OPENING_ROWS = 200  # the numbers must begin within these
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
@@ -35,43 +44,36 @@ class Column:
     def __str__(self) -> str:
         return f"column {self.place + 1}" + f" ({self.name[:40]})" * bool(self.name)
 
-    @property
-    def is_blank(self) -> bool:
-        return self.blanks == len(self.values)
+    @cached_property
+    def known(self) -> Array:
+        return self.values[~np.isnan(self.values)]
 
     @cached_property
     def has_phase(self) -> bool:
         return bool(self.known.imag.any())
 
     @property
+    def is_remark(self) -> bool:
+        words = (word.removesuffix("s") for word in words_in(self.name))
+        return not _REMARKS.isdisjoint(words) and not self.has_phase
+
+    @cached_property
     def is_text(self) -> bool:
         """Unlike a column of numbers in which some are spoilt."""
-        named = _REMARKS.intersection(word.removesuffix("s") for word in words_in(self.name))
-        if named and not self.has_phase:
-            return True
-        mostly_words = len(self.words) > np.count_nonzero(~np.isnan(self.values))
         is_sparse = 2 * self.blanks > len(self.values)
-        if mostly_words and (is_sparse or axis_called(self.name) == "blocks"):  # such as 0.5 s
-            return True
-        return mostly_words and 2 * sum(map(is_spoilt_number, self.words.values())) < len(
-            self.words
-        )
-
-    @property
-    def known(self) -> Array:
-        return self.values[~np.isnan(self.values)]
+        spoilt = 0 if is_sparse else sum(map(is_spoilt_number, self.words.values()))
+        is_prose = 2 * spoilt < len(self.words) or axis_called(self.name) == "blocks"
+        return self.is_remark or (len(self.words) > len(self.known) and is_prose)
 
     @cached_property
     def positions(self) -> Array:
         """Its real numbers, or its ISO dates in nanoseconds from the first. Other text is NaN."""
-        dates = list(self.words.values())
-        if dates and not len(self.known) and all(map(_ISO_DATE.match, dates)):
+        dates = [date.replace("/", "-").replace(",", ".") for date in self.words.values()]
+        if len(dates) == len(self.values) and all(map(_ISO_DATE.match, dates)):
             with contextlib.suppress(ValueError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about time zones
-                times = np.array([date.replace("/", "-") for date in dates], "datetime64[ns]")
-                positions = np.full(len(self.values), np.nan)
-                positions[list(self.words)] = (times - times[0]).astype(float)
-                return positions
+                times = np.array(dates, "datetime64[ns]")
+                return (times - times[0]).astype(float)
         return self.values.real
 
 
@@ -90,105 +92,74 @@ class Table:
             )
 
 
-class _DataRows:
-    """The rows of data at their full width. What stands among them is refused or noted."""
-
-    def __init__(self, header: list[Row], top: Row, width: int, keep_empty: bool) -> None:
-        self._header = [row.cells for row in header if any(row.cells)]
-        self._width, self._keep_empty = width, keep_empty
-        self._numeric = [at for at, cell in enumerate(top.cells[:width]) if is_number(cell)]
-        self._empty: list[int] = []
-        self._remarks: list[int] = []
-        self._prose: list[int] = []
-
-    def filtered(self, rows: Iterator[Row], ragged: bool) -> Iterator[tuple[int, list[str]]]:
-        empty: list[int] = []  # they count only if data follow
-        prose: list[Row] = []
-        for row in rows:
-            cells = row.cells
-            if row.is_comment:
-                continue
-            if not any(cells):
-                empty.append(row.number)
-            elif cells in self._header:
-                self._prose.append(row.number)
-            elif self._is_prose(cells):
-                prose.append(row)
-            else:
-                if prose:
-                    words = " ".join(prose[0].cells).strip()[:40]
-                    raise ValueError(f"line {prose[0].number} is not a row of numbers: {words!r}")
-                if self._keep_empty:
-                    yield from ((number, [""] * self._width) for number in empty)
-                else:
-                    self._empty += empty
-                empty.clear()
-                yield row.number, self._at_full_width(row, ragged)
-        self._prose += [row.number for row in prose]
-
-    def _is_prose(self, cells: list[str]) -> bool:
-        mine = (cells[at] for at in self._numeric if at < len(cells))
-        if any(map(is_number, mine)) or any(map(is_spoilt_number, cells)):
-            return False
-        has_words = any(number_in(cells[at]) is None for at in self._numeric if at < len(cells))
-        return has_words or (len(cells) < self._width and number_in(cells[0]) is None)
-
-    def _at_full_width(self, row: Row, ragged: bool) -> list[str]:
-        cells, width = row.cells, self._width
-        if len(cells) == width:
-            return cells
-        spare = trimmed(cells[width:])
-        if spare and not is_number(next(filter(None, spare))):
-            self._remarks.append(row.number)
-        elif spare or (not ragged and len(cells) <= max(self._numeric, default=0)):
-            cause = "" if spare else ": are cells empty, or is the file cut off?"
-            raise ValueError(
-                f"line {row.number} has {len(trimmed(cells))} values, not {width}{cause}"
-            )
-        return padded(cells, width)
-
-    def notes(self) -> Iterator[str]:
-        if self._empty:
-            yield (
-                f"skipped line {listed(map(str, self._empty))}, whose cells are empty. If they "
-                "stand for NaN, the rows no longer keep time: set missing to take them so"
-            )
-        if self._remarks:
-            yield f"left out the remarks at the end of line {listed(map(str, self._remarks))}"
-        if self._prose:
-            yield f"left out line {listed(map(str, self._prose))}, which holds text"
+def _data(rows: Iterator[Row], header: Header, above: list[Row], text: list[int]) -> Iterator[Row]:
+    """The rows of data at their full width. `text` gains the lines whose words are left out."""
+    width, repeats = len(header.names), [row.cells for row in above]
+    is_timed = "blocks" in map(axis_called, header.names)  # or an empty row is a missing block
+    held: list[Row] = []  # empty rows and prose, which count only if data follow
+    for row in (row for row in rows if not row.is_comment):
+        number, cells, _ = row
+        mine = (cells[at] for at in header.numeric if at < len(cells))
+        if not any(cells):
+            held += [Row(number, [""] * width)] * (not is_timed)
+        elif cells in repeats:
+            text.append(number)
+        elif not any(map(is_number, mine)) and _is_prose(cells, header):
+            held.append(row)
+        else:
+            for line, words, _ in (each for each in held if any(each.cells)):
+                raise ValueError(f"line {line} is not a row of numbers: {' '.join(words)[:40]!r}")
+            spare = [cell for cell in cells[width:] if cell]
+            if len(cells) <= max(header.numeric, default=0) or any(map(is_number, spare[:1])):
+                cause = "" if spare else ": are cells empty, or is the file cut off?"
+                raise ValueError(
+                    f"line {number} has {len(trimmed(cells))} values, not {width}{cause}"
+                )
+            text += [number] * bool(spare)
+            yield from (*held, Row(number, padded(cells, width)))
+            held.clear()
+    text += [row.number for row in held if any(row.cells)]
 
 
-def read_table(
-    rows: Iterator[Row], request: Request, separator: str | None, ragged: bool = False
-) -> Table:
+def _is_prose(cells: list[str], header: Header) -> bool:
+    words = [at for at, cell in enumerate(cells) if number_in(cell) is None]
+    is_short = len(cells) < len(header.names)
+    stand_in = not set(words).isdisjoint(header.numeric) or (is_short and 0 in words)
+    return stand_in and not any(map(is_spoilt_number, cells))
+
+
+def read_table(rows: Iterator[Row], request: Request, ragged: bool = False) -> Table:
     """In a `ragged` table, which is a sheet, a row ends at its last cell that is not empty."""
     opening = list(itertools.islice(rows, OPENING_ROWS))
     if ragged:
         widest = max((len(trimmed(row.cells)) for row in opening), default=0)
         opening = [row._replace(cells=padded(row.cells, widest)) for row in opening]
-    first, names, titles = find_header(opening, separator)
-    width = len(names)
-    columns = [Column(place, name) for place, name in enumerate(names)]
-    data = _DataRows(opening[:first], opening[first], width, request.missing is not None)
-    values, lines = array.array("d"), array.array("q")
-    shortest = last_length = math.inf
-    for number, cells in data.filtered(itertools.chain(opening[first:], rows), ragged):
-        request.count_unpacked(16 * width)
+        rows = (row._replace(cells=row.cells + [""] * (widest - len(row.cells))) for row in rows)
+    header = Header(opening)
+    above, rows = opening[: header.first], itertools.chain(opening[header.first :], rows)
+    columns = [Column(place, name) for place, name in enumerate(header.names)]
+    values, lines, text = array.array("d"), array.array("q"), list[int]()
+    text += [
+        row.number
+        for row in above
+        if any(is_number(c) and "." in c for c in row.cells) and not row.is_comment
+    ]
+    shortest = length = math.inf
+    for number, cells, _ in _data(rows, header, above, text):
+        request.count_unpacked(16 * len(columns))
         for column, cell in zip(columns, cells, strict=True):
             if (value := number_in(cell)) is None:
                 column.words[len(lines)], value = cell, MISSING
             elif not cell:
                 column.blanks += 1
-            elif has_unit(cell):
+            elif cell.endswith(IMAGINARY_ENDS):
                 column.is_written_complex = True
             values.append(value.real)
             values.append(value.imag)
         lines.append(number)
-        shortest, last_length = min(shortest, last_length), len(cells[-1].lstrip("+-"))
-    for column, own in zip(
-        columns, np.frombuffer(values, complex).reshape(-1, width).T, strict=True
-    ):
-        column.values = own
-    notes = [f"left out the title in line {listed(map(str, titles))}"] * bool(titles)
-    return Table(columns, lines, [*notes, *data.notes()], last_length < shortest < math.inf)
+        shortest, length = min(shortest, length), len(cells[-1].lstrip("+-"))
+    for column in columns:
+        column.values = np.frombuffer(values, complex)[column.place :: len(columns)]
+    notes = [f"left out the text in line {listed(map(str, text))}"] * bool(text)
+    may_be_cut = bool(lines) and not (cells[-1].endswith(IMAGINARY_ENDS) or columns[-1].is_text)
+    return Table(columns, lines, notes, may_be_cut and length < shortest < math.inf)

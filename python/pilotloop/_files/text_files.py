@@ -1,97 +1,75 @@
 """Tables in text, as MATLAB, NumPy, pandas and spreadsheets write them."""
 
-import codecs
+import csv
 import itertools
+import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 from .archives import head_of
-from .cells import SPREADSHEET_ERROR, Row, is_number, number_in, plain, split, trimmed
+from .cells import SPREADSHEET_ERROR, Row, is_number, plain
 from .request import Contents, Request
 from .table_arrays import as_array
 from .tables import OPENING_ROWS, read_table
 
-_LAST_ROWS = 9  # of the opening, which show the separator
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR.pattern})(#|%|//)[#%/ ]*")
+_BRACKETED_PAIR = re.compile(r"\(\s*([-+.\deE]+|-?nan)\s*,\s*([-+.\deE]+|-?nan)\s*\)")
+_SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
+_SPACE_BEFORE_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d+:)")
 
 
-def _encoding(head: bytes) -> str:
-    wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return "utf-16" if wide else "utf-8-sig"
+def open_text(path: Path) -> IO[str]:
+    return path.open(encoding=json.detect_encoding(head_of(path)), errors="replace")
 
 
-def as_text(head: bytes) -> str | None:
-    """The start of a file, if it is text."""
-    text = head.decode(_encoding(head), errors="replace")
-    return None if re.search(r"[\x00-\x08\x0e-\x19]", text[:512]) else text
+def _in_one_piece(line: str) -> str:
+    """With no separator inside a value, as (1,2), 1 + 2i and a date with its time have."""
+    line = plain(line.strip(" \n\x1a\ufeff")).replace(",\t", ",")
+    line = _BRACKETED_PAIR.sub(r"\1+\2j", line) if "(" in line else line
+    return _SPACE_BEFORE_TIME.sub("T", _SPACED_IMAGINARY.sub(r"\1", line)) if " " in line else line
 
 
-def open_text(path: Path, request: Request) -> IO[str]:
-    request.count_text(path.stat().st_size)
-    return path.open(encoding=_encoding(head_of(path)), errors="replace")
+def _separator(opening: list[str]) -> str:
+    """That of a typical row. Numbers with commas, between spaces, have decimal commas."""
+    text = "\n".join(line for line in opening if line and not _COMMENT.match(line))
+    rows = re.sub(r'"[^"]*"', lambda quoted: re.sub(r"\D", "", quoted[0]), text).split("\n")
+    row = sorted(rows, key=lambda line: sum(map(str.isdigit, line)))[3 * len(rows) // 4]
+    decimal = sum("," in cell and is_number(cell) for cell in row.split()) > 1
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(";\t| " if decimal else ";\t|, ")
+    return sniffer.sniff(
+        re.sub("['\"]", "", row[:4096]) + " ", "".join(sniffer.preferred)
+    ).delimiter
 
 
-def _is_comment(text: str) -> bool:
-    return text.lstrip().startswith(("#", "%", "//")) and not SPREADSHEET_ERROR.match(text.lstrip())
-
-
-def _holds_several(cell: str) -> bool:
-    """Whether a cell still has a separator beside its numbers."""
-    pieces = re.split(r",?\s+|,$", cell)
-    return not is_number(cell) and len(pieces) > 1 and None not in map(number_in, pieces)
-
-
-def _separator(lines: list[str]) -> str | None:
-    """A comma separates only where nothing else does, since it may be a decimal mark."""
-
-    def numbers(separator: str | None) -> int:
-        """Their length, not their count: spaces would find two short ones in 1 May 2024."""
-        rows = [split(line, separator) for line in lines]
-        rows = list(map(trimmed, rows)) if separator == ";" else rows  # 1,2; is not 1.2
-        return sum(
-            len(cell) for cells in rows if len(cells) > 1 for cell in cells if is_number(cell)
-        )
-
-    for separator in ";\t|":
-        is_usual = numbers(separator) and 2 * sum(separator in line for line in lines) >= len(lines)
-        if is_usual and not any(map(_holds_several, split(lines[-1], separator))):
-            return separator
-    best = max((",", None, ";", "\t", "|"), key=numbers)
-    return best if numbers(best) else None
-
-
-class _Lines:
-    """Those that are not blank, with their numbers. It notes signs that the last one is cut off."""
-
-    def __init__(self, file: Iterable[str]) -> None:
-        self._file = file
-        self.last_is_ended = True
-
-    def __iter__(self) -> Iterator[tuple[int, str]]:
-        for number, line in enumerate(self._file, 1):
-            if text := line.strip(" \r\n\x1a\ufeff"):
-                self.last_is_ended = line.endswith("\n")
-                yield number, plain(text)
+def _rows(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+    for number, line in lines:
+        if mark := _COMMENT.match(line):  # NumPy writes a header so, with any separator
+            between = r"\s*[,;|\t]\s*" if re.search(r"[,;|\t]", line) else " +"
+            yield Row(number, re.split(between, line[mark.end() :]), is_comment=True)
+        elif line:
+            record = itertools.chain([line], (f" {more}" for _, more in lines))
+            try:
+                cells = next(
+                    csv.reader(record, delimiter=separator, skipinitialspace=True, strict=True)
+                )
+            except csv.Error as error:
+                raise ValueError(f"line {number} has a stray quotation mark ({error})") from None
+            yield Row(number, [cell.strip() for cell in cells])
 
 
 def read_text(path: Path, request: Request) -> Contents:
-    with open_text(path, request) as file:
-        lines = _Lines(file)
-        rest = iter(lines)
-        opening = list(itertools.islice(rest, OPENING_ROWS))
-        with_digits = [
-            text for _, text in opening if not _is_comment(text) and re.search(r"\d", text)
-        ]
-        separator = _separator(with_digits[-_LAST_ROWS:])
-        rows = (
-            Row(number, split(text, separator), text, _is_comment(text))
-            for number, text in itertools.chain(opening, rest)
-        )
-        table = read_table(rows, request, separator)
-    if table.last_value_is_short and not lines.last_is_ended:
-        table.notes.append(
+    request.count_text(size := path.stat().st_size)
+    with open_text(path) as file:
+        lines = map(_in_one_piece, file)
+        opening = list(itertools.islice(lines, OPENING_ROWS))
+        rows = _rows(enumerate(itertools.chain(opening, lines), 1), _separator(opening))
+        table = read_table(rows, request)
+    if table.last_value_is_short and not re.search(rb"[\r\n]", head_of(path, max(size - 2, 0))):
+        raise ValueError(
             f"line {table.lines[-1]} has no line end, and its last value is shorter than any "
-            "above it: is the file cut off?"
+            "above it, so the file seems cut off: remove that line, or end it if it is whole"
         )
     return {"": as_array(table, request)}

@@ -7,30 +7,43 @@ from .._storage import scratch_array
 from .jumps import common_phases
 from .traces import slices
 
+_MOST_HELD = 3  # rows, for which an antenna's first or last sample may stand in
+
 
 def _counts(trace: Array) -> Array:
     """How often each entry of a row is missing."""
     return np.asarray(sum(np.isnan(part).sum(axis=0) for _, part in slices(trace)))
 
 
-def _never_heard(never: Array, notes: list[str]) -> None:
-    if never.any():
-        antennas = np.flatnonzero(never.reshape(-1, never.shape[-1]).any(axis=0))
-        whole = never[..., antennas].all()
-        notes.append(
-            f"antenna {', '.join(map(str, antennas[:12]))} (counting from 0) has no sample at all"
-            + " for some subcarriers or listeners" * (not whole)
-            + ", and is taken as zero"
-            + ": columns can leave it out" * bool(whole)
+def _heard(trace: Array) -> tuple[Array, Array]:
+    """For each entry of a row, the first row that has it, and the row after the last."""
+    starts, stops = np.full(trace.shape[1:], len(trace)), np.zeros(trace.shape[1:], int)
+    for first, part in slices(trace):
+        some = (heard := ~np.isnan(part)).any(axis=0)
+        starts = np.where(some, np.minimum(starts, first + heard.argmax(axis=0)), starts)
+        stops = np.where(some, first + len(part) - heard[::-1].argmax(axis=0), stops)
+    if not stops.all():
+        never = np.flatnonzero(~stops.reshape(-1, stops.shape[-1]).all(axis=0))
+        raise ValueError(
+            f"antenna {', '.join(map(str, never[:12]))} (counting from 0) has no sample at all"
+            + " for some subcarriers or listeners" * bool(stops[..., never].any())
+            + ": choose the others with columns or select"
         )
+    return starts, stops
 
 
-def _copy(trace: Array, rows: Array, never: Array) -> Array:
-    copy = scratch_array((int(rows.sum()), *trace.shape[1:]), np.result_type(trace, np.float32))
+def _margin(lateness: Array) -> int:
+    """The rows at one end that some listener has not recorded, or an antenna lacks for long."""
+    unrecorded = int(lateness.min(axis=(-2, -1)).max())
+    return int(lateness.max()) if lateness.max() > unrecorded + _MOST_HELD else unrecorded
+
+
+def _copy(trace: Array, rows: Array) -> Array:
+    copy = scratch_array((int(rows.sum()), *trace.shape[1:]), np.result_type(trace, np.complex64))
     done = 0
     for first, part in slices(trace):
-        kept = np.where(never, 0, part[rows[first : first + len(part)]])
-        copy[done : done + len(kept)] = kept if copy.dtype.kind == "c" else kept.real
+        kept = part[rows[first : first + len(part)]]
+        copy[done : done + len(kept)] = kept
         done += len(kept)
     return copy
 
@@ -46,7 +59,7 @@ def interpolate(rows: Array) -> None:
 def _fill(rows: Array) -> None:
     """Across a jump of the common phase, a straight line would pass near zero."""
     gaps = np.isnan(rows)
-    phases = common_phases(rows) if rows.dtype.kind == "c" and gaps.any() else None
+    phases = common_phases(rows) if gaps.any() else None
     if phases is None:
         return interpolate(rows)
     turns = np.exp(1j * phases)[:, None]
@@ -55,46 +68,41 @@ def _fill(rows: Array) -> None:
     rows[gaps] = (steady * turns)[gaps]
 
 
-def handled(trace: Array, missing: str, notes: list[str]) -> Array:
-    """The trace after `keep`, `fill` or `drop`, with notes of what was done."""
-    counts = _counts(trace)
-    if not counts.any():
+def handled(trace: Array, missing: str | None, notes: list[str]) -> Array:
+    """A full trace after `fill` or `drop`, with notes of what was done."""
+    if not (count := _counts(trace).sum()):
         return trace
-    share = f"{counts.sum()} missing samples of {trace.size}"
-    if missing == "keep":
-        notes.append(f"kept {share} as NaN")
-        return trace
-    never = counts == len(trace)
-    _never_heard(never, notes)
+    starts, stops = _heard(trace)
     if missing == "fill":
-        filled = _copy(trace, np.ones(len(trace), bool), never)
+        start, stop = _margin(starts), len(trace) - _margin(len(trace) - stops)
+        if start >= stop:
+            raise ValueError("its antennas were never recorded together: choose some with columns")
+        if stop - start < len(trace):
+            notes.append(f"kept rows {start} to {stop - 1}, as not all was recorded outside them")
+        filled = _copy(trace, np.ones(len(trace), bool))
         for listener in np.ndindex(trace.shape[1:-1]):
             _fill(filled[(slice(None), *listener)])
-        notes.append(f"filled {share} by interpolation")
-        return filled
+        if count := _counts(trace[start:stop]).sum():
+            notes.append(f"filled {count} missing samples of {trace.size} by interpolation")
+        return filled[start:stop]
     whole = np.concatenate(
-        [~(np.isnan(part) & ~never).reshape(len(part), -1).any(axis=1) for _, part in slices(trace)]
+        [~np.isnan(part).reshape(len(part), -1).any(axis=1) for _, part in slices(trace)]
     )
     if not whole.any():
         raise ValueError(
             "every block has a missing sample, so none would be left: set missing to fill, or "
             "leave out the worst antennas with columns"
         )
-    if not whole.all():
-        notes.append(f"dropped {np.sum(~whole)} blocks for {share}, so the rest do not keep time")
-    return _copy(trace, whole, never)
+    notes.append(
+        f"dropped {np.sum(~whole)} blocks for {count} missing samples, so the rest do not keep time"
+    )
+    return _copy(trace, whole)
 
 
-def for_fitting(trace: Array, notes: list[str]) -> tuple[Array, float]:
-    """Without empty rows at its ends, and zero where nothing was heard. Then the share missing."""
+def for_fitting(trace: Array) -> tuple[Array, float]:
+    """Without empty rows at its ends. Then the share of its samples that are missing."""
     if not _counts(trace).any():
         return trace, 0.0
-    heard = np.concatenate(
-        [~np.isnan(part).reshape(len(part), -1).all(axis=1) for _, part in slices(trace)]
-    )
-    trace = trace[heard.argmax() : len(heard) - heard[::-1].argmax()]
-    counts = _counts(trace)
-    if (never := counts == len(trace)).any():
-        _never_heard(never, notes)
-        trace = _copy(trace, np.ones(len(trace), bool), never)
-    return trace, float(counts[~never].sum() / trace.size)
+    starts, stops = _heard(trace)
+    trace = trace[starts.min() : stops.max()]
+    return trace, float(_counts(trace).sum() / trace.size)

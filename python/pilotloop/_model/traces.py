@@ -16,6 +16,7 @@ _log = logging.getLogger("pilotloop")
 
 MISSING = "keep", "fill", "drop"  # what may be done with missing samples
 _SLICE_ENTRIES = 2**18
+_FEWEST_SURVEYED = 16  # rows
 # Ratios of amplitudes. Even one Rayleigh antenna is never 4 times above its 90th percentile.
 _GLITCH, _OTHER_LEVEL = 4.0, 20.0
 _NEIGHBOURS = 65  # rows; what lasts for over half of them is a change of gain
@@ -50,6 +51,14 @@ def slices(trace: Array) -> Iterator[tuple[int, Array]]:
         with np.errstate(invalid="ignore"):  # a NaN is for the caller to name
             part = np.asarray(trace[first : first + rows], dtype=complex)
         yield first, part
+
+
+def survey(trace: Array) -> Array:
+    """Rows from all over the trace, as complex128, with NaN for what is not finite."""
+    count = max(_FEWEST_SURVEYED, _SLICE_ENTRIES // math.prod(trace.shape[1:]))
+    with np.errstate(invalid="ignore"):
+        rows = np.asarray(trace[:: len(trace) // count + 1], dtype=complex)
+    return np.where(np.abs(rows) < 1e150, rows, np.nan)
 
 
 def as_array(trace: Any) -> Array:
@@ -110,11 +119,12 @@ def checked_trace(trace: Any, *, allow_missing: bool = False) -> Array:
 
     glitches &= peaks / _GLITCH > ndimage.median_filter(peaks, _NEIGHBOURS, mode="mirror")
     if len(loud := np.flatnonzero(~glitches & (peaks / _OTHER_LEVEL > usual))):
-        _log.warning(
-            "rows %d to %d of the trace (counting from 0) stand far above the rest, for too long "
-            "to be a glitch. They are kept, and set its scale: cut them off if they are wrong",
-            loud[0],
-            loud[-1],
+        first, stop = loud[0], loud[-1] + 1
+        rest = f"blocks={stop}:" if len(trace) - stop > first else f"blocks=:{first}"
+        raise ValueError(
+            f"rows {first} to {stop - 1} of the trace (counting from 0) stand far above the rest, "
+            "for too long to be a glitch, and would set every SNR. Choose rows of one level with "
+            f"select, such as {rest}"
         )
     if not glitches.any():
         return trace
