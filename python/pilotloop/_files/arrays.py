@@ -63,11 +63,10 @@ def _in_words(trace: Array) -> str:
 
 def _require_phases(trace: Array, antennas_are_sure: bool) -> None:
     """Refuses real numbers that may be parts, magnitudes, or a time or a gain beside a channel."""
-    rows = np.nan_to_num(survey(trace))
+    rows = np.nan_to_num(surveyed := survey(trace))
     is_still = len(rows) > 1 and bool((rows == rows[0]).all())
     if trace.dtype.kind != "c":
-        is_constant = is_still and (rows == rows[..., :1]).all()
-        if not is_constant:
+        if not (is_still and (rows == rows[..., :1]).all()):  # as numpy.ones gives
             raise ValueError(
                 "it holds only real numbers. If they are real and imaginary parts, set axes to "
                 "blocks,antennas,parts where they alternate, or to blocks,parts,antennas. "
@@ -75,9 +74,7 @@ def _require_phases(trace: Array, antennas_are_sure: bool) -> None:
                 + LONG_FORM
             )
     elif not (antennas_are_sure or is_still):
-        is_real = ~rows.imag.any(axis=(0, 1, 2, 3)) & ~np.isnan(survey(trace)).all(
-            axis=(0, 1, 2, 3)
-        )
+        is_real = ~rows.imag.any(axis=(0, 1, 2, 3)) & ~np.isnan(surveyed).all(axis=(0, 1, 2, 3))
         if is_real.any() and rows.imag.any():
             what = f"column {is_real.argmax() + 1} is real, beside complex ones"
             raise in_doubt(what, dict(enumerate(is_real)))

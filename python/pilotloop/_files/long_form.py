@@ -1,5 +1,6 @@
 """Where each row of a table belongs. A clock gives its block, and labels the other axes."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -31,9 +32,14 @@ def _ranks(values: Array) -> Array:
     return np.unique(values, return_inverse=True)[1]
 
 
+def places_on(axis: str, labels: Array) -> Array:
+    """A subcarrier that is skipped leaves a gap in the band, and an antenna leaves none."""
+    return even_places(labels) if axis == "subcarriers" else _ranks(labels)
+
+
 def _joint(labels: list[Array]) -> Array:
     """One rank for each combination of labels, with the first of them the slowest."""
-    return np.unique(np.column_stack(labels), axis=0, return_inverse=True)[1].ravel()
+    return functools.reduce(lambda slow, fast: _ranks(slow * len(slow) + fast), map(_ranks, labels))
 
 
 def _labels(column: Column, is_clock: bool = False) -> Array | None:
@@ -126,11 +132,12 @@ def _blocks(spare: list[Column], table: Table, series: Array, width: int, as_is:
     if rising and not series.any():
         return rising[0]
     for key, steps in clocks if not (rising or as_is) else ():
-        is_coarse = key.columns[0].words and width > 1  # as a date is
+        is_uneven = np.ptp(np.bincount(key.places)) > 0
+        is_coarse = key.columns[0].words and (width > 1 or is_uneven)  # as a date is
         if steps.min() < 0 or not is_coarse:
             raise ValueError(
                 f"{key.columns[0]} {'is not in order' if steps.min() < 0 else 'repeats'}. To take "
-                f"each row for the next block all the same, set axes to blocks,antennas. {LONG_FORM}"
+                f"the rows as they stand, set axes to blocks,antennas. {LONG_FORM}"
             )
     order = np.argsort(series, kind="stable")
     turns = np.arange(rows) - np.searchsorted(series[order], series[order])
@@ -154,22 +161,23 @@ def find_keys(spare: list[Column], table: Table, width: int, request: Request) -
     strays: list[tuple[Column, Array]] = []
     for column in (each for each in spare if not names_a_measure(each.name)):
         axis, labels = axis_called(column.name), _labels(column)
-        given = [*column.known.tolist(), *column.words.values()]
-        if axis == "blocks" or not 1 < len(set(given)) <= len(table.lines) / 2:
+        count = len(np.unique(column.known.real)) + len(set(column.words.values()))
+        if axis == "blocks" or not 1 < count <= len(table.lines) / 2:
             continue
         if labels is None and axis:
             raise ValueError(
                 f"{column} labels only some of the rows: fill it in, and remove any row of totals"
             )
         if labels is not None and axis:
-            places = even_places(labels) if axis == "subcarriers" else _ranks(labels)
-            keys.setdefault(axis, Key((column,), places))
-        elif labels is not None and request.columns is None and not is_date(str(given[0])):
+            keys.setdefault(axis, Key((column,), places_on(axis, labels)))
+        elif labels is not None and not is_date(column.words.get(0, "")):
             strays.append((column, labels))
-    for column, labels in strays if not keys else ():
-        _require_no_stray_label(column, labels, width)
     series = _joint([np.zeros(len(table.lines)), *(key.places for key in keys.values())])
     blocks = _blocks(spare, table, series, width, request.has_axes)
+    is_sure = blocks.columns and _joint([blocks.places, series]).max() + 1 == len(series)
+    if request.columns is None and not (is_sure and (keys or width > 1)):
+        for column, labels in strays:
+            _require_no_stray_label(column, labels, width)
     if not blocks.columns and np.ptp(np.bincount(series)):
         if width > 1:  # a wide table, with a note such as the Wi-Fi channel in each row
             return {"blocks": _blocks(spare, table, 0 * series, width, request.has_axes)}

@@ -11,7 +11,7 @@ _PARTS = {"re": 0, "real": 0, "inphase": 0, "im": 1, "imag": 1, "imaginary": 1, 
 _AXES = {
     "blocks": "block time timestamp t n sample frame packet pkt snapshot slot cycle step seq "
     "sequence counter count index idx row date datetime epoch day hour minute second sec ms msec "
-    "us usec ns",
+    "us usec ns nr number iteration measurement",
     "antennas": "antenna ant tx element elem chain channel chan ch port host hostname",
     "subcarriers": "subcarrier sc subc carrier tone frequency freq bin",
     "users": "user ue",
@@ -22,7 +22,7 @@ _AXIS_OF_WORD = {word: axis for axis, words in _AXES.items() for word in words.s
 # In antenna_index or rx_antenna, one word says more than the other.
 _MOST_TELLING_FIRST = "parts", "subcarriers", "users", "receive_antennas", "antennas", "blocks"
 _TIMES = {"time", "timestamp"}  # which say the most, as in rx_time
-_MEASURES = "power pwr gain rssi snr noise level db dbm rate mcs offset temp temperature len length"
+_MEASURES = "power pwr gain agc rssi snr noise level db dbm rate mcs offset temp temperature len"
 _MAGNITUDES = {"mag", "magnitude", "amp", "ampl", "amplitude", "abs", "gain", "power", "db"}
 _PHASES = {"phase", "ph", "angle", "ang", "arg", "deg", "rad"}
 

@@ -18,7 +18,8 @@ def _unused(rows: Array) -> Array:
     """Those that are zero or missing, never change though others do, or have a level apart."""
     count = rows.shape[3]
     rows = np.moveaxis(rows, 3, 0).reshape(count, len(rows), -1)
-    power = np.nanmean(np.r_["1", np.abs(rows) ** 2, np.zeros_like(rows[:, :1].real)], axis=(1, 2))
+    heard = np.sum(~np.isnan(rows), axis=(1, 2))
+    power = np.nansum(np.abs(rows) ** 2, axis=(1, 2)) / np.maximum(heard, 1)
     moves = sum(
         np.fmax.reduce(p, axis=1) > np.fmin.reduce(p, axis=1) for p in (rows.real, rows.imag)
     )
@@ -110,6 +111,6 @@ def used_band(trace: Array, asked: slice | None, cure: str, notes: list[str]) ->
     right = right[(run := max(runs, key=len))[0] : run[-1] + 1]
     raise ValueError(
         f"{fault}. To take the band in use, with any null inside it interpolated, set {cure}"
-        f"select to subcarriers={right.start}:{right.stop} and any count of subcarriers to {len(right)}. "
-        "To take them all as they are, set select to subcarriers=:"
+        f"select to subcarriers={right.start}:{right.stop} and any count of subcarriers to "
+        f"{len(right)}. To take them all as they are, set select to subcarriers=:"
     )

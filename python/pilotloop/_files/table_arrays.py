@@ -6,15 +6,13 @@ from collections import Counter
 import numpy as np
 
 from .._checks import Array
-from .assembly import even_places
 from .columns import chosen_columns, in_doubt
-from .long_form import LONG_FORM, counts_upwards, covariance_keys, find_keys, on_grid
+from .long_form import LONG_FORM, counts_upwards, covariance_keys, find_keys, on_grid, places_on
 from .names import axis_called, names_a_measure, paired, parts_in, require_cartesian, words_in
 from .request import NoNumbersError, Request, Stored, listed
 from .tables import Column, Table
 
 Antenna = tuple[Column, ...]  # one column, or a real and an imaginary part
-_OF_ANTENNAS = "antennas", "receive_antennas"
 _NUMBERED = re.compile(r"([^\W\d_]*)[\W_]*?(-?\d+(?:\.\d+)?)")
 
 
@@ -48,44 +46,37 @@ def _pairs(columns: list[Column]) -> list[Antenna]:
     return [(real[first], real[second]) for first, second in pairs]
 
 
+def _candidates(singles: list[Column], chosen: list[Column], square: bool) -> list[Column]:
+    """Of the columns that are neither labels nor parts, those that may be antennas."""
+    # An empty column is an antenna that was never heard only if it is named like the others.
+    stems = Counter(_stem(each) for each in singles if each.name and len(each.known))
+    singles = [e for e in singles if e.blanks < len(e.values) or (e.name and stems[_stem(e)])]
+    with_phase = [each for each in singles if each.has_phase]
+    labels = {axis_called(each.name) for each in chosen if each not in singles}
+    if len(with_phase) == 1 and labels & {"antennas", "receive_antennas"}:
+        return with_phase
+    if square:  # one column too many is an index
+        return singles[1:] if len(singles) == len(chosen[0].values) + 1 else singles
+    if with_phase:
+        return [e for e in singles if not counts_upwards(e) or (e.name and stems[_stem(e)] > 1)]
+    if sum(each.is_text and not each.name for each in chosen) >= len(singles):
+        return []  # prose or settings, with a number here and there
+    return singles[1:] if singles[-1].name and not singles[0].name else singles  # pandas' index
+
+
 def _antennas(chosen: list[Column], request: Request) -> list[Antenna]:
-    """Parts and complex columns, or else every column of numbers that is not a label."""
     is_asked = request.columns is not None
-    numeric = [
-        each for each in chosen if not each.is_text or (is_asked and not axis_called(each.name))
-    ]
+    numeric = [e for e in chosen if not e.is_text or (is_asked and not axis_called(e.name))]
     pairs = _pairs(numeric)
-    singles = [each for each in numeric if not any(each in pair for pair in pairs)]
-    singles = [each for each in singles if not _is_label(each)]
-    if not is_asked:
-        # An empty column is an antenna that was never heard only if it is named like the others.
-        stems = [_stem(each) for each in singles if each.name and len(each.known)]
-        singles = [
-            each
-            for each in singles
-            if each.blanks < len(each.values) or (each.name and _stem(each) in stems)
-        ]
-        with_phase = [each for each in singles if each.has_phase]
-        is_long = any(axis_called(e.name) in _OF_ANTENNAS for e in chosen if e not in singles)
-        if pairs or (is_long and len(with_phase) == 1):
-            singles = with_phase
-        elif request.square:  # one column too many is an index
-            singles = singles[
-                len(singles) == len(chosen[0].values) + 1 and not singles[0].has_phase :
-            ]
-        elif with_phase:
-            singles = [
-                e
-                for e in singles
-                if not counts_upwards(e) or (e.name and stems.count(_stem(e)) > 1)
-            ]
-        elif sum(each.is_text and not each.name for each in chosen) >= len(singles):
-            singles = []  # prose or settings, with a number here and there
-        elif not singles[0].name and singles[-1].name:
-            del singles[0]  # pandas' index
+    parts = {column for pair in pairs for column in pair}
+    singles = [each for each in numeric if each not in parts and not _is_label(each)]
+    if pairs and not is_asked:
+        singles = [each for each in singles if each.has_phase]
+    elif not is_asked:
+        singles = _candidates(singles, chosen, request.square)
     if not pairs and not any(each.has_phase for each in singles):
         require_cartesian([each.name for each in singles], "columns")
-    antennas = pairs + [(each,) for each in singles] or [(each,) for each in chosen * is_asked]
+    antennas = pairs + [(each,) for each in singles] or [(each,) for each in chosen if is_asked]
     return sorted(antennas, key=lambda antenna: chosen.index(antenna[0]))
 
 
@@ -93,36 +84,33 @@ def _require_no_doubt(antennas: list[Antenna]) -> None:
     """Refuses a column that may be something else, such as a gain or a noise sample."""
     firsts = [antenna[0] for antenna in antennas]
     usual, count = Counter(map(_stem, firsts)).most_common(1)[0]
-    real = [one for one, *other in antennas if not other and not one.has_phase and len(one.known)]
-    if len(firsts[0].values) > 1 and all((each.values == each.values[0]).all() for each in firsts):
-        real = []  # in a channel that never changes, no column stands out
+    real = {one for one, *other in antennas if not other and not one.has_phase and len(one.known)}
+    is_still = all(len(e.values) > 1 and (e.values == e.values[0]).all() for e in firsts)
     are_a_series = count > 1 or any(_NUMBERED.search(each.name) for each in firsts)
-    doubts = {
-        f"is real, beside complex ones. {LONG_FORM}": [
-            each for each in real if not (usual and count > 1 and _stem(each) == usual)
-        ]
-        * (len(real) < len(antennas)),
-        f"only counts upwards. {LONG_FORM}": [
-            each for each in real if counts_upwards(each) and not each.name
-        ],
-        "is named unlike the others": [
-            each
-            for each in firsts
-            if _stem(each) != usual and (are_a_series or names_a_measure(each.name))
-        ],
-    }
-    for why, odd in doubts.items():
-        if odd:
-            places = {each.place: one[0] in odd for one in antennas for each in one}
-            raise in_doubt(f"{odd[0]} {why}", places)
+
+    def doubt(column: Column) -> str:
+        is_alike = usual and count > 1 and _stem(column) == usual
+        is_reference = is_alike and column.is_written_complex and column.known.any()
+        if column in real and len(real) < len(firsts) and not (is_still or is_reference):
+            return f"is real, beside complex ones. {LONG_FORM}"
+        if column in real and not column.name and counts_upwards(column):
+            return f"only counts upwards. {LONG_FORM}"
+        is_odd = _stem(column) != usual and (are_a_series or names_a_measure(column.name))
+        return "is named unlike the others" if is_odd else ""
+
+    if odd := list(filter(doubt, firsts)):
+        places = {each.place: antenna[0] in odd for antenna in antennas for each in antenna}
+        raise in_doubt(f"{odd[0]} {doubt(odd[0])}", places)
 
 
 def _require_numbers(table: Table, used: list[Column], request: Request) -> None:
     for column in used:
         table.require_numbers(column)
-    sizes = np.abs(np.concatenate([column.known for column in used]))
-    marked, whole = sizes[sizes % 1 > 0], sizes[sizes % 1 == 0]
-    if len(marked) and marked.min() > 1 and np.sum(whole > max(marked.max(), 99)) > 1:
+    sizes = np.concatenate([np.abs(column.values.real) for column in used])
+    marked = sizes[sizes > np.floor(sizes)]
+    is_complex = any(column.is_written_complex for column in used)
+    is_mixed = len(marked) and marked.min() > 1 and np.sum(sizes > max(marked.max(), 99)) > 1
+    if is_mixed and np.nanmax(sizes) < 1000 and not (request.square or is_complex):
         raise ValueError(
             f"it has {marked[0]:.3f} among larger whole numbers, so its marks may be of thousands: "
             "save the numbers without such marks"
@@ -139,13 +127,14 @@ def _require_numbers(table: Table, used: list[Column], request: Request) -> None
 
 
 def _require_no_totals(values: Array, table: Table) -> None:
-    rows, last = np.nan_to_num(values[:-1]), values[-1]
-    if len(rows) < 4:
-        return
-    for name, total in {"sum": rows.sum(axis=0), "mean": rows.mean(axis=0)}.items():
+    places = {at: np.s_[:at] for at in (-1, -2, -3)} | {0: np.s_[1:]}
+    for at, others in places.items() if len(values) > 4 else ():
+        rows = np.nan_to_num(values[others])
         # No sample comes this near by chance, unless the rows are all alike.
-        if np.linalg.norm(last - total) < 0.003 * np.linalg.norm((rows - rows[0]).std(axis=0)):
-            raise ValueError(f"line {table.lines[-1]} is the {name} of the rows above: remove it")
+        near = 0.003 * np.linalg.norm((rows - rows[0]).std(axis=0))
+        for name, total in {"sum": rows.sum(axis=0), "mean": rows.mean(axis=0)}.items():
+            if np.linalg.norm(values[at] - total) < near:
+                raise ValueError(f"line {table.lines[at]} is the {name} of the others: remove it")
 
 
 def _across(antennas: list[Antenna], values: Array, is_asked: bool) -> tuple[Array, list[str]]:
@@ -155,17 +144,12 @@ def _across(antennas: list[Antenna], values: Array, is_asked: bool) -> tuple[Arr
     places = []
     for found in zip(*map(_NUMBERED.findall, names), strict=False):
         numbers = np.array([float(number) for _, number in found])
-        numbers *= (
-            -1 if all(number[0] == "-" for _, number in found) else 1
-        )  # a hyphen, as in ant-1
+        if all(number[0] == "-" for _, number in found):  # a hyphen, as in ant-1
+            numbers = -numbers
         if np.ptp(numbers):
             axis = axis_called(" ".join(words_in(found[0][0])[-1:]))
             axes.append("antennas" if axis in (None, "blocks", "parts") else str(axis))
-            places.append(
-                even_places(numbers)
-                if axis == "subcarriers"
-                else np.unique(numbers, return_inverse=True)[1]
-            )
+            places.append(places_on(axes[-1], numbers))
     is_line = axes in ([], ["antennas"], ["receive_antennas"])
     is_grid = len(set(axes)) == len(axes) and len(set(zip(*places, strict=True))) == len(names)
     if is_grid and not is_line:
@@ -218,11 +202,8 @@ def as_array(table: Table, request: Request) -> Stored:
         if lost := places.max() + 1 - len(np.unique(places)):
             notes.append(f"{columns[0]} skips {lost} of the {axis}, which are missing")
     labels = [column for key in keys.values() for column in key.columns]
-    left = [
-        e for e in spare if e in chosen and e not in labels and (e.name or e.blanks < len(e.values))
-    ]
+    left = [each for each in spare if each.name or each.blanks < len(each.values)]
+    left = [each for each in left if each in chosen and each not in labels]
     notes += [f"left out {listed(map(str, left))}"] * bool(left)
-    is_plain = axes == ["blocks", "antennas"] and len(keys) == 1  # which may be transposed
-    return Stored.of(
-        values, axes=() if is_plain else tuple(axes), notes=tuple(notes), is_table=True
-    )
+    named_axes = () if axes == ["blocks", "antennas"] and len(keys) == 1 else tuple(axes)
+    return Stored.of(values, axes=named_axes, notes=tuple(notes), is_table=True)

@@ -21,6 +21,14 @@ def _counts_columns(cells: list[str]) -> bool:
     )
 
 
+def _spread(names: list[str]) -> list[str]:
+    """A merged cell has its text in the first of its columns."""
+    spread = names[:1]
+    for name in names[1:]:
+        spread.append(name or spread[-1])
+    return spread
+
+
 def _pairs_all(names: list[str]) -> bool:
     """Whether they name real and imaginary parts, and tell the antennas apart."""
     pairs, lone = paired(names)
@@ -94,9 +102,7 @@ class Header:
 
     def _joined(self, parts: list[str], labels: list[str]) -> list[str] | None:
         """The names from a row of parts and a row of antennas, if it takes both to pair them."""
-        # A merged cell has its text in the first of its columns.
-        spread = (itertools.accumulate(row, lambda a, b: b or a) for row in (labels, parts))
-        both = [f"{label} {part}".strip() for label, part in zip(*spread, strict=False)]
+        both = [" ".join(two).strip() for two in zip(_spread(labels), _spread(parts), strict=False)]
         pairs = paired(both := both[: self._end])[0]
         if not paired(parts)[0] or not _pairs_all(both):
             return None

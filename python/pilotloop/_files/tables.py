@@ -106,6 +106,8 @@ def _data(rows: Iterator[Row], header: Header, above: list[Row], text: list[int]
             text.append(number)
         elif not any(map(is_number, mine)) and _is_prose(cells, header):
             held.append(row)
+        elif len(cells) == width and not held:
+            yield row
         else:
             for line, words, _ in (each for each in held if any(each.cells)):
                 raise ValueError(f"line {line} is not a row of numbers: {' '.join(words)[:40]!r}")

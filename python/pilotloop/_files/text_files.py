@@ -17,6 +17,7 @@ from .tables import OPENING_ROWS, read_table
 _COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR.pattern})(#|%|//)[#%/ ]*")
 _BRACKETED_PAIR = re.compile(r"\(\s*([-+.\deE]+|-?nan)\s*,\s*([-+.\deE]+|-?nan)\s*\)")
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ijIJ])")
+_PUNCTUATION = re.compile(r"""['"]|(?<![\d.])[^\W\d][;|](?= ?[^\W\d])""")  # of a remark
 _SPACE_BEFORE_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d+:)")
 
 
@@ -34,27 +35,26 @@ def _in_one_piece(line: str) -> str:
 def _separator(opening: list[str]) -> str:
     """That of a typical row. Numbers with commas, between spaces, have decimal commas."""
     text = "\n".join(line for line in opening if line and not _COMMENT.match(line))
-    rows = re.sub(r'"[^"]*"', lambda quoted: re.sub(r"\D", "", quoted[0]), text).split("\n")
+    rows = re.sub(r'"[^"]*"', lambda quoted: re.sub(r"\D", "", quoted[0]), text).split("\n")[-12:]
     row = sorted(rows, key=lambda line: sum(map(str.isdigit, line)))[3 * len(rows) // 4]
     decimal = sum("," in cell and is_number(cell) for cell in row.split()) > 1
     sniffer = csv.Sniffer()
     sniffer.preferred = list(";\t| " if decimal else ";\t|, ")
     return sniffer.sniff(
-        re.sub("['\"]", "", row[:4096]) + " ", "".join(sniffer.preferred)
+        _PUNCTUATION.sub("", row[:4096]) + " ", "".join(sniffer.preferred)
     ).delimiter
 
 
 def _rows(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+    dialect = csv.reader([], delimiter=separator, skipinitialspace=True, strict=True).dialect
     for number, line in lines:
         if mark := _COMMENT.match(line):  # NumPy writes a header so, with any separator
             between = r"\s*[,;|\t]\s*" if re.search(r"[,;|\t]", line) else " +"
             yield Row(number, re.split(between, line[mark.end() :]), is_comment=True)
         elif line:
-            record = itertools.chain([line], (f" {more}" for _, more in lines))
-            try:
-                cells = next(
-                    csv.reader(record, delimiter=separator, skipinitialspace=True, strict=True)
-                )
+            try:  # a quoted cell may go on in the following lines
+                more = (f" {each}" for _, each in lines) if '"' in line else ()
+                cells = next(csv.reader(itertools.chain([line], more), dialect))
             except csv.Error as error:
                 raise ValueError(f"line {number} has a stray quotation mark ({error})") from None
             yield Row(number, [cell.strip() for cell in cells])

@@ -16,7 +16,7 @@ _log = logging.getLogger("pilotloop")
 
 MISSING = "keep", "fill", "drop"  # what may be done with missing samples
 _SLICE_ENTRIES = 2**18
-_FEWEST_SURVEYED = 16  # rows
+_SURVEYED_ENTRIES, _FEWEST_SURVEYED = 2**14, 32  # the second is of rows
 # Ratios of amplitudes. Even one Rayleigh antenna is never 4 times above its 90th percentile.
 _GLITCH, _OTHER_LEVEL = 4.0, 20.0
 _NEIGHBOURS = 65  # rows; what lasts for over half of them is a change of gain
@@ -55,9 +55,11 @@ def slices(trace: Array) -> Iterator[tuple[int, Array]]:
 
 def survey(trace: Array) -> Array:
     """Rows from all over the trace, as complex128, with NaN for what is not finite."""
-    count = max(_FEWEST_SURVEYED, _SLICE_ENTRIES // math.prod(trace.shape[1:]))
+    count = max(_FEWEST_SURVEYED, _SURVEYED_ENTRIES // math.prod(trace.shape[1:]))
+    # At random, since gaps may come at regular times.
+    picked = np.random.default_rng(0).choice(len(trace), min(count, len(trace)), replace=False)
     with np.errstate(invalid="ignore"):
-        rows = np.asarray(trace[:: len(trace) // count + 1], dtype=complex)
+        rows = np.asarray(trace[np.sort(picked)], dtype=complex)
     return np.where(np.abs(rows) < 1e150, rows, np.nan)
 
 
