@@ -711,7 +711,7 @@ documentation: |
   - Trace File: File with a recorded channel to replay; its axes are the blocks, then any users, receive antennas and subcarriers, then the antennas
   - Variable: Name of the array to read, if the file holds several
   - Axes: The trace's axes in order, such as antennas,blocks,subcarriers
-  - Select: Which index to take along any further axis of the trace, such as subcarriers=15
+  - Select: Which index or range to take along an axis of the trace, such as subcarriers=15 or blocks=100:900
   - Columns: Which of a table's columns or an array's antennas to read, by name or by number from 0, such as h* or 2:6
   - Missing Samples: What to do with a trace's missing samples: fill interpolates them, drop leaves out their blocks, and keep is only for pilotloop fit (they are refused)
   - Fit Rows (START:STOP): Rows of the trace to fit the filter's model on, as START:STOP; they are never scored (its first third)

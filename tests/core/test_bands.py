@@ -191,7 +191,7 @@ def test_a_band_that_cannot_be_is_refused(settings, cause):
         emulated(**settings)
 
 
-@pytest.mark.parametrize("given", [{}, {"trace": TRACE}])
+@pytest.mark.parametrize("given", [{}, {"trace": TRACE, "subcarriers": 24}])
 def test_delays_without_effect_are_named(given, caplog):
     resolved(pl.link_config(echoes="2:0", **given)).announce()
     assert "echoes has no effect" in caplog.text

@@ -44,7 +44,7 @@ def test_sees_through_phase_jumps(rng):
     ],
 )
 def test_any_trace_gives_a_stable_model_with_a_floor(trace):
-    model = pl.ChannelModel.fit(trace)
+    model = pl.ChannelModel.fit(trace, axes="blocks,antennas", columns=":")
     assert max(abs(np.roots([1, *-model.coefficients]))) < 1
     assert np.linalg.eigvalsh(model.covariance)[0] > 0
 

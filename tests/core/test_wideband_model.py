@@ -49,7 +49,7 @@ def test_a_fit_finds_the_echoes_and_the_fading(rng, disturbed):
 def test_a_nulled_subcarrier_is_no_cause_for_alarm(rng):
     trace = wideband_trace(rng, 200, 12, 4, DELAYS, POWERS, correlation=0.99)
     trace[:, 6] = 0
-    model = pl.ChannelModel.fit(trace)
+    model = pl.ChannelModel.fit(trace, select="subcarriers=:")
     assert "jumps" not in model.description and np.abs(model.taps[6]).max() < 1e-9
 
 

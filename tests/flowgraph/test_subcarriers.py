@@ -24,7 +24,7 @@ FITTED = max(len(TRACE) // 3, 64)  # rows, which a shorter run skips
     "settings", [{"gain": "told"}, {"gain": "told", "delay": 2}, {"gain": "reference"} | RADIO]
 )
 def test_the_blocks_compute_what_loop_does_and_score_it(settings):
-    config, rows = pl.link_config(trace=TRACE, blocks=60, pilots=2, **settings), []
+    config, rows = pl.link_config(trace=TRACE, subcarriers=K, blocks=60, pilots=2, **settings), []
     played = TRACE[0 if config.settings.learn else FITTED :]
     link = SmallBlocks(config, blocks.vector_source_c([1], True), rows.append)
     link.connect(link.framer, sent := blocks.vector_sink_c(N))
@@ -101,14 +101,14 @@ def test_compare_runs_every_design_and_agrees_with_the_flowgraph(tmp_path):
         db(10 * N * np.mean(np.abs(TRACE[FITTED : FITTED + 40]) ** 2))
     )
     assert 0.7 < summary["mse"]["achieved_rate"] / summary["mse"]["rate"] < 1.2
-    flowgraph = run_link(trace=TRACE, pilots=1, warmup=40, blocks=80, design="mse")
+    flowgraph = run_link(trace=TRACE, subcarriers=K, pilots=1, warmup=40, blocks=80, design="mse")
     assert flowgraph["beam_gap_db"] < 0.5
     for name, margin in {"beam_gap_db": 0.1, "measured_snr_db": 0.7, "nmse_db": 1.5}.items():
         assert summary["mse"][name] == pytest.approx(flowgraph[name], abs=margin)
 
 
 def test_sounding_saves_a_trace_that_fit_takes(tmp_path):
-    config = pl.link_config(trace=TRACE, sounding=True, pilot_snr_db=30, blocks=100)
+    config = pl.link_config(trace=TRACE, subcarriers=K, sounding=True, pilot_snr_db=30, blocks=100)
     link = SmallBlocks(config)
     recorder = pl.trace_recorder(config, path := str(tmp_path / "sounded.npy"))
     link.msg_connect(link.framer, "sent", recorder, "sent")
@@ -122,7 +122,9 @@ def test_sounding_saves_a_trace_that_fit_takes(tmp_path):
 
 def test_the_scope_shows_the_gain_across_the_band():
     still = np.broadcast_to(TRACE[0], (20000, K, N))
-    config = pl.link_config(trace=still, covariance="identity", design="mse", realtime=True)
+    config = pl.link_config(
+        trace=still, subcarriers=K, covariance="identity", design="mse", realtime=True
+    )
     link, scope = SmallBlocks(config), pl.link_scope(config, band=True)
     link.msg_connect(link.monitor, "view", scope, "view")
     sinks = [blocks.vector_sink_f(256) for _ in range(10)]

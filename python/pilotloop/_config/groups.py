@@ -269,7 +269,8 @@ class Trace:
     )
     select: Any = source(
         "Select",
-        "which index to take along any further axis of the trace, such as subcarriers=15",
+        "which index or range to take along an axis of the trace, such as subcarriers=15 or "
+        "blocks=100:900",
     )
     columns: Any = names_or_numbers(
         "Columns",

@@ -30,9 +30,6 @@ class Inputs:
         self.antennas = self._agreed_antennas(settings.antennas, panel)
         self.users, self.receive_antennas, self.subcarriers = self._agreed_sizes(settings)
         self.panel = panel or Panel(1, self.antennas)
-        self.blocks = settings.blocks
-        if self.trace is not None:
-            self.blocks = min(settings.blocks or len(self.trace), len(self.trace))
 
     @cached_property
     def trace_gain(self) -> float:

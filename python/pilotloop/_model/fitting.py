@@ -1,7 +1,6 @@
 """A channel model from a trace. Every choice is made on rows that the fit did not see."""
 
 import itertools
-import logging
 import math
 from typing import Any, NamedTuple
 
@@ -17,8 +16,6 @@ from .jumps import without_jumps
 from .spectral_fit import Spectra
 from .taps import on_taps, strongest_taps
 from .traces import as_array, checked_trace, compact, mean_gain, sample_covariance
-
-_log = logging.getLogger("pilotloop")
 
 FEWEST_ROWS = 8
 _MOST_MISSING = 0.9  # of the samples
@@ -213,10 +210,7 @@ def fit(trace: Any, receive_antennas: int = 1) -> Fit:
     trace = trace[:, 0] if trace.ndim == 3 and trace.shape[1] == 1 else trace
     if receive_antennas == 1:  # several come from a full trace, which has been checked
         trace = checked_trace(trace, allow_missing=True)
-    notes: list[str] = []
-    trace, missing = for_fitting(trace, notes)
-    for note in notes:
-        _log.warning("%s", note)
+    trace, missing = for_fitting(trace)
     if missing > _MOST_MISSING:
         raise ValueError(
             f"{missing:.0%} of the samples are missing, past the limit of {_MOST_MISSING:.0%}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
+from .._files.arrays import trace_to_fit
 from .._native import Fading
 from .._storage import naming
 from . import fitting, model_file
@@ -130,7 +131,15 @@ class ChannelModel:
         return self._description
 
     @classmethod
-    def fit(cls, trace: Any, *, block_duration: float | None = None) -> "ChannelModel":
+    def fit(
+        cls,
+        trace: Any,
+        *,
+        block_duration: float | None = None,
+        axes: Any = None,
+        select: Any = None,
+        columns: Any = None,
+    ) -> "ChannelModel":
         """Estimates a stable model from a trace, and chooses its order.
 
         Args:
@@ -139,8 +148,10 @@ class ChannelModel:
                 sample, and the fit uses the rest.
             block_duration: the seconds from one row to the next. A link with another block
                 duration then refuses the model.
+            axes, select, columns: those of load_trace, for an array that is refused as ambiguous.
         """
-        return cls._from_fit(fitting.fit(trace), block_duration)
+        rows = trace_to_fit(trace, axes, select, columns)
+        return cls._from_fit(fitting.fit(rows), block_duration)
 
     @classmethod
     def _from_fit(cls, fit: fitting.Fit, block_duration: float | None) -> "ChannelModel":
