@@ -22,7 +22,7 @@ parameters:
   option_labels: ['No', 'Yes']
   hide: part
 - id: count_bits
-  label: Data Is QPSK
+  label: Count Bit Errors
   dtype: bool
   default: 'True'
   options: ['False', 'True']
@@ -80,6 +80,6 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Data Input: whether the block has stream inputs. Turn it off beside a transmitter whose receiver
   is elsewhere.
 
-  Data Is QPSK: whether the data is QPSK, whose bit errors can be counted.
+  Count Bit Errors: whether the data is QPSK, whose bit errors can be counted.
 
 file_format: 1

@@ -1,8 +1,13 @@
 #include <pilotloop/air/carrier_demodulator.h>
 
+#include <pilotloop/air/clipping.h>
+
 #include <algorithm>
 
 namespace pilotloop {
+namespace {
+constexpr Index most_declipped = 128; // symbols of data a frame, since it costs as much as 30 reads
+} // namespace
 
 CarrierDemodulator::CarrierDemodulator(CarrierFormat format, double symbol_rate,
                                        std::optional<std::int64_t> first_block)
@@ -74,7 +79,8 @@ bool CarrierDemodulator::advance(std::vector<PilotReport>& reports)
 
 void CarrierDemodulator::miss(SampleSpan samples, std::vector<PilotReport>& reports)
 {
-    meter_.missed(meter_.may_be_fading() ? powers_of_missed(samples) : std::nullopt);
+    meter_.missed(final_power(samples, timing_.frame_samples()),
+                  meter_.may_be_fading() ? powers_of_missed(samples) : std::nullopt);
     timing_.missed();
     count_.report_missed(reports);
 }
@@ -82,32 +88,96 @@ void CarrierDemodulator::miss(SampleSpan samples, std::vector<PilotReport>& repo
 PilotReport CarrierDemodulator::read(SampleSpan samples, const FoundFrame& frame)
 {
     const bool in_step = timing_.is_in_step(frame.match.at);
-    Alignment at = timing_.heard(frame.match.at);
+    const Alignment at = timing_.heard(frame.match.at);
     const Header& header = frame.header;
     const FrameLayout& layout = format_.layout;
     const std::int64_t block = count_.heard(header);
 
     const Index count = header.data_count(layout.data_symbols);
-    at.start += finder_.header_length() * at.step;
-    const Samples heard =
-        format_.pulse.match(canceller_.clean_frame(samples), at, layout.known_symbols() + count);
+    const Index first = finder_.header_length();
+    const SampleSpan cleaned = canceller_.clean_frame(samples);
+    const Samples whole = format_.pulse.match(cleaned, at, first + layout.known_symbols() + count);
+    // The pilots' phase counts from their own start.
+    const Samples heard = whole.tail(whole.size() - first) *
+                          Sample(std::polar(1.0, 2 * M_PI * at.frequency * first * at.step));
     const Complex gain = layout.measured_gain(heard);
     if (count > 0) {
         data().start_block(count_.epoch(), block, gain);
         data().equalise(&heard(layout.known_symbols()), count);
     }
-    const FramePowers powers = powers_of(samples, frame.match, gain);
+    FramePowers powers = powers_of(samples, frame.match, heard);
+    measure_data(samples, cleaned, at, whole, frame, powers);
     return {count_.epoch(), block,           heard.head(layout.pilots),
             powers.noise,   std::norm(gain), meter_.heard(powers, in_step),
             powers};
 }
 
 FramePowers CarrierDemodulator::powers_of(SampleSpan samples, const Match& match,
-                                          Complex gain) const
+                                          const Samples& heard) const
 {
-    return {std::norm(gain) - match.noise / format_.layout.references.size(), match.hopping_power(),
-            std::max(match.noise, least_noise_variance),
-            final_power(samples, timing_.frame_samples())};
+    const FrameLayout& layout = format_.layout;
+    const Index count = layout.references.size();
+    const Complex gain = layout.measured_gain(heard);
+    const double beam = std::norm(gain) - match.noise / count;
+    const double noise = std::max(match.noise, least_noise_variance);
+    // Only the reference symbols are as strong as the data, and so have as much of its echoes.
+    const Vector rest =
+        heard.segment(layout.pilots, count).cast<Complex>() - gain * layout.references;
+    const double distortion = count > 1 ? rest.squaredNorm() / (count - 1) : noise;
+    return {beam,
+            match.hopping_power(),
+            noise,
+            final_power(samples, timing_.frame_samples()),
+            {beam, std::max(distortion, least_noise_variance)}};
+}
+
+void CarrierDemodulator::measure_data(SampleSpan raw, SampleSpan cleaned, const Alignment& at,
+                                      const Samples& heard, const FoundFrame& frame,
+                                      FramePowers& powers)
+{
+    const FrameLayout& layout = format_.layout;
+    const Index references = layout.references.size();
+    const Index first = frame.known.symbols.size() + layout.pilots;
+    const Index count = heard.size() - first - references;
+    auto& [signal, distortion] = powers.data;
+
+    const double span = references / 2.0 + (count ? count : layout.data_symbols);
+    const double usual = std::max(powers.beam, 0.0) + powers.noise;
+    const double strongest = std::max(usual, std::norm(frame.match.gains(0)));
+    // A gain that has turned any way at all is wrong by twice its power.
+    const double drift =
+        std::min(drift_.mean_square(frame.known, heard, powers.noise, span), 2.0 * strongest);
+    double gain_error = distortion / references + drift;
+    if (count > 0) { // whose power may not be the 1 of the known symbols
+        const double power = heard.tail(count).cast<Complex>().squaredNorm() / count;
+        signal = power - powers.noise;
+        gain_error *= power / usual;
+        distortion += clipping_of_data(raw, cleaned, at, heard, first);
+    }
+    distortion += gain_error;
+}
+
+double CarrierDemodulator::clipping_of_data(SampleSpan raw, SampleSpan cleaned, Alignment at,
+                                            const Samples& heard, Index first) const
+{
+    const Vector& references = format_.layout.references;
+    const Index known = references.size(), margin = 2 * Pulse::half_span;
+    const Index count = std::min(heard.size() - first - known, most_declipped);
+    const Index length = std::min(known + count + 2 * margin, heard.size() - first + margin);
+    const double skipped = (first - margin) * at.step;
+    at.start += skipped;
+    const Samples part = heard.segment(first - margin, length) *
+                         Sample(std::polar(1.0, 2 * M_PI * at.frequency * skipped));
+    const auto mended = declipped(format_.pulse, raw, cleaned, at, part);
+    if (!mended)
+        return 0.0;
+    const Vector was = part.segment(margin, known + count).cast<Complex>();
+    const Vector sent = mended->segment(margin, known + count).cast<Complex>();
+    const Vector error =
+        was - sent * (references.dot(was.head(known)) / references.dot(sent.head(known)));
+    const double excess = error.tail(count).squaredNorm() / count -
+                          error.head(known).squaredNorm() / std::max<Index>(known - 1, 1);
+    return std::isfinite(excess) ? excess : 0.0;
 }
 
 std::optional<FramePowers> CarrierDemodulator::powers_of_missed(SampleSpan samples)
@@ -119,9 +189,7 @@ std::optional<FramePowers> CarrierDemodulator::powers_of_missed(SampleSpan sampl
     at.start += finder_.header_length() * at.step;
     if (at.start + layout.known_symbols() * at.step > samples.size)
         return std::nullopt;
-    return powers_of(
-        samples, preamble,
-        layout.measured_gain(format_.pulse.match(cleaned, at, layout.known_symbols())));
+    return powers_of(samples, preamble, format_.pulse.match(cleaned, at, layout.known_symbols()));
 }
 
 } // namespace pilotloop

@@ -76,7 +76,7 @@ void CarrierModulator::shape_header(const Payload& payload, double amplitude)
 void CarrierModulator::render(Index first, Window<Sample> items) const
 {
     const Index rate = format_.rate(), pilots = format_.layout.pilots;
-    const Index pilot_start = format_.header.length(format_.identity.version()) * rate - first;
+    const Index pilot_start = format_.header.length(LinkIdentity::version) * rate - first;
     const Index data_start = pilot_start + pilots * rate;
     const Index before_data = std::clamp<Index>(data_start, 0, items.cols);
     const Index after_data = std::clamp<Index>(data_start + data_signal_.size(), 0, items.cols);

@@ -77,12 +77,12 @@ Demodulator::Status Demodulator::waveform_status(const FrameCount& count,
                                                  const LinkDiagnosis& diagnosis,
                                                  double carrier_offset_hz, const LinkMeter& meter)
 {
-    const LinkQuality quality = meter.quality();
+    const auto [locked, quality] = meter.status();
     return {{"frames", count.frames()},
             {"missed_frames", count.missed_frames()},
             {"mismatched_frames", diagnosis.mismatched_frames()},
             {"carrier_offset_hz", std::optional(carrier_offset_hz)},
-            {"locked", meter.is_locked()},
+            {"locked", locked},
             {"snr_db", quality.snr_db},
             {"array_gain_db", quality.array_gain_db},
             {"level_dbfs", quality.level_dbfs}};

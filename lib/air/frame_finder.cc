@@ -15,8 +15,7 @@ constexpr std::int64_t searches_a_sweep_step = 8, searches_a_swap_test = 16, fir
 } // namespace
 
 FrameFinder::FrameFinder(const CarrierFormat& format, LinkDiagnosis& diagnosis)
-    : format_(format), diagnosis_(diagnosis), search_(format.header.preamble()),
-      version_(format.identity.version())
+    : format_(format), diagnosis_(diagnosis), search_(format.header.preamble())
 {
 }
 
@@ -112,11 +111,11 @@ std::optional<FoundFrame> FrameFinder::frame_at(SampleSpan samples, const Alignm
     }
     diagnosis_.heard_own(header);
     version_ = header.version;
-    const Known known = format_.header.encode(header);
+    Known known = format_.header.encode(header);
     Match whole = refine(format_.pulse, samples, known, preamble_at, rough ? 2 : 1);
     if (std::abs(whole.at.start - preamble_at.start) > 0.15 * format_.rate())
         whole = refine(format_.pulse, samples, known, whole.at, 3);
-    return FoundFrame{header, whole};
+    return FoundFrame{header, std::move(known), whole};
 }
 
 } // namespace pilotloop

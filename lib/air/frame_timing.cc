@@ -5,7 +5,7 @@
 namespace pilotloop {
 namespace {
 
-constexpr double frequency_memory = 16, timing_memory = 4, clock_memory = 64; // frames
+constexpr double timing_memory = 4, clock_memory = 64; // frames
 constexpr double worst_carrier_step = 3e-3; // cycles a symbol, from one frame to the next
 
 } // namespace

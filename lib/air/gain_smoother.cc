@@ -55,8 +55,9 @@ void GainSmoother::update(const Samples& terms, float noise)
     frames_ = std::min(frames_ + 1, smoother_memory);
     innovations_ += (power.min(2 * sure_innovation) - innovations_) / frames_;
     const Eigen::ArrayXf expected = (power > sure_innovation).select(power, 0.0f).max(innovations_);
-    terms_.array() +=
-        innovation.array() * (1.0f - 1.0f / expected.max(1.0f)).max(least_filter_gain);
+    const Eigen::ArrayXf gains = (1.0f - 1.0f / expected.max(1.0f)).max(least_filter_gain);
+    terms_.array() += innovation.array() * gains;
+    leverage_ = gains.mean();
 }
 
 Vector GainSmoother::smoothed(const Vector& gains, double noise)

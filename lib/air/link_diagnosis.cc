@@ -85,8 +85,6 @@ void LinkDiagnosis::report(const Sender& sender, bool with_words)
     findings_.push_back({Finding::other_settings, header.version, header.key});
     if (with_words)
         findings_.back().words = sender.words;
-    else if (header.version == 1)
-        findings_.back().words.push_back(header.word);
 }
 
 } // namespace pilotloop

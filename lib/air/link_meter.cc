@@ -8,6 +8,12 @@ namespace {
 constexpr double longest_pause_of_samples = 0.5; // seconds
 // A missed frame with so much more noise than the next was lost to interference, not to a fade.
 constexpr double interference_ratio = 3.0;
+// A mean of powers hides a fall until the last strong frame has left it. So the older frames are
+// dropped once the newest so many differ from them by this factor, in SNR or in level.
+constexpr std::int64_t frames_of_jump = 32;
+constexpr double jump_ratio = 4.0;
+
+enum MeterRow { beam_row, antenna_row, signal_row, distortion_row, level_row };
 
 std::optional<double> ratio_in_decibels(double power, double reference)
 {
@@ -16,45 +22,79 @@ std::optional<double> ratio_in_decibels(double power, double reference)
     return std::nullopt;
 }
 
+bool are_far_apart(double one, double other)
+{
+    return std::max(one, other) > jump_ratio * std::min(one, other);
+}
+
 } // namespace
 
 LinkMeter::LinkMeter(double frame_seconds)
-    : patience_(longest_pause_of_samples + frames_of_lock * frame_seconds)
+    : patience_(longest_pause_of_samples + frames_of_lock * frame_seconds),
+      recent_(Sums::SizeAtCompileTime, window)
 {
     faded_.reserve(longest_fade);
 }
 
 void LinkMeter::add(const FramePowers& powers)
 {
-    recent_.col(added_++ % window) << powers.beam, powers.antenna, powers.noise, powers.level;
+    recent_.col(added_++ % window) << powers.beam, powers.antenna, powers.data.signal,
+        powers.data.distortion, powers.level;
+    kept_ = std::min<std::int64_t>(kept_ + 1, window);
+}
+
+LinkMeter::Sums LinkMeter::sums_of(std::int64_t frames) const
+{
+    const std::int64_t end = added_ % window, newest = std::min(frames, end);
+    return recent_.middleCols(end - newest, newest).rowwise().sum() +
+           recent_.rightCols(frames - newest).rowwise().sum();
+}
+
+LinkQuality LinkMeter::averages()
+{
+    Sums sums = sums_of(kept_);
+    if (kept_ > frames_of_jump) {
+        const Sums newest = sums_of(frames_of_jump), older = sums - newest;
+        if (are_far_apart(newest(signal_row) * older(distortion_row),
+                          older(signal_row) * newest(distortion_row)) ||
+            are_far_apart(newest(level_row) / frames_of_jump,
+                          older(level_row) / (kept_ - frames_of_jump))) {
+            kept_ = frames_of_jump;
+            sums = newest;
+        }
+    }
+    return {ratio_in_decibels(sums(signal_row), sums(distortion_row)),
+            ratio_in_decibels(sums(beam_row), sums(antenna_row)),
+            ratio_in_decibels(sums(level_row), kept_)};
 }
 
 LinkQuality LinkMeter::heard(const FramePowers& powers, bool in_step)
 {
+    const bool has_faded = in_step && may_be_fading();
+    if (!has_faded && unheard_ >= frames_of_lock)
+        kept_ = 0;
     for (const FramePowers& faded : faded_) {
-        if (in_step && may_be_fading() && faded.noise < interference_ratio * powers.noise)
+        if (has_faded && faded.noise < interference_ratio * powers.noise)
             add(faded);
     }
     faded_.clear();
     add(powers);
-    const Eigen::Array4d sums = recent_.rowwise().sum();
-    const FramePowers total{sums(0), sums(1), sums(2), sums(3)};
+    const LinkQuality quality = averages();
 
     const std::lock_guard lock(mutex_);
     unheard_ = 0;
-    last_heard_ = Clock::now();
-    quality_ = {ratio_in_decibels(total.beam, total.noise),
-                ratio_in_decibels(total.beam, total.antenna),
-                ratio_in_decibels(total.level, std::min<std::int64_t>(added_, window))};
-    return quality_;
+    last_fed_ = Clock::now();
+    return quality_ = quality;
 }
 
-void LinkMeter::missed(const std::optional<FramePowers>& powers)
+void LinkMeter::missed(double level, const std::optional<FramePowers>& powers)
 {
     if (powers && may_be_fading())
         faded_.push_back(*powers);
     const std::lock_guard lock(mutex_);
-    ++unheard_;
+    last_fed_ = Clock::now();
+    if (++unheard_ >= frames_of_lock)
+        quality_ = {std::nullopt, std::nullopt, ratio_in_decibels(level, 1.0)};
 }
 
 LinkQuality LinkMeter::quality() const
@@ -63,10 +103,12 @@ LinkQuality LinkMeter::quality() const
     return quality_;
 }
 
-bool LinkMeter::is_locked() const
+std::pair<bool, LinkQuality> LinkMeter::status() const
 {
     const std::lock_guard lock(mutex_);
-    return unheard_ < frames_of_lock && Clock::now() - last_heard_ < patience_;
+    if (Clock::now() - last_fed_ > patience_)
+        return {};
+    return {unheard_ < frames_of_lock, quality_};
 }
 
 } // namespace pilotloop

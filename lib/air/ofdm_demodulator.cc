@@ -210,7 +210,8 @@ PilotReport OfdmDemodulator::read(const Streams& samples, const OfdmFrame& frame
     compare_windows(samples);
     carrier_offset_hz_ = expected().frequency * sample_rate_;
 
-    const FramePowers powers{beam.power, preamble, beam.disturbance, level_of(samples)};
+    const FramePowers powers{beam.power, preamble, beam.disturbance, level_of(samples),
+                             equaliser_.data_powers(cells, beam, count)};
     PilotReport report{count_.epoch(),
                        block,
                        pilots_of(cells, opening),
@@ -232,7 +233,7 @@ void OfdmDemodulator::miss(const Streams& samples, std::vector<PilotReport>& rep
     if (follower_.is_following())
         report = listen(samples);
     else
-        meter_.missed(std::nullopt);
+        meter_.missed(level_of(samples), std::nullopt);
     if (report) {
         report->block = count_.missed();
         reports.push_back(*report);
@@ -257,8 +258,8 @@ std::optional<PilotReport> OfdmDemodulator::listen(const Streams& samples)
                 reference.cwiseAbs2().mean() * std::pow(balance_.weight(heard.antenna), 2) - noise;
         }
     }
-    const FramePowers powers{beam, preamble, noise, level_of(samples)};
-    meter_.missed(powers);
+    const FramePowers powers{beam, preamble, noise, level_of(samples), {beam, noise}};
+    meter_.missed(powers.level, powers);
     combine_headers(opening);
     if (!follower_.listen(opening))
         return std::nullopt;

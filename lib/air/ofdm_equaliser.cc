@@ -102,11 +102,44 @@ BeamEstimate OfdmEqualiser::estimate(std::vector<Grid>& cells, const OfdmFrame& 
         GainSmoother& smoother = smoothers_[frame.opening.antennas[at].antenna];
         gains.col(at) = smoother.smoothed(rough.gains, disturbance(rough) / rough.cells);
         beam.power += rough.power(disturbance(rough));
+        beam.leverage += smoother.leverage() / (rough.cells + 1.0) / antennas;
+    }
+    if (beam.followed) {
+        const Index symbols = cells[0].cols() - layout_.first_data() + 1 + layout_.header_symbols;
+        beam.leverage += tracker_.fitted_cells() / (symbols * layout_.tones);
     }
     beam.gains = combine(cells, gains);
     // Leakage is alike at the antennas, so only their sum tells how much of it is left.
     beam.disturbance = antennas > 1 ? disturbance(average(combined_, 1.0)) : disturbance(roughs[0]);
     return beam;
+}
+
+DataPowers OfdmEqualiser::data_powers(std::vector<Grid>& cells, const BeamEstimate& beam,
+                                      Index count)
+{
+    if (count == 0)
+        return {beam.power, beam.disturbance};
+    // Only the tones lie among the data, and so show a gain that moves after the opening.
+    const Grid& sum = combined(cells);
+    const Index symbols = sum.cols() - layout_.first_data(), tones = symbols * layout_.tones;
+    double energy = sum.rightCols(symbols).colwise().squaredNorm().cast<double>().sum();
+    double error = 0.0;
+    for (Index symbol = layout_.first_data(); symbol < sum.cols(); ++symbol) {
+        for (Index which = 0; which < layout_.tones; ++which) {
+            const Index k = layout_.tone(symbol, which);
+            energy -= std::norm(Complex(sum(k, symbol)));
+            error += std::norm(Complex(sum(k, symbol)) - beam.gains(k));
+        }
+    }
+    // The fit takes as much off the error of its own cells as it adds to that of the others.
+    error *= (1.0 + beam.leverage) / (1.0 - beam.leverage) / tones;
+    // The data's power may not be the 1 of the known cells. Quiet data is distorted less than they
+    // are, and what exceeds the noise is an error in the gain, which grows with that power.
+    const double noise = std::min(beam.disturbance, 2.0 * error); // few tones make `error` rough
+    const double signal = (energy - (symbols * sum.rows() - tones) * noise) / count;
+    const double size =
+        (std::max(signal, 0.0) + noise) / (std::max(beam.power, 0.0) + beam.disturbance);
+    return {signal, error + (size - 1.0) * std::max(error - noise, 0.0)};
 }
 
 void OfdmEqualiser::equalise(std::vector<Grid>& cells, const Vector& gains, Index count,

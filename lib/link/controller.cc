@@ -8,6 +8,10 @@ namespace {
 
 // With the longest delay, a silent user still loses its power within 100 blocks.
 constexpr Block blocks_until_silent = 32;
+// A misfit lasts if, after so many reports, the innovation keeps this share of its peak. One that
+// has ended keeps 0.37. It is over under the last figure, which is well clear of the alarm.
+constexpr Block reports_of_misfit = 100;
+constexpr double lasting_share = 0.6, fitting_innovation = 1.5;
 
 /// The delay and 256 blocks more, or fewer where those would pass 64 MB.
 std::size_t blocks_to_remember(const ControllerSettings& settings, Index entries)
@@ -186,6 +190,18 @@ bool Controller::take_due_report(Index index, Block due, std::size_t most)
     return next;
 }
 
+void Controller::Misfit::follow(const Estimator& estimator)
+{
+    const double innovation = estimator.innovation();
+    if (innovation < fitting_innovation) {
+        *this = {};
+        return;
+    }
+    peak = std::max(peak, innovation);
+    if (++reports == reports_of_misfit)
+        *this = {lasts || (estimator.misfits() && innovation > lasting_share * peak)};
+}
+
 void Controller::catch_up(Block due, std::size_t most)
 {
     const std::lock_guard filter(filter_mutex_);
@@ -193,20 +209,21 @@ void Controller::catch_up(Block due, std::size_t most)
         Estimator& estimator = users_[user].estimator;
         for (std::size_t left = most; take_due_report(user, due, left); --left) {
             due_.update(estimator, user);
-            if (estimator.misfits())
-                misfits_ = true;
+            users_[user].misfit.follow(estimator);
         }
         // Forecasts from far back would take ever longer.
         if (due_.block > estimator.lead().posterior().block)
             estimator.advance(due_.block, settings_.delay);
     }
+    misfits_ = std::any_of(users_.begin(), users_.end(),
+                           [](const User& user) { return user.misfit.lasts; });
 }
 
 /// Overdue reports count as lost, and those that wait for the filter as still to come.
 void Controller::list_in_flight(Index index, Block block)
 {
     const std::lock_guard record(record_mutex_);
-    auto& [estimator, soundings, in_flight, settled, newest_used] = users_[index];
+    auto& [estimator, misfit, soundings, in_flight, settled, newest_used] = users_[index];
     const Block first = std::max(settled, estimator.lead().posterior().block) + 1;
     in_flight.clear();
     for (auto entry = first_from(first); entry != entries_.end() && entry->block < block; ++entry) {

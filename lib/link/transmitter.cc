@@ -5,7 +5,8 @@
 namespace pilotloop {
 namespace {
 // After so many blocks without a report, the receiver counts as lost and its figures as unknown.
-constexpr Block blocks_to_lose_lock = 100;
+// With the longest delay, an outage still shows within 100 blocks.
+constexpr Block blocks_to_lose_lock = 32;
 // For so long, lock-step holds the other users' data back for an input that has gone quiet.
 constexpr Seconds longest_starvation{1.0};
 } // namespace
@@ -97,9 +98,10 @@ void Transmitter::follow_receiver(User& user)
         user.locked_until = block_ + blocks_to_lose_lock;
     }
     report.late_feedback = pacing_->late_reports(report.user);
-    report.locked = block_ <= user.locked_until;
-    if (!report.locked)
+    const bool reports_come = block_ <= user.locked_until;
+    if (!reports_come)
         report.reported = {};
+    report.locked = reports_come && !report.reported.hears_no_frames();
 }
 
 bool Transmitter::close_frame(Seconds patience, Production& done)

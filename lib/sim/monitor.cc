@@ -107,8 +107,9 @@ const FrameReport* Monitor::first_heard_frame(Index user) const
 
 bool Monitor::awaits_symbols(const FrameReport& frame) const
 {
-    const auto& [receptions, receiving] = receivers_[frame.user];
-    return receiving && find_same_block(receptions, frame) + 1 == receptions.end() &&
+    const auto& receptions = receivers_[frame.user].receptions;
+    return receivers_[frame.user].receiving &&
+           find_same_block(receptions, frame) + 1 == receptions.end() &&
            receptions.back().symbols.size() < frame.symbols.size();
 }
 
@@ -122,6 +123,9 @@ bool Monitor::is_oldest_ready(bool& may_be_missed) const
 {
     bool any_heard = false;
     may_be_missed = true;
+    if (!options_.with_data) // the first block waits long enough to show whether truths come
+        return !frames_.empty() && (has_scored_ || truth_epoch_ == frames_.front().epoch) &&
+               !awaits_truth(frames_.front());
     for (Index user = 0; user < options_.users && !frames_.empty(); ++user) {
         const FrameReport &oldest = frames_[user], *heard = first_heard_frame(user);
         if (heard ? heard == &oldest && awaits_symbols(oldest) : !oldest.symbols.empty())
@@ -161,7 +165,9 @@ void Monitor::score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored)
 {
     const std::size_t first = scored.size();
     bool any_missed = false;
-    for (auto& [receptions, receiving] : receivers_) {
+    has_scored_ = true;
+    for (Receiver& receiver : receivers_) {
+        auto& receptions = receiver.receptions;
         ScoredBlock& block = scored.emplace_back();
         block.frame = std::move(frames_.front());
         frames_.pop_front();
@@ -169,7 +175,7 @@ void Monitor::score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored)
             heard != receptions.end()) {
             score_data(*heard, block);
             receptions.erase(receptions.begin(), heard + 1);
-            receiving = receiving && !receptions.empty();
+            receiver.receiving = receiver.receiving && !receptions.empty();
         } else {
             block.missed = options_.with_data && !block.frame.symbols.empty();
         }
@@ -179,8 +185,21 @@ void Monitor::score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored)
         score_truth(*truth, &scored[first]);
         truths_.erase(truths_.begin(), truth + 1);
     }
+    for (std::size_t at = first; at < scored.size(); ++at)
+        score_prediction(scored[at]);
     if (any_missed && !may_be_missed)
         scored.resize(first);
+}
+
+void Monitor::score_prediction(ScoredBlock& block)
+{
+    const FrameReport& frame = block.frame;
+    if (!frame.locked)
+        return;
+    block.innovation = frame.innovation;
+    const double delivered = std::fmin(block.beam_snr, std::pow(10.0, frame.reported.snr_db / 10));
+    if (receivers_[frame.user].prediction.holds(frame.predicted_snr, delivered, frame.innovation))
+        block.predicted_snr = frame.predicted_snr;
 }
 
 void Monitor::score_truth(TruthReport& truth, ScoredBlock* users)
@@ -228,9 +247,11 @@ void Monitor::score_data(const Reception& heard, ScoredBlock& block)
     const DataScore score = against_data(sent_, equalised_, heard.gains);
     block.signal = score.signal;
     block.distortion = score.distortion;
-    if (options_.count_bits) {
-        block.bit_errors = score.bit_errors;
-        block.bits = 2 * count;
+    if (!options_.count_bits)
+        return;
+    if (const auto counted = receivers_[block.frame.user].bits.count(sent_, equalised_)) {
+        block.bit_errors = counted->errors;
+        block.bits = counted->bits;
     }
 }
 

@@ -192,14 +192,15 @@ class Controller(_native.Controller):
         return make_design(design, settings)
 
     def warn_if_model_misfits(self) -> None:
-        if self.misfits and not self._warned:
-            self._warned = True
+        """Once for each time that a misfit lasts."""
+        warned, self._warned = self._warned, self.misfits
+        if self._warned and not warned:
             remedies = ["a fitted model"]
             remedies += ["learning"] * (not self._loop.learn)
             remedies += ["phase tracking"] * (not self._loop.track_phase)
             _log.warning(
                 "the channel model does not fit: the normalised innovation is %.1f at block %d, "
-                "where 1 is expected. Try %s",
+                "where 1 is expected, so its predictions do not hold. Try %s",
                 self.innovation,
                 self.newest_sent,
                 " or ".join(remedies),

@@ -12,6 +12,7 @@ from ._columns import aligned
 
 RECEIVER_WINDOW = _native.METER_WINDOW  # frames; docs/blocks.md allows no receiver more
 _PATIENCE = 5000  # blocks to wait for a design to start, and then for the receiver's reports
+_FEWEST_FOR_DRIFT = 6  # turns
 
 
 class Reading(NamedTuple):
@@ -54,18 +55,32 @@ class Turn:
 
     def _reading(self) -> Reading:
         def mean_db(name: str) -> float:
+            """A block without the lock counts as nothing heard, as in the monitor's means."""
             known = [10 ** (each[name] / 10) for each in self._read if each[name] is not None]
-            return 10 * math.log10(sum(known) / len(known)) if known else math.nan
+            unlocked = sum(not each["locked"] for each in self._read)
+            return 10 * math.log10(sum(known) / (len(known) + unlocked)) if known else math.nan
 
         late = sum(each["late"] for each in self._read) / self._blocks
         return Reading(mean_db("array_gain_db"), mean_db("reported_snr_db"), late)
 
 
-def _estimate(name: str, samples: Any) -> dict[str, float | None]:
-    """The mean of those that are known, and half the width of Student's 95% interval."""
+def _drifts(samples: Any) -> bool:
+    """Von Neumann's test at 5%: successive samples differ less than independent ones would."""
+    count = len(samples)
+    if count < _FEWEST_FOR_DRIFT:
+        return False
+    least_ratio = 2 - 1.645 * math.sqrt(4 * (count - 2) / (count**2 - 1))
+    return bool(np.sum(np.diff(samples) ** 2) < least_ratio * count * samples.var())
+
+
+def _estimate(name: str, samples: Any, paired: bool = False) -> dict[str, float | None]:
+    """The mean of those that are known, and half the width of Student's 95% interval.
+
+    A channel that drifts over the rounds would make that too narrow, unless they are `paired`.
+    """
     known = samples[~np.isnan(samples)]
     count, width = len(known), None
-    if count > 1:
+    if count > 1 and (paired or not _drifts(known)):
         width = float(special.stdtrit(count - 1, 0.975) * known.std(ddof=1) / math.sqrt(count))
     return {name: float(known.mean()) if count else None, f"{name}_ci95": width}
 
@@ -83,7 +98,7 @@ def summarise(names: Sequence[str], rounds: Sequence[Sequence[Reading]]) -> list
                 "turns": measured,
                 "failed_turns": len(gain) - measured,
                 **_estimate("array_gain_db", gain),
-                **_estimate("gain_over_first_db", gain - readings[:, 0, 0]),
+                **_estimate("gain_over_first_db", gain - readings[:, 0, 0], paired=True),
                 **_estimate("reported_snr_db", snr),
                 "late_share": _estimate("late", late)["late"],
             }

@@ -84,6 +84,16 @@ def test_a_wrong_model_warns_once_and_a_right_one_never(rng, fast_trace, caplog)
     assert ["does not fit" in record.message for record in caplog.records] == [True]
 
 
+def test_a_misfit_is_named_while_it_lasts_and_again_when_it_returns(rng, caplog):
+    loop, first, counts = pl.Loop(PAPER, design="mse"), 0, []
+    for blocks, correlation in (400, 0.9), (900, 0.9997), (30, 0.9), (700, 0.9997), (400, 0.9):
+        trace = simulate(rng, PAPER.covariance, [correlation], blocks)
+        beam_gap(loop, np.pad(trace, [(first, 0), (0, 0)]), start=first)
+        first += blocks
+        counts.append(sum("does not fit" in record.message for record in caplog.records))
+    assert counts == [1, 1, 1, 1, 2]
+
+
 @pytest.mark.parametrize("design", ["mse", "snr", "lookahead"])
 def test_a_random_common_phase_costs_little_when_tracked(rng, design):
     trace = simulate(rng, PAPER.covariance, [0.9997], 6000)

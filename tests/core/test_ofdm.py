@@ -63,7 +63,6 @@ def test_the_frames_sizes_follow_from_the_settings_and_from_their_record(setting
         ({"block_length": 7}, "block_length 7 leaves no room for data"),
         ({"block_length": 2000}, "block_length 2000 gives"),
         ({"sample_rate": 1e6, "symbol_rate": 250e3}, "Leave symbol_rate out"),
-        ({"frame_version": 1}, "frame_version 1 is a single-carrier"),
         ({"subcarriers": 1, "fft_size": 64}, "fft_size needs OFDM"),
     ],
 )
@@ -297,7 +296,8 @@ def test_reports_and_the_lock_end_with_the_frames(rng):
     heard = receive(sent.frame, np.concatenate([impair(sent), noise]))
     assert len(heard.reports) <= 42
     assert not heard.status["locked"]
-    assert heard.status["snr_db"] == pytest.approx(db(sent.snr), abs=0.3)
+    assert heard.status["snr_db"] is None
+    assert heard.reports[39].snr_db == pytest.approx(db(sent.snr), abs=0.3)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The single carrier's receiver, on samples that the tests impair themselves."""
 
+import json
 import time
 
 import numpy as np
@@ -7,9 +8,11 @@ import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._air import air_interface
 from gnuradio.pilotloop._config.link import resolved
+from gnuradio.pilotloop._files.recordings import recorded_settings
 from helpers import DATA, command_json, normal, wait_until
 
 ROOM = np.zeros(10**5, np.complex64)
+GAIN_ERROR_DB = 10 * np.log10(1 + 1 / 8)  # what the noise on 8 reference symbols costs the data
 
 
 def air(**settings):
@@ -57,7 +60,7 @@ def test_the_receiver_measures_snr_gain_and_level(rng, antennas, correlation, sn
     receiver = link.demodulator()
     last = receiver.receive(0.01 * samples, ROOM).reports[-1]
     truth = {
-        "snr_db": snr_db,
+        "snr_db": snr_db - GAIN_ERROR_DB,
         "array_gain_db": decibels(beam_power / np.mean(abs(channels[-200:]) ** 2)),
         "level_dbfs": decibels(np.mean(abs(0.01 * samples[-201 * 500 : -500]) ** 2)),
     }
@@ -71,7 +74,7 @@ def steady(rng, sender, frames, **options):
     return over_the_air(sender, [channel] * frames, [beam] * frames, **options)
 
 
-def test_the_figures_stay_and_the_lock_ends_when_frames_stop(rng):
+def test_the_figures_end_with_the_lock_when_frames_stop(rng):
     receiver = air().demodulator()
     figures = ("snr_db", "array_gain_db", "level_dbfs")
     assert [receiver.status()[name] for name in ("locked", *figures)] == [False, None, None, None]
@@ -81,9 +84,8 @@ def test_the_figures_stay_and_the_lock_ends_when_frames_stop(rng):
     assert gain == pytest.approx(4, rel=0.02)
     receiver.receive(0.02 * normal(rng, 5000), ROOM)
     assert receiver.status()["locked"] is False
-    assert [receiver.status()[name] for name in figures] == [
-        getattr(reports[-1], name) for name in figures
-    ]
+    noise_level = pytest.approx(decibels(0.02**2), abs=1)
+    assert [receiver.status()[name] for name in figures] == [None, None, noise_level]
 
 
 def test_the_lock_ends_when_the_samples_stop(rng):
@@ -92,6 +94,7 @@ def test_the_lock_ends_when_the_samples_stop(rng):
     receiver.receive(samples, ROOM)
     assert receiver.status()["locked"] is True or time.monotonic() - start > 0.5
     wait_until(lambda: not receiver.status()["locked"])
+    assert (receiver.status()["snr_db"], receiver.status()["level_dbfs"]) == (None, None)
 
 
 def hear(rng, receiver, samples, noise=0.1):
@@ -114,7 +117,7 @@ def test_any_carrier_offset_that_the_samples_hold_is_found(rng, symbol_rate, rat
     samples = shifted(steady(rng, link, 10), offset_hz / symbol_rate / rate)
     assert hear(rng, receiver, samples, noise=0.2) == list(range(10))
     assert receiver.status()["carrier_offset_hz"] == pytest.approx(offset_hz, abs=100)
-    assert receiver.status()["snr_db"] == pytest.approx(decibels(1 / 0.2**2), abs=1)
+    assert receiver.status()["snr_db"] == pytest.approx(decibels(1 / 0.2**2) - GAIN_ERROR_DB, abs=1)
 
 
 def test_a_far_carrier_is_found_beside_a_louder_signal(rng):
@@ -128,21 +131,19 @@ def test_a_retuned_carrier_is_followed_at_once(rng):
     samples, receiver = steady(rng, air(), 40), air().demodulator()
     samples[10_000:] = shifted(samples[10_000:], 0.05)
     assert hear(rng, receiver, samples) == list(range(40))
-    assert receiver.status()["snr_db"] == pytest.approx(20, abs=0.5)
+    assert receiver.status()["snr_db"] == pytest.approx(20 - GAIN_ERROR_DB, abs=0.5)
 
 
-@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("count", [0, 1, 108, 109])
-def test_the_ends_may_differ_in_version_and_samples_a_symbol(rng, version, count):
+def test_the_ends_may_differ_in_samples_a_symbol(rng, count):
     data = np.exp(2j * np.pi * rng.random(count))
-    samples = steady(rng, air(frame_version=version, samples_per_symbol=6), 5, data=data)
-    receiver = air(frame_version=3 - version).demodulator()
+    samples = steady(rng, air(samples_per_symbol=6), 5, data=data)
+    receiver = air().demodulator()
     produced, reports, _ = receiver.receive(samples[::3], ROOM)
     assert (len(reports), receiver.warnings) == (5, [])
     np.testing.assert_allclose(ROOM[:produced], np.tile(data, 5), atol=0.05)
 
 
-@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(
     ("name", "theirs", "ours"),
     [
@@ -154,9 +155,9 @@ def test_the_ends_may_differ_in_version_and_samples_a_symbol(rng, version, count
         ("symbol_rate", 125_000, 250_000),
     ],
 )
-def test_the_setting_that_differs_is_named(rng, caplog, version, name, theirs, ours):
+def test_the_setting_that_differs_is_named(rng, caplog, name, theirs, ours):
     receiver = air().demodulator()
-    assert not hear(rng, receiver, steady(rng, air(frame_version=version, **{name: theirs}), 30))
+    assert not hear(rng, receiver, steady(rng, air(**{name: theirs}), 30))
     assert receiver.status()["mismatched_frames"] >= 20
     assert not receiver.status()["locked"]
     assert [each.message.endswith(f" {name} {theirs}, not {ours}") for each in caplog.records] == [
@@ -176,17 +177,14 @@ def in_turn(ours, theirs):
     return np.where(np.arange(len(ours)) // 2500 % 2, theirs, ours)
 
 
-@pytest.mark.parametrize(
-    ("other", "fact"), [({"link_id": 1}, "has link_id 1"), ({"frame_version": 1}, "no link_id")]
-)
-def test_another_links_frames_are_ignored(rng, other, fact):
+def test_another_links_frames_are_ignored(rng):
     link = air(link_id=65535)
     receiver = link.demodulator()
-    samples = in_turn(steady(rng, link, 40), steady(rng, air(**other), 40))
+    samples = in_turn(steady(rng, link, 40), steady(rng, air(link_id=1), 40))
     assert hear(rng, receiver, samples) == [block for block in range(40) if block % 10 < 5]
     assert receiver.status()["mismatched_frames"] == 20
     assert receiver.status()["carrier_offset_hz"] == pytest.approx(0, abs=50)
-    assert [fact in warning for warning in receiver.warnings] == [True]
+    assert ["has link_id 1" in warning for warning in receiver.warnings] == [True]
 
 
 def test_epochs_that_keep_changing_are_reported_and_a_restart_is_not(rng):
@@ -205,17 +203,24 @@ def test_a_weak_link_raises_no_false_alarm(rng):
     assert (receiver.status()["mismatched_frames"], receiver.warnings) == (0, [])
 
 
-@pytest.mark.parametrize(("version", "offset", "wait"), [(1, 0, 0), (2, 0.13, 0), (2, -0.02, 9999)])
-def test_swapped_i_and_q_are_named(rng, version, offset, wait):
-    samples = shifted(steady(rng, air(frame_version=version), 4), offset)
+@pytest.mark.parametrize(("offset", "wait"), [(0, 0), (0.13, 0), (-0.02, 9999)])
+def test_swapped_i_and_q_are_named(rng, offset, wait):
+    samples = shifted(steady(rng, air(), 4), offset)
     receiver = air().demodulator()
     assert not hear(rng, receiver, np.r_[np.zeros(wait), samples.imag + 1j * samples.real])
     assert ["I and Q swapped" in warning for warning in receiver.warnings] == [True]
 
 
-def test_version_1_refuses_a_link_id():
-    with pytest.raises(ValueError, match="link_id needs frame_version 2"):
-        air(frame_version=1, link_id=3)
+@pytest.mark.parametrize(
+    ("settings", "said"), [({"link_id": 3}, "with no link_id"), ({"pilots": 3}, "other settings")]
+)
+def test_a_version_1_recording_of_another_link_is_named(settings, said):
+    meta = DATA / "recording_v1.sigmf-meta"
+    stored = recorded_settings(json.loads(meta.read_text()))
+    receiver = air(**stored | settings).demodulator()
+    samples = np.fromfile(meta.with_suffix(".sigmf-data"), np.complex64)
+    assert not receiver.receive(samples, ROOM).reports
+    assert [said in warning for warning in receiver.warnings] == [True]
 
 
 def test_a_version_2_recording_decodes():

@@ -108,7 +108,7 @@ def test_the_waveforms_noise_follows_from_its_seed_alone():
 
 AIR = interface(waveform=True, antennas=2)
 LAYOUT = _native.FrameLayout(2, 1, [], 1)
-IDENTITY = _native.LinkIdentity(2, [0], [])
+IDENTITY = _native.LinkIdentity([0], [])
 FORMAT = _native.CarrierFormat(LAYOUT, frame.HEADER, 2, IDENTITY)
 PREAMBLE = frame.PREAMBLE, frame.PREAMBLE_BRANCHES
 BEAM = np.ones(2)
@@ -118,8 +118,7 @@ BEAM = np.ones(2)
     ("call", "arguments", "message"),
     [
         (_native.FrameLayout, (0, 1, [], 1), "needs antennas"),
-        (_native.LinkIdentity, (2, [], []), "needs words"),
-        (_native.LinkIdentity, (1, [0], []), "a key of version 1"),
+        (_native.LinkIdentity, ([], []), "needs words"),
         (_native.HeaderFormat, (*PREAMBLE, np.ones(14)), "header's 9 bytes"),
         (_native.HeaderFormat, (np.ones(8), np.arange(8), frame.SCRAMBLER), "branches 0 to 3"),
         (frame.HEADER.decode, (np.ones(117), np.ones(4), 1), "symbols has the wrong shape"),

@@ -47,13 +47,11 @@ def heard_in(samples, chunk=10**9, config=FRAME, demodulator=None):
 
 
 @pytest.mark.usefixtures("every_instruction_set")
-@pytest.mark.parametrize(("rate", "antennas", "version"), [(2, 1, 2), (5, 7, 1), (2, 32, 2)])
-def test_a_frame_is_its_symbols_through_gnu_radios_root_raised_cosine(rng, rate, antennas, version):
+@pytest.mark.parametrize(("rate", "antennas"), [(2, 1), (5, 7), (2, 32)])
+def test_a_frame_is_its_symbols_through_gnu_radios_root_raised_cosine(rng, rate, antennas):
     from gnuradio.filter import firdes
 
-    config = frame_config(
-        samples_per_symbol=rate, antennas=antennas, amplitude=0.05, frame_version=version
-    )
+    config = frame_config(samples_per_symbol=rate, antennas=antennas, amplitude=0.05)
     modulator = air_interface(config).modulator()
     pilots, beam, data = normal(rng, 3, antennas), normal(rng, antennas), normal(rng, 100)
     beam /= np.linalg.norm(beam)
@@ -64,12 +62,8 @@ def test_a_frame_is_its_symbols_through_gnu_radios_root_raised_cosine(rng, rate,
 
     taps = np.array(firdes.root_raised_cosine(1, rate, 1, 0.35, 12 * rate + 1))
     taps *= config.sample_scale / np.linalg.norm(taps)
-    shared = {
-        1: f"1 {antennas} 3 250 8 250000 {rate}".encode(),
-        2: struct.pack(">5Hf", 0, antennas, 3, 250, 8, 250e3),
-    }
-    key = binascii.crc_hqx(shared[version], 0xFFFF)
-    header = frame.HEADER.encode((version, 9, 70_000 % 2**16, key, 0, 100))
+    key = binascii.crc_hqx(struct.pack(">5Hf", 0, antennas, 3, 250, 8, 250e3), 0xFFFF)
+    header = frame.HEADER.encode((2, 9, 70_000 % 2**16, key, 0, 100))
     length = len(header)
     branches = BRANCHES[:length]
     along_beam = np.r_[header * (branches % 2 == 0), 0, 0, 0, chirp(8), data, np.zeros(24)]

@@ -26,7 +26,7 @@ def read_turn(is_heard, late_until=0, delay=8):
         lost += newest != block - delay
         gain = 10 * math.log10(sum(frames) / len(frames))
         figures = {"block": block, "late": block < late_until, "feedback_age": block - newest}
-        figures |= {"lost_feedback": lost, "late_feedback": 0}
+        figures |= {"lost_feedback": lost, "late_feedback": 0, "locked": 1}
         if reading := turn.add(figures | {"array_gain_db": gain, "reported_snr_db": None}):
             return reading
 
@@ -39,6 +39,25 @@ def test_a_turn_reads_nothing_of_the_one_before(heard_one_in, late_until):
 
 def test_a_turn_without_reports_ends_with_no_result():
     assert math.isnan(read_turn(lambda block: block < 400).array_gain_db)
+
+
+def test_blocks_without_the_lock_lower_a_turns_figures():
+    turn = Turn(0, 0, 40)
+    for block in range(10**3):
+        locked = block % 4 == 0
+        figures = dict.fromkeys(("late", "feedback_age", "lost_feedback", "late_feedback"), 0)
+        figures |= dict.fromkeys(("array_gain_db", "reported_snr_db"), 10 if locked else None)
+        if reading := turn.add(figures | {"block": block, "locked": locked}):
+            break
+    assert reading[:2] == pytest.approx([10 * math.log10(10 / 4)] * 2)
+
+
+def test_a_drifting_channel_leaves_only_the_paired_interval(rng):
+    gains = np.arange(10)[:, None] + [0, 3] + 0.1 * rng.normal(size=(10, 2))
+    rounds = [[Reading(gain, gain, 0) for gain in each] for each in gains]
+    second = summarise(["a", "b"], rounds)[1]
+    assert (second["array_gain_db_ci95"], second["reported_snr_db_ci95"]) == (None, None)
+    assert 0 < second["gain_over_first_db_ci95"] < 0.2
 
 
 def test_the_intervals_are_students_and_the_differences_are_paired(rng):

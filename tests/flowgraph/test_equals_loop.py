@@ -96,7 +96,8 @@ def test_the_gain_beam_predicts_its_expected_snr():
     for block, loop, _ in replay(config, *record(*small_blocks(config, rows.append))):
         beam, (mean, error) = loop.beam(block), loop.estimate(block)
         expected = 10 * (abs(beam @ mean) ** 2 + (beam @ error @ beam.conj()).real)
-        assert rows[block]["predicted_snr_db"] == pytest.approx(db(expected), abs=1e-3)
+        shown = pytest.approx(db(expected), abs=1e-3) if block >= 2 else None  # with the lock
+        assert rows[block]["predicted_snr_db"] == shown
     assert block == 54
 
 

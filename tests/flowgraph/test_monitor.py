@@ -13,18 +13,19 @@ from helpers import wait_until
 from links import running
 
 ANTENNAS, SYMBOLS, GAIN = 3, 7, 2 - 1j
+CORNERS = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
 
 
 class MadeUp:
     """One block, with its figures worked out in NumPy."""
 
-    def __init__(self, block, epoch=1, sent_at=0.0, late=False, behind_clock=False):
+    def __init__(self, block, epoch=1, sent_at=0.0, late=False, behind_clock=False, sent=None):
         def normal(size):
             return rng.normal(size=size) + 1j * rng.normal(size=size)
 
         rng = np.random.default_rng(block)
         channel, weights, estimate = normal((3, ANTENNAS))
-        sent = normal(SYMBOLS).astype(np.complex64)
+        sent = np.array(rng.choice(CORNERS, SYMBOLS) if sent is None else sent, np.complex64)
         self.heard = (sent + normal(SYMBOLS)).astype(np.complex64)
         self.start = epoch, block, GAIN
         self.truth = struct.pack("=qqQ", epoch, block, ANTENNAS) + channel.tobytes()
@@ -59,7 +60,7 @@ def native_monitor(most_waiting=100):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_scores_do_not_depend_on_the_order_of_arrival(seed):
-    made_up, lost = [MadeUp(block) for block in range(20)], {4, 5, 12}
+    made_up, lost = [MadeUp(block) for block in range(20, 40)], {24, 25, 32}
     heard = [each for each in made_up if each.start[1] not in lost]
     stream = np.concatenate([each.heard for each in heard])
     monitor, rng, rows = native_monitor(), np.random.default_rng(seed), []
@@ -76,10 +77,43 @@ def test_the_scores_do_not_depend_on_the_order_of_arrival(seed):
         starts = [(at * SYMBOLS - done, *each.start) for at, each in enumerate(heard)]
         rows += monitor.score(piece, [start for start in starts if 0 <= start[0] < len(piece)])
         done += len(piece)
-    assert [(row[1], row[5]) for row in rows] == [(block, block in lost) for block in range(20)]
+    assert [(row[1], row[5]) for row in rows] == [(at, at in lost) for at in range(20, 40)]
     for row, each in zip(rows, made_up, strict=True):
         expected = (*each.score[:4], *[np.nan] * 4) if row[5] else each.score
         np.testing.assert_allclose(row[-1], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("turn", [1, 0.3j, 2 * np.exp(0.4j)])
+@pytest.mark.parametrize("points", [[1, -1], [1, 1j, -1, -1j]], ids=["bpsk", "qpsk"])
+def test_bit_errors_are_those_of_the_nearest_point(rng, points, turn):
+    monitor, points, errors = native_monitor(), turn * np.array(points), []
+    for block in range(20):
+        labels = np.r_[0, 1, rng.integers(len(points), size=SYMBOLS - 2)]
+        each = MadeUp(block, sent=points[labels])
+        steps = (abs(each.heard[:, None] - points).argmin(axis=1) - labels) % len(points)
+        errors.append(np.minimum(steps, len(points) - steps).sum())  # as Gray labels differ
+        monitor.add_frames(each.frame)
+        [row] = monitor.score(each.heard, [(0, *each.start)])
+        assert row[-1][-2:] == (errors[-1], SYMBOLS * len(points) // 2)
+    assert sum(errors) > 0
+
+
+@pytest.mark.parametrize("other", [3 + 1j, 2**0.5, 0], ids=["qam", "8psk", "silence"])
+def test_other_data_withholds_the_error_rate_of_the_whole_run(other):
+    made_up = [MadeUp(block) for block in range(10)]
+    made_up[5], rows = MadeUp(5, sent=np.r_[CORNERS, other, CORNERS[:2]]), []
+    monitor = pl.link_monitor(pl.link_config(antennas=ANTENNAS, pilots=3), on_block=rows.append)
+    pl.run(graph_with(monitor, made_up, made_up), timeout=20)
+    assert [row["ber"] is None for row in rows] == [False] * 5 + [True] * 5
+    assert monitor.summary()["ber"] is None
+
+
+def test_a_monitor_without_data_does_not_trail_the_transmitter():
+    monitor = _native.Monitor(ANTENNAS, 1, 10, False, True, False)
+    for block in range(20):
+        monitor.add_frames(MadeUp(block).frame)
+        rows = monitor.score(np.zeros(0, np.complex64), ())
+    assert [row[1] for row in rows] == [19]
 
 
 @pytest.mark.parametrize(("last_block", "missed"), [(2, [0, 1, 2]), (9, [])])

@@ -161,11 +161,12 @@ def test_the_receivers_figures_show_when_due_and_lapse_with_the_lock(delay):
         return [pdu(meta, samples, lost=10 <= block < 130, **told)]
 
     summary, rows = run_through(edit, delay=delay, blocks=150)
-    expected = [None] * delay + [*range(10), *[9] * 100, *[None] * 20, *range(130, 150 - delay)]
+    expected = [None] * delay + [*range(10), *[9] * 32, *[None] * 88, *range(130, 150 - delay)]
     shown = [row.get("reported_snr_db") for row in rows]
     assert [each if each is None else round(10 * each) for each in shown] == expected
     assert [row["locked"] for row in rows] == [each is not None for each in expected]
-    assert (summary["array_gain_db"], summary["level_dbfs"]) == pytest.approx((6, -20.5))
+    gain = 6 + 10 * np.log10(1 - 88 / (150 - delay))
+    assert (summary["array_gain_db"], summary["level_dbfs"]) == pytest.approx((gain, -20.5))
     assert (summary["lost_feedback"], summary["late_feedback"]) == (120, 0)
 
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <pilotloop/air/cancelling_finder.h>
+#include <pilotloop/air/drift_meter.h>
 #include <pilotloop/air/frame_count.h>
 #include <pilotloop/air/frame_timing.h>
 #include <pilotloop/air/received_samples.h>
@@ -29,8 +30,16 @@ private:
     bool advance(std::vector<PilotReport>& reports);
     void miss(SampleSpan samples, std::vector<PilotReport>& reports);
     PilotReport read(SampleSpan samples, const FoundFrame& frame);
-    /// `gain` is the beam's, from the reference symbols. `samples` end with the frame.
-    FramePowers powers_of(SampleSpan samples, const Match& match, Complex gain) const;
+    /// From the known symbols alone. `heard` begins with the pilots, and `samples` end with the
+    /// frame.
+    FramePowers powers_of(SampleSpan samples, const Match& match, const Samples& heard) const;
+    /// `heard` is the whole frame, from `at` on. It adds to `powers.data` what only the data has.
+    void measure_data(SampleSpan raw, SampleSpan cleaned, const Alignment& at, const Samples& heard,
+                      const FoundFrame& frame, FramePowers& powers);
+    /// What clipping does to the data beyond what it does to the reference symbols, from `first`
+    /// on.
+    double clipping_of_data(SampleSpan raw, SampleSpan cleaned, Alignment at, const Samples& heard,
+                            Index first) const;
     /// From the preamble and the reference symbols, where the missed frame should have been.
     std::optional<FramePowers> powers_of_missed(SampleSpan samples);
 
@@ -41,6 +50,7 @@ private:
     LinkDiagnosis diagnosis_;
     CancellingFinder finder_;
     FrameTiming timing_;
+    DriftMeter drift_;
     LinkMeter meter_;
     FrameCount count_;
     ReceivedSamples samples_;         // alignments count from the first of them

@@ -13,7 +13,7 @@ struct Finding {
     // The rest describe a transmitter with other settings.
     int version = 0;
     std::uint16_t key = 0;
-    /// Version 2: its settings, or none if they did not all come. Version 1: its data count.
+    /// Its settings, or none if they did not all come.
     std::vector<std::uint16_t> words = {};
 };
 

@@ -8,7 +8,8 @@ namespace pilotloop {
 
 struct FoundFrame {
     Header header;
-    Match match; ///< of the preamble and the header together
+    Known known; ///< the preamble and the header
+    Match match; ///< of those
 };
 
 /// Finds a preamble with a header of our link behind it, and measures the frame's alignment on
@@ -45,7 +46,7 @@ private:
     const CarrierFormat& format_;
     LinkDiagnosis& diagnosis_;
     PreambleSearch search_;
-    int version_;
+    int version_ = LinkIdentity::version;
     std::int64_t failures_with_signal_ = 0;
 };
 

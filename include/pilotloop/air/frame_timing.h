@@ -8,6 +8,8 @@ namespace pilotloop {
 /// Says where the next frame is expected, from the timing, clock and carrier of those so far.
 class FrameTiming {
 public:
+    static constexpr double frequency_memory = 16; ///< frames
+
     FrameTiming(Index frame_symbols, Index samples_per_symbol, double first_start);
 
     const Alignment& expected() const { return expected_; }

@@ -15,6 +15,8 @@ public:
 
     /// `noise` is the variance of each of the gains.
     Vector smoothed(const Vector& gains, double noise);
+    /// The weight that each of the last gains had in its own smoothed value.
+    double leverage() const { return leverage_; }
 
 private:
     /// The slope of phase across the subcarriers that leaves the gains most in step.
@@ -26,6 +28,7 @@ private:
     Samples terms_;
     Eigen::ArrayXf innovations_; // their mean power, in units of the noise
     int frames_ = 0;
+    double leverage_ = 1.0;
 };
 
 } // namespace pilotloop

@@ -9,11 +9,12 @@ namespace pilotloop {
 
 /// What an OFDM frame's known cells say of this user's beam, after the antennas are combined.
 struct BeamEstimate {
-    Vector gains;       ///< on each subcarrier
-    double power;       ///< their mean, less what the noise adds to it
-    double disturbance; ///< of a cell of data: noise, distortion and the other users' leakage
-    double noise;       ///< of a pilot at one antenna
-    bool followed;      ///< the beam was strong enough to correct the carrier and the clock
+    Vector gains;          ///< on each subcarrier
+    double power;          ///< their mean, less what the noise adds to it
+    double disturbance;    ///< of a cell of data: noise, distortion and the other users' leakage
+    double noise;          ///< of a pilot at one antenna
+    bool followed;         ///< the beam was strong enough to correct the carrier and the clock
+    double leverage = 0.0; ///< the weight of a tone in the gain and the phase that it is given
 };
 
 /// Follows the phase along this user's beam, estimates its gains, combines the receive antennas by
@@ -28,6 +29,8 @@ public:
     /// It takes the phase out of them, and corrects `timing`.
     BeamEstimate estimate(std::vector<Grid>& cells, const OfdmFrame& frame, double noise,
                           OfdmTiming& timing);
+    /// Of the `count` data symbols in the cells that were last estimated.
+    DataPowers data_powers(std::vector<Grid>& cells, const BeamEstimate& beam, Index count);
     /// Writes the first `count` data symbols of the cells that were last estimated, and uses those
     /// up.
     void equalise(std::vector<Grid>& cells, const Vector& gains, Index count, Sample* out);

@@ -63,7 +63,7 @@ public:
     bool has_reports(Block block) const;
     /// How many reports came twice or too late, not counting those that the estimator rejected.
     Block ignored_reports() const;
-    /// Whether the feedback has at some time shown the model to be wrong.
+    /// Whether a user's feedback has shown its model to be wrong for long, and still does.
     bool misfits() const { return misfits_; }
 
     // The filter.
@@ -114,9 +114,18 @@ private:
             archive(block, pilots, replaced, heard);
         }
     };
+    /// Tells a misfit that lasts from one that the innovation's mean is only slow to forget.
+    struct Misfit {
+        bool lasts = false;
+        Block reports = 0; ///< in the present stretch of a high innovation
+        double peak = 0.0; ///< of that stretch
+
+        void follow(const Estimator& estimator);
+    };
     struct User {
         // Under the filter's lock.
         Estimator estimator;
+        Misfit misfit = {};
         std::vector<Matrix> soundings = {}; // copies, which in_flight points into
         std::vector<InFlight> in_flight = {};
         // Under the record's lock. Reports up to `settled` are used, or given up.

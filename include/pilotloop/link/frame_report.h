@@ -2,6 +2,7 @@
 
 #include <pilotloop/linalg/matrix.h>
 
+#include <cmath>
 #include <cstdint>
 #include <limits>
 
@@ -12,6 +13,12 @@ struct ReceiverFigures {
     static constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
     double snr_db = unknown, array_gain_db = unknown, level_dbfs = unknown;
+
+    /// A receiver that has lost the frames may still report pilots, and then only its level.
+    bool hears_no_frames() const
+    {
+        return !std::isnan(level_dbfs) && std::isnan(snr_db) && std::isnan(array_gain_db);
+    }
 
     template <class Archive> void visit(Archive& archive)
     {
@@ -30,8 +37,8 @@ struct FrameReport {
     std::int64_t lost_feedback = 0, rejected_feedback = 0; ///< so far in the epoch
     std::int64_t feedback_age = 0;  ///< blocks since the newest one that the beam has heard of
     std::int64_t late_feedback = 0; ///< so far: reports that counted as lost, and then came
-    bool locked = false;            ///< the receiver's reports are coming
-    ReceiverFigures reported;       ///< by the newest of them that is due; unknown unless locked
+    bool locked = false;            ///< the receiver's reports are coming, and it hears the frames
+    ReceiverFigures reported;       ///< by the newest of them that is due, while they come
     Vector weights, estimate;       ///< as in Steering
     Matrix pilots;                  ///< one column a pilot; only in user 0's report
     std::vector<Sample> symbols;

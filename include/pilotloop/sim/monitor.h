@@ -2,6 +2,8 @@
 #pragma once
 
 #include <pilotloop/link/frame_report.h>
+#include <pilotloop/sim/bit_counter.h>
+#include <pilotloop/sim/prediction_check.h>
 #include <pilotloop/sim/user_rates.h>
 
 #include <deque>
@@ -29,8 +31,10 @@ struct ScoredBlock {
     static constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
     FrameReport frame;
-    std::vector<Complex> channel; ///< at this user's antennas; empty without a truth
-    bool missed = false;          ///< it had data, and none was heard
+    std::vector<Complex> channel;   ///< at this user's antennas; empty without a truth
+    bool missed = false;            ///< it had data, and none was heard
+    double predicted_snr = unknown; ///< only with the lock, and while the model fits
+    double innovation = unknown;    ///< only with the lock
     double beam_snr = unknown, perfect_snr = unknown, nmse = unknown;
     double rate = unknown, perfect_rate = unknown; ///< with several users or receive antennas
     double signal = unknown, distortion = unknown, bit_errors = unknown, bits = unknown;
@@ -57,10 +61,6 @@ public:
     void add_symbols(const Sample* symbols, Index count, const std::vector<HeardBlockStart>& starts,
                      Index user);
 
-    bool is_full() const
-    {
-        return std::max(waiting(), Index(truths_.size())) > options_.most_waiting;
-    }
     /// Scores the blocks for which nothing more will come.
     std::vector<ScoredBlock> score_ready();
     /// Scores all. Unheard frames count as missed only if `last_block` was sent: in a run that was
@@ -77,6 +77,8 @@ private:
     struct Receiver {
         std::deque<Reception> receptions;
         bool receiving = false; ///< whether symbols without a start belong to the last reception
+        BitCounter bits;
+        PredictionCheck prediction;
     };
 
     Index waiting() const { return frames_.size() / options_.users; }
@@ -86,6 +88,7 @@ private:
     bool is_oldest_ready(bool& may_be_missed) const;
     void score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored);
     void score_truth(TruthReport& truth, ScoredBlock* users);
+    void score_prediction(ScoredBlock& block);
     void score_data(const Reception& heard, ScoredBlock& block);
 
     Options options_;
@@ -94,6 +97,7 @@ private:
     std::vector<Receiver> receivers_;
     UserRates rates_;
     std::int64_t truth_epoch_ = -1, truth_block_ = -1; ///< the newest
+    bool has_scored_ = false;
     Vector sent_, equalised_, weights_, estimates_;
 };
 

@@ -24,10 +24,12 @@ class PilotReport(NamedTuple):
     snr_db: float | None
     array_gain_db: float | None
     level_dbfs: float | None
-    # This frame's alone, less the noise, so either may be negative. Over any set of frames, the
-    # ratio of their sums is the array gain, and that of beam_power to noise_variance is the SNR.
+    # This frame's alone, less the noise, so any may be negative. Over any set of frames, the
+    # ratio of the first two's sums is the array gain, and that of the last two's is the data's SNR.
     beam_power: float | None
     antenna_power: float | None
+    signal: float | None
+    distortion: float | None
 
 
 class Reception(NamedTuple):

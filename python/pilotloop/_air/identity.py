@@ -2,10 +2,9 @@
 
 import binascii
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from .. import _native
-from .._checks import MAX_ANTENNAS
 from .._config.parts import FrameConfig
 
 _SWAPPED_IQ = (
@@ -19,7 +18,7 @@ _CHANGING_EPOCHS = (
 _OTHER_SETTINGS = "the transmitter has other settings than this receiver"
 
 _VERSION_1_SAMPLES_PER_SYMBOL = range(2, 17)
-# As the header of version 2 carries them: a word each, and then the symbol rate as a float.
+# As the header carries them: a word each, and then the symbol rate as a float.
 _WHOLE_SETTINGS = ("link_id", "antennas", "pilots", "block_length", "reference_symbols")
 
 
@@ -44,28 +43,24 @@ class LinkIdentity:
         *whole, rate = self._settings.values()
         packed = self._layout.pack(*(value % 2**16 for value in whole), rate)
         self._words = struct.unpack(f">{len(packed) // 2}H", packed)
-        # Version 1 has no link_id, and its key covers the sender's samples a symbol.
-        rates = (frame.samples_per_symbol, *_VERSION_1_SAMPLES_PER_SYMBOL)
+        # Recordings may hold version 1, whose key covers the sender's samples a symbol.
+        rates = {frame.samples_per_symbol, *_VERSION_1_SAMPLES_PER_SYMBOL}
         keys = (
             []
             if frame.link_id or frame.ofdm_layout
             else [_version_1_key(self._settings, rate) for rate in rates]
         )
-        self.native = _native.LinkIdentity(frame.frame_version, self._words, keys)
+        self.native = _native.LinkIdentity(self._words, keys)
 
-    def explain(self, kind: str, version: int, key: int, words: Sequence[int]) -> str:
+    def explain(self, kind: str, version: int, words: Sequence[int]) -> str:
         """A native demodulator's finding, for its user."""
         if kind == "swapped_iq":
             return _SWAPPED_IQ
         if kind == "changing_epochs":
             return _CHANGING_EPOCHS
         if version == 1 and self._frame.link_id:
-            return self._other_link("has frame_version 1 and so no link_id")
-        if version == 1:
-            guesses = list(self._version_1_differences(key, data_count=words[0]))
-            if len(guesses) == 1:
-                return f"{_OTHER_SETTINGS}: it seems to have {guesses[0]}"
-        elif words:
+            return self._other_link("sent frames of version 1, with no link_id")
+        if words:
             ours, theirs = self._unpacked(self._words), self._unpacked(words)
             if theirs["link_id"] != ours["link_id"]:
                 return self._other_link(f"has link_id {theirs['link_id']}")
@@ -87,25 +82,6 @@ class LinkIdentity:
         values = self._layout.unpack(struct.pack(f">{len(words)}H", *words))
         settings = dict(zip(self._names, values, strict=True))
         return settings | {"block_length": settings["block_length"] or 2**16}
-
-    def _version_1_differences(self, key: int, data_count: int) -> Iterator[str]:
-        """Changes of one setting that give this key. It has only 16 bits, so few are tried."""
-        frame = self._frame
-        more_data = data_count - frame.data_symbols  # if that frame was full
-        round_rates = {digits * 10**power for digits in range(1, 11) for power in range(3, 8)}
-        scaled_rates = {frame.symbol_rate * factor for factor in (0.25, 0.5, 2, 4)}
-        candidates = {
-            "antennas": {*range(1, 65), *range(64, MAX_ANTENNAS + 1, 32)},
-            "pilots": {*range(1, 17), frame.pilots - more_data},
-            "reference_symbols": {*range(1, 17), frame.reference_symbols - more_data},
-            "block_length": {frame.block_length + more_data},
-            "symbol_rate": {250e3, *round_rates, *scaled_rates},
-        }
-        for name, values in candidates.items():
-            for value in values:
-                changed = self._settings | {name: value}
-                if key in (_version_1_key(changed, rate) for rate in {2, frame.samples_per_symbol}):
-                    yield self._difference(name, value)
 
 
 def _version_1_key(settings: Mapping[str, float], samples_per_symbol: int) -> int:

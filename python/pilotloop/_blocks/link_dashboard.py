@@ -5,6 +5,7 @@ GNU Radio's own sinks draw them, since drawing in Python would keep the GIL from
 
 import ctypes
 import math
+import time
 from typing import Any, NamedTuple
 
 from gnuradio import blocks, gr
@@ -26,6 +27,7 @@ from .link_scope import (
 from .scorer import VIEW_INTERVAL
 
 _REFRESH_MS = 500  # of the axes, the legends and the status line
+_STALE = 1.0  # seconds
 _REDRAW = 0.2  # seconds; drawing competes with the link for the processor
 _DEPTH_DB = 35  # of a plot whose traces have nulls
 
@@ -100,12 +102,17 @@ def _users_plots(users: int) -> tuple[_Plot, ...]:
     )
 
 
-def _status(traces: dict[str, Array]) -> str:
+def _status(traces: dict[str, Array], age: float) -> str:
+    """`age` is that of the traces, in seconds."""
     if not traces:
         return "Waiting for the transmitter"
+    if age >= _STALE:
+        return f'<b style="color: red">Stalled</b>: no figures for {age:.0f} s'
     locked = traces["locked"][-1] > 0
     colour, word = ("green", "Locked") if locked else ("red", "No lock")
     parts = [f'<b style="color: {colour}">{word}</b>']
+    if locked and traces["predicted_snr"][-1] <= FLOOR_DB:
+        parts.append('<b style="color: red">the model does not fit</b>')
     for name, text in _STATUS:
         if (recent := traces[name][-round(_REFRESH_MS / 1000 / VIEW_INTERVAL) :])[-1] > UNKNOWN:
             parts.append(text.format(recent[recent > UNKNOWN].mean()))
@@ -246,6 +253,6 @@ class link_dashboard(HierBlock):
 
     def _refresh(self) -> None:
         traces = self._scope.traces
-        self._status.setText(_status(traces))
+        self._status.setText(_status(traces, time.monotonic() - self._scope.traced_at))
         for panel in self._panels:
             panel.refresh(traces)

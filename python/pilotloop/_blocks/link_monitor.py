@@ -14,7 +14,8 @@ class link_monitor(Scorer):
     errors. It adds the SNR, array gain and level that a waveform's receiver reports. With an
     emulator it also gives the beam's true SNR, the SNR with perfect knowledge of the channel, and
     the estimate's normalised error (NMSE). With several users it adds their rates in bit/s/Hz.
-    SNRs, gains and the NMSE are in dB.
+    SNRs, gains and the NMSE are in dB. Nothing is predicted without the lock, or while the channel
+    model does not fit.
 
     Input: equalised symbols, on one stream from each user's receiver. The message port frame comes
     from the transmitter, and truth from channel_emulator if there is one.
@@ -24,7 +25,8 @@ class link_monitor(Scorer):
 
     Args:
         config: the link's settings, from link_config().
-        count_bits: whether the data is QPSK, whose bit errors can be counted.
+        count_bits: whether to count bit errors. They are counted only while all the data has been
+            BPSK or QPSK, at any rotation, and are unknown for other data.
         with_data: whether the block has stream inputs. Turn it off beside a transmitter whose
             receiver is elsewhere.
         report_every: prints the figures so far after every so many blocks, and at the end. 0 prints

@@ -1,5 +1,6 @@
 """The monitor's view as vectors for QT GUI Vector Sinks."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -41,6 +42,7 @@ class link_scope(LinkBlock):
 
     Output: six streams of vectors of 256 floats. The first three are histories of the SNR in dB:
     with perfect knowledge of the channel, with the beam in use, and as the transmitter predicts it.
+    They are -60 when unknown.
     The next three are the patterns of the true channel, the data's beam and the pilots.
 
     Args:
@@ -59,6 +61,7 @@ class link_scope(LinkBlock):
     Attributes:
         names: the outputs' names, in order.
         traces: the vectors that last went out, by those names.
+        traced_at: when they did, by time.monotonic().
     """
 
     def __init__(
@@ -94,6 +97,7 @@ class link_scope(LinkBlock):
         self._history = np.repeat(unknown, HISTORY, axis=1)
         self._newest: list[messages.View] = []
         self.traces: dict[str, Array] = {}
+        self.traced_at = time.monotonic()
 
     def _on_views(self, views: list[messages.View]) -> None:
         if len(views) != self._config.users:
@@ -128,6 +132,8 @@ class link_scope(LinkBlock):
         perfect = np.linalg.norm(channel, order, axis=(0, 2))
         heard = [*np.sum(weights * [channel, estimate], axis=3), channel[..., 0]]
         amplitudes = np.array([perfect, *np.linalg.norm(heard, axis=1)])
+        if not view.predicted_snr:  # it is withheld
+            amplitudes[BAND.index("expected_band")] = 0
         return _in_db(amplitudes[:, self._nearest] ** 2)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
@@ -142,7 +148,7 @@ class link_scope(LinkBlock):
         if self._shows_all:
             beams = (self._pattern(each.weights) for each in views)
             traces.update(zip(self._beams, beams, strict=True))
-        self.traces = traces
+        self.traced_at, self.traces = time.monotonic(), traces
         for out, name in zip(outputs, self.names, strict=True):
             out[0] = self.traces[name]
         return 1

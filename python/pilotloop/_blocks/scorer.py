@@ -138,8 +138,7 @@ class Scorer(SymbolSink):
         if self._with_data and time.monotonic() < self._heard_at + _SILENCE:
             return
         self._drain("frame", "truth")
-        if self._monitor.is_full():
-            self._count(self._monitor.score(NO_SYMBOLS, ()))
+        self._count(self._monitor.score(NO_SYMBOLS, ()))
         if not self._with_data:
             self._sleep()
 
@@ -174,6 +173,7 @@ class Scorer(SymbolSink):
         figures = self.summary()
         for user, own in enumerate(figures.pop("users", ())):
             figures[f"user{user}.rate"] = own["rate"]
+        figures["locked"] = min(user.locked for user in self._totals)  # the means are slow to tell
         known = {name: value for name, value in figures.items() if value is not None}
         print(*(f"{name}={round(value, 4)}" for name, value in known.items()), flush=True)
 
@@ -190,7 +190,8 @@ class Scorer(SymbolSink):
         scores = Score(*row.score).figures().values()
         counts = row.lost_feedback, row.rejected_feedback, row.feedback_age, row.late_feedback
         returned = *counts, row.locked, *Reported(*row.reported).figures().values()
-        values = [row.block, *scores, row.innovation, row.late, row.missed, *returned]
+        innovation = row.innovation if row.locked else None
+        values = [row.block, *scores, innovation, row.late, row.missed, *returned]
         if self._users > 1:
             sums = Rates(*map(sum, zip(*(each.rates for each in all_users), strict=True)))
             values += row.user, *Rates(*row.rates).figures().values(), *sums.figures().values()

@@ -1,4 +1,4 @@
-"""What pilotloop run prints and plots, and the figures that it can be held to."""
+"""What pilotloop run prints and plots, and what its figures are held to."""
 
 from typing import Any
 
@@ -54,6 +54,7 @@ _USER_COLUMNS = (
     ("Missed", "missed_frames", "d"),
 )
 _PACKET_COLUMNS = (("Goodput", "goodput_bps", ".0f"),)
+_LATEST_FEEDBACK = 32  # blocks past the delay, in which a busy computer may bring none in real time
 
 
 class History:
@@ -111,14 +112,55 @@ def _users_table(users: list[dict[str, Any]]) -> list[str]:
     return [f"  {first:<4}" + "".join(f"{cell:>9}" for cell in rest) for first, *rest in rows]
 
 
+def _remarks(figures: dict[str, Any]) -> dict[str, str]:
+    """What stands beside the figures that are withheld, or that cover only a part of the run."""
+    remarks = {}
+    if figures["predicted_snr_db"] is None:
+        why = (
+            "the model does not fit this link" if figures["locked_blocks"] else "there was no lock"
+        )
+        remarks["predicted_snr_db"] = f" (withheld: {why})"
+    if figures["predicted_snr_db"] is None or figures["normalised_innovation"] is None:
+        remarks["normalised_innovation"] = ""
+    if figures["missed_frames"] and figures["measured_snr_db"] is not None:
+        remarks["measured_snr_db"] = " dB (of the frames that arrived)"
+    if figures["missed_frames"] and figures["ber"] is not None:
+        remarks["ber"] = " (of the frames that arrived)"
+    return remarks
+
+
 def table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
     unmeasured = () if resolved(config).frame.waveform else block_figures.REPORTED_FIGURES
+    remarks = _remarks(figures)
     lines = [f"{figures['blocks']} blocks: {title_of(config)}"] + [
-        f"  {label:<15}{shared.shown(figures[name], form):>8}{unit}"
+        f"  {label:<15}{shared.shown(figures[name], form):>8}{remarks.get(name, unit)}"
         for label, name, form, unit in _lines(config)
         if name not in unmeasured
     ]
     return [*lines, "", *_users_table(figures["users"])] if config.users > 1 else lines
+
+
+def _why_dead(config: LinkConfig, own: dict[str, Any]) -> str | None:
+    link, scored = resolved(config), own["scored_blocks"]
+    if scored and own["missed_frames"] == scored:
+        return (
+            "the receiver heard no frame. Try a higher --data-snr-db and --pilot-snr-db, or less "
+            "of any offset, echo, clipping or interference that is set"
+        )
+    patience = link.timing.delay + _LATEST_FEEDBACK * link.timing.realtime
+    if scored and own["blocks"] > patience and not own["locked_blocks"]:
+        cure = "a lower --feedback-loss" if link.channel.feedback_loss else "a longer --delay"
+        return f"no feedback reached the transmitter, so nothing steered the beam. Try {cure}"
+    return None
+
+
+def dead_links(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
+    """A complaint for each user whose link never worked after the warm-up."""
+    return [
+        f"the link{f' of user {user}' * (config.users > 1)} is dead: {why}"
+        for user, own in enumerate(figures.get("users", [figures]))
+        if (why := _why_dead(config, own))
+    ]
 
 
 def requirements_of(texts: list[str], config: LinkConfig) -> list[Requirement]:

@@ -60,7 +60,10 @@ def plot_run(path: str, blocks: Sequence[float], curves: Curves, title: str) -> 
     )
     for name, colour in zip(("beam", "predicted", "measured"), COLOURS[3::-1], strict=False):
         layer = {"alpha": 0.6, "zorder": 1} if name == "measured" else {}
-        _draw(snr, blocks, curves[f"{name}_snr_db"], color=colour, label=name.title(), **layer)
+        curve, label = curves[f"{name}_snr_db"], name.title()
+        if np.isnan(np.array(curve, dtype=float)).all():
+            label += " (none)"
+        _draw(snr, blocks, curve, color=colour, label=label, **layer)
     snr.set(ylabel="SNR (dB)")
     set_text(snr.title, title)
     snr.legend(ncol=4, loc="lower right", frameon=False)

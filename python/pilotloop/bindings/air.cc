@@ -69,7 +69,7 @@ void bind_formats(py::module_& module)
                                      header->word};
              });
 
-    py::class_<LinkIdentity>(module, "LinkIdentity").def(py::init<int, HeaderWords, HeaderWords>());
+    py::class_<LinkIdentity>(module, "LinkIdentity").def(py::init<HeaderWords, HeaderWords>());
 
     py::class_<CarrierFormat>(module, "CarrierFormat")
         .def(py::init([](const FrameLayout& layout, const HeaderFormat& header, Index rate,
@@ -178,14 +178,16 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
         if (report.pilots.size() > 0)
             pilots = SampleArray(report.pilots.size(), report.pilots.data());
         const auto& [snr_db, array_gain_db, level_dbfs] = report.quality;
-        std::optional<double> beam_power, antenna_power;
+        std::optional<double> beam_power, antenna_power, signal, distortion;
         if (report.powers) {
             beam_power = report.powers->beam;
             antenna_power = report.powers->antenna;
+            signal = report.powers->data.signal;
+            distortion = report.powers->data.distortion;
         }
         reported.append(py::make_tuple(report.epoch, report.block, pilots, report.noise_variance,
                                        report.data_power, snr_db, array_gain_db, level_dbfs,
-                                       beam_power, antenna_power));
+                                       beam_power, antenna_power, signal, distortion));
     }
     for (const auto& [position, epoch, block, gains] : starts) {
         const auto gain = gains.size() == 1 ? py::cast(gains(0)) : py::object(to_flat_array(gains));
@@ -200,8 +202,8 @@ py::list findings_from(const Demodulator& self, std::size_t first)
     const std::vector<Finding> findings = self.findings();
     py::list listed;
     for (std::size_t at = first; at < findings.size(); ++at) {
-        const auto& [kind, version, key, words] = findings[at];
-        listed.append(py::make_tuple(kinds[kind], version, key, words));
+        const Finding& finding = findings[at];
+        listed.append(py::make_tuple(kinds[finding.kind], finding.version, finding.words));
     }
     return listed;
 }

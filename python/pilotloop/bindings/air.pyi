@@ -4,7 +4,7 @@ from typing import Any
 from .._checks import Array
 
 HeaderFields = tuple[int, int, int, int, int, int]  # version, epoch, block, key, fill, word
-Finding = tuple[str, int, int, list[int]]  # kind, version, key, words
+Finding = tuple[str, int, list[int]]  # kind, version, words
 PilotReport = tuple[Any, ...]  # the fields of _air.demodulator.PilotReport
 BlockStart = tuple[int, int, int, Array | complex]  # position, epoch, block, gain or gains
 
@@ -20,9 +20,7 @@ class HeaderFormat:
     def decode(self, heard: Array, gains: Array, version: int, /) -> HeaderFields | None: ...
 
 class LinkIdentity:
-    def __init__(
-        self, version: int, words: Sequence[int], version_1_keys: Sequence[int], /
-    ) -> None: ...
+    def __init__(self, words: Sequence[int], version_1_keys: Sequence[int], /) -> None: ...
 
 class CarrierFormat:
     def __init__(

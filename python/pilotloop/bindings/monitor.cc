@@ -30,12 +30,12 @@ struct BoundMonitor : Monitor {
             rows.append(py::make_tuple(
                 frame.epoch, frame.block, frame.sent_at, int(frame.late), int(frame.behind_clock),
                 int(block.missed), frame.lost_feedback, frame.rejected_feedback, frame.feedback_age,
-                frame.late_feedback, int(frame.locked), frame.innovation, frame.user,
+                frame.late_feedback, int(frame.locked), block.innovation, frame.user,
                 py::make_tuple(block.rate, block.perfect_rate),
                 py::make_tuple(from_decibels(frame.reported.snr_db),
                                from_decibels(frame.reported.array_gain_db),
                                from_decibels(frame.reported.level_dbfs)),
-                py::make_tuple(frame.predicted_snr, block.beam_snr, block.perfect_snr, block.nmse,
+                py::make_tuple(block.predicted_snr, block.beam_snr, block.perfect_snr, block.nmse,
                                block.signal, block.distortion, block.bit_errors, block.bits)));
         }
         if (!scored.empty())
@@ -98,7 +98,6 @@ void bind_monitor(py::module_& module)
              py::arg("receive_antennas") = 1)
         .def("add_frames", &Monitor::add_frames)
         .def("add_truths", &Monitor::add_truths)
-        .def("is_full", &Monitor::is_full)
         .def("hear", &BoundMonitor::hear)
         .def("score", &BoundMonitor::score)
         .def("score_rest",

@@ -43,8 +43,7 @@ OfdmFormat ofdm_format(Index antennas, const py::object& sizes, const Array& scr
     const OfdmLayout layout = ofdm_layout(antennas, sizes);
     // The cells' scrambler covers the header too.
     const HeaderFormat header({}, Vector::Ones(HeaderFormat::scrambler_length));
-    if (identity.version() != OfdmFormat::header_version ||
-        layout.header_symbols * layout.subcarriers < header.length(identity.version()))
+    if (layout.header_symbols * layout.subcarriers < header.length(OfdmFormat::header_version))
         throw py::value_error("the header does not fit the OFDM frame");
     const In turns = columns(scrambler, "scrambler", layout.subcarriers, layout.symbols);
     return {layout, header, turns.eigen().cast<Sample>(), identity};

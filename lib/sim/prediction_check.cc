@@ -1,0 +1,22 @@
+#include <pilotloop/sim/prediction_check.h>
+
+#include <cmath>
+
+namespace pilotloop {
+namespace {
+// Chance seldom takes the figures of a right model this far.
+constexpr double largest_innovation = 3.0, largest_shortfall = 4.0;
+} // namespace
+
+bool PredictionCheck::holds(double predicted, double delivered, double innovation)
+{
+    if (!std::isnan(delivered))
+        recent_.col(added_++ % window) << predicted, delivered;
+    const Eigen::Array2d means = recent_.rowwise().mean();
+    // Under 0 dB, no link is promised.
+    const bool falls_short =
+        added_ >= window && means(0) > std::max(largest_shortfall * means(1), 1.0);
+    return innovation <= largest_innovation && !falls_short;
+}
+
+} // namespace pilotloop
