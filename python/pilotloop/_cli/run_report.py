@@ -143,9 +143,10 @@ def table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
 def _why_dead(config: LinkConfig, own: dict[str, Any]) -> str | None:
     link, scored = resolved(config), own["scored_blocks"]
     if scored and own["missed_frames"] == scored:
+        gains = ", a higher entry in --user-gains-db" * (config.users > 1)
         return (
-            "the receiver heard no frame. Try a higher --data-snr-db and --pilot-snr-db, or less "
-            "of any offset, echo, clipping or interference that is set"
+            f"the receiver heard no frame. Try a higher --data-snr-db and --pilot-snr-db{gains}, "
+            "or less of any offset, echo, clipping or interference that is set"
         )
     patience = link.timing.delay + _LATEST_FEEDBACK * link.timing.realtime
     if scored and own["blocks"] > patience and not own["locked_blocks"]:
