@@ -296,7 +296,8 @@ def test_reports_and_the_lock_end_with_the_frames(rng):
     heard = receive(sent.frame, np.concatenate([impair(sent), noise]))
     assert len(heard.reports) <= 42
     assert not heard.status["locked"]
-    assert heard.status["snr_db"] == pytest.approx(db(sent.snr), abs=0.3)
+    assert heard.status["snr_db"] is None
+    assert heard.reports[39].snr_db == pytest.approx(db(sent.snr), abs=0.3)
 
 
 @pytest.mark.parametrize(
