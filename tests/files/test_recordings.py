@@ -71,7 +71,7 @@ def at_rate(samples, rate):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_complex_type_decodes_at_its_level(tmp_path, sent, decode, kind):
     result = decode(write(tmp_path, sent.samples, f"c{kind}"))
-    assert result["snr_db"] == pytest.approx(25, abs=0.7)
+    assert result["snr_db"] == pytest.approx(24.5, abs=0.7)  # less the error of the measured gain
     power = np.mean(abs(sent.samples[sent.first : -500]) ** 2)
     assert result["level_dbfs"] == pytest.approx(10 * np.log10(power), abs=0.5)
     assert result["dc_dbfs"] is None

@@ -65,11 +65,17 @@ class deframer(LinkBlock):
         self._frame_tags = tags.FrameReader(self._frame_items, self._user, self._users)
         self._radio_tags = RadioTags(self._sample_rate)
         self._packer = ReportPacker(self._codec) if self._codec else None
+        self._last_figures: dict[str, Any] = {}
+
+    def end(self) -> None:
+        """The figures lapse when the samples stop, but those of a finished run are still wanted."""
+        self._last_figures = self._demodulator.status()
+        self._last_figures.pop("locked", None)
 
     def status(self) -> dict[str, Any]:
         """Returns the counts and measurements that receiver.status() describes."""
         gaps = {} if self._air.tagged else {"overflows": self._radio_tags.overflows}
-        return {**self._demodulator.status(), **gaps}
+        return {**self._demodulator.status(), **self._last_figures, **gaps}
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._demodulator.has_data else 1] * ninputs

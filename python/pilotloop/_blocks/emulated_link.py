@@ -44,8 +44,7 @@ class EmulatedLink(gr.top_block):
         self.receivers = [receiver(config, None if user else record, user=user) for user in users]
         self.receiver = self.receivers[0]
         self._traffic = [PacketTraffic(config, user) for user in users if link.packets.packet_bytes]
-        is_qpsk = not self._traffic or link.packets.modulation == "qpsk"
-        self.monitor = link_monitor(config, count_bits=is_qpsk, on_block=on_block)
+        self.monitor = link_monitor(config, on_block=on_block)
         self.connect(self.transmitter, self.emulator)
         for user in users:
             self._connect_user(link, user)

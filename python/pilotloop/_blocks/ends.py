@@ -151,7 +151,8 @@ class receiver(HierBlock):
 
         With a waveform it also counts missed frames, frames with other settings, and the radio's
         overflows. `locked` then says whether frames are being found. `snr_db`, `array_gain_db` and
-        `level_dbfs` are means over the last 200 frames. Those three are None before the first
-        frame, and keep their values when frames stop.
+        `level_dbfs` are means over up to 200 frames. Without the lock the first two are None, and
+        the level is that of the samples, if any come. A flowgraph that has stopped keeps its last
+        figures.
         """
         return self.deframer.status()

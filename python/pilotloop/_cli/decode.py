@@ -142,21 +142,23 @@ def _decode(
 ) -> dict[str, Any]:
     """The receiver's status at the end, but with the SNR and the gain of all the frames."""
     demodulator, data = air_interface(frame).demodulator(user=user), np.empty(_ROOM, np.complex64)
-    symbols, powers, level = 0, np.zeros(3), None
+    symbols, powers, level = 0, np.zeros(4), None
     for chunk in chunks:
         while chunk.size or demodulator.has_data:
             count, reports, _ = demodulator.receive(chunk, data)
             chunk, symbols = chunk[:, :0], symbols + count
             for report in reports:
-                powers += np.array([report.beam_power, report.noise_variance, report.antenna_power])
+                powers += np.array(
+                    [report.signal, report.distortion, report.beam_power, report.antenna_power]
+                )
                 level = report.level_dbfs
             if out:
                 out.write(data[:count].tobytes())
-    beam, noise, antenna = powers.tolist()
+    signal, distortion, beam, antenna = powers.tolist()
     return {
         **{name: value for name, value in demodulator.status().items() if name != "locked"},
         "symbols": symbols,
-        "snr_db": decibels(beam, noise),
+        "snr_db": decibels(signal, distortion),
         "array_gain_db": decibels(beam, antenna),
         "level_dbfs": level,
         "warnings": demodulator.warnings,

@@ -198,8 +198,9 @@ def _prepare(options: argparse.Namespace, limit: TimeLimit) -> Callable[[], int]
         complaints = [
             text for each in requirements if (text := each.complaint(run_report.by_name(result)))
         ]
-        for complaint in complaints:
+        dead = run_report.dead_links(config, result)
+        for complaint in dead + complaints:
             print(f"pilotloop: {complaint}", file=sys.stderr)
-        return saved or (MISSED if complaints else shown)
+        return saved or (MISSED if complaints else FAILED if dead else shown)
 
     return work
