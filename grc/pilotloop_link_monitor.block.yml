@@ -64,7 +64,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   It adds the SNR, array gain and level that a waveform's receiver reports. With an emulator it also
   gives the beam's true SNR, the SNR with perfect knowledge of the channel, and the estimate's
   normalised error (NMSE). With several users it adds their rates in bit/s/Hz. SNRs, gains and the
-  NMSE are in dB.
+  NMSE are in dB. Nothing is predicted without the lock, or while the channel model does not fit.
 
   Input: equalised symbols, on one stream from each user's receiver. The message port frame comes
   from the transmitter, and truth from Channel Emulator if there is one.
@@ -80,6 +80,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Data Input: whether the block has stream inputs. Turn it off beside a transmitter whose receiver
   is elsewhere.
 
-  Count Bit Errors: whether the data is QPSK, whose bit errors can be counted.
+  Count Bit Errors: whether to count bit errors. They are counted only while all the data has been
+  BPSK or QPSK, at any rotation, and are unknown for other data.
 
 file_format: 1

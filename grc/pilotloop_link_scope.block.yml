@@ -162,8 +162,9 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Input: the message port view, from Link Monitor.
 
   Output: six streams of vectors of 256 floats. The first three are histories of the SNR in dB: with
-  perfect knowledge of the channel, with the beam in use, and as the transmitter predicts it. The
-  next three are the patterns of the true channel, the data's beam and the pilots.
+  perfect knowledge of the channel, with the beam in use, and as the transmitter predicts it. They
+  are -60 when unknown. The next three are the patterns of the true channel, the data's beam and the
+  pilots.
 
   Link Config: the id of the variable with the link's settings.
 

@@ -14,6 +14,8 @@ from ._sim.outcomes import Figures, Outcome
 from ._sim.sweeps import Sweep
 from ._storage import PathLike
 
+_NO_ROWS = [math.nan, math.nan]
+
 
 class Study:
     """What compare() found. Each set of results is a dictionary from a figure's name to an array.
@@ -71,7 +73,7 @@ class Study:
         self.model_misfits = self._stacked([bool(each.misfit) for each in outcomes]) > 0
         self.bits_a_block = self._stacked(np.array(bits, dtype=float).T.ravel().tolist())
         self.fitted_rows, self.scored_rows = (
-            np.reshape([rows[name] or [math.nan] * 2 for rows in trace_rows], (*self._shape, 2))
+            np.array([rows[name] or _NO_ROWS for rows in trace_rows]).reshape(*self._shape, 2)
             for name in ("fitted_rows", "scored_rows")
         )
         self.runs: int = self.per_run["rate"].shape[-1]

@@ -76,6 +76,22 @@ def test_a_trace_sets_the_antennas_and_the_end(tmp_path):
     assert figures["beam_gap_db"] < 1
 
 
+def test_the_table_says_which_rows_made_the_model_and_how_well_it_fits():
+    result = command("run", "--trace", EXAMPLE_TRACE, "--blocks", 50)
+    fitted = len(np.load(EXAMPLE_TRACE)) // 3
+    assert f"fitted on rows 0-{fitted - 1}, scored on rows {fitted}-{fitted + 49}" in result.stdout
+    assert re.search(r"Model +.*order \d", result.stdout)
+
+
+def test_a_measured_wifi_channel_needs_no_further_flag():
+    trace = shared_file("traces/measured_wifi_35x4.npy")
+    result = command("run", "--trace", trace, "--subcarriers", 35, "--json")
+    figures = json.loads(result.stdout)
+    assert result.stderr == ""
+    assert figures["beam_gap_db"] < 0.3
+    assert figures["ber"] < 0.02
+
+
 def test_the_measured_trace_runs_with_one_pilot():
     trace = shared_file("traces/measured_intel5300_3ant.npy")
     assert command_json("run", "--trace", trace, "--pilots", 1)["beam_gap_db"] < 1

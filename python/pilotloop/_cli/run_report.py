@@ -1,5 +1,6 @@
 """What pilotloop run prints and plots, and what its figures are held to."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -129,6 +130,17 @@ def _remarks(figures: dict[str, Any]) -> dict[str, str]:
     return remarks
 
 
+def _trace_lines(config: LinkConfig) -> list[str]:
+    link = resolved(config)
+    fitted = link.models if link.trace_rows()["fitted_rows"] else []
+    facts = [("Trace", link.rows_in_words()), *(("Model", each.description) for each in fitted)]
+    return [
+        textwrap.fill(words, 100, initial_indent=f"  {label:<15}", subsequent_indent=" " * 17)
+        for label, words in facts
+        if words
+    ]
+
+
 def table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
     unmeasured = () if resolved(config).frame.waveform else block_figures.REPORTED_FIGURES
     remarks = _remarks(figures)
@@ -137,6 +149,7 @@ def table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
         for label, name, form, unit in _lines(config)
         if name not in unmeasured
     ]
+    lines += _trace_lines(config)
     return [*lines, "", *_users_table(figures["users"])] if config.users > 1 else lines
 
 

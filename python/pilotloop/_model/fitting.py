@@ -61,8 +61,9 @@ class Fit(NamedTuple):
             sentences.append("The common phase jumps between rows, so it needs phase tracking.")
         if self.independent_rows < self.covariance.shape[-1]:
             sentences.append(
-                f"The trace holds only about {max(1, round(self.independent_rows))} independent "
-                "channels, so the covariance is rough: learning will improve it."
+                "The trace holds fewer independent channels than antennas, about "
+                f"{max(1, round(self.independent_rows))}, so the covariance is rough: learning "
+                "will improve it."
             )
         return " ".join(sentences)
 
