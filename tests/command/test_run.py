@@ -80,7 +80,7 @@ def test_the_table_says_which_rows_made_the_model_and_how_well_it_fits():
     result = command("run", "--trace", EXAMPLE_TRACE, "--blocks", 50)
     fitted = len(np.load(EXAMPLE_TRACE)) // 3
     assert f"fitted on rows 0-{fitted - 1}, scored on rows {fitted}-{fitted + 49}" in result.stdout
-    assert re.search(r"Model +.*order \d", result.stdout)
+    assert re.search(r"Model +Order \d", result.stdout)
 
 
 def test_a_measured_wifi_channel_needs_no_further_flag():
