@@ -10,7 +10,7 @@ import numpy as np
 from commands import pilotloop
 from gnuradio import blocks, digital, gr
 from gnuradio import pilotloop as pl
-from radio import check_timing, show
+from radio import check_timing
 from targets import check, finish
 
 REAL_TIME = (
@@ -124,8 +124,6 @@ if __name__ == "__main__":
     if options.blocks:
         print(REAL_TIME, flush=True)
         links = [pilotloop(f"{REAL_TIME} --blocks {options.blocks}") for _ in range(rounds)]
-        for link in links:
-            show("now", link)
         check_timing(links)
     compare(
         "transmitter",
