@@ -6,7 +6,6 @@ from typing import Any
 
 from . import _checks as checks
 from ._config import memory
-from ._config.link import Link
 from ._designs import DESIGNS, UserDesign
 from ._designs.custom import checked_design, resolve_design
 from ._sim import intervals, monte_carlo, sweeps, workers
@@ -118,10 +117,12 @@ class Plan:
         points = []
         for link, where in zip(self.links, sweeps.point_names(self.sweep), strict=True):
             link.announce()
-            _warn_of_short_trace(link, where)
-            points.append(
-                monte_carlo.run_designs(link, self.designs, self.runs, self.extras, mapper, on_run)
+            correlation = monte_carlo.channel_correlation(link)
+            _warn_of_short_trace(correlation, where)
+            tallies = monte_carlo.run_designs(
+                link, self.designs, self.runs, self.extras, mapper, on_run
             )
+            points.append([tally.outcome(correlation) for tally in tallies])
             _warn_of_misfits(dict(zip(self.designs, points[-1], strict=True)), where)
         designs = self.designs.values()
         bits = [[bits_a_block(link, design) for design in designs] for link in self.links]
@@ -162,8 +163,8 @@ def _require_effect(sweep: sweeps.Sweep, designs: monte_carlo.Designs, called: s
             raise ValueError(f"{called} over {name} changes nothing: {reasons[name]}")
 
 
-def _warn_of_short_trace(link: Link, where: str) -> None:
-    if intervals.is_too_slow(monte_carlo.channel_correlation(link)):
+def _warn_of_short_trace(channel_correlation: float, where: str) -> None:
+    if intervals.is_too_slow(channel_correlation):
         _log.warning(
             "%s",
             f"{where and f'{where}. '}the intervals are unknown: the scored rows of the trace are "

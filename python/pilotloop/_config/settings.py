@@ -67,8 +67,7 @@ class GivenSettings(Rare, Packets, Waveform, Trace, Channel, Model, General):
     def unmodelled(self) -> list[str]:
         """The settings by which the emulator leaves the model that the filter starts from."""
         given = self.trace is not None or self.model is not None
-        rank = self.rank or ("auto" if self.realtime else "full")
-        follows_paths = rank != "full" and (self.antennas or 0) > ALWAYS_EXACT
+        follows_paths = self._rank != "full" and (self.antennas or 0) > ALWAYS_EXACT
         found = {
             "antenna_phases": self.antenna_phases,
             "skew": self.skew and self.subcarriers > 1 and given,
@@ -77,6 +76,10 @@ class GivenSettings(Rare, Packets, Waveform, Trace, Channel, Model, General):
             and not (follows_paths or self.trace is not None),
         }
         return [name for name in found if found[name]]
+
+    @property
+    def _rank(self) -> int | str:
+        return self.rank or ("auto" if self.realtime else "full")
 
     @property
     def learns(self) -> bool:
@@ -110,7 +113,7 @@ class Settings(GivenSettings):
             object.__setattr__(self, "rank", "full")
         self._fill(pilots=1 if self.ofdm else 3, learn=self.learns)
         self._fill(track_phase=self.waveform or phase_jumps)
-        self._fill(rank="auto" if self.realtime else "full")
+        self._fill(rank=self._rank)
         if self.waveform:
             self._fill(gain="reference", delay=20 if self.realtime else _LEAST_WAVEFORM_DELAY)
         self._fill(delay=8 if self.realtime else 0)

@@ -19,7 +19,7 @@ from .._randomness import Stream, complex_normal, generator
 from .bands import Responses
 from .downlink import Downlink
 from .intervals import piece_correlation
-from .outcomes import COLUMNS, MOST_SAMPLES, Extras, Outcome, Tally
+from .outcomes import COLUMNS, MOST_SAMPLES, Extras, Tally
 from .schemes import make_scheme, pilots_of
 from .workers import Mapper
 
@@ -123,7 +123,7 @@ def run_designs(
     extras: Extras,
     mapper: Mapper,
     on_run: Callable[[], Any],
-) -> list[Outcome]:
+) -> list[Tally]:
     _ = link.unsized_model, link.channels  # so that each is made once, and not in every process
     payload = cloudpickle.dumps((link, cloudpickle.dumps(designs)))
     tallies = [Tally(link, runs, extras) for _ in designs]
@@ -136,5 +136,4 @@ def run_designs(
                 on_run()
     finally:
         _unpacked.cache_clear()  # it may hold a whole trace
-    correlation = channel_correlation(link)
-    return [tally.outcome(correlation) for tally in tallies]
+    return tallies
