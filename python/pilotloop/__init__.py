@@ -44,7 +44,7 @@ _HOMES = {
     "transmitter": "_blocks.ends",
     "burst_monitor": "_blocks.radio",
     "radio_clock": "_blocks.radio",
-    "trace_recorder": "_blocks.recorders",
+    "trace_recorder": "_blocks.trace_recorder",
     "run": "_blocks.running",
 }
 __all__ = ["__version__", *_HOMES]

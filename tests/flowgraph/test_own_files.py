@@ -3,6 +3,7 @@
 import json
 import shutil
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -212,14 +213,19 @@ def test_lost_feedback_puts_few_invented_rows_in_a_trace():
         pl.link_config(trace="t.npy")
 
 
-def test_a_recording_behind_a_resampler_has_the_rate_of_its_samples():
-    config = pl.link_config(waveform=True, antennas=4, blocks=20)
+@pytest.mark.parametrize("lag", [0, 0.5])
+def test_a_recording_behind_a_resampler_has_the_rate_of_its_samples(lag):
+    """The samples fit in one buffer, so the source ends before a lagging receiver finds a frame."""
+    config = pl.link_config(waveform=True, antennas=4, blocks=6)
     pl.run(EmulatedLink(config, record="plain"), timeout=30)
     tag = gr.python_to_tag([0, pmt.intern("rx_rate"), pmt.from_double(2e6), pmt.PMT_F])
     source = blocks.vector_source_c(np.fromfile("plain.sigmf-data", np.complex64), False, 1, [tag])
     graph, receiver = gr.top_block(), pl.receiver(config, "resampled")
+    process, lags = receiver.deframer.process, iter([lag])
+    receiver.deframer.process = lambda *ports: time.sleep(next(lags, 0)) or process(*ports)
     graph.connect(source, receiver, blocks.null_sink(8))
     graph.msg_connect(receiver, "feedback", blocks.message_debug(), "store")
     pl.run(graph, timeout=30)
     meta = json.loads(Path("resampled.sigmf-meta").read_text())
     assert meta["global"]["core:sample_rate"] == config.settings.sample_rate
+    assert contents()["resampled.sigmf-data"] == contents()["plain.sigmf-data"]

@@ -16,6 +16,7 @@ from .chunks import items_a_call
 from .feedback_channel import ReportLoss
 from .pacing import pacing_of
 from .radio_tags import RadioTags
+from .sample_recorder import SampleRecorder
 from .speedups import LARGEST_CHUNK
 
 
@@ -56,7 +57,11 @@ class deframer(LinkBlock):
             self.set_relative_rate(1 / min(link.frame.frame_items, items_a_call(link)))
             self.set_min_output_buffer(0, 2 * items_a_call(link))
         self._publish = self._output("feedback", required=True)
+        self._recorder: SampleRecorder | None = None
         self.begin()
+
+    def _record_to(self, path: str) -> None:
+        self._recorder = SampleRecorder(self._config, path, self._user, self._warn_once)
 
     def begin(self) -> None:
         self._demodulator = self._air.demodulator(
@@ -66,11 +71,15 @@ class deframer(LinkBlock):
         self._radio_tags = RadioTags(self._sample_rate)
         self._packer = ReportPacker(self._codec) if self._codec else None
         self._last_figures: dict[str, Any] = {}
+        if self._recorder:
+            self._recorder.start()
 
     def end(self) -> None:
         """The figures lapse when the samples stop, but those of a finished run are still wanted."""
         self._last_figures = self._demodulator.status()
         self._last_figures.pop("locked", None)
+        if self._recorder and self.failure is None:
+            self._recorder.finish()
 
     def status(self) -> dict[str, Any]:
         """Returns the counts and measurements that receiver.status() describes."""
@@ -96,14 +105,18 @@ class deframer(LinkBlock):
         count = 0 if self._demodulator.has_data else min(map(len, inputs))
         frames: Sequence[tags.FrameStart] = ()
         told: Sequence[tuple[int, int, Array | float]] = ()
+        heard = inputs[0][:count] if len(inputs) == 1 else np.array([x[:count] for x in inputs])
         if self._air.tagged:
             frames, told = self._frame_tags.read_with_data(self, count)
         else:
-            self._radio_tags.read(self, count)
-        heard = inputs[0][:count] if len(inputs) == 1 else np.array([x[:count] for x in inputs])
+            stamps = self._radio_tags.read(self, count)
+            if self._recorder:
+                self._recorder.write(heard, stamps)
         produced, reports, starts = self._demodulator.receive(heard, outputs[0], frames, told)
         for report in reports:
             self._send(report)
+            if self._recorder and report.pilots is not None:
+                self._recorder.note_frame()
         written = self.nitems_written(0)
         for position, epoch, block, gain in starts:
             value = tags.block_value(epoch, block, gain)

@@ -12,7 +12,7 @@ from .channel_emulator import channel_emulator
 from .ends import receiver, transmitter
 from .link_monitor import link_monitor
 from .packet_traffic import PacketTraffic, summed
-from .recorders import trace_recorder
+from .trace_recorder import trace_recorder
 
 
 def _random_qpsk(seed: int, user: int) -> list[Any]:

@@ -12,7 +12,6 @@ from .framer import framer
 from .kalman_beamformer import kalman_beamformer
 from .pacing import Clock
 from .pilot_designer import pilot_designer
-from .recorders import SampleRecorder
 
 
 def _ports(count: int = 1, items: int = 1) -> gr.io_signature:
@@ -121,10 +120,7 @@ class receiver(HierBlock):
             self.connect((self, antenna), (self.deframer, antenna))
         self.connect(self.deframer, self)
         if record:
-            status = self.deframer.status
-            recorder = SampleRecorder(config, record, user, lambda: status()["frames"])
-            for antenna in range(antennas):
-                self.connect((self, antenna), (recorder, antenna))
+            self.deframer._record_to(record)
         self.message_port_register_hier_out("feedback")
         self.msg_connect(self.deframer, "feedback", self, "feedback")
 

@@ -1,7 +1,6 @@
-"""Blocks that save what a testbed heard."""
+"""Saves the channel that a testbed sounds."""
 
 import math
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,77 +8,15 @@ import numpy as np
 from .._air.frame import unwrap_block
 from .._checks import MAX_DELAY, Array, axis
 from .._config.link import LinkConfig, resolved
-from .._files.recordings import GrowingTrace, SigmfRecording
+from .._files.recordings import GrowingTrace
 from . import feedback, messages
-from .base import Block, LinkBlock, log
+from .base import LinkBlock, log
 from .messages import Malformed
-from .radio_tags import RadioTags, Stamp
 
 _LONGEST_WAIT = 256  # blocks
 # A rare lost report may repeat the row before it. More repeats would bias a fit to the trace.
 _LONGEST_REPEAT, _MOST_REPEATED = 2, 0.04  # rows, and their share of the trace
 _LARGEST_GAIN = float(np.finfo(np.float32).max)
-
-
-class SampleRecorder(Block):
-    """A radio's tags give the rate, unless they have come through a resampler.
-
-    They have if they differ from the link's rate from the start, and yet the receiver finds frames.
-    """
-
-    def __init__(
-        self, config: LinkConfig, path: str, user: int, frames_found: Callable[[], int]
-    ) -> None:
-        frame = resolved(config).frame
-        super().__init__("sigmf_recorder", [np.complex64] * frame.receive_antennas)
-        if (rate := frame.sample_rate) is None:
-            raise ValueError("only a waveform can be recorded: symbols need their tags")
-        self._recording = SigmfRecording(path, resolved(config).record(), user)
-        self._rate, self._radio_tags, self._frames_found = rate, RadioTags(rate), frames_found
-        self._radio_rates: set[float] = set()
-        self._is_in_doubt = self._is_resampled = self._has_found_frames = False
-
-    def begin(self) -> None:
-        self._recording.start()
-
-    def end(self) -> None:
-        if self.failure is None:
-            self._has_found_frames = self._is_in_doubt and self._frames_found() > 0
-            self._look_for_resampler()
-            self._recording.finish()
-
-    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        count = min(map(len, inputs))
-        for stamp in self._radio_tags.read(self, count):
-            self._start_capture(stamp)
-        self._recording.write(np.stack([samples[:count] for samples in inputs], axis=1))
-        self._look_for_resampler()
-        # The receiver may be ahead, so this counts only after the tags that it may have passed.
-        self._has_found_frames = self._is_in_doubt and self._frames_found() > 0
-        self.consume_each(count)
-        return 0
-
-    def _start_capture(self, stamp: Stamp) -> None:
-        if self._is_resampled:
-            return self._recording.start_capture(*stamp._replace(lost=0, rate=None))
-        self._recording.start_capture(*stamp)
-        rate = stamp.rate or self._rate
-        differs = not math.isclose(rate, self._rate, rel_tol=2e-4)
-        if self.nitems_read(0) + stamp.position and not self._radio_rates:
-            self._radio_rates.add(self._rate)  # that of the samples before the first tag
-        self._radio_rates.add(rate)
-        self._is_in_doubt = differs and len(self._radio_rates) == 1
-        if differs:
-            self._warn_once(
-                "rate",
-                f"sees the radio's rate {rate:.10g}, but sample_rate is {self._rate:.10g}. The "
-                "receiver will find no frames unless a block between them resamples",
-            )
-
-    def _look_for_resampler(self) -> None:
-        if self._is_in_doubt and self._has_found_frames:
-            self._is_in_doubt, self._is_resampled = False, True
-            self._recording.correct_rate(self._rate)
 
 
 class trace_recorder(LinkBlock):
