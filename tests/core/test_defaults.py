@@ -9,6 +9,7 @@ import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._config import models
 from gnuradio.pilotloop._config.link import resolved
+from gnuradio.pilotloop._model.model_file import save_models
 from helpers import DATA, EXAMPLE_TRACE, normal, random_covariance, shared_file, wideband_trace
 from numpy.testing import assert_array_equal
 from scipy import io
@@ -166,6 +167,52 @@ def test_no_fitted_row_is_scored(settings, fitted, scored):
     powers = np.sum(np.abs(SMOOTH) ** 2, axis=1) / np.mean(np.abs(SMOOTH) ** 2)
     perfect = 10 * np.log10(10 * powers[slice(*scored)].mean())
     assert study.summary["perfect_snr_db"][0] == pytest.approx(perfect, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("played", "settings", "fitted", "scored"),
+    [
+        (slice(None), {}, [100, 400], [400, 600]),
+        (slice(None), {"blocks": 50, "learn": True}, [100, 400], [400, 450]),
+        (slice(250, None), {}, [0, 150], [150, 350]),
+        (slice(200), {}, [100, 200], [0, 100]),
+        (slice(400, None), {}, None, [0, 200]),
+        (slice(None, None, -1), {}, None, [0, 600]),
+    ],
+)
+def test_no_row_that_a_given_model_has_seen_is_scored(played, settings, fitted, scored, caplog):
+    """The file's model was fitted on SMOOTH[100:400]."""
+    settings = {"trace": SMOOTH[played].astype(complex), **settings}
+    study = pl.compare(["mse"], model=str(DATA / "model_v1_row_marks.npz"), runs=1, **settings)
+    assert_array_equal(study.fitted_rows, fitted or [np.nan] * 2)
+    assert_array_equal(study.scored_rows, scored)
+    assert "fit_rows" not in caplog.text
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1, 8), (1, 1, 2, 4), (2, 2, 1, 2), (1, 2, 2, 2)])
+def test_the_models_of_a_link_know_their_rows_in_the_next(shape, tmp_path):
+    sizes = dict(zip(("users", "receive_antennas", "subcarriers", "antennas"), shape, strict=True))
+    settings = {"trace": 3 * SMOOTH.reshape(-1, *shape), "pilots": 1, **sizes}
+    files = [str(tmp_path / f"{user}.npz") for user in range(shape[0])]
+    save_models(pl.link_config(fit_rows="20:90", **settings).model, files)
+    settings["model"] = files
+    link = resolved(pl.link_config(**settings))
+    assert link.trace_rows() == {"fitted_rows": [20, 90], "scored_rows": [90, 600]}
+    assert resolved(pl.link_config(**link.record() | settings)).trace_rows() == link.trace_rows()
+
+
+def test_rows_that_recur_by_chance_are_not_taken_for_fitted_ones(rng):
+    coarse = np.round(1 + 1j + normal(rng, 3000, 2))
+    model = pl.ChannelModel.fit(coarse[:1000])
+    for trace, fitted in (coarse, [0, 1000]), (coarse[1000:], None):
+        link = resolved(pl.link_config(trace=trace, model=model))
+        assert link.trace_rows()["fitted_rows"] == fitted
+
+
+def test_a_given_model_of_the_whole_trace_is_shown_as_such(caplog):
+    study = pl.compare(["mse"], trace=SMOOTH, model=pl.ChannelModel.fit(SMOOTH), runs=1, blocks=50)
+    assert (study.fitted_rows.tolist(), study.scored_rows.tolist()) == ([0, 600], [0, 50])
+    assert "the model was fitted on this whole trace" in caplog.text
 
 
 def test_the_files_of_a_sweep_have_each_points_rows(tmp_path):

@@ -8,7 +8,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._files.arrays import TraceOptions, given_full_trace, load_covariance, load_full_trace
 from .._files.scenario import model_files
-from .._model.model import ChannelModel
+from .._model.model import ChannelModel, rows_seen_by
 from .._model.panel import Panel
 from .._model.traces import Sizes, checked_trace, mean_gain, sizes_of
 from .groups import COVARIANCES
@@ -34,6 +34,18 @@ class Inputs:
     @cached_property
     def trace_gain(self) -> float:
         return 1.0 if self.trace is None else mean_gain(self.trace)
+
+    @cached_property
+    def modelled_rows(self) -> range | None:
+        """Those of the trace that a given model was fitted on, from the first to the last."""
+        if self.trace is None or not self.models:
+            return None
+        each = (
+            rows_seen_by(self.models[user % len(self.models)], self.trace[:, user, 0])
+            for user in range(self.users)
+        )
+        seen = [rows for rows in each if rows]
+        return range(min(r.start for r in seen), max(r.stop for r in seen)) if seen else None
 
     def require_duration(self, block_duration: float) -> None:
         """A model's fading is for blocks of one duration."""

@@ -24,7 +24,7 @@ from .models import Models
 from .parts import ChannelConfig, FrameConfig, LoopConfig, PacketConfig, RunConfig, TimingConfig
 from .settings import FIELDS, RETIRED, GivenSettings, Settings, require_known
 from .trace_rows import TraceRows
-from .unused_settings import fits_the_trace, unused_settings
+from .unused_settings import unused_settings
 
 _log = logging.getLogger("pilotloop")
 _Part = TypeVar(
@@ -128,10 +128,10 @@ class Link:
         self._trace_jumps: bool = False
         if inputs.trace is not None:
             sized = GivenSettings(**complete)
-            self._rows = rows = TraceRows.of(len(inputs.trace), sized, fits_the_trace(sized))
+            self._rows = rows = TraceRows.of(len(inputs.trace), sized, inputs.modelled_rows)
             self._trace_jumps = running._trace_jumps if running else rows.show_jumps(inputs.trace)
             complete["warmup"] = rows.warmup
-            if rows.fitted:
+            if rows.fitted and not inputs.models:
                 complete["fit_rows"] = f"{rows.fitted.start}:{rows.fitted.stop}"
         first_order = methods.are_first_order(inputs.models)
         self.settings = settings = Settings(
@@ -175,7 +175,12 @@ class Link:
             )
         for name in () if settings.learn else settings.unmodelled():
             yield f"learn is off, so the filter's model knows nothing of {name}"
-        if self._rows and self._rows.fitted and self._given.get("fit_rows"):
+        if self._rows and self._rows.scores_fitted_rows and self._inputs.models:
+            yield (
+                "the model was fitted on this whole trace, so the figures are those of a link that "
+                "knows the channel's statistics in advance: to test a fit, give it fewer fit_rows"
+            )
+        elif self._rows and self._rows.fitted and self._given.get("fit_rows"):
             yield self.rows_in_words()  # which the warm-up and the count of blocks decide too
 
     @cached_property
@@ -217,7 +222,11 @@ class Link:
         self._require_least_memory()
         trace = self._inputs.trace
         if trace is not None and self._rows:
-            self._rows.require_unseen()
+            if self._rows.scores_fitted_rows and not self._inputs.models:
+                raise ValueError(
+                    f"a fit on all the trace's {len(trace)} rows leaves none to score: set "
+                    "fit_rows to fewer, or set learn, or give a model"
+                )
             trace = trace[self._rows.played.start :]
         return [
             self._part(

@@ -225,7 +225,7 @@ class Models:
         """New eigenvectors take seconds on a large array. A small one's draws depend on them."""
         if model.antennas <= SMALL_ARRAY and model.subcarriers == 1:
             scaled = self._model(model.covariance * scale, coefficients)
-            scaled._description = model.description
+            scaled._description, scaled._row_marks = model.description, model._row_marks
             return scaled
         return variant_of(model, scale, coefficients, self._settings.block_duration)
 

@@ -7,6 +7,7 @@ from .._checks import Array
 from .._model import fitting
 from .._model.traces import parse_rows
 from .settings import GivenSettings
+from .unused_settings import fits_the_trace
 
 _AMPLE_FIT = 64  # rows that a short trace gives to its fit, if that leaves it half
 _ROWS_TO_SHOW_JUMPS = 512
@@ -18,12 +19,15 @@ class TraceRows(NamedTuple):
     warmup: int  # blocks, which take in any fitted rows that are played
 
     @classmethod
-    def of(cls, length: int, settings: GivenSettings, fits: bool) -> "TraceRows":
+    def of(cls, length: int, settings: GivenSettings, modelled: range | None) -> "TraceRows":
+        """`modelled` are the rows that a given model was fitted on."""
         first_rows, warmup = range(length)[: settings.blocks], settings.warmup
-        if not fits:
+        fitted = modelled
+        if fits_the_trace(settings):
+            usual = max(length // 3, min(_AMPLE_FIT, length // 2), fitting.FEWEST_ROWS)
+            fitted = parse_rows(settings.fit_rows, length, default=usual)
+        if not fitted:
             return cls(None, first_rows, warmup)
-        usual = max(length // 3, min(_AMPLE_FIT, length // 2), fitting.FEWEST_ROWS)
-        fitted = parse_rows(settings.fit_rows, length, default=usual)
         if fitted.stop == length:  # there are no later rows
             return cls(fitted, first_rows[: fitted.start or None], warmup)
         start = max(0, min(fitted.stop - warmup, length - len(first_rows)))
@@ -34,17 +38,11 @@ class TraceRows(NamedTuple):
     def scored(self) -> range:
         return self.played[self.warmup :]
 
-    def require_unseen(self) -> None:
-        """For a link that plays the trace. One that only takes its model may fit every row."""
-        if (
-            self.fitted
-            and self.scored[0] in self.fitted
-            and len(self.fitted) >= fitting.FEWEST_ROWS
-        ):
-            raise ValueError(
-                f"a fit on all the trace's {len(self.fitted)} rows leaves none to score: set "
-                "fit_rows to fewer, or set learn, or give a model"
-            )
+    @property
+    def scores_fitted_rows(self) -> bool:
+        """Only after a fit on every row. A fit on too few rows is refused by itself."""
+        fitted = self.fitted or range(0)
+        return len(fitted) >= fitting.FEWEST_ROWS and any(row in fitted for row in self.scored[:1])
 
     def show_jumps(self, trace: Array) -> bool:
         parts = self.fitted, self.scored[:_ROWS_TO_SHOW_JUMPS]

@@ -13,6 +13,7 @@ from .completion import completed
 from .fading import checked_fading
 from .gaps import for_fitting
 from .jumps import without_jumps
+from .row_marks import marks_of
 from .spectral_fit import Spectra
 from .taps import on_taps, strongest_taps
 from .traces import as_array, checked_trace, compact, mean_gain, sample_covariance
@@ -39,6 +40,7 @@ class Fit(NamedTuple):
     independent_rows: float
     raw_correlation: complex  # from one row to the next, jumps and all
     layout: str  # empty if the antennas showed none
+    row_marks: Array  # of the first receive antenna
     taps: Array | None = None
     missing: float = 0.0  # the share of the samples
 
@@ -211,12 +213,13 @@ def fit(trace: Any, receive_antennas: int = 1) -> Fit:
     trace = trace[:, 0] if trace.ndim == 3 and trace.shape[1] == 1 else trace
     if receive_antennas == 1:  # several come from a full trace, which has been checked
         trace = checked_trace(trace, allow_missing=True)
+    antennas = trace.shape[-1] // receive_antennas
+    row_marks = marks_of(trace[..., :antennas])
     trace, missing = for_fitting(trace)
     if missing > _MOST_MISSING:
         raise ValueError(
             f"{missing:.0%} of the samples are missing, past the limit of {_MOST_MISSING:.0%}"
         )
-    antennas = trace.shape[-1] // receive_antennas
     if len(trace) < FEWEST_ROWS:
         raise ValueError(f"a fit needs at least {FEWEST_ROWS} rows, and the trace has {len(trace)}")
     gain, wide = mean_gain(trace), trace.ndim == 3
@@ -260,6 +263,7 @@ def fit(trace: Any, receive_antennas: int = 1) -> Fit:
         phase_jumps=steadied is not None,
         independent_rows=dynamics.independent_rows,
         layout=_layout_in_words(signal),
+        row_marks=row_marks,
         taps=taps,
         missing=missing,
     )

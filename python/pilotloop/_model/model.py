@@ -14,6 +14,7 @@ from .._storage import naming
 from . import fitting, model_file
 from .eigenspace import Eigenspace
 from .fading import checked_fading
+from .row_marks import marked_rows
 from .taps import checked_taps, default_taps
 
 
@@ -73,6 +74,7 @@ class ChannelModel:
         self._covariance = checks.read_only(matrix)
         self._space = Eigenspace(variances, vectors)
         self._description = ""
+        self._row_marks: Array | None = None
         self._block_duration = (
             None if block_duration is None else checks.positive("block_duration", block_duration)
         )
@@ -161,7 +163,7 @@ class ChannelModel:
             block_duration=block_duration,
             taps=fit.taps,
         )
-        model._description = fit.in_words()
+        model._description, model._row_marks = fit.in_words(), fit.row_marks
         return model
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -173,7 +175,7 @@ class ChannelModel:
         wide = self.subcarriers > 1
         covariance, taps = (self.tap_covariances, self.taps) if wide else (self.covariance, None)
         fields = covariance, self.coefficients, self.block_duration, self.description, taps
-        model_file.write(path, model_file.Stored(*fields))
+        model_file.write(path, model_file.Stored(*fields, self._row_marks))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "ChannelModel":
@@ -190,7 +192,7 @@ class ChannelModel:
                 block_duration=stored.block_duration,
                 taps=stored.taps,
             )
-        model._description = stored.description
+        model._description, model._row_marks = stored.description, stored.row_marks
         return model
 
     def __repr__(self) -> str:
@@ -250,6 +252,11 @@ def variant_of(
             variant._tap_covariances = scale * model._tap_covariances
     variant._fading, variant._block_duration = checked_fading(coefficients), block_duration
     return variant
+
+
+def rows_seen_by(model: ChannelModel, trace: Array) -> range | None:
+    """Those rows of one receive antenna's trace that the model was fitted on, if any."""
+    return None if model._row_marks is None else marked_rows(model._row_marks, trace)
 
 
 def eigenspace_of(model: ChannelModel) -> Eigenspace:

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks as checks
 from .._checks import Array
 from .._storage import PathLike, atomic_write, require_modest
+from .row_marks import checked_marks
 from .taps import MAX_TAPS
 
 # A flat model is still written as version 1, which every release reads.
@@ -25,6 +26,7 @@ class Stored(NamedTuple):
     block_duration: float | None
     description: str
     taps: Array | None
+    row_marks: Array | None  # optional in either version
 
 
 def user_paths(path: PathLike | None, users: int) -> list[str]:
@@ -42,16 +44,16 @@ def save_models(models: Any, paths: list[str]) -> None:
 
 
 def write(path: PathLike, model: Stored) -> None:
-    band: dict[str, Any] = {} if model.taps is None else {"taps": model.taps}
+    optional: dict[str, Any] = {"taps": model.taps, "row_marks": model.row_marks}
     with atomic_write(path) as file:
         np.savez(
             file,
-            format_version=_WITH_TAPS if band else _FLAT,
+            format_version=_FLAT if model.taps is None else _WITH_TAPS,
             covariance=model.covariance,
             coefficients=model.coefficients,
             block_duration=model.block_duration or math.nan,
             description=model.description,
-            **band,
+            **{name: array for name, array in optional.items() if array is not None},
         )
 
 
@@ -89,4 +91,5 @@ def read(path: PathLike) -> Stored:
                 None if math.isnan(duration) else duration,
                 str(archive["description"]),
                 archive["taps"] if version == _WITH_TAPS else None,
+                checked_marks(archive["row_marks"]) if "row_marks" in archive else None,
             )
