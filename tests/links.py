@@ -9,6 +9,8 @@ from gnuradio.pilotloop._blocks import feedback
 from gnuradio.pilotloop._blocks.emulated_link import EmulatedLink
 from gnuradio.pilotloop._config.link import resolved
 
+START_UP = 0.05  # seconds from the first look at the clock to the first block
+
 
 def decode_feedback(message, pilots, subcarriers=1, bits=None):
     config = pl.link_config(pilots=pilots, subcarriers=subcarriers, feedback_bits=bits)
@@ -62,6 +64,17 @@ class SmallBlocks(gr.top_block):
             (self.emulator, "truth", self.monitor),
         ):
             graph.msg_connect(sender, port, receiver, port)
+
+    def before_report(self, block, action):
+        """Lock-step waits for that report, whereas the monitor's on_block may lag by any amount."""
+        send = self.deframer._send
+
+        def act_and_send(report):
+            if report.block == block:
+                action()
+            send(report)
+
+        self.deframer._send = act_and_send
 
     def tap(self, block, port):
         self.msg_connect(block, port, debug := blocks.message_debug(), "store")

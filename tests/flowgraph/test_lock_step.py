@@ -1,4 +1,5 @@
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -81,18 +82,13 @@ def test_thirty_percent_of_the_feedback_can_be_lost():
 
 
 def test_the_loop_recovers_from_a_long_silence():
-    rows = []
-
-    def cut_and_restore(row):
-        rows.append(row)
-        loss = {100: 1.0, 1100: 0.0}.get(row["block"])
-        if loss is not None:
-            link.feedback.set_config(pl.link_config(**settings, feedback_loss=loss))
-
-    settings = {"blocks": 1300, "time_correlation": 0.999}
-    link = SmallBlocks(pl.link_config(**settings), on_block=cut_and_restore)
+    rows, settings = [], {"blocks": 1300, "time_correlation": 0.999}
+    link = SmallBlocks(pl.link_config(**settings), on_block=rows.append)
+    for block, loss in (100, 1.0), (1100, 0.0):
+        changed = pl.link_config(**settings, feedback_loss=loss)
+        link.before_report(block, partial(link.feedback.set_config, changed))
     pl.run(link, timeout=60)
-    assert rows[-1]["lost_feedback"] == pytest.approx(1000, abs=30)
+    assert rows[-1]["lost_feedback"] == 1000
     assert np.mean([row["beam_gap_db"] for row in rows[1000:1100]]) > 2
     assert np.mean([row["beam_gap_db"] for row in rows[1200:]]) < 1.3
 
@@ -100,18 +96,17 @@ def test_the_loop_recovers_from_a_long_silence():
 def test_design_snr_and_speed_change_while_running():
     rows, changed = [], threading.Event()
 
-    def turn_the_controls(row):
-        rows.append(row)
-        if row["block"] == 100:
-            new = pl.link_config(blocks=500, design=marker, data_snr_db=30, speed_kmh=100)
-            for block in (link.designer, link.beamformer, link.framer, link.emulator):
-                block.set_config(new)
+    def turn_the_controls():
+        new = pl.link_config(blocks=500, design=marker, data_snr_db=30, speed_kmh=100)
+        for block in (link.designer, link.beamformer, link.framer, link.emulator):
+            block.set_config(new)
 
     def marker(state):
         changed.set()
         return np.eye(3, 16)
 
-    link = SmallBlocks(pl.link_config(blocks=500), on_block=turn_the_controls)
+    link = SmallBlocks(pl.link_config(blocks=500), on_block=rows.append)
+    link.before_report(100, turn_the_controls)
     pl.run(link, timeout=30)
     perfect = np.array([row["perfect_snr_db"] for row in rows])
     assert changed.is_set()

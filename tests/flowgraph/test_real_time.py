@@ -14,10 +14,9 @@ import pytest
 from gnuradio import blocks, gr, pdu
 from gnuradio import pilotloop as pl
 from helpers import command, wait_until
-from links import SmallBlocks, run_link, running
+from links import START_UP, SmallBlocks, run_link, running
 
 SLOW = {"realtime": True, "symbol_rate": 2500, "time_correlation": 0.9997}
-START_UP = 0.05  # seconds from the first look at the clock to the first block
 
 
 def others_are_asleep():
@@ -135,13 +134,22 @@ def test_a_slow_design_is_replaced_by_the_fallback(backend, tmp_path):
     def burner(state):
         with open(tmp_path / "calls", "a") as calls:
             print(os.getpid(), state.block, file=calls)
-        until = time.process_time() + 0.2
-        while time.process_time() < until:
+        until = time.monotonic() + 0.2  # not CPU time, of which a busy computer gives it little
+        while time.monotonic() < until:
             pass
         return np.eye(3, 16)
 
+    def clock():
+        """Stands still until the worker is up, which takes seconds on a busy computer."""
+        if not began and (backend == "cvxpy" or (tmp_path / "calls").exists()):
+            began.append(time.monotonic())
+        return time.monotonic() - began[0] if began else 0.0
+
+    began = []
     design = {"design": burner} if backend == "python" else {"design": "sdr", "solver": "cvxpy"}
-    result = run_link(blocks=1000, warmup=200, **SLOW, **design)
+    link = SmallBlocks(pl.link_config(blocks=1000, warmup=200, **SLOW, **design), clock=clock)
+    pl.run(link, timeout=120)
+    result = link.monitor.summary()
     assert result["blocks"] == 1000
     assert result["late_blocks"] > 600
     assert result["beam_gap_db"] < 1

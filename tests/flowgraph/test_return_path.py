@@ -4,6 +4,7 @@ import itertools
 import re
 import time
 from collections import defaultdict
+from itertools import count
 
 import numpy as np
 import pmt
@@ -12,7 +13,7 @@ from gnuradio import gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks import feedback
 from helpers import DATA
-from links import SmallBlocks, decode_feedback, figures, run_link
+from links import START_UP, SmallBlocks, decode_feedback, figures, run_link
 
 
 class Path(gr.basic_block):
@@ -37,7 +38,14 @@ def pdu(meta, samples, vector=pmt.init_c32vector, **changes):
 
 def run_through(edit, trace=None, **settings):
     config, rows = pl.link_config(**{"antennas": 4, "blocks": 100} | settings), []
-    link = SmallBlocks(config, on_block=rows.append)
+    duration, readings = config.settings.block_length / config.settings.symbol_rate, count()
+
+    def clock():
+        """Waits for the receiver, so that a busy computer adds nothing to the path's delay."""
+        heard = link.deframer.status()["frames"]
+        return START_UP + (heard + 0.1) * duration if next(readings) else 0.0
+
+    link = SmallBlocks(config, on_block=rows.append, clock=clock)
     link.path = Path(edit)
     link.msg_disconnect(link.deframer, "feedback", link.feedback, "in")
     link.msg_connect(link.deframer, "feedback", link.path, "in")

@@ -138,15 +138,12 @@ def test_malformed_messages_are_counted_and_change_nothing(name, port):
 
 
 def test_untimely_feedback_is_counted_and_changes_nothing():
-    def meddle(row):
-        if row["block"] == 20:
-            for message in (pdu(block=20), pdu(block=3), pdu(block=10**6), pdu(epoch=9, block=22)):
-                post(link.beamformer, "feedback", message)
+    def meddle():
+        for message in (pdu(block=20), pdu(block=3), pdu(block=10**6), pdu(epoch=9, block=22)):
+            post(link.beamformer, "feedback", message)
 
-    link, calm = (
-        SmallBlocks(pl.link_config(blocks=200), on_block=meddle),
-        SmallBlocks(pl.link_config(blocks=200)),
-    )
+    link, calm = (SmallBlocks(pl.link_config(blocks=200)) for _ in range(2))
+    link.before_report(22, meddle)
     pl.run(link, timeout=20)
     pl.run(calm, timeout=20)
     assert link.beamformer.dropped_messages == 4
