@@ -8,6 +8,8 @@ namespace {
 constexpr double longest_pause_of_samples = 0.5; // seconds
 // A missed frame with so much more noise than the next was lost to interference, not to a fade.
 constexpr double interference_ratio = 3.0;
+// One that seems so much cleaner than those heard was lost to what its opening does not show.
+constexpr double clean_ratio = 2.0;
 // A mean of powers hides a fall until the last strong frame has left it. So the older frames are
 // dropped once the newest so many differ from them by this factor, in SNR or in level.
 constexpr std::int64_t frames_of_jump = 32;
@@ -73,7 +75,12 @@ LinkQuality LinkMeter::heard(const FramePowers& powers, bool in_step)
     const bool has_faded = in_step && may_be_fading();
     if (!has_faded && unheard_ >= frames_of_lock)
         kept_ = 0;
-    for (const FramePowers& faded : faded_) {
+    const Sums before = faded_.empty() ? Sums::Zero().eval() : sums_of(kept_);
+    for (FramePowers& faded : faded_) {
+        auto& [signal, distortion] = faded.data;
+        const double usual = signal * before(distortion_row) / before(signal_row);
+        if (before(signal_row) > 0.0 && usual > clean_ratio * distortion)
+            distortion = usual;
         if (has_faded && faded.noise < interference_ratio * powers.noise)
             add(faded);
     }

@@ -40,10 +40,11 @@ std::vector<int> OfdmLayout::data_positions() const
 
 Vector OfdmLayout::data_gains(const Vector& gains) const
 {
+    const Eigen::ArrayXd noises = (gains.array().abs2() + 1e-70).inverse();
     Vector places(subcarriers - tones);
     for (Index which = 0; which < tones; ++which) {
         for (Index k = which * subcarriers / tones + 1; k < (which + 1) * subcarriers / tones; ++k)
-            places(k - 1 - which) = std::sqrt((std::norm(gains(k - 1)) + std::norm(gains(k))) / 2);
+            places(k - 1 - which) = std::sqrt(2 / (noises(k - 1) + noises(k)));
     }
     return places;
 }

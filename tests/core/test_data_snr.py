@@ -109,6 +109,27 @@ def test_a_clean_link_reads_true(rng, waveform, snr_db):
     assert abs(bench.error_db(bench.noisy(bench.streams.sum(axis=1), snr_db))) < 0.5
 
 
+@pytest.mark.parametrize("delay", [3, 8])
+def test_the_listed_gains_tell_the_datas_noise_beside_a_null(rng, delay):
+    bench = Bench(rng, "ofdm")
+    direct, layout = bench.streams.sum(axis=1), bench.frame.ofdm_layout
+    echo = np.roll(direct, delay) * np.exp(2j * np.pi * delay * 4.5 / layout.fft_size)
+    reports, data_db = bench.hear(bench.noisy((direct - echo) / np.sqrt(2), 20))
+    assert (data_db, reports[-1].snr_db) == pytest.approx((20, 20), abs=1.5)
+
+
+def test_missed_frames_with_a_clean_start_do_not_raise_the_snr(rng):
+    bench = Bench(rng, "ofdm")
+    clean, layout = bench.streams.sum(axis=1), bench.frame.ofdm_layout
+    frames = bench.noisy(clean, 35).reshape(FRAMES + 1, -1)
+    symbol = layout.fft_size + layout.cyclic_prefix
+    frames[:, 7 * symbol :] = bench.noisy(clean, 10).reshape(frames.shape)[:, 7 * symbol :]
+    frames[10:-2:2, 3 * symbol : 5 * symbol] = 0  # the header
+    reports, data_db = bench.hear(frames.ravel())
+    assert bench.receiver.status()["missed_frames"] > 90
+    assert reports[-1].snr_db == pytest.approx(data_db, abs=1)
+
+
 @pytest.mark.parametrize("linewidth_hz", [0, 1])
 @pytest.mark.parametrize("settings", [{"block_length": 2000}, {"reference_symbols": 1}])
 def test_long_frames_and_few_references_count(rng, settings, linewidth_hz):

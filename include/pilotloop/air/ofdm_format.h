@@ -51,8 +51,9 @@ struct OfdmLayout {
     Index tone(Index symbol, Index which) const;
     /// Where each data symbol goes in a Grid's storage.
     std::vector<int> data_positions() const;
-    /// The RMS gain of each of a symbol's places for data. As the tones move, a place lies on
-    /// either of two neighbouring subcarriers.
+    /// The gain of each of a symbol's places for data. As the tones move, a place lies on either
+    /// of two neighbouring subcarriers. The harmonic mean of their powers tells its noise after
+    /// the equaliser, which beside a null is far more than their plain mean would.
     Vector data_gains(const Vector& gains) const;
 };
 
