@@ -73,3 +73,14 @@ def test_the_timeout_ends_a_set_up_that_is_stuck_in_a_library(library):
     Path("d.py").write_text(f"import ctypes\nmutex = ctypes.create_string_buffer(64)\n{lock * 2}")
     result = command("run", "--design", "d.py:f", "--timeout", 2)
     assert (result.returncode, "timeout" in result.stderr.lower()) == (1, True)
+
+
+def test_a_fit_replaces_an_earlier_fit_but_no_learned_model():
+    options = _parse(["fit", pl.example_trace(), "--fit-rows", "0:100", "--out", "site.npz"])
+    for _ in range(2):
+        assert options.prepare(options)() == 0
+    pl.Loop(pl.ChannelModel.load("site.npz"), learn=True).model.save("site.npz")
+    learned = Path("site.npz").read_bytes()
+    with pytest.raises(ValueError, match=r"would replace site\.npz, a model that was learned"):
+        options.prepare(options)
+    assert Path("site.npz").read_bytes() == learned

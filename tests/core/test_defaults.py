@@ -201,8 +201,33 @@ def test_the_models_of_a_link_know_their_rows_in_the_next(shape, tmp_path):
     assert resolved(pl.link_config(**link.record() | settings)).trace_rows() == link.trace_rows()
 
 
+def test_a_model_knows_its_rows_after_their_gaps_are_filled(rng):
+    gappy = np.where(rng.random(SMOOTH.shape) < 0.3, np.nan, SMOOTH)
+    gappy[[0, -1]] = SMOOTH[[0, -1]]
+    model = pl.ChannelModel.fit(gappy[:300])
+    link = resolved(pl.link_config(trace=gappy, missing="fill", model=model))
+    assert link.trace_rows() == {"fitted_rows": [0, 300], "scored_rows": [300, 600]}
+
+
+def test_the_points_of_a_sweep_are_scored_on_the_same_rows():
+    models = [pl.ChannelModel.fit(SMOOTH[:rows]) for rows in (100, 200)]
+    for sweep in {"learn": [False, True]}, {"model": models}:
+        study = pl.compare(["mse"], trace=SMOOTH, runs=1, blocks=30, sweep=sweep)
+        assert study.scored_rows.tolist() == [[200, 230]] * 2
+        assert np.ptp(study.summary["perfect_snr_db"]) == 0
+    with pytest.raises(ValueError, match="leaves none to score"):
+        pl.compare(trace=SMOOTH, sweep={"fit_rows": ["0:300", "300:"]})
+
+
+@pytest.mark.parametrize("start", [1700, 2900, 3000])
+def test_jumps_that_begin_late_in_a_trace_turn_tracking_on(rng, start):
+    trace = np.load(EXAMPLE_TRACE)[:3000]
+    trace[start:] *= np.exp(2j * np.pi * rng.random((3000 - start, 1)))
+    assert pl.link_config(trace=trace).settings.track_phase == (start < 3000)
+
+
 def test_rows_that_recur_by_chance_are_not_taken_for_fitted_ones(rng):
-    coarse = np.round(1 + 1j + normal(rng, 3000, 2))
+    coarse = np.round(1 + 1j + normal(rng, 3000, 4))
     model = pl.ChannelModel.fit(coarse[:1000])
     for trace, fitted in (coarse, [0, 1000]), (coarse[1000:], None):
         link = resolved(pl.link_config(trace=trace, model=model))
@@ -212,7 +237,7 @@ def test_rows_that_recur_by_chance_are_not_taken_for_fitted_ones(rng):
 def test_a_given_model_of_the_whole_trace_is_shown_as_such(caplog):
     study = pl.compare(["mse"], trace=SMOOTH, model=pl.ChannelModel.fit(SMOOTH), runs=1, blocks=50)
     assert (study.fitted_rows.tolist(), study.scored_rows.tolist()) == ([0, 600], [0, 50])
-    assert "the model was fitted on this whole trace" in caplog.text
+    assert "statistics that are known in advance" in caplog.text
 
 
 def test_the_files_of_a_sweep_have_each_points_rows(tmp_path):
@@ -220,7 +245,7 @@ def test_the_files_of_a_sweep_have_each_points_rows(tmp_path):
     study = pl.compare(["mse"], trace=SMOOTH, runs=1, blocks=30, sweep=sweep)
     for name in ("a.json", "a.csv", "a.mat"):
         study.save(tmp_path / name)
-    expected = {"fitted_rows": [[0, 100], [50, 200]], "scored_rows": [[100, 130], [200, 230]]}
+    expected = {"fitted_rows": [[0, 100], [50, 200]], "scored_rows": [[200, 230], [200, 230]]}
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
     for name, spans in expected.items():
         assert json.loads((tmp_path / "a.json").read_text())[name] == spans

@@ -159,3 +159,33 @@ def test_a_third_axis_needs_a_count_a_name_or_a_model(rng):
     model, axes = pl.ChannelModel.fit(trace), "blocks,subcarriers,antennas"
     for settled in ({"subcarriers": 6}, {"axes": axes}, {"model": model}):
         assert pl.link_config(trace=trace, **settled).subcarriers == 6
+
+
+@pytest.mark.parametrize("rows", [[7], [0, 1, 20, 21, 22], slice(20, None)])
+def test_rows_of_zeros_that_are_no_outage_are_missing(rows, tmp_path):
+    padded, gappy = H.copy(), H.copy()
+    padded[rows], gappy[rows] = 0, np.nan
+    np.save(path := tmp_path / "a.npy", padded)
+    for trace in padded, str(path):
+        with pytest.raises(ValueError, match=r"rows of zeros.*set missing"):
+            pl.link_config(trace=trace)
+    assert_allclose(pl.load_trace(path, missing="keep"), gappy)
+    assert_allclose(pl.ChannelModel.fit(padded).covariance, pl.ChannelModel.fit(gappy).covariance)
+
+
+@pytest.mark.parametrize("level_db", [-90, -60, 0, 30])
+@pytest.mark.parametrize("half_turn", [np.pi, 180])
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_decibels_and_phases_are_not_taken_for_parts(level_db, half_turn, wrapped, tmp_path):
+    phases = np.angle(H) % (2 * np.pi) if wrapped else np.angle(H)
+    polar = np.stack([20 * np.log10(abs(H)) + level_db, phases * half_turn / np.pi], axis=-1)
+    np.save(path := tmp_path / "a.npy", polar)
+    with pytest.raises(ValueError, match="axes"):
+        pl.load_trace(path)
+
+
+@pytest.mark.parametrize("peak", [np.pi, 180])
+def test_parts_that_happen_to_reach_half_a_turn_are_parts(peak, tmp_path):
+    channel = H * peak / abs(H.imag).max()
+    np.save(path := tmp_path / "a.npy", np.stack([channel.real, channel.imag], axis=-1))
+    assert_allclose(pl.load_trace(path), channel)

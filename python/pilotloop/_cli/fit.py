@@ -1,6 +1,7 @@
 """pilotloop fit"""
 
 import argparse
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -62,6 +63,13 @@ def _in_words(model: ChannelModel, path: str) -> str:
     return f"{model.description}\nSaved a model of {model.antennas} antennas{band} to {path}."
 
 
+def _is_unfitted_model(path: str) -> bool:
+    try:
+        return os.path.isfile(path) and not ChannelModel.load(path).description
+    except ValueError:
+        return False
+
+
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
     FileGuard([options.trace]).add_output("--out", options.out)  # before a long read
     options.missing = options.missing or "keep"
@@ -71,6 +79,11 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     paths, guard = user_paths(options.out, sizes_of(trace).users), FileGuard([options.trace])
     for path in paths:
         guard.add_output("--out", path)
+        if _is_unfitted_model(path):
+            raise ValueError(
+                f"--out would replace {path}, a model that was learned or made in Python, which "
+                "no fit can make again: choose another name, or delete it"
+            )
     rows = parse_rows(options.fit_rows, len(trace), default=len(trace))
     chosen = checked_trace(trace, allow_missing=True)[rows.start : rows.stop]
     fits = [fitting.fit_user(chosen, user) for user in range(len(paths))]

@@ -13,6 +13,7 @@ from .._model.panel import Panel
 from .._model.traces import Sizes, checked_trace, mean_gain, sizes_of
 from .groups import COVARIANCES
 from .settings import DEFAULT_ANTENNAS, GivenSettings
+from .trace_rows import spanning
 
 
 class Inputs:
@@ -40,12 +41,10 @@ class Inputs:
         """Those of the trace that a given model was fitted on, from the first to the last."""
         if self.trace is None or not self.models:
             return None
-        each = (
+        return spanning(
             rows_seen_by(self.models[user % len(self.models)], self.trace[:, user, 0])
             for user in range(self.users)
         )
-        seen = [rows for rows in each if rows]
-        return range(min(r.start for r in seen), max(r.stop for r in seen)) if seen else None
 
     def require_duration(self, block_duration: float) -> None:
         """A model's fading is for blocks of one duration."""

@@ -116,7 +116,9 @@ class LinkConfig:
 class Link:
     """The settings in parts, with the files read. Only an emulator may look at `channel`."""
 
-    def __init__(self, given: dict[str, Any], running: "Link | None" = None) -> None:
+    def __init__(
+        self, given: dict[str, Any], running: "Link | None" = None, unscored: range | None = None
+    ) -> None:
         """What a `running` link has found in the files is not looked for again."""
         self._given = given
         self._controls: dict[str, Any] | None = None  # where they stand, heeded or not
@@ -128,8 +130,12 @@ class Link:
         self._trace_jumps: bool = False
         if inputs.trace is not None:
             sized = GivenSettings(**complete)
-            self._rows = rows = TraceRows.of(len(inputs.trace), sized, inputs.modelled_rows)
-            self._trace_jumps = running._trace_jumps if running else rows.show_jumps(inputs.trace)
+            rows = TraceRows.of(len(inputs.trace), sized, inputs.modelled_rows, unscored)
+            self._rows = rows
+            if running and running._rows == rows:
+                self._trace_jumps = running._trace_jumps
+            else:
+                self._trace_jumps = rows.show_jumps(inputs.trace)
             complete["warmup"] = rows.warmup
             if rows.fitted and not inputs.models:
                 complete["fit_rows"] = f"{rows.fitted.start}:{rows.fitted.stop}"
@@ -145,9 +151,9 @@ class Link:
         self._notes = list(self._remarks())
         if settings.solver == "cvxpy":
             cvxpy_solver.require_cvxpy()
-        fitted = self._rows.fitted if self._rows else None
         self._models = [
-            Models(settings, inputs, fitted, self._notes, user) for user in range(settings.users)
+            Models(settings, inputs, self.fitted_rows, self._notes, user)
+            for user in range(settings.users)
         ]
         if blocks is not None and settings.warmup >= blocks:
             raise ValueError(f"warmup {settings.warmup} leaves none of the {blocks} blocks")
@@ -177,8 +183,8 @@ class Link:
             yield f"learn is off, so the filter's model knows nothing of {name}"
         if self._rows and self._rows.scores_fitted_rows and self._inputs.models:
             yield (
-                "the model was fitted on this whole trace, so the figures are those of a link that "
-                "knows the channel's statistics in advance: to test a fit, give it fewer fit_rows"
+                "the model's fit leaves no earlier or later rows of this trace, so the figures are "
+                "for statistics that are known in advance: to test a fit, give it fewer fit_rows"
             )
         elif self._rows and self._rows.fitted and self._given.get("fit_rows"):
             yield self.rows_in_words()  # which the warm-up and the count of blocks decide too
@@ -224,7 +230,7 @@ class Link:
         if trace is not None and self._rows:
             if self._rows.scores_fitted_rows and not self._inputs.models:
                 raise ValueError(
-                    f"a fit on all the trace's {len(trace)} rows leaves none to score: set "
+                    f"fitting all the trace's {len(trace)} rows leaves none to score: set "
                     "fit_rows to fewer, or set learn, or give a model"
                 )
             trace = trace[self._rows.played.start :]
@@ -256,10 +262,18 @@ class Link:
         """The settings that repeat a run, as JSON can hold them."""
         return self.settings.as_record()
 
+    @property
+    def fitted_rows(self) -> range | None:
+        return self._rows.fitted if self._rows else None
+
+    def without_scoring(self, rows: range | None) -> "Link":
+        """The same link, kept off these rows of its trace as it is off its own fitted ones."""
+        return self if rows == self.fitted_rows else Link(self._given, self, rows)
+
     def trace_rows(self) -> dict[str, list[int] | None]:
         """Which rows of a trace are fitted and which scored, each as START and STOP."""
-        fitted, scored = (self._rows.fitted, self._rows.scored) if self._rows else (None, None)
-        ranges = {"fitted_rows": fitted, "scored_rows": scored}
+        scored = self._rows.scored if self._rows else None
+        ranges = {"fitted_rows": self.fitted_rows, "scored_rows": scored}
         return {name: [rows.start, rows.stop] if rows else None for name, rows in ranges.items()}
 
     def rows_in_words(self) -> str:

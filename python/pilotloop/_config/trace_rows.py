@@ -1,6 +1,7 @@
 """Which rows of a trace a link fits its model on, and which it plays. No row that is fitted is
 scored, since a model flatters the rows that it has seen."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._checks import Array
@@ -10,7 +11,13 @@ from .settings import GivenSettings
 from .unused_settings import fits_the_trace
 
 _AMPLE_FIT = 64  # rows that a short trace gives to its fit, if that leaves it half
-_ROWS_TO_SHOW_JUMPS = 512
+_ROWS_TO_SHOW_JUMPS, _MOST_LOOKS = 512, 16
+
+
+def spanning(ranges: Iterable[range | None]) -> range | None:
+    """From the first row of any to the last."""
+    some = [rows for rows in ranges if rows]
+    return range(min(r.start for r in some), max(r.stop for r in some)) if some else None
 
 
 class TraceRows(NamedTuple):
@@ -19,20 +26,22 @@ class TraceRows(NamedTuple):
     warmup: int  # blocks, which take in any fitted rows that are played
 
     @classmethod
-    def of(cls, length: int, settings: GivenSettings, modelled: range | None) -> "TraceRows":
-        """`modelled` are the rows that a given model was fitted on."""
+    def of(
+        cls, length: int, settings: GivenSettings, modelled: range | None, unscored: range | None
+    ) -> "TraceRows":
+        """A given model was fitted on the rows `modelled`, and other links' on those `unscored`."""
         first_rows, warmup = range(length)[: settings.blocks], settings.warmup
         fitted = modelled
         if fits_the_trace(settings):
             usual = max(length // 3, min(_AMPLE_FIT, length // 2), fitting.FEWEST_ROWS)
             fitted = parse_rows(settings.fit_rows, length, default=usual)
-        if not fitted:
+        if not (seen := spanning([fitted, unscored])):
             return cls(None, first_rows, warmup)
-        if fitted.stop == length:  # there are no later rows
-            return cls(fitted, first_rows[: fitted.start or None], warmup)
-        start = max(0, min(fitted.stop - warmup, length - len(first_rows)))
+        if seen.stop >= length:  # there are no later rows
+            return cls(fitted, first_rows[: seen.start or None], warmup)
+        start = max(0, min(seen.stop - warmup, length - len(first_rows)))
         played = range(start, start + len(first_rows))
-        return cls(fitted, played, max(warmup, fitted.stop - start))
+        return cls(fitted, played, max(warmup, seen.stop - start))
 
     @property
     def scored(self) -> range:
@@ -40,10 +49,15 @@ class TraceRows(NamedTuple):
 
     @property
     def scores_fitted_rows(self) -> bool:
-        """Only after a fit on every row. A fit on too few rows is refused by itself."""
-        fitted = self.fitted or range(0)
-        return len(fitted) >= fitting.FEWEST_ROWS and any(row in fitted for row in self.scored[:1])
+        """Only if there are none before or after. A fit on too few rows is refused by itself."""
+        fitted, scored = self.fitted or range(0), self.scored
+        overlap = range(max(fitted.start, scored.start), min(fitted.stop, scored.stop))
+        return len(fitted) >= fitting.FEWEST_ROWS and bool(overlap)
 
     def show_jumps(self, trace: Array) -> bool:
-        parts = self.fitted, self.scored[:_ROWS_TO_SHOW_JUMPS]
+        """They may begin anywhere, as in a trace that is joined from two recordings."""
+        scored, size = self.scored, _ROWS_TO_SHOW_JUMPS
+        last = max(len(scored) - size, 0)
+        starts = *range(0, last, max(size, last // _MOST_LOOKS)), last
+        parts = self.fitted, *(scored[start : start + size] for start in starts)
         return any(fitting.has_jumps(trace[rows.start : rows.stop]) for rows in parts if rows)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._model.gaps import handled
+from .._model.gaps import handled, with_zero_rows_missing
 from .._model.traces import MISSING, MOST, Sizes, as_array, compact, sizes_of, survey, valid_trace
 from .._storage import PathLike, naming
 from .assembly import joined
@@ -100,6 +100,7 @@ def _as_trace(
     trace = valid_trace(trace, allow_missing=missing is not None)
     is_sure = stored.is_table or bool(stored.axes) or columns is not None  # a table checks its own
     _require_phases(trace, is_sure)
+    trace = with_zero_rows_missing(trace, missing)
     return trace if missing in (None, "keep") else handled(trace, missing, notes), offered
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._model.traces import Sizes, require_trace_shape
+from .._model.traces import Sizes, require_trace_shape, survey
 from .assembly import joined, long_axes
 from .names import axis_called
 from .subcarriers import used_band
@@ -164,11 +164,25 @@ def _from_file(stored: Sequence[str], array: Array, select: Any) -> list[str] | 
     return [roles.get(name, name) for name in names]
 
 
+def _is_phase_beside(part: Array, other: Array) -> bool:
+    """It reaches just to half a turn or a whole one, and is not of the other part's size."""
+    peak, sizes = np.abs(part).max(), sorted(map(np.linalg.norm, (part, other)))
+    at_limit = any(0.9 < peak / limit < 1.001 for limit in (np.pi, 2 * np.pi, 180, 360))
+    return at_limit and bool(sizes[1] > 2 * sizes[0])
+
+
 def _ends_in_parts(array: Array) -> bool:
-    """Unless they may be a magnitude and a phase, of which one is never negative."""
-    if array.dtype.kind == "c" or array.ndim < 3 or array.shape[-1] != 2:
+    """Unless they may be a phase and a magnitude, which is of one sign or in dB."""
+    if array.dtype.kind == "c" or array.ndim < 3 or array.shape[-1] != 2 or not array.size:
         return False
-    return not any(np.all(array[..., at] >= 0) and np.any(array[..., 1 - at] < 0) for at in (0, 1))
+    parts = np.moveaxis(array, -1, 0)
+    sample = np.moveaxis(np.nan_to_num(survey(array).real), -1, 0)
+    return not any(
+        (np.all(parts[at] >= 0) and np.any(parts[1 - at] < 0))
+        or (np.all(parts[at] < 0) and np.any(parts[1 - at] > 0))
+        or _is_phase_beside(sample[at], sample[1 - at])
+        for at in (0, 1)
+    )
 
 
 def arranged(

@@ -8,6 +8,7 @@ from .jumps import common_phases
 from .traces import slices
 
 _MOST_HELD = 3  # rows, for which an antenna's first or last sample may stand in
+_SHORTEST_OUTAGE = 16  # rows
 
 
 def _counts(trace: Array) -> Array:
@@ -66,6 +67,25 @@ def _fill(rows: Array) -> None:
     steady = rows / turns
     interpolate(steady)
     rows[gaps] = (steady * turns)[gaps]
+
+
+def with_zero_rows_missing(trace: Array, missing: str | None) -> Array:
+    """Lost packets leave a few rows of zeros, and an array that was made too long ends in them."""
+    suspects = np.flatnonzero(trace[(slice(None), *[0] * (trace.ndim - 1))] == 0)
+    silent = np.array([row for row in suspects if not trace[row].any()], int)
+    runs = np.split(silent, np.flatnonzero(np.diff(silent) > 1) + 1)
+    lost = (run for run in runs if len(run) < _SHORTEST_OUTAGE or run[-1] == len(trace) - 1)
+    if not (zeros := [row for run in lost for row in run]):
+        return trace
+    if missing is None:
+        raise ValueError(
+            f"the trace has {len(zeros)} rows of zeros, from row {zeros[0]} on (counting from 0). "
+            "If they were not recorded, set missing to fill, drop or keep them, or cut them off "
+            "with select. For an outage, make them small but not zero"
+        )
+    marked = _copy(trace, np.ones(len(trace), bool))
+    marked[zeros] = np.nan
+    return marked
 
 
 def handled(trace: Array, missing: str | None, notes: list[str]) -> Array:

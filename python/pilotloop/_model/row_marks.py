@@ -8,20 +8,27 @@ import numpy as np
 from .._checks import Array
 from .traces import slices
 
-_MOST_MARKS = 256
+_MOST_MARKS = 1024
+_SAMPLES = 4  # of a row: few, since a link has filled in any that the fit saw missing
 _FEWEST_MATCHES = 4  # a coarsely quantised row or two may recur by chance
 
 
-def _checksums(rows: Array) -> Array:
+def _first_samples(rows: Array) -> Array:
+    parts = (part.reshape(len(part), -1)[:, :_SAMPLES] for _, part in slices(rows))
     with np.errstate(over="ignore"):
-        parts = (part.astype("<c8", order="C") for _, part in slices(rows))
-        return np.array([zlib.crc32(row) for part in parts for row in part], dtype=np.int64)
+        return np.concatenate([part.astype("<c8", order="C") for part in parts])
+
+
+def _checksums(samples: Array) -> Array:
+    return np.array(list(map(zlib.crc32, samples)), dtype=np.int64)
 
 
 def marks_of(rows: Array) -> Array:
-    """(marks, 2): the number and the CRC-32 of evenly spaced rows, from the first to the last."""
-    picked = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_MARKS)).round().astype(np.int64)
-    return np.column_stack([picked, _checksums(rows[picked])])
+    """(marks, 2): the number and the CRC-32 of rows from all over, with the last among them."""
+    samples = _first_samples(rows)
+    whole = np.flatnonzero(~np.isnan(samples).any(axis=1))
+    picked = np.union1d(whole[:: len(whole) // _MOST_MARKS + 1], [len(rows) - 1])
+    return np.column_stack([picked, _checksums(samples[picked])])
 
 
 def checked_marks(marks: Any) -> Array:
@@ -32,9 +39,12 @@ def checked_marks(marks: Any) -> Array:
 
 def marked_rows(marks: Array, trace: Array) -> range | None:
     """The rows of `trace` that are among the marked ones. It may be any stretch of their file."""
-    numbers, checksums = marks.T
-    _, rows, found = np.intersect1d(_checksums(trace), checksums, return_indices=True)
-    starts, matches = np.unique(rows - numbers[found], return_counts=True)
+    numbers, marked = marks.T
+    checksums = _checksums(_first_samples(trace))
+    distinct, rows, counts = np.unique(checksums, return_index=True, return_counts=True)
+    once = counts == 1  # a row that recurs does not tell where it is
+    _, here, there = np.intersect1d(distinct[once], marked, return_indices=True)
+    starts, matches = np.unique(rows[once][here] - numbers[there], return_counts=True)
     if matches.max(initial=0) < _FEWEST_MATCHES:
         return None
     start = int(starts[matches.argmax()])

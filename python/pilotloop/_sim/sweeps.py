@@ -9,6 +9,8 @@ from .. import _checks as checks
 from .._config.fields import Field
 from .._config.link import Link, link_config, resolved
 from .._config.settings import FIELDS, require_known
+from .._config.trace_rows import spanning
+from .._files.arrays import TraceOptions
 
 Sweep = dict[str, list[Any]]  # the values of each setting, under the name that the user gave it
 
@@ -87,6 +89,10 @@ def links_of(settings: dict[str, Any], sweep: Sweep, called: str) -> list[Link]:
     for swept in (each for name in sweep for each in settings_of(name)):
         if all(swept in link.unused for link in links):
             raise ValueError(f"{called} over {swept} changes no channel: {links[0].unused[swept]}")
+    # Points that were scored on different rows of a trace would differ by those rows alone.
+    fitted = spanning(link.fitted_rows for link in links)
+    if fitted and sweep.keys().isdisjoint(("trace", *TraceOptions._fields)):
+        links = [link.without_scoring(fitted) for link in links]
     for link in links:
         _ = link.channels  # so that bad data are refused before any run starts
     return links
