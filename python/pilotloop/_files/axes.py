@@ -119,7 +119,8 @@ def _from_shape(shape: tuple[int, ...], antennas: int | None, asked: dict[str, i
             "One is perhaps the subcarriers, the users, the receive_antennas or the real and "
             "imaginary parts: give its count, or name them all with axes (such as "
             "blocks,subcarriers,antennas or parts,blocks,antennas). To keep only one entry of an "
-            "axis, pick it with select (subcarriers=0)"
+            "axis, pick it with select (subcarriers=0). Magnitudes and phases are not parts: save "
+            "them as complex numbers"
         )
     named, ends = ({}, [0, 1]) if len(shape) == 2 else (named, ends)
     names, swapped = (
