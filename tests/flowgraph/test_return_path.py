@@ -4,7 +4,6 @@ import itertools
 import re
 import time
 from collections import defaultdict
-from itertools import count
 
 import numpy as np
 import pmt
@@ -38,7 +37,7 @@ def pdu(meta, samples, vector=pmt.init_c32vector, **changes):
 
 def run_through(edit, trace=None, **settings):
     config, rows = pl.link_config(**{"antennas": 4, "blocks": 100} | settings), []
-    duration, readings = config.settings.block_length / config.settings.symbol_rate, count()
+    duration, readings = config.settings.block_duration, itertools.count()
 
     def clock():
         """Waits for the receiver, so that a busy computer adds nothing to the path's delay."""

@@ -52,8 +52,8 @@ struct OfdmLayout {
     /// Where each data symbol goes in a Grid's storage.
     std::vector<int> data_positions() const;
     /// The gain of each of a symbol's places for data. As the tones move, a place lies on either
-    /// of two neighbouring subcarriers. The harmonic mean of their powers tells its noise after
-    /// the equaliser, which beside a null is far more than their plain mean would.
+    /// of two neighbouring subcarriers. The equaliser's noise goes as 1 / power, so the place has
+    /// the harmonic mean of their powers. A plain mean would hide a null.
     Vector data_gains(const Vector& gains) const;
 };
 

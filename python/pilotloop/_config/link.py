@@ -119,7 +119,10 @@ class Link:
     def __init__(
         self, given: dict[str, Any], running: "Link | None" = None, unscored: range | None = None
     ) -> None:
-        """What a `running` link has found in the files is not looked for again."""
+        """What a `running` link has found in the files is not looked for again.
+
+        `unscored` are further rows of the trace to keep off, as those that it fits are.
+        """
         self._given = given
         self._controls: dict[str, Any] | None = None  # where they stand, heeded or not
         self._inputs: Inputs = running._inputs if running else Inputs(GivenSettings(**given))

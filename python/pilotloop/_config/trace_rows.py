@@ -1,5 +1,5 @@
-"""Which rows of a trace a link fits its model on, and which it plays. No row that is fitted is
-scored, since a model flatters the rows that it has seen."""
+"""Which rows of a trace a link fits its model on, and which it plays. The scored rows keep off the
+fitted ones, since a model flatters the rows that it has seen."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
