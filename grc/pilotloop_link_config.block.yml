@@ -700,7 +700,7 @@ documentation: |
   - Users' Speeds (km/h)*: Each user's speed in km/h, such as 3,3,30 (spread evenly from half of speed_kmh to 1.5 times it)
   - Users' Gains (dB): Gain on each user's channel in dB, such as 0,0,-20 (0)
   - Drift (deg/s): Fastest drift of a path's angles, in degrees a second (0)
-  - Delay Spread (samples): With subcarriers, the RMS spread of each path's delay, in samples (2% of a symbol; with echoes 0)
+  - Delay Spread (samples): With subcarriers, the RMS spread of the paths' delays, in samples (2% of a symbol; with echoes 0)
   - Echoes (DELAY:DB,...): With subcarriers, the echoes after the first path, each as its delay in samples and its power in dB, such as 3:-3,7.5:-10
   - Antenna Skew (samples): With subcarriers, the timing error between the earliest antenna and the latest, in samples (0)
   - Random Common Phase: Turn the whole emulated channel by a new random phase in every block

@@ -51,7 +51,6 @@ def test_echoes_have_their_delays_their_powers_and_the_covariance(fading):
         ({}, 0.02 * K),
         ({"delay_spread": 0}, 0),
         ({"delay_spread": 2}, 2),
-        ({"delay_spread": 2, "paths": 200}, 2),
         ({"delay_spread": 1, "echoes": "6:0"}, np.hypot(1, 3)),
     ],
 )
@@ -69,7 +68,8 @@ def test_skew_gives_each_antenna_a_delay_of_its_own():
 
 
 @pytest.mark.parametrize(
-    "settings", [{"echoes": "2.5:-2"}, {"skew": 2}, {"paths": 5, "delay_spread": 2}]
+    "settings",
+    [{"echoes": "2.5:-2"}, {"skew": 2}, {"paths": 5, "delay_spread": 2}, {"paths": 5, "skew": 2}],
 )
 def test_the_trackers_model_has_the_channels_statistics(settings):
     config = pl.link_config(subcarriers=K, antennas=3, time_correlation=0, **settings)
@@ -140,6 +140,7 @@ def ofdm_through(config, prefix):
     [
         {"echoes": "3:0,6:-2"},
         {"echoes": "2.5:-1,4.2:-3", "skew": 1.3},
+        {"paths": 5, "delay_spread": 2},
         {"trace": TRACE},
         {"trace": TRACE, "skew": 2},
         {"model": pl.ChannelModel.fit(TRACE)},

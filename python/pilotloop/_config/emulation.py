@@ -92,7 +92,7 @@ class Channel:
     )
     delay_spread: float | None = number(
         None, 0, _WIDEST_SPREAD, "Delay Spread (samples)",
-        "with subcarriers, the RMS spread of each path's delay, in samples "
+        "with subcarriers, the RMS spread of the paths' delays, in samples "
         "(2% of a symbol; with echoes 0)", shown="changed",
     )
     echoes: str | None = text(

@@ -1,7 +1,6 @@
 """The model that the filter starts from, and the one that the emulator follows."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -92,7 +91,7 @@ class Models:
         if self._given is not None:
             taps = self._given.taps.shape[1]
         elif described and settings.subcarriers > 1 and not settings.learn:
-            echoes = self._echoes() if self.paths is None else self._among_paths(self.paths)[0]
+            echoes = self._echoes()
             delays = echoes.delays / self._symbol_samples
             taps = delay_tap_count(delays, echoes.powers, settings.subcarriers)
         named = self._inputs.covariance is None and settings.covariance != "one-ring"
@@ -109,10 +108,9 @@ class Models:
     def _as_emulated(self) -> ChannelModel:
         if (paths := self.paths) is not None:
             model = self._model(paths.covariance(), paths.coefficients(self.doppler))
-            if (band := self.band) is None:
-                return model
-            echoes = np.asarray(band.path_echoes)
-            return self._with_echoes(model, band, lambda at: paths.only(echoes == at).covariance())
+            return (
+                model if self.band is None else self._with_echoes(model, self.band, paths.waves())
+            )
         model, band = self._described, self.band
         if self.doppler:
             fading = jakes_coefficients(self.doppler)
@@ -121,51 +119,48 @@ class Models:
             return self._with_any_delays(model)
         if band.skews is None:
             return with_taps(model, *band.taps())
-        powers = band.echoes.powers
-        return self._with_echoes(model, band, lambda at: powers[at] * model.covariance)
+        amplitudes = np.sqrt(band.echoes.powers)[:, None]
+        return self._with_echoes(model, band, amplitudes, model.covariance)
 
     @cached_property
     def band(self) -> Band | None:
         """None for a flat link."""
-        settings, echoes, path_echoes, skews = self._settings, None, None, None
+        settings, echoes, skews = self._settings, None, None
         if settings.subcarriers == 1:
             return None
-        if self.paths is not None:
-            echoes, path_echoes = self._among_paths(self.paths)
-        elif self.emulated is not None and self.emulated.subcarriers == 1:
+        if self.paths is not None or (self.emulated is not None and self.emulated.subcarriers == 1):
             echoes = self._echoes()
         if settings.skew:
             evenly = np.linspace(0, settings.skew, self._inputs.antennas)
             skews = generator(settings.seed, Stream.SKEW).permutation(evenly)
-        return Band(settings.subcarriers, self._symbol_samples, echoes, path_echoes, skews)
-
-    def _among_paths(self, paths: Paths) -> tuple[Echoes, Array]:
-        return self._echoes().among(np.sum(np.abs(paths.gains) ** 2, axis=1))
+        return Band(settings.subcarriers, self._symbol_samples, echoes, skews)
 
     def _echoes(self) -> Echoes:
-        settings, spread = self._settings, self._settings.delay_spread
-        if settings.echoes is None:
-            usual = _USUAL_SPREAD * self._symbol_samples
-            return Echoes.exponential(usual if spread is None else spread)
-        echoes = Echoes.parse("echoes", settings.echoes)
+        listed, spread = self._settings.echoes, self._settings.delay_spread
+        if spread is None:
+            spread = _USUAL_SPREAD * self._symbol_samples if listed is None else 0
+        echoes = Echoes.exponential(0) if listed is None else Echoes.parse("echoes", listed)
         if echoes.delays[-1] >= self._symbol_samples:
             raise ValueError(
                 f"echoes has a delay of {echoes.delays[-1]:g} samples, and must stay within a "
                 f"symbol of {self._symbol_samples}"
             )
-        return echoes.spread_by(Echoes.exponential(spread or 0))
+        if self.paths is not None:
+            return echoes.among(self.paths.powers, spread)
+        return echoes.spread_by(Echoes.exponential(spread))
 
     def _with_any_delays(self, flat: ChannelModel) -> ChannelModel:
         subcarriers = self._settings.subcarriers
         return flat if subcarriers == 1 else with_taps(flat, *default_taps(subcarriers))
 
     def _with_echoes(
-        self, flat: ChannelModel, band: Band, covariance_of: Callable[[int], Array]
+        self, flat: ChannelModel, band: Band, waves: Array, covariance: Array | float = 1.0
     ) -> ChannelModel:
+        """An echo's covariance is that of its row of `waves`, times `covariance` entrywise."""
         taps = band.taps()[0]
         memory.require(memory.model_needs(flat.antennas, taps.shape[1]))
         return ChannelModel(
-            band.tap_covariances(taps, covariance_of),
+            band.tap_covariances(taps, waves) * covariance,
             coefficients=flat.coefficients,
             block_duration=flat.block_duration,
             taps=taps,

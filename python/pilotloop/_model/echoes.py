@@ -1,7 +1,6 @@
 """A delay profile, and the taps of a model that suits it. Delays here are in samples."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ _LEFT_OUT = 1e-3  # of an exponential profile's power
 
 
 class Echoes(NamedTuple):
-    """The paths' delays, rising from 0, and their mean powers, which add up to 1."""
+    """The paths' delays, and their mean powers, which add up to 1."""
 
     delays: Array
     powers: Array
@@ -55,14 +54,17 @@ class Echoes(NamedTuple):
         delays = np.add.outer(self.delays, other.delays)
         return self._merged(delays, np.outer(self.powers, other.powers))
 
-    def among(self, powers: Array) -> tuple["Echoes", Array]:
-        """Gives each of some paths a delay, so that they come near this profile.
+    def among(self, powers: Array, spread: float) -> "Echoes":
+        """A delay for each path of these powers, with each echo a cluster of this RMS spread.
 
-        Returns their own profile, and each path's place in it.
+        The paths divide the profile's power among them in turn. Each lies at the middle of its
+        share, by the inverse of the cluster's exponential distribution, so a few come near it too.
         """
         shares = powers / powers.sum()
-        chosen = np.searchsorted(np.cumsum(self.powers)[:-1], np.cumsum(shares) - shares / 2)
-        return self._merged(self.delays[chosen], shares), np.unique(chosen, return_inverse=True)[1]
+        middles, starts = np.cumsum(shares) - shares / 2, np.cumsum(self.powers) - self.powers
+        clusters = np.searchsorted(starts[1:], middles)
+        quantiles = (middles - starts[clusters]) / self.powers[clusters] * (1 - _LEFT_OUT)
+        return Echoes(self.delays[clusters] - spread * np.log1p(-quantiles), shares)
 
 
 class Band(NamedTuple):
@@ -70,8 +72,7 @@ class Band(NamedTuple):
 
     subcarriers: int
     symbol_samples: int  # a symbol's length without its prefix
-    echoes: Echoes | None  # None if a trace or a model has the delays
-    path_echoes: Array | None  # which of them each plane wave belongs to
+    echoes: Echoes | None  # one for each plane wave, if any. None if a trace or a model has them
     skews: Array | None  # each antenna's own delay
 
     def responses(self, delays: Array) -> Array:
@@ -87,12 +88,10 @@ class Band(NamedTuple):
             echoes = echoes.spread_by(Echoes(skews, np.ones(len(skews))))
         return delay_taps(echoes.delays / self.symbol_samples, echoes.powers, self.subcarriers)
 
-    def tap_covariances(self, taps: Array, covariance_of: Callable[[int], Array]) -> Array:
-        """Of those taps, from each echo's covariance over the antennas."""
+    def tap_covariances(self, taps: Array, waves: Array) -> Array:
+        """(taps, antennas, antennas), if each echo is its row of `waves` at a random phase."""
         assert self.echoes is not None
         skewed = self.responses(np.zeros(1) if self.skews is None else self.skews)
-        total: Any = 0
-        for echo, response in enumerate(self.responses(self.echoes.delays).T):
-            shares = taps.conj().T * response @ skewed / self.subcarriers
-            total = total + shares[:, :, None] * shares[:, None].conj() * covariance_of(echo)
-        return np.asarray(total)
+        echoes = self.responses(self.echoes.delays).T / self.subcarriers
+        on_taps = (echoes * tap.conj() @ skewed * waves for tap in taps.T)
+        return np.array([rows.T @ rows.conj() for rows in on_taps])

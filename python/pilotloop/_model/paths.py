@@ -44,18 +44,22 @@ class Paths:
         gains = slants * np.sqrt(panel.polarisations * powers / powers.sum())
         return cls(panel, gains, np.radians(angles), np.radians(drifts))
 
-    def only(self, chosen: Array) -> "Paths":
-        return Paths(self.panel, self.gains[chosen], self.angles[:, chosen], self.drifts[:, chosen])
+    @property
+    def powers(self) -> Array:
+        return np.asarray(np.mean(np.abs(self.gains) ** 2, axis=1))
 
     def phases(self, block: int) -> Array:
         """(paths, 1, places), which the polarisations share."""
         return self.panel.phases(*(self.angles + block * self.drifts))[:, None]
 
-    def covariance(self) -> Array:
-        """At the start."""
+    def waves(self) -> Array:
+        """(paths, antennas), at the start."""
         waves = self.gains[:, :, None] * np.exp(1j * self.phases(0))
-        channels = waves.reshape(len(waves), -1)
-        return np.asarray(channels.T @ channels.conj())
+        return np.asarray(waves.reshape(len(waves), -1))
+
+    def covariance(self) -> Array:
+        waves = self.waves()
+        return np.asarray(waves.T @ waves.conj())
 
     def coefficients(self, doppler: float) -> Array:
         """Of a fading that covers shifts up to `doppler` radians a block, and the drift's own."""

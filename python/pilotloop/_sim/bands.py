@@ -1,7 +1,7 @@
 """From a wideband channel's parts to its response on the subcarriers, and to a filter.
 
-The parts are a row over the antennas for each echo, each tap of a model, or each subcarrier of a
-trace. At symbol level the response is all there is. A waveform passes through a filter.
+The parts are a row over the antennas for each echo or plane wave, each tap of a model, or each
+subcarrier of a trace. At symbol level the response is all there is. A waveform meets a filter.
 """
 
 import math

@@ -81,11 +81,14 @@ class PlaneWaves:
     """Each path has a phase of its own, and reaches the moving receiver from its own side.
 
     A wave's phases repeat along each short run of a row. So the channel is a product of two small
-    matrices: the waves at the start of each run, and along one run.
+    matrices: the waves at the start of each run, and along one run. With `apart` the waves are not
+    summed: each is a row, for the band to delay.
     """
 
-    def __init__(self, paths: Paths, doppler: float, rng: np.random.Generator) -> None:
-        self._paths, self._doppler, self._steps = paths, doppler, 0
+    def __init__(
+        self, paths: Paths, doppler: float, rng: np.random.Generator, *, apart: bool
+    ) -> None:
+        self._paths, self._doppler, self._apart, self._steps = paths, doppler, apart, 0
         self._run = max(size for size in range(1, 33) if paths.panel.columns % size == 0)
         phases, sides = 2 * np.pi * rng.random((2, len(paths.gains), 1, 1))
         starts, along = self._in_runs(paths.phases(0))
@@ -106,11 +109,15 @@ class PlaneWaves:
             now, then = (self._paths.phases(self._steps + ahead) for ahead in (0, _STRAIGHT_BLOCKS))
             self._drifts = self._in_runs((then - now) / _STRAIGHT_BLOCKS)
             self._set_rotations()
-        channel = _native.product(self._starts.reshape(len(self._starts), -1).T, self._along)
+        starts = self._starts.reshape(len(self._starts), -1)
+        if self._apart:
+            channel = (starts[:, :, None] * self._along[:, None]).reshape(len(starts), -1)
+        else:
+            channel = _native.product(starts.T, self._along).ravel()
         self._starts *= self._rotations[0]
         self._along *= self._rotations[1]
         self._steps += 1
-        return np.asarray(channel.ravel())
+        return np.asarray(channel)
 
     def set_speed(self, config: ChannelConfig) -> None:
         self._doppler = config.doppler
@@ -208,11 +215,8 @@ class Channel:
 
     def _fading(self, rng: np.random.Generator) -> Rows:
         config, band, paths = self._config, self._config.band, self._config.paths
-        if paths is not None and band is not None and band.path_echoes is not None:
-            echoes = (paths.only(band.path_echoes == at) for at in np.unique(band.path_echoes))
-            return _stacked([self._started(PlaneWaves(e, config.doppler, rng)) for e in echoes])
         if paths is not None:
-            return self._started(PlaneWaves(paths, config.doppler, rng))
+            return self._started(PlaneWaves(paths, config.doppler, rng, apart=band is not None))
         assert config.model is not None
         space, fading = eigenspace_of(config.model), fading_of(config.model)
 
