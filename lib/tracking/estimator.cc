@@ -1,6 +1,7 @@
 #include <pilotloop/tracking/estimator.h>
 
 #include <algorithm>
+#include <stdexcept>
 #include <utility>
 
 namespace pilotloop {
@@ -50,13 +51,24 @@ Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vec
       separator_(band_, settings.track_phase), detector_(settings.learn, settings.track_phase),
       model_fit_(settings.learn)
 {
+    Vector& phasors = settings_.antenna_phasors;
+    if (phasors.size() == 0)
+        phasors.setOnes(subspace_.basis()->antennas());
+    if (phasors.size() != subspace_.basis()->antennas() || !phasors.allFinite())
+        throw std::invalid_argument("there must be one finite phasor for each antenna");
+    phasors = phasors.unaryExpr(&phasor_of);
     for (const Dynamics& own : dynamics) {
         for (Index antenna = 0; antenna < receive_antennas(); ++antenna)
             taps_.emplace_back(Tracker(own));
     }
     const Learning all = subspace_.follows() ? Learning::in_subspace : Learning::over_antennas;
     if (learns() || subspace_.follows())
-        learner_.emplace(taps_, learns() ? all : Learning::powers_only, settings.user);
+        learner_.emplace(taps_, learns() ? all : Learning::powers_only, settings.user, phasors);
+}
+
+const Vector& Estimator::antenna_phasors() const
+{
+    return learner_ ? learner_->phasors() : settings_.antenna_phasors;
 }
 
 /// For the taps that the band has gained. They still need a state of their own.

@@ -17,7 +17,8 @@ struct EstimatorSettings {
     std::optional<double> outside_power;
     Index receive_antennas = 1;
     Index user = 0;
-    Index most_taps = 1; ///< that a learner may grow to
+    Index most_taps = 1;         ///< that a learner may grow to
+    Vector antenna_phasors = {}; ///< to start from. Empty stands for ones
 };
 
 /// The transmitter's CSI of one user: a Kalman filter for each tap at each receive antenna, and a
@@ -45,6 +46,9 @@ public:
     bool tracks_phase() const { return settings_.track_phase; }
     Index receive_antennas() const { return settings_.receive_antennas; }
     const Vector& first_beam() const { return first_beam_; }
+    /// One for each antenna, of unit modulus: h is these times the channel of a calibrated array,
+    /// up to a slope across it. They are exactly 1 unless the data clearly say otherwise.
+    const Vector& antenna_phasors() const;
     double data_snr() const { return taps_.front().tracker.data_snr(); }
     /// The largest of the trackers'.
     double beam_load() const;

@@ -26,12 +26,16 @@ constexpr Block reports_to_part_taps = 24;
 // Learning works in bursts, every 8 and about every 32 reports. Users take those in turns, or
 // together they would make a real-time link late.
 constexpr Block stagger_step = 9, stagger_period = 32;
+// The antennas' phases are refined ever more rarely, and most rarely where they have proved equal.
+constexpr Block first_calibration = 52, least_calibration_interval = 16;
+constexpr Block calibration_interval = 64, calibrated_interval = 256, age_over_interval = 8;
 
 } // namespace
 
-Learner::Learner(Taps& taps, Learning kind, Index user)
+Learner::Learner(Taps& taps, Learning kind, Index user, Vector phasors)
     : kind_(kind), stagger_(user * stagger_step % stagger_period),
-      guess_(taps.front().tracker.dynamics().fading()), search_(guess_)
+      guess_(taps.front().tracker.dynamics().fading()), search_(guess_),
+      calibration_(std::move(phasors)), next_calibration_(first_calibration + stagger_)
 {
     for (Tap& tap : taps) {
         Record& record = records_.emplace_back();
@@ -56,6 +60,8 @@ void Learner::learn(Taps& taps, double noise)
     const Block settling = taps.size() > 1 ? reports_to_part_taps : 0;
     if (kind_ != Learning::powers_only && updates_ > stagger_ + settling)
         search_fading(taps, noise);
+    if (kind_ == Learning::over_antennas && updates_ >= next_calibration_)
+        calibrate();
     for (std::size_t index = 0; index < taps.size(); ++index) {
         if ((updates_ + stagger_ + index) % refresh_interval) // not all in one block
             continue;
@@ -85,6 +91,17 @@ void Learner::search_fading(const Taps& taps, double noise)
     whitened_samples_ = tap.samples * (1.0 / std::sqrt(noise));
     search_.observe(tap.tracker.posterior().block, whitened_pilots_, whitened_samples_,
                     tap.tracker.phase_variance(), tap.tracker.dynamics().covariance());
+}
+
+void Learner::calibrate()
+{
+    Covariances moments;
+    for (const Record& record : records_)
+        moments.emplace_back(record.moment);
+    calibration_.refine(moments);
+    const Block longest = calibration_.has_phases() ? calibration_interval : calibrated_interval;
+    next_calibration_ =
+        updates_ + std::clamp(updates_ / age_over_interval, least_calibration_interval, longest);
 }
 
 void Learner::rescale(Complex gain)
@@ -132,15 +149,28 @@ void Learner::restart(Taps& taps, Index index, double gain)
     retune(records_[index], tracker);
 }
 
+/// Towards the Toeplitz form that the moment has without the antennas' phases.
+void Learner::shrink(const Matrix& moment)
+{
+    const bool has_phases = calibration_.has_phases();
+    shrunk_.resizeLike(moment);
+    if (has_phases) {
+        without_phases_.resizeLike(moment);
+        remove_phases(phasors(), moment, without_phases_);
+    }
+    const Shrinkage shrinkage(has_phases ? without_phases_ : moment);
+    const double line = shrinkage.line_likeness();
+    shrinkage.apply(line, least_floor + floor_without_a_line * (1.0 - line) * (1.0 - line),
+                    shrunk_);
+    if (has_phases)
+        remove_phases(phasors().conjugate(), shrunk_, shrunk_);
+}
+
 /// Gives the tracker what has been learned, and returns whether its fading is new.
 bool Learner::retune(const Record& record, Tracker& tracker)
 {
     if (kind_ == Learning::over_antennas) {
-        const Shrinkage shrinkage(record.moment);
-        const double line = shrinkage.line_likeness();
-        shrunk_.resizeLike(record.moment);
-        shrinkage.apply(line, least_floor + floor_without_a_line * (1.0 - line) * (1.0 - line),
-                        shrunk_);
+        shrink(record.moment);
     } else {
         const double floor =
             kind_ == Learning::in_subspace ? floor_in_subspace : floor_of_a_given_model;

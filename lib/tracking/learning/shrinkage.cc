@@ -1,7 +1,5 @@
 #include <pilotloop/tracking/learning/shrinkage.h>
 
-#include <pilotloop/tracking/learning/layout.h>
-
 #include <algorithm>
 
 namespace pilotloop {
@@ -14,10 +12,9 @@ constexpr Index shortest_sharp_side = 4;
 
 } // namespace
 
-Shrinkage::Shrinkage(In covariance)
+Shrinkage::Shrinkage(In covariance, const Layout& layout)
     : covariance_(covariance), row_keys_(covariance.rows), column_keys_(covariance.rows)
 {
-    const Layout layout = find_layout(covariance);
     const Index order = covariance.rows, width = 2 * layout.length - 1;
     const Index offsets = (2 * layout.lines - 1) * width;
     places_ = layout.places();

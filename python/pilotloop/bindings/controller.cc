@@ -111,6 +111,11 @@ void bind_controller(py::module_& module)
              })
         .def("set_beam", &Controller::set_beam, py::call_guard<py::gil_scoped_release>())
         .def("dynamics", &learned_dynamics)
+        .def("antenna_phasors",
+             [](Controller& self, Index user) {
+                 return to_flat_array(using_estimator(
+                     self, user, [](Estimator& it) -> Vector { return it.antenna_phasors(); }));
+             })
         .def_property_readonly("innovations",
                                [](Controller& self) {
                                    return of_each_user(

@@ -22,6 +22,7 @@ class Controller:
     def dynamics(
         self, user: int, /
     ) -> tuple[list[Array], Fading, Array]: ...  # a covariance for each tap
+    def antenna_phasors(self, user: int, /) -> Array: ...
     @property
     def pilot_beams(self) -> int: ...
     @property

@@ -1,6 +1,7 @@
 #include "arrays.h"
 
 #include <pilotloop/precoding/precoder.h>
+#include <pilotloop/tracking/learning/calibration.h>
 #include <pilotloop/tracking/learning/layout.h>
 #include <pilotloop/tracking/learning/shrinkage.h>
 
@@ -64,6 +65,15 @@ void bind_tracking(py::module_& module)
         const Layout layout = find_layout(matrix);
         return std::tuple(layout.lines, layout.length, layout.polarisations, layout.interleaved,
                           Shrinkage(matrix).line_likeness());
+    });
+    module.def("find_phasors", [](const std::vector<Array>& covariances) {
+        std::vector<Matrix> matrices;
+        for (const Array& covariance : covariances)
+            matrices.push_back(to_square(covariance, "covariance"));
+        const auto differs = [&](const Matrix& each) { return each.rows() != matrices[0].rows(); };
+        if (matrices.empty() || std::any_of(matrices.begin(), matrices.end(), differs))
+            throw std::invalid_argument("give one covariance or more, all of one size");
+        return to_flat_array(find_phasors({matrices.begin(), matrices.end()}));
     });
     module.def("shrink", [](const Array& covariance, double line_share, double floor) {
         const Matrix matrix = to_square(covariance, "covariance");

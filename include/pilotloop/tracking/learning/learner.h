@@ -1,6 +1,7 @@
 #pragma once
 
 #include <pilotloop/tracking/kalman/tap.h>
+#include <pilotloop/tracking/learning/calibration.h>
 #include <pilotloop/tracking/learning/fading_search.h>
 
 namespace pilotloop {
@@ -18,9 +19,11 @@ enum class Learning {
 class Learner {
 public:
     /// Takes the trackers' model as the first guess, and makes it more cautious.
-    Learner(Taps& taps, Learning kind, Index user);
+    Learner(Taps& taps, Learning kind, Index user, Vector phasors);
     /// Summed over the taps.
     Matrix moment() const;
+    /// The antennas' phases, as in calibration.h. Only Learning::over_antennas changes them.
+    const Vector& phasors() const { return calibration_.phasors(); }
 
     /// To be called after each update.
     void learn(Taps& taps, double noise);
@@ -36,7 +39,7 @@ public:
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(search_, records_, updates_, searched_);
+        archive(search_, records_, updates_, searched_, calibration_, next_calibration_);
     }
 
 private:
@@ -51,6 +54,8 @@ private:
     };
 
     void search_fading(const Taps& taps, double noise);
+    void calibrate();
+    void shrink(const Matrix& moment);
     void refresh(Record& record, const Belief& posterior);
     bool retune(const Record& record, Tracker& tracker);
 
@@ -61,7 +66,9 @@ private:
     std::vector<Record> records_;
     Block updates_ = 0;
     Index searched_ = 0; // the tap whose samples the search is gathering
-    Matrix shrunk_, whitened_pilots_;
+    Calibration calibration_;
+    Block next_calibration_;
+    Matrix without_phases_, shrunk_, whitened_pilots_;
     Vector whitened_samples_;
 };
 

@@ -2,14 +2,15 @@
 // makes a covariance from few samples hold for more channels than those it came from.
 #pragma once
 
-#include <pilotloop/linalg/matrix.h>
+#include <pilotloop/tracking/learning/layout.h>
 
 namespace pilotloop {
 
 class Shrinkage {
 public:
     /// Borrows `covariance`, which is over the antennas, and finds their layout from it.
-    explicit Shrinkage(In covariance);
+    explicit Shrinkage(In covariance) : Shrinkage(covariance, find_layout(covariance)) {}
+    Shrinkage(In covariance, const Layout& layout);
 
     /// The share of the correlations between antennas that the layout's uniform lines explain.
     double line_likeness() const;
