@@ -68,6 +68,8 @@ struct SampleTable {
     void (*rotate)(Size count, const float* in, Size in_step, Size antennas, const float* phasors,
                    float* out, Size out_step);
     void (*product)(Size count, const float* a, const float* b, float* out);
+    void (*add_products)(Size count, Size terms, const float* a, Size a_step, const float* b,
+                         Size b_step, float keep, float* out);
     float (*peak)(Size count, const float* samples);
     void (*filter)(Size count, const float* in, Size length, const float* taps, float* out);
     void (*resample)(Size count, const float* in, double first, double step, const FilterBank& bank,

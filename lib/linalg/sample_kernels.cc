@@ -122,6 +122,30 @@ void product(Size count, const float* a, const float* b, float* out)
         store<2>(out + k, times<2>(load<2>(a + k), load<2>(b + k)));
 }
 
+/// A few packs at a time, whose sums stay in registers.
+void add_products(Size count, Size terms, const float* a, Size a_step, const float* b, Size b_step,
+                  float keep, float* out)
+{
+    constexpr int packs = 4;
+    for (Size at = 0; at < 2 * count; at += packs * width) {
+        Pack<width> by_real[packs] = {}, by_imag[packs] = {};
+        for (Size k = 0; k < terms; ++k) {
+            UNROLLED for (int i = 0; i < packs; ++i)
+            {
+                const Pack<width> left = load<width>(a + k * a_step + at + i * width),
+                                  right = load<width>(b + k * b_step + at + i * width);
+                by_real[i] += left * pick<width, 0, 0>(right);
+                by_imag[i] += left * pick<width, 1, 1>(right);
+            }
+        }
+        UNROLLED for (int i = 0; i < packs; ++i)
+        {
+            float* to = out + at + i * width;
+            store<width>(to, load<width>(to) * keep + by_real[i] - times_j<width>(by_imag[i]));
+        }
+    }
+}
+
 float peak(Size count, const float* samples)
 {
     Pack<width> peaks = {};
@@ -227,8 +251,8 @@ void coherence(Size count, const float* real, const float* imag, const Pattern& 
 } // namespace
 } // namespace single
 
-const SampleTable PILOTLOOP_SAMPLE_KERNELS = {single::outer,    single::combine, single::rotate,
-                                              single::product,  single::peak,    single::filter,
-                                              single::resample, single::mix,     single::coherence};
+const SampleTable PILOTLOOP_SAMPLE_KERNELS = {
+    single::outer, single::combine, single::rotate,   single::product, single::add_products,
+    single::peak,  single::filter,  single::resample, single::mix,     single::coherence};
 
 } // namespace pilotloop::kernels

@@ -48,6 +48,12 @@ void multiply_samples(const Sample* a, const Sample* b, Index count, Sample* out
     sample_kernels().product(count, floats(a), floats(b), floats(out));
 }
 
+void add_products(Window<const Sample> a, Window<const Sample> b, Sample* out, float keep)
+{
+    sample_kernels().add_products(a.rows, a.cols, floats(a.data), 2 * a.stride, floats(b.data),
+                                  2 * b.stride, keep, floats(out));
+}
+
 float largest_power(const Sample* samples, Index count)
 {
     return sample_kernels().peak(count, floats(samples));

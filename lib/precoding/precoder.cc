@@ -132,8 +132,7 @@ void Precoder::choose_beams(const Served& served, Block block, Block delay, bool
     const bool holds =
         rule != BeamRule::sweep && missing > Presence::outage && (first.learns() || is_shared);
     snrs_.resize(users.size());
-    if (rule == BeamRule::snr &&
-        users.size() * first.taps().size() * first.band().subcarriers() == 1) {
+    if (rule == BeamRule::snr && users.size() == 1 && first.is_one_filter(block)) {
         means_.resize(1); // the paper's case, whose design has left a factor to reuse
         snrs_.front() = first.snr_beam(block, weights_, means_.front());
         return solver_.normalise(means_.front(), first.first_beam(), weights_);

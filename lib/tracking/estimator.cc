@@ -64,6 +64,14 @@ Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vec
     const Learning all = subspace_.follows() ? Learning::in_subspace : Learning::over_antennas;
     if (learns() || subspace_.follows())
         learner_.emplace(taps_, learns() ? all : Learning::powers_only, settings.user, phasors);
+    if (learns() || (settings.delay > 0 && !settings.doppler_correlations.empty()))
+        predictor_.emplace(filters(), settings.delay, settings.track_phase,
+                           std::exchange(settings_.doppler_correlations, {}));
+}
+
+std::vector<Matrix> Estimator::doppler_correlations() const
+{
+    return predictor_ ? predictor_->correlations(taps_) : std::vector<Matrix>();
 }
 
 const Vector& Estimator::antenna_phasors() const
@@ -129,6 +137,15 @@ void Estimator::rescale(Complex gain)
     detector_.note_rescaling(std::norm(gain));
     if (learner_)
         learner_->rescale(gain);
+    if (predictor_)
+        predictor_->rescale(gain);
+}
+
+void Estimator::restart(Index index, Block block)
+{
+    taps_[index].restart(block);
+    if (predictor_)
+        predictor_->restart(index);
 }
 
 void Estimator::follow(const Verdict& verdict, Block block)
@@ -148,10 +165,10 @@ void Estimator::follow(const Verdict& verdict, Block block)
     for (std::size_t index = 0; index < restarts.size(); ++index) {
         if (restarts[index] == 0.0)
             continue;
-        Tap& tap = taps_[index];
+        const Tap& tap = taps_[index];
         if (learns())
             learner_->restart(taps_, index, restarts[index] * tap.power() / first_beam_.size());
-        tap.restart(block);
+        restart(index, block);
     }
     tap_search_ = {};
 }
@@ -164,6 +181,8 @@ void Estimator::filter(double noise)
         tap.tracker.update(tap.pilots, tap.samples, noise,
                            matters ? separator_.offsets().phase_variance() : 0.0);
     }
+    if (predictor_)
+        predictor_->observe(filters(), noise);
     if (learner_ && !detector_.is_undecided())
         learner_->learn(taps_, noise);
     for (Tap& tap : taps_)
@@ -178,6 +197,8 @@ bool Estimator::update(Block block, Pilots& sent, In samples, std::optional<doub
         ++rejected_;
         return false;
     }
+    if (predictor_)
+        predictor_->skip_to(block, filters());
     Observation report = {block, sent, samples, 1.0, reading.noise, 0.0};
     const auto separate = [&] {
         report.scale = noise_level_.sample_scale();
@@ -268,7 +289,7 @@ void Estimator::follow_delays(const Observation& report, double nis)
         add_filters();
         for (Index index = tap * antennas; index < (tap + 1) * antennas; ++index) {
             learner_->restart(taps_, index, wanted / rank);
-            taps_[index].restart(report.block);
+            restart(index, report.block);
         }
         detector_.forget_reports();
         tap_search_ = {};
@@ -279,6 +300,8 @@ void Estimator::follow_delays(const Observation& report, double nis)
 
 void Estimator::advance(Block block)
 {
+    if (predictor_)
+        predictor_->skip_to(block + 1, filters());
     for (Tap& tap : taps_)
         tap.tracker.advance(block);
 }
@@ -286,23 +309,28 @@ void Estimator::advance(Block block)
 void Estimator::forecast_in_basis(Block block, Matrix& mean, Square& error)
 {
     const Index antennas = receive_antennas(), delays = band_.taps(), width = band_.subcarriers();
+    const bool is_predicted = predictor_ && predictor_->improves(block);
     tap_means_.resize(first_beam_.size(), taps_.size());
     for (Index index = 0; index < tap_means_.cols(); ++index) {
         const Tracker& tracker = taps_[index].tracker;
         const Transition ahead = tracker.until(block);
         tracker.posterior().forecast_mean(ahead, tap_mean_);
-        tap_means_.col(index % antennas * delays + index / antennas) = tap_mean_;
-        tracker.posterior().forecast_covariance(ahead, tracker.dynamics(),
-                                                index ? tap_error_ : error);
+        tap_means_.col(index) = tap_mean_;
+        Square& own = index ? tap_error_ : error;
+        tracker.posterior().forecast_covariance(ahead, tracker.dynamics(), own);
+        if (is_predicted)
+            predictor_->correct_error(index, own.view());
         if (index)
-            blend(1.0, error.view(), 1.0, tap_error_.view(), error.view());
+            blend(1.0, error.view(), 1.0, own.view(), error.view());
     }
+    if (is_predicted)
+        predictor_->improve(block, filters(), tap_means_);
     band_.response(separator_.offsets().timing(), offsets_);
     offsets_ *= phasor();
     patterns_ = band_.patterns() * offsets_.asDiagonal();
     mean.resize(tap_means_.rows(), antennas * width);
     for (Index antenna = 0; antenna < antennas; ++antenna)
-        multiply(tap_means_.middleCols(antenna * delays, delays), patterns_,
+        multiply({&tap_means_(0, antenna), mean.rows(), delays, antennas * mean.rows()}, patterns_,
                  mean.middleCols(antenna * width, width));
 }
 
@@ -316,6 +344,11 @@ void Estimator::forecast(Block block, Matrix& mean, Matrix& covariance)
     mean.resize(basis.antennas(), coordinates.cols());
     basis.to_antennas(coordinates, mean);
     covariance = basis.covariance(error.view(), subspace_.outside_power());
+}
+
+bool Estimator::is_one_filter(Block block) const
+{
+    return taps_.size() == 1 && band_.is_flat() && !(predictor_ && predictor_->improves(block));
 }
 
 double Estimator::snr_beam(Block block, Matrix& weights, Matrix& mean)

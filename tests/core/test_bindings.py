@@ -25,6 +25,9 @@ def estimator(covariance=VARIANCES):
         1,
         0,
         1,
+        0,
+        np.ones(3),
+        [],
     )
 
 

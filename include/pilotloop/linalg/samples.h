@@ -20,6 +20,8 @@ void add_combined(Window<const Sample> columns, const Sample* gains, Sample* out
 void rotate_columns(Window<const Sample> in, const Sample* phasors, Window<Sample> out);
 /// out[n] = a[n] b[n]. `out` may be `a`.
 void multiply_samples(const Sample* a, const Sample* b, Index count, Sample* out);
+/// out[n] = keep out[n] + the sum over k of a(n, k) conj(b(n, k)), for a multiple of 16 rows.
+void add_products(Window<const Sample> a, Window<const Sample> b, Sample* out, float keep = 1.0f);
 /// The largest squared modulus.
 float largest_power(const Sample* samples, Index count);
 /// out[k] = first exp(j slope k)

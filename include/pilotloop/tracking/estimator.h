@@ -1,5 +1,6 @@
 #pragma once
 
+#include <pilotloop/tracking/doppler/predictor.h>
 #include <pilotloop/tracking/learning/learner.h>
 #include <pilotloop/tracking/learning/subspace.h>
 #include <pilotloop/tracking/learning/tap_search.h>
@@ -19,6 +20,9 @@ struct EstimatorSettings {
     Index user = 0;
     Index most_taps = 1;         ///< that a learner may grow to
     Vector antenna_phasors = {}; ///< to start from. Empty stands for ones
+    Block delay = 0;             ///< of the feedback, which is how far forecasts mostly reach
+    /// The model's for each tap, as in DopplerSpectrum, if it has any.
+    std::vector<Matrix> doppler_correlations = {};
 };
 
 /// The transmitter's CSI of one user: a Kalman filter for each tap at each receive antenna, and a
@@ -49,6 +53,8 @@ public:
     /// One for each antenna, of unit modulus: h is these times the channel of a calibrated array,
     /// up to a slope across it. They are exactly 1 unless the data clearly say otherwise.
     const Vector& antenna_phasors() const;
+    /// For each tap at each receive antenna, as in DopplerSpectrum. None until they are known.
+    std::vector<Matrix> doppler_correlations() const;
     double data_snr() const { return taps_.front().tracker.data_snr(); }
     /// The largest of the trackers'.
     double beam_load() const;
@@ -74,7 +80,9 @@ public:
     void forecast_in_basis(Block block, Matrix& mean, Square& error);
     /// h, and the mean of its columns' error covariances.
     void forecast(Block block, Matrix& mean, Matrix& covariance);
-    /// As Tracker::snr_beam(), if there is only one filter.
+    /// Whether this block's forecast is that of one filter and nothing else.
+    bool is_one_filter(Block block) const;
+    /// As Tracker::snr_beam(), where is_one_filter().
     double snr_beam(Block block, Matrix& weights, Matrix& mean);
 
     template <class Archive> void visit(Archive& archive)
@@ -86,10 +94,14 @@ public:
             archive(tap);
         if (learner_)
             archive(*learner_);
+        if (predictor_)
+            archive(*predictor_);
     }
 
 private:
+    Predictor::Filters filters() const { return {taps_, *subspace_.basis(), antenna_phasors()}; }
     void add_filters();
+    void restart(Index index, Block block);
     void rescale(Complex gain);
     void follow(const Verdict& verdict, Block block);
     void filter(double noise);
@@ -106,6 +118,7 @@ private:
     ChangeDetector detector_;
     ModelFit model_fit_;
     std::optional<Learner> learner_;
+    std::optional<Predictor> predictor_; // where the model is learned, or has Doppler spectra
     TapSearch tap_search_;
     Block rejected_ = 0;
     std::vector<Tap*> strong_;

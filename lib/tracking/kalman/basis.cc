@@ -10,6 +10,14 @@ void Basis::to_antennas(In coordinates, Out out, double scale) const
         blend(scale, coordinates, 0.0, coordinates, out);
 }
 
+void Basis::from_antennas(In channels, Out coordinates) const
+{
+    if (vectors_.size())
+        adjoint_multiply(vectors_, channels, coordinates);
+    else
+        coordinates.eigen() = channels.eigen();
+}
+
 void Basis::to_wire(In coordinates, Out wire, double scale) const
 {
     to_antennas(coordinates, wire, scale);

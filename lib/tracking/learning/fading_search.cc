@@ -92,17 +92,15 @@ FadingSearch::FadingSearch(Fading guess) : guess_(guess), fading_(std::move(gues
     }
 }
 
-void FadingSearch::observe(Block block, In pilots, In samples, double phase_variance, In covariance)
+void FadingSearch::observe(Block block, In pilots, In samples, In covariance)
 {
     if (!blocks_.empty() && block - blocks_.front() >= piece_span)
         close_piece(covariance);
     pilots_.resize(pilots.rows, piece_samples + pilots_a_block);
     samples_.resize(pilots_.cols());
-    phase_errors_.resize(pilots_.cols());
     for (Index pilot = 0; pilot < std::min(pilots.cols, pilots_a_block); ++pilot) {
         pilots_.col(blocks_.size()) = pilots.eigen().col(pilot);
         samples_(blocks_.size()) = samples(pilot, 0);
-        phase_errors_(blocks_.size()) = samples(pilot, 0) * std::sqrt(phase_variance);
         blocks_.push_back(block);
     }
     if (static_cast<Index>(blocks_.size()) >= (pieces_.empty() ? piece_samples / 2 : piece_samples))
@@ -116,8 +114,7 @@ void FadingSearch::observe(Block block, In pilots, In samples, double phase_vari
 void FadingSearch::close_piece(In covariance)
 {
     const Index count = blocks_.size();
-    Evidence evidence(pilots_.leftCols(count), samples_.head(count), phase_errors_.head(count),
-                      blocks_, covariance);
+    Evidence evidence(pilots_.leftCols(count), samples_.head(count), blocks_, covariance);
     pieces_.push_back({std::move(evidence), {}, {}});
     blocks_.clear();
     has_news_ = true;

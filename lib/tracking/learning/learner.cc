@@ -90,7 +90,7 @@ void Learner::search_fading(const Taps& taps, double noise)
     whitened_pilots_ = tap.pilots * (1.0 / std::sqrt(noise));
     whitened_samples_ = tap.samples * (1.0 / std::sqrt(noise));
     search_.observe(tap.tracker.posterior().block, whitened_pilots_, whitened_samples_,
-                    tap.tracker.phase_variance(), tap.tracker.dynamics().covariance());
+                    tap.tracker.dynamics().covariance());
 }
 
 void Learner::calibrate()

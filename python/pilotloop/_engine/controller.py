@@ -12,7 +12,15 @@ from .._config.parts import LoopConfig
 from .._designs import UserDesign, make_design
 from .._designs.settings import DesignSettings, Offload, call_here
 from .._link.rank import filter_rank, require_room_for, starting_subspace
-from .._model.model import ChannelModel, eigenspace_of, fading_of, tap_covariances_in, tap_shares_of
+from .._model.doppler import pooled
+from .._model.model import (
+    ChannelModel,
+    doppler_of,
+    eigenspace_of,
+    fading_of,
+    tap_covariances_in,
+    tap_shares_of,
+)
 from .._model.taps import most_learned_taps
 from .._support import checks
 from .._support.checks import Array
@@ -28,6 +36,8 @@ def _combs(model: ChannelModel, loop: LoopConfig) -> int:
     strong_taps = int(np.searchsorted(np.cumsum(shares), _STRONG_SHARE)) + 1
     directions = filter_rank(model, loop) or model.antennas
     useful = math.ceil(directions / loop.pilots)
+    if loop.learn:  # a guess spreads its power over far more taps than most channels do
+        strong_taps = math.ceil(strong_taps / 2)
     return max(1, min(model.subcarriers // max(strong_taps, 2), _MOST_COMBS, useful))
 
 
@@ -95,7 +105,9 @@ class Controller(_native.Controller):
             start = basis, each.taps, combs, covariances, fading_of(each), first_beam
             options = loop.learn, loop.track_phase, noise_variance, unknown_gain, outside_power
             sizes = receive_antennas, user, most_learned_taps(*each.taps.shape)
-            estimators.append(_native.Estimator(*start, *options, *sizes))
+            phasors, correlations = doppler_of(each)
+            doppler = loop.delay, phasors, [] if correlations is None else list(correlations)
+            estimators.append(_native.Estimator(*start, *options, *sizes, *doppler))
         super().__init__(estimators, loop.pilots, loop.delay)
         self._arguments = model, loop, noise_variance, unknown_gain, receive_antennas
         self._loop, self._noise_variance = loop, noise_variance
@@ -153,11 +165,13 @@ class Controller(_native.Controller):
         first = self._first_models[user]
         if not self._loop.learn:
             return first
-        learned, fading, taps = self.dynamics(user)
+        learned, fading, taps, correlations = self.dynamics(user)
         shape = taps.shape[1], -1, first.antennas, first.antennas
         covariances = np.reshape(learned, shape).mean(axis=1)  # over the receive antennas
-        return ChannelModel(
-            covariances if self._band else covariances[0],
+        return ChannelModel._found(
+            antenna_phases=np.angle(self.antenna_phasors(user)),
+            doppler_correlations=pooled(correlations, len(covariances)),
+            covariance=covariances if self._band else covariances[0],
             coefficients=fading.coefficients,
             block_duration=first.block_duration,
             taps=taps if self._band else None,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from .._config.parts import FrameConfig, LoopConfig
 from .._designs import ignores_feedback, searches
-from .._model.model import ChannelModel, eigenspace_of
+from .._model.model import ChannelModel, doppler_of, eigenspace_of
 from .._model.taps import most_learned_taps
 from .._support.checks import MAX_ORDER
 from .rank import filter_rank
@@ -22,6 +22,7 @@ from .rank import filter_rank
 Needs = dict[str, float]  # bytes, under the names of the settings that they grow with
 
 _COMPLEX, _STACK = 16, 2**23  # bytes
+_A_SPECTRUM = 4800  # bytes, for one direction of one tap
 _NEGLIGIBLE = 2**24  # bytes that are not worth a look at the limits
 # For each version of cgroups: the mount, its limit, its usage, and the cache that is part of that.
 _CGROUPS = {
@@ -41,11 +42,12 @@ class FilterSize(NamedTuple):
     taps: int  # each has a filter
     rank: int
     order: int
+    has_spectra: bool = False  # a learner finds its own
 
 
 def _filter_needs(size: FilterSize, loop: LoopConfig, blocks: int | None) -> Needs:
     """Of a controller and its design, over so many blocks, or for ever."""
-    antennas, subcarriers, taps, rank, order = size
+    antennas, subcarriers, taps, rank, order, _ = size
     pilots, longest = loop.pilots, blocks or math.inf
     order = MAX_ORDER if loop.learn and longest > 32 else order  # learning may raise it
     taps = most_learned_taps(subcarriers, taps) if loop.learn else taps
@@ -59,8 +61,10 @@ def _filter_needs(size: FilterSize, loop: LoopConfig, blocks: int | None) -> Nee
     factors = {f"the model's order is {order}": order, f"there are up to {taps} taps": taps}
     why = ", and ".join(words for words, factor in factors.items() if factor > 1)
     band = "subcarriers, " if subcarriers > 1 else ""
+    spectra = _A_SPECTRUM * 2 * antennas if loop.learn or size.has_spectra else 0
+    a_tap = _COMPLEX * squares * rank**2 + spectra
     return {
-        f"antennas ({why})" if why else "antennas": _COMPLEX * taps * squares * rank**2,
+        f"antennas ({why})" if why else "antennas": taps * a_tap,
         f"{band}pilots or delay": _COMPLEX * pilots * a_pilot,
     }
 
@@ -86,7 +90,8 @@ def users_needs(
         rank = model.antennas  # several users share every direction
         if len(models) == 1:
             rank = filter_rank(model, loop) or (rank if loop.learn else eigenspace_of(model).rank)
-        return FilterSize(model.antennas, model.subcarriers, model.taps.shape[1], rank, model.order)
+        sizes = model.antennas, model.subcarriers, model.taps.shape[1], rank, model.order
+        return FilterSize(*sizes, has_spectra=doppler_of(model)[1] is not None)
 
     return needs_of(list(map(size, models)), loop, receive_antennas, blocks)
 

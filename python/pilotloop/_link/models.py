@@ -11,7 +11,7 @@ from .._model import fitting, geometry
 from .._model.echoes import Band, Echoes
 from .._model.eigenspace import SMALL_ARRAY
 from .._model.fading import jakes_coefficients
-from .._model.model import ChannelModel, variant_of, with_taps
+from .._model.model import ChannelModel, variant_of, with_findings_of, with_taps
 from .._model.paths import Paths
 from .._model.taps import default_taps, delay_tap_count
 from .._support.checks import Array
@@ -234,9 +234,7 @@ class Models:
     def _variant(self, model: ChannelModel, scale: float, coefficients: Any) -> ChannelModel:
         """New eigenvectors take seconds on a large array. A small one's draws depend on them."""
         if model.antennas <= SMALL_ARRAY and model.subcarriers == 1:
-            scaled = self._model(model.covariance * scale, coefficients)
-            scaled._description, scaled._row_marks = model.description, model._row_marks
-            return scaled
+            return with_findings_of(model, self._model(model.covariance * scale, coefficients))
         return variant_of(model, scale, coefficients, self._settings.block_duration)
 
     def _fitted(self, rows: Array) -> ChannelModel:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .._native import Fading, find_layout, shrink
+from .._native import Fading, find_layout, find_phasors, shrink
 from .._support.checks import Array
 from .._traces.full_trace import compact, mean_gain, sample_covariance
 from .._traces.gaps import for_fitting
 from .._traces.glitches import without_glitches
 from .completion import completed
+from .doppler import fitted_correlations
 from .fading import checked_fading
 from .jumps import without_jumps
 from .row_marks import marks_of
@@ -42,6 +43,8 @@ class Fit(NamedTuple):
     raw_correlation: complex  # from one row to the next, jumps and all
     layout: str  # empty if the antennas showed none
     row_marks: Array  # of the first receive antenna
+    antenna_phases: Array
+    doppler_correlations: Array | None
     taps: Array | None = None
     missing: float = 0.0  # the share of the samples
 
@@ -60,6 +63,10 @@ class Fit(NamedTuple):
             sentences.append("Its {} subcarriers take {} taps.".format(*self.taps.shape))
         if self.layout:
             sentences.append(f"The antennas behave like {self.layout}.")
+        if self.antenna_phases.any():
+            sentences.append("Each antenna adds a phase of its own.")
+        if self.doppler_correlations is not None:
+            sentences.append("Each direction has a Doppler spectrum, for forecasts past a delay.")
         if self.phase_jumps:
             sentences.append("The common phase jumps between rows, so it needs phase tracking.")
         if self.independent_rows < self.covariance.shape[-1]:
@@ -145,21 +152,30 @@ def _without_noise(covariance: Array, noise: float) -> Array:
     return vectors * np.maximum(variances - noise, 0) @ vectors.conj().T
 
 
-def _shrunk(covariance: Array, rows: Array, dynamics: _Dynamics) -> Array:
-    toeplitz_share, floor = _choose_shrinkage(rows)
+def _calibrated(covariance: Array, phasors: Array) -> Array:
+    return covariance * np.outer(phasors.conj(), phasors)
+
+
+def _shrunk(covariance: Array, rows: Array, dynamics: _Dynamics, phasors: Array) -> Array:
+    toeplitz_share, floor = _choose_shrinkage(rows * phasors.conj())
     # A trace that ends before the channel has changed shows nothing of where it will go.
     floor = max(floor, _SNAPSHOT_FLOOR / max(dynamics.independent_rows, 1) ** 2)
-    return shrink(covariance, toeplitz_share, floor)
+    shrunk = shrink(_calibrated(covariance, phasors), toeplitz_share, floor)
+    return _calibrated(shrunk, phasors.conj())
 
 
-def _tap_covariances(tap_rows: Array, powers: Array, dynamics: _Dynamics) -> Array:
-    """Each is shrunk towards their mean, since a path may move from one tap to another."""
-    shapes = []
-    for rows in tap_rows.transpose(1, 0, 2):
-        unit_rows = rows / math.sqrt(mean_gain(rows))
-        shapes.append(_shrunk(sample_covariance(unit_rows), unit_rows, dynamics))
+def _tap_covariances(tap_rows: Array, powers: Array, dynamics: _Dynamics) -> tuple[Array, Array]:
+    """And the antennas' phasors.
+
+    Each is shrunk towards their mean, since a path may move from one tap to another.
+    """
+    unit_rows = [rows / math.sqrt(mean_gain(rows)) for rows in tap_rows.transpose(1, 0, 2)]
+    samples = np.array([sample_covariance(rows) for rows in unit_rows])
+    weights = powers[:, None, None]
+    phasors = find_phasors(list(weights * samples))
+    shapes = [_shrunk(*tap, dynamics, phasors) for tap in zip(samples, unit_rows, strict=True)]
     common = np.average(shapes, axis=0, weights=powers)
-    return powers[:, None, None] * ((1 - _COMMON_SHARE) * np.array(shapes) + _COMMON_SHARE * common)
+    return weights * ((1 - _COMMON_SHARE) * np.array(shapes) + _COMMON_SHARE * common), phasors
 
 
 def _taps_of(rows: Array) -> tuple[Array, Array]:
@@ -240,7 +256,8 @@ def fit(trace: Array, receive_antennas: int = 1) -> Fit:
         side_by_side = whole.reshape(len(rows), -1)
         dynamics = _fit_dynamics(side_by_side * math.sqrt(len(powers)), len(rows))
         tap_rows = tap_rows.reshape(len(rows), len(powers), -1, antennas).swapaxes(1, 2)
-        covariance = _tap_covariances(tap_rows.reshape(-1, len(powers), antennas), powers, dynamics)
+        tap_rows = tap_rows.reshape(-1, len(powers), antennas)
+        covariance, phasors = _tap_covariances(tap_rows, powers, dynamics)
         signal = sample_covariance(tap_rows.reshape(-1, antennas))
         # The taps hold only their share of a white noise.
         noise = min(dynamics.noise * len(taps) / len(powers), 0.9)
@@ -249,7 +266,12 @@ def fit(trace: Array, receive_antennas: int = 1) -> Fit:
         noise = dynamics.noise
         every_row, unit = (measured, 1.0) if missing and len(rows) == len(trace) else (trace, gain)
         signal = _without_noise(sample_covariance(every_row.reshape(-1, antennas)) / unit, noise)
-        covariance = _shrunk(signal, measured.reshape(-1, antennas), dynamics)
+        phasors = find_phasors([signal])
+        covariance = _shrunk(signal, measured.reshape(-1, antennas), dynamics, phasors)
+    correlations = None
+    if dynamics.fading.order > 1:  # a first-order channel has no paths to resolve
+        channels = whole.reshape(len(rows), -1, receive_antennas, antennas)
+        correlations = fitted_correlations(channels, phasors, any_phase=steadied is not None)
     return Fit(
         covariance=gain * covariance,
         coefficients=dynamics.fading.coefficients,
@@ -260,8 +282,10 @@ def fit(trace: Array, receive_antennas: int = 1) -> Fit:
         raw_correlation=_lag_one(rows),
         phase_jumps=steadied is not None,
         independent_rows=dynamics.independent_rows,
-        layout=_layout_in_words(signal),
+        layout=_layout_in_words(_calibrated(signal, phasors)),
         row_marks=row_marks,
+        antenna_phases=np.angle(phasors),
+        doppler_correlations=correlations,
         taps=taps,
         missing=missing,
     )

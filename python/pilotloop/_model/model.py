@@ -12,6 +12,7 @@ from .._support.checks import Array
 from .._support.storage import naming
 from .._traces.arrays import trace_to_fit
 from . import fitting, model_file
+from .doppler import checked_correlations, power_spectra
 from .eigenspace import Eigenspace
 from .fading import checked_fading
 from .row_marks import marked_rows
@@ -24,6 +25,8 @@ class ChannelModel:
     In block l it is h[l] = a_1 h[l-1] + ... + a_p h[l-p] + w[l], with white w and
     E[h h^H] = covariance. With subcarriers, h[k] is the sum over t of taps[k, t] g_t. The g_t are
     independent, and each fades as above.
+
+    A model that was fitted or learned may know more: `antenna_phases` and `doppler_spectra`.
 
     Args:
         covariance: (antennas, antennas), Hermitian and positive semidefinite, at any scale.
@@ -75,6 +78,8 @@ class ChannelModel:
         self._space = Eigenspace(variances, vectors)
         self._description = ""
         self._row_marks: Array | None = None
+        self._antenna_phases = np.zeros(len(matrix))
+        self._doppler_correlations: Array | None = None
         self._block_duration = (
             None if block_duration is None else checks.positive("block_duration", block_duration)
         )
@@ -105,6 +110,22 @@ class ChannelModel:
     def coefficients(self) -> Array:
         """The fading's a_1 to a_p."""
         return checks.read_only(self._fading.coefficients)
+
+    @property
+    def antenna_phases(self) -> Array:
+        """The phase that each antenna's front end was found to add, in radians, up to a slope
+        across the array. They are zeros if the array seems calibrated."""
+        return checks.read_only(self._antenna_phases)
+
+    @property
+    def doppler_spectra(self) -> Array:
+        """The power against direction and Doppler shift, (taps, 2 * antennas, 384).
+
+        Both axes run from -pi in even steps: the phase from one antenna to the next, without
+        `antenna_phases`, and from one block to the next. Each tap's sum is its covariance's trace.
+        Where no more is known, every direction has the spectrum of `coefficients`.
+        """
+        return power_spectra(self.tap_covariances, self._fading, *doppler_of(self))
 
     @property
     def time_correlation(self) -> complex:
@@ -157,13 +178,33 @@ class ChannelModel:
 
     @classmethod
     def _from_fit(cls, fit: fitting.Fit, block_duration: float | None) -> "ChannelModel":
-        parts = {name: getattr(fit, name) for name in ("covariance", "coefficients", "taps")}
-        return cls._described(fit.in_words(), fit.row_marks, block_duration=block_duration, **parts)
+        parts = ("covariance", "coefficients", "taps", *model_file.FINDINGS)
+        return cls._found(
+            description=fit.in_words(),
+            block_duration=block_duration,
+            **{name: getattr(fit, name) for name in parts},
+        )
 
     @classmethod
-    def _described(cls, description: str, row_marks: Array | None, **parts: Any) -> "ChannelModel":
+    def _found(
+        cls,
+        description: str = "",
+        row_marks: Array | None = None,
+        antenna_phases: Any = None,
+        doppler_correlations: Any = None,
+        **parts: Any,
+    ) -> "ChannelModel":
+        """With what only a fit or learning can find."""
         model = cls(**parts)
         model._description, model._row_marks = description, row_marks
+        if antenna_phases is not None:
+            phases = checks.complex_array("antenna_phases", antenna_phases, (model.antennas,))
+            if phases.imag.any():
+                raise ValueError("antenna_phases must be real, in radians")
+            model._antenna_phases = phases.real
+        if doppler_correlations is not None:
+            sizes = model.taps.shape[1], model.antennas
+            model._doppler_correlations = checked_correlations(doppler_correlations, *sizes)
         return model
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -181,6 +222,8 @@ class ChannelModel:
             description=self.description,
             taps=self.taps if wide else None,
             row_marks=self._row_marks,
+            antenna_phases=self._antenna_phases if self._antenna_phases.any() else None,
+            doppler_correlations=self._doppler_correlations,
         )
 
     @classmethod
@@ -191,7 +234,7 @@ class ChannelModel:
             path: the file's name.
         """
         with naming(path):
-            return cls._described(**model_file.read(path))
+            return cls._found(**model_file.read(path))
 
     def __repr__(self) -> str:
         band = f"{self.subcarriers} subcarriers in {self._taps.shape[1]} taps, "
@@ -220,6 +263,7 @@ def with_taps(model: ChannelModel, taps: Array, powers: Array) -> ChannelModel:
     """The same covariance and fading, shared among these taps in proportion to `powers`."""
     variant = copy.copy(model)
     variant._taps, variant._tap_shares, variant._tap_covariances = taps, powers / powers.sum(), None
+    variant._doppler_correlations = None
     return variant
 
 
@@ -248,6 +292,15 @@ def variant_of(
         if model._tap_covariances is not None:
             variant._tap_covariances = scale * model._tap_covariances
     variant._fading, variant._block_duration = checked_fading(coefficients), block_duration
+    return with_findings_of(model, variant)
+
+
+def with_findings_of(model: ChannelModel, variant: ChannelModel) -> ChannelModel:
+    """Gives a variant what was found of its model. Another fading replaces the Doppler spectra."""
+    variant._description, variant._row_marks = model.description, model._row_marks
+    variant._antenna_phases = model._antenna_phases
+    same_fading = np.array_equal(variant.coefficients, model.coefficients)
+    variant._doppler_correlations = model._doppler_correlations if same_fading else None
     return variant
 
 
@@ -258,6 +311,11 @@ def rows_seen_by(model: ChannelModel, trace: Array) -> range | None:
 
 def eigenspace_of(model: ChannelModel) -> Eigenspace:
     return model._space
+
+
+def doppler_of(model: ChannelModel) -> tuple[Array, Array | None]:
+    """The antennas' phasors, and the correlations that doppler.py describes."""
+    return np.exp(1j * model.antenna_phases), model._doppler_correlations
 
 
 def fading_of(model: ChannelModel) -> Fading:

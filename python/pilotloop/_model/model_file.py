@@ -15,6 +15,8 @@ from .taps import MAX_TAPS
 # A flat model is still written as version 1, which every release reads.
 _FLAT, _WITH_TAPS = 1, 2
 _MEMBERS = ("format_version", "covariance", "coefficients", "block_duration", "description")
+# Either version may hold these. A release that does not know one still has a whole model.
+FINDINGS = ("row_marks", "antenna_phases", "doppler_correlations")
 _LARGEST_COVARIANCE = 16 * checks.MAX_ANTENNAS**2  # bytes
 _HEADER = 4096
 
@@ -34,7 +36,7 @@ def save_models(models: Any, paths: list[str]) -> None:
 
 
 def write(path: PathLike, block_duration: float | None, **members: Any) -> None:
-    """`taps` and `row_marks` are left out if they are None."""
+    """`taps` and the FINDINGS are left out if they are None."""
     with atomic_write(path) as file:
         np.savez(
             file,
@@ -47,7 +49,8 @@ def write(path: PathLike, block_duration: float | None, **members: Any) -> None:
 def _checked_version(archive: Any) -> int:
     members = archive.zip.infolist()
     sizes = {member.filename: member.file_size for member in members}
-    stacked = sizes.pop("covariance.npy", 0) // (MAX_TAPS if "taps" in archive else 1)
+    by_tap = max(sizes.pop(f"{name}.npy", 0) for name in ("covariance", "doppler_correlations"))
+    stacked = by_tap // (MAX_TAPS if "taps" in archive else 1)
     if max(stacked, *sizes.values(), 0) > _LARGEST_COVARIANCE + _HEADER:
         raise ValueError(f"it is past the limit of {checks.MAX_ANTENNAS} antennas")
     packed = sum(member.compress_size for member in members)
@@ -73,13 +76,14 @@ def read(path: PathLike) -> dict[str, Any]:
         with np.load(file, allow_pickle=False) as archive:
             version = _checked_version(archive)
             duration = float(archive["block_duration"].item())
+            findings = {name: archive[name] for name in FINDINGS if name in archive}
+            if "row_marks" in findings:
+                findings["row_marks"] = checked_marks(findings["row_marks"])
             return {
                 "covariance": archive["covariance"],
                 "coefficients": archive["coefficients"],
                 "block_duration": None if math.isnan(duration) else duration,
                 "description": str(archive["description"]),
                 "taps": archive["taps"] if version == _WITH_TAPS else None,
-                "row_marks": checked_marks(archive["row_marks"])
-                if "row_marks" in archive
-                else None,
+                **findings,
             }

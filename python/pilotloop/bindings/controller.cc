@@ -55,20 +55,23 @@ template <class Use> auto of_each_user(Controller& self, Use use)
 
 py::tuple learned_dynamics(Controller& self, Index user)
 {
-    const auto [covariances, fading, taps] = using_estimator(self, user, [](Estimator& it) {
-        const Subspace& subspace = it.subspace();
-        std::vector<Matrix> all;
-        for (const Tap& tap : it.taps()) {
-            const Dynamics& now = tap.tracker.dynamics();
-            all.push_back(subspace.basis()->covariance(
-                now.covariance(), subspace.outside_power() * (now.power() / it.power())));
-        }
-        return std::tuple(all, it.fading(), it.band().patterns());
-    });
-    py::list arrays;
+    const auto [covariances, fading, taps, correlations] =
+        using_estimator(self, user, [](Estimator& it) {
+            const Subspace& subspace = it.subspace();
+            std::vector<Matrix> all;
+            for (const Tap& tap : it.taps()) {
+                const Dynamics& now = tap.tracker.dynamics();
+                all.push_back(subspace.basis()->covariance(
+                    now.covariance(), subspace.outside_power() * (now.power() / it.power())));
+            }
+            return std::tuple(all, it.fading(), it.band().patterns(), it.doppler_correlations());
+        });
+    py::list arrays, lags;
     for (const Matrix& covariance : covariances)
         arrays.append(to_array(covariance));
-    return py::make_tuple(arrays, fading, to_rows(taps));
+    for (const Matrix& each : correlations)
+        lags.append(to_rows(each));
+    return py::make_tuple(arrays, fading, to_rows(taps), lags);
 }
 
 } // namespace

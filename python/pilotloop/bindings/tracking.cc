@@ -6,6 +6,29 @@
 #include <pilotloop/tracking/learning/shrinkage.h>
 
 namespace pilotloop::bindings {
+namespace {
+
+/// Of rows that each hold `channels` vectors over the antennas, whose phases are taken out.
+py::list learn_correlations(const Array& rows, Index channels, Index antennas, bool any_phase)
+{
+    if (channels < 1 || antennas < 1)
+        throw std::invalid_argument("there must be channels and antennas");
+    const In blocks = columns(rows, "rows", channels * antennas);
+    const Vector phasors = Vector::Ones(antennas);
+    DopplerSpectra spectra(antennas, 0);
+    without_gil([&] {
+        for (Index channel = 0; channel < channels; ++channel)
+            spectra.start(channel);
+        for (Index block = 0; block < blocks.cols; ++block)
+            spectra.add({&blocks(0, block), antennas, channels, antennas}, phasors, any_phase);
+    });
+    py::list all;
+    for (Index channel = 0; channel < channels; ++channel)
+        all.append(to_rows(spectra.correlations(channel)));
+    return all;
+}
+
+} // namespace
 
 void bind_tracking(py::module_& module)
 {
@@ -50,14 +73,23 @@ void bind_tracking(py::module_& module)
                          const Array& first_beam, bool learn, bool track_phase,
                          double noise_variance, bool unknown_gain,
                          std::optional<double> outside_power, Index receive_antennas, Index user,
-                         Index most_taps) {
+                         Index most_taps, Block delay, const Array& antenna_phasors,
+                         const std::vector<Array>& doppler_correlations) {
             std::vector<Dynamics> dynamics;
             for (const Array& covariance : covariances)
                 dynamics.emplace_back(to_matrix(covariance, "covariance"), fading);
+            std::vector<Matrix> correlations;
+            for (const Array& each : doppler_correlations)
+                correlations.push_back(
+                    columns(each, "correlations", 2 * basis.antennas(), DopplerSpectrum::model_lags)
+                        .eigen());
+            if (!correlations.empty() && correlations.size() != covariances.size())
+                throw std::invalid_argument("give correlations for every tap, or for none");
             return Estimator(basis, Band(to_matrix(taps, "taps"), combs), std::move(dynamics),
                              to_vector(first_beam, "the first beam"),
                              {learn, track_phase, noise_variance, unknown_gain, outside_power,
-                              receive_antennas, user, most_taps});
+                              receive_antennas, user, most_taps,
+                              to_vector(antenna_phasors, "the phasors"), delay, correlations});
         }));
 
     module.def("find_layout", [](const Array& covariance) {
@@ -75,6 +107,8 @@ void bind_tracking(py::module_& module)
             throw std::invalid_argument("give one covariance or more, all of one size");
         return to_flat_array(find_phasors({matrices.begin(), matrices.end()}));
     });
+    module.attr("MODEL_LAGS") = DopplerSpectrum::model_lags;
+    module.def("learn_correlations", &learn_correlations);
     module.def("shrink", [](const Array& covariance, double line_share, double floor) {
         const Matrix matrix = to_square(covariance, "covariance");
         Matrix shrunk(matrix.rows(), matrix.cols());

@@ -28,6 +28,8 @@ class BeamRule(Enum):
     gain = 1
     sweep = 2
 
+MODEL_LAGS: int
+
 class Estimator:
     def __init__(
         self,
@@ -45,10 +47,16 @@ class Estimator:
         receive_antennas: int,
         user: int,
         most_taps: int,  # that a learner may grow to
+        delay: int,
+        antenna_phasors: Array,
+        doppler_correlations: list[Array],  # (lags, directions) for each tap, or none
         /,
     ) -> None: ...
 
 # Lines, their length, polarisations, whether those alternate, and the share that this explains.
 def find_layout(covariance: Array, /) -> tuple[int, int, int, bool, float]: ...
 def find_phasors(covariances: list[Array], /) -> Array: ...  # exactly 1 if they seem calibrated
+def learn_correlations(
+    rows: Array, channels: int, antennas: int, any_phase: bool, /
+) -> list[Array]: ...
 def shrink(covariance: Array, line_share: float, floor: float, /) -> Array: ...

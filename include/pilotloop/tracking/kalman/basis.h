@@ -25,6 +25,8 @@ public:
 
     /// U g
     void to_antennas(In coordinates, Out out, double scale = 1.0) const;
+    /// U^H h
+    void from_antennas(In channels, Out coordinates) const;
     void to_wire(In coordinates, Out wire, double scale = 1.0) const;
     void from_wire(In wire, Out coordinates, double scale = 1.0) const;
     /// U P U^H, with `outside_power` in every other direction. It is exactly Hermitian.

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <pilotloop/tracking/doppler/spectra.h>
+#include <pilotloop/tracking/doppler/stack.h>
+#include <pilotloop/tracking/kalman/basis.h>
+#include <pilotloop/tracking/kalman/tap.h>
+
+namespace pilotloop {
+
+/// Forecasts a user's channel past the feedback's delay, where one fading for all directions
+/// cannot. It learns DopplerSpectra from the estimates of all but the weakest filters, and a Stack
+/// mixes their forecasts with the filters' own. It changes nothing in the filters.
+class Predictor {
+public:
+    /// What it reads. All the filters stand at one block.
+    struct Filters {
+        const Taps& taps;
+        const Basis& basis;
+        const Vector& phasors; ///< of the antennas
+    };
+
+    /// `correlations` are a model's for each tap, as in DopplerSpectrum, or none.
+    Predictor(const Filters& filters, Block delay, bool any_phase,
+              const std::vector<Matrix>& correlations);
+    /// The same for each filter, as learned so far. None while they are too young.
+    std::vector<Matrix> correlations(const Taps& taps) const;
+
+    /// To be called before the filters move on to `block`.
+    void skip_to(Block block, const Filters& filters);
+    /// To be called after each update of the filters, with its noise.
+    void observe(const Filters& filters, double noise);
+    /// The channel has been multiplied by `gain`.
+    void rescale(Complex gain) { spectra_.set_unit(gain * spectra_.unit()); }
+    /// A filter has started afresh. It may be a new one.
+    void restart(Index filter);
+
+    /// Whether it has a better forecast for this block than the filters.
+    bool improves(Block block) const;
+    /// If so, this replaces theirs, a column each.
+    void improve(Block block, const Filters& filters, Matrix& means);
+    /// Turns the covariance of a filter's own forecast into that of the improved one.
+    void correct_error(Index filter, Out error) const;
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(spectra_, stack_, block_, age_, issued_, checked_block_, checked_errors_);
+    }
+
+private:
+    /// The Stack's forecasts for one block, over the spectra's unit, and then their mix. Each is a
+    /// column, with the coordinates of one filter after another.
+    struct Forecasts {
+        Block block = -1;
+        Matrix columns;
+
+        template <class Archive> void visit(Archive& archive) { archive(block, columns); }
+    };
+
+    Forecasts& issued_for(Block block) { return issued_[block % issued_.size()]; }
+    void choose_filters(const Filters& filters);
+    void ask_filters(Block block, const Taps& taps);
+    In over_antennas(const Basis& basis);
+    void ask_spectra(Block ahead, const Filters& filters, Matrix& columns);
+    Complex mix(In means, Matrix& columns) const;
+    void add_block(const Filters& filters);
+    void issue(const Filters& filters);
+    void score(const Matrix& columns, const Taps& taps, double noise);
+    void check_covariance(const Taps& taps, double noise);
+
+    Block delay_;
+    bool any_phase_;
+    DopplerSpectra spectra_;
+    Stack stack_;
+    Block block_ = -1, age_ = 0;    // the newest block in the spectra, and how many they hold
+    std::vector<Forecasts> issued_; // for the blocks up to a delay after it
+    Block checked_block_ = -1;
+    std::vector<Square> checked_errors_; // their shapes, for that block
+    Matrix means_, channels_, columns_, received_, images_;
+    Vector mean_;
+};
+
+} // namespace pilotloop
