@@ -38,7 +38,10 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
 
   It shows whether the receiver is locked, the SNRs, the array gain, the received level, the beam
   patterns, and how much feedback is lost, late or old. With Subcarriers it adds the gain across the
-  band. A plot that has no data is left out. In Companion, the flowgraph's Options must say QT GUI.
+  band. A heat map shows the power that the transmitter has learned against angle and Doppler shift,
+  if the transmitter is in the same flowgraph. Phase tracking leaves the zero of the shift
+  arbitrary, and uncalibrated antennas that of the angle. A plot that has no data is left out. In
+  Companion, the flowgraph's Options must say QT GUI.
 
   Input: the message port view, from Link Monitor.
 

@@ -177,6 +177,15 @@ class Controller(_native.Controller):
             taps=taps if self._band else None,
         )
 
+    def doppler_correlations(self, user: int) -> Array:
+        """Of all the taps together, (lags, directions). It costs far less than `model`."""
+        summed, is_live = self.summed_correlations(user)
+        first = self._first_models[user]
+        if is_live or self._loop.learn or (given := doppler_of(first)[1]) is None:
+            return summed
+        own = np.einsum("t,tld->ld", tap_shares_of(first), given)
+        return np.asarray(own + (1 - own[0].real.mean()) * summed)  # for the taps that have none
+
     def configure_beam(self, loop: LoopConfig) -> None:
         data_snr = checks.power_ratio("data_snr_db", loop.data_snr_db)
         self.set_beam(getattr(_native.BeamRule, loop.beam), data_snr)

@@ -45,13 +45,18 @@ def checked_correlations(given: Any, taps: int, antennas: int) -> Array:
     return correlations.astype(np.complex64)
 
 
+def spectra_of(correlations: Array, shifts: int) -> Array:
+    """From (lags, directions) to (directions, shifts), with the shifts in the order of a DFT."""
+    # Under Bartlett's window, the lags that are left out cannot make a power negative.
+    window = 1 - np.arange(MODEL_LAGS) / MODEL_LAGS
+    return np.asarray(np.maximum(np.fft.hfft(correlations.T * window, shifts), 0))
+
+
 def power_spectra(
     covariances: Array, fading: Fading, phasors: Array, correlations: Array | None
 ) -> Array:
     """As ChannelModel.doppler_spectra. A tap without correlations has `fading` everywhere."""
     directions, shifts = 2 * len(phasors), 2 * MODEL_LAGS
-    # Under Bartlett's window, the lags that are left out cannot make a power negative.
-    window = (1 - np.arange(MODEL_LAGS) / MODEL_LAGS)[:, None]
     spectra = np.empty((len(covariances), directions, shifts))
     for tap, covariance in enumerate(covariances):
         if correlations is not None and correlations[tap, 0].real.mean() > 0.5:
@@ -60,6 +65,6 @@ def power_spectra(
             halves = np.fft.fft(covariance * np.outer(phasors.conj(), phasors), directions, axis=0)
             powers = np.fft.fft(halves.conj(), directions, axis=1).diagonal().real
             lags = np.outer(fading.correlations(MODEL_LAGS), powers)
-        shape = np.maximum(np.fft.hfft(lags * window, shifts, axis=0).T, 0)
+        shape = spectra_of(lags, shifts)
         spectra[tap] = shape * (covariance.trace().real / shape.sum())
     return np.fft.fftshift(spectra, axes=(1, 2))

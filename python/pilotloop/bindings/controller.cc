@@ -1,6 +1,8 @@
 // Calls that take the filter's lock first let go of the GIL, which a design in Python may need.
 #include "controller.h"
 
+#include <pilotloop/linalg/fft.h>
+
 namespace pilotloop::bindings {
 namespace {
 
@@ -74,6 +76,72 @@ py::tuple learned_dynamics(Controller& self, Index user)
     return py::make_tuple(arrays, fading, to_rows(taps), lags);
 }
 
+/// The diagonal of F U P U^H F^H, where F takes h to its directions as DopplerSpectra does.
+/// P is square, or one column if it is diagonal.
+RealVector direction_powers(const Basis& basis, const Matrix& inner, const Vector& phasors)
+{
+    const Index antennas = basis.antennas();
+    const Fft fft(2 * antennas, Fft::forward);
+    Samples padded = Samples::Zero(2 * antennas);
+    const auto directions = [&](const Vector& channel) -> Vector {
+        padded.head(antennas) = channel.cwiseProduct(phasors.conjugate()).cast<Sample>();
+        return fft(padded).cast<Complex>();
+    };
+    RealVector powers = RealVector::Zero(2 * antennas);
+    Vector u(antennas), up(antennas); // a column of U, and of U P
+    for (Index k = 0; k < basis.rank(); ++k) {
+        if (basis.vectors().size())
+            u = basis.vectors().col(k);
+        else
+            u = Vector::Unit(antennas, k);
+        if (inner.cols() == 1)
+            up = inner(k) * u;
+        else
+            basis.to_antennas(inner.col(k), up);
+        powers += directions(up).cwiseProduct(directions(u).conjugate()).real();
+    }
+    return powers / antennas;
+}
+
+/// The filters' Doppler correlations, weighted by their shares of the power. A filter that has none
+/// counts with its covariance and the fading. The lock is held only to copy.
+std::pair<Matrix, bool> summed_correlations(Controller& self, Index user)
+{
+    // The estimator copies every filter's spectra at once, at 6 kB for each filter and antenna.
+    constexpr Index most_filters_times_antennas = 8192;
+    std::vector<Matrix> spectra;
+    std::vector<double> shares;
+    Matrix rest;
+    const auto [basis, phasors, fading, outside] = self.with_estimator(user, [&](Estimator& it) {
+        const Taps& taps = it.taps();
+        if (Index(taps.size()) * self.antennas() <= most_filters_times_antennas)
+            spectra = it.doppler_correlations();
+        const double unit = 1.0 / total_power(taps);
+        double outside = 0.0;
+        for (std::size_t filter = 0; filter < taps.size(); ++filter) {
+            shares.push_back(unit * taps[filter].power());
+            if (!spectra.empty() && !spectra[filter].col(0).isZero())
+                continue;
+            const Matrix& covariance = taps[filter].tracker.dynamics().covariance();
+            if (rest.size())
+                rest += unit * covariance;
+            else
+                rest = unit * covariance;
+            outside += it.subspace().outside_power() * shares.back() / it.power();
+        }
+        return std::tuple(it.subspace().basis(), it.antenna_phasors(), it.fading(), outside);
+    });
+    Matrix sum = Matrix::Zero(2 * self.antennas(), DopplerSpectrum::model_lags);
+    if (rest.size()) {
+        rest.diagonal().array() -= outside; // as in Basis::covariance()
+        const RealVector powers = direction_powers(*basis, rest, phasors).array() + outside;
+        sum = powers * (self.antennas() * fading.correlations(sum.cols())).transpose();
+    }
+    for (std::size_t filter = 0; filter < spectra.size(); ++filter)
+        sum += shares[filter] * spectra[filter];
+    return {std::move(sum), !spectra.empty()};
+}
+
 } // namespace
 
 void bind_controller(py::module_& module)
@@ -114,6 +182,11 @@ void bind_controller(py::module_& module)
              })
         .def("set_beam", &Controller::set_beam, py::call_guard<py::gil_scoped_release>())
         .def("dynamics", &learned_dynamics)
+        .def("summed_correlations",
+             [](Controller& self, Index user) {
+                 const auto sum = without_gil([&] { return summed_correlations(self, user); });
+                 return py::make_tuple(to_rows(sum.first), sum.second);
+             })
         .def("antenna_phasors",
              [](Controller& self, Index user) {
                  return to_flat_array(using_estimator(

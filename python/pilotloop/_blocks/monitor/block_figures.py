@@ -60,11 +60,7 @@ class FiguresSink(LinkBlock):
         A monitor that has lost its first user's stream even scores the others' to their end.
         """
         port, deadline = pmt.intern("figures"), time.monotonic() + lifetime.GRACE
-        feeders = {
-            block
-            for block in lifetime.running.copy()
-            if any(reader is self for reader, _ in lifetime.readers(block, "figures"))
-        }
+        feeders = lifetime.feeders(self, "figures")
         while self.failure is None:
             is_awaited = feeders & lifetime.running and time.monotonic() < deadline
             if not self.empty_p(port):

@@ -1,6 +1,6 @@
 """A link's plots in one Qt widget.
 
-GNU Radio's own sinks draw them, since drawing in Python would keep the GIL from the link's blocks.
+GNU Radio's own sinks draw the traces, since drawing in Python keeps the GIL from the link's blocks.
 """
 
 import ctypes
@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 from gnuradio import blocks, gr
 
-from ..._link.link import LinkConfig
+from ..._link.link import LinkConfig, resolved
 from ..._support.checks import Array
 from ..runtime.hierarchy import HierBlock, streams
+from .angle_doppler import DEPTH_DB, AngleDoppler
+from .heat_map import HeatMap
 from .link_scope import BAND, FLOOR_DB, POINTS, SUMS, UNKNOWN, link_scope, of_each_user
 from .views import VIEW_INTERVAL
 
@@ -72,7 +74,7 @@ _PLOTS = (  # two a row
     ),
     _Plot("Feedback age", "blocks", ("feedback_age",), 2, from_zero=True),
 )
-_BAND_PLOT = _Plot("Gain across the band", "dB", BAND, 5, FLOOR_DB, over_band=True, wide=True)
+_BAND_PLOT = _Plot("Gain across the band", "dB", BAND, 5, FLOOR_DB, over_band=True)
 _STATUS = (
     ("sum_rate", "sum rate <b>{:.1f}</b> bit/s/Hz"),
     ("reported_snr", "SNR <b>{:.1f}</b> dB"),
@@ -182,8 +184,10 @@ class link_dashboard(HierBlock):
 
     It shows whether the receiver is locked, the SNRs, the array gain, the received level, the beam
     patterns, and how much feedback is lost, late or old. With `subcarriers` it adds the gain across
-    the band. A plot that has no data is left out. In Companion, the flowgraph's Options must say QT
-    GUI.
+    the band. A heat map shows the power that the transmitter has learned against angle and Doppler
+    shift, if the transmitter is in the same flowgraph. Phase tracking leaves the zero of the shift
+    arbitrary, and uncalibrated antennas that of the angle. A plot that has no data is left out. In
+    Companion, the flowgraph's Options must say QT GUI.
 
     Input: the message port view, from link_monitor.
 
@@ -197,6 +201,7 @@ class link_dashboard(HierBlock):
         super().__init__("link_dashboard", streams(0), streams(0))
         self._scope = link_scope(config, measured=True, band=True, user=user, all_users=True)
         self._subcarriers, self._user, self._users = config.subcarriers, user, config.users
+        self._power = AngleDoppler(self._scope, user, resolved(config).timing.block_duration)
         self._expose(self._scope, inputs=["view"])
         self._parts = [self._scope]
         self._widget: Any = None
@@ -217,8 +222,9 @@ class link_dashboard(HierBlock):
             raise RuntimeError("link_dashboard needs a QApplication: choose QT GUI in Options")
         self._widget, self._status = QtWidgets.QWidget(), QtWidgets.QLabel()
         plots: tuple[_Plot, ...] = (*_PLOTS, _BAND_PLOT) if self._subcarriers > 1 else _PLOTS
-        if self._users > 1:
-            own = (plot._replace(title=f"User {self._user}: {plot.title}") for plot in plots)
+        whose = f"User {self._user}: " if self._users > 1 else ""
+        if whose:
+            own = (plot._replace(title=whose + plot.title) for plot in plots)
             plots = *_users_plots(self._users), *own
         self._panels = [_Panel(plot, self._subcarriers) for plot in plots]
         grid = QtWidgets.QGridLayout(self._widget)
@@ -236,6 +242,8 @@ class link_dashboard(HierBlock):
                 self.connect(
                     (self._scope, self._scope.names.index(name)), twice, (panel.sink, line)
                 )
+        self._map = HeatMap(f"{whose}Learned power", "Angle (degrees)", "Doppler (Hz)", DEPTH_DB)
+        grid.addWidget(self._map.widget, 1 + at // 2, at % 2, 1, 2 - at % 2)
         timer = QtCore.QTimer(self._widget)
         timer.timeout.connect(self._refresh)
         timer.start(_REFRESH_MS)
@@ -246,3 +254,5 @@ class link_dashboard(HierBlock):
         self._status.setText(_status(traces, time.monotonic() - self._scope.traced_at))
         for panel in self._panels:
             panel.refresh(traces)
+        if picture := self._power.picture_if_due():
+            self._map.draw(picture.power_db, 90, picture.widest_hz)

@@ -103,6 +103,13 @@ def readers(block: Any, port: str) -> list[tuple[Any, Any]]:
     return [(named[name], pmt.cdr(end)) for end in ends if (name := str(pmt.car(end))) in named]
 
 
+def feeders(block: Any, port: str) -> set[Any]:
+    """The running blocks whose message port of this name feeds the block."""
+    return {
+        each for each in running.copy() if any(reader is block for reader, _ in readers(each, port))
+    }
+
+
 def stop_flowgraph_of(block: Any) -> threading.Thread:
     """In a new thread, because a flowgraph that is starting holds its lock and waits for ours."""
     graphs = _top_blocks_of(block)
