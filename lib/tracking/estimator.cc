@@ -32,6 +32,15 @@ double expected_power(const Taps& taps)
     return power;
 }
 
+/// With phase tracking, too slow a fading confirms itself: the filter follows the strongest path
+/// alone, and takes that path's shift for the receiver's phase. Too fast a one only lets in noise,
+/// which the Predictor averages out over a long delay. So there a learner leans to the fast side.
+double narrowing_cost(const EstimatorSettings& settings)
+{
+    constexpr double nats = 2.0, long_delay = 12.0;
+    return settings.track_phase ? nats * std::min(1.0, settings.delay / long_delay) : 0.0;
+}
+
 NoiseReports kind_of_reports(const EstimatorSettings& settings)
 {
     if (settings.unknown_gain)
@@ -63,7 +72,8 @@ Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vec
     }
     const Learning all = subspace_.follows() ? Learning::in_subspace : Learning::over_antennas;
     if (learns() || subspace_.follows())
-        learner_.emplace(taps_, learns() ? all : Learning::powers_only, settings.user, phasors);
+        learner_.emplace(taps_, learns() ? all : Learning::powers_only, settings.user, phasors,
+                         narrowing_cost(settings));
     if (learns() || (settings.delay > 0 && !settings.doppler_correlations.empty()))
         predictor_.emplace(filters(), settings.delay, settings.track_phase,
                            std::exchange(settings_.doppler_correlations, {}));
@@ -173,8 +183,10 @@ void Estimator::follow(const Verdict& verdict, Block block)
     tap_search_ = {};
 }
 
-void Estimator::filter(double noise)
+void Estimator::filter(const Observation& report, double noise)
 {
+    if (predictor_)
+        predictor_->score(report, noise, band_, taps_, separator_);
     const double least = least_share_for_phase * expected_power(taps_);
     for (Tap& tap : taps_) {
         const bool matters = tap.tracker.prediction().power() >= least;
@@ -182,7 +194,7 @@ void Estimator::filter(double noise)
                            matters ? separator_.offsets().phase_variance() : 0.0);
     }
     if (predictor_)
-        predictor_->observe(filters(), noise);
+        predictor_->observe(filters());
     if (learner_ && !detector_.is_undecided())
         learner_->learn(taps_, noise);
     for (Tap& tap : taps_)
@@ -236,7 +248,7 @@ bool Estimator::update(Block block, Pilots& sent, In samples, std::optional<doub
 
     const bool is_usable =
         verdict.kind != Verdict::outlier || verdict.noise < drowning_noise * expected_power(taps_);
-    filter(verdict.noise);
+    filter(report, verdict.noise);
     if (verdict.kind == Verdict::nominal && subspace_.follows())
         follow_directions(report);
     // An echo outside the taps passes for noise, so lasting outliers are searched too.
@@ -309,22 +321,19 @@ void Estimator::advance(Block block)
 void Estimator::forecast_in_basis(Block block, Matrix& mean, Square& error)
 {
     const Index antennas = receive_antennas(), delays = band_.taps(), width = band_.subcarriers();
-    const bool is_predicted = predictor_ && predictor_->improves(block);
     tap_means_.resize(first_beam_.size(), taps_.size());
     for (Index index = 0; index < tap_means_.cols(); ++index) {
         const Tracker& tracker = taps_[index].tracker;
         const Transition ahead = tracker.until(block);
         tracker.posterior().forecast_mean(ahead, tap_mean_);
         tap_means_.col(index) = tap_mean_;
-        Square& own = index ? tap_error_ : error;
-        tracker.posterior().forecast_covariance(ahead, tracker.dynamics(), own);
-        if (is_predicted)
-            predictor_->correct_error(index, own.view());
+        tracker.posterior().forecast_covariance(ahead, tracker.dynamics(),
+                                                index ? tap_error_ : error);
         if (index)
-            blend(1.0, error.view(), 1.0, own.view(), error.view());
+            blend(1.0, error.view(), 1.0, tap_error_.view(), error.view());
     }
-    if (is_predicted)
-        predictor_->improve(block, filters(), tap_means_);
+    if (predictor_ && predictor_->improves(block))
+        predictor_->improve(block, filters(), tap_means_, error.view());
     band_.response(separator_.offsets().timing(), offsets_);
     offsets_ *= phasor();
     patterns_ = band_.patterns() * offsets_.asDiagonal();

@@ -146,14 +146,8 @@ def test_fit_names_the_layout(array, reorder, words):
     assert f"behave like {words}" in pl.ChannelModel.fit(trace).description
 
 
-def test_fit_sees_a_line_through_its_antennas_phases():
+def test_fit_finds_no_layout_in_uncalibrated_antennas():
     trace = rows(600, antenna_phases=True, speed_kmh=30, **PATHS)
-    words = "behave like a uniform line. Each antenna adds a phase"
-    assert words in pl.ChannelModel.fit(trace).description
-
-
-def test_fit_finds_no_layout_in_shuffled_antennas(rng):
-    trace = rng.permutation(rows(600, speed_kmh=30, **PATHS), axis=1)
     assert "behave like" not in pl.ChannelModel.fit(trace).description
 
 

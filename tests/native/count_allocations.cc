@@ -26,9 +26,13 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
     Vector coefficients = Vector::Zero(order);
     coefficients(0) = 0.99;
     const Matrix variances = RealVector::LinSpaced(rank, 2.0, 0.1).cast<Complex>();
+    EstimatorSettings settings = {false, true, 1.0, false, {}};
+    settings.delay = delay;
+    if (order > 1) // as in a fitted model
+        settings.doppler_correlations = {Matrix::Ones(2 * rank, DopplerSpectrum::model_lags)};
     Estimator estimator(Basis(rank), Band(Matrix(Matrix::Ones(1, 1)), 1),
                         {Dynamics(variances, Fading::from_coefficients(coefficients))},
-                        Vector::Unit(rank, 0), {false, true, 1.0, false, {}});
+                        Vector::Unit(rank, 0), settings);
     estimator.set_data_snr(10.0);
     Precoder precoder;
     precoder.set_rule(rule);
@@ -56,7 +60,7 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
         estimator.update(block - delay, received, samples, 1.0);
         served.presence = {block - delay, block - delay};
         precoder.steer(users, served, block, delay, beams);
-        if (block == delay + 3) // the first few updates and plans size their buffers
+        if (block == delay + 40) // the first updates, plans and forecasts size their buffers
             warming_up = std::exchange(allocations, 0);
     }
     std::printf("%ld %ld\n", warming_up, allocations);

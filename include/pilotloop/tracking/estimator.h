@@ -104,7 +104,7 @@ private:
     void restart(Index index, Block block);
     void rescale(Complex gain);
     void follow(const Verdict& verdict, Block block);
-    void filter(double noise);
+    void filter(const Observation& report, double noise);
     void follow_directions(const Observation& report);
     void follow_delays(const Observation& report, double nis);
 

@@ -11,13 +11,14 @@ constexpr double least_share_for_spectra = 0.02;
 constexpr double widest_power_ratio = 1e8;
 // A covariance costs as much as a beam, so the filters' are checked no more often than this.
 constexpr Block least_check_interval = 8;
+constexpr double white_error = 0.3;
 
-/// P <- keep P + scale (P + I Tr(P) / N). The bracket is the shape of the mix's error, for a
-/// filter's own covariance P: the spectra gain most in the strong directions, which leaves a whiter
-/// error.
+/// P <- keep P + scale (P + white_error I Tr(P) / N). The bracket is the shape of the mix's error,
+/// for the filters' own covariance P: the spectra gain most in the strong directions, which leaves
+/// a whiter error.
 void mix_in_error_shape(double keep, double scale, Out error)
 {
-    const double white = error.eigen().trace().real() / error.rows;
+    const double white = white_error * error.eigen().trace().real() / error.rows;
     blend(keep + scale, error, 0.0, error, error);
     error.eigen().diagonal().array() += scale * white;
 }
@@ -99,7 +100,7 @@ void Predictor::ask_filters(Block block, const Taps& taps)
 /// Of `means_`.
 In Predictor::over_antennas(const Basis& basis)
 {
-    channels_.resize(basis.antennas(), means_.cols() * DopplerSpectrum::memories);
+    channels_.resize(basis.antennas(), means_.cols() * DopplerSpectrum::forecasts);
     basis.to_antennas(means_, channels_.leftCols(means_.cols()));
     return channels_.leftCols(means_.cols());
 }
@@ -108,10 +109,10 @@ void Predictor::ask_spectra(Block ahead, const Filters& filters, Matrix& columns
 {
     const Index rank = filters.basis.rank(), count = filters.taps.size();
     columns.resize(rank * count, Stack::size + 1);
-    channels_.resize(filters.basis.antennas(), count * DopplerSpectrum::memories);
-    for (Index memory = 0; memory < DopplerSpectrum::memories; ++memory)
-        spectra_.forecast(memory, ahead, filters.phasors,
-                          channels_.middleCols(memory * count, count));
+    channels_.resize(filters.basis.antennas(), count * DopplerSpectrum::forecasts);
+    for (Index which = 0; which < DopplerSpectrum::forecasts; ++which)
+        spectra_.forecast(which, ahead, filters.phasors,
+                          channels_.middleCols(which * count, count));
     filters.basis.from_antennas(channels_, {&columns(0, 1), rank, channels_.cols(), rank});
 }
 
@@ -129,7 +130,6 @@ Complex Predictor::mix(In means, Matrix& columns) const
     return unit;
 }
 
-/// Leaves the filters' estimates for `block_` in `means_`.
 void Predictor::add_block(const Filters& filters)
 {
     ask_filters(block_, filters.taps);
@@ -163,72 +163,76 @@ void Predictor::skip_to(Block block, const Filters& filters)
     }
 }
 
-/// The pilots are too few to show a forecast's common phase, so that comes from the estimates.
-void Predictor::score(const Matrix& columns, const Taps& taps, double noise)
+void Predictor::score(const Observation& report, double noise, const Band& band, const Taps& taps,
+                      TapSeparator& separator)
 {
-    const double weight = 1.0 / std::sqrt(noise);
+    const Forecasts& forecasts = issued_for(report.block);
+    if (forecasts.block != report.block)
+        return;
+    // One more column has what the filters without spectra expect, to be taken off the samples.
+    const Matrix& columns = forecasts.columns;
+    ask_filters(report.block, taps);
+    scored_.setZero(columns.rows(), columns.cols() + 1);
+    scored_.leftCols(columns.cols()) = columns;
+    for (Index filter = 0, rank = means_.rows(); filter < means_.cols(); ++filter) {
+        if (spectra_.has(filter))
+            continue;
+        scored_.middleRows(filter * rank, rank).setZero();
+        scored_.col(columns.cols()).segment(filter * rank, rank) =
+            taps[filter].tracker.posterior().present_mean().eigen();
+    }
+    separator.compare(report, band, taps, scored_, received_);
+    received_.col(0) -= received_.rightCols<1>();
+    received_ *= 1.0 / std::sqrt(noise);
+
+    // The pilots are too few to show a forecast's common phase, so that comes from the filters.
     const auto unit_of = [&](Index column) {
-        if (!any_phase_)
-            return weight * spectra_.unit();
         const Complex phasor = phasor_of(columns.col(column).dot(means_.reshaped()));
-        return weight * std::abs(spectra_.unit()) * phasor;
+        return any_phase_ ? std::abs(spectra_.unit()) * phasor : spectra_.unit();
     };
     const Complex filter_unit = unit_of(0), unit = unit_of(Stack::size);
     Stack::Trial trial;
-    for (Index filter = 0, rank = means_.rows(); filter < means_.cols(); ++filter) {
-        const Tap& tap = taps[filter];
-        if (!spectra_.has(filter))
-            continue;
-        received_.resize(tap.pilots.cols(), columns.cols());
-        adjoint_multiply(tap.pilots, columns.middleRows(filter * rank, rank), received_);
-        for (Index pilot = 0; pilot < received_.rows(); ++pilot)
-            trial.add(weight * tap.samples(pilot),
-                      unit * received_.row(pilot).head<Stack::size>().transpose(),
-                      filter_unit * received_(pilot, 0), unit * received_(pilot, Stack::size));
-    }
+    for (const auto row : received_.rowwise())
+        trial.add(row(0), unit * row.segment<Stack::size>(1).transpose(), filter_unit * row(1),
+                  unit * row(1 + Stack::size));
     stack_.add(trial);
-}
-
-/// Now and then it keeps the covariances of the filters' forecasts until their block has come.
-void Predictor::check_covariance(const Taps& taps, double noise)
-{
-    if (block_ < checked_block_)
-        return;
-    const bool is_due = checked_block_ >= 0;
-    const bool starts = delay_ >= least_check_interval || block_ % least_check_interval == 0;
-    checked_block_ = starts ? block_ + delay_ : -1;
-    checked_errors_.resize(taps.size());
-    double expected = 0.0;
-    for (std::size_t filter = 0; filter < taps.size(); ++filter) {
-        const Tap& tap = taps[filter];
-        Square& error = checked_errors_[filter];
-        if (!spectra_.has(filter))
-            continue;
-        if (is_due && error.order() > 0) {
-            images_.resizeLike(tap.pilots);
-            multiply(error.view(), tap.pilots, images_);
-            expected += inner(tap.pilots, images_);
-        }
-        if (starts) {
-            tap.tracker.posterior().forecast_covariance(tap.tracker.until(checked_block_),
-                                                        tap.tracker.dynamics(), error);
-            mix_in_error_shape(0.0, 1.0, error.view());
-        }
+    if (checked_block_ >= 0 && report.block >= checked_block_) {
+        stack_.expect(expected_error(report.pilots.sounding) / noise);
+        checked_block_ = -1;
     }
-    if (is_due)
-        stack_.expect(expected / noise);
 }
 
-void Predictor::observe(const Filters& filters, double noise)
+/// Keeps the sum of the shapes of the filters' errors until the block that they are for has come.
+void Predictor::keep_errors(const Taps& taps)
+{
+    checked_block_ = block_ + delay_;
+    checked_error_.resize(taps.front().tracker.dynamics().rank());
+    checked_error_.padded().setZero();
+    for (const Tap& tap : taps) {
+        tap.tracker.posterior().forecast_covariance(tap.tracker.until(checked_block_),
+                                                    tap.tracker.dynamics(), error_);
+        checked_error_.padded() += error_.padded();
+    }
+    mix_in_error_shape(0.0, 1.0, checked_error_.view());
+}
+
+double Predictor::expected_error(const Matrix& pilots)
+{
+    images_.resizeLike(pilots);
+    multiply(checked_error_.view(), pilots, images_);
+    return inner(pilots, images_);
+}
+
+void Predictor::observe(const Filters& filters)
 {
     block_ = filters.taps.front().tracker.posterior().block;
     choose_filters(filters);
     add_block(filters);
-    if (const Forecasts& forecasts = issued_for(block_); forecasts.block == block_) {
-        score(forecasts.columns, filters.taps, noise);
-        check_covariance(filters.taps, noise);
-    }
     issue(filters);
+    if (delay_ > 0 && checked_block_ < 0 && ++unchecked_ >= least_check_interval - delay_) {
+        keep_errors(filters.taps);
+        unchecked_ = 0;
+    }
 }
 
 bool Predictor::improves(Block block) const
@@ -237,13 +241,7 @@ bool Predictor::improves(Block block) const
     return missing >= 0 && missing <= DopplerSpectrum::most_ahead && stack_.share() > 0.0;
 }
 
-void Predictor::correct_error(Index filter, Out error) const
-{
-    if (const double share = stack_.share(); spectra_.has(filter))
-        mix_in_error_shape(1.0 - share, share * stack_.error_ratio(), error);
-}
-
-void Predictor::improve(Block block, const Filters& filters, Matrix& means)
+void Predictor::improve(Block block, const Filters& filters, Matrix& means, Out error)
 {
     if (const Forecasts& issued = issued_for(block); issued.block == block) {
         columns_ = issued.columns;
@@ -257,6 +255,7 @@ void Predictor::improve(Block block, const Filters& filters, Matrix& means)
     }
     const Complex unit = mix(means, columns_);
     const double share = stack_.share();
+    mix_in_error_shape(1.0 - share, share * stack_.error_ratio(), error);
     for (Index filter = 0, rank = means.rows(); filter < means.cols(); ++filter) {
         if (spectra_.has(filter))
             means.col(filter) =

@@ -60,14 +60,14 @@ void DopplerSpectra::add(In channels, const Vector& phasors, bool any_phase)
     }
 }
 
-void DopplerSpectra::forecast(Index memory, Block ahead, const Vector& phasors, Out channels)
+void DopplerSpectra::forecast(Index which, Block ahead, const Vector& phasors, Out channels)
 {
     factors_ = phasors * (std::sqrt(antennas_) / directions());
     channels.eigen().setZero();
     for (Index channel = 0; channel < channels.cols; ++channel) {
         if (!has(channel))
             continue;
-        spectra_[channel].forecast(memory, ahead, bins_);
+        spectra_[channel].forecast(which, ahead, bins_);
         backward_(bins_.data(), transformed_.data());
         channels.eigen().col(channel) =
             transformed_.head(antennas_).cast<Complex>().cwiseProduct(factors_);

@@ -11,9 +11,14 @@ struct SpectrumMemory {
     Index spacing, order;
     Block refit_interval;
 };
-constexpr SpectrumMemory spectrum_memories[] = {{100.0, 3, 12, 32}, {1000.0, 5, 36, 128}};
+constexpr SpectrumMemory spectrum_memories[] = {{100.0, 3, 12, 32}, {1500.0, 5, 36, 128}};
+struct SpectrumForecast {
+    Index memory;
+    Block lead; // past the horizon
+};
+constexpr SpectrumForecast spectrum_forecasts[] = {{0, 0}, {1, 0}, {1, 2}};
 // No spectrum is trusted further than this under its direction's power.
-constexpr double spectrum_floor = 0.005;
+constexpr float spectrum_floor = 0.002f;
 // A model's spectra count as this share of a memory.
 constexpr double weight_of_a_model = 0.25;
 
@@ -36,15 +41,16 @@ DopplerSpectrum::DopplerSpectrum(Index directions, Block horizon, Block turn)
         const Index order =
             std::min(spectrum_memories[memory].order, (model_lags - 1 - horizon) / spacing);
         const Index lags = memory + 1 == memories ? model_lags : order * spacing + horizon + 1;
-        estimates_[memory] = {Eigen::MatrixXcf::Zero(rows, lags),
-                              Eigen::MatrixXcf::Zero(rows, order),
-                              Eigen::MatrixXcf::Zero(rows, order)};
+        correlations_[memory].setZero(rows, lags);
+        next_weights_[memory].setZero(rows, order);
     }
+    for (Index which = 0; which < forecasts; ++which)
+        weights_[which] = next_weights_[spectrum_forecasts[which].memory];
 }
 
 Matrix DopplerSpectrum::correlations() const
 {
-    Matrix own = estimates_.back().correlations.topRows(directions_).cast<Complex>();
+    Matrix own = correlations_.back().topRows(directions_).cast<Complex>();
     const double unit = 1.0 / std::max(own.col(0).real().mean(), 1e-30);
     for (Index lag = 0; lag < own.cols(); ++lag) // as in refit()
         own.col(lag) *= unit * std::exp(-0.5 * lag / spectrum_memories[memories - 1].blocks);
@@ -54,7 +60,7 @@ Matrix DopplerSpectrum::correlations() const
 void DopplerSpectrum::assume(In correlations, double power)
 {
     for (Index memory = 0; memory < memories; ++memory) {
-        Eigen::MatrixXcf& own = estimates_[memory].correlations;
+        Eigen::MatrixXcf& own = correlations_[memory];
         const double weight = weight_of_a_model * spectrum_memories[memory].blocks * power;
         own.topRows(directions_) =
             (weight * correlations.eigen().leftCols(own.cols())).cast<Sample>();
@@ -73,18 +79,18 @@ void DopplerSpectrum::add_forecast(Index memory, const Eigen::MatrixXcf& weights
     add_products({&history_(0, column), weights.rows(), weights.cols(), back}, weights, out.data());
 }
 
-void DopplerSpectrum::forecast(Index memory, Block ahead, Samples& out) const
+void DopplerSpectrum::forecast(Index which, Block ahead, Samples& out) const
 {
     out.setZero(history_.rows());
-    add_forecast(memory, estimates_[memory].weights, newest_ + ahead, out);
+    add_forecast(spectrum_forecasts[which].memory, weights_[which], newest_ + ahead, out);
 }
 
 Complex DopplerSpectrum::correlation_with_forecast(Samples& out) const
 {
     out.setZero(history_.rows());
     for (Index memory = 0; memory < memories; ++memory)
-        add_forecast(memory, estimates_[memory].next_weights,
-                     newest_ + 1 - spectrum_memories[memory].spacing, out);
+        add_forecast(memory, next_weights_[memory], newest_ + 1 - spectrum_memories[memory].spacing,
+                     out);
     return out.dot(history_.col(newest_ + 1));
 }
 
@@ -98,7 +104,7 @@ void DopplerSpectrum::learn(Index memory, Index first)
     float weight = 1.0f;
     for (Index at = batch_blocks - 1; at >= 0; --at, weight *= decay)
         weighted.col(at) = weight * history_.block<wiener_lanes, 1>(first, oldest + at);
-    Eigen::MatrixXcf& correlations = estimates_[memory].correlations;
+    Eigen::MatrixXcf& correlations = correlations_[memory];
     for (Index lag = 0; lag < correlations.cols(); ++lag)
         add_products(weighted, history_.block<wiener_lanes, batch_blocks>(first, oldest - lag),
                      &correlations(first, lag), weight);
@@ -108,11 +114,15 @@ void DopplerSpectrum::learn(Index memory, Index first)
 void DopplerSpectrum::refit(Index memory, Index first)
 {
     const SpectrumMemory& own = spectrum_memories[memory];
-    Estimate& estimate = estimates_[memory];
-    solve_wiener({estimate.correlations.middleRows(first, wiener_lanes),
-                  std::exp(-0.5 / own.blocks), spectrum_floor, own.spacing, horizon_},
-                 estimate.weights.middleRows(first, wiener_lanes),
-                 estimate.next_weights.middleRows(first, wiener_lanes));
+    for (Index which = 0; which < forecasts; ++which) {
+        if (spectrum_forecasts[which].memory != memory)
+            continue;
+        solve_wiener({correlations_[memory].middleRows(first, wiener_lanes),
+                      float(std::exp(-0.5 / own.blocks)), spectrum_floor, own.spacing,
+                      horizon_ + spectrum_forecasts[which].lead},
+                     weights_[which].middleRows(first, wiener_lanes),
+                     next_weights_[memory].middleRows(first, wiener_lanes));
+    }
 }
 
 void DopplerSpectrum::advance(Sample phasor)

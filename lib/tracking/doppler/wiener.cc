@@ -45,7 +45,7 @@ void solve_wiener(const WienerProblem& problem, Window<Sample> weights, Window<S
     const RealLanes unit = column(0).real().max(1e-30f).inverse();
     const auto correlation = [&](Index lag) {
         return Lanes{column(lag).real(), column(lag).imag()} *
-               (unit * std::pow(float(problem.decay), float(lag)));
+               (unit * std::pow(problem.decay, float(lag)));
     };
     const Index order = weights.cols;
     const float load = problem.load;

@@ -132,25 +132,26 @@ void Tracker::update(In pilots, In samples, double noise, double phase_variance)
     samples_.resize(pilots.cols, 2);
     samples_ << samples.eigen(), samples.eigen() - prediction_.mean;
     step_.innovation.whiten(samples_);
+    phase_variance_ = phase_variance;
     if (phase_variance > 0.0 && dynamics_.order() > 1)
-        phase_variance *= phase_cover(phase_variance, prediction_.covariance.trace().real() /
-                                                          (noise * pilots.cols));
-    find_phase_error(samples_.col(0), phase_variance);
+        phase_variance_ *= phase_cover(phase_variance, prediction_.covariance.trace().real() /
+                                                           (noise * pilots.cols));
+    find_phase_error(samples_.col(0));
     multiply(step_.gain, samples_.col(1), posterior_.mean, 1.0, 1.0);
     posterior_.correct(step_.gain, phase_error());
 }
 
 /// An error in the phase moves the mean along G y. The part along the mean itself is only another
 /// common phase, and does not count.
-void Tracker::find_phase_error(In whitened_samples, double phase_variance)
+void Tracker::find_phase_error(In whitened_samples)
 {
     const auto present = posterior_.mean.segment(posterior_.now(), posterior_.rank);
     const double known = present.squaredNorm();
-    has_phase_error_ = known > 0.0 && phase_variance > 0.0;
+    has_phase_error_ = known > 0.0 && phase_variance_ > 0.0;
     if (!has_phase_error_)
         return;
     // More than this would leave the covariance above what it was before the pilots.
-    const double variance = std::min(phase_variance, 1.0 / whitened_samples.eigen().squaredNorm());
+    const double variance = std::min(phase_variance_, 1.0 / whitened_samples.eigen().squaredNorm());
     phase_error_.resize(posterior_.mean.size());
     multiply(step_.gain, whitened_samples, phase_error_, std::sqrt(variance));
     const Complex along = present.dot(phase_error_.segment(posterior_.now(), posterior_.rank));

@@ -2,12 +2,16 @@
 
 namespace pilotloop {
 
-Evidence::Evidence(In pilots, In samples, std::vector<Block> blocks, In covariance)
+Evidence::Evidence(In pilots, In samples, In phase_errors, std::vector<Block> blocks, In covariance)
     : overlaps_(pilots.cols, pilots.cols), samples_(samples.eigen()), blocks_(std::move(blocks))
 {
     Matrix spread(pilots.rows, pilots.cols);
     multiply(covariance, pilots, spread);
     adjoint_multiply(pilots, spread, overlaps_);
+    for (Index col = 0; col < pilots.cols; ++col) {
+        for (Index row = col; row < pilots.cols && blocks_[row] == blocks_[col]; ++row)
+            overlaps_(row, col) += phase_errors(row, 0) * std::conj(phase_errors(col, 0));
+    }
 }
 
 double Evidence::cost(const Fading& fading, Workspace& work) const

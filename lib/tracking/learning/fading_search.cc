@@ -11,6 +11,9 @@ constexpr Index piece_samples = 96, pilots_a_block = 3;
 constexpr Block piece_span = 128;
 constexpr std::size_t most_pieces = 6;
 constexpr double clear_lead = 3.0; // nats by which a shape must beat the best, or noise would lead
+// Evidence allows for a phase error in every direction of the complex plane. In full, that would
+// also excuse changes of amplitude, and so let a still model explain a fast channel away.
+constexpr double share_of_phase_error = 0.3;
 
 // The Doppler spreads fall in equal ratios, in radians a block.
 constexpr double widest_spread = 2.0, spread_ratio = 1.2;
@@ -18,6 +21,8 @@ constexpr int spread_count = 38;
 // By order. Any narrower, and the process noise would sink into rounding. Order 1 stops where a
 // piece is too short to show the fading, since too slow a model costs far more than too fast a one.
 constexpr double least_spread[max_order + 1] = {0.0, 0.008, 0.004, 0.03, 0.12};
+// The spreads of a car and of a walker, with blocks of a millisecond.
+constexpr int fast_narrowing = 13, slow_narrowing = 22;
 
 /// The logarithms of the poles. Higher orders cut off more sharply, as Jakes' spectrum does.
 std::vector<Complex> pole_exponents(int order, double spread)
@@ -77,7 +82,8 @@ Fading FadingSearch::fading_of(const Shape& shape) const
                             : from_poles(pole_exponents(shape.order, shape.spread()), shape.shift);
 }
 
-FadingSearch::FadingSearch(Fading guess) : guess_(guess), fading_(std::move(guess))
+FadingSearch::FadingSearch(Fading guess, double narrowing_cost)
+    : narrowing_cost_(narrowing_cost), guess_(guess), fading_(std::move(guess))
 {
     constexpr Index lags = 16;
     const Vector wanted = guess_.correlations(lags);
@@ -92,15 +98,18 @@ FadingSearch::FadingSearch(Fading guess) : guess_(guess), fading_(std::move(gues
     }
 }
 
-void FadingSearch::observe(Block block, In pilots, In samples, In covariance)
+void FadingSearch::observe(Block block, In pilots, In samples, double phase_variance, In covariance)
 {
     if (!blocks_.empty() && block - blocks_.front() >= piece_span)
         close_piece(covariance);
     pilots_.resize(pilots.rows, piece_samples + pilots_a_block);
     samples_.resize(pilots_.cols());
+    phase_errors_.resize(pilots_.cols());
     for (Index pilot = 0; pilot < std::min(pilots.cols, pilots_a_block); ++pilot) {
         pilots_.col(blocks_.size()) = pilots.eigen().col(pilot);
         samples_(blocks_.size()) = samples(pilot, 0);
+        phase_errors_(blocks_.size()) =
+            samples(pilot, 0) * std::sqrt(share_of_phase_error * phase_variance);
         blocks_.push_back(block);
     }
     if (static_cast<Index>(blocks_.size()) >= (pieces_.empty() ? piece_samples / 2 : piece_samples))
@@ -114,7 +123,8 @@ void FadingSearch::observe(Block block, In pilots, In samples, In covariance)
 void FadingSearch::close_piece(In covariance)
 {
     const Index count = blocks_.size();
-    Evidence evidence(pilots_.leftCols(count), samples_.head(count), blocks_, covariance);
+    Evidence evidence(pilots_.leftCols(count), samples_.head(count), phase_errors_.head(count),
+                      blocks_, covariance);
     pieces_.push_back({std::move(evidence), {}, {}});
     blocks_.clear();
     has_news_ = true;
@@ -142,6 +152,9 @@ void FadingSearch::choose_candidates()
     for (const double side : {-0.2, 0.2})
         add({order, narrowing, shift + side * centre_.spread()});
     add({order, narrowing, 0.0});
+    // Slow shapes are too much alike to lead to a fast one in steps.
+    if (narrowing_cost_ > 0.0 && narrowing > fast_narrowing + 4)
+        add({1, fast_narrowing, 0.0});
 }
 
 /// Works out one missing cost. When none is missing, it moves to the likeliest candidate.
@@ -154,7 +167,8 @@ void FadingSearch::judge_candidates()
     }
     std::vector<double> totals;
     for (const Shape& shape : candidates_) {
-        totals.push_back(0.0);
+        const int narrowing = shape.order ? shape.narrowing : centre_.narrowing;
+        totals.push_back(narrowing_cost_ * std::min(narrowing, slow_narrowing));
         for (std::size_t at = 0; at < judged_pieces_; ++at) {
             Piece& piece = pieces_[at];
             const auto known = std::find(piece.shapes.begin(), piece.shapes.end(), shape);

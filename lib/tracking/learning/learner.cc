@@ -32,9 +32,9 @@ constexpr Block calibration_interval = 64, calibrated_interval = 256, age_over_i
 
 } // namespace
 
-Learner::Learner(Taps& taps, Learning kind, Index user, Vector phasors)
+Learner::Learner(Taps& taps, Learning kind, Index user, Vector phasors, double narrowing_cost)
     : kind_(kind), stagger_(user * stagger_step % stagger_period),
-      guess_(taps.front().tracker.dynamics().fading()), search_(guess_),
+      search_(taps.front().tracker.dynamics().fading(), narrowing_cost),
       calibration_(std::move(phasors)), next_calibration_(first_calibration + stagger_)
 {
     for (Tap& tap : taps) {
@@ -90,7 +90,7 @@ void Learner::search_fading(const Taps& taps, double noise)
     whitened_pilots_ = tap.pilots * (1.0 / std::sqrt(noise));
     whitened_samples_ = tap.samples * (1.0 / std::sqrt(noise));
     search_.observe(tap.tracker.posterior().block, whitened_pilots_, whitened_samples_,
-                    tap.tracker.dynamics().covariance());
+                    tap.tracker.phase_variance(), tap.tracker.dynamics().covariance());
 }
 
 void Learner::calibrate()

@@ -178,6 +178,18 @@ std::pair<Complex, double> Combs::separate_sum(Index index, In pattern) const
             after / removed};
 }
 
+void Combs::synthesise(Index index, const Band& band, In values, Out out) const
+{
+    const Comb& comb = combs_[index];
+    for (Index at = 0; at < comb.size(); ++at) {
+        const auto pattern = band.patterns().col(comb.subcarriers[at]);
+        out(comb.places[at], 0) = comb.samples(at);
+        for (Index col = 0; col < values.cols; ++col)
+            out(comb.places[at], 1 + col) =
+                comb.shares(at) * pattern.cwiseProduct(values.eigen().col(col)).sum();
+    }
+}
+
 void Combs::add_periodogram(DelayGrid& grid, double weight, RealVector& observed,
                             RealVector& expected)
 {

@@ -164,6 +164,33 @@ double TapSeparator::at_centre(const Observation& report, const Band& band, Inde
     return noise;
 }
 
+void TapSeparator::compare(const Observation& report, const Band& band, const Taps& taps,
+                           In channels, Matrix& out)
+{
+    const Pilots& sent = report.pilots;
+    const Index beams = sent.weights.size(), rank = sent.sounding.rows();
+    const Index filters = taps.size(), antennas = filters / band.taps();
+    through_beams_.resize(beams, filters * channels.cols);
+    adjoint_multiply(sent.sounding, {channels.data, rank, through_beams_.cols(), rank},
+                     through_beams_);
+    out.resize(report.samples.rows, 1 + channels.cols);
+    on_comb_.resize(band.taps(), channels.cols);
+    for (Index comb = 0; comb < antennas * beams; ++comb) {
+        const Index antenna = comb / beams, beam = comb % beams;
+        for (Index at = 0; at < on_comb_.size(); ++at)
+            on_comb_(at) = through_beams_(beam, at * antennas + antenna);
+        if (band.is_flat())
+            out.row(comb) << taps[antenna].samples(beam), on_comb_;
+        else if (const double weight = sent.weights(beam); weight > 0.0)
+            combs_.synthesise(comb, band, on_comb_ *= 1.0 / weight, out);
+    }
+    const Index columns = sent.wire.cols();
+    for (Index place = 0; place < out.rows() && !band.is_flat(); ++place) {
+        if (sent.weights(sent.beam_of[place % columns]) == 0.0)
+            out.row(place) = std::sqrt(report.noise) * Vector::Unit(out.cols(), 0).transpose();
+    }
+}
+
 void TapSeparator::add_periodogram(double weight, RealVector& observed, RealVector& expected)
 {
     if (!observed.size())

@@ -27,6 +27,7 @@ from .._support.checks import Array
 
 _log = logging.getLogger("pilotloop")
 _MOST_COMBS = 4
+_LONGEST_WAIT = 4  # blocks
 _STRONG_SHARE = 0.9  # of the power
 
 
@@ -36,9 +37,14 @@ def _combs(model: ChannelModel, loop: LoopConfig) -> int:
     strong_taps = int(np.searchsorted(np.cumsum(shares), _STRONG_SHARE)) + 1
     directions = filter_rank(model, loop) or model.antennas
     useful = math.ceil(directions / loop.pilots)
-    if loop.learn:  # a guess spreads its power over far more taps than most channels do
-        strong_taps = math.ceil(strong_taps / 2)
-    return max(1, min(model.subcarriers // max(strong_taps, 2), _MOST_COMBS, useful))
+    room = model.subcarriers // max(strong_taps, 2)
+    if loop.learn:
+        # A guess has far more strong taps than most channels. Count on half of them, where a fast
+        # channel's directions would otherwise wait too long for a pilot.
+        room = max(
+            room, min(model.subcarriers // max(strong_taps // 2, 2), useful // _LONGEST_WAIT)
+        )
+    return max(1, min(room, _MOST_COMBS, useful))
 
 
 def _start(

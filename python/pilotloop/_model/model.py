@@ -113,8 +113,10 @@ class ChannelModel:
 
     @property
     def antenna_phases(self) -> Array:
-        """The phase that each antenna's front end was found to add, in radians, up to a slope
-        across the array. They are zeros if the array seems calibrated."""
+        """The phase that each antenna's front end was found to add, in radians.
+
+        A slope across the array cannot be found. They are zeros if the array seems calibrated.
+        """
         return checks.read_only(self._antenna_phases)
 
     @property

@@ -3,7 +3,7 @@
 #include <pilotloop/tracking/doppler/spectra.h>
 #include <pilotloop/tracking/doppler/stack.h>
 #include <pilotloop/tracking/kalman/basis.h>
-#include <pilotloop/tracking/kalman/tap.h>
+#include <pilotloop/tracking/reports/tap_separator.h>
 
 namespace pilotloop {
 
@@ -27,8 +27,11 @@ public:
 
     /// To be called before the filters move on to `block`.
     void skip_to(Block block, const Filters& filters);
-    /// To be called after each update of the filters, with its noise.
-    void observe(const Filters& filters, double noise);
+    /// To be called once a report is separated, and before the filters take it in this noise.
+    void score(const Observation& report, double noise, const Band& band, const Taps& taps,
+               TapSeparator& separator);
+    /// To be called after each update of the filters.
+    void observe(const Filters& filters);
     /// The channel has been multiplied by `gain`.
     void rescale(Complex gain) { spectra_.set_unit(gain * spectra_.unit()); }
     /// A filter has started afresh. It may be a new one.
@@ -36,14 +39,13 @@ public:
 
     /// Whether it has a better forecast for this block than the filters.
     bool improves(Block block) const;
-    /// If so, this replaces theirs, a column each.
-    void improve(Block block, const Filters& filters, Matrix& means);
-    /// Turns the covariance of a filter's own forecast into that of the improved one.
-    void correct_error(Index filter, Out error) const;
+    /// If so, this replaces theirs, a column each, and the sum of their error covariances.
+    void improve(Block block, const Filters& filters, Matrix& means, Out error);
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(spectra_, stack_, block_, age_, issued_, checked_block_, checked_errors_);
+        archive(spectra_, stack_, block_, age_, issued_, checked_block_, unchecked_,
+                checked_error_);
     }
 
 private:
@@ -64,8 +66,8 @@ private:
     Complex mix(In means, Matrix& columns) const;
     void add_block(const Filters& filters);
     void issue(const Filters& filters);
-    void score(const Matrix& columns, const Taps& taps, double noise);
-    void check_covariance(const Taps& taps, double noise);
+    void keep_errors(const Taps& taps);
+    double expected_error(const Matrix& pilots);
 
     Block delay_;
     bool any_phase_;
@@ -73,9 +75,9 @@ private:
     Stack stack_;
     Block block_ = -1, age_ = 0;    // the newest block in the spectra, and how many they hold
     std::vector<Forecasts> issued_; // for the blocks up to a delay after it
-    Block checked_block_ = -1;
-    std::vector<Square> checked_errors_; // their shapes, for that block
-    Matrix means_, channels_, columns_, received_, images_;
+    Block checked_block_ = -1, unchecked_ = 0; // the second counts reports since the last check
+    Square checked_error_, error_;
+    Matrix means_, channels_, columns_, scored_, received_, images_;
     Vector mean_;
 };
 

@@ -34,7 +34,7 @@ public:
     /// Stands in for the block that is `ahead` of the newest, until that is added.
     void preview(Block ahead, In channels, const Vector& phasors);
     /// As DopplerSpectrum's, over the antennas and over unit(). It is 0 for the other channels.
-    void forecast(Index memory, Block ahead, const Vector& phasors, Out channels);
+    void forecast(Index which, Block ahead, const Vector& phasors, Out channels);
 
     template <class Archive> void visit(Archive& archive) { archive(unit_, spectra_); }
 

@@ -11,7 +11,9 @@ namespace pilotloop {
 /// receiver that turns or speeds up, and with a long one, which resolves single paths.
 class DopplerSpectrum {
 public:
-    static constexpr Index memories = 2;
+    /// One from each memory, and one more from the long memory for a little past the horizon. A
+    /// filter's estimates lag behind the channel, and a mix with that one makes up for it.
+    static constexpr Index forecasts = 3;
     static constexpr Index model_lags = 192; ///< of the autocorrelations in a model
     static constexpr Block most_ahead = Presence::outage;
 
@@ -37,20 +39,19 @@ public:
     /// in `out`, and leave the directions in its first entries.
     Complex correlation_with_forecast(Samples& out) const;
     /// For a horizon after the block that is `ahead` of the newest.
-    void forecast(Index memory, Block ahead, Samples& out) const;
+    void forecast(Index which, Block ahead, Samples& out) const;
 
     template <class Archive> void visit(Archive& archive)
     {
         archive(directions_, horizon_, turn_, age_, newest_, history_);
-        for (Estimate& estimate : estimates_)
-            archive(estimate.correlations, estimate.weights, estimate.next_weights);
+        for (Index memory = 0; memory < memories; ++memory)
+            archive(correlations_[memory], next_weights_[memory]);
+        for (Eigen::MatrixXcf& weights : weights_)
+            archive(weights);
     }
 
 private:
-    /// Each has a row a direction. The weights are those of solve_wiener().
-    struct Estimate {
-        Eigen::MatrixXcf correlations, weights, next_weights;
-    };
+    static constexpr Index memories = 2;
 
     void add_forecast(Index memory, const Eigen::MatrixXcf& weights, Index column,
                       Samples& out) const;
@@ -61,7 +62,9 @@ private:
     Block horizon_ = 0, turn_ = 0, age_ = 0;
     Index newest_ = 0;
     Eigen::MatrixXcf history_; // a column a block
-    std::array<Estimate, memories> estimates_;
+    // Each has a row a direction. The weights are those of solve_wiener().
+    std::array<Eigen::MatrixXcf, memories> correlations_, next_weights_;
+    std::array<Eigen::MatrixXcf, forecasts> weights_;
 };
 
 } // namespace pilotloop

@@ -8,8 +8,8 @@ namespace pilotloop {
 /// regression. The same samples show the error of the mix, and whether it beats the filter.
 class Stack {
 public:
-    /// The filter's forecast, and then that of each memory of the spectra.
-    static constexpr int size = 1 + DopplerSpectrum::memories;
+    /// The filter's forecast, and then those of the spectra.
+    static constexpr int size = 1 + DopplerSpectrum::forecasts;
     using Weights = Eigen::Matrix<double, size, 1>;
 
     /// One report against the forecasts that were made for it, in units of its noise.

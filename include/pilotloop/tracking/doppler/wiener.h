@@ -11,8 +11,8 @@ constexpr Index wiener_lanes = 16, most_wiener_order = 40;
 /// Forecasts z[l + horizon] as the sum over k of conj(weights(k)) z[l - k spacing].
 struct WienerProblem {
     Window<const Sample> correlations; ///< E z[l] conj(z[l - lag]): a row a process, a column a lag
-    double decay;                      ///< each further lag is multiplied by this once more
-    double load;                       ///< white noise, as a share of each process's power
+    float decay;                       ///< each further lag is multiplied by this once more
+    float load;                        ///< white noise, as a share of each process's power
     Index spacing, horizon;
 };
 

@@ -17,6 +17,8 @@ public:
     /// What the error of the last update's common phase added to the covariance, as u in u u^H.
     /// It has no column if no phase was estimated.
     In phase_error() const { return In(phase_error_).columns(0, has_phase_error_); }
+    /// The variance that it took that phase to have.
+    double phase_variance() const { return phase_variance_; }
     double data_snr() const { return data_snr_; }
     /// 1/gamma, or more where that would vanish in the rounding of the covariance.
     double beam_load() const;
@@ -63,12 +65,12 @@ private:
     enum class Factor { stale, of_prior, before_update };
 
     void require_not_past(Block block) const;
-    void find_phase_error(In whitened_samples, double phase_variance);
+    void find_phase_error(In whitened_samples);
     void solve_after_update(Out weights);
     void forget_cached();
 
     Dynamics dynamics_;
-    double data_snr_ = 1.0;
+    double data_snr_ = 1.0, phase_variance_ = 0.0;
     Prediction prediction_;
     Belief posterior_, prior_;
     bool prior_is_fresh_ = false, has_phase_error_ = false;

@@ -17,24 +17,27 @@ Fading smooth_fading(double spread);
 /// small factorisation at most, so none waits for a whole refit and one seed gives one result.
 class FadingSearch {
 public:
-    explicit FadingSearch(Fading guess);
+    /// Each step to a narrower spread, down to a walker's, must earn `narrowing_cost` nats.
+    FadingSearch(Fading guess, double narrowing_cost);
+    /// From the guess again.
+    void restart() { *this = FadingSearch(guess_, narrowing_cost_); }
 
     /// The likeliest so far.
     const Fading& fading() const { return fading_; }
     /// Its Doppler spread, in radians a block.
     double spread() const { return centre_.spread(); }
 
-    /// Pilots and samples are in units of the noise, and free of the common phase. Its error gets
-    /// no allowance, which would let a still model explain a fast channel away.
-    void observe(Block block, In pilots, In samples, In covariance);
+    /// Pilots and samples are in units of the noise, and free of the common phase but for an
+    /// error of `phase_variance`.
+    void observe(Block block, In pilots, In samples, double phase_variance, In covariance);
     bool has_open_piece() const { return !blocks_.empty(); }
     /// The newest reports do not go with those to come.
     void drop_open_piece() { blocks_.clear(); }
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(guess_, fading_, best_, centre_, pilots_, samples_, blocks_, pieces_, candidates_,
-                judged_pieces_, has_news_);
+        archive(guess_, fading_, best_, centre_, pilots_, samples_, phase_errors_, blocks_, pieces_,
+                candidates_, judged_pieces_, has_news_);
     }
 
 private:
@@ -61,10 +64,11 @@ private:
     void choose_candidates();
     void judge_candidates();
 
+    double narrowing_cost_;
     Fading guess_, fading_;
     Shape best_, centre_;
     Matrix pilots_; // with the next two, the piece that is being gathered
-    Vector samples_;
+    Vector samples_, phase_errors_;
     std::vector<Block> blocks_;
     std::deque<Piece> pieces_;
     std::vector<Shape> candidates_; // of this step of the climb; the first is the best so far

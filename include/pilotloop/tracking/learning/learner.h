@@ -19,7 +19,8 @@ enum class Learning {
 class Learner {
 public:
     /// Takes the trackers' model as the first guess, and makes it more cautious.
-    Learner(Taps& taps, Learning kind, Index user, Vector phasors);
+    /// `narrowing_cost` is the FadingSearch's.
+    Learner(Taps& taps, Learning kind, Index user, Vector phasors, double narrowing_cost);
     /// Summed over the taps.
     Matrix moment() const;
     /// The antennas' phases, as in calibration.h. Only Learning::over_antennas changes them.
@@ -35,7 +36,7 @@ public:
     /// every direction. The tap may be a new one.
     void restart(Taps& taps, Index index, double gain);
     /// For a whole new channel, whose search the old evidence would hold back.
-    void forget_fading() { search_ = FadingSearch(guess_); }
+    void forget_fading() { search_.restart(); }
 
     template <class Archive> void visit(Archive& archive)
     {
@@ -61,7 +62,6 @@ private:
 
     Learning kind_;
     const Block stagger_; // in reports
-    Fading guess_;
     FadingSearch search_;
     std::vector<Record> records_;
     Block updates_ = 0;

@@ -34,6 +34,9 @@ public:
     double separate(Moments& observed, Matrix& crosstalk);
     /// The same for the sum over t of pattern(t) u_t on one comb. Call separate() first.
     std::pair<Complex, double> separate_sum(Index comb, In pattern) const;
+    /// Writes one comb's samples into the first column of `out`, at their places in the report.
+    /// The other columns get what the u_t in those of `values` would make of them.
+    void synthesise(Index comb, const Band& band, In values, Out out) const;
     /// For the response f of each delay on the coarse grid, adds |f^H K^-1 (y - m)|^2 and its mean
     /// under the model, both times `weight`.
     void add_periodogram(DelayGrid& grid, double weight, RealVector& observed,

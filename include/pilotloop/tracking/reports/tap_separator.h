@@ -44,6 +44,11 @@ public:
     /// Each beam's sample in the middle of the band, at one receive antenna. Returns the noise of
     /// the last, which is where probes go.
     double at_centre(const Observation& report, const Band& band, Index antenna, Vector& out) const;
+    /// The samples, free of the offsets, and in further columns what each column of `channels`
+    /// would give. That has the coordinates of one filter after another. Unlike the taps'
+    /// observations, these samples have no noise but the report's. Those of probes are replaced.
+    void compare(const Observation& report, const Band& band, const Taps& taps, In channels,
+                 Matrix& out);
     /// As Combs::add_periodogram(). Empty vectors are sized first.
     void add_periodogram(double weight, RealVector& observed, RealVector& expected);
 
@@ -60,7 +65,7 @@ private:
     Combs combs_, model_combs_;
     Combs::Moments forecast_, observed_;
     Eigen::MatrixXd outside_; // the variance that each beam picks up outside the subspace
-    Matrix crosstalk_;
+    Matrix crosstalk_, through_beams_, on_comb_;
     RealVector likelihood_, factors_;
 };
 
