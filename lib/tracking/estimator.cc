@@ -34,11 +34,13 @@ double expected_power(const Taps& taps)
 
 /// With phase tracking, too slow a fading confirms itself: the filter follows the strongest path
 /// alone, and takes that path's shift for the receiver's phase. Too fast a one only lets in noise,
-/// which the Predictor averages out over a long delay. So there a learner leans to the fast side.
+/// which the Predictor averages out over a long delay. So there a learner leans to the fast side,
+/// unless it works in a subspace, where the Predictor may be idle.
 double narrowing_cost(const EstimatorSettings& settings)
 {
     constexpr double nats = 2.0, long_delay = 12.0;
-    return settings.track_phase ? nats * std::min(1.0, settings.delay / long_delay) : 0.0;
+    const bool leans = settings.track_phase && !settings.outside_power;
+    return leans ? nats * std::min(1.0, settings.delay / long_delay) : 0.0;
 }
 
 NoiseReports kind_of_reports(const EstimatorSettings& settings)

@@ -136,6 +136,14 @@ def test_with_other_settings(rng, channel, options):
     assert_keeps_the_beam(play(learner(**options), waves(rng, **channel), rng))
 
 
+def test_a_small_subspace_has_spectra_only_at_speed(rng):
+    loop = learner(rank=4)
+    assert_keeps_the_beam(play(loop, waves(rng, paths=2), rng))
+    loop = learner(rank=4)
+    play(loop, waves(rng, TIMES / 100, paths=2), rng)
+    assert_allclose(loop.model.doppler_spectra, one_fading(loop.model).doppler_spectra, atol=1e-12)
+
+
 def test_one_strong_path_does_not_hide_the_others_motion():
     gaps = []
     for rng in map(np.random.default_rng, range(8)):

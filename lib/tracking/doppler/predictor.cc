@@ -7,6 +7,10 @@ namespace {
 
 // A filter gets spectra at this share of the strongest one's power, and keeps them down to half.
 constexpr double least_share_for_spectra = 0.02;
+// In a small subspace the spectra cost more than the filters. So they are kept only while the delay
+// takes this share of the channel's coherence, with the same margin.
+constexpr Index small_subspace = 4; // times fewer directions than antennas
+constexpr double least_incoherence = 0.2;
 // The spectra are in single precision, so their unit must stay this near the channel's power.
 constexpr double widest_power_ratio = 1e8;
 // A covariance costs as much as a beam, so the filters' are checked no more often than this.
@@ -43,20 +47,28 @@ Predictor::Predictor(const Filters& filters, Block delay, bool any_phase,
 std::vector<Matrix> Predictor::correlations(const Taps& taps) const
 {
     std::vector<Matrix> all;
-    while (age_ >= DopplerSpectrum::model_lags && all.size() < taps.size())
+    while (!is_idle_ && age_ >= DopplerSpectrum::model_lags && all.size() < taps.size())
         all.push_back(spectra_.correlations(all.size()));
     return all;
 }
 
-void Predictor::restart(Index filter)
+void Predictor::forget_forecasts()
 {
     checked_block_ = -1;
     for (Forecasts& forecasts : issued_)
         forecasts.block = -1;
-    if (!spectra_.has(filter))
-        return;
-    spectra_.drop(filter);
     stack_ = {};
+}
+
+void Predictor::restart(Index filter)
+{
+    // The Stack's weights outlast a weak filter's fresh start, though its forecasts do not.
+    const Stack kept = stack_;
+    forget_forecasts();
+    if (spectra_.has(filter))
+        spectra_.drop(filter);
+    else
+        stack_ = kept;
 }
 
 void Predictor::choose_filters(const Filters& filters)
@@ -72,11 +84,19 @@ void Predictor::choose_filters(const Filters& filters)
     double least = 0.0;
     for (const Tap& tap : taps)
         least = std::max(least, least_share_for_spectra * tap.power());
+    double need = INFINITY;
+    if (small_subspace * filters.basis.rank() <= filters.basis.antennas()) {
+        const Fading& fading = taps.front().tracker.dynamics().fading();
+        need = (1.0 - std::norm(fading.correlation(delay_))) / least_incoherence;
+    }
+    is_idle_ = true;
     for (std::size_t filter = 0; filter < taps.size(); ++filter) {
-        if (!spectra_.has(filter) && taps[filter].power() >= least)
+        const double worth = std::min(need, taps[filter].power() / least);
+        if (!spectra_.has(filter) && worth >= 1.0)
             spectra_.start(filter);
-        else if (spectra_.has(filter) && taps[filter].power() < 0.5 * least)
+        else if (spectra_.has(filter) && worth < 0.5)
             spectra_.drop(filter);
+        is_idle_ &= !spectra_.has(filter);
     }
 }
 
@@ -151,9 +171,9 @@ void Predictor::issue(const Filters& filters)
 /// The filters' forecasts stand in for missing reports.
 void Predictor::skip_to(Block block, const Filters& filters)
 {
-    if (block - block_ > Presence::lost) {
+    if (is_idle_ || block - block_ > Presence::lost) {
         spectra_.break_off();
-        stack_ = {};
+        forget_forecasts();
         block_ = block - 1;
     }
     while (block_ + 1 < block) {
@@ -227,6 +247,8 @@ void Predictor::observe(const Filters& filters)
 {
     block_ = filters.taps.front().tracker.posterior().block;
     choose_filters(filters);
+    if (is_idle_)
+        return forget_forecasts();
     add_block(filters);
     issue(filters);
     if (delay_ > 0 && checked_block_ < 0 && ++unchecked_ >= least_check_interval - delay_) {

@@ -44,7 +44,7 @@ public:
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(spectra_, stack_, block_, age_, issued_, checked_block_, unchecked_,
+        archive(spectra_, stack_, is_idle_, block_, age_, issued_, checked_block_, unchecked_,
                 checked_error_);
     }
 
@@ -59,6 +59,7 @@ private:
     };
 
     Forecasts& issued_for(Block block) { return issued_[block % issued_.size()]; }
+    void forget_forecasts();
     void choose_filters(const Filters& filters);
     void ask_filters(Block block, const Taps& taps);
     In over_antennas(const Basis& basis);
@@ -70,7 +71,7 @@ private:
     double expected_error(const Matrix& pilots);
 
     Block delay_;
-    bool any_phase_;
+    bool any_phase_, is_idle_ = false; // the second, while no filter has spectra
     DopplerSpectra spectra_;
     Stack stack_;
     Block block_ = -1, age_ = 0;    // the newest block in the spectra, and how many they hold
