@@ -1,7 +1,6 @@
 #include <pilotloop/tracking/estimator.h>
 
 #include <algorithm>
-#include <stdexcept>
 #include <utility>
 
 namespace pilotloop {
@@ -56,18 +55,15 @@ NoiseReports kind_of_reports(const EstimatorSettings& settings)
 Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vector first_beam,
                      const EstimatorSettings& settings)
     : settings_(settings), band_(std::move(band)),
-      subspace_(std::move(basis), settings.noise_variance, settings.outside_power, settings.learn),
+      subspace_(std::move(basis), settings.noise_variance, settings.outside_power, settings.learn,
+                settings.antenna_phasors),
       first_beam_(std::move(first_beam)),
       noise_level_(kind_of_reports(settings), settings.noise_variance),
       separator_(band_, settings.track_phase), detector_(settings.learn, settings.track_phase),
       model_fit_(settings.learn)
 {
     Vector& phasors = settings_.antenna_phasors;
-    if (phasors.size() == 0)
-        phasors.setOnes(subspace_.basis()->antennas());
-    if (phasors.size() != subspace_.basis()->antennas() || !phasors.allFinite())
-        throw std::invalid_argument("there must be one finite phasor for each antenna");
-    phasors = phasors.unaryExpr(&phasor_of);
+    phasors = checked_phasors(phasors, subspace_.basis()->antennas());
     for (const Dynamics& own : dynamics) {
         for (Index antenna = 0; antenna < receive_antennas(); ++antenna)
             taps_.emplace_back(Tracker(own));
@@ -88,6 +84,8 @@ std::vector<Matrix> Estimator::doppler_correlations() const
 
 const Vector& Estimator::antenna_phasors() const
 {
+    if (subspace_.follows())
+        return subspace_.phasors();
     return learner_ ? learner_->phasors() : settings_.antenna_phasors;
 }
 

@@ -4,6 +4,7 @@
 #include <pilotloop/tracking/learning/shrinkage.h>
 
 #include <algorithm>
+#include <stdexcept>
 
 namespace pilotloop {
 namespace {
@@ -146,6 +147,15 @@ private:
 };
 
 } // namespace
+
+Vector checked_phasors(const Vector& given, Index antennas)
+{
+    if (!given.size())
+        return Vector::Ones(antennas);
+    if (given.size() != antennas || !given.allFinite())
+        throw std::invalid_argument("there must be one finite phasor for each antenna");
+    return given.unaryExpr(&phasor_of);
+}
 
 void remove_phases(const Vector& phasors, In covariance, Out out)
 {

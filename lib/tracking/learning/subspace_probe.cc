@@ -25,6 +25,7 @@ constexpr double level_memory = 24.0; // wide probes
 // The rate rises with the share of the channel's power that lies outside, from this share on.
 constexpr double tolerated_share = 0.03;
 constexpr double beam_memory = 4.0;    // narrow probes
+constexpr double narrow_memory = 96.0; // of all beams together
 constexpr double least_outside = 0.05; // of a beam that is worth a probe
 constexpr std::size_t most_candidates = 4;
 // A filter corrects too high a guess at a power far sooner than too low a one.
@@ -33,33 +34,34 @@ constexpr double least_share = 1e-3; // of the power inside, for a candidate
 // The rough estimate brings much noise with it. It counts in full once this share of the power is
 // outside, and hardly at all where beams have found most of it.
 constexpr double share_for_the_estimate = 0.6;
+// A PhaseSearch sends wide probes four times as often. Once it has beams, it leaves some blocks a
+// second pilot inside: under a free common phase, one alone shows little of the fading.
+constexpr double level_memory_in_search = 4.0 * level_memory, most_probes_beside_beams = 0.57;
+
+bool sends_only_wide(PhaseSearch::Stage stage)
+{
+    return stage == PhaseSearch::Stage::blind || stage == PhaseSearch::Stage::blurred;
+}
 
 } // namespace
 
-SubspaceProbe::SubspaceProbe(const Basis& basis, double power, bool learning)
+SubspaceProbe::SubspaceProbe(const Basis& basis, double power, bool learning, Vector phasors)
     : antennas_(basis.antennas()), outside_rank_(antennas_ - basis.rank()), learning_(learning),
-      level_(power), share_(RealVector::Ones(antennas_)), sums_(RealVector::Zero(antennas_)),
-      visits_(sums_), noises_(sums_), last_probe_(antennas_), estimate_(Vector::Zero(antennas_))
+      beams_(std::move(phasors)), level_(power), share_(RealVector::Ones(antennas_)),
+      sums_(RealVector::Zero(antennas_)), visits_(sums_), noises_(sums_), last_probe_(antennas_),
+      estimate_(Vector::Zero(antennas_))
 {
-    fft_.SetFlag(fft_.Unscaled);
     // The golden ratio scatters the first sweep, so that it soon comes near every cluster.
     for (Index beam = 0; beam < antennas_; ++beam)
         last_probe_(beam) = -antennas_ * (1.0 + std::fmod(0.6180339887 * beam, 1.0));
     follow(basis, 0.0);
 }
 
-Vector SubspaceProbe::to_beams(In direction)
+void SubspaceProbe::serve(PhaseSearch::Stage stage)
 {
-    Vector beams(antennas_);
-    fft_.fwd(beams.data(), direction.data, antennas_);
-    return beams * (1.0 / std::sqrt(antennas_));
-}
-
-Vector SubspaceProbe::from_beams(const Vector& beams)
-{
-    Vector direction(antennas_);
-    fft_.inv(direction.data(), beams.data(), antennas_);
-    return direction * (1.0 / std::sqrt(antennas_));
+    stage_ = stage;
+    if (sends_only_wide(stage)) // what the beams held no longer counts
+        sums_ = visits_ = RealVector::Zero(antennas_);
 }
 
 /// The mean of its probes, with the common level counted as half a probe.
@@ -98,11 +100,22 @@ double SubspaceProbe::outside_share(double level, double inside_power) const
     return outside / (outside + inside_power);
 }
 
+/// A geometric mean is hardly raised by a few strong beams. For Gaussian samples it is under the
+/// mean by Euler's constant.
+double SubspaceProbe::diffuse_share(double inside_power) const
+{
+    constexpr double euler = 0.5772;
+    const double typical = std::max(0.0, level_noise_ * std::expm1(log_narrow_ + euler));
+    return outside_share(level_, inside_power) * std::min(1.0, typical / level_);
+}
+
 double SubspaceProbe::probe_rate(Index count, double inside_power) const
 {
     const double sure_level = level_ - 1.2 * level_noise_ / std::sqrt(level_memory);
     const double excess = std::max(0.0, outside_share(sure_level, inside_power) - tolerated_share);
-    const double most = count > 1 ? std::floor(count * 0.7) : 0.5;
+    double most = count > 1 ? std::floor(count * 0.7) : 0.5;
+    if (stage_ > PhaseSearch::Stage::blind)
+        most = std::min(most, most_probes_beside_beams * count);
     const ProbeTuning tuning = probe_tuning(learning_);
     const double idle = tuning.idle_rate * std::min(1.0, count / 3.0);
     return std::min(idle + tuning.rate_per_share * excess * count / 3.0, most);
@@ -117,7 +130,9 @@ Matrix SubspaceProbe::probes(const Basis& basis, Index count, double inside_powe
     ++blocks_;
     for (Index col = 0; col < directions.cols(); ++col, ++probes_) {
         Vector beams = Vector::Zero(antennas_);
-        if (blocks_ >= next_wide_) {
+        const bool is_for_search =
+            sends_only_wide(stage_) || (stage_ == PhaseSearch::Stage::sharp && probes_ % 2);
+        if (blocks_ >= next_wide_ || is_for_search) {
             next_wide_ = blocks_ + (rate > 1.0 ? busy_wide_interval : idle_wide_interval);
             std::mt19937 random(probes_);
             for (Complex& weight : beams) {
@@ -129,7 +144,7 @@ Matrix SubspaceProbe::probes(const Basis& basis, Index count, double inside_powe
             beams(beam) = 1.0;
             last_probe_(beam) = probes_;
         }
-        directions.col(col) = from_beams(beams);
+        directions.col(col) = beams_.from_beams(beams);
         basis.remove_from(directions.col(col));
         directions.col(col).normalize();
     }
@@ -151,9 +166,9 @@ void SubspaceProbe::rescale(Complex gain)
     estimate_ *= gain;
 }
 
-void SubspaceProbe::observe(In outside, Complex sample, double noise)
+bool SubspaceProbe::observe(In outside, Complex sample, double noise)
 {
-    const Vector beams = to_beams(outside);
+    const Vector beams = beams_.to_beams(outside);
     const RealVector weights = beams.cwiseAbs2();
     const double energy = weights.sum(), received = (std::norm(sample) - noise) / energy;
     Index peak = 0;
@@ -165,19 +180,25 @@ void SubspaceProbe::observe(In outside, Complex sample, double noise)
         sums_(peak) = kept * sums_(peak) + received;
         visits_(peak) = kept * visits_(peak) + 1.0;
         noises_(peak) = noise / energy;
+        narrow_reports_ = std::min(narrow_reports_ + 1.0, narrow_memory);
+        const double log_power = std::log(std::max(std::norm(sample) / noise, 1e-6));
+        log_narrow_ += (log_power - log_narrow_) / narrow_reports_;
     } else {
-        level_reports_ = std::min(level_reports_ + 1.0, level_memory);
+        const bool is_idle = stage_ == PhaseSearch::Stage::idle;
+        level_reports_ =
+            std::min(level_reports_ + 1.0, is_idle ? level_memory : level_memory_in_search);
         level_noise_ = noise / energy;
         level_ = std::max(level_ + (received - level_) / level_reports_, 0.01 * level_noise_);
     }
-    const double power = narrow ? beam_power(peak) : level_;
-    estimate_ += beams * ((sample - beams.dot(estimate_)) * power / (power * energy + noise));
+    if (!learning_) {
+        const double power = narrow ? beam_power(peak) : level_;
+        estimate_ += beams * ((sample - beams.dot(estimate_)) * power / (power * energy + noise));
+    }
+    return !narrow;
 }
 
-std::vector<SubspaceProbe::Candidate> SubspaceProbe::propose(double inside_power)
+RealVector SubspaceProbe::sure_powers(double inside_power) const
 {
-    const double least_power = least_share * inside_power;
-    std::vector<Candidate> candidates;
     RealVector sure(antennas_);
     for (Index beam = 0; beam < antennas_; ++beam) {
         // What noise gives once in a thousand times, by the number of probes. To displace part of
@@ -187,20 +208,27 @@ std::vector<SubspaceProbe::Candidate> SubspaceProbe::propose(double inside_power
         const double usual = noises_(beam) + (learning_ ? 0.0 : level_ * apart * apart);
         const double chance = visits_(beam) ? usual * (0.6 + 5.5 / visits_(beam)) : 0.0;
         const bool real = visits_(beam) && sums_(beam) > chance * visits_(beam);
-        sure(beam) = real ? beam_power(beam) : 0.0;
+        const bool matters = beam_power(beam) > least_share * inside_power;
+        sure(beam) = real && matters ? optimism * beam_power(beam) : 0.0;
     }
+    return sure;
+}
+
+std::vector<SubspaceProbe::Candidate> SubspaceProbe::propose(double inside_power)
+{
+    std::vector<Candidate> candidates;
+    RealVector sure = sure_powers(inside_power);
     // Beams hold their power over time. The estimate is only this moment's, so it counts for less.
     Vector rest = estimate_;
-    for (Index beam = 0;
-         candidates.size() + 1 < most_candidates && sure.maxCoeff(&beam) > least_power;) {
-        candidates.push_back({from_beams(Vector::Unit(antennas_, beam)), optimism * sure(beam)});
+    for (Index beam = 0; candidates.size() + 1 < most_candidates && sure.maxCoeff(&beam) > 0.0;) {
+        candidates.push_back({beams_.beam(beam), sure(beam)});
         sure(beam) = 0.0;
         rest(beam) = 0.0;
     }
     const double need = std::min(1.0, outside_share(level_, inside_power) / share_for_the_estimate);
     const double power = rest.squaredNorm() * std::pow(need, 3);
-    if (power > least_power && power > level_noise_)
-        candidates.push_back({from_beams(rest), power});
+    if (power > least_share * inside_power && power > level_noise_)
+        candidates.push_back({beams_.from_beams(rest), power});
     std::sort(candidates.begin(), candidates.end(),
               [](const Candidate& a, const Candidate& b) { return a.power > b.power; });
     return candidates;
@@ -210,16 +238,16 @@ void SubspaceProbe::follow(const Basis& basis, double captured_power)
 {
     RealVector share = RealVector::Ones(antennas_);
     for (Index col = 0; col < basis.rank(); ++col)
-        share -= to_beams(basis.vectors().col(col)).cwiseAbs2();
+        share -= beams_.to_beams(basis.vectors().col(col)).cwiseAbs2();
     for (Index beam = 0; beam < antennas_; ++beam) {
         if (share(beam) < 0.8 * share_(beam)) // what was received there may be inside now
             sums_(beam) = visits_(beam) = 0.0;
     }
     share_ = share;
     level_ = std::max(level_ - captured_power / outside_rank_, 0.5 * level_);
-    Vector outside = from_beams(estimate_);
+    Vector outside = beams_.from_beams(estimate_);
     basis.remove_from(outside);
-    estimate_ = to_beams(outside);
+    estimate_ = beams_.to_beams(outside);
 }
 
 } // namespace pilotloop

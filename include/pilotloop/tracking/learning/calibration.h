@@ -31,6 +31,9 @@ private:
 /// From nothing, until they have settled.
 Vector find_phasors(const Covariances& covariances);
 
+/// At unit modulus, or ones if none are given. Throws unless there is a finite one for each
+/// antenna.
+Vector checked_phasors(const Vector& given, Index antennas);
 /// out = D^H covariance D. `out` may be `covariance`.
 void remove_phases(const Vector& phasors, In covariance, Out out);
 

@@ -2,16 +2,14 @@
 
 #include <pilotloop/tracking/kalman/basis.h>
 #include <pilotloop/tracking/kalman/fading.h>
-
-#include <unsupported/Eigen/FFT>
+#include <pilotloop/tracking/learning/phase_search.h>
 
 namespace pilotloop {
 
 /// Searches the directions outside a filter's subspace, and proposes those that have power.
 ///
-/// It works on the beams of the DFT over the antennas' numbers. A path lies in a few of those on a
-/// line, and also on a panel that is numbered row by row, whatever its shape and polarisations. For
-/// other arrays it keeps a rough estimate of the outside channel itself, which is one direction.
+/// It works on DftBeams. A given model may be of an array that they do not suit, and has no
+/// PhaseSearch, so it also gets a rough estimate of the outside channel, which is one direction.
 /// Directions and powers are those of h, in units of the noise.
 class SubspaceProbe {
 public:
@@ -21,32 +19,41 @@ public:
     };
 
     /// `power` is the first guess at that of an outside direction.
-    SubspaceProbe(const Basis& basis, double power, bool learning);
+    SubspaceProbe(const Basis& basis, double power, bool learning, Vector phasors);
 
     /// The mean power of an outside direction.
     double outside_power() const { return level_; }
+    /// The share of the channel's power that is spread evenly over the beams outside, as it is if
+    /// the phasors are wrong.
+    double diffuse_share(double inside_power) const;
+    DftBeams& beams() { return beams_; }
+    const Vector& phasors() const { return beams_.phasors(); }
+    /// A PhaseSearch needs wide probes, and moves the beams.
+    void serve(PhaseSearch::Stage stage);
 
     /// Directions of unit norm for some of the next block's `count` pilots, often none.
     Matrix probes(const Basis& basis, Index count, double inside_power);
     /// The part of a pilot outside the subspace was received as `outside`^H h + noise.
-    void observe(In outside, Complex sample, double noise);
+    /// Returns whether it was a wide probe.
+    bool observe(In outside, Complex sample, double noise);
     void advance(Block blocks, const Fading& fading);
     void rescale(Complex gain);
 
     /// The likeliest directions, strongest first. They are not yet orthogonal to the subspace.
     std::vector<Candidate> propose(double inside_power);
+    /// A high guess at each beam's power, or 0 if its probes heard no more than chance explains.
+    RealVector sure_powers(double inside_power) const;
     /// The subspace has changed, and has taken in this much power.
     void follow(const Basis& basis, double captured_power);
 
     template <class Archive> void visit(Archive& archive)
     {
         archive(level_, level_reports_, level_noise_, credit_, blocks_, probes_, next_wide_, share_,
-                sums_, visits_, noises_, last_probe_, estimate_);
+                sums_, visits_, noises_, last_probe_, estimate_, beams_, stage_, log_narrow_,
+                narrow_reports_);
     }
 
 private:
-    Vector to_beams(In direction);
-    Vector from_beams(const Vector& beams);
     double beam_power(Index beam) const;
     Index most_promising_beam() const;
     double outside_share(double level, double inside_power) const;
@@ -54,16 +61,19 @@ private:
 
     const Index antennas_, outside_rank_;
     const bool learning_;
-    Eigen::FFT<double> fft_;
+    DftBeams beams_;
+    PhaseSearch::Stage stage_ = PhaseSearch::Stage::idle;
     double level_, level_reports_ = 4.0; // a running mean over the wide probes
     double level_noise_ = 0.0;           // what the noise adds to one of them
-    double credit_ = 0.0;                // probes that are due
+    // A running mean over the narrow probes: the log of their samples' power over the noise.
+    double log_narrow_ = 0.0, narrow_reports_ = 0.0;
+    double credit_ = 0.0; // probes that are due
     Block blocks_ = 0, probes_ = 0, next_wide_ = 0;
     // For each beam:
     RealVector share_;                  // of its power, that lies outside
     RealVector sums_, visits_, noises_; // the powers heard, their number, and the last one's noise
     RealVector last_probe_;
-    Vector estimate_; // of the outside channel
+    Vector estimate_; // of the outside channel, in beams. It stays 0 for a learner
 };
 
 } // namespace pilotloop

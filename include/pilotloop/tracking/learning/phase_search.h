@@ -1,0 +1,54 @@
+#pragma once
+
+#include <pilotloop/tracking/learning/sketch.h>
+
+namespace pilotloop {
+
+/// Finds the antennas' phases for a learner in a subspace, which never sees a whole covariance.
+///
+/// Without the phases no beam holds much more than another. So the basis first follows the modes of
+/// a Sketch. The strongest mode then gives rough phases, under which some beams stand out. They
+/// join the basis, show more of the channel, and so sharpen the modes and the phases.
+class PhaseSearch {
+public:
+    enum class Stage {
+        idle,    ///< the phases are known, or none are needed
+        blind,   ///< the basis holds only the modes
+        blurred, ///< it also holds beams, which the modes point to
+        sharp    ///< probes of single beams are worth sending again
+    };
+    /// The basis holds so many modes even while they are mostly noise.
+    static constexpr Index first_modes = 3;
+
+    PhaseSearch(Index antennas, Index rank) : sketch_(antennas, rank) {}
+
+    Stage stage() const { return stage_; }
+    Sketch& sketch() { return sketch_; }
+
+    /// What the basis should hold.
+    struct Findings {
+        Matrix modes;
+        RealVector beam_shares; ///< of the channel's power, or 0 for a beam that may have none
+    };
+    /// To be called at each renewal of the subspace. It sets the beams' phasors.
+    /// `diffuse_share` is the SubspaceProbe's.
+    Findings update(DftBeams& beams, double diffuse_share);
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(sketch_, stage_, age_, excess_, patience_, old_phasors_);
+    }
+
+private:
+    void watch(const DftBeams& beams, double diffuse_share);
+    RealVector refine(const Modes& modes, DftBeams& beams);
+
+    Sketch sketch_;
+    Stage stage_ = Stage::idle;
+    double age_ = 0.0;      // of the search, in renewals
+    double excess_ = 0.0;   // a CUSUM of the diffuse share
+    double patience_ = 1.0; // doubles with each needless search
+    Vector old_phasors_;    // from before the search
+};
+
+} // namespace pilotloop
