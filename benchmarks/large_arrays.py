@@ -70,6 +70,9 @@ def panel_gaps(path: str) -> None:
     fitted, guess = pl.ChannelModel.fit(trace[:1000]), pl.ChannelModel(np.eye(256), 0.999)
     check("gap on the panel, fitted, dB", panel_gap(fitted, trace, 1000), most=0.9)
     check("gap on the panel, learned, dB", panel_gap(guess, trace, 0, learn=True), most=2.5)
+    uncalibrated = trace * np.exp(2j * np.pi * np.random.default_rng(0).random(256))
+    gap = panel_gap(guess, uncalibrated, 0, learn=True)
+    check("gap on the panel, learned with a random phase on each antenna, dB", gap, most=4)
 
 
 def flowgraph(name: str, arguments: str, blocks: int) -> None:

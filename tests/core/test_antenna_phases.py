@@ -122,3 +122,77 @@ def test_a_pickled_learner_keeps_its_phases(rng):
     assert play(twin, rows[250:], 250) == pytest.approx(play(loop, rows[250:], 250))
     assert_allclose(phasors_of(twin), phasors_of(loop))
     assert (phasors_of(twin) != 1).any()
+
+
+def large_channel(seed, blocks, calibrated=False):
+    """Six paths on a line of 128, and the antennas' phasors."""
+    rng = np.random.default_rng(seed)
+    rows = fading_rows(rng, blocks, plane_waves(rng, 6, 1, 128), 0.03)
+    truth = np.ones(128) if calibrated else random_phasors(rng, 128)
+    return rows * truth, truth
+
+
+def test_a_subspace_finds_the_phases_and_then_the_channel():
+    gaps, errors = [], []
+    for seed in range(5):
+        (rows, truth), loop = large_channel(seed, 1500), learner(128, rank="auto")
+        play(loop, rows[:1200])
+        gaps.append(play(loop, rows[1200:], 1200))
+        # Few paths leave a smooth error, which only blurs their angles.
+        ratios = phasors_of(loop) / truth
+        errors.append(1 - abs(np.mean(ratios[1:] / ratios[:-1])))
+    assert np.median(gaps) < 1
+    assert np.median(errors) < 0.15
+
+
+def test_a_subspace_leaves_calibrated_antennas_alone():
+    for seed in range(8):
+        play(loop := learner(128, rank="auto"), large_channel(seed, 400, calibrated=True)[0])
+        assert_array_equal(phasors_of(loop), 1)
+
+
+def test_a_subspace_finds_the_phases_again_after_they_change():
+    gaps = []
+    for seed in range(5):
+        rows, truth = large_channel(seed, 2200, calibrated=True)[0], large_channel(seed, 1)[1]
+        play(loop := learner(128, rank="auto"), rows[:400])
+        play(loop, rows[400:1900] * truth, 400)
+        gaps.append(play(loop, rows[1900:] * truth, 1900))
+    assert np.median(gaps) < 1.5
+
+
+def test_a_subspace_follows_a_few_paths_on_scattered_antennas():
+    gaps = []
+    for rng in map(np.random.default_rng, range(5)):
+        rows = fading_rows(rng, 1500, random_phasors(rng, (3, 128)), 0.03)
+        play(loop := learner(128, rank="auto"), rows[:1200])
+        gaps.append(play(loop, rows[1200:], 1200))
+    assert np.median(gaps) < 1.5
+
+
+@pytest.mark.parametrize("first", [110, 500])
+def test_a_search_for_the_phases_goes_on_after_pickling(first):
+    rows, _ = large_channel(0, first + 60)
+    play(loop := learner(128, rank="auto"), rows[:first])
+    twin = pickle.loads(pickle.dumps(loop))
+    assert play(twin, rows[first:], first) == pytest.approx(play(loop, rows[first:], first))
+    assert_allclose(phasors_of(twin), phasors_of(loop))
+
+
+@pytest.mark.parametrize("rank", [1, 2, 4, 15])
+@pytest.mark.parametrize("pilots", [1, 3])
+def test_a_search_for_the_phases_keeps_the_pilots_energy_at_any_rank(rng, rank, pilots):
+    rows = fading_rows(rng, 500, random_phasors(rng, (30, 40)), 0.03)
+    assert np.isfinite(play(loop := learner(40, rank=rank, pilots=pilots), rows))
+    assert np.linalg.norm(loop.pilots(500)) ** 2 == pytest.approx(10 * pilots)
+
+
+def test_a_search_gives_up_on_a_channel_with_no_strong_directions():
+    """A random quarter of the directions would leave a gap of 6 dB, even if tracked perfectly."""
+    gaps = []
+    for rng in map(np.random.default_rng, range(3)):
+        rows = fading_rows(rng, 1800, random_phasors(rng, (200, 128)), 0.02)
+        play(loop := learner(128, rank="auto"), rows[:1500])
+        gaps.append(play(loop, rows[1500:], 1500))
+        assert_array_equal(phasors_of(loop), 1)
+    assert np.median(gaps) < 6

@@ -5,9 +5,9 @@
 namespace pilotloop {
 namespace {
 
-// A random basis leaves 1 - rank / antennas of the power diffuse. With the right phases the share
-// soon falls under this part of that. The search starts once the excess has added up.
-constexpr double hopeless_part = 0.56, least_hopeless_share = 0.4, excess_to_start = 1.4;
+// With the right phases, a direction inside soon has this many times the diffuse power of one
+// outside. The search starts once the diffuse share's excess over that has added up.
+constexpr double hopeless_contrast = 9.0, least_hopeless_share = 0.25, excess_to_start = 1.4;
 // The sketch's memory grows with its age, since the first references are poor. In renewals.
 constexpr double first_memory = 4.0, longest_sketch_memory = 170.0;
 constexpr Index most_modes = 6;
@@ -27,6 +27,11 @@ constexpr double least_beam_over_noise = 1.5;
 constexpr double nats_of_overfit = 0.85, nats_of_right_phases = 0.55, age_to_judge = 12.0;
 // Beams suit the array if they explain this share of the modes' information.
 constexpr double explained_by_beams = 0.4;
+// A channel with too many directions has no strong modes: they stay under this SNR after so much
+// effort. The search then gives way to the rough estimate, if the probes suffice to keep that
+// fresh.
+constexpr double snr_to_go_on = 7.0, effort_to_give_up = 10.0, effort_a_renewal_to_give_up = 0.1;
+constexpr double patience_after_failure = 100.0;
 
 } // namespace
 
@@ -42,6 +47,14 @@ PhaseSearch::Findings PhaseSearch::update(DftBeams& beams, double diffuse_share)
     const Modes modes = sketch_.modes(most_modes);
     if (!modes.snrs.size())
         return findings;
+    if (effort_ > std::max(effort_to_give_up, effort_a_renewal_to_give_up * age_) &&
+        modes.snrs.sum() < snr_to_go_on) {
+        beams.set_phasors(old_phasors_);
+        patience_ *= patience_after_failure;
+        has_failed_ = true;
+        stage_ = Stage::idle;
+        return findings;
+    }
     if (stage_ == Stage::blind && age_ > first_memory && modes.snrs(0) > snr_for_phases)
         stage_ = Stage::blurred;
     if (stage_ != Stage::blind)
@@ -53,13 +66,15 @@ PhaseSearch::Findings PhaseSearch::update(DftBeams& beams, double diffuse_share)
 
 void PhaseSearch::watch(const DftBeams& beams, double diffuse_share)
 {
-    const double random_share = 1.0 - double(sketch_.rank()) / beams.phasors().size();
-    const double hopeless = std::max(least_hopeless_share, hopeless_part * random_share);
+    const double outside = beams.phasors().size() - sketch_.rank();
+    const double hopeless =
+        std::max(least_hopeless_share, outside / (outside + hopeless_contrast * sketch_.rank()));
     excess_ = std::max(0.0, excess_ + diffuse_share - hopeless);
     if (excess_ < patience_ * excess_to_start)
         return;
     stage_ = Stage::blind;
-    age_ = excess_ = 0.0;
+    age_ = excess_ = effort_ = 0.0;
+    has_failed_ = false;
     old_phasors_ = beams.phasors();
     sketch_.forget(0.0);
 }

@@ -102,7 +102,7 @@ void Subspace::observe(Block block, const Pilots& pilots, In samples, double noi
     }
     if (channel.size()) {
         multiply(basis_->vectors(), mean, channel, information, 1.0); // the part inside
-        search_->sketch().observe(channel, variance, mean);
+        search_->observe(channel, variance, mean, information * outside_power());
     }
 }
 
@@ -121,7 +121,7 @@ std::vector<Subspace::Exchange> Subspace::renew(const Matrix& moment)
     const bool was_searching = is_searching();
     const PhaseSearch::Findings findings =
         search_->update(probe_->beams(), probe_->diffuse_share(moment.trace().real()));
-    probe_->serve(search_->stage());
+    probe_->serve(*search_);
     if (is_searching())
         return was_searching ? follow_search(findings, moment)
                              : clear_for_modes(moment, outside_power());

@@ -47,9 +47,9 @@ bool sends_only_wide(PhaseSearch::Stage stage)
 
 SubspaceProbe::SubspaceProbe(const Basis& basis, double power, bool learning, Vector phasors)
     : antennas_(basis.antennas()), outside_rank_(antennas_ - basis.rank()), learning_(learning),
-      beams_(std::move(phasors)), level_(power), share_(RealVector::Ones(antennas_)),
-      sums_(RealVector::Zero(antennas_)), visits_(sums_), noises_(sums_), last_probe_(antennas_),
-      estimate_(Vector::Zero(antennas_))
+      beams_(std::move(phasors)), keeps_estimate_(!learning), level_(power),
+      share_(RealVector::Ones(antennas_)), sums_(RealVector::Zero(antennas_)), visits_(sums_),
+      noises_(sums_), last_probe_(antennas_), estimate_(Vector::Zero(antennas_))
 {
     // The golden ratio scatters the first sweep, so that it soon comes near every cluster.
     for (Index beam = 0; beam < antennas_; ++beam)
@@ -57,10 +57,13 @@ SubspaceProbe::SubspaceProbe(const Basis& basis, double power, bool learning, Ve
     follow(basis, 0.0);
 }
 
-void SubspaceProbe::serve(PhaseSearch::Stage stage)
+void SubspaceProbe::serve(const PhaseSearch& search)
 {
-    stage_ = stage;
-    if (sends_only_wide(stage)) // what the beams held no longer counts
+    stage_ = search.stage();
+    keeps_estimate_ = search.has_failed();
+    if (!keeps_estimate_)
+        estimate_.setZero();
+    if (sends_only_wide(stage_)) // what the beams held no longer counts
         sums_ = visits_ = RealVector::Zero(antennas_);
 }
 
@@ -190,7 +193,7 @@ bool SubspaceProbe::observe(In outside, Complex sample, double noise)
         level_noise_ = noise / energy;
         level_ = std::max(level_ + (received - level_) / level_reports_, 0.01 * level_noise_);
     }
-    if (!learning_) {
+    if (keeps_estimate_) {
         const double power = narrow ? beam_power(peak) : level_;
         estimate_ += beams * ((sample - beams.dot(estimate_)) * power / (power * energy + noise));
     }

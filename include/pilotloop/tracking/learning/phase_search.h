@@ -23,7 +23,14 @@ public:
     PhaseSearch(Index antennas, Index rank) : sketch_(antennas, rank) {}
 
     Stage stage() const { return stage_; }
-    Sketch& sketch() { return sketch_; }
+    /// Whether the last search gave up.
+    bool has_failed() const { return has_failed_; }
+    /// As Sketch::observe(). `snr` is that of the power outside, in one entry of `channel`.
+    void observe(const Vector& channel, double variance, In mean, double snr)
+    {
+        sketch_.observe(channel, variance, mean);
+        effort_ += snr;
+    }
 
     /// What the basis should hold.
     struct Findings {
@@ -36,7 +43,7 @@ public:
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(sketch_, stage_, age_, excess_, patience_, old_phasors_);
+        archive(sketch_, stage_, age_, excess_, patience_, old_phasors_, effort_, has_failed_);
     }
 
 private:
@@ -47,8 +54,10 @@ private:
     Stage stage_ = Stage::idle;
     double age_ = 0.0;      // of the search, in renewals
     double excess_ = 0.0;   // a CUSUM of the diffuse share
-    double patience_ = 1.0; // doubles with each needless search
-    Vector old_phasors_;    // from before the search
+    double patience_ = 1.0; // grows with each needless search
+    double effort_ = 0.0;   // the sum of the observations' SNRs
+    bool has_failed_ = false;
+    Vector old_phasors_; // from before the search
 };
 
 } // namespace pilotloop

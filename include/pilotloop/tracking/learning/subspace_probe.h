@@ -8,8 +8,9 @@ namespace pilotloop {
 
 /// Searches the directions outside a filter's subspace, and proposes those that have power.
 ///
-/// It works on DftBeams. A given model may be of an array that they do not suit, and has no
-/// PhaseSearch, so it also gets a rough estimate of the outside channel, which is one direction.
+/// It works on DftBeams. Those may not suit the array or the channel, so it also keeps a rough
+/// estimate of the outside channel, which is one direction. A learner uses that only once its
+/// PhaseSearch has failed, since it would hide that the phases are wrong.
 /// Directions and powers are those of h, in units of the noise.
 class SubspaceProbe {
 public:
@@ -29,7 +30,7 @@ public:
     DftBeams& beams() { return beams_; }
     const Vector& phasors() const { return beams_.phasors(); }
     /// A PhaseSearch needs wide probes, and moves the beams.
-    void serve(PhaseSearch::Stage stage);
+    void serve(const PhaseSearch& search);
 
     /// Directions of unit norm for some of the next block's `count` pilots, often none.
     Matrix probes(const Basis& basis, Index count, double inside_power);
@@ -50,7 +51,7 @@ public:
     {
         archive(level_, level_reports_, level_noise_, credit_, blocks_, probes_, next_wide_, share_,
                 sums_, visits_, noises_, last_probe_, estimate_, beams_, stage_, log_narrow_,
-                narrow_reports_);
+                narrow_reports_, keeps_estimate_);
     }
 
 private:
@@ -62,6 +63,7 @@ private:
     const Index antennas_, outside_rank_;
     const bool learning_;
     DftBeams beams_;
+    bool keeps_estimate_;
     PhaseSearch::Stage stage_ = PhaseSearch::Stage::idle;
     double level_, level_reports_ = 4.0; // a running mean over the wide probes
     double level_noise_ = 0.0;           // what the noise adds to one of them
@@ -73,7 +75,7 @@ private:
     RealVector share_;                  // of its power, that lies outside
     RealVector sums_, visits_, noises_; // the powers heard, their number, and the last one's noise
     RealVector last_probe_;
-    Vector estimate_; // of the outside channel, in beams. It stays 0 for a learner
+    Vector estimate_; // of the outside channel, in beams
 };
 
 } // namespace pilotloop
