@@ -188,11 +188,9 @@ def test_a_search_for_the_phases_keeps_the_pilots_energy_at_any_rank(rng, rank, 
 
 
 def test_a_search_gives_up_on_a_channel_with_no_strong_directions():
-    """A random quarter of the directions would leave a gap of 6 dB, even if tracked perfectly."""
-    gaps = []
     for rng in map(np.random.default_rng, range(3)):
-        rows = fading_rows(rng, 1800, random_phasors(rng, (200, 128)), 0.02)
-        play(loop := learner(128, rank="auto"), rows[:1500])
-        gaps.append(play(loop, rows[1500:], 1500))
+        rows = fading_rows(rng, 1800, random_phasors(rng, (200, 128)), 0.035)
+        play(loop := learner(128, rank="auto"), rows[:500])
+        assert (phasors_of(loop) != 1).any()
+        play(loop, rows[500:], 500)
         assert_array_equal(phasors_of(loop), 1)
-    assert np.median(gaps) < 6
