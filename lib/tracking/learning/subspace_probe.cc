@@ -21,7 +21,7 @@ constexpr ProbeTuning probe_tuning(bool learning)
 }
 
 constexpr Block idle_wide_interval = 8, busy_wide_interval = 2;
-constexpr double level_memory = 24.0; // wide probes
+constexpr double wide_memory = 24.0; // wide probes
 // The rate rises with the share of the channel's power that lies outside, from this share on.
 constexpr double tolerated_share = 0.03;
 constexpr double beam_memory = 4.0;    // narrow probes
@@ -36,7 +36,7 @@ constexpr double least_share = 1e-3; // of the power inside, for a candidate
 constexpr double share_for_the_estimate = 0.6;
 // A PhaseSearch sends wide probes four times as often. Once it has beams, it leaves some blocks a
 // second pilot inside: under a free common phase, one alone shows little of the fading.
-constexpr double level_memory_in_search = 4.0 * level_memory, most_probes_beside_beams = 0.57;
+constexpr double wide_memory_in_search = 4.0 * wide_memory, most_probes_beside_beams = 0.57;
 
 bool sends_only_wide(PhaseSearch::Stage stage)
 {
@@ -114,7 +114,7 @@ double SubspaceProbe::diffuse_share(double inside_power) const
 
 double SubspaceProbe::probe_rate(Index count, double inside_power) const
 {
-    const double sure_level = level_ - 1.2 * level_noise_ / std::sqrt(level_memory);
+    const double sure_level = level_ - 1.2 * level_noise_ / std::sqrt(wide_memory);
     const double excess = std::max(0.0, outside_share(sure_level, inside_power) - tolerated_share);
     double most = count > 1 ? std::floor(count * 0.7) : 0.5;
     if (stage_ > PhaseSearch::Stage::blind)
@@ -189,7 +189,7 @@ bool SubspaceProbe::observe(In outside, Complex sample, double noise)
     } else {
         const bool is_idle = stage_ == PhaseSearch::Stage::idle;
         level_reports_ =
-            std::min(level_reports_ + 1.0, is_idle ? level_memory : level_memory_in_search);
+            std::min(level_reports_ + 1.0, is_idle ? wide_memory : wide_memory_in_search);
         level_noise_ = noise / energy;
         level_ = std::max(level_ + (received - level_) / level_reports_, 0.01 * level_noise_);
     }
