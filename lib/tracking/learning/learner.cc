@@ -87,6 +87,10 @@ void Learner::search_fading(const Taps& taps, double noise)
         records_[searched_].credit -= 1.0;
     }
     const Tap& tap = taps[searched_];
+    // Probes may leave a single pilot inside, and tracking its phase would hide the fading.
+    if (kind_ == Learning::in_subspace && tap.tracker.phase_variance() > 0.0 &&
+        tap.pilots.cols() > 1 && (tap.pilots.colwise().squaredNorm().array() > 0.0).count() < 2)
+        return;
     whitened_pilots_ = tap.pilots * (1.0 / std::sqrt(noise));
     whitened_samples_ = tap.samples * (1.0 / std::sqrt(noise));
     search_.observe(tap.tracker.posterior().block, whitened_pilots_, whitened_samples_,
