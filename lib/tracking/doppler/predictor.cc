@@ -7,8 +7,8 @@ namespace {
 
 // A filter gets spectra at this share of the strongest one's power, and keeps them down to half.
 constexpr double least_share_for_spectra = 0.02;
-// In a small subspace the spectra cost more than the filters. So they are kept only while the delay
-// takes this share of the channel's coherence, with the same margin.
+// In a small subspace the spectra cost more than the filters. So they start only once the delay
+// takes this share of the channel's coherence, and are likewise kept down to half.
 constexpr Index small_subspace = 4; // times fewer directions than antennas
 constexpr double least_incoherence = 0.2;
 // The spectra are in single precision, so their unit must stay this near the channel's power.
@@ -47,7 +47,7 @@ Predictor::Predictor(const Filters& filters, Block delay, bool any_phase,
 std::vector<Matrix> Predictor::correlations(const Taps& taps) const
 {
     std::vector<Matrix> all;
-    while (!is_idle_ && age_ >= DopplerSpectrum::model_lags && all.size() < taps.size())
+    while (age_ >= DopplerSpectrum::model_lags && all.size() < taps.size())
         all.push_back(spectra_.correlations(all.size()));
     return all;
 }
@@ -65,10 +65,12 @@ void Predictor::restart(Index filter)
     // The Stack's weights outlast a weak filter's fresh start, though its forecasts do not.
     const Stack kept = stack_;
     forget_forecasts();
-    if (spectra_.has(filter))
+    if (spectra_.has(filter)) {
         spectra_.drop(filter);
-    else
+        age_ = 0;
+    } else {
         stack_ = kept;
+    }
 }
 
 void Predictor::choose_filters(const Filters& filters)
@@ -247,8 +249,10 @@ void Predictor::observe(const Filters& filters)
 {
     block_ = filters.taps.front().tracker.posterior().block;
     choose_filters(filters);
-    if (is_idle_)
+    if (is_idle_) {
+        age_ = 0;
         return forget_forecasts();
+    }
     add_block(filters);
     issue(filters);
     if (delay_ > 0 && checked_block_ < 0 && ++unchecked_ >= least_check_interval - delay_) {
