@@ -6,8 +6,9 @@ namespace pilotloop {
 namespace {
 
 // With the right phases, a direction inside soon has this many times the diffuse power of one
-// outside. The search starts once the diffuse share's excess over that has added up.
-constexpr double hopeless_contrast = 9.0, least_hopeless_share = 0.25, excess_to_start = 1.4;
+// outside. The search starts once the diffuse share's excess over that has added up. A rich
+// channel leaves up to the second share outside even on calibrated antennas.
+constexpr double hopeless_contrast = 9.0, least_hopeless_share = 0.35, excess_to_start = 1.4;
 // The sketch's memory grows with its age, since the first references are poor. In renewals.
 constexpr double first_memory = 4.0, longest_sketch_memory = 170.0;
 constexpr Index most_modes = 6;

@@ -60,7 +60,7 @@ SubspaceProbe::SubspaceProbe(const Basis& basis, double power, bool learning, Ve
 void SubspaceProbe::serve(const PhaseSearch& search)
 {
     stage_ = search.stage();
-    keeps_estimate_ = search.has_failed();
+    keeps_estimate_ = !search.suspects_phases();
     if (!keeps_estimate_)
         estimate_.setZero();
     if (sends_only_wide(stage_)) // what the beams held no longer counts

@@ -23,8 +23,11 @@ public:
     PhaseSearch(Index antennas, Index rank) : sketch_(antennas, rank) {}
 
     Stage stage() const { return stage_; }
-    /// Whether the last search gave up.
-    bool has_failed() const { return has_failed_; }
+    /// Whether a search is on or about to start. The rough estimate would then hide the evidence.
+    bool suspects_phases() const
+    {
+        return stage_ != Stage::idle || (excess_ > 0.0 && !has_failed_);
+    }
     /// As Sketch::observe(). `snr` is that of the power outside, in one entry of `channel`.
     void observe(const Vector& channel, double variance, In mean, double snr)
     {
