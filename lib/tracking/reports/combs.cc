@@ -178,16 +178,16 @@ std::pair<Complex, double> Combs::separate_sum(Index index, In pattern) const
             after / removed};
 }
 
-void Combs::synthesise(Index index, const Band& band, In values, Out out) const
+/// share F u is sigma B V^-1/2 u.
+void Combs::synthesise(Index index, In values, Out out)
 {
     const Comb& comb = combs_[index];
-    for (Index at = 0; at < comb.size(); ++at) {
-        const auto pattern = band.patterns().col(comb.subcarriers[at]);
-        out(comb.places[at], 0) = comb.samples(at);
-        for (Index col = 0; col < values.cols; ++col)
-            out(comb.places[at], 1 + col) =
-                comb.shares(at) * pattern.cwiseProduct(values.eigen().col(col)).sum();
-    }
+    scaled_values_ = comb.deviations.cwiseInverse().asDiagonal() * values.eigen();
+    synthesised_.resize(std::max(synthesised_.rows(), comb.size()), values.cols);
+    adjoint_multiply(comb.responses, scaled_values_, synthesised_.topRows(comb.size()),
+                     std::sqrt(comb.noise));
+    for (Index at = 0; at < comb.size(); ++at)
+        out.eigen().row(comb.places[at]) << comb.samples(at), synthesised_.row(at);
 }
 
 void Combs::add_periodogram(DelayGrid& grid, double weight, RealVector& observed,

@@ -182,7 +182,7 @@ void TapSeparator::compare(const Observation& report, const Band& band, const Ta
         if (band.is_flat())
             out.row(comb) << taps[antenna].samples(beam), on_comb_;
         else if (const double weight = sent.weights(beam); weight > 0.0)
-            combs_.synthesise(comb, band, on_comb_ *= 1.0 / weight, out);
+            combs_.synthesise(comb, on_comb_ *= 1.0 / weight, out);
     }
     const Index columns = sent.wire.cols();
     for (Index place = 0; place < out.rows() && !band.is_flat(); ++place) {

@@ -36,7 +36,7 @@ public:
     std::pair<Complex, double> separate_sum(Index comb, In pattern) const;
     /// Writes one comb's samples into the first column of `out`, at their places in the report.
     /// The other columns get what the u_t in those of `values` would make of them.
-    void synthesise(Index comb, const Band& band, In values, Out out) const;
+    void synthesise(Index comb, In values, Out out);
     /// For the response f of each delay on the coarse grid, adds |f^H K^-1 (y - m)|^2 and its mean
     /// under the model, both times `weight`.
     void add_periodogram(DelayGrid& grid, double weight, RealVector& observed,
@@ -66,7 +66,7 @@ private:
     Index subcarriers_ = 0;
     std::vector<Comb> combs_;
     Cholesky factor_;
-    Matrix gram_, columns_, matched_, whitened_;
+    Matrix gram_, columns_, matched_, whitened_, scaled_values_, synthesised_;
     Vector phasors_, weights_, row_, by_subcarrier_;
     RealVector coarse_;
 };
