@@ -26,22 +26,22 @@ void Precoder::maximise_slnr(const Users& users)
     const Index count = users.size(), rank = weights_.rows(), width = means_.front().cols();
     // A user whose own error already lets in much interference loses little by some more. Without
     // that weighting, a strong user's error would take all the directions from a weak one.
-    RealVector worth(count);
+    worth_.resize(count);
     double load = 0.0;
     for (Index place = 0; place < count; ++place) {
         const double error = errors_[place].view().eigen().trace().real() / rank;
-        worth(place) = 1.0 / (1.0 + first.data_snr() * error);
+        worth_(place) = 1.0 / (1.0 + first.data_snr() * error);
         load = std::max(load, count * users[place]->beam_load());
     }
-    worth /= worth.maxCoeff();
+    worth_ /= worth_.maxCoeff();
     // Leakage adds up over the receive antennas. A user's own error meets each one's own noise.
     const double share = count == 1 ? 1.0 / first.receive_antennas() : 1.0;
     stacked_.resize(rank, count * width);
     error_.resize(rank);
     error_.padded().setZero();
     for (Index place = 0; place < count; ++place) {
-        stacked_.middleCols(place * width, width) = std::sqrt(worth(place)) * means_[place];
-        blend(1.0, error_.view(), share * worth(place), errors_[place].view(), error_.view());
+        stacked_.middleCols(place * width, width) = std::sqrt(worth_(place)) * means_[place];
+        blend(1.0, error_.view(), share * worth_(place), errors_[place].view(), error_.view());
     }
     solver_.maximise_slnr(stacked_, first.band().subcarriers(), first.receive_antennas(),
                           error_.view(), load, weights_);

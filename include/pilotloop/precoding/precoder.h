@@ -64,6 +64,7 @@ private:
     std::vector<Matrix> means_; // of each served user, as are the next two
     std::vector<Square> errors_;
     std::vector<double> snrs_;
+    RealVector worth_;
     Square error_;
     Matrix weights_, stacked_, images_;
     Block held_since_ = -1; // the report that the next two rest on
