@@ -15,6 +15,11 @@ from .._support.checks import Array
 _MOST_ROWS = 4096  # that a fit reads. Older ones would have next to no weight
 
 
+def without_phases(covariance: Array, phasors: Array) -> Array:
+    """D^H R D, where D has the antennas' phasors on its diagonal."""
+    return covariance * np.outer(phasors.conj(), phasors)
+
+
 def fitted_correlations(rows: Array, phasors: Array, any_phase: bool) -> Array | None:
     """Of (blocks, taps, receive antennas, antennas), unless they are too few.
 
@@ -62,7 +67,7 @@ def power_spectra(
         if correlations is not None and correlations[tap, 0].real.mean() > 0.5:
             lags = correlations[tap]
         else:
-            halves = np.fft.fft(covariance * np.outer(phasors.conj(), phasors), directions, axis=0)
+            halves = np.fft.fft(without_phases(covariance, phasors), directions, axis=0)
             powers = np.fft.fft(halves.conj(), directions, axis=1).diagonal().real
             lags = np.outer(fading.correlations(MODEL_LAGS), powers)
         shape = spectra_of(lags, shifts)

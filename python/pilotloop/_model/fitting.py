@@ -13,7 +13,7 @@ from .._traces.full_trace import compact, mean_gain, sample_covariance
 from .._traces.gaps import for_fitting
 from .._traces.glitches import without_glitches
 from .completion import completed
-from .doppler import fitted_correlations
+from .doppler import fitted_correlations, without_phases
 from .fading import checked_fading
 from .jumps import without_jumps
 from .row_marks import marks_of
@@ -152,16 +152,12 @@ def _without_noise(covariance: Array, noise: float) -> Array:
     return vectors * np.maximum(variances - noise, 0) @ vectors.conj().T
 
 
-def _calibrated(covariance: Array, phasors: Array) -> Array:
-    return covariance * np.outer(phasors.conj(), phasors)
-
-
 def _shrunk(covariance: Array, rows: Array, dynamics: _Dynamics, phasors: Array) -> Array:
     toeplitz_share, floor = _choose_shrinkage(rows * phasors.conj())
     # A trace that ends before the channel has changed shows nothing of where it will go.
     floor = max(floor, _SNAPSHOT_FLOOR / max(dynamics.independent_rows, 1) ** 2)
-    shrunk = shrink(_calibrated(covariance, phasors), toeplitz_share, floor)
-    return _calibrated(shrunk, phasors.conj())
+    shrunk = shrink(without_phases(covariance, phasors), toeplitz_share, floor)
+    return without_phases(shrunk, phasors.conj())
 
 
 def _tap_covariances(tap_rows: Array, powers: Array, dynamics: _Dynamics) -> tuple[Array, Array]:
