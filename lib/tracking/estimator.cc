@@ -197,6 +197,8 @@ void Estimator::filter(const Observation& report, double noise)
         predictor_->observe(filters());
     if (learner_ && !detector_.is_undecided())
         learner_->learn(taps_, noise);
+    if (learns() && detector_.outliers() == 0)
+        learner_->check_power(taps_, noise);
     for (Tap& tap : taps_)
         tap.planner.follow(tap.tracker, noise);
 }

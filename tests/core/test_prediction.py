@@ -24,8 +24,15 @@ def waves(rng, travelled=TIMES, paths=8, subcarriers=1, drift=0.0, gains=1.0):
     return np.squeeze(echoes @ each) / np.sqrt(paths)
 
 
-def learner(subcarriers=1, users=None, **options):
-    guess = pl.ChannelModel(np.eye(ANTENNAS), 0.99, subcarriers=subcarriers)
+def cluster(rng, angle, blocks, antennas=ANTENNAS):
+    """Forty paths around one angle, at 30 km/h: too many to resolve."""
+    shifts, phases = 0.35 * np.cos(np.pi * rng.random(40)), 2 * np.pi * rng.random(40)
+    steering = np.exp(1j * np.outer(angle + rng.uniform(-0.4, 0.4, 40), np.arange(antennas)))
+    return np.exp(1j * (np.outer(np.arange(blocks), shifts) + phases)) @ steering / np.sqrt(40)
+
+
+def learner(subcarriers=1, users=None, antennas=ANTENNAS, **options):
+    guess = pl.ChannelModel(np.eye(antennas), 0.99, subcarriers=subcarriers)
     usual = {"delay": DELAY, "learn": True, "track_phase": True, "beam": "gain"}
     pilots = 3 if subcarriers == 1 else 1
     return pl.Loop([guess] * users if users else guess, pilots, **usual | options)
@@ -54,6 +61,13 @@ def gap_and_excess(gains):
     """The beam's dB under perfect, and the promise's over the beam."""
     perfect, beam, promised = gains.sum(axis=0)
     return db(perfect / beam), db(promised / beam)
+
+
+def over_six_draws(make_trace, first, **options):
+    """gap_and_excess() of learners, from block `first` on."""
+    draws = map(np.random.default_rng, range(6))
+    gains = [play(learner(**options), make_trace(rng), rng)[first:] for rng in draws]
+    return gap_and_excess(np.concatenate(gains))
 
 
 def assert_keeps_the_beam(gains, most=1.0):
@@ -150,6 +164,28 @@ def test_one_strong_path_does_not_hide_the_others_motion():
         trace = waves(rng, subcarriers=16, gains=np.sqrt([3.8] + 7 * [0.6]))
         gaps.append(gap_and_excess(play(learner(16, pilot_snr_db=0), trace, rng)[-300:])[0])
     assert np.mean(gaps) < 1.5  # a beam on that path alone is 3 dB under
+
+
+def test_a_walker_is_not_taken_for_a_car_in_the_first_blocks():
+    gap, excess = over_six_draws(lambda rng: waves(rng, TIMES[:200] / 10), 50, pilot_snr_db=0)
+    assert gap < 3.5
+    assert abs(excess) < 1.5
+
+
+def test_finds_paths_that_are_all_new_at_speed():
+    def round_a_corner(rng):
+        return np.concatenate([cluster(rng, -1.2, 600, 32), cluster(rng, 1.2, 300, 32)])
+
+    gap, excess = over_six_draws(round_a_corner, 750, antennas=32)
+    assert gap < 8.5  # a random beam is 15 dB under
+    assert abs(excess) < 2
+
+
+def test_promises_less_in_a_shadow_at_speed():
+    shadow = np.where(TIMES < 600, 2, 0.6)[:, None]
+    gap, excess = over_six_draws(lambda rng: shadow * cluster(rng, 0, BLOCKS), 700)
+    assert gap < 3
+    assert abs(excess) < 1
 
 
 def test_with_uncalibrated_antennas(rng):

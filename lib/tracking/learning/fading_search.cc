@@ -23,6 +23,8 @@ constexpr int spread_count = 38;
 constexpr double least_spread[max_order + 1] = {0.0, 0.008, 0.004, 0.03, 0.12};
 // The spreads of a car and of a walker, with blocks of a millisecond.
 constexpr int fast_narrowing = 13, slow_narrowing = 22;
+// These are too few to outweigh the cost of narrowing, which would make a walker seem fast.
+constexpr int pieces_free_of_cost = 3;
 
 /// The logarithms of the poles. Higher orders cut off more sharply, as Jakes' spectrum does.
 std::vector<Complex> pole_exponents(int order, double spread)
@@ -165,10 +167,12 @@ void FadingSearch::judge_candidates()
             pieces_.pop_front();
         judged_pieces_ = pieces_.size();
     }
+    const double step_cost =
+        narrowing_cost_ * std::max(0, static_cast<int>(judged_pieces_) - pieces_free_of_cost);
     std::vector<double> totals;
     for (const Shape& shape : candidates_) {
         const int narrowing = shape.order ? shape.narrowing : centre_.narrowing;
-        totals.push_back(narrowing_cost_ * std::min(narrowing, slow_narrowing));
+        totals.push_back(step_cost * std::min(narrowing, slow_narrowing));
         for (std::size_t at = 0; at < judged_pieces_; ++at) {
             Piece& piece = pieces_[at];
             const auto known = std::find(piece.shapes.begin(), piece.shapes.end(), shape);

@@ -71,6 +71,20 @@ void Learner::learn(Taps& taps, double noise)
     }
 }
 
+void Learner::check_power(Taps& taps, double noise)
+{
+    const auto cure = shortfall_.observe(taps, noise, search_.spread());
+    for (std::size_t index = 0; cure && index < taps.size(); ++index) {
+        Record& record = records_[index];
+        const double white = cure->white * record.mean_gain();
+        record.moment *= cure->kept;
+        record.moment.diagonal().array() += white;
+        record.weight = weight_of_a_guess;
+        retune(record, taps[index].tracker);
+        taps[index].planner.start_again();
+    }
+}
+
 /// Each piece of evidence is of one tap. They take turns in proportion to their estimates' power.
 void Learner::search_fading(const Taps& taps, double noise)
 {
@@ -113,6 +127,7 @@ void Learner::rescale(Complex gain)
     for (Record& record : records_)
         record.moment *= std::norm(gain);
     search_.drop_open_piece();
+    shortfall_.forget();
 }
 
 /// Nothing says which taps the new direction is strong in, so each gets its usual share.
@@ -151,6 +166,7 @@ void Learner::restart(Taps& taps, Index index, double gain)
     records_.resize(taps.size());
     records_[index] = {gain * Matrix::Identity(rank, rank), weight_of_a_guess};
     retune(records_[index], tracker);
+    shortfall_.forget();
 }
 
 /// Towards the Toeplitz form that the moment has without the antennas' phases.

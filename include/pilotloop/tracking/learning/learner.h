@@ -3,6 +3,7 @@
 #include <pilotloop/tracking/kalman/tap.h>
 #include <pilotloop/tracking/learning/calibration.h>
 #include <pilotloop/tracking/learning/fading_search.h>
+#include <pilotloop/tracking/learning/shortfall.h>
 
 namespace pilotloop {
 
@@ -28,6 +29,8 @@ public:
 
     /// To be called after each update.
     void learn(Taps& taps, double noise);
+    /// To be called after that, unless the report was an outlier. It cures a Shortfall.
+    void check_power(Taps& taps, double noise);
     /// The channel has been multiplied by `gain`.
     void rescale(Complex gain);
     /// The subspace has swapped the direction with these coordinates for one of this power.
@@ -40,7 +43,8 @@ public:
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(search_, records_, updates_, searched_, calibration_, next_calibration_);
+        archive(search_, records_, updates_, searched_, calibration_, next_calibration_,
+                shortfall_);
     }
 
 private:
@@ -68,6 +72,7 @@ private:
     Index searched_ = 0; // the tap whose samples the search is gathering
     Calibration calibration_;
     Block next_calibration_;
+    Shortfall shortfall_;
     Matrix without_phases_, shrunk_, whitened_pilots_;
     Vector whitened_samples_;
 };
