@@ -204,11 +204,12 @@ def test_the_monitor_gets_the_last_reports_of_a_run(stopped):
     link = SmallBlocks(config, on_block=rows.append, clock=lambda: now[0])
 
     def has_heard_enough():
-        now[0] += 1e-3 / np.pi  # if it stopped a rounding before a block, the framer would spin
+        now[0] += 3e-4
         return link.deframer.status()["frames"] >= 17
 
     with running(link):
         wait_until(has_heard_enough)
+        now[0] -= 0.1  # a clock that stood just before a block would keep the framer polling
         wait_until(lambda: all(others_are_asleep() for _ in range(3)))
     assert len(rows) == link.deframer.status()["frames"]
     assert all(row["beam_snr_db"] is not None for row in rows)
