@@ -172,6 +172,14 @@ def test_a_walker_is_not_taken_for_a_car_in_the_first_blocks():
     assert abs(excess) < 1.5
 
 
+def test_a_mix_that_was_first_fitted_to_noise_never_cancels_the_forecast():
+    """Its weights may start with either sign. Left so, a third of these starts would collapse."""
+    for rng in map(np.random.default_rng, range(12)):
+        trace = waves(rng, TIMES / 10, paths=4, subcarriers=16)
+        gains = play(learner(16, delay=2, pilot_snr_db=-8), trace, rng)
+        assert min(gap_and_excess(each)[1] for each in gains[100:].reshape(-1, 20, 3)) > -3
+
+
 def test_finds_paths_that_are_all_new_at_speed():
     def round_a_corner(rng):
         return np.concatenate([cluster(rng, -1.2, 600, 32), cluster(rng, 1.2, 300, 32)])

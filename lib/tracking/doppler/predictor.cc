@@ -27,6 +27,16 @@ void mix_in_error_shape(double keep, double scale, Out error)
     error.eigen().diagonal().array() += scale * white;
 }
 
+/// Of the filters' `means` with the sum of the spectra's forecasts in `columns`.
+Complex correlation_with_spectra(const Matrix& columns, In means)
+{
+    const Eigen::Map<const Vector> all(means.data, columns.rows());
+    Complex correlation = 0.0;
+    for (Index column = 1; column < Stack::size; ++column)
+        correlation += columns.col(column).dot(all);
+    return correlation;
+}
+
 } // namespace
 
 Predictor::Predictor(const Filters& filters, Block delay, bool any_phase,
@@ -142,10 +152,9 @@ void Predictor::ask_spectra(Block ahead, const Filters& filters, Matrix& columns
 Complex Predictor::mix(In means, Matrix& columns) const
 {
     columns.col(0) = Eigen::Map<const Vector>(means.data, columns.rows());
-    Complex unit = spectra_.unit(), correlation = 0.0;
-    for (Index column = 1; any_phase_ && column < Stack::size; ++column)
-        correlation += columns.col(column).dot(columns.col(0));
-    unit *= phasor_of(correlation / unit);
+    Complex unit = spectra_.unit();
+    if (any_phase_)
+        unit *= phasor_of(correlation_with_spectra(columns, means) / unit);
     columns.col(0) *= 1.0 / unit;
     const Eigen::Matrix<Complex, Stack::size, 1> weights = stack_.weights();
     multiply(columns.leftCols(Stack::size), weights, columns.col(Stack::size));
@@ -212,7 +221,11 @@ void Predictor::score(const Observation& report, double noise, const Band& band,
         const Complex phasor = phasor_of(columns.col(column).dot(means_.reshaped()));
         return any_phase_ ? std::abs(spectra_.unit()) * phasor : spectra_.unit();
     };
-    const Complex filter_unit = unit_of(0), unit = unit_of(Stack::size);
+    const Complex filter_unit = unit_of(0);
+    Complex unit = unit_of(Stack::size);
+    // That must not excuse weights of the wrong sign, whose mix would cancel the filters' forecast.
+    if (any_phase_ && (unit * std::conj(correlation_with_spectra(columns, means_))).real() < 0.0)
+        unit = -unit;
     Stack::Trial trial;
     for (const auto row : received_.rowwise())
         trial.add(row(0), unit * row.segment<Stack::size>(1).transpose(), filter_unit * row(1),
