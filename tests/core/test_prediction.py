@@ -172,6 +172,13 @@ def test_a_walker_is_not_taken_for_a_car_in_the_first_blocks():
     assert abs(excess) < 1.5
 
 
+def test_nor_is_a_walker_whose_pilots_are_faint():
+    def walk(rng):
+        return waves(rng, TIMES / 10, paths=4, subcarriers=16)
+
+    assert over_six_draws(walk, 500, subcarriers=16, pilot_snr_db=-8)[0] < 2
+
+
 def test_a_mix_that_was_first_fitted_to_noise_never_cancels_the_forecast():
     """Its weights may start with either sign. Left so, a third of these starts would collapse."""
     for rng in map(np.random.default_rng, range(12)):

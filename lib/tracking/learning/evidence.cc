@@ -1,5 +1,7 @@
 #include <pilotloop/tracking/learning/evidence.h>
 
+#include <algorithm>
+
 namespace pilotloop {
 
 Evidence::Evidence(In pilots, In samples, In phase_errors, std::vector<Block> blocks, In covariance)
@@ -28,6 +30,12 @@ double Evidence::cost(const Fading& fading, Workspace& work) const
     work.factor.factor(covariance, 1.0);
     work.factor.whiten(whitened);
     return whitened.squaredNorm() + work.factor.log_determinant();
+}
+
+double Evidence::signal_share() const
+{
+    const double noise = samples_.rows();
+    return 1.0 - noise / std::max(noise, samples_.squaredNorm());
 }
 
 } // namespace pilotloop

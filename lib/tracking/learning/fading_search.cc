@@ -167,8 +167,11 @@ void FadingSearch::judge_candidates()
             pieces_.pop_front();
         judged_pieces_ = pieces_.size();
     }
-    const double step_cost =
-        narrowing_cost_ * std::max(0, static_cast<int>(judged_pieces_) - pieces_free_of_cost);
+    double signal_share = 0.0; // evidence that is mostly noise could never outweigh the cost
+    for (std::size_t at = 0; at < judged_pieces_; ++at)
+        signal_share += pieces_[at].evidence.signal_share() / judged_pieces_;
+    const double step_cost = narrowing_cost_ * signal_share *
+                             std::max(0, static_cast<int>(judged_pieces_) - pieces_free_of_cost);
     std::vector<double> totals;
     for (const Shape& shape : candidates_) {
         const int narrowing = shape.order ? shape.narrowing : centre_.narrowing;

@@ -21,6 +21,8 @@ public:
     Evidence(In pilots, In samples, In phase_errors, std::vector<Block> blocks, In covariance);
     /// Minus the log-likelihood.
     double cost(const Fading& fading, Workspace& work) const;
+    /// Of the samples' energy, the share that is not noise.
+    double signal_share() const;
 
     template <class Archive> void visit(Archive& archive) { archive(overlaps_, samples_, blocks_); }
 

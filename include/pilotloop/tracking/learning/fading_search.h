@@ -17,8 +17,8 @@ Fading smooth_fading(double spread);
 /// small factorisation at most, so none waits for a whole refit and one seed gives one result.
 class FadingSearch {
 public:
-    /// Each step to a narrower spread, down to a walker's, must earn `narrowing_cost` nats for
-    /// each piece of evidence after the first few.
+    /// Each step to a narrower spread, down to a walker's, must earn up to `narrowing_cost` nats
+    /// for each piece of evidence after the first few.
     FadingSearch(Fading guess, double narrowing_cost);
     /// From the guess again.
     void restart() { *this = FadingSearch(guess_, narrowing_cost_); }
