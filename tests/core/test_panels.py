@@ -148,7 +148,9 @@ def test_fit_names_the_layout(array, reorder, words):
 
 def test_fit_finds_no_layout_in_uncalibrated_antennas():
     trace = rows(600, antenna_phases=True, speed_kmh=30, **PATHS)
-    assert "behave like" not in pl.ChannelModel.fit(trace).description
+    description = pl.ChannelModel.fit(trace).description
+    assert "behave like" not in description
+    assert "Each antenna adds a phase" in description
 
 
 def test_the_panels_form_is_its_definition_and_semidefinite():

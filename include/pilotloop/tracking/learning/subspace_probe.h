@@ -9,8 +9,8 @@ namespace pilotloop {
 /// Searches the directions outside a filter's subspace, and proposes those that have power.
 ///
 /// It works on DftBeams. Those may not suit the array or the channel, so it also keeps a rough
-/// estimate of the outside channel, which is one direction. A learner uses that only once its
-/// PhaseSearch has failed, since it would hide that the phases are wrong.
+/// estimate of the outside channel, which is one direction. A learner drops that while its
+/// PhaseSearch suspects the phases, since it would hide that they are wrong.
 /// Directions and powers are those of h, in units of the noise.
 class SubspaceProbe {
 public:
