@@ -55,6 +55,6 @@ class Signal:
         samples, out = self.samples + added, np.zeros(self.data.size, np.complex64)
         data = np.full(self.data.shape, np.nan, complex)
         for first in range(0, len(samples), chunk):
-            for at, _, block, _ in demodulator.receive(samples[first : first + chunk], out).starts:
+            for at, _, block, *_ in demodulator.receive(samples[first : first + chunk], out).starts:
                 data[block] = out[at : at + data.shape[1]]
         return Heard(data, np.mean(abs(data - self.data) ** 2, axis=1), demodulator.status())

@@ -2,9 +2,9 @@
 
 namespace pilotloop {
 
-void DataQueue::start_block(int epoch, std::int64_t block, const Vector& gains)
+void DataQueue::start_block(ReceivedBlock block)
 {
-    starts_.push_back({static_cast<Index>(symbols_.size()), epoch, block, gains});
+    starts_.push_back({std::move(block), static_cast<Index>(symbols_.size())});
 }
 
 Sample* DataQueue::extend(Index count)

@@ -26,6 +26,12 @@ Index Scheme::symbols(Index bits) const
     return (sent + symbol_bits() - 1) / symbol_bits();
 }
 
+Index Scheme::bits(Index symbols) const
+{
+    const Index period = puncturing[code_rate].size() / 2; // bits, for which one more is sent
+    return symbols * symbol_bits() * period / (period + 1) - code_tail;
+}
+
 void CodedModulation::prepare(Scheme scheme, Index bits)
 {
     if (bits == bits_ && scheme.modulation == scheme_.modulation &&

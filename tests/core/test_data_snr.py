@@ -45,7 +45,7 @@ class Bench:
         out = np.empty(len(samples), np.complex64)
         _, reports, starts = self.receiver.receive(samples, out)
         signal = distortion = 0
-        for position, _, block, gains in starts:
+        for position, _, block, gains, _ in starts:
             sent = self.sent[block]
             weights = abs(np.resize(gains, len(sent))) ** 2
             signal += weights @ abs(sent) ** 2

@@ -60,7 +60,7 @@ def test_at_symbol_level_tags_lead_to_the_pilots_and_the_data(rng, gain, chunk, 
         ]
         reception = demodulator.receive(part, out, *tags)
         reports += reception.reports
-        starts += [(len(symbols) + at, *rest) for at, *rest in reception.starts]
+        starts += [(len(symbols) + at, *rest) for at, *rest, _ in reception.starts]
         symbols += list(out[: reception.produced])
         first += chunk
     assert [(each.epoch, each.block) for each in reports] == [(8, 40), (8, 41), (8, 42)]

@@ -49,20 +49,28 @@ struct Finding {
     std::vector<std::uint16_t> words = {}; ///< its settings, or none if they did not all come
 };
 
-/// Where a block's equalised data begins.
-struct BlockStart {
-    Index position;
+/// What is known of a block's equalised data.
+struct ReceivedBlock {
     int epoch;
     std::int64_t block;
-    Vector gains; ///< which its symbols take in turn: one, or one for each subcarrier of data
+    /// Which its symbols take in turn: one for each stream, on one subcarrier of data after
+    /// another.
+    Vector gains;
+    Index count;             ///< of its symbols
+    Index streams = 1;       ///< which take them in turn
+    std::int64_t missed = 0; ///< frames since the last block with data
+};
+
+struct BlockStart : ReceivedBlock {
+    Index position;
 };
 
 /// Equalised data that is ready before the stream has room for it.
 class DataQueue {
 public:
     bool empty() const { return taken_ == static_cast<Index>(symbols_.size()); }
-    /// The next symbols are this block's, and were received with these gains in turn.
-    void start_block(int epoch, std::int64_t block, const Vector& gains);
+    /// The next symbols are this block's.
+    void start_block(ReceivedBlock block);
     /// Room for so many symbols, which are 0 until the caller writes them.
     Sample* extend(Index count);
     /// Returns how many symbols it wrote to `out`, and adds the blocks that start among them.

@@ -4,6 +4,8 @@
 #include <pilotloop/air/frame_timing.h>
 #include <pilotloop/air/header.h>
 
+#include <utility>
+
 namespace pilotloop {
 
 /// Numbers the frames at a waveform's receiver, and counts those received and missed.
@@ -21,6 +23,12 @@ public:
     /// The newest miss counts only once another frame's time has passed, or the silence at the end
     /// of a stream would be one.
     std::int64_t missed_frames() const { return settled_misses_; }
+
+    /// How many were missed since the last call.
+    std::int64_t take_misses()
+    {
+        return std::max<std::int64_t>(misses_ - std::exchange(taken_misses_, misses_), 0);
+    }
 
     /// The present frame has this header.
     void renumber(const Header& header);
@@ -41,7 +49,7 @@ private:
     const FrameTiming& timing_;
     const bool reports_misses_;
     int epoch_ = 0;
-    std::int64_t next_block_, frames_ = 0, misses_ = 0, settled_misses_ = 0;
+    std::int64_t next_block_, frames_ = 0, misses_ = 0, settled_misses_ = 0, taken_misses_ = 0;
     Anchor anchor_;
 };
 

@@ -4,19 +4,9 @@
 
 #include <pilotloop/coding/bits.h>
 #include <pilotloop/packet/constellation.h>
+#include <pilotloop/packet/scheme.h>
 
 namespace pilotloop {
-
-/// A modulation and a code rate, by their numbers in a packet's header.
-struct Scheme {
-    unsigned modulation; ///< BPSK, QPSK, 16-QAM, 64-QAM
-    unsigned code_rate;  ///< 1/2, 2/3, 3/4
-
-    bool is_valid() const { return modulation < 4 && code_rate < 3; }
-    int symbol_bits() const { return modulation ? 2 * modulation : 1; }
-    /// How many symbols carry so many bits.
-    Index symbols(Index bits) const;
-};
 
 /// It keeps the interleaver of the last size, since the next is often the same.
 class CodedModulation {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <pilotloop/precoding/beams.h>
+#include <pilotloop/precoding/demand.h>
 #include <pilotloop/tracking/estimator.h>
 #include <pilotloop/tracking/reports/presence.h>
 
@@ -17,7 +18,12 @@ enum class BeamRule {
 /// one subcarrier after another, and each figure is a mean over the subcarriers.
 struct Steering {
     Block block = -1;
-    Vector weights;  ///< as on the wire, on each subcarrier of unit norm, or the user's share of it
+    Index streams = 1; ///< 0 if it is not served, and it then has the weights of one stream
+    /// As on the wire, for one stream after another.
+    Vector weights;
+    /// The forecast on each subcarrier of one stream after another, for the choice of a rate. Only
+    /// a user whose Demand has rates gets it.
+    RealVector sinrs;
     Vector estimate; ///< of h, at one receive antenna after another
     double gain = 0.0, predicted_snr = 0.0, data_snr = 1.0, innovation = 1.0;
     Presence presence;

@@ -116,7 +116,8 @@ PilotReport CarrierDemodulator::read(const Streams& raw)
                              Sample(std::polar(1.0, 2 * M_PI * at.frequency * first * at.step));
     const Complex gain = layout.measured_gains(received)(0);
     if (count > 0) {
-        data().start_block(count_.epoch(), block, Vector::Constant(1, gain));
+        data().start_block(
+            {count_.epoch(), block, Vector::Constant(1, gain), count, 1, count_.take_misses()});
         Samples::Map(data().extend(count), count) =
             received.tail(count) * Sample(gain == 0.0 ? 1.0 : 1.0 / gain);
     }

@@ -156,7 +156,8 @@ PilotReport OfdmDemodulator::read(const Streams& raw)
                        meter_.received(powers, frame_.in_step),
                        powers};
     if (count > 0) {
-        data().start_block(count_.epoch(), block, layout_.data_gains(beam.gains));
+        data().start_block({count_.epoch(), block, layout_.data_gains(beam.gains), count, 1,
+                            count_.take_misses()});
         equaliser_.equalise(grids, beam.gains, count, data().extend(count));
     }
     return report;

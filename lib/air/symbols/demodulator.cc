@@ -78,8 +78,9 @@ void SymbolDemodulator::start_data()
         if (powers(k) != 0.0)
             weights_.col(k) = (each.row(k).adjoint() / powers(k)).cast<Sample>();
     }
-    data().start_block(frame_.epoch, frame_.block,
-                       single ? Vector(each) : powers.cwiseSqrt().cast<Complex>());
+    data().start_block({frame_.epoch, frame_.block,
+                        single ? Vector(each) : powers.cwiseSqrt().cast<Complex>(),
+                        std::min(data_tag_.count, layout_.data_symbols)});
 }
 
 void SymbolDemodulator::equalise(const Sample* items, Index stride, Index first, Index count)

@@ -34,8 +34,8 @@ class PilotReport(NamedTuple):
 class Reception(NamedTuple):
     produced: int  # equalised data symbols
     reports: list[PilotReport]
-    # Of blocks' data: position, epoch, block, and the gain or those of the subcarriers.
-    starts: list[tuple[int, int, int, Array | complex]]
+    # Of blocks' data: position, epoch, block, gain or gains, and (symbols, streams, missed frames).
+    starts: list[tuple[int, int, int, Array | complex, tuple[int, int, int]]]
 
 
 class Demodulator:

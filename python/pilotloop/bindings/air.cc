@@ -83,9 +83,11 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
                                        snr_db, array_gain_db, level_dbfs, powers.beam,
                                        powers.antenna, powers.data.signal, powers.data.distortion));
     }
-    for (const auto& [position, epoch, block, gains] : starts) {
+    for (const BlockStart& start : starts) {
+        const Vector& gains = start.gains;
         const auto gain = gains.size() == 1 ? py::cast(gains(0)) : py::object(to_flat_array(gains));
-        started.append(py::make_tuple(position, epoch, block, gain));
+        started.append(py::make_tuple(start.position, start.epoch, start.block, gain,
+                                      py::make_tuple(start.count, start.streams, start.missed)));
     }
     return py::make_tuple(produced, reported, started);
 }

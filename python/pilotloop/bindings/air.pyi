@@ -4,7 +4,8 @@ from typing import Any
 from .._support.checks import Array
 
 PilotReport = tuple[Any, ...]  # the fields of _air.demodulator.PilotReport
-BlockStart = tuple[int, int, int, Array | complex]  # position, epoch, block, gain or gains
+# Position, epoch, block, gain or gains, and its symbols, its streams and the frames just missed.
+BlockStart = tuple[int, int, int, Array | complex, tuple[int, int, int]]
 
 METER_WINDOW: int  # frames that a receiver's figures are averaged over
 

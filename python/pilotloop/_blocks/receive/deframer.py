@@ -44,6 +44,7 @@ class deframer(LinkBlock):
         self._user = integer("user", user, 0, self._users - 1)
         super().__init__("deframer", config, [np.complex64] * antennas, [np.complex64])
         self._air, self._frame_items = air_interface(link.frame), link.frame.frame_items
+        self._usual_shape = link.frame.data_symbols, 1, 0
         self._tagged = not link.frame.waveform
         self._sample_rate = link.frame.sample_rate or link.frame.symbol_rate
         self._messages = FeedbackMessages(link.frame)
@@ -116,9 +117,11 @@ class deframer(LinkBlock):
             if self._recorder and report.pilots is not None:
                 self._recorder.note_frame()
         written = self.nitems_written(0)
-        for position, epoch, block, gain in starts:
+        for position, epoch, block, gain, shape in starts:
             value = tags.block_value(epoch, block, gain)
             self.add_item_tag(0, written + position, tags.BLOCK, value)
+            if shape != self._usual_shape:
+                self.add_item_tag(0, written + position, tags.SHAPE, tags.private_value(*shape))
         for port in range(len(inputs)):
             self.consume(port, count)
         return produced

@@ -14,6 +14,9 @@ FRAME = pmt.intern("pilotloop_frame")
 # parts of several.
 DATA = pmt.intern("pilotloop_data")
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
+# Beside it, unless it is one full stream that follows no missed frame: its count of symbols, of
+# streams, and of the frames missed since the last block with data.
+SHAPE = pmt.intern("pilotloop_shape")
 _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to a radio
 # On the last data symbol for now, so that no frame waits for more: the unique id of its source.
 PAUSE = pmt.intern("pilotloop_pause")
