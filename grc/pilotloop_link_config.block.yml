@@ -38,6 +38,13 @@ parameters:
   options: [None]
   option_labels: [Default]
   hide: ${ 'none' if receive_antennas is not None else 'part' }
+- id: streams
+  label: Streams
+  dtype: raw
+  default: None
+  options: [None, '''auto''']
+  option_labels: [Default, auto]
+  hide: ${ 'none' if streams is not None else 'part' }
 - id: pilots
   label: Pilots a Block
   dtype: raw
@@ -516,7 +523,7 @@ parameters:
 value: |-
   ${ pilotloop.link_config(
     antennas=antennas, array=array or None, subcarriers=subcarriers, users=users,
-    receive_antennas=receive_antennas, pilots=pilots, design=design, beam=beam,
+    receive_antennas=receive_antennas, streams=streams, pilots=pilots, design=design, beam=beam,
     pilot_snr_db=pilot_snr_db, data_snr_db=data_snr_db, block_length=block_length,
     symbol_rate=symbol_rate, delay=delay, feedback_bits=feedback_bits, realtime=realtime,
     blocks=blocks or None, model=model or None, learn=learn, track_phase=track_phase, rank=rank,
@@ -590,8 +597,8 @@ templates:
     ## Quoted names, since Companion would rewrite a keyword that is also a variable.
     self.${id} = ${id} = pilotloop.link_config(**{
         'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
-        'users': ${users}, 'receive_antennas': ${receive_antennas}, 'pilots': ${pilots},
-        'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
+        'users': ${users}, 'receive_antennas': ${receive_antennas}, 'streams': ${streams},
+        'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
         'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'feedback_bits': ${feedback_bits},
         'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
@@ -623,8 +630,8 @@ templates:
     ## By getattr, since Companion would make a callback that names its own variable call itself.
     self.set_${id}(getattr(self, '${id}').adjusted(**{
         'antennas': ${antennas}, 'array': ${array} or None, 'subcarriers': ${subcarriers},
-        'users': ${users}, 'receive_antennas': ${receive_antennas}, 'pilots': ${pilots},
-        'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
+        'users': ${users}, 'receive_antennas': ${receive_antennas}, 'streams': ${streams},
+        'pilots': ${pilots}, 'design': ${design}, 'beam': ${beam}, 'pilot_snr_db': ${pilot_snr_db},
         'data_snr_db': ${data_snr_db}, 'block_length': ${block_length},
         'symbol_rate': ${symbol_rate}, 'delay': ${delay}, 'feedback_bits': ${feedback_bits},
         'realtime': ${realtime}, 'blocks': ${blocks} or None, 'model': ${model} or None,
@@ -668,6 +675,7 @@ documentation: |
   - Subcarriers: Number of subcarriers in use; with a waveform, more than 1 selects OFDM (1, or as many as a file has)
   - Users: Number of receivers that are served at once, each with its own data (1, or as many as a file has)
   - Receive Antennas: Number of antennas at each receiver (1, or as many as a file has)
+  - Streams: Number of streams that each user gets at once, up to its receive antennas; or auto, with which a link that chooses the rates of packets chooses this too, and any other has 1 (auto)
   - Pilots a Block: Number of pilots, the known symbols that probe the channel, in each block (3; 1 with OFDM)
   - Design*: Rule that chooses each block's pilots: snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal, random, or your own as FILE.py:FUNCTION (snr; lookahead unless the model is the paper's; mse if the receiver measures its gain or feedback_bits is low; rate with several users)
   - Beam*: Rule that chooses the data's beam: snr is the paper's, gain suits a receiver that measures its gain, and sweep ignores the feedback (snr; gain if the receiver measures its gain, as it does with a waveform)

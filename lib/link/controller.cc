@@ -23,6 +23,7 @@ Controller::Controller(const ControllerSettings& settings, std::vector<Estimator
         users_.push_back({std::move(user)});
     for (User& user : users_)
         estimators_.push_back(&user.estimator);
+    demands_.assign(users_.size(), {true, settings.streams, settings.streams});
 }
 
 Controller::Entries::iterator Controller::first_from(Block block)
@@ -152,6 +153,14 @@ Block Controller::ignored_reports() const
     const std::lock_guard record(record_mutex_);
     return ignored_;
 }
+
+void Controller::set_demand(Index user, const Demand& demand)
+{
+    const std::lock_guard record(record_mutex_);
+    demands_.at(user) = demand;
+}
+
+void Controller::set_frames(Index, std::function<Index(const std::vector<Index>&)>) {}
 
 bool Controller::take_due_report(Index index, Block due, std::size_t most)
 {

@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <deque>
+#include <functional>
 #include <limits>
 #include <mutex>
 
@@ -13,6 +14,7 @@ namespace pilotloop {
 struct ControllerSettings {
     Index pilots; ///< symbols
     Block delay;
+    Index streams = 1; ///< of each user, until its demand is set
 };
 
 /// What one user received of one block's pilots, at one receive antenna after another.
@@ -66,6 +68,13 @@ public:
     Block ignored_reports() const;
     /// Whether a user's feedback has shown its model to be wrong for long, and still does.
     bool misfits() const { return misfits_; }
+
+    /// What a user asks of the blocks that are steered from now on.
+    void set_demand(Index user, const Demand& demand);
+    /// The users and their streams stay the same through a slot: the blocks with the same
+    /// block / `blocks_a_slot`. `room` gives the symbols of each stream in one block, for these
+    /// counts of streams a user, or 0 if no frame can carry them.
+    void set_frames(Index blocks_a_slot, std::function<Index(const std::vector<Index>&)> room);
 
     // The filter.
 
@@ -155,6 +164,7 @@ private:
     mutable std::mutex record_mutex_; // guards:
     Entries entries_;                 // by rising block; those past newest_sent_ are only designed
     Block newest_sent_ = -1, ignored_ = 0;
+    std::vector<Demand> demands_;
 };
 
 } // namespace pilotloop

@@ -27,7 +27,7 @@ def _parse(text: str) -> tuple[str, list[Any]]:
             values.append(None)
         elif field.kind is bool:
             values.append(_SWITCHES.get(word.lower(), word))
-        elif field.kind is str and (name != "rank" or word.isalpha()):
+        elif field.kind is str and (name not in ("rank", "streams") or word.isalpha()):
             values.append(word)
         else:
             values += _numbers(name, word)

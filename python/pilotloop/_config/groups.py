@@ -48,6 +48,12 @@ class General:
         None, 1, checks.MAX_RECEIVE_ANTENNAS, "Receive Antennas",
         "number of antennas at each receiver (1, or as many as a file has)", shown="changed",
     )
+    streams: int | str = text(
+        checks.streams, "Streams",
+        "number of streams that each user gets at once, up to its receive antennas; or auto, with "
+        "which a link that chooses the rates of packets chooses this too, and any other has 1 "
+        "(auto)", choices=("auto",), shown="changed",
+    )
     pilots: int = whole(
         None, 1, checks.MAX_PILOTS, "Pilots a Block",
         "number of pilots, the known symbols that probe the channel, in each block (3; 1 with "

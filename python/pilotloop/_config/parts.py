@@ -22,6 +22,8 @@ class FrameConfig:
     subcarriers: int
     users: int
     receive_antennas: int  # of each user
+    streams: int  # of each user, unless the link chooses
+    most_streams: int  # that the link may choose
     pilots: int
     block_length: int
     reference_symbols: int

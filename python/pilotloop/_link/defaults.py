@@ -22,6 +22,7 @@ _LEAST_OFDM_RATE = 2e6  # that is chosen so
 def with_loop(given: Settings, antennas: int, sizes: Sizes) -> Settings:
     """The first step: the sizes that the user's files agree on, the delay and the filter."""
     settings = dataclasses.replace(given, antennas=antennas, **sizes._asdict())
+    settings = settings.filled(streams="auto")
     if settings.sounding:
         settings = dataclasses.replace(settings, pilots=antennas, design="orthogonal", rank="full")
     if settings.realtime:

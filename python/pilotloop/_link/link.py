@@ -46,6 +46,8 @@ def link_config(**settings: Any) -> "LinkConfig":
         subcarriers: how many subcarriers are in use; 1, or as many as a file has.
         users: how many receivers are served at once, each with its own data.
         receive_antennas: how many antennas each receiver has.
+        streams: how many streams each user gets at once, up to its receive antennas. With "auto",
+            a link that chooses the rates of packets chooses this too, and any other has 1.
         pilots: how many of a block's `block_length` symbols are pilots.
         design: the rule that chooses the pilots, as a name, "FILE.py:FUNCTION" or a function. The
             default is "snr" on the paper's channel and "lookahead" on others, or "mse" for a
@@ -159,7 +161,9 @@ class Link:
         if blocks is not None and settings.warmup >= blocks:
             raise ValueError(f"warmup {settings.warmup} leaves none of the {blocks} blocks")
         self.frame = self._part(
-            parts.FrameConfig, sample_scale=_sample_scale(settings, inputs.antennas)
+            parts.FrameConfig,
+            streams=settings.fixed_streams,
+            sample_scale=_sample_scale(settings, inputs.antennas),
         )
         self.panel = inputs.panel
         self.loop = self._part(parts.LoopConfig)

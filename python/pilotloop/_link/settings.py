@@ -37,6 +37,15 @@ class Settings(Rare, Packets, Waveform, Trace, Channel, Model, General):
         return self.waveform and self.subcarriers > 1
 
     @property
+    def fixed_streams(self) -> int:
+        """Of each user, unless the link chooses."""
+        return self.streams if isinstance(self.streams, int) else 1
+
+    @property
+    def most_streams(self) -> int:
+        return self.streams if isinstance(self.streams, int) else self.receive_antennas
+
+    @property
     def usual_samples(self) -> int:
         """Of an OFDM frame whose length is not set."""
         return round((self.sample_rate or 0) * WAVEFORM_BLOCK)

@@ -4,7 +4,7 @@ import contextlib
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -121,13 +121,21 @@ def choice(name: str, value: Any, choices: Iterable[str]) -> str:
 
 def rank(name: str, value: Any) -> int | str:
     """One of RANKS, or how many directions the filter is to work in."""
+    return _count_or_word(name, value, MAX_ANTENNAS, RANKS)
+
+
+def streams(name: str, value: Any) -> int | str:
+    return _count_or_word(name, value, MAX_RECEIVE_ANTENNAS, ("auto",))
+
+
+def _count_or_word(name: str, value: Any, most: int, words: Collection[str]) -> int | str:
     if isinstance(value, str):  # a flag gives its number as text
         with contextlib.suppress(ValueError):
             value = number(value)
     if _is_finite(value):
-        return integer(name, value, 1, MAX_ANTENNAS)
-    if not isinstance(value, str) or value not in RANKS:
-        raise ValueError(f"{name} must be {', '.join(RANKS)} or a whole number, not {shown(value)}")
+        return integer(name, value, 1, most)
+    if not isinstance(value, str) or value not in words:
+        raise ValueError(f"{name} must be {', '.join(words)} or a whole number, not {shown(value)}")
     return value
 
 
