@@ -16,10 +16,14 @@ void RateDesign::prepare(const DesignRequest& request)
 
 void RateDesign::weigh_errors(const DesignRequest& request)
 {
-    const Matrix& beams =
-        precoder_.form(request.users, request.block + request.delay, BeamRule::snr);
-    const Index users = request.users.size(), rank = beams.rows();
-    const Index subcarriers = beams.cols() / users;
+    const Index users = request.users.size();
+    forecasts_.start(request.users, request.block + request.delay);
+    layers_.clear();
+    for (Index user = 0; user < users; ++user)
+        layers_.add(*request.users[user], forecasts_[user].mean, forecasts_[user].error.view(), 1);
+    layers_.form(BeamRule::snr, forecasts_.block());
+    const Matrix& beams = layers_.weights();
+    const Index rank = beams.rows(), subcarriers = beams.cols() / users;
     const double snr = request.users.front()->data_snr() / (users * subcarriers);
     all_beams_.resize(rank, rank);
     multiply_by_adjoint(beams, beams, all_beams_, snr);

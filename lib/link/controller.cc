@@ -17,7 +17,8 @@ std::size_t blocks_to_remember(const ControllerSettings& settings, Index entries
 Controller::Controller(const ControllerSettings& settings, std::vector<Estimator> users)
     : settings_(settings), antennas_(users.at(0).subspace().basis()->antennas()),
       receive_antennas_(users[0].receive_antennas()), band_(users[0].band()),
-      memory_(blocks_to_remember(settings, antennas_ * band_.subcarriers()))
+      memory_(blocks_to_remember(settings, antennas_ * band_.subcarriers())),
+      scheduler_(users.size(), settings.delay)
 {
     for (Estimator& user : users)
         users_.push_back({std::move(user)});
@@ -121,30 +122,30 @@ bool Controller::has_reports(Block block) const
     const std::lock_guard record(record_mutex_);
     const Entry* entry = find(block);
     for (Index user = 0; entry && user < users(); ++user) {
-        if (!entry->received[user] && is_served(users_[user]))
+        if (!entry->received[user] && is_present(users_[user]))
             return false;
     }
     return entry;
 }
 
-bool Controller::is_served(const User& user) const
+bool Controller::is_present(const User& user) const
 {
     return std::all_of(users_.begin(), users_.end(), [&](const User& other) {
         return !user.presence.is_lost(other.presence.newest_report);
     });
 }
 
-void Controller::list_served()
+void Controller::list_present()
 {
     const std::lock_guard record(record_mutex_);
-    served_.users.clear();
-    served_.presence = {};
+    present_.clear();
+    freshest_ = {};
     for (User& user : users_) {
-        if (!is_served(user))
+        if (!is_present(user))
             continue;
-        served_.users.push_back(&user.estimator);
-        if (user.presence.newest_usable > served_.presence.newest_usable)
-            served_.presence = user.presence;
+        present_.push_back(&user.estimator);
+        if (user.presence.newest_usable > freshest_.newest_usable)
+            freshest_ = user.presence;
     }
 }
 
@@ -160,7 +161,17 @@ void Controller::set_demand(Index user, const Demand& demand)
     demands_.at(user) = demand;
 }
 
-void Controller::set_frames(Index, std::function<Index(const std::vector<Index>&)>) {}
+void Controller::set_frames(Index blocks_a_slot, std::function<Index(const Streams&)> room)
+{
+    const std::lock_guard record(record_mutex_);
+    frames_ = std::make_shared<const Frames>(Frames{blocks_a_slot, std::move(room)});
+}
+
+Index Controller::blocks_a_slot() const
+{
+    const std::lock_guard record(record_mutex_);
+    return frames_ ? frames_->blocks_a_slot : 1;
+}
 
 bool Controller::take_due_report(Index index, Block due, std::size_t most)
 {
@@ -203,8 +214,8 @@ void Controller::catch_up(Block due, std::size_t most)
             }
         }
         if (due_.block > user.estimator.block()) { // forecasts from far back would take ever longer
-            list_served();
-            precoder_.hold(served_, due_.block, settings_.delay);
+            list_present();
+            precoder_.hold(estimators_, freshest_, due_.block, settings_.delay);
             user.estimator.advance(due_.block);
         }
         misfits = misfits || user.estimator.model_fit().misfits();
@@ -233,17 +244,17 @@ void Controller::prepare(Block block, PilotDesign& design)
 {
     for (Estimator* estimator : estimators_)
         block = std::max(block, estimator->block() + 1);
-    list_served();
+    list_present();
     ports_.clear();
-    for (Index index = 0, place = 0; place < static_cast<Index>(served_.users.size()); ++index) {
-        if (estimators_[index] != served_.users[place])
+    for (Index index = 0, place = 0; place < static_cast<Index>(present_.size()); ++index) {
+        if (estimators_[index] != present_[place])
             continue;
         list_in_flight(index, block);
-        for (Tap* tap : served_.users[place]->strong_taps())
+        for (Tap* tap : present_[place]->strong_taps())
             ports_.push_back({tap, &users_[index].in_flight, place});
         ++place;
     }
-    design.prepare({block, settings_.delay, served_.users, ports_});
+    design.prepare({block, settings_.delay, present_, ports_});
 }
 
 bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
@@ -303,9 +314,20 @@ void Controller::set_beam(BeamRule rule, double data_snr)
 void Controller::steer(Block block, Beams& out)
 {
     const std::lock_guard filter(filter_mutex_);
-    list_served();
-    precoder_.steer(estimators_, served_, block, settings_.delay, out);
-    const std::lock_guard record(record_mutex_);
+    list_present();
+    std::unique_lock record(record_mutex_);
+    const std::shared_ptr<const Frames> frames = frames_;
+    present_demands_ = demands_;
+    for (Index user = 0; user < users(); ++user) {
+        if (!is_present(users_[user]))
+            present_demands_[user] = {false, 0, 0};
+    }
+    record.unlock();
+    forecasts_.start(estimators_, block);
+    const Streams& streams =
+        scheduler_.choose(forecasts_, present_demands_, frames.get(), precoder_.rule());
+    precoder_.steer(forecasts_, streams, present_demands_, freshest_, settings_.delay, out);
+    record.lock();
     for (Index user = 0; user < users(); ++user) {
         out[user].presence = users_[user].presence;
         out[user].has_feedback = out[user].presence.newest_report >= block - settings_.delay;

@@ -59,7 +59,7 @@ bool RealTime::is_ready(Block block) const
 {
     const Beams& beams = beams_[block % beams_.size()];
     const auto has_what_is_due = [](const Steering& user) {
-        return user.has_feedback || user.weights.isZero(0.0);
+        return user.has_feedback || user.streams == 0;
     };
     return designed_ >= block && beams.front().block == block &&
            std::all_of(beams.begin(), beams.end(), has_what_is_due);
@@ -102,13 +102,28 @@ bool RealTime::pilots(Block block, Seconds patience, Departure& out)
     return true;
 }
 
+/// A slot that had to start with an earlier one's beams must go on with the same users and streams.
+void RealTime::keep_streams_of_slot(Block block, Beams& beams)
+{
+    const Index length = controller_->blocks_a_slot();
+    if (length == 1)
+        return;
+    const auto agree = [](const Steering& a, const Steering& b) { return a.streams == b.streams; };
+    if (block % length == 0 ||
+        std::equal(of_this_slot_.begin(), of_this_slot_.end(), beams.begin(), agree))
+        of_this_slot_ = beams;
+    else
+        beams = of_this_slot_;
+}
+
 bool RealTime::beam(Block block, Seconds, Beams& out, bool& late)
 {
     const Block due = block - controller_->settings().delay;
     const std::lock_guard lock(mutex_);
-    if (slot(block).front().block == block)
-        newest_due_ = slot(block);
+    if (place_of(block).front().block == block)
+        newest_due_ = place_of(block);
     out = newest_due_;
+    keep_streams_of_slot(block, out);
     late = out.front().block != block;
     for (Index user = 0; user < controller_->users(); ++user) {
         const bool reported = due < 0 || controller_->has_report(due, user);
@@ -153,7 +168,7 @@ void RealTime::serve_filter()
         controller_->catch_up(block - controller_->settings().delay, 2 * settings_.batch + 2);
         controller_->steer(block, steering);
         lock.lock();
-        std::swap(steering, block > sent_ ? slot(block) : newest_due_);
+        std::swap(steering, block > sent_ ? place_of(block) : newest_due_);
         steered_ = std::max(steered_, block);
         design_is_due_.notify_one();
         if (holding_)

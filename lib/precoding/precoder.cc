@@ -9,181 +9,124 @@ namespace {
 // its error covariance, trusts it for only so many missing reports.
 constexpr Block learned_horizon = 2;
 
+/// `forecasts` are indexed by user.
+template <class Source>
+void list_layers(const Estimators& users, const Streams& streams, Source& forecasts, Layers& layers)
+{
+    layers.clear();
+    for (std::size_t user = 0; user < users.size(); ++user) {
+        if (streams[user] > 0)
+            layers.add(*users[user], forecasts[user].mean, forecasts[user].error.view(),
+                       streams[user]);
+    }
+}
+
+/// With no beam and no estimate yet.
+void start_steering(Estimator& user, Block block, Index streams, Steering& own)
+{
+    const Index size = user.subspace().basis()->antennas() * user.band().subcarriers();
+    own.block = block;
+    own.streams = streams;
+    own.data_snr = user.data_snr();
+    own.innovation = user.model_fit().nis();
+    own.rejected_reports = user.rejected_reports();
+    own.weights.setZero(size * std::max<Index>(streams, 1));
+    own.estimate.setZero(size * user.receive_antennas());
+    own.gain = own.predicted_snr = 0.0;
+}
+
 } // namespace
 
-void Precoder::forecast(const Users& users, Block block)
+void Precoder::hold(const Estimators& users, const Presence& freshest, Block due, Block delay)
 {
-    means_.resize(users.size());
-    errors_.resize(users.size());
-    for (std::size_t place = 0; place < users.size(); ++place)
-        users[place]->forecast_in_basis(block, means_[place], errors_[place]);
-    weights_.resize(means_.front().rows(), users.size() * users.front()->band().subcarriers());
-}
-
-void Precoder::maximise_slnr(const Users& users)
-{
-    const Estimator& first = *users.front();
-    const Index count = users.size(), rank = weights_.rows(), width = means_.front().cols();
-    // A user whose own error already lets in much interference loses little by some more. Without
-    // that weighting, a strong user's error would take all the directions from a weak one.
-    worth_.resize(count);
-    double load = 0.0;
-    for (Index place = 0; place < count; ++place) {
-        const double error = errors_[place].view().eigen().trace().real() / rank;
-        worth_(place) = 1.0 / (1.0 + first.data_snr() * error);
-        load = std::max(load, count * users[place]->beam_load());
-    }
-    worth_ /= worth_.maxCoeff();
-    // Leakage adds up over the receive antennas. A user's own error meets each one's own noise.
-    const double share = count == 1 ? 1.0 / first.receive_antennas() : 1.0;
-    stacked_.resize(rank, count * width);
-    error_.resize(rank);
-    error_.padded().setZero();
-    for (Index place = 0; place < count; ++place) {
-        stacked_.middleCols(place * width, width) = std::sqrt(worth_(place)) * means_[place];
-        blend(1.0, error_.view(), share * worth_(place), errors_[place].view(), error_.view());
-    }
-    solver_.maximise_slnr(stacked_, first.band().subcarriers(), first.receive_antennas(),
-                          error_.view(), load, weights_);
-}
-
-const Matrix& Precoder::form(const Users& users, Block block, BeamRule rule)
-{
-    forecast(users, block);
-    if (rule == BeamRule::gain && users.size() == 1)
-        solver_.maximise_gain(means_.front(), errors_.front().view(), weights_);
-    else
-        maximise_slnr(users);
-    const Index width = users.front()->band().subcarriers();
-    for (std::size_t place = 0; place < users.size(); ++place)
-        solver_.normalise(means_[place], users[place]->first_beam(),
-                          weights_.middleCols(place * width, width));
-    return weights_;
-}
-
-/// Leaves the beams in `stacked_` as on the wire, since a subspace holds only a part of them.
-void Precoder::sweep(const Users& users, Block block)
-{
-    forecast(users, block);
-    const Basis& basis = *users.front()->subspace().basis();
-    const Index width = users.front()->band().subcarriers();
-    stacked_.resize(basis.antennas(), weights_.cols());
-    for (std::size_t place = 0; place < users.size(); ++place)
-        sweeping_beam(block + place, stacked_.middleCols(place * width, width));
-    basis.from_wire(stacked_, weights_);
-    if (users.size() * means_.front().cols() == 1) // a receiver is told its gain as a real number
-        stacked_ *= phasor_of(means_.front().col(0).dot(weights_.col(0)));
-}
-
-/// The other users' beams count as noise, which a receiver's antennas are not used to reject.
-/// So does the error of its own beam's gain, if it is told that gain.
-double Precoder::predicted_snr(const Users& users, Index place, BeamRule rule)
-{
-    Estimator& user = *users[place];
-    const Index count = users.size(), width = user.band().subcarriers();
-    const Index antennas = user.receive_antennas();
-    images_.resizeLike(weights_);
-    multiply(errors_[place].view(), weights_, images_);
-    const auto error_of = [&](Index col) { return weights_.col(col).dot(images_.col(col)).real(); };
-    if (rule == BeamRule::snr && count == 1) {
-        const double load = user.beam_load();
-        double snr = 0.0;
-        for (Index col = 0; col < width * antennas; ++col)
-            snr += std::norm(weights_.col(col % width).dot(means_[place].col(col))) /
-                   (error_of(col % width) / antennas + load);
-        return snr / width;
-    }
-    const double outside = std::max(0.0, 1.0 - weights_.col(place * width).squaredNorm());
-    double signal = outside * user.subspace().outside_power(), interference = 0.0;
-    for (Index other = 0; other < count; ++other) {
-        double& power = other == place ? signal : interference;
-        power += received_power(weights_.middleCols(other * width, width), means_[place]);
-        for (Index k = 0; k < width; ++k)
-            power += error_of(other * width + k) / width;
-    }
-    const double snr = user.data_snr() / count;
-    return snr * signal / (1.0 + snr * interference / antennas);
-}
-
-void Precoder::hold(const Served& served, Block due, Block delay)
-{
-    const Block newest = served.presence.newest_usable;
-    if (served.presence.missing(due) <= 0 ||
-        (newest == held_since_ && held_means_.size() == served.users.size()))
+    if (freshest.missing(due) <= 0 || freshest.newest_usable == held_since_)
         return;
-    Block block = newest + delay;
-    for (const Estimator* user : served.users)
+    held_since_ = freshest.newest_usable;
+    Block block = held_since_ + delay;
+    for (const Estimator* user : users)
         block = std::max(block, user->block());
-    held_weights_ = form(served.users, block, BeamRule::gain);
-    held_means_ = means_;
-    held_since_ = newest;
+    held_.resize(users.size());
+    for (std::size_t user = 0; user < users.size(); ++user)
+        users[user]->forecast_in_basis(block, held_[user].mean, held_[user].error);
 }
 
-/// Fills `weights_`, `means_` and `snrs_`.
-void Precoder::choose_beams(const Served& served, Block block, Block delay, bool is_shared)
+void Precoder::describe_beams(Index place, Estimator& user, In mean, Steering& own) const
 {
-    const Users& users = served.users;
-    Estimator& first = *users.front();
-    const Block missing = served.presence.missing(block - delay);
+    const Basis& basis = *user.subspace().basis();
+    const Index antennas = basis.antennas();
+    layers_.to_wire(place, rule_,
+                    {own.weights.data(), antennas, own.weights.size() / antennas, antennas});
+    basis.to_antennas(mean, {own.estimate.data(), antennas, mean.cols, antennas});
+    own.gain = layers_.gain(place, mean);
+}
+
+/// The paper's case, whose design has left a factor to reuse.
+void Precoder::steer_one_filter(Estimator& user, bool with_sinrs, Steering& own)
+{
+    own.predicted_snr = user.snr_beam(own.block, layers_.weights(), one_filter_.mean);
+    own.sinrs.setConstant(with_sinrs ? 1 : 0, own.predicted_snr);
+    layers_.clear();
+    layers_.add(user, one_filter_.mean, one_filter_.error.view(), 1);
+    normalise_beams(user.first_beam(), 1, layers_.weights());
+    layers_.smooth();
+    describe_beams(0, user, one_filter_.mean, own);
+}
+
+void Precoder::predict(Index place, BeamRule rule, bool with_sinrs, Steering& own)
+{
+    RealVector& sinrs = with_sinrs ? own.sinrs : sinrs_;
+    if (with_sinrs || own.streams > 1)
+        layers_.predict_sinrs(place, rule, sinrs);
+    own.predicted_snr = own.streams > 1 ? sinrs.mean() : layers_.predicted_snr(place, rule);
+}
+
+void Precoder::steer(Forecasts& forecasts, const Streams& streams,
+                     const std::vector<Demand>& demands, const Presence& freshest, Block delay,
+                     Beams& out)
+{
+    const Estimators& users = forecasts.users();
+    const Block block = forecasts.block(), missing = freshest.missing(block - delay);
+    const bool learns = users.front()->learns(), is_shared = users.size() > 1;
     // Without feedback the paper's beam would turn away from the channel, to where it has no error.
-    const bool is_stale = missing > (first.learns() ? learned_horizon : Presence::outage);
+    const bool is_stale = missing > (learns ? learned_horizon : Presence::outage);
     const BeamRule rule = rule_ == BeamRule::snr && is_stale ? BeamRule::gain : rule_;
     // Neither a learned fading nor the nulls between users can be forecast through an outage.
     const bool holds =
-        rule != BeamRule::sweep && missing > Presence::outage && (first.learns() || is_shared);
-    snrs_.resize(users.size());
-    if (rule == BeamRule::snr && users.size() == 1 && first.is_one_filter(block)) {
-        means_.resize(1); // the paper's case, whose design has left a factor to reuse
-        snrs_.front() = first.snr_beam(block, weights_, means_.front());
-        return solver_.normalise(means_.front(), first.first_beam(), weights_);
+        rule != BeamRule::sweep && missing > Presence::outage && (learns || is_shared);
+
+    out.resize(users.size());
+    Index layers = 0, last = 0;
+    for (std::size_t user = 0; user < users.size(); ++user) {
+        start_steering(*users[user], block, streams[user], out[user]);
+        if (streams[user] == 0 || !demands[user].rates)
+            out[user].sinrs.resize(0);
+        layers += streams[user];
+        last = streams[user] > 0 ? user : last;
+    }
+    if (rule == BeamRule::snr && layers == 1 && users[last]->is_one_filter(block))
+        return steer_one_filter(*users[last], demands[last].rates.has_value(), out[last]);
+
+    if (holds) {
+        hold(users, freshest, block - delay, delay);
+        list_layers(users, streams, held_, layers_);
+    } else {
+        list_layers(users, streams, forecasts, layers_);
     }
     if (rule == BeamRule::sweep) {
-        sweep(users, block);
-    } else if (holds) {
-        hold(served, block - delay, delay);
-        forecast(users, block);
-        weights_ = held_weights_;
+        layers_.form(rule, block);
+    } else if (freshest.newest_usable < 0 && !is_shared) {
+        layers_.take_first_beams();
     } else {
-        form(users, block, rule);
-        if (served.presence.newest_usable < 0 && !is_shared)
-            weights_.colwise() = first.first_beam();
+        layers_.form(rule, block);
+        layers_.smooth();
     }
-    for (std::size_t place = 0; place < users.size(); ++place)
-        snrs_[place] = predicted_snr(users, place, rule);
-    if (holds)
-        means_ = held_means_;
-}
-
-void Precoder::steer(const Users& all, const Served& served, Block block, Block delay, Beams& out)
-{
-    choose_beams(served, block, delay, all.size() > 1);
-    const Users& users = served.users;
-    const Basis& basis = *users.front()->subspace().basis();
-    const Index antennas = basis.antennas(), width = users.front()->band().subcarriers();
-    const double amplitude = 1.0 / std::sqrt(users.size());
-    out.resize(all.size());
-    for (std::size_t index = 0; index < all.size(); ++index) {
-        const Estimator& user = *all[index];
-        Steering& own = out[index];
-        own.block = block;
-        own.data_snr = user.data_snr();
-        own.innovation = user.model_fit().nis();
-        own.rejected_reports = user.rejected_reports();
-        own.weights.setZero(antennas * width);
-        own.estimate.setZero(antennas * width * user.receive_antennas());
-        own.gain = own.predicted_snr = 0.0;
-        const std::size_t place = std::find(users.begin(), users.end(), &user) - users.begin();
-        if (place == users.size())
+    list_layers(users, streams, forecasts, layers_); // held beams meet the channel as it now is
+    for (std::size_t user = 0, place = 0; user < users.size(); ++user) {
+        if (streams[user] == 0)
             continue;
-        const In beams = weights_.middleCols(place * width, width), mean = means_[place];
-        const Out wire(own.weights.data(), antennas, width, antennas);
-        if (rule_ == BeamRule::sweep)
-            wire.eigen() = amplitude * stacked_.middleCols(place * width, width);
-        else
-            basis.to_wire(beams, wire, amplitude);
-        basis.to_antennas(mean, {own.estimate.data(), antennas, mean.cols, antennas});
-        own.gain = amplitude * std::sqrt(received_power(beams, mean));
-        own.predicted_snr = snrs_[place];
+        describe_beams(place, *users[user], (holds ? held_[user] : forecasts[user]).mean,
+                       out[user]);
+        predict(place++, rule, demands[user].rates.has_value(), out[user]);
     }
 }
 

@@ -57,7 +57,7 @@ void UserRates::receive_perfect_beams(double data_snr)
     no_error_.padded().setZero();
     beams_.resize(rank, users);
     const double least_load = 1e-11 * in_span.squaredNorm(); // for users with the same channel
-    solver_.maximise_slnr(in_span, 1, count / users, no_error_.view(),
+    solver_.maximise_slnr(in_span, 1, Streams(users, 1), no_error_.view(),
                           std::max(users / data_snr, least_load), beams_);
     for (Index user = 0; user < users; ++user)
         if (const double length = beams_.col(user).norm(); length > 0.0)

@@ -33,7 +33,7 @@ def estimator(covariance=VARIANCES):
 
 def controller():
     """It has used the feedback of block 5, and sent block 6."""
-    made = _native.Controller([estimator()], 2, 0)
+    made = _native.Controller([estimator()], 2, 0, 1)
     made.sent(5, GOOD)
     made.observe(5, np.ones(2), None, 0)
     made.beam(5)

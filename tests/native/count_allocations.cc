@@ -1,6 +1,7 @@
 // Prints how often the first steps, and then the later ones, went to the heap.
 #include <pilotloop/design/snr_design.h>
 #include <pilotloop/precoding/precoder.h>
+#include <pilotloop/precoding/scheduler.h>
 
 #include <cstdio>
 #include <utility>
@@ -20,7 +21,7 @@ void* __wrap_realloc(void* old, size_t size) { return ++allocations, __real_real
 
 using namespace pilotloop;
 
-void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
+void count(Index order, Block delay, BeamRule rule, PilotDesign&& design, Index streams = 1)
 {
     const Index rank = 40;
     Vector coefficients = Vector::Zero(order);
@@ -28,6 +29,7 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
     const Matrix variances = RealVector::LinSpaced(rank, 2.0, 0.1).cast<Complex>();
     EstimatorSettings settings = {false, true, 1.0, false, {}};
     settings.delay = delay;
+    settings.receive_antennas = streams;
     if (order > 1) // as in a fitted model
         settings.doppler_correlations = {Matrix::Ones(2 * rank, DopplerSpectrum::model_lags)};
     Estimator estimator(Basis(rank), Band(Matrix(Matrix::Ones(1, 1)), 1),
@@ -38,12 +40,14 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
     precoder.set_rule(rule);
     std::vector<Matrix> pilots(delay + 1, Matrix::Ones(rank, 3));
     const auto pilots_of = [&](Block block) -> Matrix& { return pilots[block % pilots.size()]; };
-    const Vector samples = Vector::Ones(3);
+    const Vector samples = Vector::LinSpaced(3 * streams, 1.0, 2.0);
     std::vector<InFlight> in_flight;
     in_flight.reserve(delay);
     const std::vector<Estimator*> users = {&estimator};
     const std::vector<ReceivePort> ports = {{&estimator.taps().front(), &in_flight, 0}};
-    Precoder::Served served = {users, {}};
+    const std::vector<Demand> demands = {{true, streams, streams, RateForecast()}};
+    Forecasts forecasts;
+    Scheduler scheduler(1, delay);
     Beams beams;
     Pilots received;
     received.weights.setOnes(3);
@@ -58,8 +62,9 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design)
         design.solve(pilots_of(block));
         received.sounding = pilots_of(block - delay);
         estimator.update(block - delay, received, samples, 1.0);
-        served.presence = {block - delay, block - delay};
-        precoder.steer(users, served, block, delay, beams);
+        forecasts.start(users, block);
+        precoder.steer(forecasts, scheduler.choose(forecasts, demands, nullptr, rule), demands,
+                       {block - delay, block - delay}, delay, beams);
         if (block == delay + 40) // the first updates, plans and forecasts size their buffers
             warming_up = std::exchange(allocations, 0);
     }
@@ -72,6 +77,8 @@ int main()
         for (const Block delay : {0, 4}) {
             count(order, delay, BeamRule::snr, SnrDesign({30.0, 1e-3, 1e3, 1}, false));
             count(order, delay, BeamRule::gain, SnrDesign({30.0, 1e-3, 1e3, 1}, true));
+            for (const BeamRule rule : {BeamRule::snr, BeamRule::gain})
+                count(order, delay, rule, SnrDesign({30.0, 1e-3, 1e3, 1}, true), 2);
         }
     }
 }

@@ -2,7 +2,8 @@
 
 #include <pilotloop/design/pilot_design.h>
 #include <pilotloop/design/pilot_search.h>
-#include <pilotloop/precoding/precoder.h>
+#include <pilotloop/precoding/forecasts.h>
+#include <pilotloop/precoding/layers.h>
 
 namespace pilotloop {
 
@@ -25,7 +26,8 @@ private:
 
     PilotSearch search_;
     JointPlan plan_;
-    Precoder precoder_;
+    Forecasts forecasts_;
+    Layers layers_;
     std::vector<Matrix> worth_; // W of each user
     Matrix all_beams_, weighted_;
     bool delayed_ = false;

@@ -2,10 +2,10 @@
 
 #include <pilotloop/design/pilot_design.h>
 #include <pilotloop/precoding/precoder.h>
+#include <pilotloop/precoding/scheduler.h>
 
 #include <atomic>
 #include <deque>
-#include <functional>
 #include <limits>
 #include <mutex>
 
@@ -33,8 +33,8 @@ enum class Receipt { accepted, repeated_or_old, not_sent };
 /// is held until then, so reports may come in any order. One that is missing by then is done
 /// without, and is still used if it comes before the filter has taken a later one.
 ///
-/// A user is served unless its newest report is far older than another user's. So one that falls
-/// silent loses its power, and if all do, nothing changes.
+/// A user is present unless its newest report is far older than another user's. So one that falls
+/// silent loses its power, and if all do, nothing changes. The Scheduler chooses among the present.
 ///
 /// Three threads may share it: one that designs, one that filters, and any that keep the record.
 /// The last never wait for the other two.
@@ -62,7 +62,7 @@ public:
     Receipt observe(const Report& report);
     Block newest_sent() const;
     bool has_report(Block block, Index user) const;
-    /// Of all the users that are served.
+    /// Of all the users that are present.
     bool has_reports(Block block) const;
     /// How many reports came twice or too late, not counting those that the estimator rejected.
     Block ignored_reports() const;
@@ -71,10 +71,9 @@ public:
 
     /// What a user asks of the blocks that are steered from now on.
     void set_demand(Index user, const Demand& demand);
-    /// The users and their streams stay the same through a slot: the blocks with the same
-    /// block / `blocks_a_slot`. `room` gives the symbols of each stream in one block, for these
-    /// counts of streams a user, or 0 if no frame can carry them.
-    void set_frames(Index blocks_a_slot, std::function<Index(const std::vector<Index>&)> room);
+    /// See Frames. Until they are set, no user's `rates` count.
+    void set_frames(Index blocks_a_slot, std::function<Index(const Streams&)> room);
+    Index blocks_a_slot() const;
 
     // The filter.
 
@@ -140,8 +139,8 @@ private:
     Entries::iterator first_from(Block block);
     const Entry* find(Block block) const;
     Entry& insert(Block block);
-    bool is_served(const User& user) const;
-    void list_served();
+    bool is_present(const User& user) const;
+    void list_present();
     bool take_due_report(Index user, Block due, std::size_t most);
     void list_in_flight(Index user, Block block);
     void prepare(Block block, PilotDesign& design);
@@ -157,14 +156,18 @@ private:
     std::mutex filter_mutex_; // taken first, and guards:
     Entry due_;
     Precoder precoder_;
-    Precoder::Users estimators_;
-    Precoder::Served served_;
+    Scheduler scheduler_;
+    Forecasts forecasts_;
+    Estimators estimators_, present_;
+    Presence freshest_;                   // of those present
+    std::vector<Demand> present_demands_; // with no streams for the absent
     std::vector<ReceivePort> ports_;
 
     mutable std::mutex record_mutex_; // guards:
     Entries entries_;                 // by rising block; those past newest_sent_ are only designed
     Block newest_sent_ = -1, ignored_ = 0;
     std::vector<Demand> demands_;
+    std::shared_ptr<const Frames> frames_;
 };
 
 } // namespace pilotloop

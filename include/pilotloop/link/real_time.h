@@ -31,7 +31,8 @@ private:
     bool is_ready(Block block) const;
     bool can_steer() const;
     void fallback(Block block, Out pilots) const;
-    Beams& slot(Block block) { return beams_[block % beams_.size()]; }
+    void keep_streams_of_slot(Block block, Beams& beams);
+    Beams& place_of(Block block) { return beams_[block % beams_.size()]; }
 
     const PacerSettings settings_;
     Pacer pacer_;
@@ -43,6 +44,7 @@ private:
     Block sent_ = -1, next_beam_ = 0, steered_ = -1, designed_ = -1;
     std::vector<Beams> beams_; // of the blocks to come
     Beams newest_due_;         // of the blocks that have left
+    Beams of_this_slot_;       // the last that left, where a slot has several blocks
     Matrix spare_pilots_;      // a design that came too late for its own block
 };
 

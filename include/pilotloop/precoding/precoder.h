@@ -1,21 +1,14 @@
 #pragma once
 
-#include <pilotloop/precoding/beams.h>
 #include <pilotloop/precoding/demand.h>
-#include <pilotloop/tracking/estimator.h>
+#include <pilotloop/precoding/forecasts.h>
+#include <pilotloop/precoding/layers.h>
 #include <pilotloop/tracking/reports/presence.h>
 
 namespace pilotloop {
 
-/// The rule for a user who is served alone. Several get the most SLNR, unless they are swept.
-enum class BeamRule {
-    snr,  ///< the paper's, for a receiver that is told its gain
-    gain, ///< the most gain, for one that measures it
-    sweep ///< ignores the feedback
-};
-
 /// A user's beam in one block, and what the filter expects of it. Each vector has the antennas of
-/// one subcarrier after another, and each figure is a mean over the subcarriers.
+/// one subcarrier after another, and each figure is a mean over subcarriers and streams.
 struct Steering {
     Block block = -1;
     Index streams = 1; ///< 0 if it is not served, and it then has the weights of one stream
@@ -34,48 +27,33 @@ struct Steering {
 /// A Steering for each user. Their powers add up to 1 on each subcarrier.
 using Beams = std::vector<Steering>;
 
-/// Forms the beams of any count of users, receive antennas and subcarriers from their estimators'
-/// forecasts, also while feedback is missing. Several users must share one basis.
+/// Forms the beams of any count of users, streams, receive antennas and subcarriers from their
+/// estimators' forecasts, also while feedback is missing. Several users must share one basis.
 class Precoder {
 public:
-    using Users = std::vector<Estimator*>;
-    /// Those of the users that get power, in their order, and the freshest of their records.
-    struct Served {
-        Users users;
-        Presence presence;
-    };
-
     void set_rule(BeamRule rule) { rule_ = rule; }
-    void steer(const Users& all, const Served& served, Block block, Block delay, Beams& out);
-    /// Keeps the beams for an outage. To be called before filters move on to `due` without a
+    BeamRule rule() const { return rule_; }
+    /// For the forecasts' block. At least one user must have streams. `freshest` is the record of
+    /// the user whose usable report is the newest.
+    void steer(Forecasts& forecasts, const Streams& streams, const std::vector<Demand>& demands,
+               const Presence& freshest, Block delay, Beams& out);
+    /// Keeps the forecasts for an outage. To be called before filters move on to `due` without a
     /// report.
-    void hold(const Served& served, Block due, Block delay);
-    /// Beams of unit norm in the filters' basis, laid out as in beams.h, until the next call.
-    const Matrix& form(const Users& users, Block block, BeamRule rule);
+    void hold(const Estimators& users, const Presence& freshest, Block due, Block delay);
 
-    template <class Archive> void visit(Archive& archive)
-    {
-        archive(rule_, held_since_, held_weights_, held_means_);
-    }
+    template <class Archive> void visit(Archive& archive) { archive(rule_, held_since_, held_); }
 
 private:
-    void forecast(const Users& users, Block block);
-    void maximise_slnr(const Users& users);
-    void sweep(const Users& users, Block block);
-    double predicted_snr(const Users& users, Index place, BeamRule rule);
-    void choose_beams(const Served& served, Block block, Block delay, bool is_shared);
+    void steer_one_filter(Estimator& user, bool with_sinrs, Steering& own);
+    void describe_beams(Index place, Estimator& user, In mean, Steering& own) const;
+    void predict(Index place, BeamRule rule, bool with_sinrs, Steering& own);
 
     BeamRule rule_ = BeamRule::snr;
-    BeamSolver solver_;
-    std::vector<Matrix> means_; // of each served user, as are the next two
-    std::vector<Square> errors_;
-    std::vector<double> snrs_;
-    RealVector worth_;
-    Square error_;
-    Matrix weights_, stacked_, images_;
-    Block held_since_ = -1; // the report that the next two rest on
-    Matrix held_weights_;
-    std::vector<Matrix> held_means_;
+    Layers layers_;
+    Forecast one_filter_; // only its mean
+    RealVector sinrs_;
+    Block held_since_ = -1; // the report that the next rests on
+    std::vector<Forecast> held_;
 };
 
 } // namespace pilotloop

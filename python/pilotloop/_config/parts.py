@@ -69,6 +69,7 @@ class LoopConfig:
     seed: int
     sounding: bool
     rank: int | str = "full"  # or "auto"
+    streams: int = 1  # of each user, unless the link chooses
 
 
 @dataclass(frozen=True)

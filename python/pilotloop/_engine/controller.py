@@ -91,8 +91,8 @@ class Controller(_native.Controller):
     """Behind Loop, the blocks and the Monte Carlo runs. link/controller.h has its rules.
 
     With `unknown_gain`, a report's samples have any scale, which its noise variance gives away.
-    Arrays have axes of users, receive antennas and subcarriers, in that order, only where the link
-    has them. It has users if it is given a sequence of models.
+    Arrays have axes of users, receive antennas or streams, and subcarriers, in that order, only
+    where the link has them. It has users if it is given a sequence of models.
     """
 
     def __init__(
@@ -114,7 +114,7 @@ class Controller(_native.Controller):
             phasors, correlations = doppler_of(each)
             doppler = loop.delay, phasors, [] if correlations is None else list(correlations)
             estimators.append(_native.Estimator(*start, *options, *sizes, *doppler))
-        super().__init__(estimators, loop.pilots, loop.delay)
+        super().__init__(estimators, loop.pilots, loop.delay, loop.streams)
         self._arguments = model, loop, noise_variance, unknown_gain, receive_antennas
         self._loop, self._noise_variance = loop, noise_variance
         self._users = () if isinstance(model, ChannelModel) else (len(models),)
@@ -143,7 +143,7 @@ class Controller(_native.Controller):
         """The weights, the estimate, the predicted SNR and the gain, each with the users first."""
         weights, estimate, snrs, gains = super().beam(block)
         return (
-            weights.reshape(*self._users, *self._band, -1),
+            weights.reshape(*self._users, *checks.axis(self._loop.streams), *self._band, -1),
             estimate.reshape(*self._users, *self._receivers, *self._band, -1),
             *((snrs, gains) if self._users else (snrs[0], gains[0])),
         )

@@ -7,6 +7,7 @@ from .._config.parts import LoopConfig
 from .._designs import UserDesign
 from .._designs.solvers import SOLVERS, seconds_allowed
 from .._link import memory, methods
+from .._link.rank import require_streams
 from .._model.model import ChannelModel
 from .._support import checks
 from .._support.checks import BEAMS, MAX_BLOCK, MAX_DRAWS, Array
@@ -32,7 +33,8 @@ class Loop:
     subcarriers, antennas), the samples (pilots, subcarriers) and the beam (subcarriers, antennas).
     With several receive antennas, the samples and the estimate's mean have a first axis for them.
     With several users, all receive the same pilots. Each reports with its own `user`, and the beam
-    has a first axis of users, whose powers add up to 1.
+    has a first axis of users. With several streams the beam is ([users], streams, [subcarriers],
+    antennas). On each subcarrier, the powers of all the beams add up to 1.
 
     Args:
         model: the channel model, or with `learn` the first guess at it. A list of them, one for
@@ -55,8 +57,8 @@ class Loop:
             ignores the feedback, and has the mean gain of one antenna.
         rank: "full" is the exact filter. A number, or "auto", runs it in a subspace of that many
             directions, which follows the channel. Large arrays need that to keep up.
-        receive_antennas: how many antennas each user has, all for one stream of data. The model
-            holds at each of them.
+        receive_antennas: how many antennas each user has. The model holds at each of them.
+        streams: how many streams of data each user gets at once, up to its receive antennas.
     """
 
     def __init__(
@@ -78,6 +80,7 @@ class Loop:
         beam: str | None = None,
         rank: int | str = "full",
         receive_antennas: int = 1,
+        streams: int = 1,
     ) -> None:
         models: list[Any] = list(model) if isinstance(model, list | tuple) and model else [model]
         for each in models:
@@ -101,11 +104,15 @@ class Loop:
             seed=checks.integer("seed", seed, 0, checks.MAX_SEED),
             sounding=False,
             rank=checks.rank("rank", rank),
+            streams=checks.integer("streams", streams, 1, checks.MAX_RECEIVE_ANTENNAS),
         )
         receive_antennas = checks.integer(
             "receive_antennas", receive_antennas, 1, checks.MAX_RECEIVE_ANTENNAS
         )
         require_servable(models, settings.rank)
+        require_streams(
+            settings.streams, len(models), receive_antennas, models[0].antennas, settings.rank
+        )
         memory.require(memory.users_needs(models, settings, receive_antennas))
         self._shape = settings.pilots, *checks.axis(models[0].subcarriers), models[0].antennas
         self._report_shape = checks.axis(receive_antennas) + self._shape[:-1]

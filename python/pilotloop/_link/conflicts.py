@@ -10,7 +10,6 @@ from .settings import LEAST_WAVEFORM_DELAY, WAVEFORM_BLOCK, Settings
 
 def require_agreement(settings: Settings) -> None:
     _check_receivers(settings)
-    _check_streams(settings)
     length = settings.block_length
     if settings.data_symbols < 1:
         taken = length - settings.data_symbols // settings.subcarriers
@@ -71,14 +70,6 @@ def _check_receivers(settings: Settings) -> None:
                 f"{name} {count} does not work with sounding, which records the channel to "
                 "one antenna of one receiver"
             )
-
-
-def _check_streams(settings: Settings) -> None:
-    if settings.fixed_streams > settings.receive_antennas:
-        raise ValueError(
-            f"streams {settings.streams} needs as many receive_antennas, not "
-            f"{settings.receive_antennas}"
-        )
 
 
 def _why_so_short(settings: Settings) -> str:

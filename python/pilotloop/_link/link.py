@@ -23,7 +23,7 @@ from .conflicts import require_agreement
 from .controls import differ, log_refusal
 from .inputs import Inputs
 from .models import Models
-from .rank import require_room_for
+from .rank import require_room_for, require_streams
 from .settings import Settings
 from .trace_rows import TraceRows
 from .unused_settings import unused_settings
@@ -148,6 +148,13 @@ class Link:
         require_agreement(settings)
         blocks = len(self._rows.played) if self._rows else settings.blocks
         require_room_for(settings.users, inputs.antennas, settings.rank)
+        require_streams(
+            settings.fixed_streams,
+            settings.users,
+            settings.receive_antennas,
+            inputs.antennas,
+            settings.rank,
+        )
         inputs.require_duration(settings.block_duration)
         self.unused = unused_settings(settings)
         self.run = self._part(parts.RunConfig, blocks=blocks)
@@ -166,7 +173,7 @@ class Link:
             sample_scale=_sample_scale(settings, inputs.antennas),
         )
         self.panel = inputs.panel
-        self.loop = self._part(parts.LoopConfig)
+        self.loop = self._part(parts.LoopConfig, streams=settings.fixed_streams)
         self.timing = self._part(parts.TimingConfig)
         self.packets = self._part(parts.PacketConfig)
 

@@ -59,3 +59,20 @@ def starting_subspace(space: Eigenspace, rank: int) -> tuple[Array, Array, float
         vectors = np.linalg.qr(np.hstack([vectors, others]))[0]
     outside_power = float(space.variances[rank:].sum()) / (space.antennas - rank)
     return vectors, np.pad(variances, (0, spare)), outside_power
+
+
+def require_streams(
+    streams: int, users: int, receive_antennas: int, antennas: int, rank: int | str
+) -> None:
+    """Each stream needs a dimension of its own, at both ends and in the filter."""
+    if streams > receive_antennas:
+        raise ValueError(
+            f"streams {streams} needs as many receive_antennas, not {receive_antennas}"
+        )
+    if streams * users > antennas:
+        for_whom = f" for each of {users} users" if users > 1 else ""
+        raise ValueError(
+            f"streams {streams}{for_whom} needs {streams * users} antennas, not {antennas}"
+        )
+    if isinstance(rank, int) and streams > rank:
+        raise ValueError(f"streams {streams} needs a rank of as many, not {rank}")

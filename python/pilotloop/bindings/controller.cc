@@ -3,6 +3,8 @@
 
 #include <pilotloop/linalg/fft.h>
 
+#include <numeric>
+
 namespace pilotloop::bindings {
 namespace {
 
@@ -22,19 +24,29 @@ Array pilots_for_loop(Controller& self, Block block, PilotDesign& design)
     return to_rows(wire);
 }
 
-/// The weights and the estimates have a row a user, and the other two an entry.
-py::tuple beam_for_loop(Controller& self, Block block)
+Beams steer_when_due(Controller& self, Block block)
 {
     Beams beams;
     without_gil([&] {
         self.catch_up(block - self.settings().delay);
         self.steer(block, beams);
     });
-    Array weights({self.users(), beams.front().weights.size()});
+    return beams;
+}
+
+/// The weights and the estimates have a row a user, and the other two an entry.
+py::tuple beam_for_loop(Controller& self, Block block)
+{
+    const Beams beams = steer_when_due(self, block);
+    const Index size = self.settings().streams * self.band().subcarriers() * self.antennas();
+    Array weights({self.users(), size});
+    writable(weights).eigen().setZero();
     Array estimates({self.users(), beams.front().estimate.size()});
     py::tuple snrs(self.users()), gains(self.users());
     for (Index user = 0; user < self.users(); ++user) {
-        writable(weights).eigen().col(user) = beams[user].weights;
+        if (beams[user].weights.size() > size)
+            throw py::value_error("a user has more streams than the controller was made for");
+        writable(weights).eigen().col(user).head(beams[user].weights.size()) = beams[user].weights;
         writable(estimates).eigen().col(user) = beams[user].estimate;
         snrs[user] = beams[user].predicted_snr;
         gains[user] = beams[user].gain;
@@ -152,8 +164,8 @@ void bind_controller(py::module_& module)
         .value("not_sent", Receipt::not_sent);
 
     py::class_<Controller, std::shared_ptr<Controller>>(module, "Controller")
-        .def(py::init([](std::vector<Estimator> users, Index pilots, Block delay) {
-            return std::make_shared<Controller>(ControllerSettings{pilots, delay},
+        .def(py::init([](std::vector<Estimator> users, Index pilots, Block delay, Index streams) {
+            return std::make_shared<Controller>(ControllerSettings{pilots, delay, streams},
                                                 std::move(users));
         }))
         .def("pilots", &pilots_for_loop)
@@ -174,6 +186,30 @@ void bind_controller(py::module_& module)
                                            ", which has not been sent");
              })
         .def("beam", &beam_for_loop)
+        .def("schedule",
+             [](Controller& self, Block block) {
+                 py::list users;
+                 for (const Steering& user : steer_when_due(self, block))
+                     users.append(
+                         py::make_tuple(user.streams, to_flat_array(user.weights),
+                                        std::vector(user.sinrs.begin(), user.sinrs.end())));
+                 return users;
+             })
+        .def("set_demand",
+             [](Controller& self, Index user, bool has_data, Index least, Index most, bool rates) {
+                 const Index antennas = self.report_samples() / self.pilot_columns();
+                 if (least < 1 || least > most || most > antennas)
+                     throw py::value_error("streams must be from 1 to the receive antennas");
+                 self.set_demand(user, {has_data, least, most,
+                                        rates ? std::optional(RateForecast()) : std::nullopt});
+             })
+        .def("set_frames",
+             [](Controller& self, Index blocks_a_slot, std::vector<Index> room) {
+                 self.set_frames(std::max<Index>(blocks_a_slot, 1), [room](const Streams& streams) {
+                     const std::size_t layers = std::reduce(streams.begin(), streams.end());
+                     return layers <= room.size() ? room[layers - 1] : 0;
+                 });
+             })
         .def("estimate",
              [](Controller& self, Block block, Index user) {
                  Matrix mean, covariance;

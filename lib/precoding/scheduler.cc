@@ -1,0 +1,149 @@
+#include <pilotloop/precoding/scheduler.h>
+
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+namespace pilotloop {
+namespace {
+
+// Slots in the mean of the bytes. A longer memory waits for better fades, and so adds latency.
+constexpr double fairness_memory = 50.0;
+constexpr double least_mean_bytes = 1e-3;
+constexpr Index judged_subcarriers = 8;
+// Each step of the search tries only so many, so that its trials grow as the users do.
+constexpr std::size_t candidates_a_step = 3;
+
+/// Gives every user with data its least streams, or every user if none has data.
+void serve_all(const std::vector<Demand>& demands, Streams& streams)
+{
+    const bool any_data = std::any_of(demands.begin(), demands.end(),
+                                      [](const Demand& demand) { return demand.has_data; });
+    for (std::size_t user = 0; user < demands.size(); ++user)
+        streams[user] = demands[user].has_data || !any_data ? demands[user].least_streams : 0;
+}
+
+bool competes(const Demand& demand) { return demand.has_data && demand.rates; }
+
+bool leaves_a_choice(const std::vector<Demand>& demands)
+{
+    const auto first = std::find_if(demands.begin(), demands.end(), competes);
+    return first != demands.end() && (first->least_streams < first->most_streams ||
+                                      std::any_of(first + 1, demands.end(), competes));
+}
+
+} // namespace
+
+Scheduler::Scheduler(Index users, Block delay)
+    : slots_(2 * delay + 4, {-1, Streams(users)}), mean_bytes_(RealVector::Zero(users)),
+      means_(users)
+{
+}
+
+const Streams& Scheduler::choose(Forecasts& forecasts, const std::vector<Demand>& demands,
+                                 const Frames* frames, BeamRule rule)
+{
+    const Block number = frames ? forecasts.block() / frames->blocks_a_slot : -1;
+    Slot& slot = slots_[std::max<Block>(number, 0) % slots_.size()];
+    if (frames && slot.number == number)
+        return slot.streams;
+    slot.number = number;
+    serve_all(demands, slot.streams);
+    best_bytes_.setZero(demands.size());
+    if (frames && leaves_a_choice(demands))
+        search({forecasts, demands, *frames, rule}, slot.streams);
+    mean_bytes_ += (best_bytes_ - mean_bytes_) / fairness_memory;
+    return slot.streams;
+}
+
+void Scheduler::sample_subcarriers(const Request& request)
+{
+    const Index width = request.forecasts.users().front()->band().subcarriers();
+    const Index count = std::min(width, judged_subcarriers);
+    for (std::size_t user = 0; user < means_.size(); ++user) {
+        if (!request.demands[user].has_data)
+            continue;
+        const Matrix& mean = request.forecasts[user].mean;
+        means_[user].resize(mean.rows(), mean.cols() / width * count);
+        for (Index col = 0; col < means_[user].cols(); ++col) // the middles of equal parts
+            means_[user].col(col) = mean.col((2 * col + 1) * width / (2 * count));
+    }
+}
+
+/// Fills `bytes_` too. It is negative for streams that no frame can carry.
+double Scheduler::utility(const Request& request, const Streams& streams)
+{
+    const Index symbols = request.frames.blocks_a_slot * request.frames.room(streams);
+    if (symbols == 0)
+        return -1.0;
+    layers_.clear();
+    for (std::size_t user = 0; user < streams.size(); ++user) {
+        if (streams[user] > 0)
+            layers_.add(*request.forecasts.users()[user], means_[user],
+                        request.forecasts[user].error.view(), streams[user]);
+    }
+    layers_.form(request.rule, request.forecasts.block());
+    bytes_.setZero(streams.size());
+    for (std::size_t user = 0, place = 0; user < streams.size(); ++user) {
+        if (streams[user] == 0)
+            continue;
+        if (const auto& rates = request.demands[user].rates) {
+            layers_.predict_sinrs(place, request.rule, sinrs_);
+            const Rate rate = rates->best(sinrs_, layers_.count(), streams[user] * symbols);
+            bytes_(user) = std::max(0.0, rate.bytes);
+        }
+        ++place;
+    }
+    return (bytes_.array() / (mean_bytes_.array() + least_mean_bytes)).sum();
+}
+
+/// Greedy: each step adds the user or the stream that raises the utility most. What adds little
+/// to a few layers seldom adds more to many, so the first step's order says what to try next, and
+/// what has not paid is not tried again.
+void Scheduler::search(const Request& request, Streams& streams)
+{
+    sample_subcarriers(request);
+    candidates_.clear();
+    for (std::size_t user = 0; user < streams.size(); ++user) {
+        if (competes(request.demands[user])) {
+            candidates_.push_back({Index(user), 0.0});
+            streams[user] = 0;
+        }
+    }
+    const auto more_for = [&](Index user) {
+        return std::max(streams[user] + 1, request.demands[user].least_streams);
+    };
+    double reached = -std::numeric_limits<double>::min(); // so that the first may be worth 0
+    for (std::size_t tried = candidates_.size(); !candidates_.empty(); tried = candidates_a_step) {
+        Index winner = -1;
+        double best = reached;
+        for (std::size_t at = 0; at < std::min(tried, candidates_.size()); ++at) {
+            const Index user = candidates_[at].user;
+            const Index before = std::exchange(streams[user], more_for(user));
+            const double value = utility(request, streams);
+            streams[user] = before;
+            candidates_[at].gain = value - reached;
+            if (value > best) {
+                best = value;
+                winner = user;
+                best_bytes_ = bytes_;
+            }
+        }
+        if (winner >= 0)
+            streams[winner] = more_for(winner);
+        reached = best;
+        const auto is_done = [&](const Candidate& each) {
+            return !(each.gain > 0.0) ||
+                   streams[each.user] == request.demands[each.user].most_streams;
+        };
+        candidates_.erase(std::remove_if(candidates_.begin(), candidates_.end(), is_done),
+                          candidates_.end());
+        std::sort(candidates_.begin(), candidates_.end(), [](const auto& a, const auto& b) {
+            return std::pair(b.gain, a.user) < std::pair(a.gain, b.user);
+        });
+    }
+    if (reached < 0.0) // not one of them fits in a frame
+        serve_all(request.demands, streams);
+}
+
+} // namespace pilotloop
