@@ -153,6 +153,7 @@ class Heard:
     data: dict  # by block
     status: dict
     warnings: list
+    tags: dict  # by block: the gains, and (symbols, streams, frames just missed)
 
     def snr_db(self, sent, skip=0):
         """Of the equalised data, for symbols of unit power."""
@@ -164,16 +165,17 @@ def receive(frame, samples, chunk=None, **options):
     demodulator = air_interface(frame).demodulator(**options)
     samples = np.asarray(samples, np.complex64)
     count = samples.shape[-1]
-    out = np.empty(count, np.complex64)
-    reports, starts, done = [], [], 0
+    out = np.empty(samples.size, np.complex64)
+    reports, starts, tags, done = [], [], {}, 0
     for first in range(0, count, chunk or count):
         heard = demodulator.receive(samples[..., first:][..., :chunk], out[done:])
         reports += heard.reports
         starts += [(done + start[0], start[2]) for start in heard.starts]
+        tags |= {start[2]: start[3:] for start in heard.starts}
         done += heard.produced
     ends = [position for position, _ in starts[1:]] + [done]
     data = {block: out[at:end] for (at, block), end in zip(starts, ends, strict=False)}
-    return Heard(reports, data, demodulator.status(), demodulator.warnings)
+    return Heard(reports, data, demodulator.status(), demodulator.warnings, tags)
 
 
 def skirts_db(samples, spacings, fft_size=64):
@@ -186,3 +188,81 @@ def skirts_db(samples, spacings, fft_size=64):
         return powers[abs(abs(frequencies) - place) <= width].mean()
 
     return [10 * np.log10(at(place, 0.25) / at(0, fft_size / 4)) for place in spacings]
+
+
+@dataclasses.dataclass
+class Served(Sent):
+    sinrs: dict  # by block: (subcarriers, streams), after an MMSE receiver that knows the channel
+
+
+def mmse_sinrs(wanted, leaked):
+    """Both are (subcarriers, antennas, streams), in unit noise. Leakage is not rejected."""
+    adjoint = wanted.conj().swapaxes(1, 2)
+    weights = np.linalg.solve(adjoint @ wanted + np.eye(wanted.shape[2]), adjoint)
+    powers = abs(weights @ np.concatenate([wanted, leaked], axis=2)) ** 2
+    own = np.diagonal(powers, axis1=1, axis2=2)
+    return own / (powers.sum(axis=2) - own + np.sum(abs(weights) ** 2, axis=2))
+
+
+def stream_beams(channels, streams, mixing=0.0):
+    """For each user, (streams, subcarriers, antennas). Zero forcing on the strongest modes.
+
+    A user's receive combiners are the same on all subcarriers. With `mixing`, its streams arrive
+    with that much of each other.
+    """
+    rows = []
+    for channel, count in zip(channels, streams, strict=True):
+        modes = np.linalg.svd(channel.reshape(len(channel), -1), full_matrices=False)[0][:, :count]
+        rows.append(np.einsum("rs,rkn->ksn", modes.conj(), channel))
+    beams = np.linalg.pinv(np.concatenate(rows, axis=1)).transpose(2, 0, 1)
+    beams = np.split(beams, np.cumsum(streams)[:-1])
+    beams = [own + mixing * 1j * np.roll(own, 1, axis=0) for own in beams]
+    return [
+        own / np.linalg.norm(own, axis=-1, keepdims=True) / sum(streams) ** 0.5 for own in beams
+    ]
+
+
+def serve(frame, taps, grants, *, snr_db=20.0, is_whole=True, counts=None, mixing=0.0):
+    """A Served for each user. Each of `grants` has a block's counts of streams.
+
+    taps[user][antenna] is as for send(), and `counts(block, user)` may cut a user's data short.
+    """
+    rng, snr = np.random.default_rng(0), 10 ** (snr_db / 10)
+    modulator, users = air_interface(frame).modulator(), range(frame.users)
+    channels = np.array([[response(frame, each) for each in own] for own in taps])
+    items = np.zeros((len(grants) + 1, frame.frame_items, frame.antennas), np.complex64)
+    sent = [Served(frame, None, [], [], 0, 0, 0, {}) for _ in users]
+    all_beams = {
+        grant: stream_beams(channels, grant, mixing) for grant in set(grants) if any(grant)
+    }
+    for block, grant in enumerate(grants):
+        sounding = normal(rng, frame.pilots, 1, frame.subcarriers, frame.antennas)
+        sounding *= np.sqrt(snr / frame.antennas)
+        left = modulator.open(7, block, sounding.reshape(-1, frame.antennas))
+        payloads, gains = [], {}
+        for user, streams in enumerate(grant):
+            heard = np.sum(left.reshape(sounding.shape) * channels[user], axis=-1)
+            sent[user].pilots.append(heard.swapaxes(0, 1).reshape(len(channels[user]), -1))
+            count = streams * modulator.room(grant, is_whole)
+            count = min(count, counts(block, user)) if counts else count
+            sent[user].data.append(rng.choice(QPSK, count).astype(np.complex64))
+            beams, predicted = np.zeros((frame.subcarriers, frame.antennas)), 0.0
+            if streams:
+                beams = all_beams[grant][user].reshape(-1, frame.antennas)
+                each = np.einsum("rkn,skn->krs", channels[user], np.concatenate(all_beams[grant]))
+                is_own = np.repeat(users, grant) == user
+                gains[user] = each[..., is_own] * snr**0.5, each[..., ~is_own] * snr**0.5
+                predicted = mmse_sinrs(*gains[user]).mean()
+            payloads.append((beams, snr, predicted, sent[user].data[-1]))
+        kept = modulator.close(payloads, grant, is_whole)
+        for user, (wanted, leaked) in gains.items():
+            sent[user].sinrs[block] = mmse_sinrs(wanted * kept**0.5, leaked * kept**0.5)
+        modulator.render(0, items[block])
+    stream = items.reshape(-1, frame.antennas)
+    for own, paths in zip(sent, taps, strict=True):
+        own.samples = np.array([through(each, stream) for each in paths])
+        own.peak = abs(stream).max()
+        if own.sinrs:
+            sinrs = np.concatenate([each.ravel() for each in own.sinrs.values()])
+            own.snr, own.equalised_snr = sinrs.mean(), 1 / np.mean(1 / sinrs)
+    return sent

@@ -47,7 +47,7 @@ std::optional<Header> decode_header(const Vector& symbols, int version)
         read_number(next, crc_bits) ^ crc_of_bits(bits, bits.size() - crc_bits);
     if (version == 1 && residual == 0)
         return Header{1, epoch, block, key_or_fill, Fill::counted, word};
-    if (version == 2 && key_or_fill <= static_cast<int>(Fill::idle))
+    if (version == 2)
         return Header{2, epoch, block, residual, static_cast<Fill>(key_or_fill), word};
     return std::nullopt;
 }

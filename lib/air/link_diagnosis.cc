@@ -74,7 +74,7 @@ void LinkDiagnosis::note_other(const Header& header)
         return;
     mismatched_frames_ += sender.frames == enough ? enough : 1;
     const bool described = !std::count(sender.has_word.begin(), sender.has_word.end(), false) &&
-                           crc_of_words(sender.words) == header.key;
+                           streams_of_mask(crc_of_words(sender.words) ^ header.key) > 0;
     if (described)
         report({"other_settings", header.version, header.key, sender.words});
     else if (header.version == 1 || sender.frames >= frames_to_wait_for_words)

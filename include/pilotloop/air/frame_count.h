@@ -34,6 +34,8 @@ public:
     void renumber(const Header& header);
     /// Counts the present frame, and returns its number.
     std::int64_t count(bool received);
+    /// The same for one that is neither received nor missed.
+    std::int64_t pass() { return next_block_++; }
     /// Counts as missed all the frames up to the present one.
     void report_missed(std::vector<PilotReport>& reports);
 

@@ -10,7 +10,23 @@
 namespace pilotloop {
 
 /// How much of a frame's room for data is used. Version 1 always gives a count.
-enum class Fill : std::uint8_t { counted, full, idle };
+enum class Fill : std::uint8_t {
+    counted,
+    full,
+    idle,
+    granted ///< the word says who is served, and they fill their room
+};
+
+constexpr Index stream_limit = 8; ///< for one user
+
+/// A header tells its count of streams by this mask on its key, which takes no bits of its own.
+constexpr std::uint16_t key_mask(Index streams) { return (streams - 1) * 0x2491; }
+/// The inverse, or 0 for what is no mask.
+constexpr Index streams_of_mask(std::uint16_t mask)
+{
+    return mask % key_mask(2) == 0 ? mask / key_mask(2) + 1 : 0;
+}
+static_assert(streams_of_mask(0xFFFF / key_mask(2) * key_mask(2)) == stream_limit);
 
 struct Header {
     int version;
@@ -18,7 +34,7 @@ struct Header {
     std::uint16_t block; ///< the low bits of its number
     std::uint16_t key;   ///< a hash of the settings that both ends must share
     Fill fill;
-    std::uint16_t word; ///< the count of data symbols, or else a word of those settings
+    std::uint16_t word; ///< the count of data symbols, a grant, or a word of those settings
 
     Index data_count(Index room) const
     {

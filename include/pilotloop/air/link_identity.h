@@ -21,6 +21,7 @@ public:
     }
 
     std::size_t word_count() const { return words_.size(); }
+    std::uint16_t key() const { return key_; }
 
     /// For a frame with `count` data symbols, where `room` would fit.
     Header header(std::uint8_t epoch, std::uint16_t block, Index count, Index room) const
@@ -30,6 +31,18 @@ public:
         return {version, epoch, block, key_, count ? Fill::full : Fill::idle, word_of(block)};
     }
 
+    /// A grant of 0 serves nobody. It is added to the link's word, so the headers of a steady grant
+    /// differ from block to block just as idle ones do.
+    Header grant_header(std::uint8_t epoch, std::uint16_t block, std::uint16_t grant) const
+    {
+        return {version, epoch, block, key_, Fill::granted, std::uint16_t(word_of(block) ^ grant)};
+    }
+    std::uint16_t grant_in(const Header& header) const
+    {
+        return header.word ^ word_of(header.block);
+    }
+
+    /// For one user with one stream.
     bool owns(const Header& header) const
     {
         if (header.version == 1)

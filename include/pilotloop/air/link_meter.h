@@ -26,6 +26,9 @@ struct FramePowers {
     double noise;   ///< on the known symbols
     double level;   ///< of the samples, of full scale
     DataPowers data;
+
+    /// A frame that was not for this user says nothing of its beam.
+    static FramePowers unserved(double noise, double level) { return {0, 0, noise, level, {0, 0}}; }
 };
 
 /// Averages over the last frames. Each is unknown until its power stands above the noise.

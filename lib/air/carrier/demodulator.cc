@@ -122,7 +122,10 @@ PilotReport CarrierDemodulator::read(const Streams& raw)
             received.tail(count) * Sample(gain == 0.0 ? 1.0 : 1.0 / gain);
     }
     FramePowers powers = powers_of(raw[0], frame_.match, received);
-    measure_data(raw[0], cleaned, at, whole, powers);
+    if (frame_.header.fill == Fill::granted)
+        powers = FramePowers::unserved(powers.noise, powers.level);
+    else
+        measure_data(raw[0], cleaned, at, whole, powers);
     return {count_.epoch(),
             block,
             received.head(layout.pilots),

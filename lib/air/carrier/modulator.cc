@@ -38,6 +38,8 @@ void CarrierModulator::open(int epoch, std::int64_t block, Out pilots)
 double CarrierModulator::close(const std::vector<Payload>& payloads)
 {
     const Payload& payload = payloads.front();
+    if (payload.streams > 1)
+        throw std::invalid_argument("the single carrier has one stream");
     format_.layout.fill(payload.data, payload.data_count, symbols_);
     const double peak = largest_symbol(symbols_.data(), symbols_.size(), block_);
     const double amplitude = std::sqrt(payload.data_snr);
@@ -55,10 +57,13 @@ void CarrierModulator::shape_header(const Payload& payload, double amplitude)
 {
     // Two branches follow the beam for its gain, once it promises a tenth of one antenna's SNR or
     // 3 dB. The others hop, so that a fade or a wrong beam lasts only a frame.
-    const bool trusted = payload.predicted_snr > std::min(0.1 * payload.data_snr, 2.0);
+    const bool trusted =
+        payload.streams > 0 && payload.predicted_snr > std::min(0.1 * payload.data_snr, 2.0);
     const Index first_hop = block_ % (hops_.cols() / branch_count) * branch_count;
     const KnownSymbols known = format_.with_header(
-        format_.identity.header(epoch_, block_, payload.data_count, data_symbols()));
+        payload.streams == 0
+            ? format_.identity.grant_header(epoch_, block_, 0)
+            : format_.identity.header(epoch_, block_, payload.data_count, data_symbols()));
     Samples own(known.symbols.size());
     for (int branch = 0; branch < branch_count; ++branch) {
         const In beam =

@@ -8,6 +8,8 @@ constexpr Index most_shifts = 16; // to each side
 constexpr double trial_rotations[] = {0.0, 1.2, -1.2, 2.4, -2.4}; // radians
 // Least values of correlation(). In mere noise, the likeliest code word reaches about 0.93.
 constexpr double correlation_for_count = 0.96, correlation_for_other_link = 0.985;
+constexpr double correlation_for_punctured = 0.999; // whose few spare bits let noise come closer
+constexpr std::uint16_t longest_header_gap = 256; // blocks, over which one header foretells another
 
 /// The share of the soft bits' weight that speaks for this code word, less that against it.
 double correlation(const Vector& code, const Vector& received)
@@ -31,10 +33,11 @@ double rotation_between_repeats(const OfdmLayout& layout, const SyncSymbols& syn
 }
 
 /// With many subcarriers a header is decoded on either route, so only its misfit tells them apart.
-HeaderRoute route_of(const OfdmFormat& format, const Header& header, const SyncSymbols& sync)
+HeaderRoute route_of(const OfdmFormat& format, const Header& header, Index length,
+                     const SyncSymbols& sync)
 {
     const OfdmLayout& layout = format.layout;
-    const ResourceGrid sent = format.header_elements(header);
+    const ResourceGrid sent = format.header_elements(header).leftCols(length);
     double llr = 0.0; // for the beam. Each misfit counts less the noise of the gain that it is from
     for (const auto& [antenna, grid, preamble] : sync.antennas) {
         for (Index k = 0; k < sent.rows(); ++k) {
@@ -55,11 +58,12 @@ HeaderRoute route_of(const OfdmFormat& format, const Header& header, const SyncS
 } // namespace
 
 OfdmAcquisition::OfdmAcquisition(const OfdmFormat& format, const FftFrontEnd& front_end,
-                                 LinkDiagnosis& diagnosis)
+                                 LinkDiagnosis& diagnosis, Index receive_antennas)
     : format_(format), layout_(format.layout), front_end_(front_end), diagnosis_(diagnosis),
-      delays_(layout_),
+      signalling_(format), takes_streams_(receive_antennas > 1), delays_(layout_),
       widest_shift_(std::min((layout_.fft_size - layout_.subcarriers) / 4 + 1, most_shifts)),
-      correlator_(layout_), reference_correlator_(format),
+      correlator_(layout_), own_reference_(format, layout_.own_reference()),
+      common_reference_(format, layout_.first_reference()),
       mean_sharpness_(RealVector::Zero(2 * widest_shift_ + 1))
 {
 }
@@ -94,8 +98,8 @@ SyncSymbols OfdmAcquisition::sync(const Streams& samples, const Alignment& at) c
     return sync;
 }
 
-Vector OfdmAcquisition::header_symbols(const SyncSymbols& sync, HeaderRoute route,
-                                       DelayProfile known) const
+Matrix OfdmAcquisition::header_elements(const SyncSymbols& sync, HeaderRoute route,
+                                        DelayProfile known) const
 {
     const bool spread = route == HeaderRoute::spread, own = route == HeaderRoute::own;
     const Index first = own ? layout_.own_header() : layout_.first_header();
@@ -115,7 +119,7 @@ Vector OfdmAcquisition::header_symbols(const SyncSymbols& sync, HeaderRoute rout
             }
         }
     }
-    return format_.header_symbols(sum);
+    return sum;
 }
 
 Vector OfdmAcquisition::own_gains(const Vector& reference, double noise) const
@@ -127,23 +131,45 @@ Vector OfdmAcquisition::own_gains(const Vector& reference, double noise) const
 
 bool OfdmAcquisition::is_ours(const std::optional<Header>& header) const
 {
-    return header && format_.identity.owns(*header);
+    return header && signalling_.owns(*header);
+}
+
+bool OfdmAcquisition::is_credible(const Header& header, const Vector& received,
+                                  bool is_punctured) const
+{
+    // A count or a grant leaves only the key to check, which is too little where many alignments
+    // are tried. The epoch and the block's number can make up for it.
+    const bool ours = signalling_.owns(header);
+    const bool is_foretold =
+        last_header_ && header.epoch == last_header_->epoch &&
+        std::uint16_t(header.block - last_header_->block) <= longest_header_gap;
+    if (ours && (is_foretold || signalling_.has_link_word(header)))
+        return true;
+    const bool fits =
+        ours && (header.fill == Fill::granted ||
+                 header.word < signalling_.streams_in(header) * layout_.data_elements());
+    const double least = is_punctured ? correlation_for_punctured
+                         : fits       ? correlation_for_count
+                                      : correlation_for_other_link;
+    return correlation(encode_header(header), received) > least;
 }
 
 std::optional<Header> OfdmAcquisition::read_header(const SyncSymbols& sync, HeaderRoute route,
                                                    const DelayProfile& known) const
 {
-    const Vector received = header_symbols(sync, route, known);
-    const auto header = decode_header(received, OfdmFormat::header_version);
-    const bool ours = is_ours(header);
-    if (!header || (ours && header->fill != Fill::counted))
-        return header;
-    // A header with a count has no word of the link, so only its key can be checked. That is too
-    // little where many alignments are tried.
-    const double least = ours && header->word < layout_.data_elements()
-                             ? correlation_for_count
-                             : correlation_for_other_link;
-    return correlation(encode_header(*header), received) > least ? header : std::nullopt;
+    Matrix elements = header_elements(sync, route, known);
+    const auto decoded = [&](bool is_punctured) {
+        const Vector received = format_.header_symbols(elements);
+        const auto header = decode_header(received, OfdmFormat::header_version);
+        return header && is_credible(*header, received, is_punctured) ? header : std::nullopt;
+    };
+    const auto whole = decoded(false);
+    const bool is_own = layout_.users == 1 || route == HeaderRoute::own;
+    if (is_ours(whole) || !takes_streams_ || !is_own || elements.cols() == 1)
+        return whole;
+    elements.rightCols(1).setZero(); // it may be a second stream's reference
+    const auto punctured = decoded(true);
+    return punctured ? punctured : whole;
 }
 
 Header OfdmAcquisition::common_header(const Header& own, const SyncSymbols& sync,
@@ -152,7 +178,8 @@ Header OfdmAcquisition::common_header(const Header& own, const SyncSymbols& sync
     const Header idle = format_.identity.header(own.epoch, own.block, 0, 1);
     if (own.fill != Fill::full)
         return idle;
-    const Vector received = header_symbols(sync, HeaderRoute::spread, known);
+    const Vector received =
+        format_.header_symbols(header_elements(sync, HeaderRoute::spread, known));
     return (encode_header(own) - encode_header(idle)).dot(received).real() > 0.0 ? own : idle;
 }
 
@@ -166,20 +193,31 @@ std::optional<OfdmFrame> OfdmAcquisition::decode(const SyncSymbols& sync,
         if (const auto header = read_header(sync, other, known))
             common = header;
     }
-    auto own = common;
-    if (layout_.users > 1) {
-        if (!is_ours(common) || common->fill != Fill::full)
-            own = read_header(sync, HeaderRoute::own, known);
-        if (!is_ours(own))
+    const bool is_left_out = is_ours(common) && signalling_.leaves_out(*common);
+    auto own = is_ours(common) && !is_left_out ? common : std::nullopt;
+    const bool says_all = own && (own->fill == Fill::full || own->fill == Fill::granted);
+    if (layout_.users > 1 && !is_left_out && !says_all) {
+        own = read_header(sync, HeaderRoute::own, known);
+        if (!is_ours(own) || own->fill == Fill::granted)
             own.reset();
         else if (!is_ours(common))
             common = common_header(*own, sync, known);
     }
     if (!common)
         return std::nullopt;
-    const HeaderRoute route =
-        layout_.users > 1 ? HeaderRoute::spread : route_of(format_, *common, sync);
-    return OfdmFrame{*common, route, sync, own};
+    OfdmFrame frame{*common, HeaderRoute::spread, sync, is_left_out};
+    if (own) {
+        const OfdmAllocation allocation = signalling_.allocation(*own);
+        const Index room = allocation.streams * allocation.room();
+        if (room > 0)
+            frame.own = {*own, allocation,
+                         own->fill == Fill::granted ? room : own->data_count(room)};
+    }
+    if (layout_.users == 1 && frame.own)
+        frame.route = route_of(format_, *common, frame.own->allocation.header_symbols, sync);
+    else if (common->fill == Fill::granted)
+        frame.route = route_of(format_, *common, layout_.header_symbols, sync);
+    return frame;
 }
 
 std::optional<OfdmFrame> OfdmAcquisition::if_ours(std::optional<OfdmFrame> frame)
@@ -190,6 +228,7 @@ std::optional<OfdmFrame> OfdmAcquisition::if_ours(std::optional<OfdmFrame> frame
         diagnosis_.note_other(frame->header);
         return std::nullopt;
     }
+    last_header_ = frame->header;
     last_route_ = frame->route;
     correlator_.forget();
     return frame;
@@ -204,7 +243,9 @@ std::optional<OfdmFrame> OfdmAcquisition::check(const Streams& samples, const Al
 std::optional<OfdmFrame> OfdmAcquisition::reacquire(const Streams& samples, double from,
                                                     Alignment at)
 {
-    at.start = reference_correlator_.best_start(samples, from, at.frequency);
+    const bool is_compact = last_header_ && last_header_->fill == Fill::granted;
+    at.start =
+        (is_compact ? common_reference_ : own_reference_).best_start(samples, from, at.frequency);
     return check(samples, at, DelayProfile(layout_));
 }
 

@@ -161,13 +161,14 @@ Measured SchmidlCoxCorrelator::frequency_error(const Streams& samples, const Ali
             1.0 / ((std::norm(difference) + 1e-6) * products_ * radians * radians)};
 }
 
-ReferenceCorrelator::ReferenceCorrelator(const OfdmFormat& format)
-    : layout_(format.layout), forward_(ffts_a_block * layout_.fft_size, Fft::forward),
+ReferenceCorrelator::ReferenceCorrelator(const OfdmFormat& format, Index reference)
+    : layout_(format.layout), symbol_(reference),
+      forward_(ffts_a_block * layout_.fft_size, Fft::forward),
       backward_(ffts_a_block * layout_.fft_size, Fft::backward)
 {
     const Index size = layout_.fft_size;
     Samples spectrum = Samples::Zero(size), symbol = Samples::Zero(ffts_a_block * size);
-    spectrum.head(layout_.subcarriers) = format.scrambler.col(layout_.own_reference());
+    spectrum.head(layout_.subcarriers) = format.scrambler.col(reference);
     symbol.head(size) = Fft(size, Fft::backward)(spectrum);
     response_ = forward_(symbol).conjugate();
 }
@@ -175,7 +176,7 @@ ReferenceCorrelator::ReferenceCorrelator(const OfdmFormat& format)
 double ReferenceCorrelator::best_start(const Streams& samples, double from, double frequency) const
 {
     const Index size = layout_.fft_size, hop = response_.size() - size, first = std::floor(from);
-    const Index body = layout_.own_reference() * layout_.symbol_samples() + layout_.cyclic_prefix;
+    const Index body = symbol_ * layout_.symbol_samples() + layout_.cyclic_prefix;
     Eigen::ArrayXf scores = Eigen::ArrayXf::Zero(layout_.frame_samples);
     Eigen::ArrayXd energy = Eigen::ArrayXd::Zero(response_.size() + 1); // before each sample
     for (const SampleSpan stream : samples) {

@@ -10,6 +10,8 @@ constexpr std::int64_t frames_of_guessing = 4;
 // The matched filter doubles the cost of a search, so in a long outage it runs only this often.
 constexpr std::int64_t frames_a_reacquisition = 3;
 constexpr Index longest_blind_segment = 2048; // samples
+// A reference so many times as strong as the hopping beams is taken to be aimed at this user.
+constexpr double least_beam_gain = 1.5;
 
 } // namespace
 
@@ -19,8 +21,9 @@ OfdmDemodulator::OfdmDemodulator(const OfdmFormat& format, Index receive_antenna
                           format.identity, receive_antennas, sample_rate, format.layout.fft_size,
                           first_block),
       format_(format), layout_(format_.layout), combiner_(format_), front_end_(format_),
-      acquisition_(format_, front_end_, diagnosis_), tracking_(format_, acquisition_, timing_),
-      balance_(receive_antennas), equaliser_(format_, acquisition_, receive_antennas)
+      acquisition_(format_, front_end_, diagnosis_, receive_antennas),
+      tracking_(format_, acquisition_, timing_), balance_(receive_antennas),
+      equaliser_(format_, acquisition_)
 {
 }
 
@@ -136,8 +139,10 @@ PilotReport OfdmDemodulator::read(const Streams& raw)
 
     balance_.add(sync);
     const auto [noise, preamble] = balance_.powers(sync);
-    const Index count = frame_.own ? frame_.own->data_count(layout_.data_elements()) : 0;
-    std::vector<ResourceGrid> grids = grids_of(samples, sync, layout_.symbols_for(count));
+    const auto& own = frame_.own;
+    std::vector<ResourceGrid> grids = grids_of(samples, sync,
+                                               own ? own->allocation.symbols_for(own->count)
+                                                   : layout_.first_pilot() + layout_.pilots);
     const BeamEstimate beam = equaliser_.estimate(grids, frame_, noise, timing_);
     if (!beam.followed)
         timing_.nudge_carrier(acquisition_.correlator().frequency_error(samples, sync.at));
@@ -145,20 +150,22 @@ PilotReport OfdmDemodulator::read(const Streams& raw)
 
     diagnosis_.note_own(frame_.header);
     combiner_.forget();
-    renumber(frame_.header);
-    const std::int64_t block = count_.count(frame_.own.has_value());
-    const FramePowers powers{beam.power, preamble, beam.disturbance, level_of(samples),
-                             equaliser_.data_powers(grids, beam, count)};
+    note_common(frame_.header);
+    const std::int64_t block = count_.count(own || frame_.is_left_out);
+    FramePowers powers = FramePowers::unserved(noise, level_of(samples));
+    if (!frame_.is_left_out)
+        powers = {beam.power, preamble, beam.disturbance, powers.level,
+                  own ? equaliser_.data_powers(grids, *own, beam) : DataPowers{0.0, noise}};
     PilotReport report{count_.epoch(),
                        block,
                        pilots_of(grids, sync),
                        beam.noise,
                        meter_.received(powers, frame_.in_step),
                        powers};
-    if (count > 0) {
-        data().start_block({count_.epoch(), block, layout_.data_gains(beam.gains), count, 1,
-                            count_.take_misses()});
-        equaliser_.equalise(grids, beam.gains, count, data().extend(count));
+    if (own && own->count > 0) {
+        data().start_block({count_.epoch(), block, layout_.data_gains(beam.gains), own->count,
+                            own->allocation.streams, count_.take_misses()});
+        equaliser_.equalise(grids, *own, beam.gains, data().extend(own->count));
     }
     return report;
 }
@@ -186,38 +193,65 @@ void OfdmDemodulator::miss(const Streams& raw, std::vector<PilotReport>& reports
         learn_tones_blindly(raw);
 }
 
+void OfdmDemodulator::note_common(const Header& header)
+{
+    renumber(header);
+    is_compact_ = header.fill == Fill::granted;
+    is_left_out_ = acquisition_.signalling().leaves_out(header);
+}
+
+double OfdmDemodulator::reference_power(const SyncSymbols& sync, Index symbol, double noise) const
+{
+    double power = 0.0;
+    for (const AntennaSync& port : sync.antennas) {
+        const Vector reference = port.grid.col(symbol).cast<Complex>();
+        power += reference.cwiseAbs2().mean() * std::pow(balance_.weight(port.antenna), 2) - noise;
+    }
+    return power;
+}
+
 std::optional<PilotReport> OfdmDemodulator::read_without_header(const Streams& samples)
 {
     const Alignment at = expected();
     const SyncSymbols sync = acquisition_.sync(samples, at);
     const auto [noise, preamble] = balance_.powers(sync);
-    // With several users the beam counts as 0: if it stood above the leakage, its header would
-    // have been read.
-    double beam = 0.0;
-    if (layout_.users == 1) {
-        for (const AntennaSync& port : sync.antennas) {
-            const Vector reference = port.grid.col(layout_.own_reference()).cast<Complex>();
-            beam +=
-                reference.cwiseAbs2().mean() * std::pow(balance_.weight(port.antenna), 2) - noise;
-        }
-    }
-    const FramePowers powers{beam, preamble, noise, level_of(samples), {beam, noise}};
-    meter_.missed(powers.level, powers);
     const auto on = [&](HeaderRoute route) {
-        return acquisition_.header_symbols(sync, route, tracking_.profile());
+        return format_.header_symbols(
+            acquisition_.header_elements(sync, route, tracking_.profile()));
     };
     if (const auto header = combiner_.add({on(HeaderRoute::beam), on(HeaderRoute::spread)})) {
-        renumber(*header);
+        note_common(*header);
         tracking_.note_header();
     }
-    if (!tracking_.detect(sync))
+    const bool is_present = tracking_.detect(sync);
+
+    // In an ordinary frame of several users the beam counts as 0: if it stood above the leakage,
+    // its header would have been read.
+    const double beam = layout_.users == 1 || is_compact_
+                            ? reference_power(sync, layout_.first_reference(), noise)
+                            : 0.0;
+    // A compact frame comes to those whom it serves with their beams' gain. Without that gain it
+    // was for others, and too faint to say so.
+    const bool is_for_others =
+        is_present && tracking_.lock() == Lock::headers &&
+        (is_compact_ ? beam < least_beam_gain * balance_.preamble_power(sync) : is_left_out_);
+    FramePowers powers = FramePowers::unserved(noise, level_of(samples));
+    if (is_for_others) {
+        meter_.received(powers, true);
+    } else {
+        if (!is_left_out_)
+            powers = {beam, preamble, noise, powers.level, {beam, noise}};
+        meter_.missed(powers.level, powers);
+    }
+    if (!is_present)
         return std::nullopt;
     timing_.nudge_carrier(acquisition_.correlator().frequency_error(samples, at));
     std::optional<PilotReport> report;
     if (tracking_.lock() == Lock::headers) {
         const auto grids = grids_of(samples, sync, layout_.first_pilot() + layout_.pilots);
-        report = {count_.epoch(), count_.count(false), pilots_of(grids, sync),
-                  noise,          meter_.quality(),    powers};
+        report = {count_.epoch(),         is_for_others ? count_.pass() : count_.count(false),
+                  pilots_of(grids, sync), noise,
+                  meter_.quality(),       powers};
     }
     balance_.add(sync);
     return report;

@@ -1,65 +1,126 @@
 #include <pilotloop/air/ofdm/equaliser.h>
 
+#include <pilotloop/air/ofdm/combining.h>
+
 namespace pilotloop {
 namespace {
+
+using KnownPart = SymbolElements::Part;
 
 // Under this ratio to the noise and the leakage, a beam would mislead the carrier and the clock.
 constexpr double least_ratio_to_follow = 0.7;
 
+/// What each known symbol leaves unexplained by the first, whatever its phase.
+RoughGains against_first(const KnownElements& known, const ResourceGrid& grid)
+{
+    RoughGains rough{grid.col(known.front().symbol).cast<Complex>(), 1.0, 0.0, 0.0};
+    for (auto each = known.begin() + 1; each != known.end(); ++each) {
+        Complex product = 0.0;
+        for (const Index k : each->subcarriers) {
+            const Complex element = grid(k, each->symbol);
+            product += element * std::conj(rough.gains(k));
+            rough.residual += (std::norm(element) + std::norm(rough.gains(k))) / 2;
+        }
+        rough.residual -= std::abs(product);
+        rough.degrees_of_freedom += each->subcarriers.size() - 0.5;
+    }
+    return rough;
+}
+
+/// The phase is not measured in the references of the streams after the first. This rotates them
+/// to agree with that stream's phase-tracking pilots, in whose symbols it is.
+void align_references(const KnownElements& known, std::vector<ResourceGrid>& grids)
+{
+    for (const SymbolElements& reference : known) {
+        if (reference.part == KnownPart::data)
+            break;
+        Complex product = 0.0;
+        for (const auto& [symbol, part, subcarriers] : known) {
+            if (part != KnownPart::data)
+                continue;
+            for (const ResourceGrid& grid : grids) {
+                for (const Index k : subcarriers)
+                    product +=
+                        Complex(grid(k, symbol)) * std::conj(Complex(grid(k, reference.symbol)));
+            }
+        }
+        for (ResourceGrid& grid : grids)
+            grid.col(reference.symbol) *= Sample(std::polar(1.0, std::arg(product)));
+    }
+}
+
 } // namespace
 
-OfdmEqualiser::OfdmEqualiser(const OfdmFormat& format, const OfdmAcquisition& acquisition,
-                             Index receive_antennas)
-    : format_(format), layout_(format.layout), acquisition_(acquisition),
-      data_positions_(layout_.data_positions()),
-      with_header_(known_elements(layout_, HeaderRoute::beam)),
-      without_header_(known_elements(layout_, HeaderRoute::spread)), tracker_(layout_),
-      smoothers_(receive_antennas, GainSmoother(layout_.subcarriers))
+OfdmEqualiser::OfdmEqualiser(const OfdmFormat& format, const OfdmAcquisition& acquisition)
+    : format_(format), layout_(format.layout), acquisition_(acquisition), maps_(layout_),
+      tracker_(layout_)
 {
 }
 
-const KnownElements& OfdmEqualiser::known_in(const OfdmFrame& frame) const
+void OfdmEqualiser::prepare_known(std::vector<ResourceGrid>& grids, const OfdmFrame& frame)
 {
-    return layout_.users > 1 || frame.route == HeaderRoute::beam ? with_header_ : without_header_;
-}
-
-Vector OfdmEqualiser::combine(const std::vector<ResourceGrid>& grids, const Matrix& gains)
-{
-    if (grids.size() == 1)
-        return gains.col(0);
-    const RealVector sizes = gains.rowwise().norm();
-    combined_.setZero(grids[0].rows(), grids[0].cols());
-    Samples weights(gains.rows()), part(gains.rows());
-    for (Index at = 0; at < gains.cols(); ++at) {
-        weights = (gains.col(at).array().conjugate() / (sizes.array() + 1e-100)).cast<Sample>();
-        for (Index symbol = layout_.own_reference(); symbol < combined_.cols(); ++symbol) {
-            multiply_samples(&grids[at](0, symbol), weights.data(), part.size(), part.data());
-            combined_.col(symbol) += part;
+    const OfdmAllocation& allocation = frame.own->allocation;
+    const bool has_header = frame.route == HeaderRoute::beam || allocation.has_leakage;
+    known_ = maps_.of(allocation).known;
+    for (KnownElements& known : known_) {
+        const auto is_absent = [&](const SymbolElements& each) {
+            return each.symbol >= grids[0].cols() ||
+                   (each.part == KnownPart::header && !has_header);
+        };
+        known.erase(std::remove_if(known.begin(), known.end(), is_absent), known.end());
+    }
+    if (!has_header || allocation.header_symbols == 0)
+        return;
+    const ResourceGrid header = format_.header_elements(frame.own->header).conjugate();
+    for (ResourceGrid& grid : grids) {
+        auto elements = grid.middleCols(allocation.reference + 1, allocation.header_symbols);
+        elements.array() *= header.leftCols(elements.cols()).array();
+        if (allocation.kind != OfdmAllocation::Kind::alone)
+            continue;
+        const Samples overlay =
+            Preamble(layout_, grid).gains.cast<Sample>() * OfdmFormat::hop_overlay;
+        for (Index symbol = 0; symbol < elements.cols(); ++symbol) {
+            for (Index k = 0; k < elements.rows(); ++k) {
+                if (!format_.follows_beam(HeaderRoute::spread, k, symbol))
+                    elements(k, symbol) -= overlay(k);
+            }
         }
     }
-    return sizes.cast<Complex>();
 }
 
-bool OfdmEqualiser::follow_phase(std::vector<ResourceGrid>& grids, const OfdmFrame& frame,
+Matrix OfdmEqualiser::combine(const std::vector<ResourceGrid>& grids,
+                              const std::vector<Matrix>& channel, double noise)
+{
+    if (grids.size() * known_.size() == 1)
+        return channel[0];
+    Combiner combiner(channel, noise);
+    combiner.apply(grids, known_[0].front().symbol, combined_);
+    return std::move(combiner.gains);
+}
+
+bool OfdmEqualiser::follow_phase(std::vector<ResourceGrid>& grids, const OfdmAllocation& allocation,
                                  double noise, FrameTiming& timing)
 {
-    if (grids.size() > 1) {
+    const KnownElements& known = known_[0];
+    if (&combined(grids) != &grids) {
         // The antennas share their phase, which shows best in their sum.
         Matrix gains(layout_.subcarriers, grids.size());
         for (Index at = 0; at < gains.cols(); ++at) {
-            const Vector reference = grids[at].col(layout_.own_reference()).cast<Complex>();
+            const Vector reference = grids[at].col(known.front().symbol).cast<Complex>();
             gains.col(at) = acquisition_.own_gains(reference, noise);
         }
-        combine(grids, gains);
+        combine(grids, {gains}, noise);
     }
-    const KnownElements& known = known_in(frame);
-    if (layout_.users > 1) {
-        const RoughGains first = rough_gains(known, combined(grids), layout_.first_pilot());
+    const ResourceGrid& sum = combined(grids)[0];
+    if (allocation.has_leakage && known.size() > 1) {
+        const RoughGains first = known[1].part == KnownPart::header
+                                     ? rough_gains(known, sum, layout_.first_pilot())
+                                     : against_first(known, sum);
         noise = std::max(noise, first.residual / first.degrees_of_freedom);
         if (first.power(noise) < least_ratio_to_follow * noise)
             return false;
     }
-    tracker_.track(combined(grids), known, noise, timing);
+    tracker_.track(sum, known, noise, timing);
     for (ResourceGrid& each : grids)
         tracker_.correct(each);
     return true;
@@ -68,94 +129,117 @@ bool OfdmEqualiser::follow_phase(std::vector<ResourceGrid>& grids, const OfdmFra
 BeamEstimate OfdmEqualiser::estimate(std::vector<ResourceGrid>& grids, const OfdmFrame& frame,
                                      double noise, FrameTiming& timing)
 {
-    BeamEstimate beam{Vector::Zero(layout_.subcarriers), 0.0, noise, noise, false};
+    BeamEstimate beam{{}, 0.0, noise, noise, false};
     if (!frame.own)
         return beam;
-    const ResourceGrid header = format_.header_elements(*frame.own).conjugate();
-    for (ResourceGrid& each : grids)
-        each.middleCols(layout_.own_header(), header.cols()).array() *= header.array();
-    beam.followed = follow_phase(grids, frame, noise, timing);
+    const OfdmAllocation& allocation = frame.own->allocation;
+    const Index antennas = grids.size(), streams = allocation.streams;
+    prepare_known(grids, frame);
+    beam.followed = follow_phase(grids, allocation, noise, timing);
+    for (Index stream = 1; stream < streams; ++stream)
+        align_references(known_[stream], grids);
+    const double phases = beam.followed ? tracker_.fitted_elements() : 0.0;
 
-    const Index antennas = grids.size();
-    const auto average = [&](const ResourceGrid& each, double share_of_phases) {
-        RoughGains rough = rough_gains(known_in(frame), each, each.cols());
-        rough.degrees_of_freedom -=
-            beam.followed ? share_of_phases * tracker_.fitted_elements() : 0.0;
-        return rough;
-    };
-    std::vector<RoughGains> roughs;
-    for (const ResourceGrid& each : grids)
-        roughs.push_back(average(each, 1.0 / antennas));
-    const double empty = layout_.repeats * layout_.subcarriers; // elements of the preamble
-    if (layout_.users == 1) { // otherwise the rest has leakage, which the pilots do not
-        double energy = noise * empty * antennas;
-        for (const RoughGains& rough : roughs)
-            energy += rough.residual;
-        beam.noise = energy / ((roughs[0].degrees_of_freedom + empty) * antennas);
-    }
-    // Only the elements along the beam show the data's own distortion, but they may be few.
-    const auto disturbance = [&](const RoughGains& rough) {
-        const bool enough = layout_.users > 1 || rough.degrees_of_freedom >= empty;
-        return enough ? std::max(rough.residual / rough.degrees_of_freedom, beam.noise / 2)
-                      : beam.noise;
-    };
-    Matrix gains(layout_.subcarriers, antennas);
+    std::vector<RoughGains> roughs; // for each antenna, those of each stream
+    Eigen::ArrayXd residuals = Eigen::ArrayXd::Zero(antennas);
+    double freedom = -phases; // of the residuals
     for (Index at = 0; at < antennas; ++at) {
-        const RoughGains& rough = roughs[at];
-        GainSmoother& smoother = smoothers_[frame.sync.antennas[at].antenna];
-        gains.col(at) = smoother.smoothed(rough.gains, disturbance(rough) / rough.averaged);
-        beam.power += rough.power(disturbance(rough));
-        beam.leverage += smoother.leverage() / (rough.averaged + 1.0) / antennas;
+        for (const KnownElements& known : known_) {
+            roughs.push_back(rough_gains(known, grids[at], grids[at].cols()));
+            residuals(at) += roughs.back().residual;
+            freedom += roughs.back().degrees_of_freedom;
+        }
     }
-    if (beam.followed) {
-        const Index symbols = grids[0].cols() - layout_.first_data() + 1 + layout_.header_symbols;
-        beam.leverage += tracker_.fitted_elements() / (symbols * layout_.phase_pilots);
+    const double empty = layout_.repeats * layout_.subcarriers; // elements of the preamble
+    if (layout_.users == 1) // otherwise the rest may have leakage, which the pilots do not
+        beam.noise = (noise * empty * antennas + residuals.sum()) / (freedom + empty * antennas);
+    // Only the elements along the beam show the data's own distortion, but they may be few.
+    const auto disturbance = [&](double residual, double degrees_of_freedom) {
+        const bool enough = degrees_of_freedom >= (allocation.has_leakage ? 1.0 : empty);
+        return enough ? std::max(residual / degrees_of_freedom, beam.noise / 2) : beam.noise;
+    };
+    std::vector<Matrix> channel(streams, Matrix(layout_.subcarriers, antennas));
+    for (Index at = 0; at < antennas; ++at) {
+        const double variance = disturbance(residuals(at), freedom / antennas);
+        for (Index stream = 0; stream < streams; ++stream) {
+            const RoughGains& rough = roughs[at * streams + stream];
+            const auto key = std::pair(frame.sync.antennas[at].antenna, stream);
+            GainSmoother& smoother = smoothers_.try_emplace(key, layout_.subcarriers).first->second;
+            // The known elements have the power of all the streams.
+            channel[stream].col(at) =
+                smoother.smoothed(rough.gains, variance / rough.averaged) / std::sqrt(streams);
+            beam.power += rough.power(variance) / streams;
+            beam.leverage += smoother.leverage() / (rough.averaged + 1.0) / roughs.size();
+        }
     }
-    beam.gains = combine(grids, gains);
-    // Leakage is alike at the antennas, so only their sum tells how much of it is left.
-    beam.disturbance = antennas > 1 ? disturbance(average(combined_, 1.0)) : disturbance(roughs[0]);
+    const Index symbols = allocation.rows_for(frame.own->count) + 1 + allocation.header_symbols;
+    beam.leverage += phases / (symbols * layout_.phase_pilots * streams);
+    beam.disturbance = disturbance(residuals.mean(), freedom / antennas);
+    beam.gains = combine(grids, channel, beam.disturbance);
+    if (antennas > 1 && streams == 1) {
+        // Leakage is alike at the antennas, so only their sum tells how much of it is left.
+        const RoughGains sum = rough_gains(known_[0], combined_[0], grids[0].cols());
+        beam.disturbance = disturbance(sum.residual, sum.degrees_of_freedom - phases);
+    }
     return beam;
 }
 
-DataPowers OfdmEqualiser::data_powers(std::vector<ResourceGrid>& grids, const BeamEstimate& beam,
-                                      Index count)
+DataPowers OfdmEqualiser::data_powers(std::vector<ResourceGrid>& grids, const OfdmFrame::Own& own,
+                                      const BeamEstimate& beam)
 {
-    if (count == 0)
-        return {beam.power, beam.disturbance};
+    const OfdmAllocation& allocation = own.allocation;
+    const Index streams = allocation.streams, places = layout_.subcarriers - layout_.phase_pilots;
+    const double power = streams == 1 ? beam.power : beam.gains.cwiseAbs2().mean();
     // Only the phase-tracking pilots show a gain that moves after the header.
-    const ResourceGrid& sum = combined(grids);
-    const Index symbols = sum.cols() - layout_.first_data(), known = symbols * layout_.phase_pilots;
-    double energy = sum.rightCols(symbols).colwise().squaredNorm().cast<double>().sum();
-    double error = 0.0;
-    for (Index symbol = layout_.first_data(); symbol < sum.cols(); ++symbol) {
-        for (Index which = 0; which < layout_.phase_pilots; ++which) {
-            const Index k = layout_.phase_pilot(symbol, which);
-            energy -= std::norm(Complex(sum(k, symbol)));
-            error += std::norm(Complex(sum(k, symbol)) - beam.gains(k));
+    const double boost = std::sqrt(streams);
+    double energy = 0.0, error = 0.0;
+    Index rows = 0, count = 0;
+    for (Index row = 0; row < allocation.rows_for(own.count); ++row) {
+        const Index symbol = allocation.data_symbol(row);
+        ++rows;
+        count += std::min(own.count - row * places * streams, places * streams);
+        for (Index stream = 0; stream < streams; ++stream) {
+            const auto elements = combined(grids)[stream].col(symbol);
+            energy += elements.squaredNorm();
+            for (Index which = 0; which < layout_.phase_pilots; ++which) {
+                const Index k = layout_.phase_pilot(symbol, which);
+                const double sent =
+                    allocation.stream_of_phase_pilot(row, which) == stream ? boost : 0.0;
+                energy -= std::norm(Complex(elements(k)));
+                error += std::norm(Complex(elements(k)) - sent * beam.gains(k, stream));
+            }
         }
     }
+    if (count == 0)
+        return {power, beam.disturbance};
     // The fit takes as much off the error of its own elements as it adds to that of the others.
-    error *= (1.0 + beam.leverage) / (1.0 - beam.leverage) / known;
+    error *=
+        (1.0 + beam.leverage) / (1.0 - beam.leverage) / (rows * streams * layout_.phase_pilots);
     // The data's power may not be the 1 of the known elements. Quiet data is distorted less than
     // they are, and what exceeds the noise is an error in the gain, which grows with that power.
     const double noise = std::min(beam.disturbance, 2.0 * error); // `error` may rest on few
-    const double signal = (energy - (symbols * sum.rows() - known) * noise) / count;
-    const double size =
-        (std::max(signal, 0.0) + noise) / (std::max(beam.power, 0.0) + beam.disturbance);
+    const double signal = (energy - rows * streams * places * noise) / count;
+    const double size = (std::max(signal, 0.0) + noise) / (std::max(power, 0.0) + beam.disturbance);
     return {signal, error + (size - 1.0) * std::max(error - noise, 0.0)};
 }
 
-void OfdmEqualiser::equalise(std::vector<ResourceGrid>& grids, const Vector& gains, Index count,
-                             Sample* out)
+void OfdmEqualiser::equalise(std::vector<ResourceGrid>& grids, const OfdmFrame::Own& own,
+                             const Matrix& gains, Sample* out)
 {
-    ResourceGrid& sum = combined(grids);
-    const Eigen::ArrayXd powers = gains.array().abs2();
-    const Samples inverse =
-        (gains.array().conjugate() / (powers + 1e-12 * powers.mean() + 1e-70)).cast<Sample>();
-    for (Index symbol = layout_.first_data(); symbol < sum.cols(); ++symbol)
-        multiply_samples(&sum(0, symbol), inverse.data(), sum.rows(), &sum(0, symbol));
-    for (Index n = 0; n < count; ++n)
-        out[n] = sum(data_positions_[n]);
+    const OfdmAllocation& allocation = own.allocation;
+    const std::vector<int>& positions = maps_.of(allocation).data;
+    const Index streams = allocation.streams, count = own.count;
+    for (Index stream = 0; stream < streams; ++stream) {
+        ResourceGrid& sum = combined(grids)[stream];
+        const Eigen::ArrayXd powers = gains.col(stream).array().abs2();
+        const Samples inverse =
+            (gains.col(stream).array().conjugate() / (powers + 1e-12 * powers.mean() + 1e-70))
+                .cast<Sample>();
+        for (Index symbol = allocation.data_symbol(0); symbol < sum.cols(); ++symbol)
+            multiply_samples(&sum(0, symbol), inverse.data(), sum.rows(), &sum(0, symbol));
+        for (Index n = stream, at = 0; n < count; n += streams)
+            out[n] = sum(positions[at++]);
+    }
 }
 
 } // namespace pilotloop

@@ -58,29 +58,16 @@ Index OfdmLayout::phase_pilot(Index symbol, Index which) const
     return first + ((symbol * golden & 0xFFFF) * (next - first) >> 16);
 }
 
-std::vector<int> OfdmLayout::data_positions() const
+Vector OfdmLayout::data_gains(const Matrix& gains) const
 {
-    std::vector<int> positions;
-    positions.reserve(data_elements());
-    for (Index symbol = first_data(); symbol < symbols; ++symbol) {
-        for (Index k = 0, which = 0; k < subcarriers; ++k) {
-            if (which < phase_pilots && k == phase_pilot(symbol, which))
-                ++which;
-            else
-                positions.push_back(symbol * subcarriers + k);
-        }
-    }
-    return positions;
-}
-
-Vector OfdmLayout::data_gains(const Vector& gains) const
-{
-    const Eigen::ArrayXd noises = (gains.array().abs2() + 1e-70).inverse();
-    Vector places(subcarriers - phase_pilots);
-    for (Index which = 0; which < phase_pilots; ++which) {
+    const Eigen::ArrayXXd noises = (gains.array().abs2() + 1e-70).inverse();
+    Vector places((subcarriers - phase_pilots) * gains.cols());
+    for (Index which = 0, at = 0; which < phase_pilots; ++which) {
         for (Index k = which * subcarriers / phase_pilots + 1;
-             k < (which + 1) * subcarriers / phase_pilots; ++k)
-            places(k - 1 - which) = std::sqrt(2 / (noises(k - 1) + noises(k)));
+             k < (which + 1) * subcarriers / phase_pilots; ++k) {
+            for (Index stream = 0; stream < gains.cols(); ++stream)
+                places(at++) = std::sqrt(2 / (noises(k - 1, stream) + noises(k, stream)));
+        }
     }
     return places;
 }

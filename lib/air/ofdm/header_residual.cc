@@ -28,25 +28,40 @@ Eigen::MatrixXcf error_shapes(const Tones& tones, Index size)
 SyncModel::SyncModel(const OfdmFormat& format, const OfdmFrame& frame)
 {
     const OfdmLayout& layout = format.layout;
-    const bool has_own = layout.users > 1 && frame.own;
+    const bool is_compact = frame.header.fill == Fill::granted;
+    const bool has_own = layout.users > 1 && frame.own && !is_compact;
     const Index symbols = has_own ? layout.first_pilot() : layout.common_symbols();
-    sent_.assign(has_own ? 3 : 2, ResourceGrid::Zero(layout.subcarriers, symbols));
-    ResourceGrid &hop = sent_[0], &beam = sent_[1];
-    const ResourceGrid header = format.header_elements(frame.header);
+    const Index own_length =
+        frame.own ? frame.own->allocation.header_symbols : layout.header_symbols;
+    const ResourceGrid blank = ResourceGrid::Zero(layout.subcarriers, symbols);
+    ResourceGrid hop = blank, beam = blank;
+    const ResourceGrid header =
+        format.header_elements(frame.header)
+            .leftCols(layout.users == 1 ? own_length : layout.header_symbols);
     beam.col(layout.first_reference()).setOnes();
     for (Index k = 0; k < hop.rows(); ++k) {
         hop.row(k).segment(k % 2 * layout.repeats, layout.repeats).setConstant(float(M_SQRT2));
         for (Index symbol = 0; symbol < header.cols(); ++symbol) {
-            ResourceGrid& sent = format.follows_beam(frame.route, k, symbol) ? beam : hop;
-            sent(k, layout.first_header() + symbol) = header(k, symbol);
+            const Index at = layout.first_header() + symbol;
+            if (is_compact && !format.follows_beam(HeaderRoute::spread, k, symbol))
+                hop(k, at) = OfdmFormat::hop_overlay * header(k, symbol);
+            (format.follows_beam(frame.route, k, symbol) ? beam : hop)(k, at) = header(k, symbol);
         }
     }
+    beam.rowwise().normalize();
+    if (is_compact)
+        hop -= Samples(hop.cwiseProduct(beam.conjugate()).rowwise().sum()).asDiagonal() * beam;
+    hop.rowwise().normalize();
+    sent_ = {hop, beam};
     if (has_own) {
-        sent_[2].col(layout.own_reference()).setOnes();
-        sent_[2].rightCols(header.cols()) = format.header_elements(*frame.own);
+        ResourceGrid& own = sent_.emplace_back(blank);
+        own.col(layout.own_reference()).setOnes();
+        own.middleCols(layout.own_header(), own_length) =
+            format.header_elements(frame.own->header).leftCols(own_length);
+        own.rowwise().normalize();
     }
-    for (ResourceGrid& sent : sent_)
-        sent.rowwise().normalize();
+    if (!is_compact && own_length < layout.header_symbols) // the second stream's reference
+        sent_.emplace_back(blank).rightCols(1).setOnes();
 }
 
 ResourceGrid SyncModel::fitted(const ResourceGrid& grid) const

@@ -14,12 +14,20 @@ bool is_trusted(const Payload& payload, double kept)
     return kept * kept * payload.predicted_snr > std::min(0.5 * payload.data_snr, 4.0);
 }
 
+/// Whether a single antenna would give 6 dB, which is enough for a spread header. The array's gain
+/// is at most its count of antennas.
+bool hears_hops(const Payload& payload, double kept)
+{
+    return kept * kept * payload.predicted_snr > 4.0 * payload.beam.rows;
+}
+
 /// A phase that looks random from block to block. Known elements along a steady beam would
 /// otherwise make lines in the spectrum, which a receiver could mistake for a DC offset, and
 /// other users' leakage on them would not average out.
-Complex phase_of_block(std::int64_t block, std::uint32_t user)
+Complex phase_of_block(std::int64_t block, std::uint32_t user, std::uint32_t stream)
 {
-    std::uint32_t bits = (user << 16 | static_cast<std::uint16_t>(block)) * 0x9E3779B1u;
+    std::uint32_t bits =
+        (stream << 24 | user << 16 | static_cast<std::uint16_t>(block)) * 0x9E3779B1u;
     bits = (bits ^ bits >> 15) * 0x85EBCA6Bu;
     return std::polar(1.0, 2.0 * M_PI * 0x1p-32 * bits);
 }
@@ -29,14 +37,14 @@ Complex phase_of_block(std::int64_t block, std::uint32_t user)
 OfdmModulator::OfdmModulator(const std::vector<OfdmFormat>& formats, const Matrix& hops,
                              double scale, bool bursts)
     : format_(formats.front()), layout_(format_.layout), hops_(hops.cast<Sample>()),
-      scale_(scale / std::sqrt(layout_.fft_size)), bursts_(bursts),
-      data_positions_(layout_.data_positions()), fft_(layout_.fft_size, Fft::backward, hops.rows()),
-      centring_(2 * layout_.fft_size), one_user_(hops.rows(), layout_.subcarriers),
+      scale_(scale / std::sqrt(layout_.fft_size)), bursts_(bursts), signalling_(format_),
+      maps_(layout_), fft_(layout_.fft_size, Fft::backward, hops.rows()),
+      centring_(2 * layout_.fft_size), one_stream_(hops.rows(), layout_.subcarriers),
       spectrum_(Eigen::MatrixXcf::Zero(hops.rows(), layout_.fft_size)),
       bodies_(hops.rows(), layout_.fft_size * layout_.symbols), gains_(layout_.symbols)
 {
     for (const OfdmFormat& format : formats)
-        users_.push_back({format, ResourceGrid(layout_.subcarriers, layout_.symbols), {}});
+        scramblers_.push_back(format.scrambler);
     for (Index n = 0; n < centring_.size(); ++n)
         centring_(n) = Sample(std::polar(1.0, 2.0 * M_PI * layout_.lowest_frequency() * n));
 }
@@ -70,83 +78,174 @@ void OfdmModulator::open(int epoch, std::int64_t block, Out pilots)
     gains_.segment(layout_.first_pilot(), layout_.pilots) = scale_ * size * kept;
 }
 
-void OfdmModulator::fill_grid(const Payload& payload, const Header& common, float shrink,
-                              User& user) const
+bool OfdmModulator::is_compact(const std::vector<Index>& streams, bool is_whole) const
 {
-    ResourceGrid& grid = user.grid;
-    const Index own = layout_.symbols_for(payload.data_count), length = layout_.header_symbols;
-    auto in_use = grid.leftCols(own);
-    in_use.setConstant(shrink);
-    in_use.leftCols(layout_.own_reference()).setOnes();
-    in_use.middleCols(layout_.first_header(), length) = format_.header_elements(common);
-    if (users() > 1) {
-        const Header header =
-            format_.identity.header(epoch_, block_, payload.data_count, data_symbols());
-        in_use.middleCols(layout_.own_header(), length) = format_.header_elements(header) * shrink;
+    return (is_whole && users() > 1) || *std::max_element(streams.begin(), streams.end()) == 0;
+}
+
+Index OfdmModulator::room(const std::vector<Index>& streams, bool is_whole) const
+{
+    if (static_cast<Index>(streams.size()) != users())
+        return 0;
+    const bool compact = is_compact(streams, is_whole);
+    std::optional<Index> room;
+    for (Index user = 0; user < users(); ++user) {
+        if (streams[user] < 0 ||
+            streams[user] > (compact ? signalling_.most_granted() : stream_limit))
+            return 0;
+        if (streams[user] == 0)
+            continue;
+        const Index own = OfdmAllocation::of(layout_, streams, user, compact).room();
+        if (own != room.value_or(own) || (!is_whole && streams[user] * own > OfdmLayout::most_data))
+            return 0;
+        room = own;
     }
-    for (Index n = 0; n < payload.data_count; ++n)
-        grid(data_positions_[n]) = payload.data[n] * shrink;
-    for (Index n = payload.data_count; n < data_symbols() && data_positions_[n] < in_use.size();
-         ++n)
-        grid(data_positions_[n]) = 0.0f;
-    multiply_samples(in_use.data(), user.format.scrambler.data(), in_use.size(), in_use.data());
-    grid.middleCols(own, symbols_in_use_ - own).setZero();
+    return room.value_or(data_symbols());
+}
+
+std::vector<Index> OfdmModulator::checked_streams(const std::vector<Payload>& payloads) const
+{
+    std::vector<Index> streams;
+    for (const Payload& payload : payloads)
+        streams.push_back(payload.streams);
+    const bool is_whole = payloads.front().is_whole;
+    const Index each = room(streams, is_whole);
+    if (each == 0)
+        throw std::invalid_argument("the frame cannot carry so many streams");
+    for (const Payload& payload : payloads) {
+        const Index columns = std::max<Index>(payload.streams, 1) * layout_.subcarriers;
+        if (payload.beam.rows != antennas() || payload.beam.cols != columns)
+            throw std::invalid_argument("the beam must have a column for each subcarrier");
+        if (payload.data_count > payload.streams * each)
+            throw std::invalid_argument("the data does not fit in a frame");
+        if (is_whole && payload.data_count < payload.streams * each)
+            throw std::invalid_argument("the data must fill a whole frame");
+    }
+    return streams;
+}
+
+void OfdmModulator::add_streams(Index user, const Payload& payload,
+                                const OfdmAllocation& allocation, float shrink)
+{
+    const ResourceMap& map = maps_.of(allocation);
+    const Index width = layout_.subcarriers, count = allocation.streams;
+    const Index symbols = allocation.symbols_for(payload.data_count);
+    symbols_in_use_ = std::max(symbols_in_use_, symbols);
+    // A known element is on one stream only, and so takes the power of them all.
+    const double boost = std::sqrt(count);
+    const float data_scale = shrink / boost;
+    streams_.resize(std::max(streams_.size(), streams_in_use_ + count));
+    for (Index stream = 0; stream < count; ++stream) {
+        auto& [grid, beam] = streams_[streams_in_use_++];
+        grid.setZero(width, layout_.symbols);
+        for (const SymbolElements& known : map.known[stream]) {
+            if (known.symbol >= symbols)
+                break;
+            for (const Index k : known.subcarriers)
+                grid(k, known.symbol) = shrink;
+        }
+        if (stream == 0 && is_compact_) {
+            grid.col(layout_.first_reference()).setConstant(shrink);
+        } else if (stream == 0 && users() > 1) {
+            const Header own =
+                signalling_.own_header(epoch_, block_, allocation, payload.data_count);
+            grid.middleCols(layout_.own_header(), allocation.header_symbols) =
+                format_.header_elements(own).leftCols(allocation.header_symbols) * shrink;
+        }
+        for (Index n = stream, at = 0; n < payload.data_count; n += count)
+            grid(map.data[at++]) = payload.data[n] * data_scale;
+        multiply_samples(grid.data(), scramblers_[user].data(), symbols * width, grid.data());
+        beam = (payload.beam.columns(stream * width, width).eigen() *
+                (boost * phase_of_block(block_, user, stream)))
+                   .cast<Sample>();
+    }
+}
+
+void OfdmModulator::fill_frame(const std::vector<Payload>& payloads,
+                               const std::vector<Index>& streams, float shrink)
+{
+    is_compact_ = is_compact(streams, payloads.front().is_whole);
+    streams_in_use_ = 0;
+    symbols_in_use_ = layout_.first_pilot() + layout_.pilots;
+    common_beam_.resize(0, 0);
+    bool all_full = true;
+    for (Index user = 0; user < users(); ++user) {
+        if (streams[user] == 0)
+            continue;
+        const auto allocation = OfdmAllocation::of(layout_, streams, user, is_compact_);
+        add_streams(user, payloads[user], allocation, shrink);
+        all_full = all_full && payloads[user].data_count == streams[user] * allocation.room();
+        const Eigen::MatrixXcf& first_beam = streams_[streams_in_use_ - streams[user]].beam;
+        if (common_beam_.size() > 0)
+            common_beam_ += first_beam;
+        else if (is_compact_ || users() == 1)
+            common_beam_ = first_beam;
+    }
+
+    Header header;
+    Index length = layout_.header_symbols;
+    if (is_compact_) {
+        header = signalling_.compact_header(epoch_, block_, streams);
+    } else if (users() > 1) {
+        header = signalling_.common_header(epoch_, block_, streams, all_full);
+    } else {
+        const auto allocation = OfdmAllocation::of(layout_, streams, 0, false);
+        header = signalling_.own_header(epoch_, block_, allocation, payloads[0].data_count);
+        length = allocation.header_symbols;
+    }
+    common_.setOnes(layout_.subcarriers, layout_.first_header() + length);
+    common_.rightCols(length) = format_.header_elements(header).leftCols(length);
+    multiply_samples(common_.data(), format_.scrambler.data(), common_.size(), common_.data());
 }
 
 float OfdmModulator::send_common(Index symbol, HeaderRoute route, float beam_level)
 {
-    const User& first = users_.front();
     const bool in_preamble = symbol < layout_.first_reference();
     const Index in_header = symbol - layout_.first_header();
     for (Index k = 0; k < layout_.subcarriers; ++k) {
-        const Sample element = first.grid(k, symbol);
-        if (in_preamble && k % 2 != symbol / layout_.repeats)
+        const Sample element = common_(k, symbol);
+        const bool may_hop =
+            in_header >= 0 && !format_.follows_beam(HeaderRoute::spread, k, in_header);
+        if (in_preamble && k % 2 != symbol / layout_.repeats) {
             spectrum_.col(k).setZero();
-        else if (in_preamble)
+        } else if (in_preamble) {
             spectrum_.col(k) = hop(k % 2) * (element * float(M_SQRT2));
-        else if (in_header >= 0 && !format_.follows_beam(route, k, in_header))
+        } else if (may_hop && route == HeaderRoute::spread) {
             spectrum_.col(k) = hop(k % 2) * element;
-        else if (users() > 1)
+        } else if (common_beam_.size() == 0) {
             spectrum_.col(k) = hop(2) * element;
-        else
-            spectrum_.col(k) = first.beam.col(k) * (element * beam_level);
+        } else {
+            spectrum_.col(k) = common_beam_.col(k) * (element * beam_level);
+            if (may_hop && is_compact_)
+                spectrum_.col(k) += hop(k % 2) * (element * OfdmFormat::hop_overlay);
+        }
     }
     return transform(symbol);
 }
 
 float OfdmModulator::send_along_beams(Index symbol)
 {
-    rotate_columns(users_[0].beam, &users_[0].grid(0, symbol), spectrum_);
-    for (auto user = users_.begin() + 1; user != users_.end(); ++user) {
-        rotate_columns(user->beam, &user->grid(0, symbol), one_user_);
-        spectrum_.leftCols(layout_.subcarriers) += one_user_;
+    if (streams_in_use_ == 0)
+        spectrum_.setZero();
+    else
+        rotate_columns(streams_[0].beam, &streams_[0].grid(0, symbol), spectrum_);
+    for (std::size_t at = 1; at < streams_in_use_; ++at) {
+        rotate_columns(streams_[at].beam, &streams_[at].grid(0, symbol), one_stream_);
+        spectrum_.leftCols(layout_.subcarriers) += one_stream_;
     }
     return transform(symbol);
 }
 
 double OfdmModulator::close(const std::vector<Payload>& payloads)
 {
+    const std::vector<Index> streams = checked_streams(payloads);
     // If any data is above 1, all the elements along the beams are divided by that.
     double excess = 1.0;
-    Index fewest = data_symbols(), most = 0;
-    for (const Payload& payload : payloads) {
-        if (payload.beam.rows != antennas() || payload.beam.cols != layout_.subcarriers)
-            throw std::invalid_argument("the beam must have a column for each subcarrier");
+    for (const Payload& payload : payloads)
         excess = std::max(excess, largest_symbol(payload.data, payload.data_count, block_));
-        fewest = std::min(fewest, payload.data_count);
-        most = std::max(most, payload.data_count);
-    }
-    symbols_in_use_ = layout_.symbols_for(most);
-    // With several users, the common header says only whether all their frames are full.
-    const Index count = users() == 1 || fewest == data_symbols() ? fewest : 0;
-    const Header common = format_.identity.header(epoch_, block_, count, data_symbols());
-    for (Index user = 0; user < users(); ++user) {
-        const Payload& payload = payloads[user];
-        fill_grid(payload, common, 1.0 / excess, users_[user]);
-        users_[user].beam = (payload.beam.eigen() * phase_of_block(block_, user)).cast<Sample>();
-    }
+    fill_frame(payloads, streams, 1.0 / excess);
     float peak = 0.0f;
-    for (Index symbol = layout_.own_reference(); symbol < symbols_in_use_; ++symbol) {
+    for (Index symbol = 0; symbol < symbols_in_use_; ++symbol) {
         if (follows_beams(symbol))
             peak = std::max(peak, send_along_beams(symbol));
     }
@@ -155,12 +254,19 @@ double OfdmModulator::close(const std::vector<Payload>& payloads)
 
     // The preamble backs off with a good beam, or the receiver would mismeasure its gain. A first
     // guess may put all the power on one antenna, and must not take the preamble down with it.
-    const bool trusted = std::any_of(payloads.begin(), payloads.end(),
-                                     [&](const Payload& each) { return is_trusted(each, kept); });
+    bool trusted = false, all_hear_hops = true;
+    for (const Payload& payload : payloads) {
+        if (payload.streams > 0) {
+            trusted = trusted || is_trusted(payload, kept);
+            all_hear_hops = all_hear_hops && hears_hops(payload, kept);
+        }
+    }
     const double level = trusted ? kept : 1.0;
-    const HeaderRoute route = trusted && users() == 1 ? HeaderRoute::beam : HeaderRoute::spread;
+    // A compact frame's header is spread for the others' sake, unless a served user needs its beam.
+    const bool on_beam = is_compact_ ? !all_hear_hops : trusted && users() == 1;
+    const HeaderRoute route = on_beam ? HeaderRoute::beam : HeaderRoute::spread;
     peak = 0.0f;
-    for (Index symbol = 0; symbol < layout_.common_symbols(); ++symbol) {
+    for (Index symbol = 0; symbol < common_.cols(); ++symbol) {
         if (!follows_beams(symbol))
             peak = std::max(peak, send_common(symbol, route, kept / level));
     }
@@ -174,8 +280,9 @@ double OfdmModulator::close(const std::vector<Payload>& payloads)
 
 bool OfdmModulator::follows_beams(Index symbol) const
 {
-    return symbol == layout_.own_reference() ||
-           (symbol >= layout_.common_symbols() && !layout_.is_pilot(symbol));
+    if (symbol == layout_.first_reference())
+        return common_beam_.size() > 0;
+    return symbol >= common_.cols() && !layout_.is_pilot(symbol);
 }
 
 void OfdmModulator::render(Index first, Window<Sample> items) const

@@ -52,4 +52,12 @@ NoiseBalance::Powers NoiseBalance::powers(const SyncSymbols& sync) const
     return mean;
 }
 
+double NoiseBalance::preamble_power(const SyncSymbols& sync) const
+{
+    double power = 0.0;
+    for (const AntennaSync& port : sync.antennas)
+        power += std::pow(weights_(port.antenna), 2) * signals_(port.antenna);
+    return power;
+}
+
 } // namespace pilotloop

@@ -32,26 +32,11 @@ struct ElementSums {
 
 } // namespace
 
-KnownElements known_elements(const OfdmLayout& layout, HeaderRoute route)
-{
-    KnownElements known;
-    for (Index symbol = layout.own_reference(); symbol < layout.symbols; ++symbol) {
-        const bool header = symbol >= layout.own_header() && symbol < layout.first_pilot();
-        if (layout.is_pilot(symbol) || (header && route != HeaderRoute::beam))
-            continue;
-        const bool data = symbol >= layout.first_data();
-        known.push_back({symbol, {}});
-        for (Index which = 0; which < (data ? layout.phase_pilots : layout.subcarriers); ++which)
-            known.back().subcarriers.push_back(data ? layout.phase_pilot(symbol, which) : which);
-    }
-    return known;
-}
-
 RoughGains rough_gains(const KnownElements& known, const ResourceGrid& grid, Index symbols)
 {
     RoughGains rough{Vector::Zero(grid.rows()), 0.0, 0.0, 0.0};
     Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(grid.rows());
-    for (const auto& [symbol, subcarriers] : known) {
+    for (const auto& [symbol, part, subcarriers] : known) {
         if (symbol >= symbols)
             break;
         for (const Index k : subcarriers) {
@@ -70,9 +55,9 @@ PhaseTracker::Drift PhaseTracker::measure(const ResourceGrid& grid, const KnownE
                                           double noise)
 {
     // The reference and the header give the gains that the others are measured against.
-    const Index origin = layout_.own_reference();
+    origin_ = known.front().symbol;
     const double scale = 1.0 / std::sqrt(noise);
-    Vector gains = grid.col(origin).cast<Complex>() * scale;
+    Vector gains = grid.col(origin_).cast<Complex>() * scale;
     double averaged = 1.0;
     ElementSums whole;
     for (Index k = 0; k < gains.size(); ++k)
@@ -85,13 +70,13 @@ PhaseTracker::Drift PhaseTracker::measure(const ResourceGrid& grid, const KnownE
     const double worst_tilt =
         2.0 * M_PI * worst_clock * layout_.symbol_samples() / layout_.fft_size;
     double tilt = 0.0, information = 1.0 / (worst_tilt * worst_tilt);
-    for (const auto& [symbol, subcarriers] : known) {
-        if (symbol == origin || symbol >= grid.cols())
+    for (const auto& [symbol, part, subcarriers] : known) {
+        if (symbol == origin_ || symbol >= grid.cols())
             continue;
-        const double time = symbol - origin, step = time - phases_.back().time;
+        const double time = symbol - origin_, step = time - phases_.back().time;
         const double expected = state(0) += step * state(1);
         covariance.predict(step, {step * std::max(walk_, 0.0), 0.0});
-        const bool in_header = symbol < layout_.first_pilot();
+        const bool in_header = part == SymbolElements::Part::header;
         ElementSums sums;
         for (const Index k : subcarriers) {
             const double place = layout_.from_centre(k);
@@ -185,16 +170,22 @@ void PhaseTracker::correct(ResourceGrid& grid) const
 {
     Samples ramp(layout_.subcarriers);
     std::size_t next = 0;
-    for (Index symbol = layout_.own_reference(); symbol < grid.cols(); ++symbol) {
-        const double time = symbol - layout_.own_reference();
-        if (next < phases_.size() && phases_[next].time == time) {
-            const double first =
-                phases_[next++].measured.value + tilt_ * time * layout_.from_centre(0);
-            phase_ramp(phasor_at(-first), -tilt_ * time, ramp);
-            multiply_samples(&grid(0, symbol), ramp.data(), ramp.size(), &grid(0, symbol));
-        } else {
+    for (Index symbol = origin_; symbol < grid.cols(); ++symbol) {
+        const double time = symbol - origin_;
+        if (layout_.is_pilot(symbol)) {
             grid.col(symbol) *= Sample(phasor_at(-rotation_ * time));
+            continue;
         }
+        while (next < phases_.size() && phases_[next].time <= time)
+            ++next;
+        const Phase& last = phases_[next - 1];
+        const double rate = next < phases_.size()
+                                ? (phases_[next].measured.value - last.measured.value) /
+                                      (phases_[next].time - last.time)
+                                : rotation_;
+        const double phase = last.measured.value + rate * (time - last.time);
+        phase_ramp(phasor_at(-phase - tilt_ * time * layout_.from_centre(0)), -tilt_ * time, ramp);
+        multiply_samples(&grid(0, symbol), ramp.data(), ramp.size(), &grid(0, symbol));
     }
 }
 

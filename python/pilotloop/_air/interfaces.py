@@ -101,7 +101,7 @@ class Ofdm(_Waveform):
             pilots_end = layout.first_pilot + self._frame.pilots
             own = np.r_[layout.common_symbols : layout.first_pilot, pilots_end : layout.symbols]
             phasors[own] = self._scrambler(f"ofdm 1 user {user}")[own]
-        return _native.OfdmFormat(layout, phasors, self._identity.native)
+        return _native.OfdmFormat(layout, phasors, self._identity.native, user)
 
     def modulator(self) -> _native.Modulator:
         scale, bursts = self._frame.sample_scale, self._frame.timed_bursts

@@ -25,14 +25,20 @@ Array open_frame(Modulator& self, std::uint8_t epoch, std::int64_t block, const 
 
 using UserPayload = std::tuple<Array, double, double, SampleArray>; // as in Payload
 
-double close_frame(Modulator& self, const std::vector<UserPayload>& users)
+double close_frame(Modulator& self, const std::vector<UserPayload>& users,
+                   const std::optional<std::vector<Index>>& given_streams, bool is_whole)
 {
-    require(static_cast<Index>(users.size()) == self.users(), "each user needs a payload");
+    const std::vector<Index> streams = given_streams.value_or(std::vector<Index>(self.users(), 1));
+    require(static_cast<Index>(users.size()) == self.users() && users.size() == streams.size(),
+            "each user needs a payload");
+    const Index room = self.room(streams, is_whole);
+    require(room > 0, "the frame cannot carry these streams");
     std::vector<Payload> payloads;
     for (const auto& [beam, data_snr, predicted_snr, data] : users) {
-        require(data.size() <= self.data_symbols(), "the data does not fit in a frame");
+        const Index count = streams[payloads.size()];
+        require(data.size() <= count * room, "the data does not fit in a frame");
         payloads.push_back({columns(beam, "beam", self.antennas()), data_snr, predicted_snr,
-                            data.data(), data.size()});
+                            data.data(), data.size(), count, is_whole});
     }
     return self.close(payloads);
 }
@@ -116,7 +122,9 @@ void bind_air(py::module_& module)
     py::class_<Modulator, std::shared_ptr<Modulator>>(module, "Modulator")
         .def_property_readonly("frame_items", &Modulator::frame_items)
         .def("open", &open_frame)
-        .def("close", &close_frame)
+        .def("room", &Modulator::room, py::arg("streams"), py::arg("is_whole") = false)
+        .def("close", &close_frame, py::arg(), py::arg("streams") = py::none(),
+             py::arg("is_whole") = false)
         .def("render", &render_frame, py::arg(), py::arg().noconvert());
     py::class_<SymbolModulator, Modulator, std::shared_ptr<SymbolModulator>>(module,
                                                                              "SymbolModulator")

@@ -30,7 +30,14 @@ class CarrierFormat:
 class Modulator:
     frame_items: int
     def open(self, epoch: int, block: int, pilots: Array, /) -> Array: ...  # as they are sent
-    def close(self, payloads: Sequence[tuple[Array, float, float, Array]], /) -> float: ...
+    def room(self, streams: Sequence[int], is_whole: bool = False) -> int: ...
+    def close(
+        self,
+        payloads: Sequence[tuple[Array, float, float, Array]],
+        /,
+        streams: Sequence[int] | None = None,  # of each user; 1 by default
+        is_whole: bool = False,
+    ) -> float: ...
     def render(self, first: int, items: Array, /) -> None: ...
 
 class SymbolModulator(Modulator):

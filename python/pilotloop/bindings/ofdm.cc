@@ -28,9 +28,9 @@ void bind_ofdm(py::module_& module)
         .def_property_readonly("data_elements", &OfdmLayout::data_elements);
     py::class_<OfdmFormat>(module, "OfdmFormat")
         .def(py::init([](const OfdmLayout& layout, const Array& scrambler,
-                         const LinkIdentity& identity) {
+                         const LinkIdentity& identity, Index user) {
             const In phasors = columns(scrambler, "scrambler", layout.subcarriers, layout.symbols);
-            return OfdmFormat{layout, phasors.eigen().cast<Sample>(), identity};
+            return OfdmFormat{layout, phasors.eigen().cast<Sample>(), identity, user};
         }));
     py::class_<OfdmModulator, Modulator, std::shared_ptr<OfdmModulator>>(module, "OfdmModulator")
         .def(py::init([](const std::vector<OfdmFormat>& formats, const Array& hops, double scale,

@@ -15,7 +15,9 @@ class OfdmLayout:
     def default_fft_size(subcarriers: int, /) -> int: ...
 
 class OfdmFormat:
-    def __init__(self, layout: OfdmLayout, scrambler: Array, identity: LinkIdentity, /) -> None: ...
+    def __init__(
+        self, layout: OfdmLayout, scrambler: Array, identity: LinkIdentity, user: int, /
+    ) -> None: ...
 
 class OfdmModulator(Modulator):
     def __init__(

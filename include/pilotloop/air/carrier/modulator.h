@@ -16,6 +16,10 @@ public:
 
     Index antennas() const override { return format_.layout.antennas; }
     Index data_symbols() const override { return format_.layout.data_symbols; }
+    Index room(const std::vector<Index>& streams, bool /*is_whole*/) const override
+    {
+        return streams.size() == 1 && streams[0] <= 1 ? data_symbols() : 0;
+    }
     Index frame_items() const override { return (format_.symbols() - bursts_) * format_.rate(); }
     Index pilot_items() const override { return 0; }
     Index flush_items() const override { return bursts_ ? 0 : frame_items(); }

@@ -3,6 +3,7 @@
 #include <pilotloop/air/link_diagnosis.h>
 #include <pilotloop/air/ofdm/correlator.h>
 #include <pilotloop/air/ofdm/delay_profile.h>
+#include <pilotloop/air/ofdm/signalling.h>
 
 namespace pilotloop {
 
@@ -24,8 +25,15 @@ struct OfdmFrame {
     Header header;     ///< the common one
     HeaderRoute route; ///< of that
     SyncSymbols sync;
-    std::optional<Header> own = {}; ///< this user's, unless its beam is too weak
-    bool in_step = true;            ///< it goes on from the frames before it
+    bool is_left_out = false; ///< the common header says that this user is not served
+    /// This user's header and what it gives, unless it is left out or its beam is too weak.
+    struct Own {
+        Header header;
+        OfdmAllocation allocation;
+        Index count; ///< of data symbols
+    };
+    std::optional<Own> own = {};
+    bool in_step = true; ///< it goes on from the frames before it
 };
 
 /// Finds an OFDM preamble with a header of our link behind it. Whatever else it finds goes only
@@ -34,12 +42,12 @@ class OfdmAcquisition {
 public:
     /// All three must outlive it.
     OfdmAcquisition(const OfdmFormat& format, const FftFrontEnd& front_end,
-                    LinkDiagnosis& diagnosis);
+                    LinkDiagnosis& diagnosis, Index receive_antennas);
 
     SyncSymbols sync(const Streams& samples, const Alignment& at) const;
-    /// The code symbols of the header on this route, each weighted by its gain over the noise.
+    /// The elements of the header on this route, each weighted by its gain over the noise.
     /// `known` is the profile of the frames before this one.
-    Vector header_symbols(const SyncSymbols& sync, HeaderRoute route, DelayProfile known) const;
+    Matrix header_elements(const SyncSymbols& sync, HeaderRoute route, DelayProfile known) const;
     /// The gains of this user's beam, from its reference symbol at one antenna.
     Vector own_gains(const Vector& reference, double noise) const;
 
@@ -55,6 +63,7 @@ public:
     std::optional<Alignment> faint_preamble(const Streams& samples);
 
     const SchmidlCoxCorrelator& correlator() const { return correlator_; }
+    const OfdmSignalling& signalling() const { return signalling_; }
     const DelayTransform& delays() const { return delays_; }
 
 private:
@@ -72,6 +81,8 @@ private:
     /// The common header that goes with this user's own, where it could not be decoded.
     Header common_header(const Header& own, const SyncSymbols& sync,
                          const DelayProfile& known) const;
+    /// Whether a header that was decoded from these code symbols is unlikely to be noise.
+    bool is_credible(const Header& header, const Vector& received, bool is_punctured) const;
     bool is_ours(const std::optional<Header>& header) const;
     std::optional<OfdmFrame> if_ours(std::optional<OfdmFrame> frame);
     bool holds_swapped_frame(const Streams& samples, double from) const;
@@ -80,12 +91,15 @@ private:
     const OfdmLayout& layout_;
     const FftFrontEnd& front_end_;
     LinkDiagnosis& diagnosis_;
+    const OfdmSignalling signalling_;
+    const bool takes_streams_;
     const DelayTransform delays_;
     const Index widest_shift_; // in pairs of subcarriers
     SchmidlCoxCorrelator correlator_;
-    const ReferenceCorrelator reference_correlator_;
+    const ReferenceCorrelator own_reference_, common_reference_;
     RealVector mean_sharpness_; // of the clearest faint preamble, around this frequency
     double faint_frequency_ = 0.0;
+    std::optional<Header> last_header_;
     HeaderRoute last_route_ = HeaderRoute::spread;
 };
 

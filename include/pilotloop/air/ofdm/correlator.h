@@ -51,18 +51,19 @@ private:
     double scans_ = 0; // how many the average is worth
 };
 
-/// A matched filter for the user's reference symbol. It needs the CFO, but has the beam's gain, and
+/// A matched filter for a reference symbol. It needs the CFO, but has the beam's gain, and
 /// so finds a frame whose preamble is under the noise.
 class ReferenceCorrelator {
 public:
     /// `format` must outlive it.
-    explicit ReferenceCorrelator(const OfdmFormat& format);
+    ReferenceCorrelator(const OfdmFormat& format, Index reference);
 
     /// The likeliest start within a frame's length of `from`, at this CFO.
     double best_start(const Streams& samples, double from, double frequency) const;
 
 private:
     const OfdmLayout& layout_;
+    const Index symbol_;
     const Fft forward_, backward_; // of a block of the overlap-save method
     Samples response_;
 };

@@ -36,6 +36,9 @@ private:
     Samples pilots_of(const std::vector<ResourceGrid>& grids, const SyncSymbols& sync) const;
     /// The pilots at the expected alignment, if a preamble is there and its number is known.
     std::optional<PilotReport> read_without_header(const Streams& samples);
+    void note_common(const Header& header);
+    /// The power that a reference symbol has at all the antennas together, less their noise.
+    double reference_power(const SyncSymbols& sync, Index symbol, double noise) const;
 
     const OfdmFormat format_;
     const OfdmLayout& layout_;
@@ -45,7 +48,8 @@ private:
     OfdmTrackingLoop tracking_;
     NoiseBalance balance_;
     OfdmEqualiser equaliser_;
-    OfdmFrame frame_ = {}; // the last that was found
+    bool is_compact_ = false, is_left_out_ = false; // by the last common header
+    OfdmFrame frame_ = {};                          // the last that was found
 };
 
 } // namespace pilotloop

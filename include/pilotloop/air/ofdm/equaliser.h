@@ -9,51 +9,55 @@ namespace pilotloop {
 
 /// What a frame's known resource elements say of this user's beam, after combining.
 struct BeamEstimate {
-    Vector gains;          ///< on each subcarrier
-    double power;          ///< their mean, less what the noise adds to it
+    Matrix gains;          ///< subcarriers x streams
+    double power;          ///< received from all the streams, less what the noise adds to it
     double disturbance;    ///< of a data element: noise, distortion and other users' leakage
     double noise;          ///< of a pilot at one antenna
     bool followed;         ///< the beam was strong enough to correct the carrier and the clock
     double leverage = 0.0; ///< a phase-tracking pilot's weight in its own gain and phase
 };
 
-/// Tracks the phase along this user's beam and estimates its gains. Maximum-ratio combining (MRC)
-/// of the receive antennas and a one-tap zero-forcing equaliser follow. Each user has its own
-/// scrambler, so the others' leakage looks like noise, also on the known elements.
+/// Tracks the phase along this user's first stream, and estimates each stream's gains. A linear
+/// MMSE receiver follows, whose output is unbiased. Each user has its own scrambler, so the others'
+/// leakage looks like noise, also on the known elements.
 class OfdmEqualiser {
 public:
     /// Both must outlive the equaliser.
-    OfdmEqualiser(const OfdmFormat& format, const OfdmAcquisition& acquisition,
-                  Index receive_antennas);
+    OfdmEqualiser(const OfdmFormat& format, const OfdmAcquisition& acquisition);
 
     /// `grids` has one for each antenna of `frame.sync`, all with this much `noise`.
     /// It takes the phase out of them, and corrects `timing`.
     BeamEstimate estimate(std::vector<ResourceGrid>& grids, const OfdmFrame& frame, double noise,
                           FrameTiming& timing);
-    /// Of the `count` data symbols in the grids that were last estimated.
-    DataPowers data_powers(std::vector<ResourceGrid>& grids, const BeamEstimate& beam, Index count);
-    /// Writes the first `count` data symbols of those grids, and uses them up.
-    void equalise(std::vector<ResourceGrid>& grids, const Vector& gains, Index count, Sample* out);
+    /// Of the data in the grids that were last estimated.
+    DataPowers data_powers(std::vector<ResourceGrid>& grids, const OfdmFrame::Own& own,
+                           const BeamEstimate& beam);
+    /// Writes that data, and uses the grids up.
+    void equalise(std::vector<ResourceGrid>& grids, const OfdmFrame::Own& own, const Matrix& gains,
+                  Sample* out);
 
 private:
-    ResourceGrid& combined(std::vector<ResourceGrid>& grids)
+    /// A grid for each stream. One stream at one antenna needs no combining.
+    std::vector<ResourceGrid>& combined(std::vector<ResourceGrid>& grids)
     {
-        return grids.size() > 1 ? combined_ : grids[0];
+        return grids.size() * known_.size() > 1 ? combined_ : grids;
     }
-    /// `gains` has a column for each grid. Returns the gains of combined().
-    Vector combine(const std::vector<ResourceGrid>& grids, const Matrix& gains);
-    bool follow_phase(std::vector<ResourceGrid>& grids, const OfdmFrame& frame, double noise,
-                      FrameTiming& timing);
-    const KnownElements& known_in(const OfdmFrame& frame) const;
+    /// Makes combined(), and returns its gains. `channel` is as for a Combiner.
+    Matrix combine(const std::vector<ResourceGrid>& grids, const std::vector<Matrix>& channel,
+                   double noise);
+    /// Chooses `known_`, and leaves the beam's gain on each of its elements.
+    void prepare_known(std::vector<ResourceGrid>& grids, const OfdmFrame& frame);
+    bool follow_phase(std::vector<ResourceGrid>& grids, const OfdmAllocation& allocation,
+                      double noise, FrameTiming& timing);
 
     const OfdmFormat& format_;
     const OfdmLayout& layout_;
     const OfdmAcquisition& acquisition_;
-    const std::vector<int> data_positions_;
-    const KnownElements with_header_, without_header_;
+    ResourceMaps maps_;
+    std::vector<KnownElements> known_; // of each stream, as far as the frame has them
     PhaseTracker tracker_;
-    std::vector<GainSmoother> smoothers_; // for each receive antenna
-    ResourceGrid combined_;
+    std::map<std::pair<Index, Index>, GainSmoother> smoothers_; // by receive antenna and stream
+    std::vector<ResourceGrid> combined_;
 };
 
 } // namespace pilotloop

@@ -1,4 +1,4 @@
-// The OFDM frame, version 1. docs/ofdm.md describes it, and recordings depend on all of it.
+// The OFDM frame, versions 1 and 2. docs/ofdm.md describes it, and recordings depend on all of it.
 #pragma once
 
 #include <pilotloop/air/alignment.h>
@@ -14,6 +14,7 @@ using ResourceGrid = Eigen::MatrixXcf;
 ///
 /// With several users, that reference and header are common to all and follow nobody's beam. One
 /// more of each comes before the pilots, which all users get at once along their own beams.
+/// That is an ordinary frame with one stream a user. OfdmAllocation has the others.
 struct OfdmLayout {
     static constexpr Index most_data = 0xFFFF; ///< symbols a frame, which the header must count
     static constexpr Index least_subcarriers = 8;
@@ -52,12 +53,6 @@ struct OfdmLayout {
     }
 
     Index data_elements() const { return (symbols - first_data()) * (subcarriers - phase_pilots); }
-    /// How many of the frame's symbols are in use when it has `count` elements of data.
-    Index symbols_for(Index count) const
-    {
-        return first_data() +
-               (count + subcarriers - phase_pilots - 1) / (subcarriers - phase_pilots);
-    }
 
     /// A subcarrier's distance from the carrier, in spacings.
     double from_centre(Index subcarrier) const { return subcarrier - (subcarriers - 1) / 2.0; }
@@ -65,16 +60,16 @@ struct OfdmLayout {
     double lowest_frequency() const { return from_centre(0) / fft_size; }
     /// The subcarrier of a phase-tracking pilot. They move, and so measure the whole band.
     Index phase_pilot(Index symbol, Index which) const;
-    /// Where each data symbol goes in a ResourceGrid's storage.
-    std::vector<int> data_positions() const;
     /// The gain of each of a symbol's places for data. As the phase-tracking pilots move, a place
     /// lies on either of two neighbouring subcarriers. The equaliser's noise goes as 1 / power, so
     /// the place has the harmonic mean of their powers. A plain mean would hide a null.
-    Vector data_gains(const Vector& gains) const;
+    /// `gains` has a column for each stream, and the streams take the result in turn.
+    Vector data_gains(const Matrix& gains) const;
 };
 
 /// How a header is sent. The common one takes either of the first two, and the receiver tries both.
-/// With several users it is always spread, and a third hopping beam stands in for the data's.
+/// In a compact frame its beam is the sum of the served users'. In an ordinary frame of several
+/// users it is always spread, and a third hopping beam stands in for the data's.
 enum class HeaderRoute {
     beam,   ///< all along the data's beam
     spread, ///< a third along it, and a third along each of the preamble's beams
@@ -87,8 +82,12 @@ struct OfdmFormat {
     OfdmLayout layout;
     ResourceGrid scrambler; ///< a phasor for every element; known elements are nothing else
     LinkIdentity identity;
+    Index user;
 
     static constexpr int header_version = 2; ///< it has the fields of that single-carrier header
+    /// Where a compact frame's header follows the beams, the elements that would otherwise hop
+    /// still do, at this amplitude. It reaches the users who lie in those beams' nulls.
+    static constexpr float hop_overlay = 0.3f;
 
     /// The header's elements, before the scrambler.
     ResourceGrid header_elements(const Header& fields) const;

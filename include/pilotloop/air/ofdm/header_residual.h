@@ -18,7 +18,7 @@ public:
 
 private:
     // What each of a subcarrier's gains multiplies, at unit norm: that of its half of the preamble,
-    // that of the common header's beam, and with several users that of its own.
+    // that of the common header's beam, and those of this user's streams. They are orthogonal.
     std::vector<ResourceGrid> sent_;
 };
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <pilotloop/air/modulator.h>
-#include <pilotloop/air/ofdm/format.h>
+#include <pilotloop/air/ofdm/signalling.h>
 #include <pilotloop/linalg/fft.h>
 
 namespace pilotloop {
@@ -20,6 +20,7 @@ public:
     Index antennas() const override { return hops_.rows(); }
     Index users() const override { return layout_.users; }
     Index data_symbols() const override { return layout_.data_elements(); }
+    Index room(const std::vector<Index>& streams, bool is_whole) const override;
     Index frame_items() const override { return layout_.frame_samples - (bursts_ ? burst_gap : 0); }
     Index pilot_items() const override { return 0; }
     Index flush_items() const override { return bursts_ ? 0 : frame_items(); }
@@ -31,21 +32,27 @@ public:
     static constexpr Index burst_gap = 2; ///< samples
 
 private:
-    struct User {
-        OfdmFormat format;
+    struct Stream {
         ResourceGrid grid;
         Eigen::MatrixXcf beam; // antennas x subcarriers
     };
 
-    /// The data and its known resource elements are multiplied by `shrink`.
-    void fill_grid(const Payload& payload, const Header& common, float shrink, User& user) const;
+    bool is_compact(const std::vector<Index>& streams, bool is_whole) const;
+    /// Each user's count of streams. Throws if the payloads do not fit a frame.
+    std::vector<Index> checked_streams(const std::vector<Payload>& payloads) const;
+    /// Fills the streams of all who are served, and the common symbols. The elements along the
+    /// beams are multiplied by `shrink`.
+    void fill_frame(const std::vector<Payload>& payloads, const std::vector<Index>& streams,
+                    float shrink);
+    void add_streams(Index user, const Payload& payload, const OfdmAllocation& allocation,
+                     float shrink);
     /// Each returns the largest power of any antenna's sample.
     float send_common(Index symbol, HeaderRoute route, float beam_level);
     float send_along_beams(Index symbol);
     float transform(Index symbol);
     bool follows_beams(Index symbol) const;
     /// Hops 0 and 1 carry the preamble's halves. Hop 2, which is the next frame's hop 0, stands in
-    /// for the data's beam with several users.
+    /// for the data's beam where the common symbols follow none.
     auto hop(Index which) const { return hops_.col((2 * block_ + which) % hops_.cols()); }
 
     const OfdmFormat format_; // the first user's, for what is common
@@ -53,16 +60,22 @@ private:
     const Eigen::MatrixXcf hops_;
     const double scale_; // with the transform's own factor
     const bool bursts_;
-    const std::vector<int> data_positions_;
+    const OfdmSignalling signalling_;
+    ResourceMaps maps_;
     const Fft fft_;
-    std::vector<User> users_;
+    std::vector<ResourceGrid> scramblers_; // of each user
     Samples centring_; // phasors that move the band's centre to the carrier, for one period
     int epoch_ = 0;
     std::int64_t block_ = 0;
-    Eigen::MatrixXcf one_user_; // antennas x subcarriers
-    Eigen::MatrixXcf spectrum_; // antennas x fft_size, of one symbol
-    Eigen::MatrixXcf bodies_;   // antennas x samples, with no prefixes and no gains
-    Eigen::ArrayXf gains_;      // of each symbol
+    std::vector<Stream> streams_; // of which the frame uses the first so many:
+    std::size_t streams_in_use_ = 0;
+    bool is_compact_ = false;
+    ResourceGrid common_;          // the preamble, the common reference and the common header
+    Eigen::MatrixXcf common_beam_; // antennas x subcarriers, or empty if they follow none
+    Eigen::MatrixXcf one_stream_;  // antennas x subcarriers
+    Eigen::MatrixXcf spectrum_;    // antennas x fft_size, of one symbol
+    Eigen::MatrixXcf bodies_;      // antennas x samples, with no prefixes and no gains
+    Eigen::ArrayXf gains_;         // of each symbol
     Index symbols_in_use_ = 0;
 };
 

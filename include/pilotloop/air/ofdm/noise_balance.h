@@ -21,6 +21,8 @@ public:
     /// Of the amplitude.
     double weight(Index antenna) const { return weights_(antenna); }
     Powers powers(const SyncSymbols& sync) const;
+    /// Of the last frames' preambles, after the weights, at all these antennas together.
+    double preamble_power(const SyncSymbols& sync) const;
 
 private:
     Eigen::ArrayXd weights_, noises_, signals_, frames_;

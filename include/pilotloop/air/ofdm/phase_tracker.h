@@ -2,7 +2,7 @@
 #pragma once
 
 #include <pilotloop/air/frame_timing.h>
-#include <pilotloop/air/ofdm/format.h>
+#include <pilotloop/air/ofdm/allocation.h>
 
 namespace pilotloop {
 
@@ -16,15 +16,6 @@ struct RoughGains {
     double power(double noise) const { return gains.cwiseAbs2().mean() - noise / averaged; }
 };
 
-/// A symbol's known elements along the beam. Once the header is taken off, each was sent as 1.
-struct SymbolElements {
-    Index symbol;
-    std::vector<int> subcarriers;
-};
-using KnownElements = std::vector<SymbolElements>;
-
-/// In order, for a frame whose own header took this route.
-KnownElements known_elements(const OfdmLayout& layout, HeaderRoute route);
 /// From the first so many symbols of `grid`.
 RoughGains rough_gains(const KnownElements& known, const ResourceGrid& grid, Index symbols);
 
@@ -36,9 +27,11 @@ public:
     explicit PhaseTracker(const OfdmLayout& layout) : layout_(layout) {}
 
     /// Measures the phase of `grid`, and corrects `timing`. `noise` is an element's variance.
+    /// The first of `known` must cover all the subcarriers.
     void track(const ResourceGrid& grid, const KnownElements& known, double noise,
                FrameTiming& timing);
-    /// Takes that phase out. Pilots get the carrier's correction and nothing else.
+    /// Takes that phase out, interpolated where it was not measured. Pilots get the carrier's
+    /// correction and nothing else.
     void correct(ResourceGrid& grid) const;
     /// How many elements' noise went into that phase.
     double fitted_elements() const { return fitted_elements_; }
@@ -59,6 +52,7 @@ private:
     double smooth(double rotation);
 
     const OfdmLayout layout_;
+    Index origin_ = 0;          // the symbol that times count from
     std::vector<Phase> phases_; // of each known symbol
     double walk_ = 0.0;         // the variance of a symbol's step; its noise may make it negative
     double walk_weight_ = 0.0;
