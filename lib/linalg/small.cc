@@ -36,4 +36,15 @@ SmallMatrix unbiased_mmse(const SmallMatrix& gains)
     return rows;
 }
 
+double sinr_after(const SmallMatrix& rows, Index stream, In layers, Index first)
+{
+    const auto row = rows.row(stream);
+    double disturbance = row.squaredNorm();
+    for (Index layer = 0; layer < layers.cols; ++layer) {
+        if (layer != first + stream)
+            disturbance += std::norm(row.lazyProduct(layers.eigen().col(layer)).value());
+    }
+    return disturbance > 0.0 ? 1.0 / disturbance : 0.0;
+}
+
 } // namespace pilotloop

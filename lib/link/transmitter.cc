@@ -26,7 +26,7 @@ Transmitter::Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pa
 /// An idle user sets the pace only if all are idle.
 bool Transmitter::has_data(Seconds patience)
 {
-    const Index count = modulator_->data_symbols();
+    const Index count = modulator_->data_symbols() * pacing_->controller().settings().streams;
     SymbolQueue* paused = nullptr;
     bool all_idle = true;
     for (const User& user : users_) {
@@ -101,7 +101,7 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
     for (User& user : users_) {
         const Steering& steering = beams_[user.report.user];
         std::vector<Sample>& symbols = user.report.symbols;
-        user.data->take(modulator_->data_symbols(), symbols);
+        user.data->take(modulator_->data_symbols() * std::max<Index>(steering.streams, 1), symbols);
         idle = idle && symbols.empty();
         // Only the estimate's part of the SNR is sure: a beam formed without one may sit in a fade.
         const double known_snr =
@@ -109,7 +109,7 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
         const In beams(steering.weights.data(), antennas(), steering.weights.size() / antennas(),
                        antennas());
         payloads_.push_back({beams, steering.data_snr, known_snr, symbols.data(),
-                             static_cast<Index>(symbols.size())});
+                             static_cast<Index>(symbols.size()), steering.streams});
     }
     const double kept = modulator_->close(payloads_);
     const bool late = late_beam || !departure_.as_designed || departure_.behind_clock;
@@ -150,15 +150,21 @@ std::vector<double> Transmitter::data_tag() const
         const Steering& steering = beams_[user.report.user];
         const double amplitude = std::sqrt(steering.data_snr);
         numbers.push_back(user.report.symbols.size());
+        numbers.push_back(steering.streams);
         if (!settings_.tells_each_gain) {
-            numbers.push_back(amplitude * steering.gain);
+            numbers.insert(numbers.end(), {1.0, amplitude * steering.gain});
             continue;
         }
-        for (Index at = 0; at < steering.estimate.size(); at += antennas()) {
-            const auto beam = steering.weights.segment(at % steering.weights.size(), antennas());
-            const Complex gain =
-                amplitude * beam.cwiseProduct(steering.estimate.segment(at, antennas())).sum();
-            numbers.insert(numbers.end(), {gain.real(), gain.imag()});
+        const Index size = antennas() * pacing_->controller().band().subcarriers(); // of a stream
+        numbers.push_back(2 * steering.weights.size() / size * steering.estimate.size() /
+                          antennas());
+        for (Index first = 0; first < steering.weights.size(); first += size) {
+            for (Index at = 0; at < steering.estimate.size(); at += antennas()) {
+                const auto beam = steering.weights.segment(first + at % size, antennas());
+                const Complex gain =
+                    amplitude * beam.cwiseProduct(steering.estimate.segment(at, antennas())).sum();
+                numbers.insert(numbers.end(), {gain.real(), gain.imag()});
+            }
         }
     }
     return numbers;

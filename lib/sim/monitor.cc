@@ -55,7 +55,9 @@ void Monitor::add_frames(std::string_view bytes)
         if (frame.users != options_.users || frame.user != place++ % frame.users ||
             frames.size() % frame.users)
             throw std::invalid_argument("it is for a link with another count of users");
-        require_size(frame.weights, size);
+        const Index streams = frame.weights.size() / size;
+        require_size(frame.weights,
+                     size * std::clamp<Index>(streams, 1, options_.receive_antennas));
         require_size(frame.estimate, size * options_.receive_antennas);
         if (!std::isfinite(frame.sent_at + frame.predicted_snr + frame.data_snr + frame.innovation))
             throw std::invalid_argument("it is not finite");
@@ -160,6 +162,8 @@ void Monitor::score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored)
         ScoredBlock& block = scored.emplace_back();
         block.frame = std::move(frames_.front());
         frames_.pop_front();
+        if (const Vector& weights = block.frame.weights; !weights.isZero(0.0))
+            block.streams = weights.size() / (options_.antennas * options_.subcarriers);
         if (const auto received = find_same_block(receptions, block.frame);
             received != receptions.end()) {
             score_data(*received, block);
@@ -182,7 +186,7 @@ void Monitor::score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored)
 void Monitor::score_prediction(ScoredBlock& block)
 {
     const FrameReport& frame = block.frame;
-    if (!frame.locked)
+    if (!frame.locked || block.is_passed_over())
         return;
     const double delivered =
         std::fmin(block.on_truth.beam_snr, std::pow(10.0, frame.reported.snr_db / 10));
@@ -197,16 +201,24 @@ void Monitor::score_truth(const TruthReport& truth, ScoredBlock* users)
         return In(values.data(), antennas, Index(values.size()) / antennas, antennas);
     };
     const FrameReport& frame = users->frame;
-    const Index beam = frame.weights.size(), own = frame.estimate.size();
-    weights_.resize(options_.users * beam);
+    const Index own = frame.estimate.size();
+    Index filled = 0;
+    weights_.resize(options_.users * own);
     estimates_.resize(options_.users * own);
+    streams_.assign(options_.users, 0);
     for (Index user = 0; user < options_.users; ++user) {
-        weights_.segment(user * beam, beam) = users[user].frame.weights;
-        estimates_.segment(user * own, own) = users[user].frame.estimate;
+        const ScoredBlock& block = users[user];
+        estimates_.segment(user * own, own) = block.frame.estimate;
+        if (block.is_passed_over())
+            continue;
+        streams_[user] = std::max<Index>(block.streams, 1); // perfect knowledge serves the absent
+        weights_.segment(filled, block.frame.weights.size()) = block.frame.weights;
+        filled += block.frame.weights.size();
     }
     const Complex* channel = truth.channel.data();
-    for (const UserScore& score : rates_.score(columns(truth.channel), columns(weights_),
-                                               columns(estimates_), frame.data_snr)) {
+    for (const UserScore& score :
+         rates_.score(columns(truth.channel), columns(weights_.head(filled)), columns(estimates_),
+                      streams_, frame.data_snr)) {
         ScoredBlock& block = *users++;
         block.channel.assign(channel, channel + own);
         channel += own;

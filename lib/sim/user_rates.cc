@@ -1,3 +1,4 @@
+#include <pilotloop/linalg/small.h>
 #include <pilotloop/sim/scores.h>
 #include <pilotloop/sim/user_rates.h>
 
@@ -10,41 +11,45 @@ UserRates::UserRates(Index users, Index subcarriers, bool any_phase)
 {
 }
 
-const std::vector<UserScore>& UserRates::score(In channel, In weights, In estimate, double data_snr)
+const std::vector<UserScore>& UserRates::score(In channel, In weights, In estimate,
+                                               const Streams& streams, double data_snr)
 {
     const Index users = scores_.size(), width = channel.cols / users;
+    const Index antennas = width / subcarriers_;
+    served_.clear();
+    streams_.clear();
     for (Index user = 0; user < users; ++user) {
-        scores_[user] = {};
-        scores_[user].nmse =
+        UserScore& own = scores_[user] = {};
+        if (streams[user] == 0) {
+            own.beam_snr = own.perfect_snr = own.nmse = std::nan("");
+            continue;
+        }
+        served_.push_back(user);
+        streams_.push_back(streams[user]);
+        own.nmse =
             normalised_error(channel.columns(user * width, width),
                              estimate.columns(user * width, width), subcarriers_, any_phase_);
     }
-    const auto add = [&](double UserScore::* snr, double UserScore::* rate) {
-        for (Index user = 0; user < users; ++user) {
-            const double here = snr_of(user, data_snr);
-            scores_[user].*snr += here / subcarriers_;
-            scores_[user].*rate += std::log2(1.0 + here) / subcarriers_;
-        }
-    };
-    ports_.resize(channel.rows, channel.cols / subcarriers_);
-    for (Index k = 0; k < subcarriers_; ++k) {
-        received_.resize(ports_.cols(), users);
+    ports_.resize(channel.rows, served_.size() * antennas);
+    received_.resize(ports_.cols(), weights.cols / subcarriers_);
+    for (Index k = 0; k < subcarriers_ && !served_.empty(); ++k) {
         for (Index at = 0; at < ports_.cols(); ++at) {
-            ports_.col(at) = channel.eigen().col(at * subcarriers_ + k).conjugate();
-            for (Index user = 0; user < users; ++user)
-                received_(at, user) =
-                    ports_.col(at).dot(weights.eigen().col(user * subcarriers_ + k));
+            const Index port = served_[at / antennas] * antennas + at % antennas;
+            ports_.col(at) = channel.eigen().col(port * subcarriers_ + k).conjugate();
+            for (Index layer = 0; layer < received_.cols(); ++layer)
+                received_(at, layer) =
+                    ports_.col(at).dot(weights.eigen().col(layer * subcarriers_ + k));
         }
-        add(&UserScore::beam_snr, &UserScore::rate);
+        add_subcarrier(&UserScore::beam_snr, &UserScore::rate, data_snr);
         receive_perfect_beams(data_snr);
-        add(&UserScore::perfect_snr, &UserScore::perfect_rate);
+        add_subcarrier(&UserScore::perfect_snr, &UserScore::perfect_rate, data_snr);
     }
     return scores_;
 }
 
 void UserRates::receive_perfect_beams(double data_snr)
 {
-    const Index users = scores_.size(), count = ports_.cols();
+    const Index layers = received_.cols(), count = ports_.cols();
     if (count == 1) { // the beam is matched to the channel
         received_(0, 0) = ports_.norm();
         return;
@@ -55,26 +60,32 @@ void UserRates::receive_perfect_beams(double data_snr)
     const Matrix in_span = factors.matrixQR().topRows(rank).triangularView<Eigen::Upper>();
     no_error_.resize(rank);
     no_error_.padded().setZero();
-    beams_.resize(rank, users);
+    beams_.resize(rank, layers);
     const double least_load = 1e-11 * in_span.squaredNorm(); // for users with the same channel
-    solver_.maximise_slnr(in_span, 1, Streams(users, 1), no_error_.view(),
-                          std::max(users / data_snr, least_load), beams_);
-    for (Index user = 0; user < users; ++user)
-        if (const double length = beams_.col(user).norm(); length > 0.0)
-            beams_.col(user) *= 1.0 / (length * std::sqrt(users));
+    solver_.maximise_slnr(in_span, 1, streams_, no_error_.view(),
+                          std::max(layers / data_snr, least_load), beams_);
+    for (Index layer = 0; layer < layers; ++layer)
+        if (const double length = beams_.col(layer).norm(); length > 0.0)
+            beams_.col(layer) *= 1.0 / (length * std::sqrt(layers));
     adjoint_multiply(in_span, beams_, received_);
 }
 
-double UserRates::snr_of(Index user, double data_snr) const
+void UserRates::add_subcarrier(double UserScore::* snr, double UserScore::* rate, double data_snr)
 {
-    const Index antennas = received_.rows() / received_.cols();
-    const auto own = received_.middleRows(user * antennas, antennas);
-    const double signal = own.col(user).squaredNorm();
-    double leakage = 0.0;
-    for (Index other = 0; other < own.cols() && signal > 0.0; ++other)
-        if (other != user)
-            leakage += std::norm(own.col(user).dot(own.col(other))) / signal;
-    return data_snr * signal / (1.0 + data_snr * leakage);
+    const auto add = [&](Index place, double sinr) {
+        scores_[served_[place]].*snr += sinr / (subcarriers_ * streams_[place]);
+        scores_[served_[place]].*rate += std::log2(1.0 + sinr) / subcarriers_;
+    };
+    if (received_.size() == 1)
+        return add(0, data_snr * std::norm(received_(0, 0)));
+    received_ *= std::sqrt(data_snr);
+    const Index users = served_.size(), antennas = received_.rows() / users;
+    for (Index place = 0, first = 0; place < users; first += streams_[place++]) {
+        const auto layers = received_.middleRows(place * antennas, antennas);
+        const SmallMatrix rows = unbiased_mmse(layers.middleCols(first, streams_[place]));
+        for (Index stream = 0; stream < streams_[place]; ++stream)
+            add(place, sinr_after(rows, stream, layers, first));
+    }
 }
 
 } // namespace pilotloop

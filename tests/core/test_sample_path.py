@@ -50,7 +50,7 @@ def test_at_symbol_level_tags_lead_to_the_pilots_and_the_data(rng, gain, chunk, 
         [np.r_[pilots[k], gains[k] * np.r_[chirp(4), data[k]]] for k in range(3)]
     )
     frame_tags = [(20 * k, 8, 40 + k) for k in range(3)]
-    data_tags = [(20 * k + 3, counts[k], abs(gains[k])) for k in range(3)]
+    data_tags = [(20 * k + 3, counts[k], abs(gains[k]), 1, 0) for k in range(3)]
     reports, starts, symbols, first = [], [], [], 0
     while first < len(stream) or demodulator.has_data:
         part, out = stream[first : first + chunk], items(room)

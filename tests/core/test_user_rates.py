@@ -69,3 +69,34 @@ def test_twin_users_and_a_dead_one_leave_the_rest_their_rates(rng, snr):
     assert perfect[0] == pytest.approx(perfect[1], abs=0.01)
     assert perfect[2] == 0
     assert perfect[3] >= min(np.log2(1 + snr / 4), 30)
+
+
+def mmse_sinrs(channel, weights):
+    """(users, streams, subcarriers), from weights with the same axes before the antennas."""
+    users, streams, width, _ = weights.shape
+    sinrs = np.empty((users, streams, width))
+    for user, stream, k in np.ndindex(sinrs.shape):
+        heard = np.sqrt(SNR) * np.einsum("rn,vsn->rvs", channel[user, :, k], weights[:, :, k])
+        own = heard[:, user]
+        combiner = np.linalg.solve(own @ own.conj().T + np.eye(len(own)), own[:, stream]).conj()
+        powers = np.abs(np.tensordot(combiner, heard, 1)) ** 2
+        signal = powers[user, stream]
+        sinrs[user, stream, k] = signal / (powers.sum() - signal + np.vdot(combiner, combiner).real)
+    return sinrs
+
+
+@pytest.mark.parametrize(("users", "receivers", "streams"), [(1, 2, 2), (1, 4, 3), (2, 3, 2)])
+@pytest.mark.parametrize("measures", [False, True])
+def test_streams_are_scored_after_an_mmse_receiver(rng, users, receivers, streams, measures):
+    channel, weights = normal(rng, users, receivers, 2, 8), normal(rng, users, streams, 2, 8) / 4
+    sent = np.exp(0.5j * np.pi * (rng.integers(4, size=(users * streams, 40_000, 2)) + 0.5))
+    trial = _native.BeamTrial(sent, 20_000, SNR, measures, streams=streams)
+    noise = normal(rng, users, receivers, 40_000, 2)
+    found = trial.run(channel, weights, channel, noise, False).T
+    sinrs = mmse_sinrs(channel, weights)
+    assert found[0] == pytest.approx(sinrs.mean(axis=(1, 2)))
+    assert found[8] == pytest.approx(np.log2(1 + sinrs).sum(axis=1).mean(axis=1))
+    if users == 1:
+        assert found[3] / found[4] == pytest.approx(sinrs.mean(), rel=0.03)
+        values = np.linalg.svd(channel[0].swapaxes(0, 1), compute_uv=False)[:, :streams]
+        assert found[9] == pytest.approx(np.log2(1 + SNR / streams * values**2).sum() / 2)

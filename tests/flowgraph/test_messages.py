@@ -10,6 +10,7 @@ from gnuradio.pilotloop import _native
 from gnuradio.pilotloop._blocks.feedback.message import NO_BLOCK, Damaged
 from gnuradio.pilotloop._blocks.monitor import block_figures
 from gnuradio.pilotloop._blocks.runtime.messages import Malformed
+from gnuradio.pilotloop._link.link import resolved
 from gnuradio.pilotloop._return_link.datagram import Report
 from helpers import DATA
 from links import feedback_of
@@ -138,9 +139,14 @@ def test_the_parser_takes_any_bytes(rng):
 
 
 def test_figures_keep_their_kinds_and_a_late_block_number():
-    figures = dict.fromkeys(block_figures.names(2), 1) | {"block": 2**40, "ber": None, "rate": 0.5}
+    frame = resolved(pl.link_config(users=2)).frame
+    figures = dict.fromkeys(block_figures.names(frame), 1) | {
+        "block": 2**40,
+        "ber": None,
+        "rate": 0.5,
+    }
     message = block_figures.encode(3, figures)
     assert pmt.to_python(message) == pytest.approx(
         {"epoch": 3, **figures, "ber": np.nan}, nan_ok=True
     )
-    assert block_figures.decode(message, 2) == {"epoch": 3, **figures}
+    assert block_figures.decode(message, frame) == {"epoch": 3, **figures}

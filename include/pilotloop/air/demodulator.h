@@ -19,7 +19,10 @@ struct FrameTag {
 };
 struct DataTag {
     Index position, count;
-    Vector gains; ///< one for each subcarrier, at one receive antenna after another
+    /// One for each subcarrier, at one receive antenna after another, of one stream after another.
+    Vector gains;
+    Index streams = 1;
+    Index first_layer = 0; ///< how many streams the users before this one have
 };
 
 struct Received {

@@ -19,4 +19,8 @@ SmallMatrix mmse_errors(const SmallMatrix& gram);
 /// of 1, or is 0 if they hold nothing of it. For one stream it is maximum-ratio combining (MRC).
 SmallMatrix unbiased_mmse(const SmallMatrix& gains);
 
+/// A stream's SINR after those `rows`, in noise of power 1. `layers` has the gains of all that the
+/// antennas receive, with the user's own streams from column `first` on.
+double sinr_after(const SmallMatrix& rows, Index stream, In layers, Index first);
+
 } // namespace pilotloop

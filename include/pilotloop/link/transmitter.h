@@ -13,8 +13,8 @@ struct Production {
     Index items = 0;
     Block late_blocks = 0, idle_blocks = 0;
     std::vector<std::tuple<Index, Block, double>> frames; ///< position, block and air time
-    /// The position, and for each user its count of symbols and then its gain: one size, or the
-    /// real and imaginary parts on each subcarrier of one receive antenna after another.
+    /// The position, and for each user its counts of symbols, of streams and of the numbers of its
+    /// gain. Those follow: one size, or real and imaginary parts in the order of DataTag::gains.
     std::vector<std::pair<Index, std::vector<double>>> payloads;
     Writer pilots;  ///< each block's epoch, number and pilots as they went out, if asked for
     Writer reports; ///< FrameReports, if asked for

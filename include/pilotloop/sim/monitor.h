@@ -24,11 +24,15 @@ struct ScoredBlock {
     static constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
     FrameReport frame;
-    std::vector<Complex> channel;   ///< at this user's antennas; empty without a truth
+    std::vector<Complex> channel; ///< at this user's antennas; empty without a truth
+    Index streams = 0;
     bool missed = false;            ///< it had data, and none was received
     double predicted_snr = unknown; ///< only with the lock, and while the model fits
     UserScore on_truth{unknown, unknown, unknown, unknown, unknown};
     double signal = unknown, distortion = unknown, bit_errors = unknown, bits = unknown;
+
+    /// The scheduler has passed it over, which says nothing of its link. An absent user is not.
+    bool is_passed_over() const { return streams == 0 && frame.locked; }
 };
 
 /// Frames, truths and symbols each come in order, but any of them may run ahead of the others.
@@ -86,6 +90,7 @@ private:
     std::deque<TruthReport> truths_;
     std::vector<Receiver> receivers_;
     UserRates rates_;
+    Streams streams_;
     std::int64_t truth_epoch_ = -1, truth_block_ = -1; ///< the newest
     bool has_scored_ = false;
     Vector sent_, equalised_, weights_, estimates_;

@@ -1,10 +1,13 @@
 #include <pilotloop/air/symbols/demodulator.h>
 
+#include <pilotloop/linalg/small.h>
+
 namespace pilotloop {
 
-SymbolDemodulator::SymbolDemodulator(FrameLayout layout, Index subcarriers, Index receive_antennas,
-                                     bool measure_gain)
-    : layout_(std::move(layout)), subcarriers_(subcarriers), measure_gain_(measure_gain),
+SymbolDemodulator::SymbolDemodulator(std::vector<FrameLayout> layouts, Index subcarriers,
+                                     Index receive_antennas, bool measure_gain)
+    : layouts_(std::move(layouts)), layout_(layouts_.at(0)), subcarriers_(subcarriers),
+      measure_gain_(measure_gain),
       known_(Eigen::MatrixXcf::Zero(layout_.known_symbols(), receive_antennas))
 {
 }
@@ -49,51 +52,74 @@ Samples SymbolDemodulator::received_pilots() const
 
 Matrix SymbolDemodulator::gains() const
 {
-    if (receive_antennas() == 1)
-        return measure_gain_ ? layout_.measured_gains(known_.col(0), subcarriers_)
-                             : data_tag_.gains;
-    if (!measure_gain_ && data_tag_.gains.size() != subcarriers_ * receive_antennas())
+    const Index antennas = receive_antennas(), streams = data_tag_.streams;
+    if (streams < 1 || streams > antennas || data_tag_.first_layer < 0 ||
+        (measure_gain_ && data_tag_.first_layer + streams > Index(layouts_.size())))
+        throw std::invalid_argument("the frame is for a link with other streams");
+    const auto measured = [&](Index antenna, Index stream) {
+        return layouts_[data_tag_.first_layer + stream].measured_gains(known_.col(antenna),
+                                                                       subcarriers_);
+    };
+    if (antennas == 1)
+        return measure_gain_ ? measured(0, 0) : data_tag_.gains;
+    if (!measure_gain_ && data_tag_.gains.size() != subcarriers_ * antennas * streams)
         throw std::invalid_argument("the told gains are for another count of receive antennas");
-    Matrix gains = Matrix::Zero(subcarriers_, receive_antennas());
-    for (Index antenna = 0; antenna < receive_antennas(); ++antenna) {
+    Matrix gains = Matrix::Zero(subcarriers_, antennas * streams);
+    for (Index col = 0; col < gains.cols(); ++col) {
+        const Index antenna = col % antennas;
         if (!known_.col(antenna).allFinite() || known_.col(antenna).isZero(0.0f))
             continue; // it is dead, whatever the transmitter still believes
         if (measure_gain_)
-            gains.col(antenna) = layout_.measured_gains(known_.col(antenna), subcarriers_);
+            gains.col(col) = measured(antenna, col / antennas);
         else
-            gains.col(antenna) = data_tag_.gains.segment(antenna * subcarriers_, subcarriers_);
+            gains.col(col) = data_tag_.gains.segment(col * subcarriers_, subcarriers_);
     }
     return gains;
 }
 
-/// Maximum-ratio combining (MRC), which for one antenna divides by its gain. Without any gain,
-/// several antennas give 0 and one gives its symbols as they are.
+/// A linear MMSE receiver for noise of power 1, which for one antenna divides by its gain. Without
+/// any gain, several antennas give 0 and one gives its symbols as they are.
 void SymbolDemodulator::start_data()
 {
+    streams_ = data_tag_.streams;
+    symbols_ = std::min(data_tag_.count, streams_ * layout_.data_symbols);
+    if (symbols_ <= 0) // as for a user that is not served
+        return;
     const Matrix each = gains();
-    const bool single = each.cols() == 1;
-    const RealVector powers = each.rowwise().squaredNorm();
-    weights_.setConstant(each.cols(), each.rows(), single ? 1.0f : 0.0f);
+    Vector sizes(each.rows() * streams_);
+    weights_.resize(receive_antennas(), sizes.size());
     for (Index k = 0; k < each.rows(); ++k) {
-        if (powers(k) != 0.0)
-            weights_.col(k) = (each.row(k).adjoint() / powers(k)).cast<Sample>();
+        if (each.cols() == 1) {
+            const double power = std::norm(sizes(k) = each(k));
+            weights_(k) = power != 0.0 ? Sample(std::conj(each(k)) / power) : 1.0f;
+            continue;
+        }
+        const SmallMatrix gains = each.row(k).reshaped(receive_antennas(), streams_);
+        const SmallMatrix rows = unbiased_mmse(gains);
+        weights_.middleCols(k * streams_, streams_) = rows.transpose().cast<Sample>();
+        for (Index stream = 0; stream < streams_; ++stream)
+            sizes(k * streams_ + stream) = std::sqrt(sinr_after(rows, stream, gains, 0));
     }
-    data().start_block({frame_.epoch, frame_.block,
-                        single ? Vector(each) : powers.cwiseSqrt().cast<Complex>(),
-                        std::min(data_tag_.count, layout_.data_symbols)});
+    data().start_block({frame_.epoch, frame_.block, std::move(sizes), symbols_, streams_});
 }
 
 void SymbolDemodulator::equalise(const Sample* items, Index stride, Index first, Index count)
 {
-    Sample* const out = data().extend(count);
+    const Index symbols = std::min(count * streams_, symbols_ - first * streams_);
+    if (symbols <= 0)
+        return;
+    Sample* const out = data().extend(symbols);
     if (weights_.size() == 1)
-        return outer(items, weights_.data(), {out, 1, count, 1});
+        return outer(items, weights_.data(), {out, 1, symbols, 1});
     for (Index antenna = 0; antenna < weights_.rows(); ++antenna, items += stride) {
-        for (Index n = 0, k = first % weights_.cols(); n < count; ++n) {
-            if (const Sample weight = weights_(antenna, k); weight != Sample()) // or it may be NaN
-                out[n] += weight * items[n];
-            if (++k == weights_.cols())
-                k = 0;
+        for (Index stream = 0; stream < streams_; ++stream) {
+            Index col = (first * streams_ + stream) % weights_.cols();
+            for (Index item = 0, n = stream; n < symbols; ++item, n += streams_) {
+                if (const Sample weight = weights_(antenna, col); weight != Sample())
+                    out[n] += weight * items[item]; // which at a dead antenna may be NaN
+                if ((col += streams_) >= weights_.cols())
+                    col = stream;
+            }
         }
     }
 }
@@ -108,12 +134,10 @@ void SymbolDemodulator::take(const Sample* items, Index stride, Index count,
     if (start < layout_.pilots && layout_.pilots <= stop)
         reports.push_back({frame_.epoch, frame_.block, received_pilots()});
     const Index from = std::max(start, known);
-    const Index to = std::min(stop, known + std::min(data_tag_.count, layout_.data_symbols));
-    if (from >= to)
-        return;
-    if (from == known)
+    if (from == known && from < stop)
         start_data();
-    equalise(items + from - start, stride, from - known, to - from);
+    if (from < stop)
+        equalise(items + from - start, stride, from - known, stop - from);
 }
 
 } // namespace pilotloop

@@ -9,6 +9,8 @@ from .._support.checks import Array
 from .identity import LinkIdentity
 
 _log = logging.getLogger("pilotloop")
+# Position, symbols, gain or gains, streams, and the streams of the users before this one.
+DataTag = tuple[int, int, Array | float, int, int]
 
 
 class PilotReport(NamedTuple):
@@ -59,12 +61,12 @@ class Demodulator:
         items: Array,
         out: Array,
         frame_tags: Sequence[tuple[int, int, int]] = (),
-        data_tags: Sequence[tuple[int, int, Array | float]] = (),
+        data_tags: Sequence[DataTag] = (),
     ) -> Reception:
         """Takes all the items, and writes as much data to `out` as fits.
 
         With several receive antennas, `items` has a row for each.
-        At symbol level the tags are (position, epoch, block) and (position, symbol count, gain).
+        At symbol level there are tags, and those of the frames are (position, epoch, block).
         """
         produced, reports, starts = self._core.receive(items, frame_tags, data_tags, out)
         self.has_data = self._core.has_data()

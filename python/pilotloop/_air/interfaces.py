@@ -13,8 +13,8 @@ from .identity import LinkIdentity
 from .symbols import QPSK, references
 
 
-def _layout(frame: FrameConfig, user: int = 0) -> _native.FrameLayout:
-    known = np.repeat(references(frame.reference_symbols, user), frame.subcarriers)
+def _layout(frame: FrameConfig, layer: int = 0) -> _native.FrameLayout:
+    known = np.repeat(references(frame.reference_symbols, layer), frame.subcarriers)
     pilots = frame.pilots * frame.subcarriers
     return _native.FrameLayout(frame.antennas, pilots, known, frame.data_symbols)
 
@@ -24,13 +24,16 @@ class SymbolLevel:
 
     def __init__(self, frame: FrameConfig) -> None:
         self._frame = frame
+        layers = frame.users * frame.most_streams
+        if frame.gain == "reference":  # each needs references that are orthogonal to the others'
+            layers = min(layers, frame.reference_symbols)
+        self._layouts = [_layout(frame, layer) for layer in range(layers)]
 
     def full_block_number(self, reported: int, near: int) -> int:
         return reported
 
     def modulator(self) -> _native.Modulator:
-        frame = self._frame
-        return _native.SymbolModulator([_layout(frame, user) for user in range(frame.users)])
+        return _native.SymbolModulator(self._layouts, self._frame.users)
 
     def demodulator(
         self, report_misses: bool = False, start_delay: int = 0, user: int = 0
@@ -38,7 +41,7 @@ class SymbolLevel:
         """It misses no frame, since each comes with its tag."""
         frame, measure_gain = self._frame, self._frame.gain == "reference"
         sizes = frame.subcarriers, frame.receive_antennas
-        return Demodulator(_native.SymbolDemodulator(_layout(frame, user), *sizes, measure_gain))
+        return Demodulator(_native.SymbolDemodulator(self._layouts, *sizes, measure_gain))
 
 
 class _Waveform:

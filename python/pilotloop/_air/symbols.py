@@ -13,6 +13,6 @@ def chirp(length: int) -> Array:
     return np.exp(-1j * np.pi * index * (index + length % 2) / max(length, 1))
 
 
-def references(count: int, user: int) -> Array:
-    """A chirp's cyclic shifts are orthogonal, so no user's references disturb another's."""
-    return np.roll(chirp(count), user)
+def references(count: int, layer: int) -> Array:
+    """A chirp's cyclic shifts are orthogonal, so no layer's references disturb another's."""
+    return np.roll(chirp(count), layer)

@@ -63,7 +63,8 @@ def tables(study: Study, links: list[Link], baseline: str | None) -> Iterator[st
 
 def _heading(link: Link, runs: int) -> str:
     counts = {
-        name: getattr(link.frame, name) for name in ("subcarriers", "users", "receive_antennas")
+        name: getattr(link.frame, name)
+        for name in ("subcarriers", "users", "receive_antennas", "streams")
     }
     sizes = "".join(f", {n} {name.replace('_', ' ')}" for name, n in counts.items() if n > 1)
     sizes += f", {rows} of the trace" if (rows := link.rows_in_words()) else ""

@@ -12,7 +12,7 @@ from .._blocks.monitor import block_figures
 from .._blocks.runtime.running import run
 from .._blocks.transmit.engine import own_model_files
 from .._link import memory
-from .._link.link import link_config, resolved
+from .._link.link import LinkConfig, link_config, resolved
 from .._model.model_file import user_paths
 from .._recordings.recordings import sigmf_stem
 from .._results import plots
@@ -60,8 +60,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 class _Rows:
     """--out. If it fails and other files are wanted, the run goes on for their sake."""
 
-    def __init__(self, path: str, users: int, is_only_file: bool) -> None:
-        self._log, self._is_only_file = BlockLog(path, block_figures.names(users)), is_only_file
+    def __init__(self, path: str, config: LinkConfig, is_only_file: bool) -> None:
+        self._log = BlockLog(path, block_figures.names(resolved(config).frame))
+        self._is_only_file = is_only_file
         self.code = DONE
 
     def write(self, row: dict[str, Any]) -> None:
@@ -138,7 +139,7 @@ def _prepare(options: argparse.Namespace, limit: TimeLimit) -> Callable[[], int]
         )
     guard.spare_imported_code()
     others = options.plot, options.save_model, options.save_trace, options.record
-    rows = _Rows(options.out, config.users, not any(others)) if options.out else None
+    rows = _Rows(options.out, config, not any(others)) if options.out else None
 
     def totals() -> dict[str, Any]:
         figures = link.summary()

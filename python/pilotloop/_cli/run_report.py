@@ -41,9 +41,15 @@ _SUM_LINES = (
     ("Sum rate", "sum_rate", ".2f", " bit/s/Hz (the rest: over all the users)"),
     ("Perfect rate", "perfect_sum_rate", ".2f", " bit/s/Hz"),
 )
+_STREAM_LINES = (
+    ("Rate", "rate", ".2f", " bit/s/Hz"),
+    ("Perfect rate", "perfect_rate", ".2f", " bit/s/Hz"),
+    ("Streams", "streams", ".2f", ""),
+)
 _USER_COLUMNS = (
     ("Rate", "rate", ".2f"),
     ("Perfect", "perfect_rate", ".2f"),
+    ("Streams", "streams", ".2f"),
     ("Beam SNR", "beam_snr_db", ".2f"),
     ("Measured", "measured_snr_db", ".2f"),
     ("NMSE", "nmse_db", ".2f"),
@@ -59,6 +65,7 @@ def title_of(config: LinkConfig) -> str:
     counts = {
         "users": frame.users,
         "receive antennas": frame.receive_antennas,
+        "streams": frame.streams,
         "subcarriers": frame.subcarriers,
     }
     more = "".join(f"{count} {name}, " for name, count in counts.items() if count > 1)
@@ -70,7 +77,8 @@ def title_of(config: LinkConfig) -> str:
 
 def _lines(config: LinkConfig) -> tuple[tuple[str, str, str, str], ...]:
     packets = _PACKET_LINES if resolved(config).packets.packet_bytes else ()
-    return (_SUM_LINES if config.users > 1 else ()) + _LINES + packets
+    rates = _SUM_LINES if config.users > 1 else _STREAM_LINES
+    return (rates if block_figures.has_rates(resolved(config).frame) else ()) + _LINES + packets
 
 
 def _users_table(users: list[dict[str, Any]]) -> list[str]:
@@ -147,6 +155,7 @@ def dead_links(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
 
 def requirements_of(texts: list[str], config: LinkConfig) -> list[Requirement]:
     names = ["blocks", "scored_blocks", *(line[1] for line in _lines(config))]
+    names += ["streams"] if config.users > 1 else []
     own = [name.replace("sum_", "") for name in names]
     return parse_requirements(texts, names, config.users, own)
 

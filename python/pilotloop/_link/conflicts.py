@@ -52,10 +52,11 @@ def _check_receivers(settings: Settings) -> None:
         if (given := getattr(settings, name)) is not None and len(numbers_in(given)) != users:
             raise ValueError(f"{name} must have {users} numbers, one for each of the users")
     shares_references = settings.gain == "reference" and not settings.waveform
-    if shares_references and 0 < settings.reference_symbols < users:
+    layers = users * settings.fixed_streams
+    if shares_references and 0 < settings.reference_symbols < layers:
         raise ValueError(
-            f"reference_symbols must be at least {users}, so that the references of "
-            f"{users} users do not disturb one another"
+            f"reference_symbols must be at least {layers}, so that the references of "
+            f"{layers} {'users' if layers == users else 'streams'} do not disturb one another"
         )
     for name in ("users", "receive_antennas"):
         if (count := getattr(settings, name)) == 1:

@@ -63,7 +63,8 @@ def can_tell_phase(settings: Settings) -> bool:
 
 
 def _with_symbols(settings: Settings, phase_jumps: bool) -> Settings:
-    more = max(0, settings.users - 4)  # a reference for each
+    layers = settings.users * settings.fixed_streams
+    more = max(0, layers - 4)  # a reference for each
     length = settings.block_length or (settings.pilots + 7 if settings.sounding else 10 + more)
     references = settings.reference_symbols
     if references is None:
@@ -73,12 +74,12 @@ def _with_symbols(settings: Settings, phase_jumps: bool) -> Settings:
     elif settings.track_phase or phase_jumps:
         # A told gain has the phase only if the filter has just had it, which one lost or wild
         # report undoes. So it serves only a block that has no room for references.
-        measures = references >= settings.users or not can_tell_phase(settings)
+        measures = references >= layers or not can_tell_phase(settings)
     else:
         measures = bool(settings.reference_symbols)
     return settings.filled(
         gain="reference" if measures else "told",
-        reference_symbols=max(references, settings.users) if measures else 0,
+        reference_symbols=max(references, layers) if measures else 0,
         block_length=length if measures or settings.sounding else 10,
         samples_per_symbol=2,
         symbol_rate=10_000.0,

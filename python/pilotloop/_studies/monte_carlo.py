@@ -29,11 +29,12 @@ Designs = dict[str, str | UserDesign]
 
 
 def _along_beams(link: Link, rng: np.random.Generator) -> Array:
-    """The references and then the data, (users, symbols, subcarriers)."""
+    """The references and then the data, (layers, symbols, subcarriers)."""
     frame, width = link.frame, link.frame.subcarriers
+    layers = frame.users * frame.streams
     rows = min(frame.data_symbols // width, -(-_MOST_DATA_SYMBOLS // width))
-    data = symbols.QPSK[rng.integers(4, size=(frame.users, rows, width))]
-    known = [symbols.references(frame.reference_symbols, user) for user in range(frame.users)]
+    data = symbols.QPSK[rng.integers(4, size=(layers, rows, width))]
+    known = [symbols.references(frame.reference_symbols, layer) for layer in range(layers)]
     return np.hstack([np.multiply.outer(known, np.ones(width)), data])
 
 
@@ -44,7 +45,7 @@ def _one_design(link: Link, choice: str | UserDesign, seed: int) -> Array:
     downlink = Downlink(link.channels, [Responses(each) for each in link.channels], seed)
     data_snr = checks.power_ratio("data_snr_db", loop.data_snr_db)
     sent, measure_gain = _along_beams(link, rng), frame.gain == "reference"
-    trial = _native.BeamTrial(sent, frame.reference_symbols, data_snr, measure_gain)
+    trial = _native.BeamTrial(sent, frame.reference_symbols, data_snr, measure_gain, frame.streams)
     ports, pilots, width = (frame.users, frame.receive_antennas), frame.pilots, frame.subcarriers
     rows = np.empty((link.run.blocks or 0, frame.users, COLUMNS))
     for block, row in enumerate(rows):

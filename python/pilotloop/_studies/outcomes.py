@@ -89,11 +89,12 @@ def _useful_snr(means: Row) -> Array:
 
 def _of_each_user(link: Link, extras: Extras, rows: Array) -> Figures:
     means, frame = Row.of(rows), link.frame
-    data_share = frame.data_symbols / (frame.block_length * frame.subcarriers)
+    after_pilots = frame.streams * (1 - frame.pilots / frame.block_length)
+    data_share = frame.streams * frame.data_symbols / (frame.block_length * frame.subcarriers)
     figures = {
         **{name: _decibels(*ratio) for name, ratio in Score.ratios(means).items()},
         "ber": means.bit_errors / means.bits,
-        SUMS["rate"]: (1 - frame.pilots / frame.block_length) * np.log2(1 + means.predicted_snr),
+        SUMS["rate"]: after_pilots * np.log2(1 + means.predicted_snr),
         "achieved_rate": data_share * np.log2(1 + _useful_snr(means)),
         "normalised_innovation": means.innovation.copy(),
     }

@@ -55,7 +55,7 @@ void render_frame(const Modulator& self, Index first, SampleBuffer& items)
 
 py::tuple demodulate(Demodulator& self, const SampleArray& items,
                      const std::vector<std::tuple<Index, int, std::int64_t>>& frame_tags,
-                     const std::vector<std::tuple<Index, Index, Array>>& data_tags,
+                     const std::vector<std::tuple<Index, Index, Array, Index, Index>>& data_tags,
                      SampleBuffer& out)
 {
     const Index antennas = self.receive_antennas();
@@ -65,9 +65,9 @@ py::tuple demodulate(Demodulator& self, const SampleArray& items,
     Received received{items.data(), items.size() / antennas, {}, {}};
     for (const auto& [position, epoch, block] : frame_tags)
         received.frame_tags.push_back({position, epoch, block});
-    for (const auto& [position, count, gains] : data_tags) {
+    for (const auto& [position, count, gains, streams, first_layer] : data_tags) {
         require(gains.size() > 0, "a data tag needs a gain");
-        received.data_tags.push_back({position, count, flattened(gains)});
+        received.data_tags.push_back({position, count, flattened(gains), streams, first_layer});
     }
     std::vector<PilotReport> reports;
     std::vector<BlockStart> starts;
@@ -128,7 +128,7 @@ void bind_air(py::module_& module)
         .def("render", &render_frame, py::arg(), py::arg().noconvert());
     py::class_<SymbolModulator, Modulator, std::shared_ptr<SymbolModulator>>(module,
                                                                              "SymbolModulator")
-        .def(py::init<std::vector<FrameLayout>>());
+        .def(py::init<std::vector<FrameLayout>, Index>());
     py::class_<CarrierModulator, Modulator, std::shared_ptr<CarrierModulator>>(module,
                                                                                "CarrierModulator")
         .def(
@@ -148,7 +148,7 @@ void bind_air(py::module_& module)
         .def("findings", &Demodulator::findings)
         .def("status", &Demodulator::status, py::call_guard<py::gil_scoped_release>());
     py::class_<SymbolDemodulator, Demodulator>(module, "SymbolDemodulator")
-        .def(py::init<FrameLayout, Index, Index, bool>());
+        .def(py::init<std::vector<FrameLayout>, Index, Index, bool>());
     py::class_<CarrierDemodulator, Demodulator>(module, "CarrierDemodulator")
         .def(py::init<CarrierFormat, double, std::optional<std::int64_t>>());
 }

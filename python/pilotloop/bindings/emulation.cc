@@ -1,6 +1,7 @@
 // A user's data may be anything, so samples and symbols here need not be finite.
 #include "arrays.h"
 
+#include <pilotloop/linalg/small.h>
 #include <pilotloop/sim/beam_trial.h>
 #include <pilotloop/sim/gauss_markov.h>
 #include <pilotloop/sim/gaussian_noise.h>
@@ -52,16 +53,20 @@ In all_rows(const Array& array, const char* name, Index length, Index count)
 py::array_t<double> try_beams(const BeamTrial& trial, const Array& channel, const Array& weights,
                               const Array& estimate, const Array& noise, bool any_phase)
 {
-    const Index users = trial.users, width = trial.sent.rows(), length = trial.sent.cols() / users;
+    const Index users = trial.users, layers = users * trial.streams;
+    const Index width = trial.sent.rows(), length = trial.sent.cols() / layers;
     if (channel.ndim() != 4)
         throw py::value_error("the channel must have four axes");
     const Index antennas = channel.shape(3), receivers = channel.shape(1), own = receivers * width;
+    if (receivers < trial.streams || receivers > SmallMatrix::MaxRowsAtCompileTime)
+        throw py::value_error("the channel has too few or too many receive antennas");
     const In truth = all_rows(channel, "the channel", antennas, users * own);
-    const In beams = all_rows(weights, "weights", antennas, users * width);
+    const In beams = all_rows(weights, "weights", antennas, layers * width);
     const In guess = all_rows(estimate, "the estimate", antennas, users * own);
     const In draws = all_rows(noise, "the noise", width, users * receivers * length);
     const auto scores =
-        UserRates(users, width, any_phase).score(truth, beams, guess, trial.data_snr);
+        UserRates(users, width, any_phase)
+            .score(truth, beams, guess, Streams(users, trial.streams), trial.data_snr);
     constexpr Index fields = 10;
     py::array_t<double> rows({users, fields});
     for (Index user = 0; user < users; ++user) {
@@ -69,7 +74,7 @@ py::array_t<double> try_beams(const BeamTrial& trial, const Array& channel, cons
             trial.run(user, truth.columns(user * own, own), beams, guess.columns(user * own, own),
                       draws.columns(user * receivers * length, receivers * length));
         const UserScore& score = scores[user];
-        const double bits = 2.0 * width * (length - trial.references);
+        const double bits = 2.0 * trial.streams * width * (length - trial.references);
         const std::array<double, fields> row{
             score.beam_snr,  score.perfect_snr,       score.nmse, data.signal,
             data.distortion, double(data.bit_errors), bits,       bias,
@@ -112,13 +117,20 @@ void bind_emulation(py::module_& module)
     });
 
     py::class_<BeamTrial>(module, "BeamTrial")
-        .def(py::init([](const Array& sent, Index references, double snr, bool measure) {
-            if (sent.ndim() != 3 || references < Index(measure) || references >= sent.shape(1))
-                throw py::value_error("what is sent needs three axes, its references and data");
-            const Index users = sent.shape(0);
-            const In symbols = all_rows(sent, "what is sent", sent.shape(2), users * sent.shape(1));
-            return BeamTrial{users, symbols.eigen(), references, snr, measure};
-        }))
+        .def(py::init([](const Array& sent, Index references, double snr, bool measure,
+                         Index streams) {
+                 if (sent.ndim() != 3 || references < Index(measure) || references >= sent.shape(1))
+                     throw py::value_error(
+                         "what is sent needs three axes, its references and data");
+                 const Index layers = sent.shape(0);
+                 if (streams < 1 || layers % streams)
+                     throw py::value_error("each user must have the same count of streams");
+                 const In symbols =
+                     all_rows(sent, "what is sent", sent.shape(2), layers * sent.shape(1));
+                 return BeamTrial{layers / streams, streams, symbols.eigen(),
+                                  references,       snr,     measure};
+             }),
+             py::arg(), py::arg(), py::arg(), py::arg(), py::arg("streams") = 1)
         .def("run", &try_beams);
 }
 

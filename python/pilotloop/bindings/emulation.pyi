@@ -8,9 +8,9 @@ class GaussMarkov:
 class GaussianNoise:
     def __init__(self, seed: int, rms: float, /) -> None: ...
 
-class BeamTrial:  # `sent` is (users, symbols, subcarriers), and starts with the references
+class BeamTrial:  # `sent` is (layers, symbols, subcarriers), and starts with the references
     def __init__(
-        self, sent: Array, references: int, data_snr: float, measure_gain: bool, /
+        self, sent: Array, references: int, data_snr: float, measure_gain: bool, /, streams: int = 1
     ) -> None: ...
     # `channel` is (users, receive antennas, subcarriers, antennas), and `noise` (users, receive
     # antennas, symbols, subcarriers). A user's row: the beam's SNR, the perfect SNR, the NMSE,

@@ -20,23 +20,32 @@ struct BoundMonitor : Monitor {
         for (const ScoredBlock& block : scored) {
             const FrameReport& frame = block.frame;
             const UserScore& on_truth = block.on_truth;
-            rows.append(
-                py::make_tuple(frame.epoch, frame.block, frame.sent_at, int(frame.late),
-                               int(frame.behind_clock), int(block.missed), frame.lost_feedback,
-                               frame.rejected_feedback, frame.feedback_age, frame.late_feedback,
-                               int(frame.locked), frame.locked ? frame.innovation : block.unknown,
-                               frame.user, py::make_tuple(on_truth.rate, on_truth.perfect_rate),
-                               py::make_tuple(from_decibels(frame.reported.snr_db),
-                                              from_decibels(frame.reported.array_gain_db),
-                                              from_decibels(frame.reported.level_dbfs)),
-                               py::make_tuple(block.predicted_snr, on_truth.beam_snr,
-                                              on_truth.perfect_snr, on_truth.nmse, block.signal,
-                                              block.distortion, block.bit_errors, block.bits)));
+            rows.append(py::make_tuple(
+                frame.epoch, frame.block, frame.sent_at, int(frame.late), int(frame.behind_clock),
+                int(block.missed), frame.lost_feedback, frame.rejected_feedback, frame.feedback_age,
+                frame.late_feedback, int(frame.locked),
+                frame.locked ? frame.innovation : block.unknown, frame.user, block.streams,
+                py::make_tuple(on_truth.rate, on_truth.perfect_rate),
+                py::make_tuple(from_decibels(frame.reported.snr_db),
+                               from_decibels(frame.reported.array_gain_db),
+                               from_decibels(frame.reported.level_dbfs)),
+                py::make_tuple(block.predicted_snr, on_truth.beam_snr, on_truth.perfect_snr,
+                               on_truth.nmse, block.signal, block.distortion, block.bit_errors,
+                               block.bits)));
         }
-        if (!scored.empty())
-            newest.assign(std::make_move_iterator(scored.end() - scored.back().frame.users),
-                          std::make_move_iterator(scored.end()));
+        for (ScoredBlock& block : scored)
+            keep(std::move(block));
         return rows;
+    }
+
+    void keep(ScoredBlock&& block)
+    {
+        constexpr Block longest_turn = 100; // for which a user's last beam stands in for none
+        newest.resize(block.frame.users);
+        ScoredBlock& kept = newest[block.frame.user];
+        if (!block.is_passed_over() || kept.streams == 0 || kept.frame.epoch != block.frame.epoch ||
+            block.frame.block > kept.frame.block + longest_turn)
+            kept = std::move(block);
     }
 
     void receive(const SampleBuffer& symbols, const std::vector<BlockStart>& starts, Index user)
@@ -52,11 +61,13 @@ struct BoundMonitor : Monitor {
         add_symbols(user, symbols.data() + done, symbols.data() + symbols.size());
     }
 
+    /// The weights have a stream for each receive antenna, with zeros in those not used.
     py::tuple newest_vectors(Index user)
     {
         ScoredBlock& block = newest.at(user);
         const Matrix& pilots = newest.front().frame.pilots;
         block.channel.resize(block.frame.estimate.size());
+        block.frame.weights.conservativeResizeLike(Vector::Zero(block.frame.estimate.size()));
         return py::make_tuple(
             Array(block.channel.size(), block.channel.data()), to_flat_array(block.frame.weights),
             Array(pilots.size(), pilots.data()), to_flat_array(block.frame.estimate));

@@ -7,7 +7,8 @@ from typing import Any
 import pmt
 
 from ... import _native
-from ..._link.link import LinkConfig
+from ..._config.parts import FrameConfig
+from ..._link.link import LinkConfig, resolved
 from ..._sim.figures import Rates, Reported, Score
 from ..runtime import lifetime, messages
 from ..runtime.base import LinkBlock
@@ -17,12 +18,20 @@ REPORTED_FIGURES = tuple(Reported().figures())
 _COUNTS = "lost_feedback", "rejected_feedback", "feedback_age", "late_feedback"
 _SCORES = *Score().figures(), "normalised_innovation"
 _NAMES = "block", *_SCORES, "late", "missed", *_COUNTS, "locked", *REPORTED_FIGURES
-_OF_USERS = "user", *Rates._fields, "sum_rate", "perfect_sum_rate"
+_OF_USERS = "user", *Rates._fields, "sum_rate", "perfect_sum_rate", "streams"
+_OF_STREAMS = *Rates._fields, "streams"
 
 
-def names(users: int) -> tuple[str, ...]:
+def has_rates(frame: FrameConfig) -> bool:
+    """With one layer, the SNR says as much."""
+    return frame.users * frame.most_streams > 1
+
+
+def names(frame: FrameConfig) -> tuple[str, ...]:
     """Of a block's figures, without the epoch."""
-    return _NAMES + _OF_USERS if users > 1 else _NAMES
+    if frame.users > 1:
+        return _NAMES + _OF_USERS
+    return _NAMES + _OF_STREAMS if has_rates(frame) else _NAMES
 
 
 def encode(epoch: int, figures: dict[str, Any]) -> Any:
@@ -30,12 +39,12 @@ def encode(epoch: int, figures: dict[str, Any]) -> Any:
     return messages.to_pmt({"epoch": epoch, **numbers})
 
 
-def decode(message: Any, users: int) -> dict[str, Any]:
+def decode(message: Any, frame: FrameConfig) -> dict[str, Any]:
     """The epoch and names(), with None for what is unknown."""
     try:
         found = dict.fromkeys(REPORTED_FIGURES, math.nan)
         found |= _native.parse_dictionary(pmt.serialize_str(message))
-        keys = "epoch", *names(users)
+        keys = "epoch", *names(frame)
         return {key: None if math.isnan(found[key]) else found[key] for key in keys}
     except Exception as error:  # which kind PMT raises depends on its release
         raise Malformed("it is not a block's figures from link_monitor") from error
@@ -49,7 +58,7 @@ class FiguresSink(LinkBlock):
         self._listen("figures", self._on_message)
 
     def _on_message(self, message: Any) -> None:
-        self._on_figures(decode(message, self._config.users))
+        self._on_figures(decode(message, resolved(self._config).frame))
 
     def _on_figures(self, figures: dict[str, Any]) -> None:
         raise NotImplementedError

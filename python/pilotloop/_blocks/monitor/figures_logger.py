@@ -37,7 +37,7 @@ class figures_logger(FiguresSink):
     def __init__(self, config: LinkConfig, path: PathLike, *, every: int = 1) -> None:
         super().__init__("figures_logger", config)
         self._every = integer("every", every, 1, MAX_BLOCK)
-        self._columns = "time", "epoch", *block_figures.names(config.users)
+        self._columns = "time", "epoch", *block_figures.names(resolved(config).frame)
         self._files = OwnFiles(path, lambda name: [name, f"{name}.json"])
         self.path = self._files.paths[0]
         self._log: BlockLog | None = None

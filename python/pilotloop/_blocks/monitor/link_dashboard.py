@@ -77,6 +77,7 @@ _PLOTS = (  # two a row
 _BAND_PLOT = _Plot("Gain across the band", "dB", BAND, 5, FLOOR_DB, over_band=True)
 _STATUS = (
     ("sum_rate", "sum rate <b>{:.1f}</b> bit/s/Hz"),
+    ("streams", "streams <b>{:.1f}</b>"),
     ("reported_snr", "SNR <b>{:.1f}</b> dB"),
     ("array_gain", "array gain <b>{:.1f}</b> dB"),
     ("level", "level <b>{:.1f}</b> dBFS"),
@@ -103,7 +104,9 @@ def _status(traces: dict[str, Array], age: float) -> str:
     locked = traces["locked"][-1] > 0
     colour, word = ("green", "Locked") if locked else ("red", "No lock")
     parts = [f'<b style="color: {colour}">{word}</b>']
-    if locked and traces["predicted_snr"][-1] <= FLOOR_DB:
+    if locked and traces["streams"][-1] == 0:
+        parts.append("not served")
+    elif locked and traces["predicted_snr"][-1] <= FLOOR_DB:
         parts.append('<b style="color: red">the model does not fit</b>')
     for name, text in _STATUS:
         if (recent := traces[name][-round(_REFRESH_MS / 1000 / VIEW_INTERVAL) :])[-1] > UNKNOWN:

@@ -11,6 +11,7 @@ from ..._link.link import LinkConfig, resolved
 from ..._support.checks import Array, integer
 from ..runtime import messages
 from ..runtime.base import LinkBlock
+from .block_figures import has_rates
 from .views import record_type
 
 POINTS = 256  # of every trace: views in a history, angles, or frequencies
@@ -37,7 +38,7 @@ class link_scope(LinkBlock):
     Use it for plots of your own: link_dashboard has the usual ones ready. A history holds the last
     256 views, which come 20 times a second. A pattern is the gain over one antenna in dB, at 256
     angles from -90 to 90 degrees along the horizon. It adds the powers of the polarisations, and is
-    a mean over the subcarriers.
+    a mean over the subcarriers and the streams.
 
     Input: the message port view, from link_monitor.
 
@@ -54,7 +55,7 @@ class link_scope(LinkBlock):
             is the feedback's age in blocks.
         band: adds four outputs with the channel's gain in dB from the first subcarrier to the last:
             with perfect knowledge, with the beam, as predicted for the beam, and from the first
-            antenna alone.
+            antenna alone. The gains of several streams are added.
         user: whose link those outputs show, counted from 0.
         all_users: with several users, adds histories in bit/s/Hz of the perfect sum rate, the sum
             rate and each user's rate, and then the pattern of each user's beam.
@@ -86,12 +87,15 @@ class link_scope(LinkBlock):
         azimuths = np.radians(np.linspace(-90, 90, POINTS))
         self._paths = np.exp(1j * resolved(config).panel.phases(azimuths, np.zeros(POINTS)))
         self._nearest = np.arange(POINTS) * config.subcarriers // POINTS
+        self._has_streams = has_rates(resolved(config).frame)
         self._record = record_type(resolved(config).frame)
         self._listen("view", self._on_views)
         self.begin()
 
     def begin(self) -> None:
-        unknown = [[FLOOR_DB]] * len(_SNRS) + [[UNKNOWN]] * len(_MEASURED + self._rates)
+        unknown = [[FLOOR_DB]] * len(_SNRS) + [[UNKNOWN]] * len(
+            (*_MEASURED, *self._rates, "streams")
+        )
         self._history = np.repeat(unknown, POINTS, axis=1)
         self._newest: Array | None = None
         self.traces: dict[str, Array] = {}
@@ -103,13 +107,14 @@ class link_scope(LinkBlock):
             raise messages.Malformed("it is for a link with another count of users")
         self._newest, view = views, views[self._user]
         rates, perfect = views["rates"].T
-        has_rates = perfect.any() and len(views) * self._config.receive_antennas > 1
+        is_known = perfect.any() and len(views) * self._config.receive_antennas > 1
         newest = [
             *_in_db(view["snrs"][::-1]),
             *_in_db(view["reported"], UNKNOWN),
             *100 * np.fmin(view["shares"], 1),  # late reports may come in a burst
             view["feedback_age"],
-            *np.where(has_rates, [perfect.sum(), rates.sum(), *rates], UNKNOWN),
+            *np.where(is_known, [perfect.sum(), rates.sum(), *rates], UNKNOWN),
+            view["streams"] if self._has_streams else UNKNOWN,
         ]
         self._history = np.column_stack([self._history[:, 1:], newest])
 
@@ -122,14 +127,18 @@ class link_scope(LinkBlock):
     def _across_the_band(self, view: Array) -> Array:
         """In the order of BAND."""
         channel, weights, estimate = view["channel"], view["weights"], view["estimate"]
-        # The best beam's gain is the largest singular value, which for one antenna is the norm.
-        order = 2 if len(channel) > 1 else None
-        perfect = np.linalg.norm(channel, order, axis=(0, 2))
-        gains = [*np.sum(weights * [channel, estimate], axis=3), channel[..., 0]]
-        amplitudes = np.array([perfect, *np.linalg.norm(gains, axis=1)])
+        one_antenna = np.sum(np.abs(channel[..., 0]) ** 2, axis=0)
+        if len(channel) > 1:  # the best beams share their power among the top singular vectors
+            streams = max(1, np.count_nonzero(weights.any(axis=(1, 2))))
+            values = np.linalg.svd(channel.swapaxes(0, 1), compute_uv=False)
+            perfect = np.mean(values[:, :streams] ** 2, axis=1)
+        else:
+            perfect = np.sum(np.abs(channel[0]) ** 2, axis=1)
+        gains = np.einsum("skn,crkn->ckrs", weights, [channel, estimate])
+        powers = np.array([perfect, *np.sum(np.abs(gains) ** 2, axis=(2, 3)), one_antenna])
         if not view["snrs"][0]:  # the prediction is withheld
-            amplitudes[BAND.index("expected_band")] = 0
-        return _in_db(amplitudes[:, self._nearest] ** 2)
+            powers[BAND.index("expected_band")] = 0
+        return _in_db(powers[:, self._nearest])
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         views, self._newest = self._newest, None
@@ -137,7 +146,7 @@ class link_scope(LinkBlock):
             return 0
         view = views[self._user]
         patterns = map(self._pattern, (view["channel"].conj(), view["weights"], view["pilots"]))
-        names = *_SNRS, *_MEASURED, *self._rates, *_PATTERNS, *BAND
+        names = *_SNRS, *_MEASURED, *self._rates, "streams", *_PATTERNS, *BAND
         vectors = *self._history, *patterns, *self._across_the_band(view)
         traces = dict(zip(names, vectors, strict=True))
         traces.update(zip(self._beams, map(self._pattern, views["weights"]), strict=False))

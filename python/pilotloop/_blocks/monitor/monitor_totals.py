@@ -29,6 +29,7 @@ class Row(NamedTuple):
     locked: int
     innovation: float
     user: int
+    streams: int  # 0 if it was not served
     rates: tuple[float, ...]
     reported: tuple[float, ...]
     score: tuple[float, ...]
@@ -92,6 +93,7 @@ class Totals:
         self._average, self._reported = Average(Score), _ReportedSums()
         self.blocks = self._scored = self._late = self._behind_clock = self._missed = 0
         self._ages = self._locked_for = self._withheld = self._withheld_in_a_row = 0
+        self._streams = self._judged = 0
         self._has_locked = self._has_uncounted_bits = False
         self._newest: Row | None = None
         self._last_of_warmup: Row | None = None
@@ -110,6 +112,7 @@ class Totals:
             if self._rates:
                 self._rates.add(row.rates)
             self._scored += 1
+            self._streams += row.streams
             self._ages += row.feedback_age
             self._late += row.late
             self._behind_clock += row.behind_clock
@@ -123,11 +126,12 @@ class Totals:
 
     def _add_scores(self, row: Row) -> None:
         score = Score._make(row.score)
-        if row.locked:
+        if row.locked and row.streams:
             is_withheld = math.isnan(score.predicted_snr)  # as PredictionCheck has judged
+            self._judged += 1
             self._withheld += is_withheld
             self._withheld_in_a_row = self._withheld_in_a_row + 1 if is_withheld else 0
-        elif self._has_locked:
+        elif self._has_locked and not row.locked:
             score = score._replace(predicted_snr=0.0)
         if math.isnan(score.bits) and not math.isnan(score.signal):
             self._has_uncounted_bits = True
@@ -143,10 +147,7 @@ class Totals:
     def _score(self) -> Score:
         """Without the means of a few blocks, which would pass for those of the run."""
         score = self._average.mean()
-        if (
-            2 * self._withheld > self._reported.locked
-            or self._withheld_in_a_row >= _LONGEST_WITHHELD
-        ):
+        if 2 * self._withheld > self._judged or self._withheld_in_a_row >= _LONGEST_WITHHELD:
             score = score._replace(predicted_snr=math.nan)
         return score._replace(bits=math.nan) if self._has_uncounted_bits else score
 
@@ -165,8 +166,14 @@ class Totals:
             "missed_frames": self._missed,
             "scored_blocks": self._scored,
             "normalised_innovation": None if math.isnan(innovation) else innovation,
-            **(self._rates.mean().figures() if self._rates else {}),
+            **self._rate_figures(),
         }
+
+    def _rate_figures(self) -> dict[str, float | None]:
+        if self._rates is None:
+            return {}
+        streams = self._streams / self._scored if self._scored else None
+        return {**self._rates.mean().figures(), "streams": streams}
 
     @staticmethod
     def of_link(users: Sequence["Totals"]) -> dict[str, Any]:
@@ -178,7 +185,8 @@ class Totals:
         for user in users:
             scores.add(user._score())
         figures = scores.mean().figures()
-        if any(own["predicted_snr_db"] is None for own in each):
+        asked = (own for own in each if own["streams"] or not own["locked_blocks"])  # not the idle
+        if any(own["predicted_snr_db"] is None for own in asked):
             figures["predicted_snr_db"] = None
         if any(user._has_uncounted_bits for user in users):
             figures["ber"] = None
@@ -194,6 +202,7 @@ class Totals:
             **{name: sum(own[name] for own in each) for name in _SUMMED},
             **{name: total(name, len(each)) for name in _AVERAGED},
             "locked_blocks": min(own["locked_blocks"] for own in each),
+            "streams": total("streams"),
             "sum_rate": total("rate"),
             "perfect_sum_rate": total("perfect_rate"),
             "users": each,

@@ -29,9 +29,10 @@ class Reporter:
         self._users, self._has_waveform = link.frame.users, link.frame.waveform
         self._report_every, self._on_block = report_every, on_block
         self._publish_figures, self._publish_view = publish_figures, publish_view
-        self._names = block_figures.names(self._users)
+        self._names = block_figures.names(link.frame)
+        self._has_rates = block_figures.has_rates(link.frame)
         batch = link.timing.batch if link.timing.realtime else 1
-        self._totals = [Totals(link.run.warmup, batch, self._users > 1) for _ in range(self._users)]
+        self._totals = [Totals(link.run.warmup, batch, self._has_rates) for _ in range(self._users)]
         self._unviewed: list[Row] = []
         self._last_viewed: dict[int, Row] = {}  # by user
         self._next_view = 0.0
@@ -97,6 +98,10 @@ class Reporter:
         if self._users > 1:
             sums = Rates(*map(sum, zip(*(each.rates for each in all_users), strict=True)))
             values += row.user, *Rates(*row.rates).figures().values(), *sums.figures().values()
+        elif self._has_rates:
+            values += Rates(*row.rates).figures().values()
+        if self._has_rates:
+            values.append(row.streams)
         figures = self._of_this_link(dict(zip(self._names, values, strict=True)))
         if self._publish_figures:
             self._publish_figures(block_figures.encode(row.epoch, figures))

@@ -34,7 +34,8 @@ class _SymbolSink(LinkBlock):
     def __init__(self, name: str, config: LinkConfig, with_input: bool) -> None:
         super().__init__(name, config, [np.complex64] if with_input else None)
         blocks_a_wake = math.ceil(MONITOR_INTERVAL / self._timing.block_duration)
-        symbols = min(blocks_a_wake * resolved(config).frame.data_symbols, _MOST_SYMBOLS_A_WAKE)
+        frame = resolved(config).frame
+        symbols = min(blocks_a_wake * frame.most_streams * frame.data_symbols, _MOST_SYMBOLS_A_WAKE)
         self._symbols_a_wake = symbols if self._timing.realtime else 0
         self._ask_for_room()
 

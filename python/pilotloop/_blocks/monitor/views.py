@@ -19,10 +19,11 @@ def record_type(frame: FrameConfig) -> "np.dtype[Any]":
             ("snrs", float, 3),  # predicted, of the beam, and perfect
             ("reported", float, 3),  # as in Reported
             ("rates", float, 2),  # as in Rates
+            ("streams", float),
             ("feedback_age", float),
             ("shares", float, 3),  # of the blocks: with the lock, lost feedback and late feedback
             ("channel", complex, (frame.receive_antennas, *band)),
-            ("weights", complex, (1, *band)),
+            ("weights", complex, (frame.receive_antennas, *band)),  # 0 in streams not used
             ("pilots", complex, (frame.pilots, *band)),
             ("estimate", complex, (frame.receive_antennas, *band)),
         ]
@@ -31,7 +32,9 @@ def record_type(frame: FrameConfig) -> "np.dtype[Any]":
 
 def record(rows: list[Row], before: Row | None, vectors: tuple[Array, ...]) -> bytes:
     """Of one user's blocks after `before`."""
-    values = [(*r.score[:3], *r.reported, *r.rates, r.feedback_age, r.locked) for r in rows]
+    values = [
+        (*r.score[:3], *r.reported, *r.rates, r.streams, r.feedback_age, r.locked) for r in rows
+    ]
     means = np.nansum(values, axis=0) / np.maximum(np.sum(~np.isnan(values), axis=0), 1)
     missing = [rise(f"{how}_feedback", before, rows[-1]) / len(rows) for how in ("lost", "late")]
     return np.nan_to_num([*means, *missing]).tobytes() + np.concatenate(vectors).tobytes()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._air import air_interface
-from ..._air.demodulator import PilotReport
+from ..._air.demodulator import DataTag, PilotReport
 from ..._air.packer import ReportPacker
 from ..._link.link import LinkConfig, resolved
 from ..._return_link.datagram import Report
@@ -67,7 +67,7 @@ class deframer(LinkBlock):
         self._demodulator = self._air.demodulator(
             self._loss.is_announced, self._start_delay, self._user
         )
-        self._frame_tags = tags.FrameReader(self._frame_items, self._user, self._users)
+        self._frame_tags = tags.FrameReader(self._frame_items, self._user)
         self._radio_tags = RadioTags(self._sample_rate)
         codec = self._messages.codec
         self._packer = ReportPacker(codec) if codec else None
@@ -103,7 +103,7 @@ class deframer(LinkBlock):
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         count = 0 if self._demodulator.has_data else min(map(len, inputs))
         frames: Sequence[tags.FrameStart] = ()
-        payloads: Sequence[tuple[int, int, Array | float]] = ()
+        payloads: Sequence[DataTag] = ()
         samples = inputs[0][:count] if len(inputs) == 1 else np.array([x[:count] for x in inputs])
         if self._tagged:
             frames, payloads = self._frame_tags.read_with_data(self, count)

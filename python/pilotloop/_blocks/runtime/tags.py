@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..._air.demodulator import DataTag
 from ..._support.checks import Array
 
 # On a frame's first item: epoch and block. With a delay it also holds what DATA would.
 FRAME = pmt.intern("pilotloop_frame")
-# On the first item after the pilots: for each user in turn the symbol count, and the gain or the
-# parts of several.
+# On the first item after the pilots: for each user in turn its counts of symbols, of streams and of
+# the numbers that follow, which are the gain or the parts of several.
 DATA = pmt.intern("pilotloop_data")
 BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
 # Beside it, unless it is one full stream that follows no missed frame: its count of symbols, of
@@ -85,8 +86,8 @@ def block_starts(block: Any, count: int) -> list[BlockStart]:
 class FrameReader:
     """Reads a stream's FRAME tags, and refuses a stream that starts without any."""
 
-    def __init__(self, frame_items: int, user: int = 0, users: int = 1) -> None:
-        self._user, self._users = user, users
+    def __init__(self, frame_items: int, user: int = 0) -> None:
+        self._user = user
         self._items_to_wait, self._framed = 2 * frame_items, False
         self._data_follows = False
 
@@ -106,23 +107,26 @@ class FrameReader:
             self._framed = bool(frames)
         return frames
 
-    def _own_data(self, numbers: list[float]) -> tuple[int, Array | float]:
-        width = len(numbers) // self._users
-        count, *gain = numbers[self._user * width : (self._user + 1) * width]
-        return int(count), gain[0] if len(gain) == 1 else np.array(gain).view(complex)
+    def _own_data(self, position: int, numbers: list[float]) -> DataTag:
+        at = layers = 0
+        for _ in range(self._user):
+            layers += int(numbers[at + 1])
+            at += 3 + int(numbers[at + 2])
+        count, streams, size = map(int, numbers[at : at + 3])
+        parts = numbers[at + 3 : at + 3 + size]
+        gain = parts[0] if size == 1 else np.array(parts).view(complex)
+        return position, count, gain, streams, layers
 
-    def read_with_data(
-        self, block: Any, count: int
-    ) -> tuple[list[FrameStart], list[tuple[int, int, Array | float]]]:
-        """Position, epoch and block of the frames; position, symbols and gain of their data."""
+    def read_with_data(self, block: Any, count: int) -> tuple[list[FrameStart], list[DataTag]]:
+        """Position, epoch and block of the frames, and the tags of their data."""
         frames, payloads = [], []
         for at, epoch, number, data in self.read(block, count):
             frames.append((at, epoch, number))
             if data:
-                payloads.append((at, *self._own_data(data)))
+                payloads.append(self._own_data(at, data))
             else:
                 self._data_follows = True
         if self._data_follows:
             for at, value in positions(block, count, DATA).items():
-                payloads.append((at, *self._own_data(pmt.f64vector_elements(value))))
+                payloads.append(self._own_data(at, pmt.f64vector_elements(value)))
         return frames, sorted(payloads, key=lambda each: each[0])
