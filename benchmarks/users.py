@@ -1,6 +1,6 @@
-"""Several users: real time, a step's cost, and the figures on traces: users.py [TRACE...]
+"""Users and streams: real time, a step's cost, and the figures on traces: users.py [TRACE...]
 
-A trace has 1,300 rows or more. Its second axis is the receive antennas if its name starts with
+A trace has 1,400 rows or more. Its second axis is the receive antennas if its name starts with
 mimo, and otherwise the users.
 """
 
@@ -20,6 +20,8 @@ ANTENNAS = 32
 ROWS = "--blocks 1300 --warmup 1100"
 # The least sum rates with both SNRs at 10 and at 20 dB.
 SUM_RATES = {"users_uma_4x32_3kmh": (25.2, 38.3), "users_umi_4x32_15kmh": (20.8, 33.2)}
+# The same of one user with a stream for each receive antenna.
+STREAM_RATES = {"mimo_umi_2x16_5kmh": (11.3, 18.1), "mimo_umi_4x16_5kmh": (17.5, 30.7)}
 
 
 class Steps:
@@ -64,9 +66,21 @@ def step_costs() -> None:
         check(f"a step's cost for each of {users} users, over that of 2", each, most=1.5)
 
 
+def with_streams(path: Path, count: int) -> None:
+    for snr, least in zip((10, 20), STREAM_RATES.get(path.stem, (0, 0)), strict=True):
+        result = pilotloop(
+            f"run --trace '{path}' --receive-antennas {count} --streams {count} --learn "
+            f"--common-phase --delay 8 --pilot-snr-db {snr} --data-snr-db {snr} "
+            "--blocks 1400 --warmup 1000"
+        )
+        name = f"{path.stem} at {snr} dB, {count} streams, of {result['perfect_rate']:.2f} bit/s/Hz"
+        check(name, result["rate"], least=least)
+
+
 def on_trace(path: Path) -> None:
     count = np.load(path, mmap_mode="r").shape[1]
     if path.name.startswith("mimo"):
+        with_streams(path, count)
         result = pilotloop(
             f"run --trace '{path}' --receive-antennas {count} --fit-rows 0:1000 {ROWS}"
         )

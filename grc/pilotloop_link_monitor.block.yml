@@ -63,8 +63,9 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   It gives the SNR that the transmitter predicted, the SNR measured on the data, and the bit errors.
   It adds the SNR, array gain and level that a waveform's receiver reports. With an emulator it also
   gives the beam's true SNR, the SNR with perfect knowledge of the channel, and the estimate's
-  normalised error (NMSE). With several users it adds their rates in bit/s/Hz. SNRs, gains and the
-  NMSE are in dB. Nothing is predicted without the lock, or while the channel model does not fit.
+  normalised error (NMSE). With several users or streams it adds their rates in bit/s/Hz. SNRs,
+  gains and the NMSE are in dB, and leave out blocks in which the user was not scheduled. Nothing is
+  predicted without the lock, or while the channel model does not fit.
 
   Input: equalised symbols, on one stream from each user's receiver. The message port frame comes
   from the transmitter, and truth from Channel Emulator if there is one.

@@ -157,7 +157,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Use it for plots of your own: Link Dashboard has the usual ones ready. A history holds the last
   256 views, which come 20 times a second. A pattern is the gain over one antenna in dB, at 256
   angles from -90 to 90 degrees along the horizon. It adds the powers of the polarisations, and is a
-  mean over the subcarriers.
+  mean over the subcarriers and the streams.
 
   Input: the message port view, from Link Monitor.
 
@@ -175,7 +175,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
 
   Band Outputs: adds four outputs with the channel's gain in dB from the first subcarrier to the
   last: with perfect knowledge, with the beam, as predicted for the beam, and from the first antenna
-  alone.
+  alone. The gains of several streams are added.
 
   User: whose link those outputs show, counted from 0.
 

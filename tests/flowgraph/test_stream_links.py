@@ -63,9 +63,9 @@ def test_the_figures_of_streams_agree_with_each_other_and_with_a_study(gain):
 
 
 def test_a_frame_has_no_room_for_more_layers_than_it_has_references():
-    def room(streams, **settings):
+    def room(counts, **settings):
         config = pl.link_config(users=3, receive_antennas=2, **settings)
-        return air_interface(resolved(config).frame).modulator().room(streams)
+        return air_interface(resolved(config).frame).modulator().room(counts)
 
     assert room([2, 2, 2]) == 7
     assert room([2, 0, 2], gain="reference") == 3
