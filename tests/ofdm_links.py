@@ -30,9 +30,8 @@ def response(frame, taps):
     """(subcarriers, antennas), without the mean delay."""
     delays = np.arange(len(taps))
     delays = delays - np.average(delays, weights=np.sum(abs(taps) ** 2, axis=1))
-    frequencies = (
-        np.arange(frame.subcarriers) - (frame.subcarriers - 1) / 2
-    ) / frame.ofdm_layout.fft_size
+    fft_size = frame.ofdm_layout.fft_size if frame.ofdm_layout else 1
+    frequencies = (np.arange(frame.subcarriers) - (frame.subcarriers - 1) / 2) / fft_size
     return np.exp(-2j * np.pi * np.outer(frequencies, delays)) @ taps
 
 

@@ -15,6 +15,7 @@ from scipy import signal
 OFDM = {"waveform": True, "subcarriers": 48, "sample_rate": 1e6, "design": "mse"}
 RECORDING = DATA / "recording_ofdm_v1.sigmf-meta"
 USERS_RECORDING = DATA / "recording_ofdm_users_v1.sigmf-meta"  # by the second of two
+STREAMS_RECORDING = DATA / "recording_ofdm_v2.sigmf-meta"  # the same, with streams
 
 
 def test_it_learns_echoes_and_skew_through_a_poor_front_end():
@@ -134,6 +135,15 @@ def test_a_recording_holds_all_the_antennas_and_decodes_as_it_was_received(tmp_p
     command_json("decode", tmp_path / "heard", "--out", tmp_path / "data")
     assert len(live.data()) >= 10 * 132
     assert np.array_equal(np.fromfile(tmp_path / "data", np.complex64), live.data())
+
+
+def test_a_version_2_recording_decodes(tmp_path):
+    result = command_json("decode", STREAMS_RECORDING, "--out", tmp_path / "data")
+    # Compact: alone, left out, and together. Ordinary: partly filled, and left out.
+    assert (result["frames"], result["missed_frames"]) == (5, 0)
+    assert result["symbols"] == 2 * 5 * 44 + 2 * 4 * 44 + 101
+    symbols = np.fromfile(tmp_path / "data", np.complex64)
+    assert np.mean(abs(symbols**4 + 1) ** 2) < 0.3  # QPSK
 
 
 def test_a_users_recording_decodes_with_both_antennas_or_one(tmp_path):

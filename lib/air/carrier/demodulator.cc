@@ -1,6 +1,8 @@
 #include <pilotloop/air/carrier/demodulator.h>
 
+#include <pilotloop/air/bursts.h>
 #include <pilotloop/air/carrier/clipping.h>
+#include <pilotloop/air/carrier/hit_symbols.h>
 
 #include <algorithm>
 
@@ -9,6 +11,8 @@ namespace {
 constexpr Index most_declipped = 128; // symbols of data a frame, since it costs as much as 30 reads
 // Of one frame's CFO, in cycles a symbol. Phase noise sets it, so it does not fall with the SNR.
 constexpr double cfo_deviation = 7.5e-4;
+// Echoes and clipping distort the reference symbols more than the header, but not so many times.
+constexpr double reference_burst_ratio = 8.0;
 } // namespace
 
 CarrierDemodulator::CarrierDemodulator(const CarrierFormat& format, double symbol_rate,
@@ -44,9 +48,19 @@ bool CarrierDemodulator::find(const Streams& raw, State state)
     if (!frame)
         return false;
     frame_ = std::move(*frame);
-    if (samples_.canceller(0).wants_to_learn(frame_.match.noise))
+    if (samples_.canceller(0).wants_to_learn(frame_.match.noise) &&
+        !is_header_hit(samples_.canceller(0).clean(raw[0])))
         learn_tones(raw[0]);
     return true;
+}
+
+bool CarrierDemodulator::is_header_hit(SampleSpan cleaned) const
+{
+    const Match& match = frame_.match;
+    if (!has_jumped(match.noise))
+        return false;
+    const CleanHeader header(frame_.known, format_.pulse.match(cleaned, match.at, match.symbols));
+    return match.noise > burst_ratio(match.symbols) * header.noise;
 }
 
 void CarrierDemodulator::learn_tones(SampleSpan raw)
@@ -81,6 +95,11 @@ void CarrierDemodulator::miss(const Streams& raw, std::vector<PilotReport>& repo
     count_.report_missed(reports);
 }
 
+bool CarrierDemodulator::has_jumped(double noise) const
+{
+    return noise > burst_ratio(format_.layout.references.size()) * last_noise_;
+}
+
 bool CarrierDemodulator::track()
 {
     // A slip is only a jump of the start: the carrier's average still holds, and long frames need
@@ -91,6 +110,9 @@ bool CarrierDemodulator::track()
     if (!continues)
         timing_.restart({match.at.start, step, match.at.frequency}, step * step);
     const Measured error{match.at.start - expected().start, match.start_variance()};
+    // The filters' forecast is better than what a burst leaves of a measurement.
+    if (continues && has_jumped(match.noise) && std::abs(error.value) < step / 4)
+        return true;
     const bool jumped = timing_.allow_for_jump(error);
     timing_.correct_start(error);
     timing_.correct_carrier(
@@ -112,26 +134,51 @@ PilotReport CarrierDemodulator::read(const Streams& raw)
     const SampleSpan cleaned = samples_.canceller(0).clean(raw[0]);
     const Samples whole = format_.pulse.match(cleaned, at, first + layout.known_symbols() + count);
     // The pilots' phase counts from their own start.
-    const Samples received = whole.tail(whole.size() - first) *
-                             Sample(std::polar(1.0, 2 * M_PI * at.frequency * first * at.step));
-    const Complex gain = layout.measured_gains(received)(0);
+    const Complex rotation = std::polar(1.0, 2 * M_PI * at.frequency * first * at.step);
+    const Samples received = whole.tail(whole.size() - first) * Sample(rotation);
+    Complex gain = layout.measured_gains(received)(0);
+    FramePowers powers = powers_of(raw[0], frame_.match, received);
+    const std::optional<Complex> spare_gain = avoid_burst(whole, powers);
+    double pilot_noise = powers.noise;
+    if (spare_gain) {
+        gain = *spare_gain * rotation;
+        // The pilots lie just before the first reference symbol, and so share its lot.
+        const double error =
+            std::norm(Complex(received(layout.pilots)) - gain * layout.references(0));
+        if (error > reference_burst_ratio * powers.noise)
+            pilot_noise = error;
+    }
     if (count > 0) {
         data().start_block(
             {count_.epoch(), block, Vector::Constant(1, gain), count, 1, count_.take_misses()});
         Samples::Map(data().extend(count), count) =
             received.tail(count) * Sample(gain == 0.0 ? 1.0 : 1.0 / gain);
     }
-    FramePowers powers = powers_of(raw[0], frame_.match, received);
     if (frame_.header.fill == Fill::granted)
         powers = FramePowers::unserved(powers.noise, powers.level);
     else
         measure_data(raw[0], cleaned, at, whole, powers);
+    last_noise_ = std::max(frame_.match.noise, least_noise_variance);
     return {count_.epoch(),
             block,
             received.head(layout.pilots),
-            powers.noise,
+            pilot_noise,
             meter_.received(powers, in_step),
             powers};
+}
+
+std::optional<Complex> CarrierDemodulator::avoid_burst(const Samples& whole, FramePowers& powers)
+{
+    if (!has_jumped(std::max(powers.noise, powers.data.distortion)))
+        return std::nullopt;
+    const CleanHeader header(frame_.known, whole);
+    if (powers.noise > burst_ratio(frame_.known.symbols.size()) * header.noise)
+        powers.noise = std::max(header.noise, least_noise_variance);
+    if (powers.data.distortion < reference_burst_ratio * powers.noise || !header.beam_gain)
+        return std::nullopt;
+    powers.beam = std::norm(*header.beam_gain);
+    powers.data = {powers.beam, powers.noise};
+    return header.beam_gain;
 }
 
 FramePowers CarrierDemodulator::powers_of(SampleSpan samples, const Match& match,
@@ -166,14 +213,20 @@ void CarrierDemodulator::measure_data(SampleSpan raw, SampleSpan cleaned, const 
     const double usual = std::max(powers.beam, 0.0) + powers.noise;
     const double strongest = std::max(usual, std::norm(frame_.match.gains(0)));
     // A gain that has lost its phase altogether is wrong by twice its power.
+    const bool header_hit = powers.noise < frame_.match.noise;
     const double drift =
-        std::min(drift_.mean_square(frame_.known, received, powers.noise, span), 2.0 * strongest);
+        header_hit ? 0.0
+                   : std::min(drift_.mean_square(frame_.known, received, powers.noise, span),
+                              2.0 * strongest);
     double gain_error = distortion / references + drift;
     if (count > 0) { // whose power may not be the 1 of the known symbols
-        const double power = received.tail(count).cast<Complex>().squaredNorm() / count;
+        const auto clean_power = power_between_bursts(received.tail(count), usual);
+        const double power =
+            clean_power ? *clean_power : received.tail(count).cast<Complex>().squaredNorm() / count;
         signal = power - powers.noise;
         gain_error *= power / usual;
-        distortion += clipping_of_data(raw, cleaned, at, received, first);
+        if (!clean_power) // what a burst clips is lost anyway
+            distortion += clipping_of_data(raw, cleaned, at, received, first);
     }
     distortion += gain_error;
 }
@@ -210,7 +263,13 @@ std::optional<FramePowers> CarrierDemodulator::powers_of_missed(SampleSpan sampl
     at.start += acquisition_.header_length() * at.step;
     if (at.start + layout.known_symbols() * at.step > samples.size)
         return std::nullopt;
-    return powers_of(samples, preamble, format_.pulse.match(cleaned, at, layout.known_symbols()));
+    const FramePowers powers =
+        powers_of(samples, preamble, format_.pulse.match(cleaned, at, layout.known_symbols()));
+    // A frame that was lost to a burst says nothing of the link.
+    const double distortion = powers.data.distortion;
+    if (has_jumped(distortion) && distortion > reference_burst_ratio * powers.noise)
+        return std::nullopt;
+    return powers;
 }
 
 } // namespace pilotloop

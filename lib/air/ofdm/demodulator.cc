@@ -1,5 +1,6 @@
 #include <pilotloop/air/ofdm/demodulator.h>
 
+#include <pilotloop/air/bursts.h>
 #include <pilotloop/air/ofdm/header_residual.h>
 
 namespace pilotloop {
@@ -102,13 +103,16 @@ void OfdmDemodulator::learn_tones_blindly(const Streams& raw)
 }
 
 std::vector<ResourceGrid> OfdmDemodulator::grids_of(const Streams& samples, const SyncSymbols& sync,
-                                                    Index count) const
+                                                    Index count)
 {
     std::vector<ResourceGrid> grids;
+    Eigen::ArrayXd powers = guard_powers_.setZero(count);
     for (const AntennaSync& port : sync.antennas) {
-        grids.push_back(front_end_.read(samples[port.antenna], sync.at, count));
-        if (const float weight = balance_.weight(port.antenna); weight != 1.0f)
-            grids.back() *= weight;
+        grids.push_back(front_end_.read(samples[port.antenna], sync.at, count, powers.data()));
+        const double weight = balance_.weight(port.antenna);
+        if (weight != 1.0)
+            grids.back() *= static_cast<float>(weight);
+        guard_powers_ += powers * (weight * weight / sync.antennas.size());
     }
     return grids;
 }
@@ -137,16 +141,24 @@ PilotReport OfdmDemodulator::read(const Streams& raw)
         samples_.canceller(antenna).settle_frequencies(raw[antenna]);
     const Streams samples = samples_.clean(raw);
 
-    balance_.add(sync);
-    const auto [noise, preamble] = balance_.powers(sync);
+    // Only the rest of the frame can tell a burst on the preamble from a lasting rise.
+    const bool has_jumped = balance_.has_jumped(sync);
+    if (!has_jumped)
+        balance_.add(sync);
+    auto [noise, preamble] = balance_.powers(sync);
     const auto& own = frame_.own;
     std::vector<ResourceGrid> grids = grids_of(samples, sync,
                                                own ? own->allocation.symbols_for(own->count)
                                                    : layout_.first_pilot() + layout_.pilots);
-    const BeamEstimate beam = equaliser_.estimate(grids, frame_, noise, timing_);
-    if (!beam.followed)
-        timing_.nudge_carrier(acquisition_.correlator().frequency_error(samples, sync.at));
-    tracking_.received(sync);
+    const BeamEstimate beam = equaliser_.estimate(grids, frame_, noise, has_jumped, timing_);
+    if (beam.preamble_hit) {
+        preamble = balance_.preamble_power(sync) / sync.antennas.size();
+        tracking_.note_header();
+    } else {
+        if (!beam.followed)
+            timing_.nudge_carrier(acquisition_.correlator().frequency_error(samples, sync.at));
+        tracking_.received(sync);
+    }
 
     diagnosis_.note_own(frame_.header);
     combiner_.forget();
@@ -159,9 +171,11 @@ PilotReport OfdmDemodulator::read(const Streams& raw)
     PilotReport report{count_.epoch(),
                        block,
                        pilots_of(grids, sync),
-                       beam.noise,
+                       beam.noise + burst_on_pilots(layout_, guard_powers_, beam.noise),
                        meter_.received(powers, frame_.in_step),
                        powers};
+    if (has_jumped && !beam.preamble_hit)
+        balance_.add(sync);
     if (own && own->count > 0) {
         data().start_block({count_.epoch(), block, layout_.data_gains(beam.gains), own->count,
                             own->allocation.streams, count_.take_misses()});
@@ -200,14 +214,20 @@ void OfdmDemodulator::note_common(const Header& header)
     is_left_out_ = acquisition_.signalling().leaves_out(header);
 }
 
-double OfdmDemodulator::reference_power(const SyncSymbols& sync, Index symbol, double noise) const
+std::optional<double> OfdmDemodulator::reference_power(const SyncSymbols& sync, double noise) const
 {
-    double power = 0.0;
+    double power = 0.0, white = 0.0;
     for (const AntennaSync& port : sync.antennas) {
-        const Vector reference = port.grid.col(symbol).cast<Complex>();
-        power += reference.cwiseAbs2().mean() * std::pow(balance_.weight(port.antenna), 2) - noise;
+        const Vector reference = port.grid.col(layout_.first_reference()).cast<Complex>() *
+                                 balance_.weight(port.antenna);
+        power += reference.cwiseAbs2().mean();
+        white += acquisition_.delays().white_power(reference);
     }
-    return power;
+    // A beam's power lies at a few delays, and a burst's at all of them.
+    const double noises = noise * sync.antennas.size();
+    if (white > std::max(burst_ratio(layout_.subcarriers / 2.0) * noises, power / 2))
+        return std::nullopt;
+    return power - noises;
 }
 
 std::optional<PilotReport> OfdmDemodulator::read_without_header(const Streams& samples)
@@ -227,20 +247,20 @@ std::optional<PilotReport> OfdmDemodulator::read_without_header(const Streams& s
 
     // In an ordinary frame of several users the beam counts as 0: if it stood above the leakage,
     // its header would have been read.
-    const double beam = layout_.users == 1 || is_compact_
-                            ? reference_power(sync, layout_.first_reference(), noise)
-                            : 0.0;
+    const std::optional<double> beam =
+        layout_.users == 1 || is_compact_ ? reference_power(sync, noise) : 0.0;
     // A compact frame comes to those whom it serves with their beams' gain. Without that gain it
     // was for others, and too faint to say so.
     const bool is_for_others =
         is_present && tracking_.lock() == Lock::headers &&
-        (is_compact_ ? beam < least_beam_gain * balance_.preamble_power(sync) : is_left_out_);
+        (is_compact_ ? beam && *beam < least_beam_gain * balance_.preamble_power(sync)
+                     : is_left_out_);
     FramePowers powers = FramePowers::unserved(noise, level_of(samples));
     if (is_for_others) {
         meter_.received(powers, true);
     } else {
-        if (!is_left_out_)
-            powers = {beam, preamble, noise, powers.level, {beam, noise}};
+        if (beam && !is_left_out_)
+            powers = {*beam, preamble, noise, powers.level, {*beam, noise}};
         meter_.missed(powers.level, powers);
     }
     if (!is_present)
@@ -250,7 +270,7 @@ std::optional<PilotReport> OfdmDemodulator::read_without_header(const Streams& s
     if (tracking_.lock() == Lock::headers) {
         const auto grids = grids_of(samples, sync, layout_.first_pilot() + layout_.pilots);
         report = {count_.epoch(),         is_for_others ? count_.pass() : count_.count(false),
-                  pilots_of(grids, sync), noise,
+                  pilots_of(grids, sync), noise + burst_on_pilots(layout_, guard_powers_, noise),
                   meter_.quality(),       powers};
     }
     balance_.add(sync);

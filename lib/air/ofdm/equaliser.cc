@@ -9,22 +9,23 @@ using KnownPart = SymbolElements::Part;
 
 // Under this ratio to the noise and the leakage, a beam would mislead the carrier and the clock.
 constexpr double least_ratio_to_follow = 0.7;
+constexpr std::size_t most_smoothers = 256; // many users have more grants than are worth keeping
 
-/// What each known symbol leaves unexplained by the first, whatever its phase.
+/// The first symbol's gains, with what the others leave unexplained by them.
 RoughGains against_first(const KnownElements& known, const ResourceGrid& grid)
 {
-    RoughGains rough{grid.col(known.front().symbol).cast<Complex>(), 1.0, 0.0, 0.0};
-    for (auto each = known.begin() + 1; each != known.end(); ++each) {
-        Complex product = 0.0;
-        for (const Index k : each->subcarriers) {
-            const Complex element = grid(k, each->symbol);
-            product += element * std::conj(rough.gains(k));
-            rough.residual += (std::norm(element) + std::norm(rough.gains(k))) / 2;
-        }
-        rough.residual -= std::abs(product);
-        rough.degrees_of_freedom += each->subcarriers.size() - 0.5;
-    }
-    return rough;
+    Misfit misfit;
+    for (auto each = known.begin() + 1; each != known.end(); ++each)
+        misfit.add(*each, known.front().symbol, &grid, 1);
+    return {grid.col(known.front().symbol).cast<Complex>(), 1.0, misfit.energy,
+            misfit.degrees_of_freedom};
+}
+
+template <class Predicate>
+void drop_known(std::vector<KnownElements>& streams, Predicate is_dropped)
+{
+    for (KnownElements& known : streams)
+        known.erase(std::remove_if(known.begin(), known.end(), is_dropped), known.end());
 }
 
 /// The phase is not measured in the references of the streams after the first. This rotates them
@@ -53,25 +54,26 @@ void align_references(const KnownElements& known, std::vector<ResourceGrid>& gri
 
 OfdmEqualiser::OfdmEqualiser(const OfdmFormat& format, const OfdmAcquisition& acquisition)
     : format_(format), layout_(format.layout), acquisition_(acquisition), maps_(layout_),
-      tracker_(layout_)
+      tracker_(layout_), new_smoother_(layout_.subcarriers)
 {
 }
 
-void OfdmEqualiser::prepare_known(std::vector<ResourceGrid>& grids, const OfdmFrame& frame)
+void OfdmEqualiser::choose_known(std::vector<ResourceGrid>& grids, const OfdmFrame& frame)
 {
     const OfdmAllocation& allocation = frame.own->allocation;
     const bool has_header = frame.route == HeaderRoute::beam || allocation.has_leakage;
+    if (has_header && allocation.header_symbols > 0)
+        strip_header(grids, *frame.own);
     known_ = maps_.of(allocation).known;
-    for (KnownElements& known : known_) {
-        const auto is_absent = [&](const SymbolElements& each) {
-            return each.symbol >= grids[0].cols() ||
-                   (each.part == KnownPart::header && !has_header);
-        };
-        known.erase(std::remove_if(known.begin(), known.end(), is_absent), known.end());
-    }
-    if (!has_header || allocation.header_symbols == 0)
-        return;
-    const ResourceGrid header = format_.header_elements(frame.own->header).conjugate();
+    drop_known(known_, [&](const SymbolElements& each) {
+        return each.symbol >= grids[0].cols() || (each.part == KnownPart::header && !has_header);
+    });
+}
+
+void OfdmEqualiser::strip_header(std::vector<ResourceGrid>& grids, const OfdmFrame::Own& own) const
+{
+    const OfdmAllocation& allocation = own.allocation;
+    const ResourceGrid header = format_.header_elements(own.header).conjugate();
     for (ResourceGrid& grid : grids) {
         auto elements = grid.middleCols(allocation.reference + 1, allocation.header_symbols);
         elements.array() *= header.leftCols(elements.cols()).array();
@@ -127,14 +129,21 @@ bool OfdmEqualiser::follow_phase(std::vector<ResourceGrid>& grids, const OfdmAll
 }
 
 BeamEstimate OfdmEqualiser::estimate(std::vector<ResourceGrid>& grids, const OfdmFrame& frame,
-                                     double noise, FrameTiming& timing)
+                                     double noise, bool noise_has_jumped, FrameTiming& timing)
 {
     BeamEstimate beam{{}, 0.0, noise, noise, false};
     if (!frame.own)
         return beam;
     const OfdmAllocation& allocation = frame.own->allocation;
     const Index antennas = grids.size(), streams = allocation.streams;
-    prepare_known(grids, frame);
+    choose_known(grids, frame);
+    // Each stream's anchor has no misfit, and so stays.
+    hit_ = HitSymbols(known_, grids, noise, noise_has_jumped);
+    drop_known(known_, [&](const SymbolElements& each) { return hit_.has(each.symbol); });
+    if (const auto clean = hit_.noise_without_preamble()) {
+        beam.preamble_hit = true;
+        beam.noise = noise = std::max(*clean, least_noise_variance);
+    }
     beam.followed = follow_phase(grids, allocation, noise, timing);
     for (Index stream = 1; stream < streams; ++stream)
         align_references(known_[stream], grids);
@@ -158,13 +167,17 @@ BeamEstimate OfdmEqualiser::estimate(std::vector<ResourceGrid>& grids, const Ofd
         const bool enough = degrees_of_freedom >= (allocation.has_leakage ? 1.0 : empty);
         return enough ? std::max(residual / degrees_of_freedom, beam.noise / 2) : beam.noise;
     };
+    const Header& header = frame.own->header;
+    const Index grant = header.fill == Fill::granted ? format_.identity.grant_in(header) : 0;
+    if (smoothers_.size() > most_smoothers)
+        smoothers_.clear();
     std::vector<Matrix> channel(streams, Matrix(layout_.subcarriers, antennas));
     for (Index at = 0; at < antennas; ++at) {
         const double variance = disturbance(residuals(at), freedom / antennas);
         for (Index stream = 0; stream < streams; ++stream) {
             const RoughGains& rough = roughs[at * streams + stream];
-            const auto key = std::pair(frame.sync.antennas[at].antenna, stream);
-            GainSmoother& smoother = smoothers_.try_emplace(key, layout_.subcarriers).first->second;
+            const std::array<Index, 4> key{frame.sync.antennas[at].antenna, stream, streams, grant};
+            GainSmoother& smoother = smoothers_.try_emplace(key, new_smoother_).first->second;
             // The known elements have the power of all the streams.
             channel[stream].col(at) =
                 smoother.smoothed(rough.gains, variance / rough.averaged) / std::sqrt(streams);
@@ -196,6 +209,8 @@ DataPowers OfdmEqualiser::data_powers(std::vector<ResourceGrid>& grids, const Of
     Index rows = 0, count = 0;
     for (Index row = 0; row < allocation.rows_for(own.count); ++row) {
         const Index symbol = allocation.data_symbol(row);
+        if (hit_.has(symbol))
+            continue;
         ++rows;
         count += std::min(own.count - row * places * streams, places * streams);
         for (Index stream = 0; stream < streams; ++stream) {

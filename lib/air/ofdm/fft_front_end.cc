@@ -20,7 +20,8 @@ FftFrontEnd::Place FftFrontEnd::place_of(const Alignment& at, Index symbol) cons
     return {body, static_cast<Index>(std::floor(body - prefix / 2.0 + 0.5))};
 }
 
-ResourceGrid FftFrontEnd::read(SampleSpan samples, const Alignment& at, Index count) const
+ResourceGrid FftFrontEnd::read(SampleSpan samples, const Alignment& at, Index count,
+                               double* guard_powers) const
 {
     const OfdmLayout& layout = format_.layout;
     const Index size = layout.fft_size;
@@ -38,6 +39,8 @@ ResourceGrid FftFrontEnd::read(SampleSpan samples, const Alignment& at, Index co
             multiply_samples(&samples.data[first + before], &mixer(before), inside,
                              &window(before));
         fft_(window.data(), spectrum.data());
+        if (const Index bins = size - layout.subcarriers; guard_powers && bins > 0)
+            guard_powers[symbol] = spectrum.tail(bins).cast<Complex>().squaredNorm() / bins;
         const double cycles = (lowest / at.step + at.frequency) * (first - at.start);
         phase_ramp(std::polar(1.0, -2.0 * M_PI * (cycles - std::floor(cycles))),
                    2.0 * M_PI * (body - first) / size, ramp);

@@ -1,5 +1,7 @@
 #include <pilotloop/air/ofdm/noise_balance.h>
 
+#include <pilotloop/air/bursts.h>
+
 namespace pilotloop {
 namespace {
 
@@ -39,6 +41,15 @@ void NoiseBalance::add(const SyncSymbols& sync)
             tolerated_imbalance + chance_imbalance / std::sqrt(frames))
             weights_(at) = wanted;
     }
+}
+
+bool NoiseBalance::has_jumped(const SyncSymbols& sync) const
+{
+    return std::any_of(sync.antennas.begin(), sync.antennas.end(), [&](const AntennaSync& port) {
+        return frames_(port.antenna) > 0 &&
+               port.preamble.noise >
+                   burst_ratio(OfdmLayout::least_in_preamble) * noises_(port.antenna);
+    });
 }
 
 NoiseBalance::Powers NoiseBalance::powers(const SyncSymbols& sync) const

@@ -20,14 +20,21 @@ private:
     PilotReport read(const Streams& raw) override;
     void miss(const Streams& raw, std::vector<PilotReport>& reports) override;
 
+    /// Whether the noise that the frame's header has gained lies on only a few of its symbols.
+    bool is_header_hit(SampleSpan cleaned) const;
     void learn_tones(SampleSpan raw);
     /// The raw samples of the frame's preamble and header, less those symbols as received.
     Segment header_residual(SampleSpan raw) const;
+    /// Whether the frame has so much more noise than the last, as after a burst.
+    bool has_jumped(double noise) const;
     /// Corrects the timing, and returns whether the frame goes on from those before it.
     bool track();
     /// From the known symbols alone. `received` begins with the pilots, and `samples` end with the
     /// frame.
     FramePowers powers_of(SampleSpan samples, const Match& match, const Samples& received) const;
+    /// Where a burst has hit the known symbols, takes `powers` from those that it spared. If it hit
+    /// the references, returns the beam's gain in `whole`, the frame from its preamble on.
+    std::optional<Complex> avoid_burst(const Samples& whole, FramePowers& powers);
     /// `received` is the whole frame, from `at` on. Adds what only the data has to `powers`.
     void measure_data(SampleSpan raw, SampleSpan cleaned, const Alignment& at,
                       const Samples& received, FramePowers& powers);
@@ -41,6 +48,7 @@ private:
     const CarrierFormat format_;
     CarrierAcquisition acquisition_;
     DriftMeter drift_;
+    double last_noise_ = std::numeric_limits<double>::infinity();
     CarrierFrame frame_; // the last that was found
 };
 

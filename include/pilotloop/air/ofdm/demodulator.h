@@ -31,14 +31,16 @@ private:
     void learn_tones_blindly(const Streams& raw);
 
     /// The first symbols at each antenna of `sync`, with their noises made equal.
+    /// It also sets `guard_powers_`.
     std::vector<ResourceGrid> grids_of(const Streams& samples, const SyncSymbols& sync,
-                                       Index count) const;
+                                       Index count);
     Samples pilots_of(const std::vector<ResourceGrid>& grids, const SyncSymbols& sync) const;
     /// The pilots at the expected alignment, if a preamble is there and its number is known.
     std::optional<PilotReport> read_without_header(const Streams& samples);
     void note_common(const Header& header);
-    /// The power that a reference symbol has at all the antennas together, less their noise.
-    double reference_power(const SyncSymbols& sync, Index symbol, double noise) const;
+    /// The power of the first reference symbol at all the antennas together, less their noise.
+    /// Nothing if a burst has hit it.
+    std::optional<double> reference_power(const SyncSymbols& sync, double noise) const;
 
     const OfdmFormat format_;
     const OfdmLayout& layout_;
@@ -48,6 +50,7 @@ private:
     OfdmTrackingLoop tracking_;
     NoiseBalance balance_;
     OfdmEqualiser equaliser_;
+    Eigen::ArrayXd guard_powers_;                   // of each symbol, as means over the antennas
     bool is_compact_ = false, is_left_out_ = false; // by the last common header
     OfdmFrame frame_ = {};                          // the last that was found
 };

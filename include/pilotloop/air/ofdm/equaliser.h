@@ -3,32 +3,35 @@
 #include <pilotloop/air/demodulator.h>
 #include <pilotloop/air/ofdm/acquisition.h>
 #include <pilotloop/air/ofdm/gain_smoother.h>
+#include <pilotloop/air/ofdm/hit_symbols.h>
 #include <pilotloop/air/ofdm/phase_tracker.h>
 
 namespace pilotloop {
 
 /// What a frame's known resource elements say of this user's beam, after combining.
 struct BeamEstimate {
-    Matrix gains;          ///< subcarriers x streams
-    double power;          ///< received from all the streams, less what the noise adds to it
-    double disturbance;    ///< of a data element: noise, distortion and other users' leakage
-    double noise;          ///< of a pilot at one antenna
-    bool followed;         ///< the beam was strong enough to correct the carrier and the clock
-    double leverage = 0.0; ///< a phase-tracking pilot's weight in its own gain and phase
+    Matrix gains;              ///< subcarriers x streams
+    double power;              ///< received from all the streams, less what the noise adds to it
+    double disturbance;        ///< of a data element: noise, distortion and other users' leakage
+    double noise;              ///< of a pilot at one antenna
+    bool followed;             ///< the beam was strong enough to correct the carrier and the clock
+    bool preamble_hit = false; ///< by a burst
+    double leverage = 0.0;     ///< a phase-tracking pilot's weight in its own gain and phase
 };
 
 /// Tracks the phase along this user's first stream, and estimates each stream's gains. A linear
 /// MMSE receiver follows, whose output is unbiased. Each user has its own scrambler, so the others'
-/// leakage looks like noise, also on the known elements.
+/// leakage looks like noise, also on the known elements. Symbols that a burst has hit are
+/// equalised, but no estimate uses them.
 class OfdmEqualiser {
 public:
     /// Both must outlive the equaliser.
     OfdmEqualiser(const OfdmFormat& format, const OfdmAcquisition& acquisition);
 
-    /// `grids` has one for each antenna of `frame.sync`, all with this much `noise`.
+    /// `grids` has one for each antenna of `frame.sync`, all with the preamble's `noise`.
     /// It takes the phase out of them, and corrects `timing`.
     BeamEstimate estimate(std::vector<ResourceGrid>& grids, const OfdmFrame& frame, double noise,
-                          FrameTiming& timing);
+                          bool noise_has_jumped, FrameTiming& timing);
     /// Of the data in the grids that were last estimated.
     DataPowers data_powers(std::vector<ResourceGrid>& grids, const OfdmFrame::Own& own,
                            const BeamEstimate& beam);
@@ -45,8 +48,9 @@ private:
     /// Makes combined(), and returns its gains. `channel` is as for a Combiner.
     Matrix combine(const std::vector<ResourceGrid>& grids, const std::vector<Matrix>& channel,
                    double noise);
-    /// Chooses `known_`, and leaves the beam's gain on each of its elements.
-    void prepare_known(std::vector<ResourceGrid>& grids, const OfdmFrame& frame);
+    /// Leaves the beam's gain on each element of the header.
+    void strip_header(std::vector<ResourceGrid>& grids, const OfdmFrame::Own& own) const;
+    void choose_known(std::vector<ResourceGrid>& grids, const OfdmFrame& frame);
     bool follow_phase(std::vector<ResourceGrid>& grids, const OfdmAllocation& allocation,
                       double noise, FrameTiming& timing);
 
@@ -54,9 +58,12 @@ private:
     const OfdmLayout& layout_;
     const OfdmAcquisition& acquisition_;
     ResourceMaps maps_;
-    std::vector<KnownElements> known_; // of each stream, as far as the frame has them
+    std::vector<KnownElements> known_; // of each stream, as far as they can be used
+    HitSymbols hit_;
     PhaseTracker tracker_;
-    std::map<std::pair<Index, Index>, GainSmoother> smoothers_; // by receive antenna and stream
+    const GainSmoother new_smoother_; // its copies share its transforms' plans
+    // By receive antenna, stream, and who was served with how many, which shapes the beams.
+    std::map<std::array<Index, 4>, GainSmoother> smoothers_;
     std::vector<ResourceGrid> combined_;
 };
 

@@ -14,7 +14,9 @@ public:
     explicit FftFrontEnd(const OfdmFormat& format);
 
     /// The frame's first `count` symbols, unscrambled. Outside `samples` is 0.
-    ResourceGrid read(SampleSpan samples, const Alignment& at, Index count) const;
+    /// `guard_powers` gets each symbol's mean power in the FFT's other bins.
+    ResourceGrid read(SampleSpan samples, const Alignment& at, Index count,
+                      double* guard_powers = nullptr) const;
     /// `samples`, with each window as the frame's first elements would make it. Between
     /// the windows the echoes of two symbols mix, so those samples stay as they are.
     Samples rebuild(const ResourceGrid& grid, SampleSpan samples, const Alignment& at) const;

@@ -18,6 +18,8 @@ public:
 
     /// Only for symbols that have a preamble.
     void add(const SyncSymbols& sync);
+    /// Whether an antenna has far more noise than it had, as after a burst or a change of gain.
+    bool has_jumped(const SyncSymbols& sync) const;
     /// Of the amplitude.
     double weight(Index antenna) const { return weights_(antenna); }
     Powers powers(const SyncSymbols& sync) const;
