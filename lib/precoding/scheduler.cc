@@ -11,8 +11,9 @@ namespace {
 constexpr double fairness_memory = 50.0;
 constexpr double least_mean_bytes = 1e-3;
 constexpr Index judged_subcarriers = 8;
-// Each step of the search tries only so many, so that its trials grow as the users do.
-constexpr std::size_t candidates_a_step = 3;
+// How many candidates the search tries in its second step, its third, and so on. Later steps try
+// one: a trial costs the square of its layers, and one more layer matters less among many.
+constexpr std::size_t candidates_in_step[] = {3, 3, 2, 1};
 
 /// Gives every user with data its least streams, or every user if none has data.
 void serve_all(const std::vector<Demand>& demands, Streams& streams)
@@ -114,7 +115,10 @@ void Scheduler::search(const Request& request, Streams& streams)
         return std::max(streams[user] + 1, request.demands[user].least_streams);
     };
     double reached = -std::numeric_limits<double>::min(); // so that the first may be worth 0
-    for (std::size_t tried = candidates_.size(); !candidates_.empty(); tried = candidates_a_step) {
+    for (std::size_t step = 0; !candidates_.empty(); ++step) {
+        const std::size_t tried =
+            step == 0 ? candidates_.size()
+                      : candidates_in_step[std::min(step, std::size(candidates_in_step)) - 1];
         Index winner = -1;
         double best = reached;
         for (std::size_t at = 0; at < std::min(tried, candidates_.size()); ++at) {
