@@ -35,7 +35,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   whose losses are independent. Unless Real Time is on, the transmitter waits for every report. So a
   notice then goes in place of a lost one, and a malformed message is counted but passed on.
 
-  Input: the message port in takes feedback from the receivers.
+  Input: the message port in takes feedback from the receivers and the packet decoders.
 
   Output: the message port out gives what is left to the transmitter.
 

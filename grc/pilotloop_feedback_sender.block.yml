@@ -33,10 +33,10 @@ templates:
 documentation: |  # scripts/generate.py writes this from the block's docstring.
   Sends a receiver's feedback over UDP to a Feedback Listener at the transmitter.
 
-  Each report is one datagram. The block never waits, and either end may start first, stop and come
+  Each message is one datagram. The block never waits, and either end may start first, stop and come
   back. Each user may have a sender, or several may share one.
 
-  Input: the message port in takes feedback from the receiver.
+  Input: the message port in takes feedback from the receiver, and from its Packet Decoder.
 
   Link Config: the id of the variable with the link's settings.
 

@@ -35,6 +35,9 @@ outputs:
 - domain: message
   id: frame
   optional: true
+- domain: message
+  id: grants
+  optional: true
 
 asserts:
 - ${ hasattr(config, 'settings') }
@@ -63,7 +66,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
 
   Output: a stream of vectors, each with one complex sample for every antenna. The message port sent
   tells Kalman Beamformer what went out, and must be connected. frame describes each block to Link
-  Monitor.
+  Monitor. grants goes to each Packet Encoder whose rate the link is to choose.
 
   Link Config: the id of the variable with the link's settings.
 

@@ -444,16 +444,16 @@ parameters:
   category: Packets
   dtype: raw
   default: None
-  options: [None, '''bpsk''', '''qpsk''', '''16qam''', '''64qam''']
-  option_labels: [Default, bpsk, qpsk, 16qam, 64qam]
+  options: [None, '''auto''', '''bpsk''', '''qpsk''', '''16qam''', '''64qam''', '''256qam''']
+  option_labels: [Default, auto, bpsk, qpsk, 16qam, 64qam, 256qam]
   hide: ${ 'none' if modulation is not None else 'part' }
 - id: code_rate
   label: Code Rate
   category: Packets
   dtype: raw
   default: None
-  options: [None, '''1/2''', '''2/3''', '''3/4''']
-  option_labels: [Default, 1/2, 2/3, 3/4]
+  options: [None, '''auto''', '''1/2''', '''2/3''', '''3/4''']
+  option_labels: [Default, auto, 1/2, 2/3, 3/4]
   hide: ${ 'none' if code_rate is not None else 'part' }
 - id: gain
   label: Receiver Gain
@@ -744,8 +744,8 @@ documentation: |
   - Clipping Level (dB): Level at which the emulated receiver clips I and Q, in dB over the RMS signal from one antenna (none)
 
   Packets
-  - Modulation*: Modulation of packets: bpsk, qpsk, 16qam, 64qam (qpsk)
-  - Code Rate*: Code rate of packets: 1/2, 2/3, 3/4 (1/2)
+  - Modulation*: Modulation of packets: bpsk, qpsk, 16qam, 64qam, 256qam; or auto, which the link chooses if it has grants and acknowledgements, and which is otherwise qpsk (auto)
+  - Code Rate*: Code rate of packets: 1/2, 2/3, 3/4; or auto, which is chosen likewise, or else is 1/2 (auto; 1/2 with a named modulation)
 
   Rare
   - Receiver Gain: How the receiver gets the gain that it divides the data by: told reads it from stream tags, and reference measures it on known symbols (told; reference with a waveform, phase tracking or a phase that jumps)

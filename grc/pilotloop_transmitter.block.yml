@@ -39,6 +39,9 @@ outputs:
 - domain: message
   id: sent
   optional: true
+- domain: message
+  id: grants
+  optional: true
 
 asserts:
 - ${ hasattr(config, 'settings') }
@@ -65,11 +68,11 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   the channel, from which the transmitter chooses the data's beam and the next pilots.
 
   Input: complex data symbols of about unit power, on one stream for each user. The message port
-  feedback takes the reports of every receiver.
+  feedback takes the reports of every receiver, and the acknowledgements of every Packet Decoder.
 
   Output: a stream of vectors, each with one complex sample for every antenna. The message port
-  frame describes each block to Link Monitor, and sent gives its pilots to Trace Recorder. Both may
-  stay unconnected.
+  frame describes each block to Link Monitor, and sent gives its pilots to Trace Recorder. grants
+  goes to each Packet Encoder whose rate the link is to choose. All may stay unconnected.
 
   Link Config: the id of the variable with the link's settings. The design, the beam and the SNRs
   may change while running.

@@ -171,32 +171,34 @@ void LockStep::time_out(Block block, Index user)
     }
 }
 
-bool LockStep::beam(Block block, Seconds patience, Beams& out, bool& late)
+bool LockStep::await_reports(Block block, Seconds patience)
 {
     const Block due = block - controller_->settings().delay;
-    {
-        std::unique_lock lock(mutex_);
-        if (!is_settled(due)) {
-            if (patience == Seconds::zero())
-                return false; // the caller still holds samples, which the report may depend on
-            if (std::exchange(awaited_, due) != due)
-                quiet_since_ = Time::clock::now();
-            changed_.wait_for(lock, patience, [&] { return is_settled(due); });
-            for (Index user = 0; user < controller_->users(); ++user) {
-                if (!is_settled(due, user))
-                    time_out(due, user);
-            }
-            if (!is_settled(due))
-                return false;
+    std::unique_lock lock(mutex_);
+    if (!is_settled(due)) {
+        if (patience == Seconds::zero())
+            return false; // the caller still holds samples, which the report may depend on
+        if (std::exchange(awaited_, due) != due)
+            quiet_since_ = Time::clock::now();
+        changed_.wait_for(lock, patience, [&] { return is_settled(due); });
+        for (Index user = 0; user < controller_->users(); ++user) {
+            if (!is_settled(due, user))
+                time_out(due, user);
         }
-        for (Path& path : paths_)
-            path.lost.erase(path.lost.begin(), path.lost.upper_bound(due - losses_remembered));
-        done_with_ = due;
+        if (!is_settled(due))
+            return false;
     }
-    controller_->catch_up(due);
-    controller_->steer(block, out);
-    late = false;
+    for (Path& path : paths_)
+        path.lost.erase(path.lost.begin(), path.lost.upper_bound(due - losses_remembered));
+    done_with_ = due;
     return true;
+}
+
+bool LockStep::beam(Block block, Beams& out)
+{
+    controller_->catch_up(block - controller_->settings().delay);
+    controller_->steer(block, out);
+    return false;
 }
 
 } // namespace pilotloop

@@ -116,7 +116,7 @@ void RealTime::keep_streams_of_slot(Block block, Beams& beams)
         beams = of_this_slot_;
 }
 
-bool RealTime::beam(Block block, Seconds, Beams& out, bool& late)
+bool RealTime::beam(Block block, Beams& out)
 {
     const Block due = block - controller_->settings().delay;
     const std::lock_guard lock(mutex_);
@@ -124,7 +124,7 @@ bool RealTime::beam(Block block, Seconds, Beams& out, bool& late)
         newest_due_ = place_of(block);
     out = newest_due_;
     keep_streams_of_slot(block, out);
-    late = out.front().block != block;
+    bool late = out.front().block != block;
     for (Index user = 0; user < controller_->users(); ++user) {
         const bool reported = due < 0 || controller_->has_report(due, user);
         late = late || (reported && !out[user].has_feedback);
@@ -134,7 +134,7 @@ bool RealTime::beam(Block block, Seconds, Beams& out, bool& late)
     next_beam_ = std::max(next_beam_, block + 1);
     if ((block + 1) % settings_.batch == 0 && can_steer())
         beam_is_due_.notify_one();
-    return true;
+    return late;
 }
 
 /// A beam is steered once its report is there, or else when its group is the next to leave. If the

@@ -2,22 +2,22 @@
 
 namespace pilotloop {
 namespace {
-// Between the empty blocks of a pause, which would otherwise race through a trace.
-constexpr Seconds idle_interval{1e-3};
+// Packets that are sent only once wait until a learner's beam is this much better than they need,
+// or for so many reports.
+constexpr double learned_headroom = 2.0;
+constexpr Index reports_to_learn = 200;
+
+constexpr Index blocks_in_buffers = 64; // on the way to a decoder, beyond the delay
 } // namespace
 
-void SymbolQueue::reopen()
+void SymbolQueue::open()
 {
+    reopen();
     const std::lock_guard lock(mutex_);
-    supply_ = Supply::flowing;
     closed_ = false;
-}
-
-void SymbolQueue::end_supply(Supply supply)
-{
-    const std::lock_guard lock(mutex_);
-    supply_ = std::max(supply_, supply);
-    changed_.notify_all();
+    if (needed_snr_)
+        taken_ = symbols_.size();
+    needed_snr_.reset();
 }
 
 void SymbolQueue::close()
@@ -25,6 +25,13 @@ void SymbolQueue::close()
     const std::lock_guard lock(mutex_);
     closed_ = true;
     changed_.notify_all();
+}
+
+void SymbolQueue::carry_packets(double needed_snr)
+{
+    const std::lock_guard lock(mutex_);
+    is_held_ = is_held_ || !needed_snr_; // until the next block has looked at the link
+    needed_snr_ = needed_snr;
 }
 
 Index SymbolQueue::push(const Sample* symbols, std::size_t count)
@@ -44,37 +51,51 @@ Index SymbolQueue::push(const Sample* symbols, std::size_t count)
     return count;
 }
 
-bool SymbolQueue::wait_for(std::size_t count, Seconds patience)
+SymbolQueue::Progress SymbolQueue::progress() const
 {
-    std::unique_lock lock(mutex_);
-    const auto until_idle = [this] {
-        return idle_interval - (std::chrono::steady_clock::now() - taken_at_);
-    };
-    const auto is_ready = [&] {
-        return supply_ == Supply::finished || size() >= count ||
-               (supply_ == Supply::paused && (size() > 0 || until_idle() <= Seconds::zero()));
-    };
-    if (supply_ == Supply::paused)
-        patience = std::min<Seconds>(patience, until_idle());
-    return changed_.wait_for(lock, patience, is_ready);
+    const std::lock_guard lock(mutex_);
+    return progress_;
 }
 
-void SymbolQueue::take(std::size_t count, std::vector<Sample>& out)
+void SymbolQueue::start()
+{
+    const std::lock_guard lock(mutex_);
+    progress_ = {};
+    recently_taken_.clear();
+    stalled_blocks_ = moved_in_ = 0;
+    has_learned_ = false;
+}
+
+bool SymbolQueue::prepare(const LinkState& link, Seconds, Demand& demand)
+{
+    const std::lock_guard lock(mutex_);
+    has_learned_ = has_learned_ || !link.is_learning || link.locked_blocks >= reports_to_learn ||
+                   (needed_snr_ && link.sure_snr >= learned_headroom * *needed_snr_);
+    is_held_ = needed_snr_ && !(link.has_beam() && link.is_warm && has_learned_);
+    if (!is_held_ || !link.is_warm || is_empty())
+        moved_in_ = link.block;
+    stalled_blocks_ = link.block - moved_in_;
+    demand.has_data = !is_empty() || supply_ == Supply::flowing;
+    demand.most_streams = demand.least_streams;
+    recently_taken_.resize(link.delay + blocks_in_buffers);
+    return true;
+}
+
+void SymbolQueue::take(const Grant& grant, std::vector<Sample>& out)
 {
     const std::lock_guard lock(mutex_);
     const auto first = symbols_.begin() + taken_;
-    out.assign(first, first + std::min(count, size()));
+    out.assign(first, first + std::min<Index>(is_held_ ? 0 : grant.streams * grant.room, size()));
     taken_ += out.size();
-    total_taken_ += out.size();
     taken_at_ = std::chrono::steady_clock::now();
     if (size() <= capacity_ / 2)
         changed_.notify_all();
-}
 
-SymbolQueue::Status SymbolQueue::status() const
-{
-    const std::lock_guard lock(mutex_);
-    return {supply_, size() == 0, total_taken_};
+    progress_.taken += out.size();
+    progress_.blocks += !is_held_;
+    Index& long_ago = recently_taken_[grant.block % recently_taken_.size()];
+    progress_.settled = long_ago;
+    long_ago = progress_.taken;
 }
 
 } // namespace pilotloop

@@ -1,36 +1,51 @@
 #include <pilotloop/link/transmitter.h>
 
+#include <pilotloop/link/packet_sender.h>
+
 #include <algorithm>
 
 namespace pilotloop {
 namespace {
 // For so long, lock-step holds the other users' data back for an input that has gone quiet.
 constexpr Seconds longest_starvation{1.0};
-using Supply = SymbolQueue::Supply;
+using Supply = DataSource::Supply;
 } // namespace
 
 Transmitter::Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pacing> pacing,
-                         std::shared_ptr<Modulator> modulator, Queues data)
+                         std::shared_ptr<Modulator> modulator, Sources data)
     : settings_(settings), pacing_(std::move(pacing)), modulator_(std::move(modulator)),
-      users_(data.size())
+      users_(data.size()), blocks_a_slot_(SegmentCode::blocks_a_slot(modulator_->data_symbols())),
+      streams_(data.size())
 {
+    std::vector<bool> is_acknowledged;
     for (std::size_t index = 0; index < users_.size(); ++index) {
         User& user = users_[index];
         user.data = std::move(data[index]);
         user.report.epoch = settings.epoch;
         user.report.user = index;
         user.report.users = users_.size();
+        user.data->start();
+        is_acknowledged.push_back(dynamic_cast<PacketSender*>(user.data.get()));
     }
+    if (std::none_of(is_acknowledged.begin(), is_acknowledged.end(), [](bool is) { return is; }))
+        return;
+    const auto room = [frames = modulator_, is_acknowledged](const Streams& streams) {
+        bool is_whole = true;
+        for (std::size_t user = 0; user < streams.size(); ++user)
+            is_whole = is_whole && (is_acknowledged[user] || streams[user] == 0);
+        return frames->room(streams, is_whole);
+    };
+    pacing_->controller().set_frames(blocks_a_slot_, room);
 }
 
 /// An idle user sets the pace only if all are idle.
 bool Transmitter::has_data(Seconds patience)
 {
     const Index count = modulator_->data_symbols() * pacing_->controller().settings().streams;
-    SymbolQueue* paused = nullptr;
+    DataSource* paused = nullptr;
     bool all_idle = true;
     for (const User& user : users_) {
-        SymbolQueue& data = *user.data;
+        DataSource& data = *user.data;
         if (const auto now = data.status(); now.is_empty && now.supply != Supply::flowing) {
             paused = now.supply == Supply::paused ? &data : paused;
         } else if (data.wait_for(count, patience)) {
@@ -45,7 +60,7 @@ bool Transmitter::has_data(Seconds patience)
 }
 
 /// An input that holds up another user's data for too long is treated as paused.
-void Transmitter::stop_waiting_for(SymbolQueue& starved)
+void Transmitter::stop_waiting_for(DataSource& starved)
 {
     const auto is_held_up = [&](const User& user) {
         return user.data.get() != &starved && !user.data->status().is_empty;
@@ -56,18 +71,23 @@ void Transmitter::stop_waiting_for(SymbolQueue& starved)
     else if (!starved_since_)
         starved_since_ = now;
     else if (now - *starved_since_ > longest_starvation)
-        starved.end_supply(Supply::paused);
+        starved.set_supply(Supply::paused);
+}
+
+bool Transmitter::is_spent(const User& user) const
+{
+    const auto now = user.data->status();
+    const bool would_never_end = pacing_->waits_for_data() && settings_.blocks < 0;
+    return (now.is_empty && now.supply == Supply::finished) ||
+           (would_never_end && now.stalled_blocks >= blocks_to_end);
 }
 
 bool Transmitter::open_frame(Seconds patience, Production& done)
 {
     const bool may_start =
         block_ == settings_.blocks || !pacing_->waits_for_data() || has_data(patience);
-    const auto is_spent = [](const User& user) {
-        const auto now = user.data->status();
-        return now.is_empty && now.supply == Supply::finished;
-    };
-    if (block_ == settings_.blocks || std::all_of(users_.begin(), users_.end(), is_spent)) {
+    const auto has_ended = [this](const User& user) { return is_spent(user); };
+    if (block_ == settings_.blocks || std::all_of(users_.begin(), users_.end(), has_ended)) {
         stage_ = Stage::flushing;
         cursor_ = 0;
         limit_ = modulator_->flush_items();
@@ -91,26 +111,83 @@ bool Transmitter::open_frame(Seconds patience, Production& done)
     return true;
 }
 
-bool Transmitter::close_frame(Seconds patience, Production& done)
+/// Tells each user's source how its link stands, and the controller what they ask for.
+bool Transmitter::ask_users(Seconds patience)
 {
-    bool late_beam = false;
-    if (!pacing_->beam(block_, patience, beams_, late_beam))
-        return false;
+    if (locks_noted_ < block_) {
+        if (!pacing_->await_reports(block_, patience))
+            return false;
+        locks_noted_ = block_;
+        for (User& user : users_) {
+            pacing_->describe_feedback(user.report);
+            user.locked_blocks = user.report.locked ? user.locked_blocks + 1 : 0;
+        }
+    }
+    Controller& controller = pacing_->controller();
+    const Block delay = controller.settings().delay, answered = block_ - std::max<Block>(delay, 1);
+    for (User& user : users_) {
+        const LinkState link{
+            block_,
+            delay,
+            user.locked_blocks,
+            block_ >= settings_.warmup,
+            settings_.learns,
+            std::fmin(user.known_snr, std::pow(10.0, user.report.reported.snr_db / 10)),
+            controller.has_report(answered, user.report.user) ? std::optional(answered)
+                                                              : std::nullopt,
+            pacing_->waits_for_data()};
+        user.demand = {true, controller.settings().streams, settings_.most_streams};
+        if (!user.data->prepare(link, patience, user.demand))
+            return false;
+        controller.set_demand(user.report.user, user.demand);
+    }
+    return true;
+}
+
+/// Returns whether there is any data.
+bool Transmitter::fill_payloads(Production& done)
+{
+    Index layers = 0;
+    bool any_sends = false, all_can_fill = true;
+    for (const User& user : users_) {
+        const Index streams = streams_[user.report.user] = beams_[user.report.user].streams;
+        layers += streams;
+        any_sends = any_sends || (streams > 0 && user.demand.has_data &&
+                                  user.locked_blocks >= LinkState::reports_for_a_beam);
+        all_can_fill = all_can_fill && (streams == 0 || user.demand.rates);
+    }
+    if (block_ % blocks_a_slot_ == 0)
+        is_whole_ = any_sends && all_can_fill;
+    const bool is_whole = is_whole_ && all_can_fill;
+    const Index room = modulator_->room(streams_, is_whole);
+
     payloads_.clear();
-    bool idle = true;
+    bool any_data = false;
     for (User& user : users_) {
         const Steering& steering = beams_[user.report.user];
         std::vector<Sample>& symbols = user.report.symbols;
-        user.data->take(modulator_->data_symbols() * std::max<Index>(steering.streams, 1), symbols);
-        idle = idle && symbols.empty();
+        user.data->take({block_, steering.streams, layers, room, is_whole, steering.sinrs},
+                        symbols);
+        any_data = any_data || !symbols.empty();
+        if (const auto now = user.data->status(); now.stalled_blocks == blocks_to_stall)
+            done.stalls.emplace_back(user.report.user, now.obstacle);
         // Only the estimate's part of the SNR is sure: a beam formed without one may sit in a fade.
-        const double known_snr =
+        user.known_snr =
             std::min(steering.predicted_snr, steering.data_snr * steering.gain * steering.gain);
         const In beams(steering.weights.data(), antennas(), steering.weights.size() / antennas(),
                        antennas());
-        payloads_.push_back({beams, steering.data_snr, known_snr, symbols.data(),
-                             static_cast<Index>(symbols.size()), steering.streams});
+        payloads_.push_back({beams, steering.data_snr, user.known_snr, symbols.data(),
+                             static_cast<Index>(symbols.size()), steering.streams, is_whole});
     }
+    return any_data;
+}
+
+bool Transmitter::close_frame(Seconds patience, Production& done)
+{
+    if (!ask_users(patience))
+        return false;
+    const bool late_beam = pacing_->beam(block_, beams_);
+    const bool idle = !fill_payloads(done);
     const double kept = modulator_->close(payloads_);
     const bool late = late_beam || !departure_.as_designed || departure_.behind_clock;
     for (User& user : users_) {
@@ -120,7 +197,6 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
         report.late = late;
         report.lost_feedback += !steering.has_feedback;
         report.rejected_feedback = std::max(report.rejected_feedback, steering.rejected_reports);
-        pacing_->describe_feedback(report);
         if (!settings_.reports_frames)
             continue;
         report.feedback_age = std::max(block_ - steering.presence.newest_report,
@@ -129,6 +205,7 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
         report.predicted_snr = kept * steering.predicted_snr;
         report.data_snr = kept * steering.data_snr;
         report.innovation = steering.innovation;
+        report.traffic = user.data->traffic();
         report.weights = steering.weights;
         report.estimate = steering.estimate;
         done.reports(report);
@@ -204,6 +281,9 @@ Production Transmitter::produce(Window<Sample> out)
                                            : open_frame(patience, done)))
             break;
     }
+    for (const User& user : users_)
+        if (const Index bytes = user.data->take_request())
+            done.requests.emplace_back(user.report.user, bytes);
     return done;
 }
 

@@ -11,6 +11,10 @@ namespace {
 /// Which coded bits are sent at each rate, over and over. These are DVB-S's patterns.
 constexpr std::string_view puncturing[] = {"11", "1101", "110110"};
 
+/// The parity is every so many of the coded bits, from the third on.
+constexpr std::size_t parity_steps[] = {5, 4, 6}, first_parity = 2;
+constexpr double sure_llr = 16; // times the mean size
+
 Index unpunctured_bits(Index bits) { return 2 * (bits + code_tail); }
 
 } // namespace
@@ -76,16 +80,35 @@ void CodedModulation::encode(Scheme scheme, const Bits& bits, Sample* out)
     }
 }
 
-Bits CodedModulation::decode(Scheme scheme, Index bits, const Sample* symbols,
-                             const double* weights)
+Bits CodedModulation::parity(Scheme scheme, const Bits& bits)
+{
+    const Bits coded = convolutional_encode(bits);
+    Bits parity;
+    for (std::size_t at = first_parity; at < coded.size(); at += parity_steps[scheme.code_rate])
+        parity.push_back(coded[at]);
+    return parity;
+}
+
+Bits CodedModulation::decode(Scheme scheme, Index bits, const Sample* symbols, const double* powers,
+                             const Bits& parity)
 {
     prepare(scheme, bits);
+    const double* const weights =
+        weights_.of(constellation_, symbols, powers, scheme.symbols(bits));
     demapped_.resize(sources_.size());
     constellation_.llrs(symbols, weights, scheme.symbols(bits), demapped_.data());
     llrs_.assign(unpunctured_bits(bits) + 1, 0.0);
     for (std::size_t i = 0; i < sources_.size(); ++i)
         llrs_[sources_[i]] = (1 - 2 * scrambler_[i]) * demapped_[i];
     llrs_.pop_back();
+    if (!parity.empty()) {
+        const double sure =
+            sure_llr * RealVector::Map(llrs_.data(), llrs_.size()).cwiseAbs().mean();
+        const std::size_t step = parity_steps[scheme.code_rate];
+        for (std::size_t n = 0, at = first_parity; n < parity.size() && at < llrs_.size();
+             ++n, at += step)
+            llrs_[at] = parity[n] ? sure : -sure;
+    }
     return viterbi_decode(llrs_);
 }
 

@@ -1,6 +1,9 @@
 #include <pilotloop/packet/packet_reader.h>
 
+#include <pilotloop/coding/bytes.h>
+
 #include <algorithm>
+#include <utility>
 
 namespace pilotloop {
 namespace {
@@ -8,39 +11,33 @@ constexpr Index symbols_a_search = 1024; // so that the search stays in the cach
 constexpr std::size_t most_pending_packets = 8;
 } // namespace
 
-std::vector<std::string> PacketReader::read(const Sample* symbols, Index count,
-                                            const std::vector<GainChange>& changes)
+void PacketReader::read(const Sample* symbols, const double* powers, Index count,
+                        std::vector<std::string>& packets)
 {
-    Index taken = 0;
-    for (const GainChange& change : changes) {
-        append(symbols + taken, change.position - taken);
-        taken = change.position;
-        powers_ = change.gains.cwiseAbs2();
-        next_power_ = 0;
-    }
-    append(symbols + taken, count - taken);
-    std::vector<std::string> packets;
+    symbols_.insert(symbols_.end(), symbols, symbols + count);
+    powers_.insert(powers_.end(), powers, powers + count);
     find_headers(packets);
     finish_until(end(), packets);
     drop_old_symbols();
-    return packets;
 }
 
-void PacketReader::append(const Sample* symbols, Index count)
+void PacketReader::erase(Index count, std::vector<std::string>& packets)
 {
-    const std::size_t start = symbols_.size();
-    symbols_.resize(start + count);
-    weights_.resize(start + count);
-    for (Index n = 0; n < count; ++n) {
-        const double power = powers_(next_power_);
-        if (std::isfinite(power + symbols[n].real() +
-                          symbols[n].imag())) { // otherwise it keeps the weight 0
-            symbols_[start + n] = symbols[n];
-            weights_[start + n] = power;
-        }
-        if (++next_power_ == powers_.size())
-            next_power_ = 0;
-    }
+    if (count == 0)
+        return;
+    Index needed = PacketFormat::overhead_symbols; // so that no header is made of both sides
+    for (const Pending& each : pending_)
+        needed = std::max(needed, each.end - end());
+    symbols_.resize(symbols_.size() + std::min(count, needed));
+    powers_.resize(symbols_.size());
+    read(nullptr, nullptr, 0, packets);
+}
+
+void PacketReader::skip_rest()
+{
+    pending_.clear();
+    searched_ = end();
+    drop_old_symbols();
 }
 
 void PacketReader::find_headers(std::vector<std::string>& packets)
@@ -49,17 +46,17 @@ void PacketReader::find_headers(std::vector<std::string>& packets)
     while (searched_ < limit) {
         const Index from = searched_, count = std::min(symbols_a_search, limit - from);
         for (const Index offset :
-             PacketFormat::find_syncs(&symbols_[from - first_], &weights_[from - first_], count)) {
+             PacketFormat::find_syncs(&symbols_[from - first_], &powers_[from - first_], count)) {
             const Index start = from + offset, body = start + PacketFormat::overhead_symbols;
             finish_until(body, packets); // so that the order does not depend on the calls' sizes
             if (start < searched_)
                 continue;
             const Index at = start + PacketFormat::sync_symbols - first_;
-            if (const auto header = format_.read_header(&symbols_[at], &weights_[at]))
+            if (const auto header = format_.read_header(&symbols_[at], &powers_[at]))
                 pending_.push_back({*header, body, body + header->body_symbols()});
             if (pending_.size() > most_pending_packets) {
+                count_damage(pending_.front());
                 pending_.erase(pending_.begin());
-                ++damaged_;
             }
         }
         searched_ = std::max(searched_, from + count);
@@ -75,17 +72,43 @@ void PacketReader::finish_until(Index position, std::vector<std::string>& packet
         if (next == pending_.end() || next->end > position)
             return;
         const Index at = next->body - first_;
-        if (auto bytes = format_.read_body(next->header, &symbols_[at], &weights_[at])) {
-            packets.push_back(std::move(*bytes));
+        if (auto packet = format_.read_body(next->header, &symbols_[at], &powers_[at])) {
             // Those that began before it were cut short, and those inside it were never packets.
-            damaged_ += next - pending_.begin();
+            std::for_each(pending_.begin(), next, [this](auto& each) { count_damage(each); });
             searched_ = std::max(searched_, next->end);
             pending_.clear();
+            deliver(std::move(*packet), packets);
         } else {
-            ++damaged_;
+            count_damage(*next);
             pending_.erase(next);
         }
     }
+}
+
+void PacketReader::count_damage(const Pending& packet)
+{
+    if (packet.header.bytes > 0) {
+        ++damaged_;
+        ++recently_damaged_;
+    }
+}
+
+void PacketReader::deliver(NumberedPacket packet, std::vector<std::string>& packets)
+{
+    const std::int64_t damaged = std::exchange(recently_damaged_, 0);
+    if (packet.number) {
+        std::int64_t number = unwrapped(*packet.number, NumberedPacket::number_bits, next_number_);
+        if (number < next_number_ && packet.is_repeat)
+            return;
+        if (number < next_number_) { // the encoder is a new one
+            number = *packet.number;
+            next_number_ = 0;
+        }
+        lost_ += std::max<std::int64_t>(number - next_number_ - damaged, 0);
+        next_number_ = number + !packet.bytes.empty();
+    }
+    if (!packet.bytes.empty())
+        packets.push_back(std::move(packet.bytes));
 }
 
 void PacketReader::drop_old_symbols()
@@ -93,7 +116,7 @@ void PacketReader::drop_old_symbols()
     const Index needed = pending_.empty() ? searched_ : std::min(searched_, pending_.front().body);
     if (const Index old = needed - first_; old >= end() - needed) {
         symbols_.erase(symbols_.begin(), symbols_.begin() + old);
-        weights_.erase(weights_.begin(), weights_.begin() + old);
+        powers_.erase(powers_.begin(), powers_.begin() + old);
         first_ = needed;
     }
 }

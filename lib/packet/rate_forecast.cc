@@ -1,14 +1,18 @@
 #include <pilotloop/packet/rate_forecast.h>
 
+#include <pilotloop/packet/segment_code.h>
+
 namespace pilotloop {
 namespace {
 
 // The SNR in white noise at which half of the segments of 1,000 bits are lost, by Scheme::number().
-constexpr double needed_db[Scheme::count] = {-1.0, 0.6, 1.5,  2.0,  3.6,  4.5,
-                                             7.5,  9.7, 10.9, 12.3, 14.9, 16.5};
+constexpr double needed_db[Scheme::count] = {-1.1, 0.7,  1.6,  2.0,  3.7,  4.6,  7.4, 9.6,
+                                             10.7, 12.0, 14.6, 16.2, 16.3, 19.5, 21.2};
 constexpr double db_a_doubling = 0.35; // of a segment's length
-constexpr double eesm_scales[Scheme::modulations] = {1.0, 2.0, 8.0, 28.0};
-constexpr Index overhead_bytes = 7;
+constexpr double eesm_scales[Scheme::modulations] = {1.0, 2.0, 8.0, 28.0, 100.0};
+constexpr Index record_header_bytes = 2;
+// What the parity of a failed segment gains, and the share of a segment that it then saves.
+constexpr double parity_gain_db = 2.5, parity_saving = 0.3;
 
 /// The exponential effective SNR mapping (EESM), which follows from the code's Chernoff bound.
 double effective_snr(const Eigen::Ref<const RealVector>& sinrs, double scale)
@@ -19,13 +23,18 @@ double effective_snr(const Eigen::Ref<const RealVector>& sinrs, double scale)
 
 } // namespace
 
+double needed_snr_db(Scheme scheme, Index bits)
+{
+    return needed_db[scheme.number()] + db_a_doubling * std::log2(1e-3 * bits);
+}
+
 double Margin::success(double spare_db) const
 {
     return (1.0 - loss) / (1.0 + std::exp((db - spare_db) / spread_db));
 }
 
-Rate RateForecast::best(const Eigen::Ref<const RealVector>& sinrs, Index layers,
-                        Index symbols) const
+Rate RateForecast::best(const Eigen::Ref<const RealVector>& sinrs, Index layers, Index symbols,
+                        Index backlog) const
 {
     const Margin& margin = margins[kind_of(layers)];
     const double factor = std::pow(10.0, margin.db / 10);
@@ -37,10 +46,12 @@ Rate RateForecast::best(const Eigen::Ref<const RealVector>& sinrs, Index layers,
             const Scheme scheme{modulation, code_rate};
             if (!allowed[scheme.number()])
                 continue;
-            const Index bits = scheme.bits(symbols);
-            const double spare_db =
-                snr_db - needed_db[scheme.number()] - db_a_doubling * std::log2(1e-3 * bits);
-            const double bytes = (bits / 8 - overhead_bytes) * margin.success(spare_db);
+            const Index bits = SegmentCode::codeword_bits(scheme, symbols);
+            const double spare_db = snr_db - needed_snr_db(scheme, bits);
+            const Index held = std::min(SegmentCode::capacity(scheme, symbols), backlog);
+            const double first = margin.success(spare_db);
+            const double second = margin.success(spare_db + parity_gain_db) - first;
+            const double bytes = (held - record_header_bytes) * (first + parity_saving * second);
             if (bytes > best.bytes)
                 best = {scheme, spare_db, bytes};
         }

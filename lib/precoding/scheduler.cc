@@ -90,8 +90,11 @@ double Scheduler::utility(const Request& request, const Streams& streams)
             continue;
         if (const auto& rates = request.demands[user].rates) {
             layers_.predict_sinrs(place, request.rule, sinrs_);
-            const Rate rate = rates->best(sinrs_, layers_.count(), streams[user] * symbols);
-            bytes_(user) = std::max(0.0, rate.bytes);
+            const Index width = sinrs_.size() / streams[user];
+            for (Index stream = 0; stream < streams[user]; ++stream) // each has its own segment
+                bytes_(user) +=
+                    rates->best(sinrs_.segment(stream * width, width), layers_.count(), symbols)
+                        .bytes;
         }
         ++place;
     }

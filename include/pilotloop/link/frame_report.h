@@ -26,6 +26,18 @@ struct ReceiverFigures {
     }
 };
 
+/// How a user's acknowledged packets are faring. The counts are since its encoder was made.
+struct Traffic {
+    std::int64_t scheme = -1; ///< Scheme::number() of the last data, or -1 before any
+    std::int64_t delivered_bytes = 0, delivered_packets = 0;
+    std::int64_t lost_packets = 0; ///< given up or dropped
+
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(scheme, delivered_bytes, delivered_packets, lost_packets);
+    }
+};
+
 /// What went out to one user in one block, and what the transmitter expected of it.
 struct FrameReport {
     std::int64_t epoch = 0, block = 0;
@@ -42,13 +54,14 @@ struct FrameReport {
     Vector weights, estimate;       ///< as in Steering
     Matrix pilots;                  ///< one column a pilot; only in user 0's report
     std::vector<Sample> symbols;
+    Traffic traffic;
 
     /// Hands each field to `archive`, which reads or writes it.
     template <class Archive> void visit(Archive& archive)
     {
         archive(epoch, block, user, users, late, behind_clock, sent_at, predicted_snr, data_snr,
                 innovation, lost_feedback, rejected_feedback, feedback_age, late_feedback, locked,
-                reported, weights, estimate, pilots, symbols);
+                reported, weights, estimate, pilots, symbols, traffic);
     }
 };
 

@@ -31,11 +31,14 @@ public:
     /// Otherwise a frame leaves with the data that is there.
     virtual bool waits_for_data() const = 0;
 
-    // For the thread that sends. Each returns false if, after `patience`, it must be asked again.
+    // For the thread that sends. The first two return false if, after `patience`, they must be
+    // asked again.
 
     virtual bool pilots(Block block, Seconds patience, Departure& out) = 0;
-    /// Steering::has_feedback is false only if the report has not come.
-    virtual bool beam(Block block, Seconds patience, Beams& out, bool& late) = 0;
+    /// For the reports that are due in this block.
+    virtual bool await_reports(Block, Seconds /*patience*/) { return true; }
+    /// Returns whether it is late. Steering::has_feedback is false only if the report has not come.
+    virtual bool beam(Block block, Beams& out) = 0;
 
     /// Updates a user's lock, figures and count of late feedback, as each of its blocks leaves.
     void describe_feedback(FrameReport& frame);
@@ -99,7 +102,8 @@ public:
 
     bool waits_for_data() const override { return true; }
     bool pilots(Block block, Seconds patience, Departure& out) override;
-    bool beam(Block block, Seconds patience, Beams& out, bool& late) override;
+    bool await_reports(Block block, Seconds patience) override;
+    bool beam(Block block, Beams& out) override;
     void give_up(Block block, Index user) override;
     void note_unusable(std::optional<Block> block, Index user) override;
 

@@ -17,7 +17,7 @@ public:
 
     bool waits_for_data() const override { return false; }
     bool pilots(Block block, Seconds patience, Departure& out) override;
-    bool beam(Block block, Seconds patience, Beams& out, bool& late) override;
+    bool beam(Block block, Beams& out) override;
     void set_clock(std::function<double()> clock) override { clock_ = std::move(clock); }
     void serve_filter() override;
     void serve_design() override;

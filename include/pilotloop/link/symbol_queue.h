@@ -1,54 +1,51 @@
 #pragma once
 
-#include <pilotloop/linalg/matrix.h>
-#include <pilotloop/link/clock.h>
-
-#include <condition_variable>
-#include <mutex>
+#include <pilotloop/link/data_source.h>
 
 namespace pilotloop {
 
-/// One user's data on its way from the framer's input to its frames, between two threads.
-class SymbolQueue {
+/// The symbols of one of the framer's inputs.
+class SymbolQueue final : public DataSource {
 public:
-    /// In a pause the writer has no more for now, and the reader need not wait for it. The next
-    /// push ends that. Once it has finished, it has no more at all.
-    enum class Supply { flowing, paused, finished };
-    struct Status {
-        Supply supply;
-        bool is_empty;
-        std::uint64_t total_taken; ///< ever
+    /// Of the run so far, for a packet encoder.
+    struct Progress {
+        Index taken = 0;   ///< symbols that have left
+        Index settled = 0; ///< of those, the ones that a stop can no longer lose
+        Index blocks = 0;  ///< in which they could leave
     };
 
     explicit SymbolQueue(std::size_t capacity) : capacity_(capacity) {}
 
-    /// Symbols stay across a restart, so that none that waited here is lost.
-    void reopen();
-    /// Pauses or finishes it. One that has finished stays so.
-    void end_supply(Supply supply);
-    /// The reader wants no more.
+    /// Plain symbols stay across a restart, so that none that waited here is lost. An encoder sends
+    /// its packets again by itself.
+    void open();
+    /// The transmitter wants no more.
     void close();
-
-    /// Waits a little for half the room, and returns how many it took, or -1 once closed.
+    /// The symbols are packets that need this SNR, so they wait while the user has no beam.
+    void carry_packets(double needed_snr);
+    /// Waits a little for half the room, and returns how many it took, or -1 once closed. It ends a
+    /// pause.
     Index push(const Sample* symbols, std::size_t count);
-    /// Whether it holds so many, or all that there will be. In a pause, all that there is for now.
-    bool wait_for(std::size_t count, Seconds patience);
-    /// Up to `count`.
-    void take(std::size_t count, std::vector<Sample>& out);
-    Status status() const;
+    Progress progress() const;
+
+    void start() override;
+    bool prepare(const LinkState& link, Seconds patience, Demand& demand) override;
+    void take(const Grant& grant, std::vector<Sample>& out) override;
 
 private:
     std::size_t size() const { return symbols_.size() - taken_; }
+    bool is_empty() const override { return size() == 0; }
+    bool can_fill(Index count) const override { return Index(size()) >= count; }
 
     const std::size_t capacity_;
-    mutable std::mutex mutex_;
-    std::condition_variable changed_;
     std::vector<Sample> symbols_;
     std::size_t taken_ = 0;
-    std::uint64_t total_taken_ = 0;
-    std::chrono::steady_clock::time_point taken_at_;
-    Supply supply_ = Supply::flowing;
     bool closed_ = false;
+    std::optional<double> needed_snr_;
+    bool is_held_ = false, has_learned_ = false;
+    Index moved_in_ = 0; // the last block without a stall
+    Progress progress_;
+    std::vector<Index> recently_taken_; // Progress::taken, by block modulo their count
 };
 
 } // namespace pilotloop

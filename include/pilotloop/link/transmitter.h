@@ -2,9 +2,8 @@
 
 #include <pilotloop/air/modulator.h>
 #include <pilotloop/linalg/archive.h>
-#include <pilotloop/link/frame_report.h>
+#include <pilotloop/link/data_source.h>
 #include <pilotloop/link/pacing.h>
-#include <pilotloop/link/symbol_queue.h>
 
 namespace pilotloop {
 
@@ -18,6 +17,8 @@ struct Production {
     std::vector<std::pair<Index, std::vector<double>>> payloads;
     Writer pilots;  ///< each block's epoch, number and pilots as they went out, if asked for
     Writer reports; ///< FrameReports, if asked for
+    std::vector<std::pair<Index, Index>> requests; ///< a user, and the bytes that it has room for
+    std::vector<std::pair<Index, DataSource::Obstacle>> stalls; ///< of users, that have just begun
 };
 
 struct TransmitterSettings {
@@ -25,16 +26,23 @@ struct TransmitterSettings {
     Block blocks; ///< negative for no end
     bool reports_frames, reports_pilots;
     bool tells_each_gain; ///< in Production::payloads
+    Block warmup;         ///< blocks without packets
+    bool learns;
+    Index most_streams;
 };
 
 /// The sample path: turns the pacing's pilots and beams, and the data, into stream items.
 class Transmitter {
 public:
+    /// A user's packets have stalled after so many blocks in which none got further. After so many
+    /// more, they no longer keep a lock-step run from ending.
+    static constexpr Block blocks_to_stall = 2000, blocks_to_end = 5000;
+
     /// One for each user.
-    using Queues = std::vector<std::shared_ptr<SymbolQueue>>;
+    using Sources = std::vector<std::shared_ptr<DataSource>>;
 
     Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pacing> pacing,
-                std::shared_ptr<Modulator> modulator, Queues data);
+                std::shared_ptr<Modulator> modulator, Sources data);
 
     Index antennas() const { return modulator_->antennas(); }
     /// Fills as much of `out` as is due. While it has nothing, it waits a little.
@@ -51,13 +59,19 @@ private:
     enum class Stage { closed, opened, flushing };
 
     struct User {
-        std::shared_ptr<SymbolQueue> data;
+        std::shared_ptr<DataSource> data;
         FrameReport report;
+        Block locked_blocks = 0;
+        double known_snr = 0.0; // of the last block
+        Demand demand;
     };
 
     bool has_data(Seconds patience);
-    void stop_waiting_for(SymbolQueue& starved);
+    void stop_waiting_for(DataSource& starved);
+    bool is_spent(const User& user) const;
     bool open_frame(Seconds patience, Production& done);
+    bool ask_users(Seconds patience);
+    bool fill_payloads(Production& done);
     bool close_frame(Seconds patience, Production& done);
     std::vector<double> data_tag() const;
     void render(Window<Sample> out, Production& done);
@@ -72,6 +86,10 @@ private:
     std::optional<std::chrono::steady_clock::time_point> starved_since_;
     Departure departure_;
     Beams beams_;
+    const Index blocks_a_slot_;
+    Block locks_noted_ = -1; // the block
+    bool is_whole_ = false;  // of the slot in hand
+    Streams streams_;
     std::vector<Payload> payloads_;
 };
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include <pilotloop/coding/bits.h>
-#include <pilotloop/packet/constellation.h>
+#include <pilotloop/packet/noise_weights.h>
 #include <pilotloop/packet/scheme.h>
 
 namespace pilotloop {
@@ -13,8 +13,12 @@ class CodedModulation {
 public:
     /// Writes scheme.symbols(bits.size()) symbols.
     void encode(Scheme scheme, const Bits& bits, Sample* out);
-    /// A symbol's weight is its SNR, up to one factor for all.
-    Bits decode(Scheme scheme, Index bits, const Sample* symbols, const double* weights);
+    /// Some of the code's bits, those that puncturing left out first: its incremental redundancy.
+    static Bits parity(Scheme scheme, const Bits& bits);
+    /// `powers` are those of the symbols' gains, up to one factor for all. `parity` is taken as
+    /// sure.
+    Bits decode(Scheme scheme, Index bits, const Sample* symbols, const double* powers,
+                const Bits& parity = {});
 
 private:
     void prepare(Scheme scheme, Index bits);
@@ -25,6 +29,7 @@ private:
     /// Which coded bit each bit on the air is. The last symbol's padding is one past the end.
     std::vector<std::uint32_t> sources_;
     Bits scrambler_;
+    NoiseWeights weights_;
     std::vector<double> demapped_, llrs_;
 };
 

@@ -5,6 +5,7 @@
 
 #include <array>
 #include <bitset>
+#include <limits>
 
 namespace pilotloop {
 
@@ -17,6 +18,9 @@ struct Margin {
     /// That a segment is decoded, where the forecast has this much to spare.
     double success(double spare_db) const;
 };
+
+/// The SNR in white noise at which half of the codewords of so many bits are lost.
+double needed_snr_db(Scheme scheme, Index bits);
 
 struct Rate {
     Scheme scheme;
@@ -35,7 +39,9 @@ struct RateForecast {
 
     /// The best for a segment of so many `symbols`, on one of the block's `layers`: the streams of
     /// all users. `sinrs` are linear, for all the subcarriers or a fair sample of them.
-    Rate best(const Eigen::Ref<const RealVector>& sinrs, Index layers, Index symbols) const;
+    /// Room beyond `backlog` bytes is worth nothing.
+    Rate best(const Eigen::Ref<const RealVector>& sinrs, Index layers, Index symbols,
+              Index backlog = std::numeric_limits<Index>::max()) const;
 };
 
 } // namespace pilotloop

@@ -6,9 +6,9 @@ namespace pilotloop {
 
 /// A modulation and coding scheme (MCS), by the numbers that it has on the air.
 struct Scheme {
-    static constexpr unsigned modulations = 4, code_rates = 3, count = modulations * code_rates;
+    static constexpr unsigned modulations = 5, code_rates = 3, count = modulations * code_rates;
 
-    unsigned modulation; ///< BPSK, QPSK, 16-QAM, 64-QAM
+    unsigned modulation; ///< BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM
     unsigned code_rate;  ///< 1/2, 2/3, 3/4
 
     static Scheme numbered(unsigned number) { return {number / code_rates, number % code_rates}; }

@@ -20,11 +20,11 @@ class transmitter(HierBlock):
     of the channel, from which the transmitter chooses the data's beam and the next pilots.
 
     Input: complex data symbols of about unit power, on one stream for each user. The message port
-    feedback takes the reports of every receiver.
+    feedback takes the reports of every receiver, and the acknowledgements of every packet_decoder.
 
     Output: a stream of vectors, each with one complex sample for every antenna. The message port
-    frame describes each block to link_monitor, and sent gives its pilots to trace_recorder. Both
-    may stay unconnected.
+    frame describes each block to link_monitor, and sent gives its pilots to trace_recorder. grants
+    goes to each packet_encoder whose rate the link is to choose. All may stay unconnected.
 
     Args:
         config: the link's settings, from link_config(). The design, the beam and the SNRs may
@@ -55,7 +55,7 @@ class transmitter(HierBlock):
             self.connect((self, user), (self.framer, user))
         self.connect(self.framer, self)
         self._expose(self.beamformer, inputs=["feedback"])
-        self._expose(self.framer, outputs=["frame", "sent"])
+        self._expose(self.framer, outputs=["frame", "sent", "grants"])
         # Along these two wires, each block ends when the other does.
         self.msg_connect(self.framer, "sent", self.beamformer, "sent")
         self.msg_connect(self.beamformer, "beam", self.framer, "beam")

@@ -1,6 +1,7 @@
 """What pilotloop run prints and plots, and what its figures are held to."""
 
 import textwrap
+from collections import Counter
 from typing import Any
 
 from .._blocks.monitor import block_figures
@@ -36,6 +37,10 @@ _PACKET_LINES = (
     ("Packets heard", "received_packets", "d", ""),
     ("Packet loss", "packet_loss", ".3g", ""),
     ("Goodput", "goodput_bps", ".0f", " bit/s"),
+    ("Latency", "latency_ms", ".1f", " ms"),
+    ("Worst latency", "worst_latency_ms", ".1f", " ms"),
+    ("Segments", "segments", "d", ""),
+    ("Sent again", "retransmissions", "d", " (of the segments)"),
 )
 _SUM_LINES = (
     ("Sum rate", "sum_rate", ".2f", " bit/s/Hz (the rest: over all the users)"),
@@ -106,10 +111,16 @@ def _remarks(figures: dict[str, Any]) -> dict[str, str]:
     return remarks
 
 
-def _trace_lines(config: LinkConfig) -> list[str]:
+def _schemes_in_words(segments: dict[str, int]) -> str:
+    total, commonest = sum(segments.values()), Counter(segments).most_common()
+    return ", ".join(f"{name}: {count / total:.1%}" for name, count in commonest)
+
+
+def _lines_in_words(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
     link = resolved(config)
     fitted = link.models if link.trace_rows()["fitted_rows"] else []
-    facts = [("Trace", link.rows_in_words()), *(("Model", each.description) for each in fitted)]
+    facts = [("Schemes", _schemes_in_words(figures.get("schemes", {})))]
+    facts += [("Trace", link.rows_in_words()), *(("Model", each.description) for each in fitted)]
     return [
         textwrap.fill(words, 100, initial_indent=f"  {label:<15}", subsequent_indent=" " * 17)
         for label, words in facts
@@ -125,7 +136,7 @@ def table(config: LinkConfig, figures: dict[str, Any]) -> list[str]:
         for label, name, form, unit in _lines(config)
         if name not in unmeasured
     ]
-    lines += _trace_lines(config)
+    lines += _lines_in_words(config, figures)
     return [*lines, "", *_users_table(figures["users"])] if config.users > 1 else lines
 
 

@@ -13,7 +13,7 @@ from .._designs.solvers import SOLVERS
 from .._model.panel import Panel
 from .._support import checks
 from .fields import decibels, number, one_of, parsed_by, source, switch, text, whole
-from .packets import CODE_RATES, MAX_PACKET_BYTES, MODULATIONS
+from .packets import AUTO, CODE_RATES, MAX_PACKET_BYTES, MODULATIONS
 
 SAMPLES_PER_SYMBOL = (2, 16)  # least and most
 
@@ -188,11 +188,15 @@ class Packets:
     """Packets"""
 
     modulation: str = one_of(
-        None, MODULATIONS, "Modulation", f"modulation of packets: {', '.join(MODULATIONS)} (qpsk)",
+        None, (AUTO, *MODULATIONS), "Modulation",
+        f"modulation of packets: {', '.join(MODULATIONS)}; or auto, which the link chooses if it "
+        "has grants and acknowledgements, and which is otherwise qpsk (auto)",
         live=True, shown="changed",
     )
     code_rate: str = one_of(
-        None, CODE_RATES, "Code Rate", f"code rate of packets: {', '.join(CODE_RATES)} (1/2)",
+        None, (AUTO, *CODE_RATES), "Code Rate",
+        f"code rate of packets: {', '.join(CODE_RATES)}; or auto, which is chosen likewise, or "
+        "else is 1/2 (auto; 1/2 with a named modulation)",
         live=True, shown="changed",
     )
     packet_bytes: int = whole(

@@ -1,6 +1,10 @@
-"""The packet layer's names and limits. include/pilotloop/packet/ has its format."""
+"""The packet layer's names and limits. include/pilotloop/packet/ has its formats."""
 
-# In the order of their numbers in a packet's header.
-MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam")
+import itertools
+
+# In the order of their numbers on the air.
+MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
 CODE_RATES = ("1/2", "2/3", "3/4")
-MAX_PACKET_BYTES = 9000
+SCHEMES = tuple(itertools.product(MODULATIONS, CODE_RATES))
+AUTO = "auto"
+MAX_PACKET_BYTES = 65535

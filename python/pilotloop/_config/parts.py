@@ -115,7 +115,7 @@ class PacketConfig:
 
     modulation: str
     code_rate: str
-    lead_blocks: int  # that carry filler after a start, while the beam is found
+    lead_blocks: int  # that carry none after a start, while the beam is found
     packet_bytes: int  # of those that `pilotloop run` sends; 0 for none
 
 

@@ -7,6 +7,7 @@ import dataclasses
 import math
 
 from .._config.groups import SAMPLES_PER_SYMBOL
+from .._config.packets import AUTO
 from .._config.settings import FIELDS
 from .._native import OfdmLayout
 from .._support import checks
@@ -162,4 +163,5 @@ def _with_methods(settings: Settings, first_order_models: bool) -> Settings:
 def _with_packets(settings: Settings) -> Settings:
     wanted = settings.modulation is not None or settings.code_rate is not None
     size = min(max(32, 2 * settings.data_symbols), 1500) if wanted else 0
-    return settings.filled(packet_bytes=size, modulation="qpsk", code_rate="1/2")
+    code_rate = AUTO if settings.modulation in (None, AUTO) else "1/2"
+    return settings.filled(packet_bytes=size, modulation=AUTO, code_rate=code_rate)

@@ -59,7 +59,7 @@ def link_config(**settings: Any) -> "LinkConfig":
         realtime: whether to send by the clock, at `symbol_rate` symbols a second.
         waveform: whether to send frames that a receiver can find, as a radio needs. With
             subcarriers they are OFDM.
-        modulation, code_rate: those of packet_encoder, such as "16qam" and "3/4".
+        modulation, code_rate: those of packet_encoder, such as "16qam" and "3/4", or "auto".
         model: the channel statistics that the Kalman filter starts from, as a ChannelModel or its
             file. With several users it is for them all, or a list has one for each.
         learn: whether to learn those statistics from the feedback while running.

@@ -17,7 +17,8 @@ _HEADER = struct.Struct(">2sBBBBHQ")  # magic, version, flags, user, epoch, coun
 _LINK_ID = struct.Struct(">H")
 _NOISE, _FIGURES, _STAMP = struct.Struct(">d"), struct.Struct(">3f"), struct.Struct(">Q")
 _SAMPLE = np.dtype(">c8")
-_LOST, _CODED, _HAS_FIGURES, _SIGNED = 1, 2, 4, 8
+_LOST, _CODED, _HAS_FIGURES, _SIGNED, _ACKNOWLEDGES = 1, 2, 4, 8, 16
+_LONGEST_ACKNOWLEDGEMENT = 1024  # bytes
 _COUNTS = 2**16  # only a count of bits can pass this, and the length then tells the rest
 _TRAILER_SIZE = _STAMP.size + MAC_SIZE
 
@@ -40,6 +41,15 @@ class Report(NamedTuple):
     samples: Array | bytes | None
     noise_variance: float | None = None
     figures: tuple[float | None, ...] = (None, None, None)  # SNR, array gain and level, in dB
+    user: int = 0
+
+
+class Acknowledgement(NamedTuple):
+    """What a packet decoder holds after a block. include/pilotloop/packet/records.h reads it."""
+
+    epoch: int
+    block: int
+    body: bytes
     user: int = 0
 
 
@@ -77,12 +87,16 @@ class Layout:
                 "receive antennas"
             )
 
-    def write(self, report: Report, stamp: int) -> bytes:
+    def write(self, report: Report | Acknowledgement, stamp: int) -> bytes:
         """Only a datagram with a key carries the `stamp`."""
         if report.epoch > 0xFF:
             raise Refused(f"its epoch is {report.epoch}, and epochs go up to 255")
         flags, count, body = _LOST, 0, b""
-        if report.samples is not None:
+        if isinstance(report, Acknowledgement):
+            flags, count, body = _ACKNOWLEDGES, len(report.body), report.body
+            if count > _LONGEST_ACKNOWLEDGEMENT:
+                raise Refused(f"its acknowledgement has {count} bytes, which none can have")
+        elif report.samples is not None:
             flags, count = self._form, self._count % _COUNTS
             body = _report_body(report.samples, report.noise_variance)
             if any(each is not None for each in report.figures):
@@ -96,8 +110,8 @@ class Layout:
         data += body + _STAMP.pack(stamp)
         return data + self._key.mac(data)
 
-    def read(self, data: bytes) -> tuple[Report, int]:
-        """The report and its stamp, or 0 for that. Raises Refused, and nothing else."""
+    def read(self, data: bytes) -> tuple[Report | Acknowledgement, int]:
+        """What it says and its stamp, or 0 for that. Raises Refused, and nothing else."""
         if len(data) < _HEADER.size or not data.startswith(MAGIC):
             raise Refused("it is not a feedback datagram")
         _, version, flags, user, epoch, count, block = _HEADER.unpack_from(data)
@@ -112,6 +126,8 @@ class Layout:
         flags &= ~_SIGNED
         if flags == _LOST and not count and not body:
             return Report(epoch, block, None, user=user), stamp
+        if flags == _ACKNOWLEDGES and count == len(body) <= _LONGEST_ACKNOWLEDGEMENT:
+            return Acknowledgement(epoch, block, body, user), stamp
         if flags & ~(_CODED | _HAS_FIGURES):
             raise Refused("its flags are unknown, or do not suit its contents")
         if (flags & _CODED, count) != (self._form, self._count % _COUNTS):

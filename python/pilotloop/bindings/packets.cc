@@ -1,6 +1,7 @@
 #include "arrays.h"
 
-#include <pilotloop/packet/packet_reader.h>
+#include <pilotloop/link/packet_sender.h>
+#include <pilotloop/packet/packet_decoder.h>
 
 namespace pilotloop::bindings {
 namespace {
@@ -10,54 +11,117 @@ struct PacketWriter {
     PacketFormat format;
 };
 
-SampleArray write_packets(PacketWriter& self, const std::vector<std::string>& packets)
+/// Each has its number, whether it is a repeat, and its bytes.
+SampleArray write_packets(PacketWriter& self,
+                          const std::vector<std::tuple<std::int64_t, bool, std::string>>& packets)
 {
     std::vector<Sample> symbols;
     without_gil([&] {
-        for (const std::string& packet : packets)
-            self.format.encode(self.scheme, packet, symbols);
+        for (const auto& [number, is_repeat, bytes] : packets)
+            self.format.encode(self.scheme, {std::uint32_t(number), is_repeat, bytes}, symbols);
     });
     return SampleArray(symbols.size(), symbols.data());
 }
 
-py::list read_packets(PacketReader& self, const SampleArray& symbols,
-                      const std::vector<std::pair<Index, Array>>& gains)
+using BlockShape = std::tuple<Index, Index, std::int64_t>; // symbols, streams and missed frames
+using ShapedStart = std::tuple<Index, int, std::int64_t, Array, BlockShape>;
+
+py::tuple decode_packets(PacketDecoder& self, const SampleArray& symbols,
+                         const std::vector<ShapedStart>& blocks)
 {
+    constexpr Index most_symbols = 1 << 24;
     const Sample* const first = symbols.data();
     const Index count = symbols.size();
-    std::vector<GainChange> changes;
-    for (const auto& [position, values] : gains) {
-        if (position < (changes.empty() ? 0 : changes.back().position) || position > count)
-            throw py::value_error("the gains' positions must be in order, and among the symbols");
-        if (values.size() == 0)
+    std::vector<BlockStart> starts;
+    for (const auto& [position, epoch, block, gains, shape] : blocks) {
+        const auto [size, streams, missed] = shape;
+        if (position < (starts.empty() ? 0 : starts.back().position) || position > count)
+            throw py::value_error("the blocks' positions must be in order, and among the symbols");
+        if (gains.size() == 0)
             throw py::value_error("a block must have a gain");
-        changes.push_back({position, flattened(values)});
+        if (std::min({block, size, streams - 1, missed}) < 0 || size > most_symbols || streams > 8)
+            throw py::value_error("a block's number or shape is impossible");
+        starts.push_back(
+            {{epoch, block, flattened(gains), size, streams, std::min(missed, most_symbols)},
+             position});
     }
-    py::list packets;
-    for (const std::string& packet : without_gil([&] { return self.read(first, count, changes); }))
+    const Decoded decoded = without_gil([&] { return self.read(first, count, starts); });
+    py::list packets, replies;
+    for (const std::string& packet : decoded.packets)
         packets.append(py::bytes(packet));
-    return packets;
+    for (const auto& [epoch, block, acknowledgement] : decoded.replies)
+        replies.append(py::make_tuple(epoch, block, py::bytes(acknowledgement)));
+    return py::make_tuple(packets, replies);
+}
+
+void bind_sender(py::module_& module)
+{
+    using Counts = PacketSender::Counts;
+    py::class_<Counts>(module, "PacketCounts")
+        .def_readonly("packets", &Counts::packets)
+        .def_readonly("delivered", &Counts::delivered)
+        .def_readonly("lost", &Counts::lost)
+        .def_readonly("queued", &Counts::queued)
+        .def_readonly("dropped", &Counts::dropped)
+        .def_readonly("segments", &Counts::segments)
+        .def_readonly("failed_segments", &Counts::failed_segments)
+        .def_readonly("schemes", &Counts::schemes)
+        .def_readonly("latencies", &Counts::latencies);
+    py::class_<PacketSender, DataSource, std::shared_ptr<PacketSender>>(module, "PacketSender")
+        .def(py::init([](Index data_symbols, Index streams, Index queue_bytes, Index queue_blocks) {
+            return std::make_shared<PacketSender>(
+                PacketSender::Settings{data_symbols, streams, queue_bytes, queue_blocks});
+        }))
+        .def("allow", [](PacketSender& self, unsigned schemes) { self.allow(schemes); })
+        .def("offer", &PacketSender::offer)
+        .def("append", &PacketSender::append)
+        .def("wanted_bytes", &PacketSender::wanted_bytes)
+        .def("pop",
+             [](PacketSender& self) -> py::object {
+                 const auto packet = self.pop();
+                 return packet ? py::bytes(*packet) : py::object(py::none());
+             })
+        .def("pass_time", &PacketSender::pass_time)
+        .def("counts", &PacketSender::counts)
+        .def("acknowledge", [](PacketSender& self, Index block, std::string_view bytes) {
+            self.acknowledge(block, Acknowledgement::read(bytes));
+        });
 }
 
 } // namespace
 
 void bind_packets(py::module_& module)
 {
+    bind_sender(module);
     py::class_<PacketWriter>(module, "PacketWriter")
         .def(py::init([](unsigned modulation, unsigned code_rate) {
+            if (!Scheme{modulation, code_rate}.is_valid())
+                throw py::value_error("the scheme is unknown");
             return PacketWriter{{modulation, code_rate}, {}};
         }))
         .def("length",
              [](const PacketWriter& self, std::uint16_t bytes) {
                  return PacketFormat::overhead_symbols +
-                        PacketHeader{bytes, self.scheme}.body_symbols();
+                        PacketHeader{PacketFormat::version, bytes, self.scheme}.body_symbols();
              })
+        .def_property_readonly("needed_snr",
+                               [](const PacketWriter& self) {
+                                   constexpr Index usual_bits = 12000;
+                                   return std::pow(10.0,
+                                                   needed_snr_db(self.scheme, usual_bits) / 10);
+                               })
         .def("write", &write_packets);
 
-    py::class_<PacketReader>(module, "PacketReader")
-        .def(py::init())
-        .def("read", &read_packets)
-        .def_property_readonly("damaged", &PacketReader::damaged);
+    py::class_<PacketDecoder>(module, "PacketDecoder")
+        .def(py::init([](Index data_symbols) {
+            if (data_symbols < 1)
+                throw py::value_error("a frame must have data");
+            return PacketDecoder(data_symbols);
+        }))
+        .def("read", &decode_packets)
+        .def("restart", &PacketDecoder::restart)
+        .def_property_readonly("damaged", &PacketDecoder::damaged)
+        .def_property_readonly("lost", &PacketDecoder::lost);
 }
 
 } // namespace pilotloop::bindings

@@ -1,6 +1,7 @@
 #include "controller.h"
 
 #include <pilotloop/link/real_time.h>
+#include <pilotloop/link/symbol_queue.h>
 #include <pilotloop/link/transmitter.h>
 #include <pybind11/functional.h>
 
@@ -15,7 +16,7 @@ py::tuple produce_items(Transmitter& self, SampleBuffer& items)
     Production done = without_gil([&] { return self.produce(out); });
     return py::make_tuple(done.items, done.late_blocks, done.idle_blocks, done.frames,
                           done.payloads, py::bytes(done.pilots.bytes()),
-                          py::bytes(done.reports.bytes()));
+                          py::bytes(done.reports.bytes()), done.requests, done.stalls);
 }
 
 Receipt observe_report(Pacing& self, Block block, Index user, const Array& samples,
@@ -64,26 +65,39 @@ void bind_pacing(py::module_& module)
 void bind_transmitter(py::module_& module)
 {
     bind_pacing(module);
-    py::class_<SymbolQueue, std::shared_ptr<SymbolQueue>>(module, "SymbolQueue")
+    py::enum_<DataSource::Obstacle>(module, "Obstacle")
+        .value("no_lock", DataSource::Obstacle::no_lock)
+        .value("no_acknowledgements", DataSource::Obstacle::no_acknowledgements)
+        .value("no_decoding", DataSource::Obstacle::no_decoding);
+    py::class_<DataSource, std::shared_ptr<DataSource>>(module, "DataSource")
+        .def("reopen", &DataSource::reopen)
+        .def("pause", [](DataSource& self) { self.set_supply(DataSource::Supply::paused); })
+        .def("finish", [](DataSource& self) { self.set_supply(DataSource::Supply::finished); });
+    py::class_<SymbolQueue, DataSource, std::shared_ptr<SymbolQueue>>(module, "SymbolQueue")
         .def(py::init<std::size_t>())
-        .def("reopen", &SymbolQueue::reopen)
-        .def_property_readonly("total_taken",
-                               [](SymbolQueue& self) { return self.status().total_taken; })
-        .def("pause", [](SymbolQueue& self) { self.end_supply(SymbolQueue::Supply::paused); })
-        .def("finish", [](SymbolQueue& self) { self.end_supply(SymbolQueue::Supply::finished); })
+        .def("open", &SymbolQueue::open)
         .def("close", &SymbolQueue::close)
+        .def("carry_packets", &SymbolQueue::carry_packets)
+        .def("progress",
+             [](SymbolQueue& self) {
+                 const auto [taken, settled, blocks] = self.progress();
+                 return std::tuple(taken, settled, blocks);
+             })
         .def("push", [](SymbolQueue& self, const SampleBuffer& symbols) {
             return without_gil([&] { return self.push(symbols.data(), symbols.size()); });
         });
 
     py::class_<Transmitter>(module, "Transmitter")
         .def(py::init([](std::shared_ptr<Pacing> pacing, std::shared_ptr<Modulator> modulator,
-                         const Transmitter::Queues& data, int epoch, std::optional<Block> blocks,
-                         bool reports_frames, bool reports_pilots, bool tells_each_gain) {
-            return Transmitter(
-                {epoch, blocks.value_or(-1), reports_frames, reports_pilots, tells_each_gain},
-                pacing, modulator, data);
+                         const Transmitter::Sources& data, int epoch, std::optional<Block> blocks,
+                         bool reports_frames, bool reports_pilots, bool tells_each_gain,
+                         Block warmup, bool learns, Index most_streams) {
+            return Transmitter({epoch, blocks.value_or(-1), reports_frames, reports_pilots,
+                                tells_each_gain, warmup, learns, most_streams},
+                               pacing, modulator, data);
         }))
+        .def_property_readonly_static("blocks_to_end",
+                                      [](py::object) { return Transmitter::blocks_to_end; })
         .def("produce", &produce_items, py::arg().noconvert())
         .def_property_readonly("is_finished", &Transmitter::is_finished)
         .def_property_readonly("awaits_feedback", &Transmitter::awaits_feedback)

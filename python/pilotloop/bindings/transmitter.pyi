@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from enum import Enum
 
 from .._support.checks import Array
 from .air import Modulator
@@ -31,27 +32,39 @@ class PacerSettings:
 class RealTime(Pacing):
     def __init__(self, controller: Controller, settings: PacerSettings, /) -> None: ...
 
-class SymbolQueue:
-    def __init__(self, capacity: int, /) -> None: ...
+class Obstacle(Enum):
+    no_lock = 0
+    no_acknowledgements = 1
+    no_decoding = 2
+
+class DataSource:
     def reopen(self) -> None: ...
-    @property
-    def total_taken(self) -> int: ...
     def pause(self) -> None: ...
     def finish(self) -> None: ...
+
+class SymbolQueue(DataSource):
+    def __init__(self, capacity: int, /) -> None: ...
+    def open(self) -> None: ...
     def close(self) -> None: ...
+    def carry_packets(self, needed_snr: float, /) -> None: ...
+    def progress(self) -> tuple[int, int, int]: ...  # symbols taken and settled, and blocks
     def push(self, symbols: Array, /) -> int: ...
 
 class Transmitter:
+    blocks_to_end: int
     def __init__(
         self,
         pacing: Pacing,
         modulator: Modulator,
-        data: list[SymbolQueue],  # one for each user
+        data: list[DataSource],  # one for each user
         epoch: int,
         blocks: int | None,
         reports_frames: bool,
         reports_pilots: bool,
         tells_each_gain: bool,
+        warmup: int,
+        learns: bool,
+        most_streams: int,
         /,
     ) -> None: ...
     def produce(
@@ -64,6 +77,8 @@ class Transmitter:
         list[tuple[int, list[float]]],  # where payloads are told, and what a DATA tag holds
         bytes,  # the blocks' pilots
         bytes,  # FrameReports
+        list[tuple[int, int]],  # users that have room, and for how many bytes
+        list[tuple[int, Obstacle]],  # users whose packets have just stalled
     ]: ...
     @property
     def is_finished(self) -> bool: ...

@@ -12,7 +12,7 @@ from ..ends import receiver, transmitter
 from ..monitor.link_monitor import link_monitor
 from ..monitor.trace_recorder import trace_recorder
 from .channel_emulator import channel_emulator
-from .packet_traffic import PacketTraffic, summed
+from .packet_traffic import PacketTraffic, figures_of
 
 
 def _random_qpsk(seed: int, user: int) -> list[Any]:
@@ -37,7 +37,7 @@ class EmulatedLink(gr.top_block):
         save_trace: str | None = None,
     ) -> None:
         gr.top_block.__init__(self, "pilotloop")
-        link = resolved(config)
+        self._link = link = resolved(config)
         self.transmitter = transmitter(config)
         self.emulator = channel_emulator(config)
         users = range(link.frame.users)
@@ -58,8 +58,11 @@ class EmulatedLink(gr.top_block):
     def _connect_user(self, link: Link, user: int) -> None:
         antennas, own = link.frame.receive_antennas, self.receivers[user]
         if self._traffic:
-            self.connect(self._traffic[user].encoder, (self.transmitter, user))
-            self.connect(own, self._traffic[user].decoder)
+            encoder, decoder = self._traffic[user].encoder, self._traffic[user].decoder
+            self.connect(encoder, (self.transmitter, user))
+            self.connect(own, decoder)
+            self.msg_connect(self.transmitter, "grants", encoder, "grants")
+            self.msg_connect(decoder, "feedback", self.transmitter, "feedback")
         else:
             self.connect(*_random_qpsk(link.channel.seed, user), (self.transmitter, user))
         for antenna in range(antennas):
@@ -72,7 +75,8 @@ class EmulatedLink(gr.top_block):
         figures = self.monitor.summary()
         if not self._traffic:
             return figures
-        users, sent = figures.get("users", [figures]), self.transmitter.framer.sent_symbols_by_user
-        for own, traffic, symbols in zip(users, self._traffic, sent, strict=True):
-            own |= traffic.figures(figures["blocks"], symbols)
-        return figures | summed(users)
+        blocks = figures["blocks"] - self._link.packets.lead_blocks
+        seconds = blocks * self._link.frame.block_duration
+        for own, traffic in zip(figures.get("users", ()), self._traffic, strict=False):
+            own |= figures_of([traffic], seconds)
+        return figures | figures_of(self._traffic, seconds)

@@ -1,12 +1,13 @@
 """The packets of `pilotloop run`, and their figures."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..._link.link import LinkConfig, resolved
 from ..._support.randomness import Stream, generator
 from ..packets.packet_decoder import packet_decoder
-from ..packets.packet_encoder import packet_encoder, writer_of
+from ..packets.packet_encoder import packet_encoder
 
 
 def _random_packets(size: int, seed: int, user: int) -> Iterator[bytes]:
@@ -15,36 +16,42 @@ def _random_packets(size: int, seed: int, user: int) -> Iterator[bytes]:
         yield rng.bytes(size)
 
 
-def _figures(sent: int, received: int, goodput: float | None) -> dict[str, Any]:
-    return {
-        "sent_packets": sent,
-        "received_packets": received,
-        "packet_loss": 1 - received / sent if sent else None,
-        "goodput_bps": goodput,
-    }
-
-
 class PacketTraffic:
     """An encoder that keeps one user's link full of random packets, and their decoder."""
 
     def __init__(self, config: LinkConfig, user: int) -> None:
-        self._link = link = resolved(config)
+        link = resolved(config)
         packets = _random_packets(link.packets.packet_bytes, link.frame.seed, user)
-        self.encoder, self.decoder = packet_encoder(config, packets=packets), packet_decoder(config)
-
-    def figures(self, blocks: int, symbols: int) -> dict[str, Any]:
-        """After `blocks` have carried `symbols`. A packet cut off at the end is not counted."""
-        frame, packets = self._link.frame, self._link.packets
-        coded = max(0, symbols - packets.lead_blocks * frame.data_symbols)
-        sent = coded // writer_of(packets).length(packets.packet_bytes)
-        received = self.decoder.status()
-        seconds = (blocks - packets.lead_blocks) * frame.block_duration
-        goodput = 8 * received["bytes"] / seconds if sent and seconds > 0 else None
-        return _figures(sent, received["packets"], goodput)
+        self.encoder = packet_encoder(config, user=user, packets=packets)
+        self.decoder = packet_decoder(config, user=user)
 
 
-def summed(users: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The link's figures, from PacketTraffic's of each user."""
-    sent, received = (sum(own[f"{kind}_packets"] for own in users) for kind in ("sent", "received"))
-    goodputs = [own["goodput_bps"] for own in users if own["goodput_bps"] is not None]
-    return _figures(sent, received, sum(goodputs) if goodputs else None)
+def figures_of(users: Sequence[PacketTraffic], seconds: float) -> dict[str, Any]:
+    """Over so much air time. A packet that is on its way at the end is not counted."""
+    encoders = [each.encoder.status() for each in users]
+    decoders = [each.decoder.status() for each in users]
+
+    def total(ends: Sequence[dict[str, Any]], name: str) -> int:
+        return sum(end.get(name, 0) for end in ends)
+
+    received = total(decoders, "packets")
+    sent = received + total(encoders, "lost_packets")
+    timed = [
+        (encoder["latency_ms"], decoder["packets"], encoder["worst_latency_ms"])
+        for encoder, decoder in zip(encoders, decoders, strict=True)
+        if encoder.get("latency_ms") is not None
+    ]
+    timed_packets = sum(count for _, count, _ in timed)
+    return {
+        "sent_packets": sent,
+        "received_packets": received,
+        "packet_loss": 1 - received / sent if sent else None,
+        "goodput_bps": 8 * total(decoders, "bytes") / seconds if seconds > 0 else None,
+        "latency_ms": sum(mean * count for mean, count, _ in timed) / timed_packets
+        if timed
+        else None,
+        "worst_latency_ms": max((worst for _, _, worst in timed), default=None),
+        "segments": total(encoders, "segments"),
+        "retransmissions": total(encoders, "retransmissions"),
+        "schemes": dict(sum((Counter(each.get("schemes", {})) for each in encoders), Counter())),
+    }

@@ -17,10 +17,10 @@ _SENT_TO_RECOVER = 100  # datagrams in a row, after which a refusal is news agai
 class feedback_sender(LinkBlock):
     """Sends a receiver's feedback over UDP to a feedback_listener at the transmitter.
 
-    Each report is one datagram. The block never waits, and either end may start first, stop and
+    Each message is one datagram. The block never waits, and either end may start first, stop and
     come back. Each user may have a sender, or several may share one.
 
-    Input: the message port in takes feedback from the receiver.
+    Input: the message port in takes feedback from the receiver, and from its packet_decoder.
 
     Args:
         config: the link's settings, from link_config().

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..._air.feedback_codec import FeedbackCodec
 from ..._config.parts import FrameConfig
-from ..._return_link.datagram import Report
+from ..._return_link.datagram import Acknowledgement, Report
 from ..._support.checks import MAX_BLOCK, Array
 from ..runtime import messages
 from ..runtime.messages import Malformed
 
 VERSION = 4
+_ACKNOWLEDGEMENT_VERSION = 1
 ANY_EPOCH = 0  # in a notice of loss from a receiver that has not found a frame yet
 NO_BLOCK = -1  # in a notice that the return path is silent
 
@@ -40,6 +41,17 @@ def _whole(meta: dict[str, Any], key: str) -> int:
     return number
 
 
+def _acknowledgement(meta: dict[str, Any], body: Any, user: int) -> Acknowledgement:
+    if (version := _whole(meta, "acknowledgement")) != _ACKNOWLEDGEMENT_VERSION:
+        known = _ACKNOWLEDGEMENT_VERSION
+        raise Malformed(
+            f"its acknowledgement has version {version}, and this release reads {known}"
+        )
+    if not isinstance(body, bytes):
+        raise Malformed("its acknowledgement is not a u8vector")
+    return Acknowledgement(_whole(meta, "epoch"), _whole(meta, "block"), body, user)
+
+
 class FeedbackMessages:
     """Writes and reads one link's feedback.
 
@@ -60,7 +72,11 @@ class FeedbackMessages:
             self._of_link["bits"] = self._bits
             self.codec = FeedbackCodec(frame.pilots, self._bits, **self._sizes)
 
-    def write(self, report: Report) -> Any:
+    def write(self, report: Report | Acknowledgement) -> Any:
+        if isinstance(report, Acknowledgement):
+            names = {"user": report.user, "epoch": report.epoch, "block": report.block}
+            own = {"acknowledgement": _ACKNOWLEDGEMENT_VERSION}
+            return messages.to_pmt(self._of_link | names | own, report.body)
         epoch, block, samples, noise, figures, user = report
         meta: dict[str, Any] = {**self._of_link, "user": user, "epoch": epoch}
         if block != NO_BLOCK:
@@ -74,8 +90,8 @@ class FeedbackMessages:
                 meta[key] = figure
         return messages.to_pmt(meta, samples)
 
-    def read(self, message: Any) -> Report:
-        """Raises Malformed, and nothing else, for whatever is not a usable report or notice."""
+    def read(self, message: Any) -> Report | Acknowledgement:
+        """Raises Malformed, and nothing else, for whatever is not usable feedback."""
         given, vector = messages.read_pdu(message)
         meta = _DEFAULTS | given
         if (version := _whole(meta, "version")) != VERSION:
@@ -89,6 +105,8 @@ class FeedbackMessages:
             )
         if (user := _whole(meta, "user")) >= self._frame.users:
             raise Malformed(f"it is from user {user}, and the link's users is {self._frame.users}")
+        if "acknowledgement" in meta:
+            return _acknowledgement(meta, vector, user)
         epoch, lost = _whole(meta, "epoch"), meta["lost"]
         is_flag = isinstance(lost, int) and lost in (0, 1)
         block = NO_BLOCK if is_flag and lost and "block" not in meta else _whole(meta, "block")

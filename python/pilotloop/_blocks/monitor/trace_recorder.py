@@ -8,6 +8,7 @@ import numpy as np
 from ..._air.frame import unwrap_block
 from ..._link.link import LinkConfig, resolved
 from ..._recordings.recordings import GrowingTrace
+from ..._return_link.datagram import Acknowledgement
 from ..._support.checks import MAX_DELAY, Array, axis
 from ..feedback.message import FeedbackMessages
 from ..runtime import messages
@@ -100,7 +101,7 @@ class trace_recorder(LinkBlock):
     def _on_feedback(self, message: Any) -> None:
         report = self._messages.read(message)
         self._drain("sent")
-        if report.samples is None or not self._sent:
+        if isinstance(report, Acknowledgement) or report.samples is None or not self._sent:
             return
         block = unwrap_block(report.block, self._newest_sent)
         pilots = self._sent.get(block) if report.epoch == self._epoch else None

@@ -1,65 +1,88 @@
-"""Symbols to packets."""
+"""Packets out of a link."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import pmt
 
 from ... import _native
-from ..._link.link import LinkConfig
-from ..._support.checks import Array
-from ..runtime import tags
+from ..._link.link import LinkConfig, resolved
+from ..._return_link.datagram import Acknowledgement
+from ..._support.checks import Array, integer
+from ..feedback.feedback_channel import ReportLoss
+from ..feedback.message import FeedbackMessages
+from ..runtime import messages, tags
 from ..runtime.base import LinkBlock
 
 
 class packet_decoder(LinkBlock):
     """Finds the packets of a packet_encoder in the received symbols, and decodes them.
 
-    It reads each packet's modulation and code rate from its header, and passes on only the packets
-    whose CRC is right.
+    It needs no setting for their modulation, code rate or streams. It passes each packet on once,
+    whole and in order.
 
-    Input: the receiver's equalised symbols. Their tags say how far to trust each block and
-    subcarrier. Without tags all symbols count alike.
+    Input: the receiver's equalised symbols, with their tags.
 
-    Output: the message port pdus gives each packet as a PDU of bytes.
+    Output: the message port pdus gives each packet as a PDU of bytes. The message port feedback
+    gives acknowledgements, for the transmitter's port feedback or for a feedback_sender.
 
     Args:
-        config: the link's settings, from link_config().
+        config: the link's settings, from link_config(). Acknowledgements are lost with the reports,
+            as `feedback_loss` says, which may change while running.
+        user: which of the link's users this decoder is, counted from 0.
         on_packet: a function that is called with each packet's bytes, in the decoder's thread.
     """
 
     def __init__(
-        self, config: LinkConfig, *, on_packet: Callable[[bytes], None] | None = None
+        self,
+        config: LinkConfig,
+        *,
+        user: int = 0,
+        on_packet: Callable[[bytes], None] | None = None,
     ) -> None:
         super().__init__("packet_decoder", config, [np.complex64])
+        link = resolved(config)
+        self.user = integer("user", user, 0, link.frame.users - 1)
         self._core = None  # it works long without the GIL, and no feedback should wait for that
         self._on_packet, self._publish = on_packet, self._output("pdus")
-        self._reader = _native.PacketReader()
-        self._packets = self._bytes = self._damaged_earlier = 0
+        self._acknowledge = self._output("feedback")
+        self._messages, self._loss = FeedbackMessages(link.frame), ReportLoss(link, self.user)
+        self._decoder = _native.PacketDecoder(link.frame.data_symbols)
+        self._usual_shape = link.frame.data_symbols, 1, 0
+        self._counts = dict.fromkeys(("packets", "bytes", "damaged_packets", "lost_packets"), 0)
 
     def status(self) -> dict[str, int]:
         """Returns a dictionary of counts since the block was made.
 
-        `packets` and `bytes` count what was passed on. `damaged_packets` counts the packets whose
-        header was decoded, but whose contents were lost.
+        `packets` and `bytes` count what was passed on. Each of the others that the encoder has sent
+        is among `damaged_packets`, if only its header was decoded, or else among `lost_packets`.
         """
-        damaged = self._damaged_earlier + self._reader.damaged
-        return {"packets": self._packets, "bytes": self._bytes, "damaged_packets": damaged}
+        return self._counts.copy()
 
     def begin(self) -> None:
-        self._damaged_earlier += self._reader.damaged
-        self._reader = _native.PacketReader()
-        self._published = self._has_listeners("pdus")
+        self._decoder.restart()
+        self._publishes = self._has_listeners("pdus")
+        self._acknowledges = self._has_listeners("feedback")
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        symbols = inputs[0]
-        gains = [(at, gain) for at, _, _, gain in tags.block_starts(self, len(symbols))]
-        for packet in self._reader.read(symbols, gains):
-            self._packets += 1
-            self._bytes += len(packet)
-            if self._published:
-                self._publish(pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(packet), [*packet])))
+        symbols, decoder, counts = inputs[0], self._decoder, self._counts
+        starts = tags.shaped_block_starts(self, len(symbols), self._usual_shape)
+        packets, replies = decoder.read(symbols, starts)
+        if self._acknowledges:
+            self._send(replies)
+        counts["damaged_packets"], counts["lost_packets"] = decoder.damaged, decoder.lost
+        for packet in packets:
+            counts["packets"] += 1
+            counts["bytes"] += len(packet)
+            if self._publishes:
+                self._publish(messages.to_pmt({}, packet))
             if self._on_packet:
                 self._on_packet(packet)
         self.consume(0, len(symbols))
         return 0
+
+    def _send(self, replies: list[tuple[int, int, bytes]]) -> None:
+        loss = self._live.settings.feedback_loss
+        left = [reply for reply in replies if not self._loss.is_lost(reply[1], loss)]
+        # The last says all. Lock-step takes each in a set block, so that one seed gives one result.
+        for reply in left[-1:] if self._timing.realtime else left:
+            self._acknowledge(self._messages.write(Acknowledgement(*reply, self.user)))

@@ -1,7 +1,7 @@
-"""Packets to symbols."""
+"""Packets into a link."""
 
 import contextlib
-from collections import deque
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,100 +9,164 @@ import numpy as np
 import pmt
 
 from ... import _native
-from ..._air.symbols import QPSK
-from ..._config.packets import CODE_RATES, MAX_PACKET_BYTES, MODULATIONS
-from ..._config.parts import PacketConfig
+from ..._config.packets import AUTO, MAX_PACKET_BYTES, SCHEMES
 from ..._link.link import LinkConfig, resolved
-from ..._support.checks import Array, integer
-from ..._support.randomness import Stream, generator
+from ..._support.checks import MAX_BLOCK, Array, integer, real
 from ..runtime import tags
 from ..runtime.base import DONE, LinkBlock
 from ..runtime.cores import unpinned
 from ..runtime.messages import Malformed
+from .packet_stream import PacketStream
 
-_LEAST_CHARGE = 64  # bytes of the queue that a packet takes, for the sake of its overhead
-_FRAMES_BUFFERED, _MOST_BUFFERED = 32, 2**18  # the latter in symbols
-
-
-def writer_of(packets: PacketConfig) -> _native.PacketWriter:
-    scheme = MODULATIONS.index(packets.modulation), CODE_RATES.index(packets.code_rate)
-    return _native.PacketWriter(*scheme)
+_FRAMES_BUFFERED, _MOST_BUFFERED = 16, 2**18  # the latter in symbols
+_LAST_TALLIES = 64, 2**14  # the most frames and symbols that they take; some may be lost
 
 
 class packet_encoder(LinkBlock):
-    """Turns packets of bytes into symbols, with a CRC and an error-correcting code.
+    """Sends packets of bytes to one user, with a CRC and an error-correcting code.
 
-    A packet leaves at once, without waiting for the next. The first blocks after a start carry
-    filler, until feedback has had time to steer the beam. The encoder ends once the block that
-    feeds it has ended.
+    Connect the transmitter's port grants to this block, and the decoder's port feedback to the
+    transmitter. The link then chooses the rate of each block, and sends again what was lost.
+    Without those wires each packet is sent once. Packets wait while their user is absent or has no
+    beam. The encoder ends once the block that feeds it has ended.
 
-    Input: the message port pdus takes PDUs of 1 to 9,000 bytes. Others are refused with a warning.
-    Their metadata is not sent.
+    Input: the message port pdus takes PDUs of 1 to 65,535 bytes. Others are refused with a warning.
+    Their metadata is not sent. The message port grants comes straight from the transmitter.
 
-    Output: complex symbols of unit power, for the transmitter.
+    Output: complex symbols of unit power, for the transmitter. With grants the stream stays empty,
+    since the transmitter then has each block coded as it leaves.
 
     Args:
         config: the link's settings, from link_config(). `modulation` and `code_rate` may change
             while running.
+        user: which of the link's users the packets are for, counted from 0.
         packets: an iterable of bytes objects to send besides the PDUs. They are taken as the link
             has room, so none is dropped, and the stream ends after the last.
         queue_bytes: how many bytes may wait for the link. A PDU that does not fit is dropped and
             counted.
+        queue_seconds: how long a PDU may wait, in air time, while more come than the link carries.
+            One that has waited longer is dropped and counted.
     """
 
     def __init__(
         self,
         config: LinkConfig,
         *,
+        user: int = 0,
         packets: Iterable[bytes] | None = None,
         queue_bytes: int = 2**22,
+        queue_seconds: float = 0.08,
     ) -> None:
         super().__init__("packet_encoder", config, out_sig=[np.complex64])
         link = resolved(config)
-        self._capacity = integer("queue_bytes", queue_bytes, MAX_PACKET_BYTES, 2**40)
+        frame = link.frame
+        self.user = integer("user", user, 0, frame.users - 1)
+        capacity = integer("queue_bytes", queue_bytes, 1, 2**40)
+        seconds = real("queue_seconds", queue_seconds, 0, 1e9)
+        blocks = min(math.ceil(seconds / frame.block_duration), MAX_BLOCK)
+        self._limits = f"queue_seconds {seconds:g} or queue_bytes {capacity}"
+        self._sender = _native.PacketSender(
+            frame.data_symbols, frame.most_streams, capacity, blocks
+        )
+        self._stream = PacketStream(link.packets)
         self._listed = None if packets is None else iter(packets)
-        self._lead_symbols = link.packets.lead_blocks * link.frame.data_symbols
-        self._filler = generator(link.frame.seed, Stream.DATA)
-        self._queue: deque[bytes] = deque()
-        self._queued_bytes = self._sent = self._dropped = 0
-        self._symbols: Array = np.zeros(0, np.complex64)  # coded, and waiting for room
+        self._frame_symbols = frame.data_symbols * frame.streams
+        self._is_wired = self._is_granted = False
+        self._dropped = 0
         self._listen("pdus", self._on_pdu)
-        buffered = min(_FRAMES_BUFFERED * link.frame.data_symbols, _MOST_BUFFERED)
+        self._listen("grants", self._on_grant)
+        buffered = min(_FRAMES_BUFFERED * self._frame_symbols, _MOST_BUFFERED)
         self.set_min_output_buffer(0, buffered)  # so that it wakes seldom
         self._on_config()
 
-    def status(self) -> dict[str, int]:
+    def status(self) -> dict[str, Any]:
         """Returns a dictionary of counts since the block was made.
 
-        `packets` have been coded, and `queued_packets` are waiting. `dropped_packets` found the
-        queue full. `refused_packets` were empty, too long, or not PDUs of bytes.
+        `packets` have been coded. `queued_packets` are waiting, or with grants not yet
+        acknowledged. `dropped_packets` waited too long, or found the queue full. `refused_packets`
+        were empty, too long, or not PDUs of bytes.
+
+        With grants, `lost_packets` were given up. `segments` carried data, and `retransmissions`
+        counts those that failed. `schemes` counts them by modulation and code rate. `latency_ms`
+        and `worst_latency_ms` are the air time from the encoder to the decoder.
         """
-        return {
-            "packets": self._sent,
-            "queued_packets": len(self._queue),
-            "dropped_packets": self._dropped,
+        counts = self._sender.counts()
+        status: dict[str, Any] = {
+            "packets": counts.packets + self._stream.packets,
+            "queued_packets": counts.queued + self._stream.unsent(),
+            "dropped_packets": counts.dropped,
             "refused_packets": self.dropped_messages,
         }
+        if not self._is_granted:
+            return status
+        latencies, block_ms = counts.latencies, 1e3 * self._timing.block_duration
+        total = sum(blocks * count for blocks, count in latencies.items())
+        used = zip(SCHEMES, counts.schemes, strict=True)
+        return status | {
+            "lost_packets": counts.lost,
+            "segments": counts.segments,
+            "retransmissions": counts.failed_segments,
+            "schemes": {" ".join(scheme): count for scheme, count in used if count},
+            "latency_ms": block_ms * total / counts.delivered if latencies else None,
+            "worst_latency_ms": block_ms * max(latencies) if latencies else None,
+        }
+
+    def _take_grants(self) -> _native.PacketSender:
+        """For the framer, as a run starts."""
+        self._is_wired = True
+        return self._sender
+
+    def _follow(self, queue: _native.SymbolQueue) -> None:
+        """For the framer's input that this block's symbols have reached."""
+        self._stream.queue = queue
 
     def begin(self) -> None:
-        self._filler_left = self._lead_symbols
+        self._has_chosen = False
+        self._sender.reopen()
+        if self._listed is None:
+            self._sender.pause()
+
+    def _choose_mode(self) -> None:
+        """Not in begin(), since blocks begin in no set order."""
+        if not self._has_chosen:
+            self._has_chosen, self._is_granted, self._is_wired = True, self._is_wired, False
+            self._announced: _native.PacketWriter | None = None
+            self._tallied: int | None = None
+            self._stream.restart()
+
+    def end(self) -> None:
+        self._choose_mode()
+        while self.failure is None and not self.empty_p(pmt.intern("pdus")):
+            self._drain("pdus")
+        self._sender.finish()
 
     def _on_config(self) -> None:
-        self._writer = writer_of(resolved(self._live).packets)
+        packets = resolved(self._live).packets
+        self._stream.configure(packets)
+        allowed = [
+            packets.modulation in (AUTO, modulation) and packets.code_rate in (AUTO, code_rate)
+            for modulation, code_rate in SCHEMES
+        ]
+        self._sender.allow(sum(1 << number for number, each in enumerate(allowed) if each))
+
+    def _on_grant(self, message: Any) -> None:
+        """It has woken this block, whose process() then makes use of the room."""
+        self._choose_mode()
+        if not self._is_granted:
+            raise ValueError("its port grants must be wired straight to the transmitter's")
 
     def _on_pdu(self, pdu: Any) -> None:
         if not (pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))):
             raise Malformed("a packet must be a PDU of bytes: a pair of metadata and a u8vector")
-        size = pmt.length(pmt.cdr(pdu))
-        if not self._accepts(size):
+        if not self._accepts(pmt.length(pmt.cdr(pdu))):
             return
-        charge = max(size, _LEAST_CHARGE)
-        if self._queued_bytes + charge > self._capacity:
-            self._dropped += 1
-            full = f"its queue is full, at queue_bytes {self._capacity}"
-            return self._troubles.warn_once("full", f"is dropping packets: {full}")
-        self._queued_bytes += charge
-        self._queue.append(bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
+        self._choose_mode()
+        self._sender.pass_time(self._stream.follow_framer())
+        dropped = self._sender.offer(bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
+        if dropped > self._dropped:
+            self._dropped = dropped
+            why = f"more come than the link carries, and they pass {self._limits}"
+            self._troubles.warn_once("full", f"is dropping packets: {why}")
 
     def _accepts(self, size: int) -> bool:
         if 1 <= size <= MAX_PACKET_BYTES:
@@ -113,40 +177,43 @@ class packet_encoder(LinkBlock):
         self._troubles.warn_once(fault, f"refused a packet that is {fault}: {limits}")
         return False
 
-    def _next_packet(self) -> bytes | None:
-        if self._queue:
-            self._queued_bytes -= max(len(self._queue[0]), _LEAST_CHARGE)
-            return self._queue.popleft()
+    def _next_listed(self) -> bytes | None:
         for listed in self._listed or ():
             if self._accepts(len(packet := bytes(memoryview(listed)))):
                 return packet
         return None
 
-    def _code_more(self, wanted: int) -> None:
-        writer, packets = self._writer, []
-        while wanted > 0 and (packet := self._next_packet()):
-            packets.append(packet)
-            wanted -= writer.length(len(packet))
-        if packets:
-            self._symbols = np.concatenate([self._symbols, writer.write(packets)])
-            self._sent += len(packets)
-
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+        self._choose_mode()
         self._drain("pdus")
-        if lead := min(self._filler_left, len(outputs[0])):
-            outputs[0][:lead] = self._filler.choice(QPSK, lead)
-            self._filler_left -= lead
-        out = outputs[0][lead:]
-        if (wanted := len(out) + 1 - len(self._symbols)) > 0:  # one more shows whether more follow
-            # Taking the next of `packets` runs the user's code.
-            with contextlib.nullcontext() if self._listed is None else unpinned:
-                self._code_more(wanted)
-        count = min(len(out), len(self._symbols))
-        out[:count], self._symbols = self._symbols[:count], self._symbols[count:]
-        produced = lead + count
-        if self._listed is not None:
-            return produced or DONE
-        if produced and not (self._filler_left or len(self._symbols)):
-            last = self.nitems_written(0) + produced - 1
-            self.add_item_tag(0, last, tags.PAUSE, pmt.from_long(self.unique_id()))
-        return produced
+        # Taking the next of `packets` runs the user's code.
+        with contextlib.nullcontext() if self._listed is None else unpinned:
+            return self._supply_sender() if self._is_granted else self._write_symbols(outputs[0])
+
+    def _supply_sender(self) -> int:
+        wanted = 0 if self._listed is None else self._sender.wanted_bytes()
+        while wanted > 0:
+            if (packet := self._next_listed()) is None:
+                return DONE
+            self._sender.append(packet)
+            wanted -= len(packet)
+        return 0
+
+    def _write_symbols(self, out: Array) -> int:
+        stream, written = self._stream, self.nitems_written(0)
+        self._sender.pass_time(stream.follow_framer())
+        # One symbol more shows whether more follow.
+        has_more = stream.code(len(out) + 1, lambda: self._sender.pop() or self._next_listed())
+        if not has_more and self._tallied != stream.packets:
+            self._tallied, (frames, most) = stream.packets, _LAST_TALLIES
+            is_last = self._listed is not None
+            stream.add_tallies(min(frames * self._frame_symbols, most) if is_last else 1)
+        if not (count := stream.take(out)):
+            return 0 if self._listed is None else DONE
+        if self._announced is not stream.writer:
+            self._announced = writer = stream.writer
+            value = tags.private_value(self.unique_id(), writer.needed_snr)
+            self.add_item_tag(0, written, tags.PACKETS, value)
+        if stream.is_empty and self._listed is None:
+            self.add_item_tag(0, written + count - 1, tags.PAUSE, pmt.PMT_T)
+        return count

@@ -19,9 +19,13 @@ BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
 # streams, and of the frames missed since the last block with data.
 SHAPE = pmt.intern("pilotloop_shape")
 _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to a radio
-# On the last data symbol for now, so that no frame waits for more: the unique id of its source.
+# On a packet encoder's first symbol, so that they wait for a beam: its unique id, and the SNR that
+# they need.
+PACKETS = pmt.intern("pilotloop_packets")
+# On the last data symbol for now, so that no frame waits for more.
 PAUSE = pmt.intern("pilotloop_pause")
 
+Shape = tuple[int, int, int]
 FrameStart = tuple[int, int, int]  # position, epoch, block
 BlockStart = tuple[int, int, int, Array | complex]  # position, epoch, block, gain or gains
 
@@ -81,6 +85,15 @@ def block_starts(block: Any, count: int) -> list[BlockStart]:
     """The BLOCK tags on the next `count` input items, in order."""
     found = positions(block, count, BLOCK)
     return [(position, *read_block(found[position])) for position in sorted(found)]
+
+
+def shaped_block_starts(block: Any, count: int, usual: Shape) -> list[tuple[Any, ...]]:
+    """Each with the numbers of its SHAPE tag, or else with the `usual` ones."""
+    shapes = {
+        position: tuple(map(int, pmt.f64vector_elements(value)))
+        for position, value in positions(block, count, SHAPE).items()
+    }
+    return [(*start, shapes.get(start[0], usual)) for start in block_starts(block, count)]
 
 
 class FrameReader:

@@ -7,38 +7,57 @@ import pmt
 
 from ... import _native
 from ..._support.checks import Array
+from ..packets.packet_encoder import packet_encoder
 from ..runtime import lifetime, tags
 from ..runtime.base import DONE, Block
 
 
 class DataInput(Block):
-    """Moves symbols into a bounded queue."""
+    """Moves symbols into a bounded queue.
 
-    def __init__(self, capacity: int) -> None:
+    Attributes:
+        is_granted: this user's data comes from an encoder with grants, and not as symbols.
+    """
+
+    def __init__(self, user: int, capacity: int) -> None:
         super().__init__("framer_input", in_sig=[np.complex64])
-        self.queue = _native.SymbolQueue(capacity)
-        self._pausing_source = -1  # the unique id in its PAUSE tag
+        self.queue, self._user = _native.SymbolQueue(capacity), user
+        self.is_granted = False
+        self._encoder: packet_encoder | None = None
 
     def begin(self) -> None:
-        self.queue.reopen()
+        self.queue.open()
 
     def close(self) -> None:
         """The frames have ended. GNU Radio would not end this block while its source sleeps."""
         self.queue.close()
-        for block in lifetime.running.copy():
-            if block.unique_id() == self._pausing_source:
-                block._finish()
+        if self._encoder is not None and self._encoder in lifetime.running:
+            self._encoder._finish()
 
     def end(self) -> None:
         self.queue.finish()
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        end = self.nitems_read(0) + len(inputs[0])
-        if pauses := self.get_tags_in_range(0, end - 1, end, tags.PAUSE):
-            self._pausing_source = pmt.to_long(pauses[0].value)
+        if self.is_granted:
+            raise ValueError(
+                f"input {self._user} gets symbols, though a packet_encoder with user {self._user} "
+                "takes the grants. Connect each encoder to the input of its user"
+            )
+        first = self.nitems_read(0)
+        end = first + len(inputs[0])
+        for tag in self.get_tags_in_range(0, first, end, tags.PACKETS):
+            self._carry_packets(*pmt.f64vector_elements(tag.value))
+        pauses = self.get_tags_in_range(0, end - 1, end, tags.PAUSE)
         if (taken := self.queue.push(inputs[0])) < 0:
             return DONE
         if pauses and taken == len(inputs[0]):
             self.queue.pause()
         self.consume(0, taken)
         return 0
+
+    def _carry_packets(self, encoder_id: float, needed_snr: float) -> None:
+        self.queue.carry_packets(needed_snr)
+        for block in lifetime.flowgraph_of(self):
+            if isinstance(block, packet_encoder) and block.unique_id() == encoder_id:
+                self._encoder = block
+                block._follow(self.queue)

@@ -9,7 +9,7 @@ from ..._air import air_interface
 from ..._config.parts import TimingConfig
 from ..._engine.controller import Controller
 from ..._link.link import Link
-from ..._return_link.datagram import Report
+from ..._return_link.datagram import Acknowledgement, Report
 from ..feedback.message import ANY_EPOCH, NO_BLOCK, Damaged, FeedbackMessages
 from ..runtime import cores
 from ..runtime.messages import Malformed
@@ -33,6 +33,7 @@ class Epoch:
 
     Attributes:
         reports: how many of each user's the filter has taken.
+        senders: those of the users whose packets are acknowledged.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Epoch:
             if timing.realtime
             else _native.LockStep(self.controller)
         )
+        self.senders: dict[int, _native.PacketSender] = {}
         self.late_blocks = LateBlocks(timing)
         self._late_feedback = [LateFeedback(timing, self.late_blocks) for _ in range(frame.users)]
         self.reports, self._of_another_epoch = [0] * frame.users, [0] * frame.users
@@ -74,6 +76,8 @@ class Epoch:
         """
         try:
             report = self._messages.read(message)
+            if isinstance(report, Acknowledgement):
+                return self._acknowledge(report)
             if report.epoch == self.number or (
                 report.samples is None and report.epoch == ANY_EPOCH
             ):
@@ -90,6 +94,20 @@ class Epoch:
         if report.samples is not None:
             self._note_another_epoch(report.user)
         return False
+
+    def _acknowledge(self, reply: Acknowledgement) -> bool:
+        if reply.epoch != self.number:
+            return False
+        if sender := self.senders.get(reply.user):
+            newest = self.controller.newest_sent
+            block = self._air.full_block_number(reply.block, newest)
+            if block > newest:
+                raise Malformed(f"block {block} has not been sent yet")
+            try:
+                sender.acknowledge(block, reply.body)
+            except ValueError as error:
+                raise Malformed(str(error)) from None
+        return True
 
     def _use(self, report: Report) -> None:
         block, user, newest = report.block, report.user, self.controller.newest_sent

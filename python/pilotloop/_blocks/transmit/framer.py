@@ -16,6 +16,7 @@ from ..runtime.hierarchy import HierBlock, streams
 from .data_input import DataInput
 from .engine import Engine
 from .epoch import Epoch
+from .grants import Grants, stall_in_words
 from .kalman_beamformer import kalman_beamformer
 from .pilot_designer import pilot_designer
 from .radio import Clock, checked_clock
@@ -58,10 +59,11 @@ class _FrameSource(LinkBlock):
         self._listen("beam", self._refuse)
         self._listen("wake", self._on_wake)
         self._publish_sent = self._output("sent", required=True)
+        self._publish_grant = self._output("grants")
         self._reports = ReportQueue(self._output("frame"), "frame", link.timing)
         self.given_engine: Engine | None = None
         self._engine: Engine | None = None  # the one that it last started
-        self._sending: tuple[_native.Transmitter, Epoch] | None = None
+        self._sending: tuple[_native.Transmitter, Epoch, Grants] | None = None
         self.late_blocks = self.idle_blocks = 0
         items_in_8_mb = 2**20 // frame.antennas
         self.set_min_output_buffer(0, min(16 * frame.frame_items, items_in_8_mb))
@@ -79,12 +81,19 @@ class _FrameSource(LinkBlock):
         for name in "pilots", *_SIZES:
             if getattr(ours, name) != getattr(theirs, name):
                 raise ValueError(f"its kalman_beamformer has another count of {name}")
+        grants = Grants(self, self._publish_grant)
         epoch = self._engine.start(self._fail)
+        epoch.senders = grants.senders
         epoch.pacing.set_clock(None if self._clock is time.monotonic else self._clock)
         reports = self._has_listeners("frame"), self._link.loop.sounding, self._tells_each_gain
-        parts = epoch.pacing, self._modulator, [each.queue for each in self._data]
-        transmitter = _native.Transmitter(*parts, epoch.number, self._link.run.blocks, *reports)
-        self._sending, self._last_output = (transmitter, epoch), time.monotonic()
+        sources: list[_native.DataSource] = []
+        for user, data in enumerate(self._data):
+            data.is_granted = user in grants.senders
+            sources.append(grants.senders.get(user, data.queue))
+        parts, run = (epoch.pacing, self._modulator, sources), self._link.run
+        packets = run.warmup, resolved(self._engine.config).loop.learn, ours.most_streams
+        transmitter = _native.Transmitter(*parts, epoch.number, run.blocks, *reports, *packets)
+        self._sending, self._last_output = (transmitter, epoch, grants), time.monotonic()
 
     def _flush(self) -> None:
         self._reports.flush()
@@ -102,8 +111,14 @@ class _FrameSource(LinkBlock):
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         assert self._sending
-        transmitter, epoch = self._sending
-        produced, late, idle, frames, payloads, pilots, reports = transmitter.produce(outputs[0])
+        transmitter, epoch, grants = self._sending
+        made = transmitter.produce(outputs[0])
+        produced, late, idle, frames, payloads, pilots, reports, requests, stalls = made
+        for user, room in requests:
+            grants.publish(user, transmitter.block, room)
+        for user, obstacle in stalls:
+            may_end = not self._timing.realtime and self._link.run.blocks is None
+            self._troubles.warn(stall_in_words(user, obstacle, may_end))
         self.late_blocks += late
         self.idle_blocks += idle
         if produced:
@@ -172,7 +187,7 @@ class framer(HierBlock):
 
     Output: a stream of vectors, each with one complex sample for every antenna. The message port
     sent tells kalman_beamformer what went out, and must be connected. frame describes each block to
-    link_monitor.
+    link_monitor. grants goes to each packet_encoder whose rate the link is to choose.
 
     Args:
         config: the link's settings, from link_config().
@@ -184,13 +199,14 @@ class framer(HierBlock):
         frame = resolved(config).frame
         super().__init__("framer", streams(frame.users), streams(1, frame.antennas))
         self._data = data = [
-            DataInput(max(4096, 16 * frame.data_symbols)) for _ in range(frame.users)
+            DataInput(user, max(4096, 16 * frame.streams * frame.data_symbols))
+            for user in range(frame.users)
         ]
         self._source = _FrameSource(config, clock, data)
         for user, each in enumerate(data):
             self.connect((self, user), each)
         self.connect(self._source, self)
-        self._expose(self._source, ("pilots", "beam"), ("sent", "frame"))
+        self._expose(self._source, ("pilots", "beam"), ("sent", "frame", "grants"))
         self._parts = [self._source]
 
     @property
@@ -202,11 +218,6 @@ class framer(HierBlock):
     def idle_blocks(self) -> int:
         """How many blocks left without data."""
         return self._source.idle_blocks
-
-    @property
-    def sent_symbols_by_user(self) -> list[int]:
-        """How many data symbols have been put into frames for each user."""
-        return [each.queue.total_taken for each in self._data]
 
     @property
     def dropped_messages(self) -> int:

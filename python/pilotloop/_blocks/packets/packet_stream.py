@@ -1,0 +1,103 @@
+"""Packets as one stream of symbols, for a link without grants."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _native
+from ..._config.packets import AUTO, CODE_RATES, MODULATIONS
+from ..._config.parts import PacketConfig
+from ..._support.checks import Array
+
+_MOST_UNSETTLED = 2**20  # symbols, where no framer says how far they have got
+
+
+class _Coded(NamedTuple):
+    number: int
+    packet: bytes
+    end: int  # on the stream
+
+
+class PacketStream:
+    """Numbers and codes the packets, and keeps each until a stop can no longer lose it.
+
+    A tally is an empty packet. It tells the decoder how many have been sent.
+
+    Attributes:
+        packets: how many it has taken.
+        queue: that of the framer which it feeds, once that has shown itself.
+    """
+
+    def __init__(self, config: PacketConfig) -> None:
+        self.packets = 0
+        self.queue: _native.SymbolQueue | None = None
+        self._tallies = _native.PacketWriter(0, 0)
+        self._unsettled: deque[_Coded] = deque()
+        self._repeats: deque[_Coded] = deque()
+        self.configure(config)
+        self.restart()
+
+    def configure(self, config: PacketConfig) -> None:
+        modulation = "qpsk" if config.modulation == AUTO else config.modulation
+        code_rate = "1/2" if config.code_rate == AUTO else config.code_rate
+        self.writer = _native.PacketWriter(
+            MODULATIONS.index(modulation), CODE_RATES.index(code_rate)
+        )
+
+    def restart(self) -> None:
+        """What was on its way is sent again. The decoder knows what it has had."""
+        self._repeats.extendleft(reversed(self._unsettled))
+        self._unsettled.clear()
+        self.queue, self._blocks, self._end = None, 0, 0
+        self._symbols: Array = np.zeros(0, np.complex64)  # coded, and waiting for room
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self._symbols)
+
+    def unsent(self) -> int:
+        """The packets that it has taken, and that have not wholly left. For any thread."""
+        left = self.queue.progress()[0] if self.queue else self._end - len(self._symbols)
+        return len(self._repeats) + sum(each.end > left for each in list(self._unsettled))
+
+    def follow_framer(self) -> int:
+        """Returns the blocks in which packets could have left, since the last call."""
+        _, settled, blocks = self.queue.progress() if self.queue else (0, 0, 0)
+        settled = max(settled, self._end - len(self._symbols) - _MOST_UNSETTLED)
+        while self._unsettled and self._unsettled[0].end <= settled:
+            self._unsettled.popleft()
+        passed, self._blocks = max(0, blocks - self._blocks), blocks
+        return passed
+
+    def code(self, count: int, next_packet: Callable[[], bytes | None]) -> bool:
+        """Until it holds so many symbols. Returns whether there were packets enough."""
+        writer, numbered, wanted = self.writer, [], count - len(self._symbols)
+        while wanted > 0:
+            if is_repeat := bool(self._repeats):
+                number, packet, _ = self._repeats.popleft()
+            elif fresh := next_packet():
+                number, packet, self.packets = self.packets, fresh, self.packets + 1
+            else:
+                break
+            length = writer.length(len(packet))
+            wanted, self._end = wanted - length, self._end + length
+            numbered.append((number, is_repeat, packet))
+            self._unsettled.append(_Coded(number, packet, self._end))
+        if numbered:
+            self._symbols = np.concatenate([self._symbols, writer.write(numbered)])
+        return wanted <= 0
+
+    def add_tallies(self, symbols: int = 1) -> None:
+        """At least so many symbols of them."""
+        count = -(-symbols // self._tallies.length(0))
+        number = self._repeats[0].number if self._repeats else self.packets
+        tallies = self._tallies.write([(number, bool(self._repeats), b"")] * count)
+        self._symbols = np.concatenate([self._symbols, tallies])
+        self._end += len(tallies)
+
+    def take(self, out: Array) -> int:
+        count = min(len(out), len(self._symbols))
+        out[:count], self._symbols = self._symbols[:count], self._symbols[count:]
+        return count
