@@ -31,10 +31,15 @@ PacketSender::PacketSender(const Settings& settings)
 {
 }
 
-void PacketSender::allow(std::bitset<Scheme::count> schemes)
+void PacketSender::fix(std::optional<unsigned> modulation, std::optional<unsigned> code_rate)
 {
     const std::lock_guard lock(mutex_);
-    rates_.allowed = schemes;
+    for (unsigned number = 0; number < Scheme::count; ++number) {
+        const Scheme each = Scheme::numbered(number);
+        rates_.allowed[number] = modulation.value_or(each.modulation) == each.modulation &&
+                                 code_rate.value_or(each.code_rate) == each.code_rate;
+    }
+    rates_.sends_parity = !code_rate;
 }
 
 Index PacketSender::offer(std::string packet)
@@ -214,7 +219,13 @@ void PacketSender::code_slot(const Grant& grant)
     run_.slot.resize(grant.streams * symbols);
     segment_.resize(symbols);
     for (Index stream = 0; stream < grant.streams; ++stream) {
-        SendWindow::Place place{last, stream, symbols, scheme_of_polls(symbols), 0.0, grant.layers};
+        SendWindow::Place place{last,
+                                stream,
+                                symbols,
+                                scheme_of_polls(symbols),
+                                0.0,
+                                grant.layers,
+                                rates_.sends_parity};
         const Index backlog = run_.may_send && subcarriers ? window_.backlog(queue_) : 0;
         if (backlog > 0) {
             const Rate rate = rates_.best(grant.sinrs.segment(stream * subcarriers, subcarriers),

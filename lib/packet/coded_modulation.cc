@@ -11,9 +11,8 @@ namespace {
 /// Which coded bits are sent at each rate, over and over. These are DVB-S's patterns.
 constexpr std::string_view puncturing[] = {"11", "1101", "110110"};
 
-/// The parity is every so many of the coded bits, from the third on.
-constexpr std::size_t parity_steps[] = {5, 4, 6}, first_parity = 2;
-constexpr double sure_llr = 16; // times the mean size
+constexpr std::size_t first_parity = 2; // which both patterns leave out
+constexpr double sure_llr = 16;         // times the mean size
 
 Index unpunctured_bits(Index bits) { return 2 * (bits + code_tail); }
 
@@ -84,7 +83,7 @@ Bits CodedModulation::parity(Scheme scheme, const Bits& bits)
 {
     const Bits coded = convolutional_encode(bits);
     Bits parity;
-    for (std::size_t at = first_parity; at < coded.size(); at += parity_steps[scheme.code_rate])
+    for (std::size_t at = first_parity; at < coded.size(); at += scheme.parity_step())
         parity.push_back(coded[at]);
     return parity;
 }
@@ -104,7 +103,7 @@ Bits CodedModulation::decode(Scheme scheme, Index bits, const Sample* symbols, c
     if (!parity.empty()) {
         const double sure =
             sure_llr * RealVector::Map(llrs_.data(), llrs_.size()).cwiseAbs().mean();
-        const std::size_t step = parity_steps[scheme.code_rate];
+        const std::size_t step = scheme.parity_step();
         for (std::size_t n = 0, at = first_parity; n < parity.size() && at < llrs_.size();
              ++n, at += step)
             llrs_[at] = parity[n] ? sure : -sure;

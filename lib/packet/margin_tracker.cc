@@ -12,7 +12,11 @@ constexpr float losses[grid_losses] = {0.002f, 0.08f, 0.3f};
 constexpr float chances_of_losses[grid_losses] = {0.85f, 0.12f, 0.03f};
 constexpr float prior_scale_db = 2.0f; // of a Cauchy law around Margin's default
 // In each slot: the chance of a step to either neighbour on the grid, and of a fresh start.
-constexpr float drift_chance = 0.02f, jump_chance = 0.002f;
+constexpr float drift_chance = 0.002f, jump_chance = 0.0003f;
+
+// Neighbouring segments fail together, in fades that are over before their acknowledgements come.
+// So each counts for only this much of an independent trial.
+constexpr float independent_share = 0.3f;
 
 using MarginColumn = Eigen::Array<float, grid_margins, 1>;
 
@@ -41,16 +45,17 @@ MarginTracker::MarginTracker() : posterior_(prior_of_margins()) {}
 
 void MarginTracker::observe(double spare_db, bool is_decoded)
 {
+    scratch_ = posterior_;
     for (Index spread = 0; spread < grid_spreads; ++spread) {
         const MarginColumn shortfall = (grid_of_margins() - float(spare_db)) / spreads_db[spread];
         // The limit keeps every cell possible, and its arithmetic out of the denormal numbers.
         const MarginColumn decoded = (1.0f + shortfall.min(12.0f).max(-12.0f).exp()).inverse();
         for (Index loss = 0; loss < grid_losses; ++loss) {
             const MarginColumn success = (1.0f - losses[loss]) * decoded;
-            posterior_.col(spread * grid_losses + loss) *= is_decoded ? success : 1.0f - success;
+            scratch_.col(spread * grid_losses + loss) *= is_decoded ? success : 1.0f - success;
         }
     }
-    posterior_ = posterior_ / posterior_.sum() + 1e-20f;
+    posterior_ += independent_share * (scratch_ / scratch_.sum() - posterior_);
 }
 
 Margin MarginTracker::advance()

@@ -11,8 +11,8 @@ constexpr double needed_db[Scheme::count] = {-1.1, 0.7,  1.6,  2.0,  3.7,  4.6, 
 constexpr double db_a_doubling = 0.35; // of a segment's length
 constexpr double eesm_scales[Scheme::modulations] = {1.0, 2.0, 8.0, 28.0, 100.0};
 constexpr Index record_header_bytes = 2;
-// What the parity of a failed segment gains, and the share of a segment that it then saves.
-constexpr double parity_gain_db = 2.5, parity_saving = 0.3;
+constexpr double parity_gains_db[Scheme::code_rates] = {2.5, 4.5, 3.0};
+constexpr Index parity_header_bytes = 7;
 
 /// The exponential effective SNR mapping (EESM), which follows from the code's Chernoff bound.
 double effective_snr(const Eigen::Ref<const RealVector>& sinrs, double scale)
@@ -48,10 +48,13 @@ Rate RateForecast::best(const Eigen::Ref<const RealVector>& sinrs, Index layers,
                 continue;
             const Index bits = SegmentCode::codeword_bits(scheme, symbols);
             const double spare_db = snr_db - needed_snr_db(scheme, bits);
-            const Index held = std::min(SegmentCode::capacity(scheme, symbols), backlog);
+            const Index capacity = SegmentCode::capacity(scheme, symbols);
+            const Index held = std::min(capacity, backlog) - record_header_bytes;
             const double first = margin.success(spare_db);
-            const double second = margin.success(spare_db + parity_gain_db) - first;
-            const double bytes = (held - record_header_bytes) * (first + parity_saving * second);
+            const double second = margin.success(spare_db + parity_gains_db[code_rate]);
+            const double parity = 2.0 * capacity / scheme.parity_step() + parity_header_bytes;
+            const double repaired = sends_parity ? held * second - (1.0 - first) * parity : 0.0;
+            const double bytes = std::max(held * first, repaired);
             if (bytes > best.bytes)
                 best = {scheme, spare_db, bytes};
         }

@@ -15,7 +15,7 @@ constexpr Index packet_framing = packet_length_bytes + packet_check_bytes;
 constexpr Index largest_record_header = 6;
 constexpr Index segments_a_base = 256; // so that a recording can be read from anywhere
 // Parity does not always help, so it must be this many times shorter than what it may bring.
-constexpr double least_parity_saving = 1.5;
+constexpr double least_parity_saving = 1.3;
 
 } // namespace
 
@@ -61,9 +61,14 @@ void SendWindow::add_parity(RecordWriter& writer, Segment& segment)
         Index worth = 0;
         for (const Part& part : failed.parts)
             worth += part.range.size();
+        const bool fits = writer.fitting(ParityRecord::header_size, size) == size;
         if (worth < least_parity_saving * (size + largest_record_header) ||
-            writer.fitting(ParityRecord::header_size, size) < size) {
+            (!fits && segment.parts.empty())) {
             lose(failed.parts);
+            continue;
+        }
+        if (!fits) { // beside the others
+            failed_.push_back(failed);
             continue;
         }
         const unsigned slot = place.block / blocks_a_slot_ % (1 << ParityRecord::slot_bits);
@@ -173,7 +178,7 @@ void SendWindow::settle(Segment segment, bool was_heard, const Outcome& outcome)
     for (const Part& part : segment.parts)
         if (part.tries >= most_tries)
             release(part.range.begin, std::nullopt);
-    if (has_failed && was_heard)
+    if (has_failed && was_heard && segment.place.allows_parity)
         failed_.push_back(std::move(segment));
     else
         lose(segment.parts);

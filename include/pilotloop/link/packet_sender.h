@@ -26,7 +26,8 @@ public:
 
     // For the encoder.
 
-    void allow(std::bitset<Scheme::count> schemes);
+    /// The link chooses whichever is not given.
+    void fix(std::optional<unsigned> modulation, std::optional<unsigned> code_rate);
     /// As in PacketQueue. Returns how many have been dropped so far.
     Index offer(std::string packet);
     void append(std::string packet);

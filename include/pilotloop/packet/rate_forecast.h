@@ -35,6 +35,7 @@ struct RateForecast {
     static Index kind_of(Index layers) { return std::min(layers, kinds) - 1; }
 
     std::bitset<Scheme::count> allowed = ~0ull;
+    bool sends_parity = true; ///< for a segment that has failed, which lowers its code rate
     std::array<Margin, kinds> margins = {};
 
     /// The best for a segment of so many `symbols`, on one of the block's `layers`: the streams of

@@ -24,6 +24,7 @@ public:
         Scheme scheme;
         double spare_db; ///< as in Rate
         Index layers;
+        bool allows_parity;
     };
     struct Counts {
         Index packets = 0; ///< that were taken from the queue

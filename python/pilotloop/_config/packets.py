@@ -8,3 +8,11 @@ CODE_RATES = ("1/2", "2/3", "3/4")
 SCHEMES = tuple(itertools.product(MODULATIONS, CODE_RATES))
 AUTO = "auto"
 MAX_PACKET_BYTES = 65535
+
+
+def scheme_numbers(modulation: str, code_rate: str) -> tuple[int | None, int | None]:
+    """None for what the link is to choose."""
+    return (
+        None if modulation == AUTO else MODULATIONS.index(modulation),
+        None if code_rate == AUTO else CODE_RATES.index(code_rate),
+    )

@@ -72,7 +72,7 @@ void bind_sender(py::module_& module)
             return std::make_shared<PacketSender>(
                 PacketSender::Settings{data_symbols, streams, queue_bytes, queue_blocks});
         }))
-        .def("allow", [](PacketSender& self, unsigned schemes) { self.allow(schemes); })
+        .def("fix", &PacketSender::fix)
         .def("offer", &PacketSender::offer)
         .def("append", &PacketSender::append)
         .def("wanted_bytes", &PacketSender::wanted_bytes)

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 
 from ... import _native
-from ..._config.packets import AUTO, MAX_PACKET_BYTES, SCHEMES
+from ..._config.packets import MAX_PACKET_BYTES, SCHEMES, scheme_numbers
 from ..._link.link import LinkConfig, resolved
 from ..._support.checks import MAX_BLOCK, Array, integer, real
 from ..runtime import tags
@@ -68,7 +68,7 @@ class packet_encoder(LinkBlock):
         self._sender = _native.PacketSender(
             frame.data_symbols, frame.most_streams, capacity, blocks
         )
-        self._stream = PacketStream(link.packets)
+        self._stream = PacketStream()
         self._listed = None if packets is None else iter(packets)
         self._frame_symbols = frame.data_symbols * frame.streams
         self._is_wired = self._is_granted = False
@@ -142,12 +142,9 @@ class packet_encoder(LinkBlock):
 
     def _on_config(self) -> None:
         packets = resolved(self._live).packets
-        self._stream.configure(packets)
-        allowed = [
-            packets.modulation in (AUTO, modulation) and packets.code_rate in (AUTO, code_rate)
-            for modulation, code_rate in SCHEMES
-        ]
-        self._sender.allow(sum(1 << number for number, each in enumerate(allowed) if each))
+        named = scheme_numbers(packets.modulation, packets.code_rate)
+        self._sender.fix(*named)
+        self._stream.fix(*named)
 
     def _on_grant(self, message: Any) -> None:
         """It has woken this block, whose process() then makes use of the room."""

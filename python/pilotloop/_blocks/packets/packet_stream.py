@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _native
-from ..._config.packets import AUTO, CODE_RATES, MODULATIONS
-from ..._config.parts import PacketConfig
+from ..._config.packets import MODULATIONS
 from ..._support.checks import Array
 
+_QPSK = MODULATIONS.index("qpsk")
 _MOST_UNSETTLED = 2**20  # symbols, where no framer says how far they have got
 
 
@@ -30,20 +30,18 @@ class PacketStream:
         queue: that of the framer which it feeds, once that has shown itself.
     """
 
-    def __init__(self, config: PacketConfig) -> None:
+    def __init__(self) -> None:
         self.packets = 0
         self.queue: _native.SymbolQueue | None = None
         self._tallies = _native.PacketWriter(0, 0)
         self._unsettled: deque[_Coded] = deque()
         self._repeats: deque[_Coded] = deque()
-        self.configure(config)
+        self.fix(None, None)
         self.restart()
 
-    def configure(self, config: PacketConfig) -> None:
-        modulation = "qpsk" if config.modulation == AUTO else config.modulation
-        code_rate = "1/2" if config.code_rate == AUTO else config.code_rate
+    def fix(self, modulation: int | None, code_rate: int | None) -> None:
         self.writer = _native.PacketWriter(
-            MODULATIONS.index(modulation), CODE_RATES.index(code_rate)
+            _QPSK if modulation is None else modulation, code_rate or 0
         )
 
     def restart(self) -> None:
