@@ -63,9 +63,12 @@ LinkQuality LinkMeter::averages()
             sums = newest;
         }
     }
+    const auto level = ratio_in_decibels(sums(level_row), recent_.size());
+    // A user that is left out keeps its last figures, or it would seem to have lost the lock.
+    if (recent_.front()(distortion_row) == 0.0)
+        return {quality_.snr_db, quality_.array_gain_db, level};
     return {ratio_in_decibels(sums(signal_row), sums(distortion_row)),
-            ratio_in_decibels(sums(beam_row), sums(antenna_row)),
-            ratio_in_decibels(sums(level_row), recent_.size())};
+            ratio_in_decibels(sums(beam_row), sums(antenna_row)), level};
 }
 
 LinkQuality LinkMeter::received(const FramePowers& powers, bool in_step)

@@ -77,6 +77,7 @@ bool SymbolQueue::prepare(const LinkState& link, Seconds, Demand& demand)
     stalled_blocks_ = link.block - moved_in_;
     demand.has_data = !is_empty() || supply_ == Supply::flowing;
     demand.most_streams = demand.least_streams;
+    missed_streams_ = link.locked_blocks == 0 ? demand.least_streams : 0;
     recently_taken_.resize(link.delay + blocks_in_buffers);
     return true;
 }
@@ -84,8 +85,11 @@ bool SymbolQueue::prepare(const LinkState& link, Seconds, Demand& demand)
 void SymbolQueue::take(const Grant& grant, std::vector<Sample>& out)
 {
     const std::lock_guard lock(mutex_);
+    // Plain symbols for an absent user are missed. Held, they would stop a source that others
+    // share.
+    const Index streams = grant.streams == 0 && !needed_snr_ ? missed_streams_ : grant.streams;
     const auto first = symbols_.begin() + taken_;
-    out.assign(first, first + std::min<Index>(is_held_ ? 0 : grant.streams * grant.room, size()));
+    out.assign(first, first + std::min<Index>(is_held_ ? 0 : streams * grant.room, size()));
     taken_ += out.size();
     taken_at_ = std::chrono::steady_clock::now();
     if (size() <= capacity_ / 2)

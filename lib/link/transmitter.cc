@@ -168,7 +168,8 @@ bool Transmitter::fill_payloads(Production& done)
         std::vector<Sample>& symbols = user.report.symbols;
         user.data->take({block_, steering.streams, layers, room, is_whole, steering.sinrs},
                         symbols);
-        any_data = any_data || !symbols.empty();
+        const Index count = steering.streams > 0 ? symbols.size() : 0;
+        any_data = any_data || count > 0;
         if (const auto now = user.data->status(); now.stalled_blocks == blocks_to_stall)
             done.stalls.emplace_back(user.report.user, now.obstacle);
         // Only the estimate's part of the SNR is sure: a beam formed without one may sit in a fade.
@@ -176,8 +177,8 @@ bool Transmitter::fill_payloads(Production& done)
             std::min(steering.predicted_snr, steering.data_snr * steering.gain * steering.gain);
         const In beams(steering.weights.data(), antennas(), steering.weights.size() / antennas(),
                        antennas());
-        payloads_.push_back({beams, steering.data_snr, user.known_snr, symbols.data(),
-                             static_cast<Index>(symbols.size()), steering.streams, is_whole});
+        payloads_.push_back({beams, steering.data_snr, user.known_snr, symbols.data(), count,
+                             steering.streams, is_whole});
     }
     return any_data;
 }

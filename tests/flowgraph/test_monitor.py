@@ -39,6 +39,7 @@ class MadeUp:
                 *(struct.pack("=I", ANTENNAS) + each.tobytes() for each in (weights, estimate)),
                 struct.pack("=II", ANTENNAS, 1) + weights.tobytes(),
                 struct.pack("=Q", SYMBOLS) + sent.tobytes(),
+                struct.pack("=qqqq", -1, 0, 0, 0),
             ]
         )
         power = np.linalg.norm(channel) ** 2

@@ -117,12 +117,15 @@ def test_another_programs_recording_decodes_at_its_own_rate(tmp_path):
 def test_users_with_two_antennas_learn_and_get_their_packets_through_poor_front_ends():
     faults = {"cfo_hz": 61e3, "clock_ppm": -100, "start_delay": 1234, "dc_db": 10}
     sizes = {"antennas": 8, "users": 2, "receive_antennas": 2, "design": "rate"}
-    run = {"echoes": "3:-3", "learn": True, "modulation": "qpsk", "blocks": 120, "warmup": 70}
-    pl.run(link := EmulatedLink(pl.link_config(**OFDM | sizes | faults | run)), timeout=60)
-    result = link.summary()
+    run = {"echoes": "3:-3", "learn": True, "blocks": 120, "warmup": 70}
+    result = run_link(**OFDM | sizes | faults | run)
     assert result["sum_rate"] > 0.9 * result["perfect_sum_rate"]
     for user in result["users"]:
         assert user["measured_snr_db"] > user["beam_snr_db"] - 0.7
+        assert user["missed_frames"] == 0
+    config = pl.link_config(**OFDM | sizes | faults | run, modulation="qpsk")
+    pl.run(link := EmulatedLink(config), timeout=60)
+    for user in link.summary()["users"]:
         assert user["missed_frames"] == 0
         assert user["received_packets"] == user["sent_packets"] > 0
 

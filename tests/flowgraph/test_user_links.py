@@ -225,7 +225,7 @@ def test_a_user_without_data_holds_up_nobody():
     sources = [
         pl.packet_encoder(config, packets=[bytes(range(50))] * 2),
         blocks.vector_source_c(qpsk(1)[:30]),
-        pl.packet_encoder(config),  # which pauses after its filler
+        pl.packet_encoder(config),  # which pauses at once
     ]
     link = Users(sources, users=3, blocks=120, block_length=40, data_snr_db=20, warmup=10)
     link.connect(link.receivers[0], pl.packet_decoder(link.config, on_packet=heard.append))

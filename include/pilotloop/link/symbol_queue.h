@@ -43,7 +43,8 @@ private:
     bool closed_ = false;
     std::optional<double> needed_snr_;
     bool is_held_ = false, has_learned_ = false;
-    Index moved_in_ = 0; // the last block without a stall
+    Index moved_in_ = 0;       // the last block without a stall
+    Index missed_streams_ = 0; // whose symbols go even if the user is not served
     Progress progress_;
     std::vector<Index> recently_taken_; // Progress::taken, by block modulo their count
 };

@@ -220,6 +220,11 @@ class framer(HierBlock):
         return self._source.idle_blocks
 
     @property
+    def sent_symbols_by_user(self) -> list[int]:
+        """How many symbols it has taken from each user's input, since the flowgraph started."""
+        return [each.queue.progress()[0] for each in self._data]
+
+    @property
     def dropped_messages(self) -> int:
         """How many messages were malformed, stale or repeated."""
         return self._source.dropped_messages
