@@ -2,13 +2,21 @@
 
 #include <algorithm>
 #include <limits>
+#include <numeric>
 #include <utility>
 
 namespace pilotloop {
 namespace {
 
-// Slots in the mean of the bytes. A longer memory waits for better fades, and so adds latency.
-constexpr double fairness_memory = 50.0;
+// Slots in the mean of the bytes. It must outlast a fade, or a user's turn could not avoid one.
+constexpr double fairness_memory = 100.0;
+// Slots without service that double a user's weight. It grows as their square, to bound latency.
+constexpr double patience_in_slots = 50.0;
+// Slots in the mean of a margin. It jumps with each lost segment, and says little of the next slot.
+constexpr double margin_memory = 50.0;
+// A margin starts as this, and returns to it over so many slots of other kinds.
+constexpr Margin hopeful_margin{0.0, 1.2, 0.0};
+constexpr double slots_to_hope = 1000.0;
 constexpr double least_mean_bytes = 1e-3;
 constexpr Index judged_subcarriers = 8;
 // How many candidates the search tries in its second step, its third, and so on. Later steps try
@@ -37,8 +45,10 @@ bool leaves_a_choice(const std::vector<Demand>& demands)
 
 Scheduler::Scheduler(Index users, Block delay)
     : slots_(2 * delay + 4, {-1, Streams(users)}), mean_bytes_(RealVector::Zero(users)),
-      means_(users)
+      waits_(RealVector::Zero(users)), margins_(users), means_(users)
 {
+    for (Margins& each : margins_)
+        each.fill(hopeful_margin);
 }
 
 const Streams& Scheduler::choose(Forecasts& forecasts, const std::vector<Demand>& demands,
@@ -53,8 +63,33 @@ const Streams& Scheduler::choose(Forecasts& forecasts, const std::vector<Demand>
     best_bytes_.setZero(demands.size());
     if (frames && leaves_a_choice(demands))
         search({forecasts, demands, *frames, rule}, slot.streams);
-    mean_bytes_ += (best_bytes_ - mean_bytes_) / fairness_memory;
+    note_slot(demands, slot.streams);
     return slot.streams;
+}
+
+/// A kind of slot that is never chosen gets no acknowledgements, so its own margin would stay too
+/// wide for it ever to be chosen. Hence the optimism, which has it tried now and then.
+void Scheduler::follow_margins(Index user, const RateForecast& rates, Index layers)
+{
+    for (Index kind = 0; kind < RateForecast::kinds; ++kind) {
+        const bool is_used = kind == RateForecast::kind_of(layers);
+        const Margin& aim = is_used ? rates.margins[kind] : hopeful_margin;
+        Margin& mean = margins_[user][kind];
+        for (const auto field : {&Margin::db, &Margin::spread_db, &Margin::loss})
+            mean.*field += (aim.*field - mean.*field) / (is_used ? margin_memory : slots_to_hope);
+    }
+}
+
+void Scheduler::note_slot(const std::vector<Demand>& demands, const Streams& streams)
+{
+    mean_bytes_ += (best_bytes_ - mean_bytes_) / fairness_memory;
+    const Index layers = std::accumulate(streams.begin(), streams.end(), Index{0});
+    for (std::size_t user = 0; user < demands.size(); ++user) {
+        const Demand& demand = demands[user];
+        waits_(user) = demand.has_data && streams[user] == 0 ? waits_(user) + 1 : 0;
+        if (competes(demand) && streams[user] > 0)
+            follow_margins(user, *demand.rates, layers);
+    }
 }
 
 void Scheduler::sample_subcarriers(const Request& request)
@@ -88,17 +123,19 @@ double Scheduler::utility(const Request& request, const Streams& streams)
     for (std::size_t user = 0, place = 0; user < streams.size(); ++user) {
         if (streams[user] == 0)
             continue;
-        if (const auto& rates = request.demands[user].rates) {
+        if (auto rates = request.demands[user].rates) {
+            rates->margins = margins_[user];
             layers_.predict_sinrs(place, request.rule, sinrs_);
             const Index width = sinrs_.size() / streams[user];
             for (Index stream = 0; stream < streams[user]; ++stream) // each has its own segment
-                bytes_(user) +=
-                    rates->best(sinrs_.segment(stream * width, width), layers_.count(), symbols)
-                        .bytes;
+            {
+                const auto own = sinrs_.segment(stream * width, width);
+                bytes_(user) += std::max(0.0, rates->best(own, layers_.count(), symbols).bytes);
+            }
         }
         ++place;
     }
-    return (bytes_.array() / (mean_bytes_.array() + least_mean_bytes)).sum();
+    return weights_.dot(bytes_);
 }
 
 /// Greedy: each step adds the user or the stream that raises the utility most. What adds little
@@ -107,6 +144,8 @@ double Scheduler::utility(const Request& request, const Streams& streams)
 void Scheduler::search(const Request& request, Streams& streams)
 {
     sample_subcarriers(request);
+    weights_ = (1.0 + (waits_.array() / patience_in_slots).square()) /
+               (mean_bytes_.array() + least_mean_bytes);
     candidates_.clear();
     for (std::size_t user = 0; user < streams.size(); ++user) {
         if (competes(request.demands[user])) {

@@ -21,7 +21,8 @@ struct Frames {
 ///
 /// A user without data is not served, unless nobody has any. One with data and no `rates` always
 /// is. The rest are chosen for proportional fairness: the most of sum_u b_u / mean(b_u), where b_u
-/// is the bytes that user u is expected to receive, and the mean is over the past slots.
+/// is the bytes that user u is expected to receive, and the mean is over the past slots. A user's
+/// term grows with its wait.
 class Scheduler {
 public:
     /// Blocks may be steered out of order, but no further back than the `delay` of the feedback.
@@ -33,6 +34,7 @@ public:
                           const Frames* frames, BeamRule rule);
 
 private:
+    using Margins = decltype(RateForecast::margins);
     struct Slot {
         Block number = -1;
         Streams streams;
@@ -49,12 +51,16 @@ private:
         BeamRule rule;
     };
 
+    void note_slot(const std::vector<Demand>& demands, const Streams& streams);
+    void follow_margins(Index user, const RateForecast& rates, Index layers);
     void search(const Request& request, Streams& streams);
     void sample_subcarriers(const Request& request);
     double utility(const Request& request, const Streams& streams);
 
     std::vector<Slot> slots_; // the newest, each at its number modulo their count
-    RealVector mean_bytes_;
+    // Of each user.
+    RealVector mean_bytes_, waits_, weights_;
+    std::vector<Margins> margins_;
     RealVector bytes_, best_bytes_; // of each user, in the last choice tried and in the best
     std::vector<Candidate> candidates_;
     std::vector<Matrix> means_; // on a few subcarriers

@@ -32,7 +32,10 @@ struct ScoredBlock {
     double signal = unknown, distortion = unknown, bit_errors = unknown, bits = unknown;
 
     /// The scheduler has passed it over, which says nothing of its link. An absent user is not.
-    bool is_passed_over() const { return streams == 0 && frame.locked; }
+    bool is_passed_over() const
+    {
+        return streams == 0 && (frame.locked || frame.reported.hears_no_frames());
+    }
 };
 
 /// Frames, truths and symbols each come in order, but any of them may run ahead of the others.

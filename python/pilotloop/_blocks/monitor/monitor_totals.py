@@ -34,6 +34,11 @@ class Row(NamedTuple):
     reported: tuple[float, ...]
     score: tuple[float, ...]
 
+    @property
+    def is_passed_over(self) -> bool:
+        """As in ScoredBlock. A receiver that has long had no beam reports only its level."""
+        return not self.streams and (bool(self.locked) or not math.isnan(self.reported[2]))
+
 
 def rise(count: str, before: Row | None, after: Row | None) -> int:
     """Of one of the counts that run through an epoch."""
@@ -126,12 +131,16 @@ class Totals:
 
     def _add_scores(self, row: Row) -> None:
         score = Score._make(row.score)
-        if row.locked and row.streams:
+        if row.is_passed_over:
+            if row.locked:
+                self._reported.add(row.reported, self._locked_for)
+            return
+        if row.locked:
             is_withheld = math.isnan(score.predicted_snr)  # as PredictionCheck has judged
             self._judged += 1
             self._withheld += is_withheld
             self._withheld_in_a_row = self._withheld_in_a_row + 1 if is_withheld else 0
-        elif self._has_locked and not row.locked:
+        elif self._has_locked:
             score = score._replace(predicted_snr=0.0)
         if math.isnan(score.bits) and not math.isnan(score.signal):
             self._has_uncounted_bits = True
@@ -185,7 +194,7 @@ class Totals:
         for user in users:
             scores.add(user._score())
         figures = scores.mean().figures()
-        asked = (own for own in each if own["streams"] or not own["locked_blocks"])  # not the idle
+        asked = (own for own in each if own["streams"])  # not the idle
         if any(own["predicted_snr_db"] is None for own in asked):
             figures["predicted_snr_db"] = None
         if any(user._has_uncounted_bits for user in users):
