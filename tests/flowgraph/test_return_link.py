@@ -177,6 +177,23 @@ def test_a_report_in_bits_crosses_as_the_codecs_bytes(address):
     assert (found_meta, bytes(found_bytes)) == (meta, data[16:])
 
 
+def test_an_acknowledgement_crosses_as_its_bytes(address):
+    message = pmt.deserialize_str((DATA / "acknowledgement_v1.pmt").read_bytes())
+    meta, body = pmt.to_python(message)
+    assert meta == WRITTEN | {"epoch": 3, "block": 1000, "acknowledgement": 1}
+    with socket.socket(type=socket.SOCK_DGRAM) as ours:
+        ours.bind(address), ours.settimeout(30)
+        with running(sending := Sending(address)):
+            sending.post(message)
+        data = ours.recv(100)
+    assert data == struct.pack(">2sBBBBHQ", b"PL", 1, 16, 0, 3, 15, 1000) + bytes(body)
+    assert data == (DATA / "datagram_v1_acknowledgement.bin").read_bytes()
+    with running(listening := Listening(address)):
+        others = data[:-1], data + b"\0", data[:3] + b"\x11" + data[4:]
+        assert listening.fates(*others, data) == [*["malformed"] * 3, "accepted"]
+        assert pmt.to_python(listening.messages(1)[0])[1].tobytes() == bytes(body)
+
+
 def test_the_manuals_example_is_what_is_sent_and_read():
     page = (ROOT / "docs/return-link.md").read_text()
     example = bytes.fromhex("".join(re.findall(r"^((?:[0-9a-f]{2} )+) ", page, re.MULTILINE)))

@@ -6,6 +6,7 @@ from typing import Any
 import pmt
 
 from ... import _native
+from ..._link.link import resolved
 from ..packets.packet_decoder import packet_decoder
 from ..packets.packet_encoder import packet_encoder
 from ..runtime import lifetime, messages
@@ -45,11 +46,16 @@ class Grants:
         readers = [reader for reader, _ in lifetime.readers(framer, "grants")]
         self._encoders = [each for each in readers if isinstance(each, packet_encoder)]
         users = [encoder.user for encoder in self._encoders]
-        for user in users:
-            if users.count(user) > 1 or user >= framer._config.users:
+        for encoder in self._encoders:
+            if (count := users.count(encoder.user)) > 1:
                 raise ValueError(
-                    f"its grants go to {users.count(user)} packet_encoder blocks with user {user}. "
-                    f"Give each one of its {framer._config.users} users, as the argument user"
+                    f"its grants go to {count} packet_encoder blocks with user {encoder.user}. "
+                    "Give each its own, as the argument user"
+                )
+            if _sizes(encoder) != _sizes(framer):
+                raise ValueError(
+                    f"the packet_encoder of user {encoder.user} has a config for frames of another "
+                    "size. Give it the transmitter's"
                 )
         self.senders = {
             encoder.user: encoder._take_grants()
@@ -64,6 +70,11 @@ class Grants:
             if encoder not in lifetime.running:  # or its queue would grow for good
                 encoder.delete_head_nowait(_PORT)
         self._publish(messages.to_pmt({"user": user, "block": block, "bytes": room}))
+
+
+def _sizes(block: LinkBlock) -> tuple[int, int]:
+    frame = resolved(block._config).frame
+    return frame.users, frame.data_symbols
 
 
 def _may_be_acknowledged(framer: LinkBlock, user: int) -> bool:
