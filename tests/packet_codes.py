@@ -1,6 +1,7 @@
 """The steps that both packet formats share, as the manual describes them."""
 
 import itertools
+import math
 
 import numpy as np
 from gnuradio import blocks, fec, gr
@@ -35,18 +36,37 @@ def stock_code(bits):
     return np.array(sink.data())
 
 
-def described(bits, modulation, code_rate):
-    coded, width = stock_code(bits), SYMBOL_BITS[modulation]
-    kept = coded[np.resize(PUNCTURING[code_rate], len(coded)) == 1].tolist()
-    kept += [0] * (-len(kept) % width)
-    x, scrambler = 2463534242, []
-    for i in range(len(kept)):
+def xorshift():
+    x = 2463534242
+    while True:
         x ^= x << 13 & 0xFFFFFFFF
         x ^= x >> 17
         x ^= x << 5 & 0xFFFFFFFF
-        j = x * (i + 1) >> 32
-        kept[i], kept[j] = kept[j], kept[i]
-        scrambler.append(x & 1)
+        yield x
+
+
+def shuffled(items, random):
+    items = list(items)
+    for i in range(len(items)):
+        j = next(random) * (i + 1) >> 32
+        items[i], items[j] = items[j], items[i]
+    return items
+
+
+def spread(bits, width):
+    count, random = len(bits), xorshift()
+    step = next(each for each in itertools.count(count * 25033 >> 16) if math.gcd(each, count) == 1)
+    symbols = np.array(bits)[np.argsort(np.arange(count) * step % count)].reshape(-1, width)
+    parts = np.split(symbols, np.arange(1, 8) * len(symbols) // 8)
+    return np.ravel([symbol for part in parts for symbol in shuffled(part, random)])
+
+
+def described(bits, modulation, code_rate, is_segment=False):
+    coded, width = stock_code(bits), SYMBOL_BITS[modulation]
+    kept = coded[np.resize(PUNCTURING[code_rate], len(coded)) == 1].tolist()
+    kept += [0] * (-len(kept) % width)
+    kept = spread(kept, width) if is_segment else shuffled(kept, xorshift())
+    scrambler = [x & 1 for x in itertools.islice(xorshift(), len(kept))]
     labels = (np.array(kept) ^ scrambler).reshape(-1, width) @ 2 ** np.arange(width)[::-1]
     levels = np.array(LEVELS[(width + 1) // 2])
     points = levels if width == 1 else np.add.outer(levels, 1j * levels).ravel()

@@ -4,7 +4,7 @@ namespace pilotloop {
 namespace {
 // Packets that are sent only once wait until a learner's beam is this much better than they need,
 // or for so many reports.
-constexpr double learned_headroom = 2.0;
+constexpr double headroom = 2.0;
 constexpr Index reports_to_learn = 200;
 
 constexpr Index blocks_in_buffers = 64; // on the way to a decoder, beyond the delay
@@ -69,8 +69,9 @@ void SymbolQueue::start()
 bool SymbolQueue::prepare(const LinkState& link, Seconds, Demand& demand)
 {
     const std::lock_guard lock(mutex_);
-    has_learned_ = has_learned_ || !link.is_learning || link.locked_blocks >= reports_to_learn ||
-                   (needed_snr_ && link.sure_snr >= learned_headroom * *needed_snr_);
+    is_weak_ = !needed_snr_ || link.sure_snr < headroom * *needed_snr_;
+    has_learned_ =
+        has_learned_ || !link.is_learning || link.locked_blocks >= reports_to_learn || !is_weak_;
     is_held_ = needed_snr_ && !(link.has_beam() && link.is_warm && has_learned_);
     if (!is_held_ || !link.is_warm || is_empty())
         moved_in_ = link.block;
@@ -96,7 +97,10 @@ void SymbolQueue::take(const Grant& grant, std::vector<Sample>& out)
         changed_.notify_all();
 
     progress_.taken += out.size();
-    progress_.blocks += !is_held_;
+    if (!is_held_) {
+        ++progress_.blocks;
+        progress_.weak += is_weak_;
+    }
     Index& long_ago = recently_taken_[grant.block % recently_taken_.size()];
     progress_.settled = long_ago;
     long_ago = progress_.taken;

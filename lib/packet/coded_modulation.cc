@@ -3,6 +3,7 @@
 #include <pilotloop/coding/convolutional.h>
 
 #include <algorithm>
+#include <numeric>
 #include <string_view>
 
 namespace pilotloop {
@@ -15,6 +16,47 @@ constexpr std::size_t first_parity = 2; // which both patterns leave out
 constexpr double sure_llr = 16;         // times the mean size
 
 Index unpunctured_bits(Index bits) { return 2 * (bits + code_tail); }
+
+/// Marsaglia's xorshift32.
+struct Xorshift {
+    std::uint32_t state = 2463534242;
+
+    std::uint32_t next()
+    {
+        state ^= state << 13;
+        state ^= state >> 17;
+        return state ^= state << 5;
+    }
+};
+
+/// Fisher and Yates's shuffle of `count` groups of `width` bits, from group `first` on.
+void shuffle_from(std::vector<std::uint32_t>& bits, Index first, Index count, Index width,
+                  Xorshift& random)
+{
+    const auto group = [&](Index at) { return bits.begin() + (first + at) * width; };
+    for (Index at = 0; at < count; ++at)
+        if (const Index other = std::uint64_t(random.next()) * (at + 1) >> 32; other != at)
+            std::swap_ranges(group(at), group(at + 1), group(other));
+}
+
+/// Steps of the golden ratio keep neighbouring bits apart in time, and on a symbol's strong and
+/// weak bits in turn. Any regular step falls in with some count of subcarriers, so the symbols of
+/// each eighth are then shuffled.
+void spread_evenly(std::vector<std::uint32_t>& bits, Index symbol_bits)
+{
+    const Index count = bits.size(), symbols = count / symbol_bits;
+    Index step = count * 25033 >> 16;
+    while (std::gcd(step, count) > 1)
+        ++step;
+    const std::vector<std::uint32_t> in_order = bits;
+    for (Index n = 0, at = 0; n < count; ++n, at += at + step < count ? step : step - count)
+        bits[at] = in_order[n];
+    Xorshift random;
+    for (Index part = 0; part < 8; ++part) {
+        const Index first = part * symbols / 8;
+        shuffle_from(bits, first, (part + 1) * symbols / 8 - first, symbol_bits, random);
+    }
+}
 
 } // namespace
 
@@ -54,16 +96,14 @@ void CodedModulation::prepare(Scheme scheme, Index bits)
             phase = 0;
     }
     sources_.resize(on_air, coded);
-    // A shuffle, since any regular interleaver falls into step with some number of subcarriers.
     scrambler_.resize(on_air);
-    std::uint32_t random = 2463534242; // Marsaglia's xorshift32
-    for (std::size_t i = 0; i < on_air; ++i) {
-        random ^= random << 13;
-        random ^= random >> 17;
-        random ^= random << 5;
-        std::swap(sources_[i], sources_[std::uint64_t(random) * (i + 1) >> 32]);
-        scrambler_[i] = random & 1;
-    }
+    Xorshift random;
+    for (std::uint8_t& bit : scrambler_)
+        bit = random.next() & 1;
+    if (interleaver_ == Interleaver::shuffle)
+        shuffle_from(sources_, 0, on_air, 1, random = {});
+    else
+        spread_evenly(sources_, scheme.symbol_bits());
 }
 
 void CodedModulation::encode(Scheme scheme, const Bits& bits, Sample* out)

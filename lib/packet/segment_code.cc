@@ -3,6 +3,8 @@
 #include <pilotloop/coding/bytes.h>
 #include <pilotloop/coding/crc32.h>
 
+#include <array>
+
 namespace pilotloop {
 namespace {
 

@@ -34,7 +34,10 @@ def segment(records, scheme=(2, 0), symbols=SYMBOLS):
     chips = hadamard(16)[SCHEMES.index(scheme)] * np.where(0x7888 >> np.arange(16) & 1, 1, -1)
     marker, part = (chips[::2] + 1j * chips[1::2]) / np.sqrt(2), symbols // 8
     places = [k * part + (k * 40503 % 65536 * part >> 16) for k in range(8)]
-    out, body = np.full(symbols, marker[0]), described(codeword(records, scheme, symbols), *scheme)
+    out, body = (
+        np.full(symbols, marker[0]),
+        described(codeword(records, scheme, symbols), *scheme, is_segment=True),
+    )
     out[places] = marker
     out[np.delete(np.arange(symbols), places)[: len(body)]] = body
     return out

@@ -126,6 +126,14 @@ def test_every_loss_is_counted_and_none_comes_of_a_learners_start(rng, settings,
     assert link.arrived == [packet for packet in packets if packet in link.arrived]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_last_packets_of_a_link_that_misses_most_frames_are_counted(rng, seed):
+    weak = {"waveform": True, "speed_kmh": 30, "design": None, "seed": seed} | at(-3)
+    link = PacketLink(weak, False, packets=numbered(rng, 200, 20)).finish()
+    assert len(link.arrived) < 100
+    assert link.uncounted(200) == 0
+
+
 @either_way
 def test_packets_wait_for_a_user_who_is_absent(rng, wired):
     packets = numbered(rng, 30, 100)

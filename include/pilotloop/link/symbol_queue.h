@@ -12,6 +12,7 @@ public:
         Index taken = 0;   ///< symbols that have left
         Index settled = 0; ///< of those, the ones that a stop can no longer lose
         Index blocks = 0;  ///< in which they could leave
+        Index weak = 0;    ///< of those, the ones in which the link seemed too weak for them
     };
 
     explicit SymbolQueue(std::size_t capacity) : capacity_(capacity) {}
@@ -42,7 +43,7 @@ private:
     std::size_t taken_ = 0;
     bool closed_ = false;
     std::optional<double> needed_snr_;
-    bool is_held_ = false, has_learned_ = false;
+    bool is_held_ = false, is_weak_ = false, has_learned_ = false;
     Index moved_in_ = 0;       // the last block without a stall
     Index missed_streams_ = 0; // whose symbols go even if the user is not served
     Progress progress_;

@@ -11,6 +11,16 @@ namespace pilotloop {
 /// It keeps the interleaver of the last size, since the next is often the same.
 class CodedModulation {
 public:
+    enum class Interleaver {
+        shuffle,
+        even ///< which survives more erasures, at the high code rates
+    };
+
+    explicit CodedModulation(Interleaver interleaver = Interleaver::shuffle)
+        : interleaver_(interleaver)
+    {
+    }
+
     /// Writes scheme.symbols(bits.size()) symbols.
     void encode(Scheme scheme, const Bits& bits, Sample* out);
     /// Some of the code's bits, those that puncturing left out first: its incremental redundancy.
@@ -23,6 +33,7 @@ public:
 private:
     void prepare(Scheme scheme, Index bits);
 
+    Interleaver interleaver_;
     Scheme scheme_ = {0, 0};
     Index bits_ = -1;
     Constellation constellation_{1};

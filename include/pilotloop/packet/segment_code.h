@@ -4,7 +4,6 @@
 
 #include <pilotloop/packet/coded_modulation.h>
 
-#include <array>
 #include <optional>
 
 namespace pilotloop {
@@ -45,7 +44,8 @@ public:
                                       Index count, std::string_view parity = {});
 
 private:
-    std::array<CodedModulation, Scheme::count> codes_;
+    std::vector<CodedModulation> codes_{Scheme::count,
+                                        CodedModulation(CodedModulation::Interleaver::even)};
     std::vector<Sample> body_;
     std::vector<double> powers_;
 };

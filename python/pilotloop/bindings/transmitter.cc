@@ -73,16 +73,19 @@ void bind_transmitter(py::module_& module)
         .def("reopen", &DataSource::reopen)
         .def("pause", [](DataSource& self) { self.set_supply(DataSource::Supply::paused); })
         .def("finish", [](DataSource& self) { self.set_supply(DataSource::Supply::finished); });
+    using Progress = SymbolQueue::Progress;
+    py::class_<Progress>(module, "Progress")
+        .def(py::init())
+        .def_readonly("taken", &Progress::taken)
+        .def_readonly("settled", &Progress::settled)
+        .def_readonly("blocks", &Progress::blocks)
+        .def_readonly("weak", &Progress::weak);
     py::class_<SymbolQueue, DataSource, std::shared_ptr<SymbolQueue>>(module, "SymbolQueue")
         .def(py::init<std::size_t>())
         .def("open", &SymbolQueue::open)
         .def("close", &SymbolQueue::close)
         .def("carry_packets", &SymbolQueue::carry_packets)
-        .def("progress",
-             [](SymbolQueue& self) {
-                 const auto [taken, settled, blocks] = self.progress();
-                 return std::tuple(taken, settled, blocks);
-             })
+        .def("progress", &SymbolQueue::progress)
         .def("push", [](SymbolQueue& self, const SampleBuffer& symbols) {
             return without_gil([&] { return self.push(symbols.data(), symbols.size()); });
         });

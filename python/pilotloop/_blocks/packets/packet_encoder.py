@@ -19,7 +19,6 @@ from ..runtime.messages import Malformed
 from .packet_stream import PacketStream
 
 _FRAMES_BUFFERED, _MOST_BUFFERED = 16, 2**18  # the latter in symbols
-_LAST_TALLIES = 64, 2**14  # the most frames and symbols that they take; some may be lost
 
 
 class packet_encoder(LinkBlock):
@@ -68,14 +67,13 @@ class packet_encoder(LinkBlock):
         self._sender = _native.PacketSender(
             frame.data_symbols, frame.most_streams, capacity, blocks
         )
-        self._stream = PacketStream()
+        self._stream = PacketStream(frame.data_symbols * frame.streams)
         self._listed = None if packets is None else iter(packets)
-        self._frame_symbols = frame.data_symbols * frame.streams
         self._is_wired = self._is_granted = False
         self._dropped = 0
         self._listen("pdus", self._on_pdu)
         self._listen("grants", self._on_grant)
-        buffered = min(_FRAMES_BUFFERED * self._frame_symbols, _MOST_BUFFERED)
+        buffered = min(_FRAMES_BUFFERED * frame.data_symbols * frame.streams, _MOST_BUFFERED)
         self.set_min_output_buffer(0, buffered)  # so that it wakes seldom
         self._on_config()
 
@@ -131,7 +129,6 @@ class packet_encoder(LinkBlock):
         if not self._has_chosen:
             self._has_chosen, self._is_granted, self._is_wired = True, self._is_wired, False
             self._announced: _native.PacketWriter | None = None
-            self._tallied: int | None = None
             self._stream.restart()
 
     def end(self) -> None:
@@ -200,11 +197,8 @@ class packet_encoder(LinkBlock):
         stream, written = self._stream, self.nitems_written(0)
         self._sender.pass_time(stream.follow_framer())
         # One symbol more shows whether more follow.
-        has_more = stream.code(len(out) + 1, lambda: self._sender.pop() or self._next_listed())
-        if not has_more and self._tallied != stream.packets:
-            self._tallied, (frames, most) = stream.packets, _LAST_TALLIES
-            is_last = self._listed is not None
-            stream.add_tallies(min(frames * self._frame_symbols, most) if is_last else 1)
+        if not stream.code(len(out) + 1, lambda: self._sender.pop() or self._next_listed()):
+            stream.tally(is_last=self._listed is not None)
         if not (count := stream.take(out)):
             return 0 if self._listed is None else DONE
         if self._announced is not stream.writer:

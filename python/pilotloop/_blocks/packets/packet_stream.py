@@ -12,6 +12,8 @@ from ..._support.checks import Array
 
 _QPSK = MODULATIONS.index("qpsk")
 _MOST_UNSETTLED = 2**20  # symbols, where no framer says how far they have got
+# The last tallies take so many frames, and one more for each in which the link was weak.
+_LEAST_TALLY_FRAMES, _MOST_TALLY_FRAMES, _LONGEST_COUNTED_FRAME = 32, 1024, 256
 
 
 class _Coded(NamedTuple):
@@ -30,7 +32,8 @@ class PacketStream:
         queue: that of the framer which it feeds, once that has shown itself.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, frame_symbols: int) -> None:
+        self._frame_symbols = frame_symbols
         self.packets = 0
         self.queue: _native.SymbolQueue | None = None
         self._tallies = _native.PacketWriter(0, 0)
@@ -48,7 +51,8 @@ class PacketStream:
         """What was on its way is sent again. The decoder knows what it has had."""
         self._repeats.extendleft(reversed(self._unsettled))
         self._unsettled.clear()
-        self.queue, self._blocks, self._end = None, 0, 0
+        self.queue, self._progress = None, _native.Progress()
+        self._end = self._tallied = 0  # symbols: all that were coded, and the tallies at their end
         self._symbols: Array = np.zeros(0, np.complex64)  # coded, and waiting for room
 
     @property
@@ -57,17 +61,17 @@ class PacketStream:
 
     def unsent(self) -> int:
         """The packets that it has taken, and that have not wholly left. For any thread."""
-        left = self.queue.progress()[0] if self.queue else self._end - len(self._symbols)
+        left = self.queue.progress().taken if self.queue else self._end - len(self._symbols)
         return len(self._repeats) + sum(each.end > left for each in list(self._unsettled))
 
     def follow_framer(self) -> int:
         """Returns the blocks in which packets could have left, since the last call."""
-        _, settled, blocks = self.queue.progress() if self.queue else (0, 0, 0)
-        settled = max(settled, self._end - len(self._symbols) - _MOST_UNSETTLED)
+        before = self._progress
+        self._progress = now = self.queue.progress() if self.queue else before
+        settled = max(now.settled, self._end - len(self._symbols) - _MOST_UNSETTLED)
         while self._unsettled and self._unsettled[0].end <= settled:
             self._unsettled.popleft()
-        passed, self._blocks = max(0, blocks - self._blocks), blocks
-        return passed
+        return now.blocks - before.blocks
 
     def code(self, count: int, next_packet: Callable[[], bytes | None]) -> bool:
         """Until it holds so many symbols. Returns whether there were packets enough."""
@@ -84,16 +88,19 @@ class PacketStream:
             numbered.append((number, is_repeat, packet))
             self._unsettled.append(_Coded(number, packet, self._end))
         if numbered:
+            self._tallied = 0
             self._symbols = np.concatenate([self._symbols, writer.write(numbered)])
         return wanted <= 0
 
-    def add_tallies(self, symbols: int = 1) -> None:
-        """At least so many symbols of them."""
-        count = -(-symbols // self._tallies.length(0))
-        number = self._repeats[0].number if self._repeats else self.packets
-        tallies = self._tallies.write([(number, bool(self._repeats), b"")] * count)
-        self._symbols = np.concatenate([self._symbols, tallies])
-        self._end += len(tallies)
+    def tally(self, is_last: bool) -> None:
+        """No packet follows for now. No later one would show a loss of the last tallies."""
+        frames = min(_LEAST_TALLY_FRAMES + self._progress.weak, _MOST_TALLY_FRAMES)
+        wanted = frames * min(self._frame_symbols, _LONGEST_COUNTED_FRAME) if is_last else 1
+        if (count := -((self._tallied - wanted) // self._tallies.length(0))) > 0:
+            tallies = self._tallies.write([(self.packets, False, b"")] * count)
+            self._symbols = np.concatenate([self._symbols, tallies])
+            self._end += len(tallies)
+            self._tallied += len(tallies)
 
     def take(self, out: Array) -> int:
         count = min(len(out), len(self._symbols))

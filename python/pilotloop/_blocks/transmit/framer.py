@@ -222,7 +222,7 @@ class framer(HierBlock):
     @property
     def sent_symbols_by_user(self) -> list[int]:
         """How many symbols it has taken from each user's input, since the flowgraph started."""
-        return [each.queue.progress()[0] for each in self._data]
+        return [each.queue.progress().taken for each in self._data]
 
     @property
     def dropped_messages(self) -> int:
