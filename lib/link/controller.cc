@@ -161,7 +161,7 @@ void Controller::set_demand(Index user, const Demand& demand)
     demands_.at(user) = demand;
 }
 
-void Controller::set_frames(Index blocks_a_slot, std::function<Index(const Streams&)> room)
+void Controller::set_frames(Index blocks_a_slot, std::function<Index(const StreamCounts&)> room)
 {
     const std::lock_guard record(record_mutex_);
     frames_ = std::make_shared<const Frames>(Frames{blocks_a_slot, std::move(room)});
@@ -324,7 +324,7 @@ void Controller::steer(Block block, Beams& out)
     }
     record.unlock();
     forecasts_.start(estimators_, block);
-    const Streams& streams =
+    const StreamCounts& streams =
         scheduler_.choose(forecasts_, present_demands_, frames.get(), precoder_.rule());
     precoder_.steer(forecasts_, streams, present_demands_, freshest_, settings_.delay, out);
     record.lock();

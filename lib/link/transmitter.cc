@@ -29,7 +29,7 @@ Transmitter::Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pa
     }
     if (std::none_of(is_acknowledged.begin(), is_acknowledged.end(), [](bool is) { return is; }))
         return;
-    const auto room = [frames = modulator_, is_acknowledged](const Streams& streams) {
+    const auto room = [frames = modulator_, is_acknowledged](const StreamCounts& streams) {
         bool is_whole = true;
         for (std::size_t user = 0; user < streams.size(); ++user)
             is_whole = is_whole && (is_acknowledged[user] || streams[user] == 0);

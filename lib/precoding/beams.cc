@@ -50,8 +50,8 @@ void undo_swaps(In before, Out beams)
 
 /// By Woodbury's identity the beams are Z (I + G^H Z)^-1, with Z = (P + load I)^-1 G. A user mixes
 /// its columns W by the eigenvectors of its G^H W, so its streams arrive orthogonal.
-void BeamSolver::maximise_slnr(In forecast, Index subcarriers, const Streams& streams, In error,
-                               double load, Matrix& weights)
+void BeamSolver::maximise_slnr(In forecast, Index subcarriers, const StreamCounts& streams,
+                               In error, double load, Matrix& weights)
 {
     const Index ports = forecast.cols / subcarriers, antennas = ports / streams.size();
     factor_.factor(error, load);

@@ -11,7 +11,8 @@ constexpr Block learned_horizon = 2;
 
 /// `forecasts` are indexed by user.
 template <class Source>
-void list_layers(const Estimators& users, const Streams& streams, Source& forecasts, Layers& layers)
+void list_layers(const Estimators& users, const StreamCounts& streams, Source& forecasts,
+                 Layers& layers)
 {
     layers.clear();
     for (std::size_t user = 0; user < users.size(); ++user) {
@@ -80,7 +81,7 @@ void Precoder::predict(Index place, BeamRule rule, bool with_sinrs, Steering& ow
     own.predicted_snr = own.streams > 1 ? sinrs.mean() : layers_.predicted_snr(place, rule);
 }
 
-void Precoder::steer(Forecasts& forecasts, const Streams& streams,
+void Precoder::steer(Forecasts& forecasts, const StreamCounts& streams,
                      const std::vector<Demand>& demands, const Presence& freshest, Block delay,
                      Beams& out)
 {

@@ -24,7 +24,7 @@ constexpr Index judged_subcarriers = 8;
 constexpr std::size_t candidates_in_step[] = {3, 3, 2, 1};
 
 /// Gives every user with data its least streams, or every user if none has data.
-void serve_all(const std::vector<Demand>& demands, Streams& streams)
+void serve_all(const std::vector<Demand>& demands, StreamCounts& streams)
 {
     const bool any_data = std::any_of(demands.begin(), demands.end(),
                                       [](const Demand& demand) { return demand.has_data; });
@@ -44,15 +44,15 @@ bool leaves_a_choice(const std::vector<Demand>& demands)
 } // namespace
 
 Scheduler::Scheduler(Index users, Block delay)
-    : slots_(2 * delay + 4, {-1, Streams(users)}), mean_bytes_(RealVector::Zero(users)),
+    : slots_(2 * delay + 4, {-1, StreamCounts(users)}), mean_bytes_(RealVector::Zero(users)),
       waits_(RealVector::Zero(users)), margins_(users), means_(users)
 {
     for (Margins& each : margins_)
         each.fill(hopeful_margin);
 }
 
-const Streams& Scheduler::choose(Forecasts& forecasts, const std::vector<Demand>& demands,
-                                 const Frames* frames, BeamRule rule)
+const StreamCounts& Scheduler::choose(Forecasts& forecasts, const std::vector<Demand>& demands,
+                                      const Frames* frames, BeamRule rule)
 {
     const Block number = frames ? forecasts.block() / frames->blocks_a_slot : -1;
     Slot& slot = slots_[std::max<Block>(number, 0) % slots_.size()];
@@ -80,7 +80,7 @@ void Scheduler::follow_margins(Index user, const RateForecast& rates, Index laye
     }
 }
 
-void Scheduler::note_slot(const std::vector<Demand>& demands, const Streams& streams)
+void Scheduler::note_slot(const std::vector<Demand>& demands, const StreamCounts& streams)
 {
     mean_bytes_ += (best_bytes_ - mean_bytes_) / fairness_memory;
     const Index layers = std::accumulate(streams.begin(), streams.end(), Index{0});
@@ -107,7 +107,7 @@ void Scheduler::sample_subcarriers(const Request& request)
 }
 
 /// Fills `bytes_` too. It is negative for streams that no frame can carry.
-double Scheduler::utility(const Request& request, const Streams& streams)
+double Scheduler::utility(const Request& request, const StreamCounts& streams)
 {
     const Index symbols = request.frames.blocks_a_slot * request.frames.room(streams);
     if (symbols == 0)
@@ -141,7 +141,7 @@ double Scheduler::utility(const Request& request, const Streams& streams)
 /// Greedy: each step adds the user or the stream that raises the utility most. What adds little
 /// to a few layers seldom adds more to many, so the first step's order says what to try next, and
 /// what has not paid is not tried again.
-void Scheduler::search(const Request& request, Streams& streams)
+void Scheduler::search(const Request& request, StreamCounts& streams)
 {
     sample_subcarriers(request);
     weights_ = (1.0 + (waits_.array() / patience_in_slots).square()) /

@@ -12,7 +12,7 @@ UserRates::UserRates(Index users, Index subcarriers, bool any_phase)
 }
 
 const std::vector<UserScore>& UserRates::score(In channel, In weights, In estimate,
-                                               const Streams& streams, double data_snr)
+                                               const StreamCounts& streams, double data_snr)
 {
     const Index users = scores_.size(), width = channel.cols / users;
     const Index antennas = width / subcarriers_;

@@ -72,7 +72,7 @@ public:
     /// What a user asks of the blocks that are steered from now on.
     void set_demand(Index user, const Demand& demand);
     /// See Frames. Until they are set, no user's `rates` count.
-    void set_frames(Index blocks_a_slot, std::function<Index(const Streams&)> room);
+    void set_frames(Index blocks_a_slot, std::function<Index(const StreamCounts&)> room);
     Index blocks_a_slot() const;
 
     // The filter.

@@ -89,7 +89,7 @@ private:
     const Index blocks_a_slot_;
     Block locks_noted_ = -1; // the block
     bool is_whole_ = false;  // of the slot in hand
-    Streams streams_;
+    StreamCounts streams_;
     std::vector<Payload> payloads_;
 };
 

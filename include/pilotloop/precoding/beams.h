@@ -9,7 +9,7 @@
 namespace pilotloop {
 
 /// How many streams each user has.
-using Streams = std::vector<Index>;
+using StreamCounts = std::vector<Index>;
 
 /// Keeps its work arrays, so that a step allocates nothing. `weights` come with their size.
 class BeamSolver {
@@ -18,7 +18,7 @@ public:
     /// Tarighat and Sayed, IEEE Trans. Wireless Commun., 2007): (G G^H + P + load I)^-1 G on each
     /// subcarrier. A user with several receive antennas gets the best mixes of its columns, one for
     /// each stream. For one user with one antenna, that is the paper's beam.
-    void maximise_slnr(In forecast, Index subcarriers, const Streams& streams, In error,
+    void maximise_slnr(In forecast, Index subcarriers, const StreamCounts& streams, In error,
                        double load, Matrix& weights);
     /// Eigenbeamforming for one user: on each subcarrier, the top eigenvectors of G G^H + P.
     void maximise_gain(In forecast, Index subcarriers, In error, Matrix& weights);

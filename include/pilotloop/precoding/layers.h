@@ -56,7 +56,7 @@ private:
     double power_outside(Index place, Index stream) const;
 
     std::vector<Member> members_;
-    Streams streams_;
+    StreamCounts streams_;
     BeamSolver solver_;
     RealVector worth_, errors_;
     Square error_;

@@ -35,8 +35,9 @@ public:
     BeamRule rule() const { return rule_; }
     /// For the forecasts' block. At least one user must have streams. `freshest` is the record of
     /// the user whose usable report is the newest.
-    void steer(Forecasts& forecasts, const Streams& streams, const std::vector<Demand>& demands,
-               const Presence& freshest, Block delay, Beams& out);
+    void steer(Forecasts& forecasts, const StreamCounts& streams,
+               const std::vector<Demand>& demands, const Presence& freshest, Block delay,
+               Beams& out);
     /// Keeps the forecasts for an outage. To be called before filters move on to `due` without a
     /// report.
     void hold(const Estimators& users, const Presence& freshest, Block due, Block delay);

@@ -14,7 +14,7 @@ struct Frames {
     /// their streams stay the same through it, however often its blocks are steered.
     Index blocks_a_slot;
     /// The symbols of each stream in one block, or 0 if no frame can carry these streams.
-    std::function<Index(const Streams&)> room;
+    std::function<Index(const StreamCounts&)> room;
 };
 
 /// Chooses the users that each slot serves, and their counts of streams.
@@ -30,14 +30,14 @@ public:
 
     /// For the forecasts' block. An absent user demands no streams, and not all may be absent.
     /// Without `frames`, all who have data are served. The result lasts until the next call.
-    const Streams& choose(Forecasts& forecasts, const std::vector<Demand>& demands,
-                          const Frames* frames, BeamRule rule);
+    const StreamCounts& choose(Forecasts& forecasts, const std::vector<Demand>& demands,
+                               const Frames* frames, BeamRule rule);
 
 private:
     using Margins = decltype(RateForecast::margins);
     struct Slot {
         Block number = -1;
-        Streams streams;
+        StreamCounts streams;
     };
     /// A user that may get another stream, and what that added when it was last tried.
     struct Candidate {
@@ -51,11 +51,11 @@ private:
         BeamRule rule;
     };
 
-    void note_slot(const std::vector<Demand>& demands, const Streams& streams);
+    void note_slot(const std::vector<Demand>& demands, const StreamCounts& streams);
     void follow_margins(Index user, const RateForecast& rates, Index layers);
-    void search(const Request& request, Streams& streams);
+    void search(const Request& request, StreamCounts& streams);
     void sample_subcarriers(const Request& request);
-    double utility(const Request& request, const Streams& streams);
+    double utility(const Request& request, const StreamCounts& streams);
 
     std::vector<Slot> slots_; // the newest, each at its number modulo their count
     // Of each user.

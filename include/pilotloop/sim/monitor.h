@@ -93,7 +93,7 @@ private:
     std::deque<TruthReport> truths_;
     std::vector<Receiver> receivers_;
     UserRates rates_;
-    Streams streams_;
+    StreamCounts streams_;
     std::int64_t truth_epoch_ = -1, truth_block_ = -1; ///< the newest
     bool has_scored_ = false;
     Vector sent_, equalised_, weights_, estimates_;

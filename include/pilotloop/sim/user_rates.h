@@ -22,8 +22,8 @@ public:
     /// `channel` and `estimate` have a column for each subcarrier of each receive antenna of each
     /// user. `weights` has one for each subcarrier of each layer, as they go on the wire. A user
     /// without streams has rates of 0, and NaN for the rest.
-    const std::vector<UserScore>& score(In channel, In weights, In estimate, const Streams& streams,
-                                        double data_snr);
+    const std::vector<UserScore>& score(In channel, In weights, In estimate,
+                                        const StreamCounts& streams, double data_snr);
 
 private:
     void receive_perfect_beams(double data_snr);
@@ -33,7 +33,7 @@ private:
     bool any_phase_;
     std::vector<UserScore> scores_;
     std::vector<Index> served_;
-    Streams streams_; // of those
+    StreamCounts streams_; // of those
     BeamSolver solver_;
     Square no_error_;
     Matrix ports_, beams_; // on one subcarrier

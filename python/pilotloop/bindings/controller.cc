@@ -205,10 +205,11 @@ void bind_controller(py::module_& module)
              })
         .def("set_frames",
              [](Controller& self, Index blocks_a_slot, std::vector<Index> room) {
-                 self.set_frames(std::max<Index>(blocks_a_slot, 1), [room](const Streams& streams) {
-                     const std::size_t layers = std::reduce(streams.begin(), streams.end());
-                     return layers <= room.size() ? room[layers - 1] : 0;
-                 });
+                 self.set_frames(
+                     std::max<Index>(blocks_a_slot, 1), [room](const StreamCounts& streams) {
+                         const std::size_t layers = std::reduce(streams.begin(), streams.end());
+                         return layers <= room.size() ? room[layers - 1] : 0;
+                     });
              })
         .def("estimate",
              [](Controller& self, Block block, Index user) {

@@ -66,7 +66,7 @@ py::array_t<double> try_beams(const BeamTrial& trial, const Array& channel, cons
     const In draws = all_rows(noise, "the noise", width, users * receivers * length);
     const auto scores =
         UserRates(users, width, any_phase)
-            .score(truth, beams, guess, Streams(users, trial.streams), trial.data_snr);
+            .score(truth, beams, guess, StreamCounts(users, trial.streams), trial.data_snr);
     constexpr Index fields = 10;
     py::array_t<double> rows({users, fields});
     for (Index user = 0; user < users; ++user) {

@@ -5,7 +5,7 @@
 namespace pilotloop::bindings {
 namespace {
 
-using BlockStart = std::tuple<Index, std::int64_t, std::int64_t, Array>;
+using TaggedStart = std::tuple<Index, std::int64_t, std::int64_t, Array>;
 
 double from_decibels(double value) { return std::pow(10.0, value / 10.0); }
 
@@ -48,7 +48,7 @@ struct BoundMonitor : Monitor {
             kept = std::move(block);
     }
 
-    void receive(const SampleBuffer& symbols, const std::vector<BlockStart>& starts, Index user)
+    void receive(const SampleBuffer& symbols, const std::vector<TaggedStart>& starts, Index user)
     {
         Index done = 0;
         for (const auto& [position, epoch, block, gains] : starts) {
