@@ -43,6 +43,8 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   arbitrary, and uncalibrated antennas that of the angle. A plot that has no data is left out. In
   Companion, the flowgraph's Options must say QT GUI.
 
+  With acknowledged packets it also shows each user's goodput, loss, modulation and code rate.
+
   Input: the message port view, from Link Monitor.
 
   Link Config: the id of the variable with the link's settings.

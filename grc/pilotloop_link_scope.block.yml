@@ -35,6 +35,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: traffic
+  label: Traffic Outputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - domain: message
@@ -142,6 +149,24 @@ outputs:
   vlen: 256
   multiplicity: ${ getattr(config, 'users', 1) }
   hide: ${ not all_users or getattr(config, 'users', 1) == 1 }
+- label: goodput
+  domain: stream
+  dtype: float
+  vlen: 256
+  multiplicity: ${ getattr(config, 'users', 1) }
+  hide: ${ not traffic }
+- label: loss
+  domain: stream
+  dtype: float
+  vlen: 256
+  multiplicity: ${ getattr(config, 'users', 1) }
+  hide: ${ not traffic }
+- label: scheme
+  domain: stream
+  dtype: float
+  vlen: 256
+  multiplicity: ${ getattr(config, 'users', 1) }
+  hide: ${ not traffic }
 
 asserts:
 - ${ hasattr(config, 'settings') }
@@ -149,7 +174,11 @@ asserts:
 
 templates:
   imports: from gnuradio import pilotloop
-  make: pilotloop.link_scope(${config}, measured=${measured}, band=${band}, user=${user}, all_users=${all_users})
+  make: |-
+    pilotloop.link_scope(
+        ${config}, measured=${measured}, band=${band}, user=${user}, all_users=${all_users},
+        traffic=${traffic}
+    )
 
 documentation: |  # scripts/generate.py writes this from the block's docstring.
   Turns the view of Link Monitor into vectors for QT GUI Vector Sinks.
@@ -181,5 +210,11 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
 
   All Users' Outputs: with several users, adds histories in bit/s/Hz of the perfect sum rate, the
   sum rate and each user's rate, and then the pattern of each user's beam.
+
+  Traffic Outputs: adds histories of acknowledged packets, which are -1000 on a link without them.
+  First comes each user's goodput in kbit/s of air time, and then the percentage of each one's
+  packets that were dropped or given up, both over the last ten views. Last comes each one's scheme:
+  0 to 2 are BPSK at code rates 1/2, 2/3 and 3/4, 3 to 5 are QPSK, and so on to 14 for 256-QAM at
+  3/4.
 
 file_format: 1

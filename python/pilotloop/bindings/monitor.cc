@@ -25,6 +25,8 @@ struct BoundMonitor : Monitor {
                 int(block.missed), frame.lost_feedback, frame.rejected_feedback, frame.feedback_age,
                 frame.late_feedback, int(frame.locked),
                 frame.locked ? frame.innovation : block.unknown, frame.user, block.streams,
+                py::make_tuple(frame.traffic.scheme, frame.traffic.delivered_bytes,
+                               frame.traffic.delivered_packets, frame.traffic.lost_packets),
                 py::make_tuple(on_truth.rate, on_truth.perfect_rate),
                 py::make_tuple(from_decibels(frame.reported.snr_db),
                                from_decibels(frame.reported.array_gain_db),

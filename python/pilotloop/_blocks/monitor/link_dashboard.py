@@ -5,23 +5,27 @@ GNU Radio's own sinks draw the traces, since drawing in Python keeps the GIL fro
 
 import ctypes
 import math
+import statistics
 import time
 from typing import Any, NamedTuple
 
 from gnuradio import blocks, gr
 
+from ..._config.packets import SCHEMES
 from ..._link.link import LinkConfig, resolved
 from ..._support.checks import Array
 from ..runtime.hierarchy import HierBlock, streams
 from .angle_doppler import DEPTH_DB, AngleDoppler
 from .heat_map import HeatMap
 from .link_scope import BAND, FLOOR_DB, POINTS, SUMS, UNKNOWN, link_scope, of_each_user
+from .traffic import TRAFFIC, WINDOW
 from .views import VIEW_INTERVAL
 
 _REFRESH_MS = 500  # of the axes, the legends and the status line
 _STALE = 1.0  # seconds
 _REDRAW = 0.2  # seconds; drawing competes with the link for the processor
 _DEPTH_DB = 35  # of a plot whose traces have nulls
+_BETWEEN = "&nbsp;&nbsp; | &nbsp;&nbsp;"
 
 
 class _Plot(NamedTuple):
@@ -60,7 +64,7 @@ _LINES = {
     "sum_rate": ("These beams", "blue"),
     **{
         name: (f"User {user}", _USER_COLOURS[user])
-        for trace in ("rate", "beam")
+        for trace in ("rate", "beam", "goodput", "packet_loss")
         for user, name in enumerate(of_each_user(trace, len(_USER_COLOURS)))
     },
 }
@@ -86,8 +90,20 @@ _STATUS = (
 )
 
 
+def _of_first_users(trace: str, users: int) -> tuple[str, ...]:
+    return of_each_user(trace, min(users, len(_USER_COLOURS)))
+
+
+def _packet_plots(users: int) -> tuple[_Plot, ...]:
+    """They fill a row, so that they leave no gap on a link without packets."""
+    return (
+        _Plot("Goodput", "kbit/s", _of_first_users("goodput", users), 50, from_zero=True),
+        _Plot("Packet loss", "%", _of_first_users("packet_loss", users), 5, from_zero=True),
+    )
+
+
 def _users_plots(users: int) -> tuple[_Plot, ...]:
-    rates, beams = (of_each_user(each, min(users, len(_USER_COLOURS))) for each in ("rate", "beam"))
+    rates, beams = _of_first_users("rate", users), _of_first_users("beam", users)
     return (
         _Plot("Sum rate", "bit/s/Hz", SUMS, 2),
         _Plot("Users' rates", "bit/s/Hz", rates, 1),
@@ -111,7 +127,21 @@ def _status(traces: dict[str, Array], age: float) -> str:
     for name, text in _STATUS:
         if (recent := traces[name][-round(_REFRESH_MS / 1000 / VIEW_INTERVAL) :])[-1] > UNKNOWN:
             parts.append(text.format(recent[recent > UNKNOWN].mean()))
-    return "&nbsp;&nbsp; | &nbsp;&nbsp;".join(parts)
+    return _BETWEEN.join(parts)
+
+
+def _packet_status(traces: dict[str, Array], users: int) -> list[str]:
+    """A line for each user who has acknowledged packets."""
+    lines = []
+    for user in range(users):
+        goodput, loss, schemes = (traces[f"{name}{user}"][-WINDOW:] for name in TRAFFIC)
+        if goodput[-1] > UNKNOWN:
+            parts = [f"goodput <b>{goodput[-1]:.0f}</b> kbit/s", f"loss <b>{loss[-1]:.1f}%</b>"]
+            if schemes[-1] > UNKNOWN:  # it may change with every block
+                usual = SCHEMES[int(statistics.mode(schemes[schemes > UNKNOWN]))]
+                parts.append(f"scheme <b>{' '.join(usual)}</b>")
+            lines.append((f"User {user}: " if users > 1 else "") + _BETWEEN.join(parts))
+    return lines
 
 
 class _Panel:
@@ -192,6 +222,8 @@ class link_dashboard(HierBlock):
     arbitrary, and uncalibrated antennas that of the angle. A plot that has no data is left out. In
     Companion, the flowgraph's Options must say QT GUI.
 
+    With acknowledged packets it also shows each user's goodput, loss, modulation and code rate.
+
     Input: the message port view, from link_monitor.
 
     Args:
@@ -202,7 +234,9 @@ class link_dashboard(HierBlock):
 
     def __init__(self, config: LinkConfig, *, user: int = 0) -> None:
         super().__init__("link_dashboard", streams(0), streams(0))
-        self._scope = link_scope(config, measured=True, band=True, user=user, all_users=True)
+        self._scope = link_scope(
+            config, measured=True, band=True, user=user, all_users=True, traffic=True
+        )
         self._subcarriers, self._user, self._users = config.subcarriers, user, config.users
         self._power = AngleDoppler(self._scope, user, resolved(config).timing.block_duration)
         self._expose(self._scope, inputs=["view"])
@@ -229,6 +263,7 @@ class link_dashboard(HierBlock):
         if whose:
             own = (plot._replace(title=whose + plot.title) for plot in plots)
             plots = *_users_plots(self._users), *own
+        plots = *_packet_plots(self._users), *plots
         self._panels = [_Panel(plot, self._subcarriers) for plot in plots]
         grid = QtWidgets.QGridLayout(self._widget)
         grid.setContentsMargins(0, 0, 0, 0)
@@ -253,8 +288,9 @@ class link_dashboard(HierBlock):
         self._refresh()
 
     def _refresh(self) -> None:
-        traces = self._scope.traces
-        self._status.setText(_status(traces, time.monotonic() - self._scope.traced_at))
+        traces, age = self._scope.traces, time.monotonic() - self._scope.traced_at
+        packets = _packet_status(traces, self._users) if traces and age < _STALE else []
+        self._status.setText("<br>".join([_status(traces, age), *packets]))
         for panel in self._panels:
             panel.refresh(traces)
         if picture := self._power.picture_if_due():

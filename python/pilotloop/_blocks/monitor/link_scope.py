@@ -12,6 +12,7 @@ from ..._support.checks import Array, integer
 from ..runtime import messages
 from ..runtime.base import LinkBlock
 from .block_figures import has_rates
+from .traffic import TRAFFIC, TrafficMeter
 from .views import record_type
 
 POINTS = 256  # of every trace: views in a history, angles, or frequencies
@@ -59,6 +60,11 @@ class link_scope(LinkBlock):
         user: whose link those outputs show, counted from 0.
         all_users: with several users, adds histories in bit/s/Hz of the perfect sum rate, the sum
             rate and each user's rate, and then the pattern of each user's beam.
+        traffic: adds histories of acknowledged packets, which are -1000 on a link without them.
+            First comes each user's goodput in kbit/s of air time, and then the percentage of each
+            one's packets that were dropped or given up, both over the last ten views. Last comes
+            each one's scheme: 0 to 2 are BPSK at code rates 1/2, 2/3 and 3/4, 3 to 5 are QPSK, and
+            so on to 14 for 256-QAM at 3/4.
 
     Attributes:
         names: the outputs' names, in order.
@@ -74,29 +80,32 @@ class link_scope(LinkBlock):
         band: bool = False,
         user: int = 0,
         all_users: bool = False,
+        traffic: bool = False,
     ) -> None:
         users = resolved(config).frame.users
         self._user = integer("user", user, 0, users - 1)
         self._rates = *SUMS, *of_each_user("rate", users)
         self._beams = of_each_user("beam", users) if all_users and users > 1 else ()
+        self._traffic = [name for trace in TRAFFIC for name in of_each_user(trace, users)]
         self.names = [*_SNRS, *_PATTERNS]
         self.names += _MEASURED if measured else ()
         self.names += BAND if band else ()
         self.names += (*self._rates, *self._beams) if self._beams else ()
+        self.names += self._traffic if traffic else ()
         super().__init__("link_scope", config, out_sig=[(np.float32, (POINTS,))] * len(self.names))
         azimuths = np.radians(np.linspace(-90, 90, POINTS))
         self._paths = np.exp(1j * resolved(config).panel.phases(azimuths, np.zeros(POINTS)))
         self._nearest = np.arange(POINTS) * config.subcarriers // POINTS
         self._has_streams = has_rates(resolved(config).frame)
         self._record = record_type(resolved(config).frame)
+        self._histories = *_SNRS, *_MEASURED, *self._rates, "streams", *self._traffic
         self._listen("view", self._on_views)
         self.begin()
 
     def begin(self) -> None:
-        unknown = [[FLOOR_DB]] * len(_SNRS) + [[UNKNOWN]] * len(
-            (*_MEASURED, *self._rates, "streams")
-        )
+        unknown = [[FLOOR_DB if name in _SNRS else UNKNOWN] for name in self._histories]
         self._history = np.repeat(unknown, POINTS, axis=1)
+        self._meter = TrafficMeter(self._config.users, self._timing.block_duration)
         self._newest: Array | None = None
         self.traces: dict[str, Array] = {}
         self.traced_at = time.monotonic()
@@ -115,6 +124,7 @@ class link_scope(LinkBlock):
             view["feedback_age"],
             *np.where(is_known, [perfect.sum(), rates.sum(), *rates], UNKNOWN),
             view["streams"] if self._has_streams else UNKNOWN,
+            *np.nan_to_num(self._meter.add(views["traffic"]), nan=UNKNOWN).flat,
         ]
         self._history = np.column_stack([self._history[:, 1:], newest])
 
@@ -146,7 +156,7 @@ class link_scope(LinkBlock):
             return 0
         view = views[self._user]
         patterns = map(self._pattern, (view["channel"].conj(), view["weights"], view["pilots"]))
-        names = *_SNRS, *_MEASURED, *self._rates, "streams", *_PATTERNS, *BAND
+        names = *self._histories, *_PATTERNS, *BAND
         vectors = *self._history, *patterns, *self._across_the_band(view)
         traces = dict(zip(names, vectors, strict=True))
         traces.update(zip(self._beams, map(self._pattern, views["weights"]), strict=False))

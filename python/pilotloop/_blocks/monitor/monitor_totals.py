@@ -30,6 +30,7 @@ class Row(NamedTuple):
     innovation: float
     user: int
     streams: int  # 0 if it was not served
+    traffic: tuple[int, ...]  # as Traffic in frame_report.h
     rates: tuple[float, ...]
     reported: tuple[float, ...]
     score: tuple[float, ...]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._config.parts import FrameConfig
 from ..._support.checks import Array
+from . import traffic
 from .monitor_totals import Row, rise
 
 VIEW_INTERVAL = 0.05  # seconds
@@ -22,6 +23,7 @@ def record_type(frame: FrameConfig) -> "np.dtype[Any]":
             ("streams", float),
             ("feedback_age", float),
             ("shares", float, 3),  # of the blocks: with the lock, lost feedback and late feedback
+            ("traffic", float, traffic.FIELDS),  # as traffic.counted() gives them
             ("channel", complex, (frame.receive_antennas, *band)),
             ("weights", complex, (frame.receive_antennas, *band)),  # 0 in streams not used
             ("pilots", complex, (frame.pilots, *band)),
@@ -37,4 +39,5 @@ def record(rows: list[Row], before: Row | None, vectors: tuple[Array, ...]) -> b
     ]
     means = np.nansum(values, axis=0) / np.maximum(np.sum(~np.isnan(values), axis=0), 1)
     missing = [rise(f"{how}_feedback", before, rows[-1]) / len(rows) for how in ("lost", "late")]
-    return np.nan_to_num([*means, *missing]).tobytes() + np.concatenate(vectors).tobytes()
+    numbers = [*means, *missing, *traffic.counted(rows, before)]
+    return np.nan_to_num(numbers).tobytes() + np.concatenate(vectors).tobytes()
