@@ -288,19 +288,30 @@ def test_the_headless_script(capfd):
     assert last_figure("beam_gap_db", capfd.readouterr().out) < 1
 
 
-@pytest.mark.parametrize(("snr_db", "least", "most"), [(20, 0, 0), (-3, 1, 199), (-30, 200, 200)])
-def test_a_file_arrives_or_its_lost_packets_are_counted(
-    rng, tmp_path, monkeypatch, capfd, snr_db, least, most
-):
-    (tmp_path / "in").write_bytes(contents := rng.bytes(200 * 96 - 7))
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["send_file.py", "in", "out", f"--snr-db={snr_db}"])
-    with pytest.raises(SystemExit) as ending:
-        runpy.run_path(str(EXAMPLES / "send_file.py"), run_name="__main__")
-    assert ending.value.code == (least > 0)
-    arrived = (tmp_path / "out").read_bytes()
-    damaged = sum(
-        arrived[at : at + 96] != contents[at : at + 96] for at in range(0, len(contents), 96)
-    )
-    assert f"{damaged} of 200 packets lost" in capfd.readouterr().out
-    assert least <= damaged <= most
+def send_file(folder, *options):
+    return python(EXAMPLES / "send_file.py", "in", "out", *options, cwd=folder)
+
+
+@pytest.mark.parametrize(("size", "snr_db"), [(300_001, 20), (30_000, 0), (0, 20)])
+def test_a_file_arrives_whole(rng, tmp_path, size, snr_db):
+    (tmp_path / "in").write_bytes(contents := rng.bytes(size))
+    (tmp_path / "out").write_text("older")
+    (tmp_path / "out").chmod(0o600)
+    result = send_file(tmp_path, f"--snr-db={snr_db}")
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "out").read_bytes() == contents
+    assert (tmp_path / "out").stat().st_mode & 0o777 == 0o600
+    assert sorted(os.listdir(tmp_path)) == ["in", "out"]
+    seconds, goodput = map(float, re.search(r"in (\S+) s .* (\d+) kbit/s", result.stdout).groups())
+    assert goodput * seconds == pytest.approx(8e-3 * size, rel=0.02)
+    assert goodput < 6 * 1250  # the fastest scheme's bits in every sample
+
+
+@pytest.mark.parametrize("has_source", [True, False])
+def test_a_file_that_is_not_delivered_destroys_nothing(rng, tmp_path, has_source):
+    if has_source:
+        (tmp_path / "in").write_bytes(rng.bytes(10_000))
+    (tmp_path / "out").write_text("older")
+    result = send_file(tmp_path, "--snr-db=-30")
+    assert (result.returncode, "Not delivered" in result.stderr) == (1, True), result.stderr
+    assert (tmp_path / "out").read_text() == "older"
