@@ -5,7 +5,7 @@ namespace {
 // Packets that are sent only once wait until a learner's beam is this much better than they need,
 // or for so many reports.
 constexpr double headroom = 2.0;
-constexpr Index reports_to_learn = 200;
+constexpr Index most_blocks_of_learning = 200;
 
 constexpr Index blocks_in_buffers = 64; // on the way to a decoder, beyond the delay
 } // namespace
@@ -71,7 +71,7 @@ bool SymbolQueue::prepare(const LinkState& link, Seconds, Demand& demand)
     const std::lock_guard lock(mutex_);
     is_weak_ = !needed_snr_ || link.sure_snr < headroom * *needed_snr_;
     has_learned_ =
-        has_learned_ || !link.is_learning || link.locked_blocks >= reports_to_learn || !is_weak_;
+        has_learned_ || !link.is_learning || link.locked_blocks >= most_blocks_of_learning || !is_weak_;
     is_held_ = needed_snr_ && !(link.has_beam() && link.is_warm && has_learned_);
     if (!is_held_ || !link.is_warm || is_empty())
         moved_in_ = link.block;

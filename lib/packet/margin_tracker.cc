@@ -12,7 +12,7 @@ constexpr float losses[grid_losses] = {0.002f, 0.08f, 0.3f};
 constexpr float chances_of_losses[grid_losses] = {0.85f, 0.12f, 0.03f};
 constexpr float prior_scale_db = 2.0f; // of a Cauchy law around Margin's default
 // In each slot: the chance of a step to either neighbour on the grid, and of a fresh start.
-constexpr float drift_chance = 0.002f, jump_chance = 0.0003f;
+constexpr float margin_drift_chance = 0.002f, margin_jump_chance = 0.0003f;
 
 // Neighbouring segments fail together, in fades that are over before their acknowledgements come.
 // So each counts for only this much of an independent trial.
@@ -61,10 +61,10 @@ void MarginTracker::observe(double spare_db, bool is_decoded)
 Margin MarginTracker::advance()
 {
     constexpr Index steps = grid_margins - 1;
-    scratch_ = drift_chance * (posterior_.bottomRows(steps) - posterior_.topRows(steps));
+    scratch_ = margin_drift_chance * (posterior_.bottomRows(steps) - posterior_.topRows(steps));
     posterior_.topRows(steps) += scratch_;
     posterior_.bottomRows(steps) -= scratch_;
-    posterior_ += jump_chance * (prior_of_margins() - posterior_);
+    posterior_ += margin_jump_chance * (prior_of_margins() - posterior_);
 
     const MarginColumn marginal = posterior_.rowwise().sum();
     Margin mean{(marginal * grid_of_margins()).sum(), 0.0, 0.0};

@@ -27,7 +27,7 @@ constexpr double tolerated_share = 0.03;
 constexpr double beam_memory = 4.0;    // narrow probes
 constexpr double narrow_memory = 96.0; // of all beams together
 constexpr double least_outside = 0.05; // of a beam that is worth a probe
-constexpr std::size_t most_candidates = 4;
+constexpr std::size_t most_probed_beams = 4;
 // A filter corrects too high a guess at a power far sooner than too low a one.
 constexpr double optimism = 2.0;
 constexpr double least_share = 1e-3; // of the power inside, for a candidate
@@ -223,7 +223,7 @@ std::vector<SubspaceProbe::Candidate> SubspaceProbe::propose(double inside_power
     RealVector sure = sure_powers(inside_power);
     // Beams hold their power over time. The estimate is only this moment's, so it counts for less.
     Vector rest = estimate_;
-    for (Index beam = 0; candidates.size() + 1 < most_candidates && sure.maxCoeff(&beam) > 0.0;) {
+    for (Index beam = 0; candidates.size() + 1 < most_probed_beams && sure.maxCoeff(&beam) > 0.0;) {
         candidates.push_back({beams_.beam(beam), sure(beam)});
         sure(beam) = 0.0;
         rest(beam) = 0.0;
