@@ -8,6 +8,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks.emulation.emulated_link import EmulatedLink
 from gnuradio.pilotloop._support.randomness import complex_normal
 from helpers import wait_until
 from links import running, stored
@@ -241,3 +242,11 @@ def test_two_streams_nearly_double_the_goodput(rng, streams):
     two_antennas = at(25) | {"receive_antennas": 2, "speed_kmh": 3}
     one = carried(rng, two_antennas | {"streams": 1})
     assert carried(rng, two_antennas | {"streams": streams}) > 1.7 * one
+
+
+def test_the_forecast_that_rates_rest_on_follows_the_fades_with_few_antennas():
+    """Its errors must be smaller than those of a constant."""
+    rows, config = [], pl.link_config(**STRONG | FADING | at(20), blocks=3500)
+    pl.run(EmulatedLink(config, rows.append), timeout=60)
+    predicted, beam = np.array([(r["predicted_snr_db"], r["beam_snr_db"]) for r in rows[700:]]).T
+    assert np.std(predicted - beam) < 0.9 * np.std(beam)

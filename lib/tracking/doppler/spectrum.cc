@@ -21,6 +21,10 @@ constexpr SpectrumForecast spectrum_forecasts[] = {{0, 0}, {1, 0}, {1, 2}};
 constexpr float spectrum_floor = 0.002f;
 // A model's spectra count as this share of a memory.
 constexpr double weight_of_a_model = 0.25;
+// The common phase also follows the forecast from a horizon ago. With few directions, near
+// forecasts alone let it drift out of the learned spectra, where the predictors overshoot by
+// several dB.
+constexpr float weight_of_far_forecast = 0.5f;
 
 // Blocks are taken in so many at a time, by one group of directions after another.
 constexpr Index batch_blocks = 16;
@@ -88,6 +92,10 @@ void DopplerSpectrum::forecast(Index which, Block ahead, Samples& out) const
 Complex DopplerSpectrum::correlation_with_forecast(Samples& out) const
 {
     out.setZero(history_.rows());
+    if (horizon_ > 0) {
+        add_forecast(memories - 1, weights_[1], newest_ + 1 - horizon_, out);
+        out *= weight_of_far_forecast;
+    }
     for (Index memory = 0; memory < memories; ++memory)
         add_forecast(memory, next_weights_[memory], newest_ + 1 - spectrum_memories[memory].spacing,
                      out);
