@@ -1,6 +1,5 @@
 """The packet layer: the SNR that each scheme needs, its CPU time, and a full link in real time."""
 
-import itertools
 import sys
 import time
 from collections.abc import Callable
@@ -9,30 +8,30 @@ import numpy as np
 from commands import pilotloop
 from gnuradio import blocks, fec, gr
 from gnuradio.pilotloop import _native
-from gnuradio.pilotloop._config.packets import CODE_RATES, MODULATIONS
+from gnuradio.pilotloop._config.packets import SCHEMES
 from gnuradio.pilotloop._support.randomness import complex_normal
 from targets import check, finish
 
-SIZE, COUNT = 1500, 200
+SIZE, COUNT, FRAME = 1500, 200, 352
 REAL_TIME = (
     "run --realtime --waveform --subcarriers 48 --antennas 8 --learn --design lookahead --delay 8 "
     "--sample-rate 2e6 --modulation 16qam --code-rate 1/2 --data-snr-db 20 --pilot-snr-db 20 "
     "--blocks 10000 --warmup 500"
 )
 rng = np.random.default_rng(1)
-packets = [rng.bytes(SIZE) for _ in range(COUNT)]
+packets = [(number, False, rng.bytes(SIZE)) for number in range(COUNT)]
 
 
 def needed_snr() -> None:
     print(f"SNR at which a tenth of {SIZE}-byte packets are lost in white noise")
-    for modulation, code_rate in itertools.product(range(4), range(3)):
-        sent = _native.PacketWriter(modulation, code_rate).write(packets)
+    for number, scheme in enumerate(SCHEMES):
+        sent = _native.PacketWriter(*divmod(number, 3)).write(packets)
         noise, low, high = complex_normal(rng, len(sent)), -4.0, 28.0
         while high - low > 0.1:
             middle = (low + high) / 2
-            arrived = _native.PacketReader().read(sent + noise * 10 ** (-middle / 20), ())
+            arrived, _ = _native.PacketDecoder(FRAME).read(sent + noise * 10 ** (-middle / 20), ())
             low, high = (middle, high) if len(arrived) < 0.9 * COUNT else (low, middle)
-        name, bits = f"{MODULATIONS[modulation]} {CODE_RATES[code_rate]}", 8 * SIZE * COUNT
+        name, bits = " ".join(scheme), 8 * SIZE * COUNT
         print(f"     {name}: {high:.1f} dB, {bits / len(sent):.2f} bits a symbol")
 
 
@@ -49,7 +48,7 @@ def speed() -> None:
     writer = _native.PacketWriter(2, 0)
     sent = writer.write(packets)
     heard = (sent + 0.2 * complex_normal(rng, len(sent))).astype(np.complex64)
-    reader, pieces = _native.PacketReader(), np.array_split(heard, COUNT)
+    reader, pieces = _native.PacketDecoder(FRAME), np.array_split(heard, COUNT)
     graph = gr.top_block()
     soft = blocks.vector_source_b(rng.integers(0, 256, COUNT * (16 * SIZE + 12)).tolist())
     code = fec.cc_decoder.make(8 * SIZE, 7, 2, [79, 109], 0, -1, fec.CC_TERMINATED, False)
@@ -66,7 +65,7 @@ def real_time() -> None:
     result = pilotloop(REAL_TIME)
     late = 100 * result["late_blocks"] / result["scored_blocks"]
     check("real-time OFDM with packets, late blocks (%)", late, most=1)
-    check("its packet loss (%)", 100 * result["packet_loss"], most=5)
+    check("its packet loss (%)", 100 * result["packet_loss"], most=0)
     check("its goodput (Mbit/s)", result["goodput_bps"] / 1e6, least=1.4)
 
 

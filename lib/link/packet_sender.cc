@@ -27,7 +27,8 @@ PacketSender::PacketSender(const Settings& settings)
       // With several users, a frame that serves few of them has more room.
       slot_bytes_(2 * settings.most_streams *
                   SegmentCode::capacity(fastest_scheme, blocks_a_slot_ * settings.data_symbols)),
-      queue_(settings.queue_bytes, settings.queue_blocks), window_(blocks_a_slot_)
+      queue_(settings.queue_bytes, settings.queue_blocks), code_(settings.user),
+      window_(blocks_a_slot_, code_)
 {
 }
 

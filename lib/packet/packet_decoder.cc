@@ -2,8 +2,8 @@
 
 namespace pilotloop {
 
-PacketDecoder::PacketDecoder(Index data_symbols)
-    : data_symbols_(data_symbols), segments_(SegmentCode::blocks_a_slot(data_symbols))
+PacketDecoder::PacketDecoder(Index data_symbols, Index user)
+    : data_symbols_(data_symbols), segments_(SegmentCode::blocks_a_slot(data_symbols), user)
 {
 }
 

@@ -40,20 +40,20 @@ void copy_without_marker(const Item* items, Index count, std::vector<Item>& out)
     }
 }
 
-std::string with_crc(std::string bytes)
+} // namespace
+
+std::string SegmentCode::with_crc(std::string bytes) const
 {
-    append_number(bytes, crc32(bytes), SegmentCode::crc_bytes);
+    append_number(bytes, crc32(bytes, user_), crc_bytes);
     return bytes;
 }
 
-Bits codeword_of(Scheme scheme, const std::string& bytes, Index symbols)
+Bits SegmentCode::codeword_of(Scheme scheme, const std::string& bytes, Index symbols) const
 {
     Bits bits = unpacked(with_crc(bytes));
-    bits.resize(SegmentCode::codeword_bits(scheme, symbols));
+    bits.resize(codeword_bits(scheme, symbols));
     return bits;
 }
-
-} // namespace
 
 Index SegmentCode::blocks_a_slot(Index data_symbols)
 {
@@ -78,7 +78,7 @@ void SegmentCode::encode(Scheme scheme, const std::string& bytes, Index symbols,
     }
 }
 
-std::string SegmentCode::parity(Scheme scheme, const std::string& bytes, Index symbols)
+std::string SegmentCode::parity(Scheme scheme, const std::string& bytes, Index symbols) const
 {
     return packed(CodedModulation::parity(scheme, codeword_of(scheme, bytes, symbols)));
 }

@@ -2,7 +2,6 @@
 
 #include <pilotloop/coding/bytes.h>
 #include <pilotloop/coding/crc32.h>
-#include <pilotloop/packet/segment_code.h>
 
 #include <algorithm>
 #include <limits>
@@ -17,6 +16,13 @@ constexpr Index segments_a_base = 256; // so that a recording can be read from a
 // Parity does not always help, so it must be this many times shorter than what it may bring.
 constexpr double least_parity_saving = 1.3;
 
+bool any_holds(const std::vector<ByteRange>& parts, Offset offset)
+{
+    return std::any_of(parts.begin(), parts.end(), [offset](const ByteRange& part) {
+        return part.begin <= offset && offset < part.end;
+    });
+}
+
 } // namespace
 
 Index SendWindow::backlog(const PacketQueue& queue) const
@@ -28,8 +34,8 @@ Index SendWindow::backlog(const PacketQueue& queue) const
         bytes += queue.bytes() + packet_framing * queue.size();
     if (bytes > 0)
         bytes += largest_record_header;
-    for (const auto& [begin, part] : lost_)
-        bytes += part.range.size() + largest_record_header;
+    for (const auto& [first, last] : lost_)
+        bytes += last - first + largest_record_header;
     for (const Segment& segment : failed_)
         bytes += segment.bytes.size();
     return bytes;
@@ -56,11 +62,11 @@ void SendWindow::add_parity(RecordWriter& writer, Segment& segment)
 {
     for (const Segment& failed : std::exchange(failed_, {})) {
         const Place& place = failed.place;
-        const std::string parity = SegmentCode::parity(place.scheme, failed.bytes, place.symbols);
+        const std::string parity = code_.parity(place.scheme, failed.bytes, place.symbols);
         const Index size = parity.size();
         Index worth = 0;
-        for (const Part& part : failed.parts)
-            worth += part.range.size();
+        for (const ByteRange& part : failed.parts)
+            worth += part.size();
         const bool fits = writer.fitting(ParityRecord::header_size, size) == size;
         if (worth < least_parity_saving * (size + largest_record_header) ||
             (!fits && segment.parts.empty())) {
@@ -77,19 +83,18 @@ void SendWindow::add_parity(RecordWriter& writer, Segment& segment)
     }
 }
 
-bool SendWindow::add_data(RecordWriter& writer, Part& part, Segment& segment)
+bool SendWindow::add_data(RecordWriter& writer, ByteRange& rest, Segment& segment)
 {
     // The decoder stands somewhere from base_ to next_, and takes the offset nearest to there.
     const bool is_near = next_ - base_ < 1 << (DataRecord::short_offset - 1);
     const int bits = is_near ? DataRecord::short_offset : DataRecord::long_offset;
-    ByteRange& rest = part.range;
     while (rest.size() > 0) {
         const Index size = writer.fitting(DataRecord::header_size(bits), rest.size());
         if (size == 0)
             return false;
         const std::string_view bytes(&stream_[rest.begin - base_], size);
         writer.add(DataRecord{static_cast<std::uint32_t>(rest.begin), bits, bytes});
-        segment.parts.push_back({{rest.begin, rest.begin + size}, part.tries});
+        segment.parts.push_back({rest.begin, rest.begin + size});
         segment.own = rest.begin;
         rest.begin += size;
     }
@@ -111,7 +116,8 @@ std::string SendWindow::fill(const Place& place, PacketQueue* queue)
 
     add_parity(writer, segment);
     while (!lost_.empty()) {
-        Part part = lost_.extract(lost_.begin()).mapped();
+        ByteRange part{lost_.begin()->first, lost_.begin()->second};
+        lost_.erase(lost_.begin());
         if (!add_data(writer, part, segment)) {
             lose({part});
             break;
@@ -120,9 +126,9 @@ std::string SendWindow::fill(const Place& place, PacketQueue* queue)
     if (lost_.empty()) {
         while (end() - next_ < writer.room() && admit(*queue, place.block - blocks_a_slot_ + 1)) {
         }
-        Part fresh{{next_, end()}, 0};
+        ByteRange fresh{next_, end()};
         add_data(writer, fresh, segment);
-        next_ = fresh.range.begin;
+        next_ = fresh.begin;
     }
     segment.bytes = writer.finish();
     if (segment.parts.empty())
@@ -132,97 +138,69 @@ std::string SendWindow::fill(const Place& place, PacketQueue* queue)
 }
 
 /// Neighbours are joined, since each part costs a record's header.
-void SendWindow::lose(const std::vector<Part>& parts)
+void SendWindow::lose(const Parts& parts)
 {
-    for (Part part : parts) {
-        if (const auto next = lost_.find(part.range.end); next != lost_.end()) {
-            part = {{part.range.begin, next->second.range.end},
-                    std::max(part.tries, next->second.tries)};
-            lost_.erase(next);
-        }
-        auto before = lost_.lower_bound(part.range.begin);
-        if (before != lost_.begin() && (--before)->second.range.end == part.range.begin)
-            before->second = {{before->first, part.range.end},
-                              std::max(part.tries, before->second.tries)};
+    for (auto [first, last] : parts) {
+        if (const auto next = lost_.extract(last))
+            last = next.mapped();
+        auto before = lost_.lower_bound(first);
+        if (before != lost_.begin() && (--before)->second == first)
+            before->second = last;
         else
-            lost_.emplace(part.range.begin, part);
+            lost_.emplace(first, last);
     }
 }
 
-std::vector<SendWindow::Part> SendWindow::missing(const std::vector<Part>& parts) const
+SendWindow::Parts SendWindow::missing(const Parts& parts) const
 {
-    std::vector<Part> found;
-    for (const auto& [range, tries] : parts) {
-        Offset begin = std::max(range.begin, base_);
+    Parts found;
+    for (const ByteRange& part : parts) {
+        Offset first = std::max(part.begin, base_);
         for (const ByteRange& arrived : arrived_) {
-            if (begin < std::min(arrived.begin, range.end))
-                found.push_back({{begin, std::min(arrived.begin, range.end)}, tries});
-            begin = std::max(begin, arrived.end);
+            if (first < std::min(arrived.begin, part.end))
+                found.push_back({first, std::min(arrived.begin, part.end)});
+            first = std::max(first, arrived.end);
         }
-        if (begin < range.end)
-            found.push_back({{begin, range.end}, tries});
+        if (first < part.end)
+            found.push_back({first, part.end});
     }
     return found;
 }
 
 void SendWindow::settle(Segment segment, bool was_heard, const Outcome& outcome)
 {
-    const bool has_failed =
-        segment.own && !missing({{{*segment.own, *segment.own + 1}, 0}}).empty();
+    const bool has_failed = segment.own && !missing({{*segment.own, *segment.own + 1}}).empty();
     if (segment.own && !owes_base_)
         outcome(segment.place, !has_failed);
     counts_.failed_segments += has_failed;
     segment.parts = missing(segment.parts);
-    for (Part& part : segment.parts)
-        ++part.tries;
-    for (const Part& part : segment.parts)
-        if (part.tries >= most_tries)
-            release(part.range.begin, std::nullopt);
+    tries_ += any_holds(segment.parts, std::max(acknowledged(), base_));
     if (has_failed && was_heard && segment.place.allows_parity)
         failed_.push_back(std::move(segment));
     else
         lose(segment.parts);
 }
 
-/// Lets go of the packets that end by `position` as delivered in a block, or else of those that
-/// start by then as lost.
-void SendWindow::release(Offset position, std::optional<Index> delivered_in)
+void SendWindow::release_oldest()
 {
-    Offset base = base_;
-    for (; !packets_.empty() && (delivered_in ? packets_.front().end : base) <= position;
-         packets_.pop_front()) {
-        if (delivered_in) {
-            ++counts_.delivered;
-            counts_.delivered_bytes += packets_.front().end - base - packet_framing;
-            ++counts_.latencies[*delivered_in + 1 - packets_.front().since];
-        } else {
-            ++counts_.lost;
-            owes_base_ = true;
-        }
-        base = packets_.front().end;
-    }
-    stream_.erase(0, base - base_);
-    base_ = base;
-    next_ = std::max(next_, base);
+    stream_.erase(0, packets_.front().end - base_);
+    base_ = packets_.front().end;
+    next_ = std::max(next_, base_);
+    packets_.pop_front();
 }
 
 /// A decoder that has started afresh lacks bytes which its forerunner had acknowledged.
 void SendWindow::recover(Offset position)
 {
-    const auto holds = [&](const Part& part) {
-        return part.range.begin <= position && position < part.range.end;
-    };
-    const auto brings = [&](const Segment& segment) {
-        return std::any_of(segment.parts.begin(), segment.parts.end(), holds);
-    };
-    if (position == next_ || (!lost_.empty() && holds(lost_.begin()->second)) ||
+    const auto brings = [&](const Segment& segment) { return any_holds(segment.parts, position); };
+    if (missing({{position, std::min(position + 1, next_)}}).empty() || lost_.count(position) ||
         std::any_of(in_flight_.begin(), in_flight_.end(), brings) ||
         std::any_of(failed_.begin(), failed_.end(), brings))
         return;
     in_flight_.clear();
     failed_.clear();
     lost_.clear();
-    lose(missing({{{position, next_}, 0}}));
+    lose(missing({{position, next_}}));
 }
 
 void SendWindow::acknowledge(Index block, const Acknowledgement& acknowledgement,
@@ -235,6 +213,8 @@ void SendWindow::acknowledge(Index block, const Acknowledgement& acknowledgement
         is_resetting_ = acknowledgement.state != State::reset || position != base_;
     else
         is_resetting_ = position > next_; // the decoder has followed another encoder
+    if (position > acknowledged())
+        tries_ = 0;
     arrived_.clear();
     if (is_resetting_)
         return restart();
@@ -243,16 +223,27 @@ void SendWindow::acknowledge(Index block, const Acknowledgement& acknowledgement
     arrived_.push_back({std::numeric_limits<Offset>::min(), position});
     for (const ByteRange& range : acknowledgement.ranges)
         arrived_.push_back({position + range.begin, position + range.end});
-    release(position, block);
+    while (!packets_.empty() && packets_.front().end <= position) {
+        ++counts_.delivered;
+        counts_.delivered_bytes += packets_.front().end - base_ - packet_framing;
+        ++counts_.latencies[block + 1 - packets_.front().since];
+        release_oldest();
+    }
     for (; !in_flight_.empty() && in_flight_.front().place.block <= block; in_flight_.pop_front()) {
         const Index age = (block - in_flight_.front().place.block) / blocks_a_slot_;
         settle(std::move(in_flight_.front()), age < 32 && acknowledgement.heard >> age & 1,
                outcome);
     }
+    if (tries_ >= most_tries && !packets_.empty()) {
+        ++counts_.lost;
+        release_oldest();
+        tries_ = 0;
+        owes_base_ = true;
+    }
     for (Segment& segment : failed_)
         segment.parts = missing(segment.parts);
-    for (const auto& [begin, part] : std::exchange(lost_, {}))
-        lose(missing({part}));
+    for (const auto& [first, last] : std::exchange(lost_, {}))
+        lose(missing({{first, last}}));
     recover(std::max(position, base_));
 }
 

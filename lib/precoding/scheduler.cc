@@ -17,7 +17,8 @@ constexpr double margin_memory = 50.0;
 // A margin starts as this, and returns to it over so many slots of other kinds.
 constexpr Margin hopeful_margin{0.0, 1.2, 0.0};
 constexpr double slots_to_hope = 1000.0;
-constexpr double least_mean_bytes = 1e-3;
+// A user that is forecast nothing at all still gets a turn now and then, in case that is wrong.
+constexpr double least_mean_bytes = 1e-3, least_bytes = 1e-4;
 constexpr Index judged_subcarriers = 8;
 // How many candidates the search tries in its second step, its third, and so on. Later steps try
 // one: a trial costs the square of its layers, and one more layer matters less among many.
@@ -130,7 +131,8 @@ double Scheduler::utility(const Request& request, const StreamCounts& streams)
             for (Index stream = 0; stream < streams[user]; ++stream) // each has its own segment
             {
                 const auto own = sinrs_.segment(stream * width, width);
-                bytes_(user) += std::max(0.0, rates->best(own, layers_.count(), symbols).bytes);
+                bytes_(user) +=
+                    std::max(least_bytes, rates->best(own, layers_.count(), symbols).bytes);
             }
         }
         ++place;

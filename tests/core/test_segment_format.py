@@ -99,6 +99,12 @@ def test_a_segment_is_what_the_manual_describes(rng, scheme):
     assert (decoder.packets, decoder.answered, decoder.heard) == ([packet], 1, 3)
 
 
+def test_another_users_segments_are_not_taken():
+    decoder = Decoder()
+    decoder.native = _native.PacketDecoder(SYMBOLS, user=1)
+    assert decoder.hear(segment(base(resets=True))) == (WAITING, 0, [])
+
+
 def test_stored_segments_are_still_read():
     decoder = Decoder()
     for symbols in np.load(DATA / "segments_v1.npy"):

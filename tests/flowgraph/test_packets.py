@@ -144,8 +144,8 @@ def test_packets_wait_for_a_user_who_is_absent(rng, wired):
 
 @either_way
 def test_a_dead_link_says_so_and_ends_with_its_packets_counted(rng, caplog, wired):
-    link = PacketLink({"feedback_loss": 1}, wired, packets=numbered(rng, 5, 20)).finish()
-    assert (link.arrived, link.encoder.status()["queued_packets"]) == ([], 5)
+    link = PacketLink({"feedback_loss": 1}, wired, packets=numbered(rng, 900, 20)).finish()
+    assert (link.arrived, link.encoder.status()["queued_packets"]) == ([], 900)
     assert "holding the packets of user 0: its receiver does not report" in caplog.text
 
 

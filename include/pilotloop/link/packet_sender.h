@@ -14,7 +14,7 @@ namespace pilotloop {
 class PacketSender final : public DataSource {
 public:
     struct Settings {
-        Index data_symbols, most_streams;
+        Index user, data_symbols, most_streams;
         Index queue_bytes, queue_blocks; ///< as for PacketQueue
     };
     struct Counts : SendWindow::Counts {
@@ -60,8 +60,8 @@ private:
 
     const Index blocks_a_slot_, slot_bytes_; // the latter at the fastest
     PacketQueue queue_;
-    SendWindow window_;
     SegmentCode code_;
+    SendWindow window_;
     RateForecast rates_;
     std::array<MarginTracker, RateForecast::kinds> trackers_;
     std::array<Index, Scheme::count> schemes_ = {};

@@ -11,7 +11,7 @@ namespace pilotloop {
 class PacketDecoder {
 public:
     /// `data_symbols` are those of one stream in a full frame.
-    explicit PacketDecoder(Index data_symbols);
+    PacketDecoder(Index data_symbols, Index user);
 
     /// `starts` are in order. Symbols before the first ever count alike.
     Decoded read(const Sample* symbols, Index count, const std::vector<BlockStart>& starts);

@@ -33,10 +33,13 @@ public:
         return codeword_bits(scheme, symbols) / 8 - crc_bytes;
     }
 
+    /// Each user has a CRC of its own, since one may well hear another's beam.
+    explicit SegmentCode(Index user) : user_(user) {}
+
     /// `bytes` must fill its capacity.
     void encode(Scheme scheme, const std::string& bytes, Index symbols, Sample* out);
     /// More of the code's bits, with which a segment that failed may be decoded after all.
-    static std::string parity(Scheme scheme, const std::string& bytes, Index symbols);
+    std::string parity(Scheme scheme, const std::string& bytes, Index symbols) const;
 
     static Marker read_marker(const Sample* symbols, const double* powers, Index count);
     /// Nothing if the CRC fails.
@@ -44,6 +47,10 @@ public:
                                       Index count, std::string_view parity = {});
 
 private:
+    std::string with_crc(std::string bytes) const;
+    Bits codeword_of(Scheme scheme, const std::string& bytes, Index symbols) const;
+
+    std::uint32_t user_;
     std::vector<CodedModulation> codes_{Scheme::count,
                                         CodedModulation(CodedModulation::Interleaver::even)};
     std::vector<Sample> body_;

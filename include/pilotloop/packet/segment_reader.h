@@ -24,7 +24,7 @@ struct Decoded {
 /// A segment that fails is kept, since more of its parity may follow (hybrid ARQ).
 class SegmentReader {
 public:
-    explicit SegmentReader(Index blocks_a_slot) : blocks_a_slot_(blocks_a_slot) {}
+    SegmentReader(Index blocks_a_slot, Index user) : blocks_a_slot_(blocks_a_slot), code_(user) {}
 
     /// The next symbols are this block's. Each returns whether it has decoded a segment.
     bool start_block(int epoch, std::int64_t block, Index count, Index streams, Decoded& out);

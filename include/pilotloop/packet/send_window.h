@@ -2,6 +2,7 @@
 
 #include <pilotloop/packet/packet_queue.h>
 #include <pilotloop/packet/records.h>
+#include <pilotloop/packet/segment_code.h>
 
 #include <functional>
 #include <map>
@@ -14,7 +15,7 @@ namespace pilotloop {
 /// is sent again on a timer.
 class SendWindow {
 public:
-    /// So many failures of one byte make its packet a lost one.
+    /// So many failures of the oldest byte make its packet a lost one.
     static constexpr int most_tries = 255;
 
     /// Where and how a segment is sent.
@@ -34,7 +35,11 @@ public:
     };
     using Outcome = std::function<void(const Place&, bool is_decoded)>;
 
-    explicit SendWindow(Index blocks_a_slot) : blocks_a_slot_(blocks_a_slot) {}
+    /// `code` must outlive it.
+    SendWindow(Index blocks_a_slot, const SegmentCode& code)
+        : blocks_a_slot_(blocks_a_slot), code_(code)
+    {
+    }
 
     /// Until a decoder has answered the reset, segments carry nothing else.
     bool is_resetting() const { return is_resetting_; }
@@ -60,14 +65,11 @@ private:
         Offset end;
         Index since; ///< the block in which it came
     };
-    struct Part {
-        ByteRange range;
-        int tries;
-    };
+    using Parts = std::vector<ByteRange>;
     struct Segment {
         Place place;
         std::string bytes = {};
-        std::vector<Part> parts = {};   ///< that arrive if it does, by its data or its parity
+        Parts parts = {};               ///< that arrive if it does, by its data or its parity
         std::optional<Offset> own = {}; ///< a byte of its data, which shows whether it was decoded
     };
 
@@ -75,14 +77,15 @@ private:
     bool admit(PacketQueue& queue, Index block);
     void add_parity(RecordWriter& writer, Segment& segment);
     /// Takes what fits off the front of `part`, and returns whether that was all.
-    bool add_data(RecordWriter& writer, Part& part, Segment& segment);
-    void lose(const std::vector<Part>& parts);
-    std::vector<Part> missing(const std::vector<Part>& parts) const;
+    bool add_data(RecordWriter& writer, ByteRange& part, Segment& segment);
+    void lose(const Parts& parts);
+    Parts missing(const Parts& parts) const;
     void settle(Segment segment, bool was_heard, const Outcome& outcome);
-    void release(Offset position, std::optional<Index> delivered_in);
+    void release_oldest();
     void recover(Offset position);
 
     const Index blocks_a_slot_;
+    const SegmentCode& code_;
     bool is_resetting_ = true, owes_base_ = false;
     Index since_base_ = 0;       // segments
     std::string stream_;         // from base_ on
@@ -90,7 +93,8 @@ private:
     std::deque<Packet> packets_;
     std::vector<ByteRange> arrived_;         // by the newest acknowledgement, in order
     std::deque<Segment> in_flight_, failed_; // the latter wait for their parity to be sent
-    std::map<Offset, Part> lost_;
+    std::map<Offset, Offset> lost_;          // begins and ends
+    int tries_ = 0; // that have failed to bring the first byte which the decoder lacks
     Counts counts_;
 };
 

@@ -68,9 +68,10 @@ void bind_sender(py::module_& module)
         .def_readonly("schemes", &Counts::schemes)
         .def_readonly("latencies", &Counts::latencies);
     py::class_<PacketSender, DataSource, std::shared_ptr<PacketSender>>(module, "PacketSender")
-        .def(py::init([](Index data_symbols, Index streams, Index queue_bytes, Index queue_blocks) {
+        .def(py::init([](Index user, Index data_symbols, Index streams, Index queue_bytes,
+                         Index queue_blocks) {
             return std::make_shared<PacketSender>(
-                PacketSender::Settings{data_symbols, streams, queue_bytes, queue_blocks});
+                PacketSender::Settings{user, data_symbols, streams, queue_bytes, queue_blocks});
         }))
         .def("fix", &PacketSender::fix)
         .def("offer", &PacketSender::offer)
@@ -113,11 +114,12 @@ void bind_packets(py::module_& module)
         .def("write", &write_packets);
 
     py::class_<PacketDecoder>(module, "PacketDecoder")
-        .def(py::init([](Index data_symbols) {
-            if (data_symbols < 1)
-                throw py::value_error("a frame must have data");
-            return PacketDecoder(data_symbols);
-        }))
+        .def(py::init([](Index data_symbols, Index user) {
+                 if (data_symbols < 1)
+                     throw py::value_error("a frame must have data");
+                 return PacketDecoder(data_symbols, user);
+             }),
+             py::arg(), py::arg("user") = 0)
         .def("read", &decode_packets)
         .def("restart", &PacketDecoder::restart)
         .def_property_readonly("damaged", &PacketDecoder::damaged)

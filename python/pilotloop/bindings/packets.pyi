@@ -17,7 +17,13 @@ class PacketCounts:
 
 class PacketSender(DataSource):
     def __init__(
-        self, data_symbols: int, most_streams: int, queue_bytes: int, queue_blocks: int, /
+        self,
+        user: int,
+        data_symbols: int,
+        most_streams: int,
+        queue_bytes: int,
+        queue_blocks: int,
+        /,
     ) -> None: ...
     def fix(self, modulation: int | None, code_rate: int | None, /) -> None: ...
     def offer(self, packet: bytes, /) -> int: ...
@@ -37,7 +43,7 @@ class PacketWriter:
     def write(self, packets: Sequence[tuple[int, bool, bytes]], /) -> Array: ...
 
 class PacketDecoder:
-    def __init__(self, data_symbols: int, /) -> None: ...
+    def __init__(self, data_symbols: int, /, user: int = 0) -> None: ...
     # The packets, and each slot's epoch, last block and acknowledgement.
     def read(
         self, symbols: Array, starts: Sequence[BlockStart], /

@@ -46,7 +46,7 @@ class packet_decoder(LinkBlock):
         self._on_packet, self._publish = on_packet, self._output("pdus")
         self._acknowledge = self._output("feedback")
         self._messages, self._loss = FeedbackMessages(link.frame), ReportLoss(link, self.user)
-        self._decoder = _native.PacketDecoder(link.frame.data_symbols)
+        self._decoder = _native.PacketDecoder(link.frame.data_symbols, self.user)
         self._usual_shape = link.frame.data_symbols, 1, 0
         self._counts = dict.fromkeys(("packets", "bytes", "damaged_packets", "lost_packets"), 0)
 

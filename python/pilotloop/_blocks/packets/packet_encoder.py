@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import operator
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -65,7 +66,7 @@ class packet_encoder(LinkBlock):
         blocks = min(math.ceil(seconds / frame.block_duration), MAX_BLOCK)
         self._limits = f"queue_seconds {seconds:g} or queue_bytes {capacity}"
         self._sender = _native.PacketSender(
-            frame.data_symbols, frame.most_streams, capacity, blocks
+            self.user, frame.data_symbols, frame.most_streams, capacity, blocks
         )
         self._stream = PacketStream(frame.data_symbols * frame.streams)
         self._listed = None if packets is None else iter(packets)
@@ -88,10 +89,10 @@ class packet_encoder(LinkBlock):
         counts those that failed. `schemes` counts them by modulation and code rate. `latency_ms`
         and `worst_latency_ms` are the air time from the encoder to the decoder.
         """
-        counts = self._sender.counts()
+        counts, unread = self._sender.counts(), operator.length_hint(self._listed or ())
         status: dict[str, Any] = {
             "packets": counts.packets + self._stream.packets,
-            "queued_packets": counts.queued + self._stream.unsent(),
+            "queued_packets": counts.queued + self._stream.unsent() + unread,
             "dropped_packets": counts.dropped,
             "refused_packets": self.dropped_messages,
         }
