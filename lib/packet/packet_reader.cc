@@ -35,6 +35,7 @@ void PacketReader::erase(Index count, std::vector<std::string>& packets)
 
 void PacketReader::skip_rest()
 {
+    is_in_use_ = false;
     pending_.clear();
     searched_ = end();
     drop_old_symbols();
@@ -87,7 +88,7 @@ void PacketReader::finish_until(Index position, std::vector<std::string>& packet
 
 void PacketReader::count_damage(const Pending& packet)
 {
-    if (packet.header.bytes > 0) {
+    if (packet.header.bytes > 0 && is_in_use_) {
         ++damaged_;
         ++recently_damaged_;
     }
@@ -95,6 +96,7 @@ void PacketReader::count_damage(const Pending& packet)
 
 void PacketReader::deliver(NumberedPacket packet, std::vector<std::string>& packets)
 {
+    is_in_use_ = true;
     const std::int64_t damaged = std::exchange(recently_damaged_, 0);
     if (packet.number) {
         std::int64_t number = unwrapped(*packet.number, NumberedPacket::number_bits, next_number_);

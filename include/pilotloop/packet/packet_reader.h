@@ -15,7 +15,7 @@ public:
               std::vector<std::string>& packets);
     /// For symbols that were sent and not received.
     void erase(Index count, std::vector<std::string>& packets);
-    /// No packet goes on from the symbols so far.
+    /// No packet goes on from the symbols so far, and none may follow.
     void skip_rest();
 
     /// Packets with a good header and a bad body.
@@ -44,6 +44,7 @@ private:
     Index first_ = 0;            ///< the position of the first of those
     Index searched_ = 0;         ///< no packet is still to be found that starts before this
     std::vector<Pending> pending_;
+    bool is_in_use_ = true; ///< or else a header may be a chance one, among other symbols
     std::int64_t next_number_ = 0;
     std::int64_t damaged_ = 0, lost_ = 0;
     std::int64_t recently_damaged_ = 0; ///< since the last good packet
