@@ -2,7 +2,7 @@
 
 import itertools
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ LINK = {
 }  # fmt: skip
 CELLS = list(itertools.product((5, 15, 25), (3, 10, 30)))  # dB and km/h
 # Those that can be the best at each SNR. The others are slower at it, or lose nearly all.
-RIVALS = {5: SCHEMES[3:8], 15: SCHEMES[6:], 25: SCHEMES[10:]}
+RIVALS = {5: SCHEMES[3:9], 15: SCHEMES[7:14], 25: SCHEMES[10:]}
 Fault = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of samples, and their times in ms
 
 
@@ -42,6 +42,12 @@ class Carried(NamedTuple):
     status: dict[str, Any]  # the encoder's
 
 
+def numbered(size: int, seed: int) -> Iterator[bytes]:
+    rng = np.random.default_rng(seed)
+    for number in itertools.count():
+        yield number.to_bytes(4, "big") + rng.bytes(size - 4)
+
+
 def carry(
     snr_db: float,
     *,
@@ -58,12 +64,7 @@ def carry(
     graph.connect(transmitter, air)
     ends, antennas, kept = [], config.settings.receive_antennas, []
     for user, is_busy in enumerate(busy):
-        rng, arrived = np.random.default_rng(user), []
-        numbers = itertools.count() if is_busy else ()
-        packets = (
-            n.to_bytes(4, "big") + rng.bytes(size - 4)
-            for n, rng in zip(numbers, itertools.repeat(rng))
-        )
+        packets, arrived = numbered(size, user) if is_busy else [], []
         encoder = pl.packet_encoder(config, user=user, packets=packets)
         decoder = pl.packet_decoder(config, user=user, on_packet=arrived.append)
         receiver = pl.receiver(config, user=user)
@@ -100,20 +101,24 @@ def best_fixed(snr_db: int, **settings: Any) -> tuple[Carried, tuple[str, str]]:
 
 
 def rates() -> None:
+    kinds = {False: "sent once", True: "with retransmission"}
     ratios: dict[bool, list[float]] = {False: [], True: []}
     for snr_db, speed in CELLS:
         (auto,) = carry(snr_db, speed_kmh=speed)
         (lossy,) = carry(snr_db, speed_kmh=speed, feedback_loss=0.2)
-        print(f"{snr_db} dB, {speed} km/h: {auto.kbps:.0f} kbit/s")
-        for wired, kind in (False, "sent once"), (True, "with retransmission"):
+        latency, worst = auto.status["latency_ms"], auto.status["worst_latency_ms"]
+        print(
+            f"{snr_db} dB, {speed} km/h: {auto.kbps:.0f} kbit/s, {latency:.0f} ms, {worst:.0f} at worst"
+        )
+        for wired, kind in kinds.items():
             fixed, scheme = best_fixed(snr_db, speed_kmh=speed, wired=wired)
             ratios[wired].append(auto.kbps / fixed.kbps)
             least = 0.95 if scheme == SCHEMES[-1] and not fixed.lost else 1
             check(f"over {' '.join(scheme)} {kind}", ratios[wired][-1], least=least)
         check("share left with a fifth of the feedback lost", lossy.kbps / auto.kbps, least=0.8)
         check("packets lost", auto.lost + lossy.lost, most=0)
-    check("mean over the best fixed scheme, sent once", np.mean(ratios[False]), least=1.15)
-    print(f"     and with retransmission: {np.mean(ratios[True]):.3f}")
+    for wired, kind in kinds.items():
+        check(f"mean over the best fixed scheme, {kind}", np.mean(ratios[wired]), least=1.15)
 
 
 def faults() -> None:
@@ -146,13 +151,8 @@ def faults() -> None:
 
 def users() -> None:
     for gain_db in 0, -20:
-        gains = {"user_gains_db": f"0,-10,{gain_db}", "speed_kmh": 1}
-        (busy,) = carry(
-            20,
-            busy=(False, False, True),
-            user_speeds_kmh="1,1,1",
-            user_gains_db=gains["user_gains_db"],
-        )
+        three = {"user_speeds_kmh": (1, 1, 1), "user_gains_db": (0, -10, gain_db)}
+        (busy,) = carry(20, busy=(False, False, True), **three)
         (alone,) = carry(20 + gain_db, speed_kmh=1)
         check(
             f"one busy user of three at {20 + gain_db} dB, over its own link",
@@ -160,7 +160,7 @@ def users() -> None:
             least=0.85,
         )
     speeds = 5, 10, 15
-    together = carry(20, busy=[True] * 3, user_speeds_kmh=",".join(map(str, speeds)))
+    together = carry(20, busy=[True] * 3, user_speeds_kmh=speeds)
     own = [carry(20, speed_kmh=speed)[0].kbps for speed in speeds]
     for speed, each, alone in zip(speeds, together, own, strict=True):
         check(f"the busy user at {speed} km/h, over its own link", each.kbps / alone, least=0.3)

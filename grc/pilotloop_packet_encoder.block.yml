@@ -22,7 +22,7 @@ parameters:
 - id: queue_seconds
   label: Queue (s)
   dtype: real
-  default: '0.08'
+  default: '0.06'
   hide: part
 
 inputs:

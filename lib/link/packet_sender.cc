@@ -10,6 +10,8 @@ constexpr Seconds first_patience{0.5}, later_patience{0.03};
 constexpr Index slack_blocks = 4;       // by which an answer may come after the delay
 constexpr Index silent_round_trips = 4; // after which it stops sending data, and only polls
 constexpr Index appended_blocks = 64;   // that the appended packets should last for
+// Bytes that have failed twice hold up all that follow, so their next try should be the last.
+constexpr double overdue_margin_db = 2.0;
 constexpr std::size_t most_held = 4096;
 constexpr Scheme fastest_scheme{Scheme::modulations - 1, Scheme::code_rates - 1};
 
@@ -229,8 +231,11 @@ void PacketSender::code_slot(const Grant& grant)
                                 rates_.sends_parity};
         const Index backlog = run_.may_send && subcarriers ? window_.backlog(queue_) : 0;
         if (backlog > 0) {
-            const Rate rate = rates_.best(grant.sinrs.segment(stream * subcarriers, subcarriers),
-                                          grant.layers, symbols, backlog);
+            RateForecast rates = rates_;
+            if (window_.is_overdue())
+                rates.margins[RateForecast::kind_of(grant.layers)].db += overdue_margin_db;
+            const Rate rate = rates.best(grant.sinrs.segment(stream * subcarriers, subcarriers),
+                                         grant.layers, symbols, backlog);
             place.scheme = rate.scheme;
             place.spare_db = rate.spare_db;
             ++schemes_[rate.scheme.number()];

@@ -12,8 +12,13 @@ namespace {
 /// Which coded bits are sent at each rate, over and over. These are DVB-S's patterns.
 constexpr std::string_view puncturing[] = {"11", "1101", "110110"};
 
-constexpr std::size_t first_parity = 2; // which both patterns leave out
-constexpr double sure_llr = 16;         // times the mean size
+constexpr double sure_llr = 16; // times the mean size
+
+/// Both rounds together are all the bits that puncturing leaves out.
+std::size_t first_parity(Scheme scheme, unsigned round)
+{
+    return 2 + round * scheme.parity_step() / 2;
+}
 
 Index unpunctured_bits(Index bits) { return 2 * (bits + code_tail); }
 
@@ -119,17 +124,18 @@ void CodedModulation::encode(Scheme scheme, const Bits& bits, Sample* out)
     }
 }
 
-Bits CodedModulation::parity(Scheme scheme, const Bits& bits)
+Bits CodedModulation::parity(Scheme scheme, const Bits& bits, unsigned round)
 {
     const Bits coded = convolutional_encode(bits);
     Bits parity;
-    for (std::size_t at = first_parity; at < coded.size(); at += scheme.parity_step())
+    for (std::size_t at = first_parity(scheme, round); at < coded.size();
+         at += scheme.parity_step())
         parity.push_back(coded[at]);
     return parity;
 }
 
 Bits CodedModulation::decode(Scheme scheme, Index bits, const Sample* symbols, const double* powers,
-                             const Bits& parity)
+                             const Parity& parity)
 {
     prepare(scheme, bits);
     const double* const weights =
@@ -140,13 +146,13 @@ Bits CodedModulation::decode(Scheme scheme, Index bits, const Sample* symbols, c
     for (std::size_t i = 0; i < sources_.size(); ++i)
         llrs_[sources_[i]] = (1 - 2 * scrambler_[i]) * demapped_[i];
     llrs_.pop_back();
-    if (!parity.empty()) {
-        const double sure =
-            sure_llr * RealVector::Map(llrs_.data(), llrs_.size()).cwiseAbs().mean();
-        const std::size_t step = scheme.parity_step();
-        for (std::size_t n = 0, at = first_parity; n < parity.size() && at < llrs_.size();
-             ++n, at += step)
-            llrs_[at] = parity[n] ? sure : -sure;
+    double sure = 0.0;
+    for (unsigned round = 0; round < parity.size(); ++round) {
+        if (!parity[round].empty() && sure == 0.0)
+            sure = sure_llr * RealVector::Map(llrs_.data(), llrs_.size()).cwiseAbs().mean();
+        for (std::size_t n = 0, at = first_parity(scheme, round);
+             n < parity[round].size() && at < llrs_.size(); ++n, at += scheme.parity_step())
+            llrs_[at] = parity[round][n] ? sure : -sure;
     }
     return viterbi_decode(llrs_);
 }

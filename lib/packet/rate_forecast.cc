@@ -11,7 +11,7 @@ constexpr double needed_db[Scheme::count] = {-1.1, 0.7,  1.6,  2.0,  3.7,  4.6, 
 constexpr double db_a_doubling = 0.35; // of a segment's length
 constexpr double eesm_scales[Scheme::modulations] = {1.0, 2.0, 8.0, 28.0, 100.0};
 constexpr Index record_header_bytes = 2;
-constexpr double parity_gains_db[Scheme::code_rates] = {2.5, 4.5, 3.0};
+constexpr double parity_gains_db[Scheme::code_rates] = {1.5, 2.2, 2.5};
 constexpr Index parity_header_bytes = 7;
 
 /// The exponential effective SNR mapping (EESM), which follows from the code's Chernoff bound.

@@ -46,7 +46,7 @@ void RecordWriter::add(const Record& record)
         const auto& parity = std::get<ParityRecord>(record);
         add_length(ParityRecord::header_size + parity.bytes.size());
         append_number(bytes_, parity_kind | parity.scheme.number(), 1);
-        append_number(bytes_, parity.slot << 3 | parity.stream, 2);
+        append_number(bytes_, parity.slot << 4 | parity.stream << 1 | parity.round, 2);
         bytes_ += parity.bytes;
     }
 }
@@ -83,8 +83,8 @@ std::vector<Record> read_records(std::string_view bytes)
             records.push_back(DataRecord{offset, bits, own});
         } else if (kind - parity_kind < Scheme::count && own.size() > ParityRecord::header_size) {
             const unsigned place = take_number(own, ParityRecord::header_size) & 0xFFFF;
-            records.push_back(
-                ParityRecord{Scheme::numbered(kind - parity_kind), place >> 3, place & 7, own});
+            records.push_back(ParityRecord{Scheme::numbered(kind - parity_kind), place >> 4,
+                                           place >> 1 & 7, place & 1, own});
         } else {
             break;
         }

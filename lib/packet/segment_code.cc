@@ -78,9 +78,10 @@ void SegmentCode::encode(Scheme scheme, const std::string& bytes, Index symbols,
     }
 }
 
-std::string SegmentCode::parity(Scheme scheme, const std::string& bytes, Index symbols) const
+std::string SegmentCode::parity(Scheme scheme, const std::string& bytes, Index symbols,
+                                unsigned round) const
 {
-    return packed(CodedModulation::parity(scheme, codeword_of(scheme, bytes, symbols)));
+    return packed(CodedModulation::parity(scheme, codeword_of(scheme, bytes, symbols), round));
 }
 
 SegmentCode::Marker SegmentCode::read_marker(const Sample* symbols, const double* powers,
@@ -105,12 +106,12 @@ SegmentCode::Marker SegmentCode::read_marker(const Sample* symbols, const double
 
 std::optional<std::string> SegmentCode::decode(Scheme scheme, const Sample* symbols,
                                                const double* powers, Index count,
-                                               std::string_view parity)
+                                               const Parity& parity)
 {
     copy_without_marker(symbols, count, body_);
     copy_without_marker(powers, count, powers_);
     const std::string decoded = packed(codes_[scheme.number()].decode(
-        scheme, codeword_bits(scheme, count), body_.data(), powers_.data(), unpacked(parity)));
+        scheme, codeword_bits(scheme, count), body_.data(), powers_.data(), parity));
     std::string bytes = decoded.substr(0, capacity(scheme, count));
     return with_crc(bytes) == decoded ? std::optional(std::move(bytes)) : std::nullopt;
 }

@@ -62,12 +62,12 @@ bool SegmentReader::finish_slot(Decoded& out)
                                                      segment.symbols.size());
         if (!is_expecting_ && !(marker.correlation > clear_marker))
             continue;
-        if (decode(segment, marker.scheme, {}, out)) {
+        if (decode(segment, marker.scheme, out)) {
             has_decoded = is_expecting_ = true;
             continue;
         }
         failed_.push_back(std::move(segment));
-        if (failed_.size() > most_failed_segments)
+        while (failed_.size() > most_failed_segments)
             failed_.pop_front();
     }
     streams_.clear();
@@ -80,11 +80,10 @@ bool SegmentReader::finish_slot(Decoded& out)
     return has_decoded;
 }
 
-bool SegmentReader::decode(const Segment& segment, Scheme scheme, std::string_view parity,
-                           Decoded& out)
+bool SegmentReader::decode(const Segment& segment, Scheme scheme, Decoded& out)
 {
     const auto bytes = code_.decode(scheme, segment.symbols.data(), segment.powers.data(),
-                                    segment.symbols.size(), parity);
+                                    segment.symbols.size(), segment.parity);
     if (!bytes)
         return false;
     for (const Record& record : read_records(*bytes)) {
@@ -102,9 +101,11 @@ bool SegmentReader::decode(const Segment& segment, Scheme scheme, std::string_vi
             });
             if (kept == failed_.rend())
                 continue;
-            const Segment earlier = std::move(*kept);
+            Segment earlier = std::move(*kept);
             failed_.erase(std::next(kept).base());
-            decode(earlier, more.scheme, more.bytes, out);
+            earlier.parity.at(more.round) = unpacked(more.bytes);
+            if (!decode(earlier, more.scheme, out))
+                failed_.push_back(std::move(earlier));
         }
     }
     return true;

@@ -41,6 +41,13 @@ Index SendWindow::backlog(const PacketQueue& queue) const
     return bytes;
 }
 
+bool SendWindow::is_overdue() const
+{
+    return !lost_.empty() || std::any_of(failed_.begin(), failed_.end(), [](const Segment& each) {
+        return each.rounds > 0 || !each.repaired.empty();
+    });
+}
+
 std::optional<Index> SendWindow::oldest_in_flight() const
 {
     return in_flight_.empty() ? std::nullopt : std::optional(in_flight_.front().place.block);
@@ -60,9 +67,10 @@ bool SendWindow::admit(PacketQueue& queue, Index block)
 
 void SendWindow::add_parity(RecordWriter& writer, Segment& segment)
 {
-    for (const Segment& failed : std::exchange(failed_, {})) {
+    for (Segment& failed : std::exchange(failed_, {})) {
         const Place& place = failed.place;
-        const std::string parity = code_.parity(place.scheme, failed.bytes, place.symbols);
+        const std::string parity =
+            code_.parity(place.scheme, failed.bytes, place.symbols, failed.rounds);
         const Index size = parity.size();
         Index worth = 0;
         for (const ByteRange& part : failed.parts)
@@ -74,12 +82,15 @@ void SendWindow::add_parity(RecordWriter& writer, Segment& segment)
             continue;
         }
         if (!fits) { // beside the others
-            failed_.push_back(failed);
+            failed_.push_back(std::move(failed));
             continue;
         }
         const unsigned slot = place.block / blocks_a_slot_ % (1 << ParityRecord::slot_bits);
-        writer.add(ParityRecord{place.scheme, slot, unsigned(place.stream), parity});
+        writer.add(
+            ParityRecord{place.scheme, slot, unsigned(place.stream), failed.rounds++, parity});
         segment.parts.insert(segment.parts.end(), failed.parts.begin(), failed.parts.end());
+        failed.repaired.clear();
+        segment.repaired.push_back(std::move(failed));
     }
 }
 
@@ -176,9 +187,16 @@ void SendWindow::settle(Segment segment, bool was_heard, const Outcome& outcome)
     segment.parts = missing(segment.parts);
     tries_ += any_holds(segment.parts, std::max(acknowledged(), base_));
     if (has_failed && was_heard && segment.place.allows_parity)
-        failed_.push_back(std::move(segment));
-    else
-        lose(segment.parts);
+        return failed_.push_back(std::move(segment));
+    if (has_failed || !segment.own || !was_heard)
+        return lose(segment.parts);
+    for (Segment& earlier : segment.repaired) { // all that can be missing
+        earlier.parts = missing(earlier.parts);
+        if (earlier.rounds < Parity().size() && !earlier.parts.empty())
+            failed_.push_back(std::move(earlier));
+        else
+            lose(earlier.parts);
+    }
 }
 
 void SendWindow::release_oldest()

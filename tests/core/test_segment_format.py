@@ -57,9 +57,10 @@ def data(offset, piece, is_long=False):
     return struct.pack(">H", 2**15 + offset % 2**15) + piece
 
 
-def parity(records, scheme, slot, stream=0):
-    bits = stock_code(codeword(records, scheme))[2 :: 6 if scheme[1] == 2 else 4]
-    header = struct.pack(">BH", 0x10 + SCHEMES.index(scheme), slot << 3 | stream)
+def parity(records, scheme, slot, round_):
+    step = 8 if scheme[1] == 1 else 6
+    bits = stock_code(codeword(records, scheme))[2 + round_ * step // 2 :: step]
+    header = struct.pack(">BH", 0x10 + SCHEMES.index(scheme), slot << 4 | round_)
     return header + np.packbits(bits[: len(bits) // 8 * 8].astype(np.uint8)).tobytes()
 
 
@@ -130,17 +131,18 @@ def test_pieces_in_any_order_give_each_packet_once_and_in_order(rng, start):
     assert decoder.packets == packets
 
 
-@pytest.mark.parametrize(("scheme", "snr_db"), [((1, 0), 0.5), ((2, 1), 7), ((3, 2), 14.5)])
-def test_parity_saves_segments_that_have_failed(rng, scheme, snr_db):
-    alone = with_parity = 0
-    for _ in range(30):
+@pytest.mark.parametrize(("scheme", "snr_db"), [((1, 0), 0), ((2, 1), 7.2), ((3, 2), 12.5)])
+def test_each_round_of_parity_saves_more_segments(rng, scheme, snr_db):
+    arrived = np.zeros(3)
+    for _ in range(60):
         decoder, records = Decoder(), data(0, stream_of([rng.bytes(capacity(scheme) - 8)]))
         decoder.hear(segment(base(resets=True)))
-        decoder.hear(noisy(rng, segment(records, scheme), snr_db))
-        alone += len(decoder.packets)
-        decoder.hear(segment(counted(parity(records, scheme, 1))))
-        with_parity += len(decoder.packets)
-    assert alone < 8 < 22 < with_parity
+        more = (segment(counted(parity(records, scheme, 1, round_))) for round_ in range(2))
+        for step, symbols in enumerate([noisy(rng, segment(records, scheme), snr_db), *more]):
+            decoder.hear(symbols)
+            arrived[step] += len(decoder.packets)
+    assert (np.diff(arrived) > 5).all()
+    assert arrived[0] < 10 < 45 < arrived[2]
 
 
 def test_each_stream_has_a_scheme_of_its_own(rng):

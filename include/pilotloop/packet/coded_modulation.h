@@ -6,7 +6,12 @@
 #include <pilotloop/packet/noise_weights.h>
 #include <pilotloop/packet/scheme.h>
 
+#include <array>
+
 namespace pilotloop {
+
+/// What has come of each round.
+using Parity = std::array<Bits, 2>;
 
 /// It keeps the interleaver of the last size, since the next is often the same.
 class CodedModulation {
@@ -24,11 +29,11 @@ public:
     /// Writes scheme.symbols(bits.size()) symbols.
     void encode(Scheme scheme, const Bits& bits, Sample* out);
     /// Some of the code's bits, those that puncturing left out first: its incremental redundancy.
-    static Bits parity(Scheme scheme, const Bits& bits);
+    static Bits parity(Scheme scheme, const Bits& bits, unsigned round);
     /// `powers` are those of the symbols' gains, up to one factor for all. `parity` is taken as
     /// sure.
     Bits decode(Scheme scheme, Index bits, const Sample* symbols, const double* powers,
-                const Bits& parity = {});
+                const Parity& parity = {});
 
 private:
     void prepare(Scheme scheme, Index bits);

@@ -47,10 +47,10 @@ struct DataRecord {
 /// SegmentCode::parity() of an earlier segment.
 struct ParityRecord {
     static constexpr Index header_size = 3;
-    static constexpr int slot_bits = 13;
+    static constexpr int slot_bits = 12;
 
     Scheme scheme;
-    unsigned slot, stream;
+    unsigned slot, stream, round;
     std::string_view bytes;
 };
 using Record = std::variant<BaseRecord, DataRecord, ParityRecord>;

@@ -15,8 +15,8 @@ struct Scheme {
     unsigned number() const { return modulation * code_rates + code_rate; }
     bool is_valid() const { return modulation < modulations && code_rate < code_rates; }
     int symbol_bits() const { return modulation ? 2 * modulation : 1; }
-    /// Every so many of the unpunctured code's bits make a failed segment's parity.
-    Index parity_step() const { return code_rate == 2 ? 6 : 4; }
+    /// Every so many of the unpunctured code's bits make one round of a failed segment's parity.
+    Index parity_step() const { return code_rate == 1 ? 8 : 6; }
     /// How many symbols carry so many bits.
     Index symbols(Index bits) const;
     /// The most bits that so many symbols carry.

@@ -39,12 +39,13 @@ public:
     /// `bytes` must fill its capacity.
     void encode(Scheme scheme, const std::string& bytes, Index symbols, Sample* out);
     /// More of the code's bits, with which a segment that failed may be decoded after all.
-    std::string parity(Scheme scheme, const std::string& bytes, Index symbols) const;
+    std::string parity(Scheme scheme, const std::string& bytes, Index symbols,
+                       unsigned round) const;
 
     static Marker read_marker(const Sample* symbols, const double* powers, Index count);
     /// Nothing if the CRC fails.
     std::optional<std::string> decode(Scheme scheme, const Sample* symbols, const double* powers,
-                                      Index count, std::string_view parity = {});
+                                      Index count, const Parity& parity = {});
 
 private:
     std::string with_crc(std::string bytes) const;

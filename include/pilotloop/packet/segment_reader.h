@@ -39,10 +39,11 @@ private:
         Index stream;
         std::vector<Sample> symbols;
         std::vector<double> powers; ///< 0 in a block that was missed
+        Parity parity = {};
     };
 
     bool finish_slot(Decoded& out);
-    bool decode(const Segment& segment, Scheme scheme, std::string_view parity, Decoded& out);
+    bool decode(const Segment& segment, Scheme scheme, Decoded& out);
 
     const Index blocks_a_slot_;
     SegmentCode code_;

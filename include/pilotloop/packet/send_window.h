@@ -45,6 +45,8 @@ public:
     bool is_resetting() const { return is_resetting_; }
     /// About how many bytes of segments it could fill now.
     Index backlog(const PacketQueue& queue) const;
+    /// Whether the next segment brings bytes that parity has not saved, or could not.
+    bool is_overdue() const;
     /// A segment's bytes. Without a queue it carries no data, and only asks for an acknowledgement.
     std::string fill(const Place& place, PacketQueue* queue);
     /// Each must be of a later block than the last. `outcome` hears of the segments that it
@@ -71,6 +73,8 @@ private:
         std::string bytes = {};
         Parts parts = {};               ///< that arrive if it does, by its data or its parity
         std::optional<Offset> own = {}; ///< a byte of its data, which shows whether it was decoded
+        unsigned rounds = 0;            ///< of its parity that have been sent
+        std::vector<Segment> repaired = {}; ///< whose parity it carries
     };
 
     Offset end() const { return base_ + stream_.size(); }

@@ -55,7 +55,7 @@ class packet_encoder(LinkBlock):
         user: int = 0,
         packets: Iterable[bytes] | None = None,
         queue_bytes: int = 2**22,
-        queue_seconds: float = 0.08,
+        queue_seconds: float = 0.06,
     ) -> None:
         super().__init__("packet_encoder", config, out_sig=[np.complex64])
         link = resolved(config)

@@ -78,7 +78,7 @@ class _FrameSource(LinkBlock):
     def begin(self) -> None:
         self._engine = self.given_engine or _engine_wired_to(self)
         ours, theirs = self._link.frame, resolved(self._engine.config).frame
-        for name in "pilots", *_SIZES:
+        for name in "pilots", "streams", *_SIZES:
             if getattr(ours, name) != getattr(theirs, name):
                 raise ValueError(f"its kalman_beamformer has another count of {name}")
         grants = Grants(self, self._publish_grant)
