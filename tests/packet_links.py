@@ -16,7 +16,6 @@ FADING = OFDM | {
     "echoes": "3:-3,7.5:-6",
     "covariance": "identity",
 }
-FRAME = 1250  # samples of those
 
 
 def at(snr_db):
@@ -34,7 +33,7 @@ def numbered(rng, count, size):
 class Disturbance(gr.sync_block):
     """Gives fault(samples, their positions in frames)."""
 
-    def __init__(self, fault, frame=FRAME):
+    def __init__(self, fault, frame):
         super().__init__("disturbance", [np.complex64], [np.complex64])
         self._fault, self._frame = fault, frame
 
@@ -97,7 +96,11 @@ class PacketLink(gr.top_block):
             )
             self.connect(own, (self.transmitter, user))
             for antenna in range(antennas):
-                self._kept += (path := [Disturbance(fault)] if fault and not user else [])
+                self._kept += (
+                    path := [Disturbance(fault, config.settings.frame_items)]
+                    if fault and not user
+                    else []
+                )
                 self.connect((air, user * antennas + antenna), *path, (receiver, antenna))
             self.connect(receiver, last)
             self._feed_back(receiver, on_report)

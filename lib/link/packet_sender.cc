@@ -15,13 +15,6 @@ constexpr double overdue_margin_db = 2.0;
 constexpr std::size_t most_held = 4096;
 constexpr Scheme fastest_scheme{Scheme::modulations - 1, Scheme::code_rates - 1};
 
-/// The most robust that holds a BaseRecord.
-Scheme scheme_of_polls(Index symbols)
-{
-    const Scheme bpsk{0, 0}, qpsk{1, 0};
-    return SegmentCode::capacity(bpsk, symbols) >= BaseRecord::size ? bpsk : qpsk;
-}
-
 } // namespace
 
 PacketSender::PacketSender(const Settings& settings)
@@ -66,19 +59,19 @@ void PacketSender::append(std::string packet)
 Index PacketSender::wanted_bytes() const
 {
     const std::lock_guard lock(mutex_);
-    return std::max<Index>(appended_bytes() - queue_.appended_bytes(), 0);
+    return std::max<Index>(supply_target() - queue_.appended_bytes(), 0);
 }
 
 Index PacketSender::take_request()
 {
     const std::lock_guard lock(mutex_);
-    if (supply_ != Supply::flowing || 2 * queue_.appended_bytes() > appended_bytes() ||
+    if (supply_ != Supply::flowing || 2 * queue_.appended_bytes() > supply_target() ||
         std::exchange(has_requested_, true))
         return 0;
-    return appended_bytes() - queue_.appended_bytes();
+    return supply_target() - queue_.appended_bytes();
 }
 
-Index PacketSender::appended_bytes() const
+Index PacketSender::supply_target() const
 {
     return slot_bytes_ * std::max<Index>(appended_blocks / blocks_a_slot_, 4);
 }
@@ -86,7 +79,7 @@ Index PacketSender::appended_bytes() const
 void PacketSender::pass_time(Index blocks)
 {
     const std::lock_guard lock(mutex_);
-    queue_.pass_time(blocks);
+    queue_.pass_time(blocks, true);
 }
 
 std::optional<std::string> PacketSender::pop()
@@ -193,7 +186,7 @@ bool PacketSender::prepare(const LinkState& link, Seconds patience, Demand& dema
     const bool is_open = link.has_beam() && link.is_warm;
     if (std::exchange(run_.prepared, link.block) < link.block) { // another user may have been slow
         note_stall(link);
-        queue_.pass_time(is_open);
+        queue_.pass_time(1, is_open);
         if (link.block % blocks_a_slot_ == 0)
             for (Index kind = 0; kind < RateForecast::kinds; ++kind)
                 rates_.margins[kind] = trackers_[kind].advance();
@@ -222,13 +215,8 @@ void PacketSender::code_slot(const Grant& grant)
     run_.slot.resize(grant.streams * symbols);
     segment_.resize(symbols);
     for (Index stream = 0; stream < grant.streams; ++stream) {
-        SendWindow::Place place{last,
-                                stream,
-                                symbols,
-                                scheme_of_polls(symbols),
-                                0.0,
-                                grant.layers,
-                                rates_.sends_parity};
+        SendWindow::Place place{
+            last, stream, symbols, Scheme::numbered(0), 0.0, grant.layers, rates_.sends_parity};
         const Index backlog = run_.may_send && subcarriers ? window_.backlog(queue_) : 0;
         if (backlog > 0) {
             RateForecast rates = rates_;

@@ -18,6 +18,7 @@ void SymbolQueue::open()
     if (needed_snr_)
         taken_ = symbols_.size();
     needed_snr_.reset();
+    capacity_ = plain_capacity_;
 }
 
 void SymbolQueue::close()
@@ -27,11 +28,12 @@ void SymbolQueue::close()
     changed_.notify_all();
 }
 
-void SymbolQueue::carry_packets(double needed_snr)
+void SymbolQueue::carry_packets(double needed_snr, std::size_t capacity)
 {
     const std::lock_guard lock(mutex_);
     is_held_ = is_held_ || !needed_snr_; // until the next block has looked at the link
     needed_snr_ = needed_snr;
+    capacity_ = capacity;
 }
 
 Index SymbolQueue::push(const Sample* symbols, std::size_t count)
@@ -40,7 +42,7 @@ Index SymbolQueue::push(const Sample* symbols, std::size_t count)
     changed_.wait_for(lock, longest_wait, [this] { return closed_ || size() <= capacity_ / 2; });
     if (closed_)
         return -1;
-    count = std::min(count, capacity_ - size());
+    count = std::min(count, capacity_ - std::min(size(), capacity_));
     if (taken_ >= size()) {
         symbols_.erase(symbols_.begin(), symbols_.begin() + taken_);
         taken_ = 0;
@@ -70,8 +72,8 @@ bool SymbolQueue::prepare(const LinkState& link, Seconds, Demand& demand)
 {
     const std::lock_guard lock(mutex_);
     is_weak_ = !needed_snr_ || link.sure_snr < headroom * *needed_snr_;
-    has_learned_ =
-        has_learned_ || !link.is_learning || link.locked_blocks >= most_blocks_of_learning || !is_weak_;
+    has_learned_ = has_learned_ || !link.is_learning ||
+                   link.locked_blocks >= most_blocks_of_learning || !is_weak_;
     is_held_ = needed_snr_ && !(link.has_beam() && link.is_warm && has_learned_);
     if (!is_held_ || !link.is_warm || is_empty())
         moved_in_ = link.block;

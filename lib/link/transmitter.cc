@@ -1,6 +1,6 @@
 #include <pilotloop/link/transmitter.h>
 
-#include <pilotloop/link/packet_sender.h>
+#include <pilotloop/packet/segment_code.h>
 
 #include <algorithm>
 
@@ -9,6 +9,17 @@ namespace {
 // For so long, lock-step holds the other users' data back for an input that has gone quiet.
 constexpr Seconds longest_starvation{1.0};
 using Supply = DataSource::Supply;
+
+/// Whether a frame with data can be whole. Only acknowledged users can fill any room.
+bool may_be_whole(const Modulator& frames, const std::vector<bool>& is_acknowledged,
+                  const StreamCounts& streams)
+{
+    for (std::size_t user = 0; user < streams.size(); ++user)
+        if (streams[user] > 0 && !is_acknowledged[user])
+            return false;
+    return frames.room(streams, true) > 0;
+}
+
 } // namespace
 
 Transmitter::Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pacing> pacing,
@@ -17,7 +28,6 @@ Transmitter::Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pa
       users_(data.size()), blocks_a_slot_(SegmentCode::blocks_a_slot(modulator_->data_symbols())),
       streams_(data.size())
 {
-    std::vector<bool> is_acknowledged;
     for (std::size_t index = 0; index < users_.size(); ++index) {
         User& user = users_[index];
         user.data = std::move(data[index]);
@@ -25,17 +35,37 @@ Transmitter::Transmitter(const TransmitterSettings& settings, std::shared_ptr<Pa
         user.report.user = index;
         user.report.users = users_.size();
         user.data->start();
-        is_acknowledged.push_back(dynamic_cast<PacketSender*>(user.data.get()));
+        is_acknowledged_.push_back(user.data->is_acknowledged());
     }
-    if (std::none_of(is_acknowledged.begin(), is_acknowledged.end(), [](bool is) { return is; }))
+    require_room();
+    if (std::count(is_acknowledged_.begin(), is_acknowledged_.end(), true) == 0)
         return;
-    const auto room = [frames = modulator_, is_acknowledged](const StreamCounts& streams) {
-        bool is_whole = true;
-        for (std::size_t user = 0; user < streams.size(); ++user)
-            is_whole = is_whole && (is_acknowledged[user] || streams[user] == 0);
-        return frames->room(streams, is_whole);
+    const auto room = [frames = modulator_, acknowledged = is_acknowledged_,
+                       blocks = blocks_a_slot_](const StreamCounts& streams) {
+        const Index each = frames->room(streams, may_be_whole(*frames, acknowledged, streams));
+        return each * blocks < SegmentCode::least_symbols ? 0 : each;
     };
     pacing_->controller().set_frames(blocks_a_slot_, room);
+}
+
+/// For all the users together, as when none has data, and for a segment of each one alone.
+void Transmitter::require_room() const
+{
+    const Index streams = pacing_->controller().settings().streams;
+    const auto room = [this](const StreamCounts& counts) {
+        return modulator_->room(counts, may_be_whole(*modulator_, is_acknowledged_, counts));
+    };
+    const std::string named = "streams " + std::to_string(streams);
+    if (room(StreamCounts(users_.size(), streams)) == 0)
+        throw std::invalid_argument(named + " do not fit in a frame of this block_length: it has "
+                                            "no room beside their references, or too many symbols");
+    for (std::size_t user = 0; user < users_.size(); ++user) {
+        StreamCounts alone(users_.size());
+        alone[user] = streams;
+        if (is_acknowledged_[user] && room(alone) * blocks_a_slot_ < SegmentCode::least_symbols)
+            throw std::invalid_argument(named + " leave too little room for packets: set fewer, "
+                                                "or a longer block_length");
+    }
 }
 
 /// An idle user sets the pace only if all are idle.
@@ -148,17 +178,18 @@ bool Transmitter::ask_users(Seconds patience)
 bool Transmitter::fill_payloads(Production& done)
 {
     Index layers = 0;
-    bool any_sends = false, all_can_fill = true;
+    bool any_sends = false;
     for (const User& user : users_) {
         const Index streams = streams_[user.report.user] = beams_[user.report.user].streams;
         layers += streams;
         any_sends = any_sends || (streams > 0 && user.demand.has_data &&
                                   user.locked_blocks >= LinkState::reports_for_a_beam);
-        all_can_fill = all_can_fill && (streams == 0 || user.demand.rates);
     }
     if (block_ % blocks_a_slot_ == 0)
-        is_whole_ = any_sends && all_can_fill;
-    const bool is_whole = is_whole_ && all_can_fill;
+        slot_has_data_ = any_sends;
+    // Streams that were chosen for a whole frame need one, even if their data has gone meanwhile.
+    const bool is_whole = may_be_whole(*modulator_, is_acknowledged_, streams_) &&
+                          (slot_has_data_ || modulator_->room(streams_, false) == 0);
     const Index room = modulator_->room(streams_, is_whole);
 
     payloads_.clear();

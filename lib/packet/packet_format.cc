@@ -13,8 +13,6 @@ constexpr int packet_header_bits = 36, packet_crc_bytes = 4;
 // The least share of a window's energy that must match the sync word. Random symbols reach it at
 // one position in 3,000. A sync word at -3 dB, where no packet can be read, has half.
 constexpr double least_sync_share = 0.18;
-// BPSK lies along the diagonal, so that all of a QPSK packet is QPSK.
-const Sample bpsk_axis(M_SQRT1_2, M_SQRT1_2);
 
 /// The first of a Golay pair. From A = B = [1], each doubling makes [A, B] and [A, -B].
 float sync_sign(unsigned n) { return __builtin_parity(n & n >> 1) ? -1.0f : 1.0f; }

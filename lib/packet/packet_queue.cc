@@ -33,7 +33,7 @@ void PacketQueue::offer(std::string packet)
     }
     offered_bytes_ += packet.size();
     charged_ += charge_of(packet);
-    offered_.push_back({std::move(packet), now_});
+    offered_.push_back({std::move(packet), now_, open_time_});
 }
 
 void PacketQueue::append(std::string packet)

@@ -28,6 +28,7 @@ void PacketReader::erase(Index count, std::vector<std::string>& packets)
     Index needed = PacketFormat::overhead_symbols; // so that no header is made of both sides
     for (const Pending& each : pending_)
         needed = std::max(needed, each.end - end());
+    unkept_ += std::max<Index>(count - needed, 0);
     symbols_.resize(symbols_.size() + std::min(count, needed));
     powers_.resize(symbols_.size());
     read(nullptr, nullptr, 0, packets);
@@ -106,6 +107,10 @@ void PacketReader::deliver(NumberedPacket packet, std::vector<std::string>& pack
             number = *packet.number;
             next_number_ = 0;
         }
+        // More than could have passed it were for an earlier decoder.
+        if (!std::exchange(has_numbers_, true) &&
+            number > (end() + unkept_) / PacketFormat::overhead_symbols)
+            next_number_ = number;
         lost_ += std::max<std::int64_t>(number - next_number_ - damaged, 0);
         next_number_ = number + !packet.bytes.empty();
     }

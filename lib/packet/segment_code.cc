@@ -67,6 +67,8 @@ void SegmentCode::encode(Scheme scheme, const std::string& bytes, Index symbols,
 {
     body_.assign(symbols - marker_symbols, marker_symbol(scheme, 0)); // the code may leave one over
     codes_[scheme.number()].encode(scheme, codeword_of(scheme, bytes, symbols), body_.data());
+    if (scheme.symbol_bits() == 1)
+        Samples::Map(body_.data(), scheme.symbols(codeword_bits(scheme, symbols))) *= bpsk_axis;
     auto next = body_.begin();
     for (Index n = 0, which = 0, marker = marker_position(0, symbols); n < symbols; ++n) {
         if (n == marker) {
@@ -109,6 +111,8 @@ std::optional<std::string> SegmentCode::decode(Scheme scheme, const Sample* symb
                                                const Parity& parity)
 {
     copy_without_marker(symbols, count, body_);
+    if (scheme.symbol_bits() == 1)
+        Samples::Map(body_.data(), body_.size()) *= std::conj(bpsk_axis);
     copy_without_marker(powers, count, powers_);
     const std::string decoded = packed(codes_[scheme.number()].decode(
         scheme, codeword_bits(scheme, count), body_.data(), powers_.data(), parity));

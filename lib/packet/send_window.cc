@@ -96,10 +96,11 @@ void SendWindow::add_parity(RecordWriter& writer, Segment& segment)
 
 bool SendWindow::add_data(RecordWriter& writer, ByteRange& rest, Segment& segment)
 {
-    // The decoder stands somewhere from base_ to next_, and takes the offset nearest to there.
-    const bool is_near = next_ - base_ < 1 << (DataRecord::short_offset - 1);
-    const int bits = is_near ? DataRecord::short_offset : DataRecord::long_offset;
     while (rest.size() > 0) {
+        // The decoder stands anywhere from base_ to the newest byte, and takes the nearest offset.
+        const bool is_near =
+            std::max(next_, rest.begin) - base_ < 1 << (DataRecord::short_offset - 1);
+        const int bits = is_near ? DataRecord::short_offset : DataRecord::long_offset;
         const Index size = writer.fitting(DataRecord::header_size(bits), rest.size());
         if (size == 0)
             return false;
@@ -178,6 +179,8 @@ SendWindow::Parts SendWindow::missing(const Parts& parts) const
     return found;
 }
 
+/// One that failed gets parity if it may, and is otherwise lost. One that was decoded has brought
+/// its data, but its parity may have been too little.
 void SendWindow::settle(Segment segment, bool was_heard, const Outcome& outcome)
 {
     const bool has_failed = segment.own && !missing({{*segment.own, *segment.own + 1}}).empty();

@@ -163,6 +163,12 @@ def test_the_numbers_show_each_loss_once_and_each_repeat(rng):
     assert (reader.read(write(packets[:2], first=1)), reader.lost) == (packets[:2], 5)  # a new one
 
 
+def test_a_decoder_that_starts_late_has_not_lost_what_went_before(rng):
+    reader, packets = Reader(), [rng.bytes(40) for _ in range(2)]
+    assert reader.read(np.r_[write(packets[:1], first=80), write(packets[1:], first=83)]) == packets
+    assert reader.lost == 2
+
+
 def test_the_numbers_come_round(rng):
     reader, packets = Reader(), [rng.bytes(9) for _ in range(3)]
     for first in 2**29, 2**30, 3 * 2**29, 2**31 - 2:

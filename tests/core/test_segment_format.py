@@ -39,7 +39,7 @@ def segment(records, scheme=(2, 0), symbols=SYMBOLS):
         described(codeword(records, scheme, symbols), *scheme, is_segment=True),
     )
     out[places] = marker
-    out[np.delete(np.arange(symbols), places)[: len(body)]] = body
+    out[np.delete(np.arange(symbols), places)[: len(body)]] = body * (1 if scheme[0] else 1j**0.5)
     return out
 
 

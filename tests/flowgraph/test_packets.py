@@ -238,6 +238,7 @@ def test_run_reports_goodput_latency_and_schemes():
     assert 0.9 < auto["goodput_bps"] / (6e3 * symbols) < 0.97
     blocks = 8 * 500 / (2 * symbols)
     assert blocks < fixed["latency_ms"] <= fixed["worst_latency_ms"] < blocks + 3
+    assert command_json(*strong, "--modulation=qpsk")["ber"] == 0
     weak = command(*link, "--modulation=16qam", "--data-snr-db=2", "--require=retransmissions<5")
     assert weak.returncode == 3
     assert all(line in weak.stdout for line in ("Goodput", "Latency", "16qam 1/2: 100.0%"))

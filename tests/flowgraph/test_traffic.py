@@ -12,7 +12,7 @@ from gnuradio.pilotloop._blocks.emulation.emulated_link import EmulatedLink
 from gnuradio.pilotloop._support.randomness import complex_normal
 from helpers import wait_until
 from links import running, stored
-from packet_links import FADING, OFDM, STRONG, PacketLink, Relay, at, numbered
+from packet_links import FADING, OFDM, STRONG, PacketLink, Relay, as_pdu, at, numbered
 
 
 def carried(rng, settings, wired=True, **options):
@@ -250,3 +250,74 @@ def test_the_forecast_that_rates_rest_on_follows_the_fades_with_few_antennas():
     pl.run(EmulatedLink(config, rows.append), timeout=60)
     predicted, beam = np.array([(r["predicted_snr_db"], r["beam_snr_db"]) for r in rows[700:]]).T
     assert np.std(predicted - beam) < 0.9 * np.std(beam)
+
+
+def test_long_segments_that_are_partly_filled_keep_their_places(rng):
+    """The first burst is lost, and the second then reaches past a short offset."""
+    packets, bursts = numbered(rng, 31, 1400), {20: slice(10), 21: slice(10, None)}
+
+    def post_bursts(report):
+        block = pmt.to_python(pmt.car(report))["block"]
+        for packet in packets[bursts.get(block, slice(0))]:
+            link.encoder._on_pdu(as_pdu(packet))
+        return [report]
+
+    def fault(samples, frames):
+        return samples * ((frames < 20.01) | (frames >= 21))
+
+    settings = {"block_length": 60000, "modulation": "256qam", "code_rate": "3/4", "blocks": 40}
+    link = PacketLink(settings | {"time_correlation": 1}, True, fault, on_report=post_bursts)
+    assert link.finish().arrived == packets
+    assert link.encoder.status()["retransmissions"] == 1
+
+
+def test_bursty_users_with_unequal_streams_run_in_real_time():
+    """Their streams are chosen before the frame, by when their data may have gone."""
+    settings = OFDM | at(25) | {"subcarriers": 96, "sample_rate": 2.5e6, "receive_antennas": 2}
+    settings |= {"users": 2, "design": "rate", "user_gains_db": (0, -20), "covariance": "identity"}
+    with running(link := PacketLink(settings | {"realtime": True}, others=[None])):
+        for count in range(1, 60):
+            for encoder in link.encoders:
+                encoder.to_basic_block()._post(pmt.intern("pdus"), as_pdu(bytes(1400)))
+            wait_until(lambda count=count: [*map(len, link.heard)] == [count] * 2)
+
+
+def test_more_streams_than_a_compact_header_holds_take_ordinary_frames(rng):
+    many = {"waveform": True, "subcarriers": 48, "antennas": 32, "users": 11, "design": "rate"}
+    settings, packets = many | {"receive_antennas": 2, "streams": 2}, numbered(rng, 2, 100)
+    link = PacketLink(settings | {"covariance": "identity"}, others=[packets] * 10, packets=packets)
+    assert link.finish().heard == [packets] * 11
+
+
+@pytest.mark.parametrize(
+    ("sizes", "complaint"),
+    [({"streams": 8}, "too little room for packets"), ({"users": 2, "streams": 8}, "do not fit")],
+)
+def test_streams_that_leave_no_room_are_refused(sizes, complaint):
+    settings = OFDM | {"antennas": 16, "receive_antennas": 8, "design": "rate"} | sizes
+    with pytest.raises(RuntimeError, match=f"streams 8 .*{complaint}"):
+        PacketLink(settings, others=[[]] * (sizes.get("users", 1) - 1)).finish()
+
+
+def test_pdus_are_taken_for_as_long_as_a_list_is_being_sent(rng):
+    def post_one(report):
+        if link.arrived and not posted:
+            posted.append(link.post(b"late"))
+        return [report]
+
+    posted, packets = [], numbered(rng, 20, 500)
+    link = PacketLink(OFDM | {"modulation": "bpsk"}, on_report=post_one, packets=packets)
+    assert sorted(link.finish().arrived) == [*packets, b"late"]
+
+
+def test_the_latency_counts_the_wait_for_an_absent_user():
+    link = PacketLink(OFDM | {"blocks": 600}, True, lambda x, frames: x * (frames > 500))
+    link.post(b"patient")
+    assert 400 < link.finish().encoder.status()["latency_ms"] < 550
+
+
+def test_an_encoder_that_has_sent_packets_cannot_gain_the_wires():
+    first = PacketLink(OFDM, False, packets=[b"one"]).finish()
+    first.disconnect_all()
+    with pytest.raises(RuntimeError, match="make a new encoder"):
+        PacketLink(OFDM, encoder=first.encoder).finish()

@@ -58,6 +58,8 @@ public:
 
     // For the transmitter.
 
+    /// It then chooses its rates, and can fill any room.
+    virtual bool is_acknowledged() const { return false; }
     /// A new run begins, at block 0.
     virtual void start() {}
     /// Whether it can fill a block of so many symbols, or has all that there will be. In a pause,

@@ -43,6 +43,7 @@ public:
 
     // For the transmitter.
 
+    bool is_acknowledged() const override { return true; }
     void start() override;
     bool prepare(const LinkState& link, Seconds patience, Demand& demand) override;
     void take(const Grant& grant, std::vector<Sample>& out) override;
@@ -52,7 +53,7 @@ public:
 private:
     bool is_empty() const override { return queue_.size() + window_.packets() == 0; }
     bool can_fill(Index) const override { return queue_.appended_bytes() >= slot_bytes_; }
-    Index appended_bytes() const;
+    Index supply_target() const;
     bool await_acknowledgement(std::unique_lock<std::mutex>& lock, Index block, Seconds patience);
     void use_acknowledgements(Index newest);
     void note_stall(const LinkState& link);

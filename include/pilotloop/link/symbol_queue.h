@@ -15,7 +15,7 @@ public:
         Index weak = 0;    ///< of those, the ones in which the link seemed too weak for them
     };
 
-    explicit SymbolQueue(std::size_t capacity) : capacity_(capacity) {}
+    explicit SymbolQueue(std::size_t capacity) : plain_capacity_(capacity), capacity_(capacity) {}
 
     /// Plain symbols stay across a restart, so that none that waited here is lost. An encoder sends
     /// its packets again by itself.
@@ -23,7 +23,8 @@ public:
     /// The transmitter wants no more.
     void close();
     /// The symbols are packets that need this SNR, so they wait while the user has no beam.
-    void carry_packets(double needed_snr);
+    /// It then holds only `capacity`, which adds to their latency.
+    void carry_packets(double needed_snr, std::size_t capacity);
     /// Waits a little for half the room, and returns how many it took, or -1 once closed. It ends a
     /// pause.
     Index push(const Sample* symbols, std::size_t count);
@@ -38,7 +39,8 @@ private:
     bool is_empty() const override { return size() == 0; }
     bool can_fill(Index count) const override { return Index(size()) >= count; }
 
-    const std::size_t capacity_;
+    const std::size_t plain_capacity_;
+    std::size_t capacity_;
     std::vector<Sample> symbols_;
     std::size_t taken_ = 0;
     bool closed_ = false;

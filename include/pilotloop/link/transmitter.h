@@ -66,6 +66,7 @@ private:
         Demand demand;
     };
 
+    void require_room() const;
     bool has_data(Seconds patience);
     void stop_waiting_for(DataSource& starved);
     bool is_spent(const User& user) const;
@@ -88,7 +89,8 @@ private:
     Beams beams_;
     const Index blocks_a_slot_;
     Block locks_noted_ = -1; // the block
-    bool is_whole_ = false;  // of the slot in hand
+    bool slot_has_data_ = false;
+    std::vector<bool> is_acknowledged_; // by user
     StreamCounts streams_;
     std::vector<Payload> payloads_;
 };

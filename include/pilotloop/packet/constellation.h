@@ -6,6 +6,9 @@
 
 namespace pilotloop {
 
+/// BPSK is sent along the diagonal, so that all of a QPSK link is QPSK.
+inline const Sample bpsk_axis(M_SQRT1_2, M_SQRT1_2);
+
 /// A weight for a symbol whose constellation is not known yet. One that lies far beyond every
 /// constellation is interference.
 inline double plausibility(Sample symbol)

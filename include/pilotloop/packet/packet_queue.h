@@ -8,7 +8,7 @@
 
 namespace pilotloop {
 
-/// The packets that wait for the link. Times count the blocks in which the link could send.
+/// The packets that wait for the link. Times are in blocks.
 ///
 /// A burst may be as long as the capacity allows. But a packet that finds the oldest one overdue
 /// shows an overload, and from then on overdue packets are dropped until the queue has been empty.
@@ -29,7 +29,12 @@ public:
     /// From one that can, so it is never dropped, and has not waited.
     void append(std::string packet);
     std::optional<Waited> pop();
-    void pass_time(Index blocks) { now_ += blocks; }
+    /// A wait counts towards the limit only while the link is open.
+    void pass_time(Index blocks, bool is_open)
+    {
+        now_ += blocks;
+        open_time_ += is_open ? blocks : 0;
+    }
 
     Index size() const { return offered_.size() + appended_.size(); }
     Index bytes() const { return offered_bytes_ + appended_bytes_; }
@@ -39,12 +44,12 @@ public:
 private:
     struct Offered {
         std::string bytes;
-        Index arrival;
+        Index arrival, open_time;
     };
 
     bool is_overdue() const
     {
-        return !offered_.empty() && now_ - offered_.front().arrival > longest_wait_;
+        return !offered_.empty() && open_time_ - offered_.front().open_time > longest_wait_;
     }
     Offered pop_offered();
     void drop_overdue();
@@ -53,7 +58,7 @@ private:
     std::deque<Offered> offered_;
     std::deque<std::string> appended_;
     Index offered_bytes_ = 0, appended_bytes_ = 0, charged_ = 0;
-    Index now_ = 0, dropped_ = 0;
+    Index now_ = 0, open_time_ = 0, dropped_ = 0;
     bool is_overloaded_ = false;
 };
 

@@ -45,6 +45,8 @@ private:
     Index searched_ = 0;         ///< no packet is still to be found that starts before this
     std::vector<Pending> pending_;
     bool is_in_use_ = true; ///< or else a header may be a chance one, among other symbols
+    Index unkept_ = 0;      ///< erasures that no packet needed
+    bool has_numbers_ = false;
     std::int64_t next_number_ = 0;
     std::int64_t damaged_ = 0, lost_ = 0;
     std::int64_t recently_damaged_ = 0; ///< since the last good packet

@@ -12,8 +12,8 @@ namespace pilotloop {
 class SegmentCode {
 public:
     static constexpr Index marker_symbols = 8, crc_bytes = 3;
-    /// No segment is shorter.
-    static constexpr Index least_symbols = 128;
+    /// No segment is shorter, so even the slowest scheme holds a BaseRecord.
+    static constexpr Index least_symbols = 212;
 
     struct Marker {
         Scheme scheme;

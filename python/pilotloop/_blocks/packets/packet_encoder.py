@@ -20,6 +20,7 @@ from ..runtime.messages import Malformed
 from .packet_stream import PacketStream
 
 _FRAMES_BUFFERED, _MOST_BUFFERED = 16, 2**18  # the latter in symbols
+_USUAL_BUFFER = 8192  # GNU Radio's, in symbols
 
 
 class packet_encoder(LinkBlock):
@@ -70,12 +71,18 @@ class packet_encoder(LinkBlock):
         )
         self._stream = PacketStream(frame.data_symbols * frame.streams)
         self._listed = None if packets is None else iter(packets)
-        self._is_wired = self._is_granted = False
+        self._is_granted = False  # in this run or the last
+        self._is_wired: bool | None = False  # by this run's framer; None once that is noted
         self._dropped = 0
+        self._announced: _native.PacketWriter | None = None  # in this run's PACKETS tag
         self._listen("pdus", self._on_pdu)
         self._listen("grants", self._on_grant)
         buffered = min(_FRAMES_BUFFERED * frame.data_symbols * frame.streams, _MOST_BUFFERED)
-        self.set_min_output_buffer(0, buffered)  # so that it wakes seldom
+        # A longer buffer would add latency, and a shorter one would wake this block too often.
+        if buffered < _USUAL_BUFFER:
+            self.gateway.set_max_output_buffer(0, buffered)
+        else:
+            self.set_min_output_buffer(0, buffered)
         self._on_config()
 
     def status(self) -> dict[str, Any]:
@@ -120,23 +127,26 @@ class packet_encoder(LinkBlock):
         self._stream.queue = queue
 
     def begin(self) -> None:
-        self._has_chosen = False
         self._sender.reopen()
         if self._listed is None:
             self._sender.pause()
 
     def _choose_mode(self) -> None:
         """Not in begin(), since blocks begin in no set order."""
-        if not self._has_chosen:
-            self._has_chosen, self._is_granted, self._is_wired = True, self._is_wired, False
-            self._announced: _native.PacketWriter | None = None
-            self._stream.restart()
+        if self._is_wired is None:
+            return
+        is_wired, self._is_wired = self._is_wired, None
+        if is_wired != self._is_granted and (self._stream.packets or self._sender.counts().packets):
+            raise ValueError("its wires cannot change once it has sent packets: make a new encoder")
+        self._is_granted = is_wired
+        self._stream.restart()
+        self._announced = None
 
     def end(self) -> None:
-        self._choose_mode()
         while self.failure is None and not self.empty_p(pmt.intern("pdus")):
             self._drain("pdus")
         self._sender.finish()
+        self._is_wired = False
 
     def _on_config(self) -> None:
         packets = resolved(self._live).packets
@@ -189,7 +199,8 @@ class packet_encoder(LinkBlock):
         wanted = 0 if self._listed is None else self._sender.wanted_bytes()
         while wanted > 0:
             if (packet := self._next_listed()) is None:
-                return DONE
+                self._sender.finish()  # this block stays, for PDUs, until the transmitter ends
+                break
             self._sender.append(packet)
             wanted -= len(packet)
         return 0

@@ -10,6 +10,9 @@ from ..._support.checks import Array
 from ..packets.packet_encoder import packet_encoder
 from ..runtime import lifetime, tags
 from ..runtime.base import DONE, Block
+from ..runtime.chunks import FEWEST_ITEMS
+
+_FRAMES_QUEUED = 16
 
 
 class DataInput(Block):
@@ -19,9 +22,10 @@ class DataInput(Block):
         is_granted: this user's data comes from an encoder with grants, and not as symbols.
     """
 
-    def __init__(self, user: int, capacity: int) -> None:
+    def __init__(self, user: int, frame_symbols: int) -> None:
         super().__init__("framer_input", in_sig=[np.complex64])
-        self.queue, self._user = _native.SymbolQueue(capacity), user
+        self._user, self._capacity = user, _FRAMES_QUEUED * frame_symbols
+        self.queue = _native.SymbolQueue(max(FEWEST_ITEMS, self._capacity))
         self.is_granted = False
         self._encoder: packet_encoder | None = None
 
@@ -56,7 +60,7 @@ class DataInput(Block):
         return 0
 
     def _carry_packets(self, encoder_id: float, needed_snr: float) -> None:
-        self.queue.carry_packets(needed_snr)
+        self.queue.carry_packets(needed_snr, self._capacity)
         for block in lifetime.flowgraph_of(self):
             if isinstance(block, packet_encoder) and block.unique_id() == encoder_id:
                 self._encoder = block

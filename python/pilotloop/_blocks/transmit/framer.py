@@ -199,8 +199,7 @@ class framer(HierBlock):
         frame = resolved(config).frame
         super().__init__("framer", streams(frame.users), streams(1, frame.antennas))
         self._data = data = [
-            DataInput(user, max(4096, 16 * frame.streams * frame.data_symbols))
-            for user in range(frame.users)
+            DataInput(user, frame.streams * frame.data_symbols) for user in range(frame.users)
         ]
         self._source = _FrameSource(config, clock, data)
         for user, each in enumerate(data):
