@@ -262,11 +262,15 @@ def test_long_segments_that_are_partly_filled_keep_their_places(rng):
             link.encoder._on_pdu(as_pdu(packet))
         return [report]
 
+    def hide_the_loss(acknowledgement):
+        return [acknowledgement] * (pmt.to_python(pmt.car(acknowledgement))["block"] != 20)
+
     def fault(samples, frames):
         return samples * ((frames < 20.01) | (frames >= 21))
 
     settings = {"block_length": 60000, "modulation": "256qam", "code_rate": "3/4", "blocks": 40}
-    link = PacketLink(settings | {"time_correlation": 1}, True, fault, on_report=post_bursts)
+    hooks = {"on_report": post_bursts, "on_acknowledgement": hide_the_loss}
+    link = PacketLink(settings | {"time_correlation": 1}, True, fault, **hooks)
     assert link.finish().arrived == packets
     assert link.encoder.status()["retransmissions"] == 1
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import mmap
 import operator
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -20,7 +21,8 @@ from ..runtime.messages import Malformed
 from .packet_stream import PacketStream
 
 _FRAMES_BUFFERED, _MOST_BUFFERED = 16, 2**18  # the latter in symbols
-_USUAL_BUFFER = 8192  # GNU Radio's, in symbols
+# In symbols: GNU Radio's buffer, and the unit to which it would round a cap with a warning.
+_USUAL_BUFFER, _PAGE = 8192, mmap.PAGESIZE // 8
 
 
 class packet_encoder(LinkBlock):
@@ -80,7 +82,7 @@ class packet_encoder(LinkBlock):
         buffered = min(_FRAMES_BUFFERED * frame.data_symbols * frame.streams, _MOST_BUFFERED)
         # A longer buffer would add latency, and a shorter one would wake this block too often.
         if buffered < _USUAL_BUFFER:
-            self.gateway.set_max_output_buffer(0, buffered)
+            self.gateway.set_max_output_buffer(0, math.ceil(buffered / _PAGE) * _PAGE)
         else:
             self.set_min_output_buffer(0, buffered)
         self._on_config()
