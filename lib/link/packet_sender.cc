@@ -11,7 +11,7 @@ constexpr Index slack_blocks = 4;       // by which an answer may come after the
 constexpr Index silent_round_trips = 4; // after which it stops sending data, and only polls
 constexpr Index appended_blocks = 64;   // that the appended packets should last for
 // Bytes that have failed twice hold up all that follow, so their next try should be the last.
-constexpr double overdue_margin_db = 2.0;
+constexpr double overdue_margin_db = 1.5;
 constexpr std::size_t most_held = 4096;
 constexpr Scheme fastest_scheme{Scheme::modulations - 1, Scheme::code_rates - 1};
 

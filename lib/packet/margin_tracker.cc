@@ -8,8 +8,8 @@ constexpr Index grid_margins = 48;
 constexpr float lowest_margin_db = -6.0f, margin_step_db = 0.75f;
 constexpr Index grid_spreads = 4, grid_losses = 3;
 constexpr float spreads_db[grid_spreads] = {0.4f, 0.8f, 1.5f, 3.0f};
-constexpr float losses[grid_losses] = {0.002f, 0.08f, 0.3f};
-constexpr float chances_of_losses[grid_losses] = {0.85f, 0.12f, 0.03f};
+constexpr float losses[grid_losses] = {0.002f, 0.1f, 0.3f};
+constexpr float chances_of_losses[grid_losses] = {0.58f, 0.4f, 0.02f};
 constexpr float prior_scale_db = 2.0f; // of a Cauchy law around Margin's default
 // In each slot: the chance of a step to either neighbour on the grid, and of a fresh start.
 constexpr float margin_drift_chance = 0.002f, margin_jump_chance = 0.0003f;

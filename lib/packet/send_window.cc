@@ -89,7 +89,8 @@ void SendWindow::add_parity(RecordWriter& writer, Segment& segment)
         writer.add(
             ParityRecord{place.scheme, slot, unsigned(place.stream), failed.rounds++, parity});
         segment.parts.insert(segment.parts.end(), failed.parts.begin(), failed.parts.end());
-        failed.repaired.clear();
+        for (Segment& earlier : failed.repaired) // so that a dead link builds no endless chain
+            earlier.repaired.clear();
         segment.repaired.push_back(std::move(failed));
     }
 }
@@ -179,27 +180,35 @@ SendWindow::Parts SendWindow::missing(const Parts& parts) const
     return found;
 }
 
-/// One that failed gets parity if it may, and is otherwise lost. One that was decoded has brought
-/// its data, but its parity may have been too little.
+bool SendWindow::has_failed(const Segment& segment) const
+{
+    return segment.own && !missing({{*segment.own, *segment.own + 1}}).empty();
+}
+
+/// One that has failed gets parity while there is some. One that was decoded has brought its data,
+/// but the parity that it carried may have been too little.
+void SendWindow::follow_up(Segment segment)
+{
+    segment.parts = missing(segment.parts);
+    const bool failed = has_failed(segment);
+    if (failed && segment.place.allows_parity && segment.rounds < Parity().size())
+        return failed_.push_back(std::move(segment));
+    if (failed || !segment.own || segment.repaired.empty())
+        return lose(segment.parts);
+    for (Segment& earlier : segment.repaired)
+        follow_up(std::move(earlier));
+}
+
 void SendWindow::settle(Segment segment, bool was_heard, const Outcome& outcome)
 {
-    const bool has_failed = segment.own && !missing({{*segment.own, *segment.own + 1}}).empty();
     if (segment.own && !owes_base_)
-        outcome(segment.place, !has_failed);
-    counts_.failed_segments += has_failed;
-    segment.parts = missing(segment.parts);
+        outcome(segment.place, !has_failed(segment));
+    counts_.failed_segments += has_failed(segment);
     tries_ += any_holds(segment.parts, std::max(acknowledged(), base_));
-    if (has_failed && was_heard && segment.place.allows_parity)
-        return failed_.push_back(std::move(segment));
-    if (has_failed || !segment.own || !was_heard)
-        return lose(segment.parts);
-    for (Segment& earlier : segment.repaired) { // all that can be missing
-        earlier.parts = missing(earlier.parts);
-        if (earlier.rounds < Parity().size() && !earlier.parts.empty())
-            failed_.push_back(std::move(earlier));
-        else
-            lose(earlier.parts);
-    }
+    if (was_heard)
+        follow_up(std::move(segment));
+    else
+        lose(missing(segment.parts));
 }
 
 void SendWindow::release_oldest()

@@ -78,6 +78,7 @@ void Scheduler::follow_margins(Index user, const RateForecast& rates, Index laye
         Margin& mean = margins_[user][kind];
         for (const auto field : {&Margin::db, &Margin::spread_db, &Margin::loss})
             mean.*field += (aim.*field - mean.*field) / (is_used ? margin_memory : slots_to_hope);
+        mean.db = std::max(mean.db, margins_[user][0].db); // no stream errs less beside others
     }
 }
 

@@ -84,6 +84,8 @@ private:
     bool add_data(RecordWriter& writer, ByteRange& part, Segment& segment);
     void lose(const Parts& parts);
     Parts missing(const Parts& parts) const;
+    bool has_failed(const Segment& segment) const;
+    void follow_up(Segment segment);
     void settle(Segment segment, bool was_heard, const Outcome& outcome);
     void release_oldest();
     void recover(Offset position);
