@@ -1,5 +1,7 @@
 #include <pilotloop/air/frame_count.h>
 
+#include <pilotloop/coding/bytes.h>
+
 namespace pilotloop {
 namespace {
 constexpr double timing_leeway = 0.1; // of a frame: more than tracking moves it between headers
@@ -15,7 +17,7 @@ void FrameCount::renumber(const Header& header)
 {
     std::int64_t block = header.block;
     if (header.epoch == epoch_) {
-        block = std::max(block, header.block_near(next_block_));
+        block = std::max(block, unwrapped(header.block, 16, next_block_));
         // Lost samples hide frames. Added ones, or a fast count, make misses that were none.
         if (frames_ > 0)
             misses_ += std::max(block, anchor_.block + 1) - next_block_;

@@ -201,9 +201,10 @@ void SendWindow::follow_up(Segment segment)
 
 void SendWindow::settle(Segment segment, bool was_heard, const Outcome& outcome)
 {
+    const bool failed = has_failed(segment);
     if (segment.own && !owes_base_)
-        outcome(segment.place, !has_failed(segment));
-    counts_.failed_segments += has_failed(segment);
+        outcome(segment.place, !failed);
+    counts_.failed_segments += failed;
     tries_ += any_holds(segment.parts, std::max(acknowledged(), base_));
     if (was_heard)
         follow_up(std::move(segment));

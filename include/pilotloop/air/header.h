@@ -40,11 +40,6 @@ struct Header {
     {
         return fill == Fill::counted ? std::min<Index>(word, room) : fill == Fill::full ? room : 0;
     }
-    /// The block number with these low bits that is nearest to `near`.
-    std::int64_t block_near(std::int64_t near) const
-    {
-        return near + static_cast<std::int16_t>(block - near);
-    }
 };
 
 /// In symbols: one for each bit of the fields, the CRC and the code's tail.

@@ -34,8 +34,8 @@ struct TransmitterSettings {
 /// The sample path: turns the pacing's pilots and beams, and the data, into stream items.
 class Transmitter {
 public:
-    /// A user's packets have stalled after so many blocks in which none got further. After so many
-    /// more, they no longer keep a lock-step run from ending.
+    /// A user's packets have stalled after so many blocks in which none got further. After the
+    /// second count, they no longer keep a lock-step run from ending.
     static constexpr Block blocks_to_stall = 2000, blocks_to_end = 5000;
 
     /// One for each user.
