@@ -42,6 +42,8 @@ public:
 
     /// Updates a user's lock, figures and count of late feedback, as each of its blocks leaves.
     void describe_feedback(FrameReport& frame);
+    /// How many blocks so far the filter has left some work out of, to keep up.
+    virtual Block shed_blocks() const { return 0; }
 
     /// In seconds. An empty one stands for the steady clock.
     virtual void set_clock(std::function<double()>) {}
