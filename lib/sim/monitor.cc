@@ -21,7 +21,8 @@ template <class Values> void require_size(const Values& values, Index size)
 {
     if (Index(values.size()) != size)
         throw std::invalid_argument("it is for a link of another size");
-    if (!std::isfinite(Vector::Map(values.data(), size).squaredNorm()))
+    using Entries = Eigen::Matrix<typename Values::value_type, Eigen::Dynamic, 1>;
+    if (!std::isfinite(Entries::Map(values.data(), size).squaredNorm()))
         throw std::invalid_argument("it is not finite");
 }
 
@@ -215,10 +216,10 @@ void Monitor::score_truth(const TruthReport& truth, ScoredBlock* users)
         weights_.segment(filled, block.frame.weights.size()) = block.frame.weights;
         filled += block.frame.weights.size();
     }
-    const Complex* channel = truth.channel.data();
-    for (const UserScore& score :
-         rates_.score(columns(truth.channel), columns(weights_.head(filled)), columns(estimates_),
-                      streams_, frame.data_snr)) {
+    channel_ = Eigen::VectorXcf::Map(truth.channel.data(), truth.channel.size()).cast<Complex>();
+    const Complex* channel = channel_.data();
+    for (const UserScore& score : rates_.score(columns(channel_), columns(weights_.head(filled)),
+                                               columns(estimates_), streams_, frame.data_snr)) {
         ScoredBlock& block = *users++;
         block.channel.assign(channel, channel + own);
         channel += own;

@@ -71,7 +71,7 @@ def test_the_emulator_agrees_with_theory(rng):
     link.connect(link.emulator, heard := blocks.vector_sink_c())
     pl.run(link, timeout=60)
     records = b"".join(messages.unwrap("truth", message) for message in stored(truth))
-    rows = np.frombuffer(records, [("start", "i8", 3), ("channel", complex, 3)])["channel"]
+    rows = np.frombuffer(records, [("start", "i8", 3), ("channel", "c8", 3)])["channel"]
     assert_allclose(rows.T @ rows.conj() / len(rows), covariance, atol=0.1)
     assert np.vdot(rows[:-1], rows[1:]) / np.vdot(rows, rows) == pytest.approx(0.6, abs=0.03)
     clean = np.sum(np.reshape(sent.data(), (-1, 3)) * rows.repeat(10, axis=0), axis=1)

@@ -28,7 +28,7 @@ class MadeUp:
         sent = np.array(rng.choice(CORNERS, SYMBOLS) if sent is None else sent, np.complex64)
         self.heard = (sent + normal(SYMBOLS)).astype(np.complex64)
         self.start = epoch, block, GAIN
-        self.truth = struct.pack("=qqQ", epoch, block, ANTENNAS) + channel.tobytes()
+        self.truth = struct.pack("=qqQ", epoch, block, ANTENNAS) + channel.astype("c8").tobytes()
         self.frame = b"".join(
             [
                 struct.pack(

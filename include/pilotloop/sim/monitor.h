@@ -14,7 +14,7 @@ namespace pilotloop {
 
 struct TruthReport {
     std::int64_t epoch = 0, block = 0;
-    std::vector<Complex> channel;
+    std::vector<Sample> channel;
 
     template <class Archive> void visit(Archive& archive) { archive(epoch, block, channel); }
 };
@@ -96,7 +96,7 @@ private:
     StreamCounts streams_;
     std::int64_t truth_epoch_ = -1, truth_block_ = -1; ///< the newest
     bool has_scored_ = false;
-    Vector sent_, equalised_, weights_, estimates_;
+    Vector sent_, equalised_, weights_, estimates_, channel_;
 };
 
 } // namespace pilotloop

@@ -72,7 +72,7 @@ class _NoisyChannel(LinkBlock):
     def _channels_at(self, epoch: int, block: int) -> list[tuple[Array, Array]]:
         self._block, ports = block, self._downlink.at(block)
         if self._monitored:
-            truth = np.array([each for each, _ in ports], complex)
+            truth = np.array([each for each, _ in ports], np.complex64)
             self._truths.add(_TRUTH.pack(epoch, block, truth.size) + truth.tobytes(), block)
         return ports
 
