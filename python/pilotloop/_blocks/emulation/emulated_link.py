@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from gnuradio import analog, digital, gr
+from gnuradio import blocks, gr
 
 from ..._air.symbols import QPSK
 from ..._link.link import Link, LinkConfig, resolved
@@ -14,16 +14,15 @@ from ..monitor.trace_recorder import trace_recorder
 from .channel_emulator import channel_emulator
 from .packet_traffic import PacketTraffic, figures_of
 
+_QPSK_PERIOD = 65521  # symbols; a prime, so that each block starts somewhere new
 
-def _random_qpsk(seed: int, user: int) -> list[Any]:
-    own_seed = int(generator(seed, Stream.DATA, user).integers(1, 2**31))
-    chain = [
-        analog.random_uniform_source_b(0, len(QPSK), own_seed),
-        digital.chunks_to_symbols_bc(QPSK.tolist()),
-    ]
-    for block in chain:
-        block.set_min_output_buffer(0, 2**16)  # waking them costs more than their work
-    return chain
+
+def _random_qpsk(seed: int, user: int) -> Any:
+    """One block that repeats a long draw, since waking a block costs more than its work."""
+    labels = generator(seed, Stream.DATA, user).integers(len(QPSK), size=_QPSK_PERIOD)
+    source = blocks.vector_source_c(QPSK[labels].tolist(), repeat=True)
+    source.set_min_output_buffer(0, 2**17)
+    return source
 
 
 class EmulatedLink(gr.top_block):
@@ -64,7 +63,7 @@ class EmulatedLink(gr.top_block):
             self.msg_connect(self.transmitter, "grants", encoder, "grants")
             self.msg_connect(decoder, "feedback", self.transmitter, "feedback")
         else:
-            self.connect(*_random_qpsk(link.channel.seed, user), (self.transmitter, user))
+            self.connect(_random_qpsk(link.channel.seed, user), (self.transmitter, user))
         for antenna in range(antennas):
             self.connect((self.emulator, user * antennas + antenna), (own, antenna))
         self.msg_connect(own, "feedback", self.transmitter, "feedback")
@@ -75,8 +74,8 @@ class EmulatedLink(gr.top_block):
         figures = self.monitor.summary()
         if not self._traffic:
             return figures
-        blocks = figures["blocks"] - self._link.packets.lead_blocks
-        seconds = blocks * self._link.frame.block_duration
+        with_packets = figures["blocks"] - self._link.packets.lead_blocks
+        seconds = with_packets * self._link.frame.block_duration
         for own, traffic in zip(figures.get("users", ()), self._traffic, strict=False):
             own |= figures_of([traffic], seconds)
         return figures | figures_of(self._traffic, seconds)

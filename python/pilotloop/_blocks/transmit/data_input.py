@@ -12,7 +12,9 @@ from ..runtime import lifetime, tags
 from ..runtime.base import DONE, Block
 from ..runtime.chunks import FEWEST_ITEMS
 
-_FRAMES_QUEUED = 16
+_FRAMES_QUEUED = 16  # of packets, whose latency they add to
+# Each refill wakes this block and the source, so plain symbols come in larger lots.
+_PLAIN_FRAMES_QUEUED, _MOST_PLAIN_SYMBOLS = 48, 2**17
 
 
 class DataInput(Block):
@@ -25,7 +27,8 @@ class DataInput(Block):
     def __init__(self, user: int, frame_symbols: int) -> None:
         super().__init__("framer_input", in_sig=[np.complex64])
         self._user, self._capacity = user, _FRAMES_QUEUED * frame_symbols
-        self.queue = _native.SymbolQueue(max(FEWEST_ITEMS, self._capacity))
+        plain = min(_PLAIN_FRAMES_QUEUED * frame_symbols, _MOST_PLAIN_SYMBOLS)
+        self.queue = _native.SymbolQueue(max(FEWEST_ITEMS, self._capacity, plain))
         self.is_granted = False
         self._encoder: packet_encoder | None = None
 
