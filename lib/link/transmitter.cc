@@ -127,7 +127,7 @@ bool Transmitter::open_frame(Seconds patience, Production& done)
         return false;
     for (User& user : users_)
         user.report.block = block_;
-    Matrix& pilots = users_.front().report.pilots = departure_.pilots;
+    Matrix& pilots = sent_pilots_ = departure_.pilots;
     modulator_->open(settings_.epoch, block_, pilots);
     Controller& controller = pacing_->controller();
     const bool as_designed = departure_.as_designed && pilots == departure_.pilots;
@@ -196,7 +196,7 @@ bool Transmitter::fill_payloads(Production& done)
     bool any_data = false;
     for (User& user : users_) {
         const Steering& steering = beams_[user.report.user];
-        std::vector<Sample>& symbols = user.report.symbols;
+        std::vector<Sample>& symbols = user.symbols;
         user.data->take({block_, steering.streams, layers, room, is_whole, steering.sinrs},
                         symbols);
         const Index count = steering.streams > 0 ? symbols.size() : 0;
@@ -222,11 +222,15 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
     const bool idle = !fill_payloads(done);
     const double kept = modulator_->close(payloads_);
     const bool late = late_beam || !departure_.as_designed || departure_.behind_clock;
+    const Block shed = pacing_->shed_blocks();
+    done.shed_blocks += shed - users_.front().report.shed;
+    const Matrix no_pilots;
     for (User& user : users_) {
         FrameReport& report = user.report;
         const Steering& steering = beams_[report.user];
         report.behind_clock = departure_.behind_clock;
         report.late = late;
+        report.shed = shed;
         report.lost_feedback += !steering.has_feedback;
         report.rejected_feedback = std::max(report.rejected_feedback, steering.rejected_reports);
         if (!settings_.reports_frames)
@@ -238,9 +242,8 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
         report.data_snr = kept * steering.data_snr;
         report.innovation = steering.innovation;
         report.traffic = user.data->traffic();
-        report.weights = steering.weights;
-        report.estimate = steering.estimate;
-        done.reports(report);
+        reports_.add(report, steering.weights, steering.estimate,
+                     report.user == 0 ? sent_pilots_ : no_pilots, user.symbols);
     }
     done.late_blocks += late;
     behind_ += departure_.behind_clock;
@@ -258,7 +261,7 @@ std::vector<double> Transmitter::data_tag() const
     for (const User& user : users_) {
         const Steering& steering = beams_[user.report.user];
         const double amplitude = std::sqrt(steering.data_snr);
-        numbers.push_back(user.report.symbols.size());
+        numbers.push_back(user.symbols.size());
         numbers.push_back(steering.streams);
         if (!settings_.tells_each_gain) {
             numbers.insert(numbers.end(), {1.0, amplitude * steering.gain});
@@ -301,6 +304,7 @@ void Transmitter::render(Window<Sample> out, Production& done)
 Production Transmitter::produce(Window<Sample> out)
 {
     Production done;
+    reports_.clear();
     const Block first = block_;
     const auto start = std::chrono::steady_clock::now();
     while (done.items < out.cols && !is_finished()) {
@@ -316,6 +320,7 @@ Production Transmitter::produce(Window<Sample> out)
     for (const User& user : users_)
         if (const Index bytes = user.data->take_request())
             done.requests.emplace_back(user.report.user, bytes);
+    done.reports = reports_.bytes();
     return done;
 }
 

@@ -1,4 +1,3 @@
-#include <pilotloop/linalg/archive.h>
 #include <pilotloop/sim/monitor.h>
 #include <pilotloop/sim/scores.h>
 
@@ -7,24 +6,19 @@
 namespace pilotloop {
 namespace {
 
-template <class Report> std::vector<Report> read_reports(std::string_view bytes)
+void require_size(SampleView values, Index size)
 {
-    Reader reader(bytes);
-    std::vector<Report> reports;
-    do
-        reader(reports.emplace_back());
-    while (!reader.at_end());
-    return reports;
-}
-
-template <class Values> void require_size(const Values& values, Index size)
-{
-    if (Index(values.size()) != size)
+    if (values.size != size)
         throw std::invalid_argument("it is for a link of another size");
-    using Entries = Eigen::Matrix<typename Values::value_type, Eigen::Dynamic, 1>;
-    if (!std::isfinite(Entries::Map(values.data(), size).squaredNorm()))
+    const auto* parts = reinterpret_cast<const float*>(values.data);
+    int any_bad = 0; // with no early exit, the compiler takes several at once
+    for (Index at = 0; at < 2 * size; ++at)
+        any_bad |= !(std::abs(parts[at]) <= std::numeric_limits<float>::max());
+    if (any_bad)
         throw std::invalid_argument("it is not finite");
 }
+
+double power_of_db(double decibels) { return std::pow(10.0, decibels / 10.0); }
 
 template <class Queue> auto find_same_block(Queue& queue, const FrameReport& frame)
 {
@@ -41,22 +35,35 @@ template <class Queue> void keep_newest(Queue& queue, Index most)
 
 } // namespace
 
+std::array<double, 8> ScoredBlock::score() const
+{
+    return {predicted_snr, on_truth.beam_snr, on_truth.perfect_snr, on_truth.nmse,
+            signal,        distortion,        bit_errors,           bits};
+}
+
+std::array<double, 3> ScoredBlock::reported() const
+{
+    const ReceiverFigures& figures = frame.reported;
+    return {power_of_db(figures.snr_db), power_of_db(figures.array_gain_db),
+            power_of_db(figures.level_dbfs)};
+}
+
 Monitor::Monitor(const Options& options)
     : options_(options), receivers_(options.users),
       rates_(options.users, options.subcarriers, options.any_phase)
 {
 }
 
-void Monitor::add_frames(std::string_view bytes)
+void Monitor::add_frames(const ReportMessage& message)
 {
-    auto frames = read_reports<FrameReport>(bytes);
+    auto frames = read_frames(message);
     const Index size = options_.antennas * options_.subcarriers;
     Index place = 0;
-    for (const FrameReport& frame : frames) {
+    for (const SentFrame& frame : frames) {
         if (frame.users != options_.users || frame.user != place++ % frame.users ||
             frames.size() % frame.users)
             throw std::invalid_argument("it is for a link with another count of users");
-        const Index streams = frame.weights.size() / size;
+        const Index streams = frame.weights.size / size;
         require_size(frame.weights,
                      size * std::clamp<Index>(streams, 1, options_.receive_antennas));
         require_size(frame.estimate, size * options_.receive_antennas);
@@ -66,9 +73,9 @@ void Monitor::add_frames(std::string_view bytes)
     std::move(frames.begin(), frames.end(), std::back_inserter(frames_));
 }
 
-void Monitor::add_truths(std::string_view bytes)
+void Monitor::add_truths(const ReportMessage& message)
 {
-    auto truths = read_reports<TruthReport>(bytes);
+    auto truths = read_truths(message);
     for (const TruthReport& truth : truths)
         require_size(truth.channel, options_.users * options_.receive_antennas *
                                         options_.subcarriers * options_.antennas);
@@ -79,7 +86,12 @@ void Monitor::add_truths(std::string_view bytes)
 
 void Monitor::start_block(Index user, std::int64_t epoch, std::int64_t block, Vector gains)
 {
-    receivers_.at(user).receptions.push_back({epoch, block, std::move(gains), {}});
+    auto& receptions = receivers_.at(user).receptions;
+    receptions.push_back({epoch, block, std::move(gains), {}});
+    if (!spare_symbols_.empty()) {
+        receptions.back().symbols = std::move(spare_symbols_.back());
+        spare_symbols_.pop_back();
+    }
 }
 
 void Monitor::add_symbols(Index user, const Sample* first, const Sample* last)
@@ -89,7 +101,7 @@ void Monitor::add_symbols(Index user, const Sample* first, const Sample* last)
         receptions.back().symbols.insert(receptions.back().symbols.end(), first, last);
 }
 
-const FrameReport* Monitor::first_received_frame(Index user) const
+const SentFrame* Monitor::first_received_frame(Index user) const
 {
     const auto& receptions = receivers_[user].receptions;
     for (Index at = user; at < Index(frames_.size()) && !receptions.empty(); at += options_.users)
@@ -98,11 +110,11 @@ const FrameReport* Monitor::first_received_frame(Index user) const
     return nullptr;
 }
 
-bool Monitor::awaits_symbols(const FrameReport& frame) const
+bool Monitor::awaits_symbols(const SentFrame& frame) const
 {
     const auto& receptions = receivers_[frame.user].receptions;
     return find_same_block(receptions, frame) + 1 == receptions.end() &&
-           receptions.back().symbols.size() < frame.symbols.size();
+           Index(receptions.back().symbols.size()) < frame.symbols.size;
 }
 
 bool Monitor::awaits_truth(const FrameReport& frame) const
@@ -119,8 +131,8 @@ bool Monitor::is_oldest_ready(bool& may_be_missed) const
         return !frames_.empty() && (has_scored_ || truth_epoch_ == frames_.front().epoch) &&
                !awaits_truth(frames_.front());
     for (Index user = 0; user < options_.users && !frames_.empty(); ++user) {
-        const FrameReport &oldest = frames_[user], *received = first_received_frame(user);
-        if (received ? received == &oldest && awaits_symbols(oldest) : !oldest.symbols.empty())
+        const SentFrame &oldest = frames_[user], *received = first_received_frame(user);
+        if (received ? received == &oldest && awaits_symbols(oldest) : oldest.symbols.size > 0)
             return false;
         any_received = any_received || received;
         if (received && received->epoch != oldest.epoch)
@@ -163,14 +175,15 @@ void Monitor::score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored)
         ScoredBlock& block = scored.emplace_back();
         block.frame = std::move(frames_.front());
         frames_.pop_front();
-        if (const Vector& weights = block.frame.weights; !weights.isZero(0.0))
-            block.streams = weights.size() / (options_.antennas * options_.subcarriers);
+        if (const SampleView weights = block.frame.weights; !weights.eigen().isZero(0.0f))
+            block.streams = weights.size / (options_.antennas * options_.subcarriers);
         if (const auto received = find_same_block(receptions, block.frame);
             received != receptions.end()) {
             score_data(*received, block);
+            spare_symbols_.emplace_back(std::move(received->symbols)).clear();
             receptions.erase(receptions.begin(), received + 1);
         } else {
-            block.missed = options_.with_data && !block.frame.symbols.empty();
+            block.missed = options_.with_data && block.frame.symbols.size > 0;
         }
         any_missed = any_missed || block.missed;
     }
@@ -189,55 +202,38 @@ void Monitor::score_prediction(ScoredBlock& block)
     const FrameReport& frame = block.frame;
     if (!frame.locked || block.is_passed_over())
         return;
-    const double delivered =
-        std::fmin(block.on_truth.beam_snr, std::pow(10.0, frame.reported.snr_db / 10));
+    const double delivered = std::fmin(block.on_truth.beam_snr, power_of_db(frame.reported.snr_db));
     if (receivers_[frame.user].prediction.holds(frame.predicted_snr, delivered, frame.innovation))
         block.predicted_snr = frame.predicted_snr;
 }
 
 void Monitor::score_truth(const TruthReport& truth, ScoredBlock* users)
 {
-    const auto columns = [this](const auto& values) {
-        const Index antennas = options_.antennas;
-        return In(values.data(), antennas, Index(values.size()) / antennas, antennas);
-    };
-    const FrameReport& frame = users->frame;
-    const Index own = frame.estimate.size();
-    Index filled = 0;
-    weights_.resize(options_.users * own);
-    estimates_.resize(options_.users * own);
-    streams_.assign(options_.users, 0);
+    const Index antennas = options_.antennas, own = truth.channel.size / options_.users;
+    links_.clear();
     for (Index user = 0; user < options_.users; ++user) {
-        const ScoredBlock& block = users[user];
-        estimates_.segment(user * own, own) = block.frame.estimate;
-        if (block.is_passed_over())
-            continue;
-        streams_[user] = std::max<Index>(block.streams, 1); // perfect knowledge serves the absent
-        weights_.segment(filled, block.frame.weights.size()) = block.frame.weights;
-        filled += block.frame.weights.size();
+        ScoredBlock& block = users[user];
+        block.truth = truth;
+        block.truth.channel = {truth.channel.data + user * own, own};
+        // An absent user's weights are zeros, and perfect knowledge serves it.
+        const SampleView weights = block.is_passed_over() ? SampleView() : block.frame.weights;
+        links_.push_back({block.truth.channel.columns(antennas),
+                          block.frame.estimate.columns(antennas), weights.columns(antennas)});
     }
-    channel_ = Eigen::VectorXcf::Map(truth.channel.data(), truth.channel.size()).cast<Complex>();
-    const Complex* channel = channel_.data();
-    for (const UserScore& score : rates_.score(columns(channel_), columns(weights_.head(filled)),
-                                               columns(estimates_), streams_, frame.data_snr)) {
-        ScoredBlock& block = *users++;
-        block.channel.assign(channel, channel + own);
-        channel += own;
-        block.on_truth = score;
-    }
+    for (const UserScore& score : rates_.score(links_, users->frame.data_snr))
+        users++->on_truth = score;
 }
 
 void Monitor::score_data(const Reception& received, ScoredBlock& block)
 {
-    const Index count = std::min(received.symbols.size(), block.frame.symbols.size());
-    sent_ = Eigen::VectorXcf::Map(block.frame.symbols.data(), count).cast<Complex>();
-    equalised_ = Eigen::VectorXcf::Map(received.symbols.data(), count).cast<Complex>();
-    const DataScore score = against_data(sent_, equalised_, received.gains);
-    block.signal = score.signal;
-    block.distortion = score.distortion;
+    const Index count = std::min<Index>(received.symbols.size(), block.frame.symbols.size);
+    const Sample *sent = block.frame.symbols.data, *equalised = received.symbols.data();
+    const DataPowers powers = data_powers(sent, equalised, count, received.gains);
+    block.signal = powers.signal;
+    block.distortion = powers.distortion;
     if (!options_.count_bits)
         return;
-    if (const auto counted = receivers_[block.frame.user].bits.count(sent_, equalised_)) {
+    if (const auto counted = receivers_[block.frame.user].bits.count(sent, equalised, count)) {
         block.bit_errors = counted->errors;
         block.bits = counted->bits;
     }

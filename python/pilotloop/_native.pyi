@@ -6,6 +6,7 @@ from .bindings.codec import *
 from .bindings.controller import *
 from .bindings.designs import *
 from .bindings.emulation import *
+from .bindings.feedback import *
 from .bindings.messages import *
 from .bindings.monitor import *
 from .bindings.ofdm import *

@@ -40,7 +40,9 @@ def best_for_their_leakage(channel):
     return beams / np.linalg.norm(beams, axis=-1, keepdims=True) / np.sqrt(users)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 3, 4), (4, 1, 1, 9), (1, 3, 2, 5), (3, 2, 2, 4)])
+@pytest.mark.parametrize(
+    "shape", [(1, 1, 3, 4), (4, 1, 1, 9), (1, 3, 2, 5), (3, 2, 2, 4), (6, 1, 3, 4)]
+)
 def test_the_snrs_and_rates_count_the_other_beams(rng, shape):
     channel = normal(rng, *shape)
     perfect = best_for_their_leakage(channel)
@@ -52,6 +54,19 @@ def test_the_snrs_and_rates_count_the_other_beams(rng, shape):
     signal = SNR * np.sum(np.abs(np.einsum("urkn,ukn->urk", channel, weights)) ** 2, axis=1)
     measured = signal.sum(axis=1) / np.sum(signal / sinr(channel, weights), axis=1)
     assert found[3] / found[4] == pytest.approx(measured, rel=0.03)
+
+
+@pytest.mark.parametrize("snr", [1e-6, 1e6])
+@pytest.mark.parametrize(("users", "antennas"), [(16, 20), (8, 8), (6, 4)])
+def test_perfect_beams_hold_for_unequal_users_at_any_snr(rng, users, antennas, snr):
+    channel = normal(rng, users, 1, 5, antennas) * np.logspace(0, -2, users)[:, None, None, None]
+    expected = np.zeros(users)
+    for rows in channel[:, 0].swapaxes(0, 1):
+        left, values, right = np.linalg.svd(rows, full_matrices=False)
+        beams = right.conj().T * (values / (values**2 + users / snr)) @ left.conj().T
+        powers = snr / users * np.abs(rows @ beams / np.linalg.norm(beams, axis=0)) ** 2
+        expected += np.diag(powers) / (1 + np.sum(powers * (1 - np.eye(users)), axis=1)) / 5
+    assert scores(channel, channel[:, 0], snr=snr)[:, 1] == pytest.approx(expected, rel=1e-5)
 
 
 def test_receive_antennas_share_the_phase_that_the_nmse_forgives(rng):

@@ -3,24 +3,19 @@
 import re
 
 import pmt
-import pytest
+from gnuradio.pilotloop import _native
 from gnuradio.pilotloop._blocks.runtime import tags
 from helpers import ROOT
 
 LATE_BLOCK = 2**40 + 3
 
 
-@pytest.fixture(autouse=True)
-def narrow_long(monkeypatch):
-    """PMT as it is on Windows and on 32-bit Arm."""
-    wide = pmt.from_long
-    with pytest.raises(TypeError):
-        wide(2**63)
-    monkeypatch.setattr(pmt, "from_long", lambda n: wide(n if n < 2**31 else 2**63))
-
-
 def test_the_block_tag():
-    assert tags.read_block(tags.block_value(1, LATE_BLOCK, 1j)) == (1, LATE_BLOCK, 1j)
+    value = tags.block_value(1, LATE_BLOCK, 1j)
+    assert pmt.to_uint64(pmt.tuple_ref(value, 1)) == LATE_BLOCK
+    narrow = pmt.make_tuple(pmt.from_long(1), pmt.from_uint64(LATE_BLOCK), pmt.from_complex(1j))
+    for each in value, narrow:  # as PMT holds it on Windows and on 32-bit Arm
+        assert _native.parse_block_tag(5, pmt.serialize_str(each)) == (5, 1, LATE_BLOCK, 1j)
 
 
 def test_the_native_code_has_no_long():

@@ -3,11 +3,12 @@
 import logging
 import re
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._blocks.transmit.late_feedback import LateBlocks, LateFeedback
+from gnuradio.pilotloop._blocks.transmit.late_feedback import LateBlocks, LateFeedback, ShedBlocks
 from gnuradio.pilotloop._cli.main import _FirstTimeOnly
 from gnuradio.pilotloop._link.link import resolved
 from gnuradio.pilotloop._return_link.datagram import Report
@@ -76,6 +77,22 @@ def test_only_a_transmitter_that_stays_behind_is_called_too_slow(lags, count):
         now = (block + lag) / 1000
         said += watcher.note(block, behind[block], block / 1000, lambda now=now: now)
     assert said == count
+
+
+@pytest.mark.parametrize(("blocks_a_second", "warns"), [(50, False), (150, True)])
+def test_shedding_is_named_only_if_it_is_frequent(blocks_a_second, warns):
+    watcher = ShedBlocks()
+    assert any(watcher.note(1, at / blocks_a_second) for at in range(1000)) == warns
+
+
+def test_the_framer_says_once_a_spell_what_shedding_costs_and_what_to_lower(caplog):
+    framer = pl.framer(pl.link_config(realtime=True, delay=8, antennas=32))
+    epoch = SimpleNamespace(shed_blocks=ShedBlocks())
+    for _ in range(3):
+        framer._source._note_shed(100, epoch)
+    assert framer.shed_blocks == 300
+    assert caplog.text.count("the beam loses a little gain") == 1
+    assert "or antennas (32)" in caplog.text
 
 
 def test_a_trouble_is_logged_once_a_spell_and_hides_no_other(monkeypatch, caplog):

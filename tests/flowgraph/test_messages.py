@@ -9,6 +9,7 @@ from gnuradio import pilotloop as pl
 from gnuradio.pilotloop import _native
 from gnuradio.pilotloop._blocks.feedback.message import NO_BLOCK, Damaged
 from gnuradio.pilotloop._blocks.monitor import block_figures
+from gnuradio.pilotloop._blocks.runtime import messages, tags
 from gnuradio.pilotloop._blocks.runtime.messages import Malformed
 from gnuradio.pilotloop._link.link import resolved
 from gnuradio.pilotloop._return_link.datagram import Report
@@ -124,18 +125,44 @@ def test_feedback_for_another_link_is_refused_by_name(link, message, error, caus
 
 def test_the_parser_takes_any_bytes(rng):
     serial = pmt.serialize_str(pdu(lost=False, more=(1.5, {"a": "b"}, np.ones(2, "f4"))))
+    read = _native.FeedbackFormat(1, 3, 1, 1, None, None, 0).read
     for size in range(len(serial)):
-        with pytest.raises(ValueError, match="another kind"):
-            _native.parse_pdu(serial[:size])
+        with pytest.raises(ValueError, match="not a PDU"):
+            read(serial[:size])
     refused = 0
     for _ in range(3000):
         changed = bytearray(serial)
         changed[rng.integers(len(serial))] = rng.choice([rng.integers(14), 255])
         try:
-            _native.parse_pdu(bytes(changed))
+            read(bytes(changed))
         except ValueError:
             refused += 1
     assert 300 < refused < 2700
+
+
+def test_the_block_tag_is_the_manuals_tuple():
+    epoch, block, rms, gains = pmt.to_python(tags.block_value(2, 9, np.array([1, 7j])))
+    assert (epoch, block, rms, gains.tolist()) == (2, 9, 5, [1, 7j])
+    assert pmt.to_python(tags.block_value(2, 9, 3j)) == (2, 9, 3j)
+
+
+@pytest.mark.parametrize("value", [5, (1, 2), (1, "two", 1j), (1, 2, "loud"), (1, 2, 1j, 1j)])
+def test_a_block_tag_of_another_kind_is_refused_by_name(value):
+    with pytest.raises(ValueError, match="pilotloop_block tag"):
+        _native.parse_block_tag(0, pmt.serialize_str(pmt.to_pmt(value)))
+
+
+def test_a_private_message_outlives_its_body_and_its_bytes_outlive_it():
+    body = bytearray(range(256)) * 1000
+    message = pmt.deserialize_str(pmt.serialize_str(messages.wrap("frame", body)))
+    expected, found = bytes(body), messages.unwrap("frame", message)
+    with pytest.raises(Malformed, match="not a truth message"):
+        messages.unwrap("truth", message)
+    with pytest.raises(Malformed, match="empty"):
+        messages.unwrap("frame", messages.wrap("frame", b""))
+    body.clear()
+    del message
+    assert found.tobytes() == expected
 
 
 def test_figures_keep_their_kinds_and_a_late_block_number():

@@ -36,10 +36,9 @@ class MadeUp:
                 ),
                 struct.pack("=qqq", block // 4, block // 10, block % 2),
                 struct.pack("=q?ddd", block // 20, block >= 20, 10 * (block % 2), -3, np.nan),
-                *(struct.pack("=I", ANTENNAS) + each.tobytes() for each in (weights, estimate)),
-                struct.pack("=II", ANTENNAS, 1) + weights.tobytes(),
-                struct.pack("=Q", SYMBOLS) + sent.tobytes(),
-                struct.pack("=qqqq", -1, 0, 0, 0),
+                struct.pack("=qqqqq", block // 3, -1, 0, 0, 0),
+                struct.pack("=qqqq5x", ANTENNAS, ANTENNAS, ANTENNAS, SYMBOLS),
+                np.concatenate([weights, estimate, weights, sent]).astype("c8").tobytes(),
             ]
         )
         power = np.linalg.norm(channel) ** 2
@@ -158,7 +157,7 @@ def test_a_damaged_group_of_frames_is_refused_whole():
             monitor.add_frames(damaged)
     with pytest.raises(ValueError, match="another size"):
         _native.Monitor(ANTENNAS + 1, 1, 9, True, True, False, 1, 1).add_frames(frame)
-    assert monitor.score_rest(0) == []
+    assert len(monitor.score_rest(0)) == 0
 
 
 def graph_with(monitor, made_up, heard):
@@ -187,6 +186,7 @@ def test_the_rate_and_the_late_blocks_come_from_the_frames():
     assert summary["blocks_per_second"] == pytest.approx(722)
     counts = "blocks", "scored_blocks", "late_blocks", "behind_clock_blocks", "missed_frames"
     assert [summary[name] for name in counts] == [200, 190, 38, 19, 3]
+    assert summary["shed_blocks"] == 199 // 3 - 9 // 3
     of_feedback = "lost_feedback", "rejected_feedback", "feedback_age"
     assert [summary[name] for name in of_feedback] == [47, 19, 0.5]
     assert (summary["late_feedback"], summary["locked_blocks"]) == (9, 180)

@@ -51,9 +51,7 @@ struct FrameReport {
     std::int64_t late_feedback = 0; ///< so far: reports that counted as lost, and then came
     bool locked = false;            ///< the receiver's reports are coming, and it hears the frames
     ReceiverFigures reported;       ///< by the newest of them that is due, while they come
-    Vector weights, estimate;       ///< as in Steering
-    Matrix pilots;                  ///< one column a pilot; only in user 0's report
-    std::vector<Sample> symbols;
+    std::int64_t shed = 0;          ///< blocks so far in which the filter left work out, to keep up
     Traffic traffic;
 
     /// Hands each field to `archive`, which reads or writes it.
@@ -61,7 +59,7 @@ struct FrameReport {
     {
         archive(epoch, block, user, users, late, behind_clock, sent_at, predicted_snr, data_snr,
                 innovation, lost_feedback, rejected_feedback, feedback_age, late_feedback, locked,
-                reported, weights, estimate, pilots, symbols, traffic);
+                reported, shed, traffic);
     }
 };
 

@@ -4,19 +4,20 @@
 #include <pilotloop/linalg/archive.h>
 #include <pilotloop/link/data_source.h>
 #include <pilotloop/link/pacing.h>
+#include <pilotloop/link/report_message.h>
 
 namespace pilotloop {
 
 /// What one call of Transmitter::produce() did. Positions count that call's items.
 struct Production {
     Index items = 0;
-    Block late_blocks = 0, idle_blocks = 0;
+    Block late_blocks = 0, idle_blocks = 0, shed_blocks = 0;
     std::vector<std::tuple<Index, Block, double>> frames; ///< position, block and air time
     /// The position, and for each user its counts of symbols, of streams and of the numbers of its
     /// gain. Those follow: one size, or real and imaginary parts in the order of DataTag::gains.
     std::vector<std::pair<Index, std::vector<double>>> payloads;
-    Writer pilots;  ///< each block's epoch, number and pilots as they went out, if asked for
-    Writer reports; ///< FrameReports, if asked for
+    Writer pilots; ///< each block's epoch, number and pilots as they went out, if asked for
+    std::string_view reports; ///< for a monitor, if asked for. The next call overwrites them
     std::vector<std::pair<Index, Index>> requests; ///< a user, and the bytes that it has room for
     std::vector<std::pair<Index, DataSource::Obstacle>> stalls; ///< of users, that have just begun
 };
@@ -61,6 +62,7 @@ private:
     struct User {
         std::shared_ptr<DataSource> data;
         FrameReport report;
+        std::vector<Sample> symbols;
         Block locked_blocks = 0;
         double known_snr = 0.0; // of the last block
         Demand demand;
@@ -86,6 +88,7 @@ private:
     Block block_ = 0, behind_ = 0;
     std::optional<std::chrono::steady_clock::time_point> starved_since_;
     Departure departure_;
+    Matrix sent_pilots_;
     Beams beams_;
     const Index blocks_a_slot_;
     Block locks_noted_ = -1; // the block
@@ -93,6 +96,7 @@ private:
     std::vector<bool> is_acknowledged_; // by user
     StreamCounts streams_;
     std::vector<Payload> payloads_;
+    FrameWriter reports_;
 };
 
 } // namespace pilotloop

@@ -15,13 +15,13 @@ public:
     };
 
     /// Nothing, from the first symbol on that rules both out.
-    std::optional<Count> count(const Vector& sent, const Vector& equalised);
+    std::optional<Count> count(const Sample* sent, const Sample* equalised, Index symbols);
 
 private:
     enum class Alphabet { bpsk, qpsk, other };
 
     Alphabet alphabet_ = Alphabet::bpsk;
-    std::optional<Complex> first_;
+    std::optional<Sample> first_;
 };
 
 } // namespace pilotloop

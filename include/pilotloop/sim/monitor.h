@@ -1,30 +1,22 @@
 // Matches what was sent with the true channel and with what was received, and scores each block.
 #pragma once
 
-#include <pilotloop/link/frame_report.h>
+#include <pilotloop/link/report_message.h>
 #include <pilotloop/sim/bit_counter.h>
 #include <pilotloop/sim/prediction_check.h>
 #include <pilotloop/sim/user_rates.h>
 
 #include <deque>
 #include <limits>
-#include <string_view>
 
 namespace pilotloop {
-
-struct TruthReport {
-    std::int64_t epoch = 0, block = 0;
-    std::vector<Sample> channel;
-
-    template <class Archive> void visit(Archive& archive) { archive(epoch, block, channel); }
-};
 
 /// One user's figures of one block as linear values. NaN stands for one that cannot be known.
 struct ScoredBlock {
     static constexpr double unknown = std::numeric_limits<double>::quiet_NaN();
 
-    FrameReport frame;
-    std::vector<Complex> channel; ///< at this user's antennas; empty without a truth
+    SentFrame frame;
+    TruthReport truth; ///< at this user's antennas; empty if none came
     Index streams = 0;
     bool missed = false;            ///< it had data, and none was received
     double predicted_snr = unknown; ///< only with the lock, and while the model fits
@@ -36,6 +28,9 @@ struct ScoredBlock {
     {
         return streams == 0 && (frame.locked || frame.reported.hears_no_frames());
     }
+    // As Score and Reported, in _sim/figures.py.
+    std::array<double, 8> score() const;
+    std::array<double, 3> reported() const;
 };
 
 /// Frames, truths and symbols each come in order, but any of them may run ahead of the others.
@@ -51,10 +46,9 @@ public:
 
     explicit Monitor(const Options& options);
 
-    /// These take reports one after another, as linalg/archive.h writes them. If one is bad, they
-    /// take none and throw std::invalid_argument.
-    void add_frames(std::string_view bytes);
-    void add_truths(std::string_view bytes);
+    /// If one report is bad, these take none and throw std::invalid_argument.
+    void add_frames(const ReportMessage& message);
+    void add_truths(const ReportMessage& message);
     /// The user's next symbols are this block's, and take the `gains` in turn.
     void start_block(Index user, std::int64_t epoch, std::int64_t block, Vector gains);
     void add_symbols(Index user, const Sample* first, const Sample* last);
@@ -79,8 +73,8 @@ private:
     };
 
     Index waiting() const { return frames_.size() / options_.users; }
-    const FrameReport* first_received_frame(Index user) const;
-    bool awaits_symbols(const FrameReport& frame) const;
+    const SentFrame* first_received_frame(Index user) const;
+    bool awaits_symbols(const SentFrame& frame) const;
     bool awaits_truth(const FrameReport& frame) const;
     bool is_oldest_ready(bool& may_be_missed) const;
     void score_oldest(bool may_be_missed, std::vector<ScoredBlock>& scored);
@@ -89,14 +83,14 @@ private:
     void score_data(const Reception& received, ScoredBlock& block);
 
     Options options_;
-    std::deque<FrameReport> frames_;
+    std::deque<SentFrame> frames_;
     std::deque<TruthReport> truths_;
     std::vector<Receiver> receivers_;
     UserRates rates_;
-    StreamCounts streams_;
+    std::vector<UserLink<Sample>> links_;
     std::int64_t truth_epoch_ = -1, truth_block_ = -1; ///< the newest
     bool has_scored_ = false;
-    Vector sent_, equalised_, weights_, estimates_, channel_;
+    std::vector<std::vector<Sample>> spare_symbols_; // whose pages are mapped already
 };
 
 } // namespace pilotloop

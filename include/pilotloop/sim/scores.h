@@ -7,15 +7,23 @@ namespace pilotloop {
 
 /// The NMSE of one user, with a column for each subcarrier of each receive antenna. With
 /// `any_phase` it forgives a common phase, and a slope of the phase across the subcarriers.
-double normalised_error(In channel, In estimate, Index subcarriers, bool any_phase);
+template <class Scalar>
+double normalised_error(Window<const Scalar> channel, Window<const Scalar> estimate,
+                        Index subcarriers, bool any_phase);
 
-struct DataScore {
+struct DataPowers {
     double signal, distortion; ///< the two sums of the measured SNR
-    Index bit_errors;          ///< for QPSK
 };
 
 /// The symbols take the `gains` in turn. Where a gain is 0, the receiver passes its samples on
 /// unequalised.
+template <class Scalar>
+DataPowers data_powers(const Scalar* sent, const Scalar* equalised, Index count, In gains);
+
+struct DataScore : DataPowers {
+    Index bit_errors; ///< for QPSK
+};
+
 DataScore against_data(In sent, In equalised, In gains);
 
 } // namespace pilotloop

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pilotloop/precoding/beams.h>
+#include <pilotloop/sim/band_matrix.h>
 
 namespace pilotloop {
 
@@ -14,30 +15,44 @@ struct UserScore {
     double rate = 0.0, perfect_rate = 0.0;
 };
 
+/// One user's vectors, with a column for each subcarrier of one receive antenna, or of one stream,
+/// after another. The weights are as they go on the wire.
+template <class Scalar> struct UserLink {
+    Window<const Scalar> channel, estimate, weights;
+};
+
 /// The perfect figures are those of the Precoder, for the same streams, given the channel.
 class UserRates {
 public:
     UserRates(Index users, Index subcarriers, bool any_phase);
 
-    /// `channel` and `estimate` have a column for each subcarrier of each receive antenna of each
-    /// user. `weights` has one for each subcarrier of each layer, as they go on the wire. A user
-    /// without streams has rates of 0, and NaN for the rest.
+    /// A user without weights has rates of 0, and NaN for the rest.
+    template <class Scalar>
+    const std::vector<UserScore>& score(const std::vector<UserLink<Scalar>>& users,
+                                        double data_snr);
+    /// For the columns of one user after another.
     const std::vector<UserScore>& score(In channel, In weights, In estimate,
                                         const StreamCounts& streams, double data_snr);
 
 private:
-    void receive_perfect_beams(double data_snr);
-    void add_subcarrier(double UserScore::* snr, double UserScore::* rate, double data_snr);
+    template <class Scalar> void receive_beams(const std::vector<UserLink<Scalar>>& users);
+    void receive_perfect_beams(Index antennas, double data_snr);
+    void mix_streams(BandMatrix& heard);
+    void find_sinrs(double data_snr);
+    void add_scores(double UserScore::* snr, double UserScore::* rate, double data_snr);
 
     Index subcarriers_;
     bool any_phase_;
     std::vector<UserScore> scores_;
     std::vector<Index> served_;
     StreamCounts streams_; // of those
-    BeamSolver solver_;
-    Square no_error_;
-    Matrix ports_, beams_; // on one subcarrier
-    Matrix received_;      // a row for each port of those served, and a column for each layer
+    Index layers_ = 0;
+    Matrix columns_, products_; // on one subcarrier
+    BandMatrix received_;       // a row for each port of those served, and a column for each layer
+    BandMatrix gram_, beams_;
+    BandCholesky span_, loaded_;
+    Eigen::ArrayXd scales_;
+    Eigen::ArrayXXd sinrs_; // a column for each layer
 };
 
 } // namespace pilotloop

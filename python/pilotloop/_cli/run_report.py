@@ -25,6 +25,7 @@ _LINES = (
     ("Speed", "blocks_per_second", ".0f", " blocks/s"),
     ("Late blocks", "late_blocks", "d", ""),
     ("Behind clock", "behind_clock_blocks", "d", " (of the late ones)"),
+    ("Shed blocks", "shed_blocks", "d", " (the filter left work out, to keep up)"),
     ("Lost feedback", "lost_feedback", "d", ""),
     ("Late feedback", "late_feedback", "d", " (of the lost)"),
     ("Wild feedback", "rejected_feedback", "d", " (rejected by the filter)"),

@@ -1,228 +1,108 @@
-// PMT's serial form (GNU Radio's pmt_serialize.cc), for dictionaries of numbers and for PDUs.
-//
-// Calls from Python into PMT are slow, and through this form a whole message takes only one. Each
-// value is a tag byte and then its contents, in big-endian order.
-#include "arrays.h"
-
-#include <climits>
-#include <cstring>
+// Messages and tags between Python's values and PMT.
+#include "pmt_serial.h"
 
 namespace pilotloop::bindings {
-namespace pmt {
+namespace {
 
-// As in pmt_serial_tags.h.
-enum Tag {
-    yes,
-    no,
-    symbol,
-    int32,
-    real,
-    complex,
-    nil,
-    pair,
-    list,
-    dict,
-    uniform,
-    u64,
-    tuple,
-    int64
-};
-enum Items { u8 = 0, c32 = 10, c64 = 11 };
-constexpr std::size_t item_sizes[] = {1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16};
-
-template <class To, class From> To bit_cast(From from)
+py::bytes serialise_pmt(const py::dict& numbers, const std::optional<py::bytes>& items)
 {
-    To to;
-    std::memcpy(&to, &from, sizeof to);
-    return to;
+    pmt::Serialiser out;
+    if (items)
+        out.put(pmt::pair);
+    for (const auto& [name, value] : numbers) {
+        out.key(name.cast<std::string_view>());
+        if (py::isinstance<py::bool_>(value))
+            out.put(value.cast<bool>() ? pmt::yes : pmt::no);
+        else if (PyIndex_Check(value.ptr()))
+            out.put_integer(value.cast<std::int64_t>());
+        else
+            out.put_real(value.cast<double>());
+    }
+    out.put(pmt::nil);
+    if (items)
+        out.put_vector(std::string_view(*items));
+    return out.bytes();
 }
 
-struct Serialiser {
-    std::string bytes;
-
-    void put(std::uint64_t number, int size = 1)
-    {
-        while (size--)
-            bytes += char(number >> 8 * size);
-    }
-
-    void put_tagged(Tag tag, std::uint64_t number, int size)
-    {
-        put(tag);
-        put(number, size);
-    }
-
-    void put_number(py::handle value)
-    {
-        if (py::isinstance<py::bool_>(value))
-            put(value.cast<bool>() ? yes : no);
-        else if (!PyIndex_Check(value.ptr()))
-            put_tagged(real, bit_cast<std::uint64_t>(value.cast<double>()), 8);
-        else if (const auto whole = value.cast<std::int64_t>(); whole == std::int32_t(whole))
-            put_tagged(int32, whole, 4);
-        else // PMT's integer has only 32 bits on some systems
-            put_tagged(whole <= LONG_MAX ? int64 : u64, whole, 8);
-    }
-
-    void put_dictionary(const py::dict& entries)
-    {
-        for (const auto& [key, value] : entries) {
-            const auto name = key.cast<std::string_view>();
-            put(dict);
-            put(pair);
-            put_tagged(symbol, name.size(), 2);
-            bytes += name;
-            put_number(value);
-        }
-        put(nil);
-    }
-
-    void put_vector(const py::object& items)
-    {
-        const bool is_bytes = py::isinstance<py::bytes>(items);
-        put_tagged(uniform, is_bytes ? u8 : c32, 1);
-        put(py::len(items), 4);
-        put(0); // bytes of padding
-        if (is_bytes) {
-            bytes += items.cast<std::string_view>();
+py::dict parse_dictionary(std::string_view serial)
+{
+    py::dict numbers;
+    pmt::Parser in(serial, "the PMT is not a dictionary");
+    in.dictionary([&](std::string_view name, const pmt::Value& value) {
+        const auto key = py::reinterpret_steal<py::object>(
+            PyUnicode_DecodeLatin1(name.data(), name.size(), nullptr));
+        if (numbers.contains(key))
             return;
-        }
-        const auto samples = items.cast<Array>();
-        const auto* parts = reinterpret_cast<const double*>(samples.data());
-        for (Index at = 0; at < 2 * samples.size(); ++at)
-            put(bit_cast<std::uint32_t>(float(parts[at])), 4);
+        if (value.kind == pmt::Value::floating)
+            numbers[key] = value.number.real();
+        else if (value.kind == pmt::Value::integer || value.kind == pmt::Value::boolean)
+            numbers[key] = value.whole;
+        else
+            numbers[key] = py::none();
+    });
+    return numbers;
+}
+
+/// Several gains follow their RMS, so that the tag of a flat link is the start of every tag.
+py::bytes serialise_block_tag(std::int64_t epoch, std::int64_t block, const py::object& gain)
+{
+    const bool has_several = py::isinstance<py::array>(gain);
+    pmt::Serialiser out;
+    out.put(pmt::tuple);
+    out.put<4>(has_several ? 4 : 3);
+    out.put_integer(epoch);
+    out.put_integer(block);
+    if (has_several) {
+        const Array gains = Array::check_(gain) ? py::reinterpret_borrow<Array>(gain) : Array(gain);
+        const double power = Vector::Map(gains.data(), gains.size()).squaredNorm();
+        out.put_complex(std::sqrt(power / gains.size()));
+        out.put_vector(gains.data(), gains.size());
+    } else {
+        out.put_complex(gain.cast<Complex>());
     }
-};
+    return out.bytes();
+}
 
-struct Parser {
-    std::string_view rest;
-
-    static void require(bool holds)
-    {
-        if (!holds)
-            throw py::value_error("the PMT is of another kind");
+py::tuple parse_block_tag(Index position, std::string_view serial)
+{
+    pmt::Parser in(serial, "a pilotloop_block tag must be a tuple of epoch, block and gain");
+    in.require(in.number() == pmt::tuple);
+    const bool has_several = in.number<4>() > 3;
+    const pmt::Value epoch = in.value(), block = in.value(), gain = in.value();
+    in.require(epoch.kind == pmt::Value::integer && block.kind == pmt::Value::integer);
+    if (!has_several) {
+        in.require(gain.is_real() || gain.kind == pmt::Value::imaginary);
+        return py::make_tuple(position, epoch.whole, block.whole, gain.number);
     }
+    const pmt::Value gains = in.value();
+    in.require(gains.kind == pmt::Value::samples);
+    return py::make_tuple(position, epoch.whole, block.whole, gains.to_array());
+}
 
-    std::string_view take(std::uint64_t size)
-    {
-        require(size <= rest.size());
-        const std::string_view taken = rest.substr(0, size);
-        rest.remove_prefix(size);
-        return taken;
-    }
+/// Python's PMT takes and gives a blob's memory as a capsule.
+py::object with_capsule(const py::function& make_blob, const py::buffer& bytes)
+{
+    const py::buffer_info memory = bytes.request();
+    if (memory.ndim != 1 || memory.strides[0] != 1)
+        throw py::value_error("a blob is made of bytes in a row");
+    return make_blob(py::capsule(memory.ptr), memory.size);
+}
 
-    std::uint64_t number(int size = 1)
-    {
-        std::uint64_t result = 0;
-        for (const unsigned char byte : take(size))
-            result = result << 8 | byte;
-        return result;
-    }
+py::array blob_view(const py::object& blob, const py::capsule& data, Index size)
+{
+    return py::array_t<std::uint8_t>(size, data.get_pointer<std::uint8_t>(), blob);
+}
 
-    double floating(int size)
-    {
-        return size == 4 ? bit_cast<float>(std::uint32_t(number(4))) : bit_cast<double>(number(8));
-    }
-
-    py::object uniform_vector()
-    {
-        const auto kind = number(), count = number(4);
-        require(kind < std::size(item_sizes));
-        take(number()); // the padding
-        Parser items{take(count * item_sizes[kind])};
-        if (kind == u8)
-            return py::bytes(items.rest.data(), count);
-        if (kind != c32 && kind != c64)
-            return py::none();
-        Array samples(count);
-        std::generate_n(reinterpret_cast<double*>(samples.mutable_data()), 2 * count,
-                        [&] { return items.floating(item_sizes[kind] / 2); });
-        return std::move(samples);
-    }
-
-    /// Reads one tag and its contents. A container gives None, and adds its values to `nested`.
-    py::object item(std::uint64_t& nested)
-    {
-        switch (const auto tag = number()) {
-        case yes:
-        case no:
-            return py::bool_(tag == yes);
-        case int32:
-            return py::int_(std::int32_t(number(4)));
-        case int64:
-            return py::int_(std::int64_t(number(8)));
-        case u64:
-            return py::int_(number(8));
-        case real:
-            return py::float_(floating(8));
-        case uniform:
-            return uniform_vector();
-        case symbol: {
-            const std::string_view name = take(number(2));
-            return py::reinterpret_steal<py::object>(
-                PyUnicode_DecodeLatin1(name.data(), name.size(), nullptr));
-        }
-        case complex:
-            take(16);
-            break;
-        case pair:
-        case dict:
-            nested += 2;
-            break;
-        case list:
-        case tuple:
-            nested += number(4);
-            break;
-        default:
-            require(tag == nil);
-        }
-        return py::none();
-    }
-
-    py::object value()
-    {
-        std::uint64_t nested = 0;
-        py::object result = item(nested);
-        while (nested > 0)
-            item(--nested);
-        return result;
-    }
-
-    /// A list of pairs. Before GNU Radio 3.9 it had no tag of its own.
-    py::dict dictionary()
-    {
-        py::dict entries;
-        for (auto tag = number(); tag != nil; tag = number()) {
-            require((tag == dict || tag == pair) && number() == pair);
-            const py::object key = value(), entry = value();
-            if (py::isinstance<py::str>(key) && !entries.contains(key))
-                entries[key] = entry;
-        }
-        return entries;
-    }
-};
-
-} // namespace pmt
+} // namespace
 
 void bind_messages(py::module_& module)
 {
-    module.def("serialise_pmt", [](const py::dict& entries, const py::object& items) {
-        pmt::Serialiser out;
-        if (!items.is_none())
-            out.put(pmt::pair);
-        out.put_dictionary(entries);
-        if (!items.is_none())
-            out.put_vector(items);
-        return py::bytes(out.bytes);
-    });
-    module.def("parse_dictionary",
-               [](std::string_view serial) { return pmt::Parser{serial}.dictionary(); });
-    module.def("parse_pdu", [](std::string_view serial) {
-        pmt::Parser in{serial};
-        in.require(in.number() == pmt::pair);
-        py::dict entries = in.dictionary();
-        return py::make_tuple(entries, in.value());
-    });
+    module.def("serialise_pmt", &serialise_pmt);
+    module.def("parse_dictionary", &parse_dictionary);
+    module.def("serialise_block_tag", &serialise_block_tag);
+    module.def("parse_block_tag", &parse_block_tag);
+    module.def("with_capsule", &with_capsule);
+    module.def("blob_view", &blob_view);
 }
 
 } // namespace pilotloop::bindings

@@ -13,6 +13,7 @@ void bind_monitor(py::module_& module);
 void bind_packets(py::module_& module);
 void bind_codec(py::module_& module);
 void bind_messages(py::module_& module);
+void bind_feedback(py::module_& module);
 } // namespace pilotloop::bindings
 
 PYBIND11_MODULE(_native, module)
@@ -34,4 +35,5 @@ PYBIND11_MODULE(_native, module)
     pilotloop::bindings::bind_packets(module);
     pilotloop::bindings::bind_codec(module);
     pilotloop::bindings::bind_messages(module);
+    pilotloop::bindings::bind_feedback(module);
 }

@@ -14,17 +14,21 @@ py::tuple produce_items(Transmitter& self, SampleBuffer& items)
         throw py::value_error("the items must have one column an antenna");
     const Window<Sample> out(items.mutable_data(), items.shape(1), items.shape(0), items.shape(1));
     Production done = without_gil([&] { return self.produce(out); });
-    return py::make_tuple(done.items, done.late_blocks, done.idle_blocks, done.frames,
-                          done.payloads, py::bytes(done.pilots.bytes()),
-                          py::bytes(done.reports.bytes()), done.requests, done.stalls);
+    py::object reports = py::none();
+    if (!done.reports.empty())
+        reports = py::memoryview::from_memory(done.reports.data(), done.reports.size());
+    return py::make_tuple(done.items, done.late_blocks, done.idle_blocks, done.shed_blocks,
+                          done.frames, done.payloads, py::bytes(done.pilots.bytes()), reports,
+                          done.requests, done.stalls);
 }
 
-Receipt observe_report(Pacing& self, Block block, Index user, const Array& samples,
-                       std::optional<double> noise, std::array<std::optional<double>, 3> figures)
+/// Returns whether it was accepted.
+bool observe_report(Pacing& self, Block block, Index user, const Array& samples,
+                    std::optional<double> noise, std::array<std::optional<double>, 3> figures)
 {
     const auto figure = [&](int at) { return figures[at].value_or(ReceiverFigures::unknown); };
     return self.observe(to_report(self.controller(), block, samples, noise, user),
-                        {figure(0), figure(1), figure(2)});
+                        {figure(0), figure(1), figure(2)}) == Receipt::accepted;
 }
 
 void bind_pacing(py::module_& module)

@@ -3,7 +3,7 @@ from enum import Enum
 
 from .._support.checks import Array
 from .air import Modulator
-from .controller import Controller, Receipt
+from .controller import Controller
 from .designs import PilotDesign
 
 _Figures = tuple[float | None, ...]  # as in a Report
@@ -11,7 +11,7 @@ _Figures = tuple[float | None, ...]  # as in a Report
 class Pacing:
     def observe(
         self, block: int, user: int, samples: Array, noise: float | None, figures: _Figures, /
-    ) -> Receipt: ...
+    ) -> bool: ...  # whether it was accepted
     def give_up(self, block: int, user: int, /) -> None: ...
     def note_unusable(self, block: int | None, /, user: int = 0) -> None: ...
     def set_design(self, design: PilotDesign | None, /) -> None: ...
@@ -78,11 +78,12 @@ class Transmitter:
     ) -> tuple[
         int,  # the items made
         int,  # the late blocks among them
-        int,  # and the idle ones
+        int,  # the idle ones
+        int,  # how many more the filter has shed work in
         list[tuple[int, int, float]],  # where frames start, their blocks and air times
         list[tuple[int, list[float]]],  # where payloads are told, and what a DATA tag holds
         bytes,  # the blocks' pilots
-        bytes,  # FrameReports
+        memoryview | None,  # FrameReports, which the next call overwrites
         list[tuple[int, int]],  # users that have room, and for how many bytes
         list[tuple[int, Obstacle]],  # users whose packets have just stalled
     ]: ...

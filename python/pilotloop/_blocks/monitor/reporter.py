@@ -10,7 +10,7 @@ from ..._sim.figures import Rates, Reported, Score, name_for_user
 from ..runtime import messages
 from . import block_figures, views
 from .block_figures import REPORTED_FIGURES
-from .monitor_totals import Row, Totals
+from .monitor_totals import Row, Totals, summary_of
 
 Sink = Callable[[Any], None] | None
 
@@ -32,17 +32,20 @@ class Reporter:
         self._names = block_figures.names(link.frame)
         self._has_rates = block_figures.has_rates(link.frame)
         batch = link.timing.batch if link.timing.realtime else 1
-        self._totals = [Totals(link.run.warmup, batch, self._has_rates) for _ in range(self._users)]
+        self._totals = _native.LinkTotals(self._users, link.run.warmup, batch)
         self._unviewed: list[Row] = []
         self._last_viewed: dict[int, Row] = {}  # by user
         self._next_view = 0.0
 
     @property
     def blocks(self) -> int:
-        return self._totals[-1].blocks
+        return self._totals.blocks
+
+    def _users_totals(self) -> list[Totals]:
+        return [Totals(**self._totals.of_user(user)) for user in range(self._users)]
 
     def summary(self) -> dict[str, Any]:
-        figures = Totals.of_link(self._totals)
+        figures = summary_of(self._users_totals(), self._has_rates)
         if self._users > 1:
             figures["users"] = list(map(self._of_this_link, figures["users"]))
         return self._of_this_link(figures)
@@ -53,12 +56,16 @@ class Reporter:
             return figures
         return {name: value for name, value in figures.items() if name not in REPORTED_FIGURES}
 
-    def add(self, rows: list[Row], monitor: _native.Monitor) -> None:
+    def add(self, scored: _native.ScoredBlocks, monitor: _native.Monitor) -> None:
         """Takes whole blocks, each with a row for every user, from the monitor that scored them."""
-        for first in range(0, len(rows), self._users):
-            for row in (block := rows[first : first + self._users]):
-                self._totals[row.user].add(row)
-                if self._publish_figures or self._on_block:
+        count, users = len(scored), self._users
+        emits = self._publish_figures or self._on_block
+        rows = [Row._make(scored[at]) for at in range(count)] if emits or self._publish_view else []
+        step = users if emits or self._report_every else max(count, 1)
+        for first in range(0, count, step):
+            self._totals.add(scored, first, first + step)
+            if emits:
+                for row in (block := rows[first : first + users]):
                     self._emit(row, block)
             if self._report_every and not self.blocks % self._report_every:
                 self._print()
@@ -75,7 +82,8 @@ class Reporter:
         figures = self.summary()
         for user, own in enumerate(figures.pop("users", ())):
             figures[name_for_user(user, "rate")] = own["rate"]
-        figures["locked"] = min(user.locked for user in self._totals)  # the means are slow to tell
+        # The means are slow to tell of an outage.
+        figures["locked"] = int(all(user.is_locked for user in self._users_totals()))
         known = {name: value for name, value in figures.items() if value is not None}
         print(*(f"{name}={round(value, 4)}" for name, value in known.items()), flush=True)
 

@@ -17,7 +17,6 @@ from ..runtime import lifetime, messages, tags
 from ..runtime.base import DONE, LinkBlock
 from ..runtime.cores import unpinned
 from ..transmit.report_queue import MONITOR_INTERVAL
-from .monitor_totals import Row
 from .reporter import Reporter
 
 # Blocks whose data never comes are scored without it once this many newer ones are waiting,
@@ -116,7 +115,7 @@ class Scorer(_SymbolSink):
     def _on_truths(self, message: Any) -> None:
         self._take(self._monitor.add_truths, messages.unwrap("truth", message))
 
-    def _take(self, add: Callable[[bytes], None], records: bytes) -> None:
+    def _take(self, add: Callable[[Array], None], records: Array) -> None:
         try:
             add(records)
         except ValueError as error:
@@ -150,9 +149,9 @@ class Scorer(_SymbolSink):
             if self.failure is None and (scored := self._monitor.score_ready()):
                 self._report(scored)
 
-    def _report(self, scored: list[tuple[Any, ...]]) -> None:
+    def _report(self, scored: _native.ScoredBlocks) -> None:
         with unpinned if self._on_block else contextlib.nullcontext():
-            self.reporter.add(list(map(Row._make, scored)), self._monitor)
+            self.reporter.add(scored, self._monitor)
 
 
 class UserInput(_SymbolSink):

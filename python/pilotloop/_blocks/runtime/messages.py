@@ -5,6 +5,7 @@ a message costs more than most blocks' work on a record, so records that are rea
 together.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -19,35 +20,35 @@ class Malformed(ValueError):
     """A message to count and drop."""
 
 
-def to_pmt(numbers: dict[str, Any], items: bytes | Array | None = None) -> Any:
-    """A dictionary, or with `items` a PDU of it and a u8vector or a c32vector."""
+def to_pmt(numbers: dict[str, Any], items: bytes | None = None) -> Any:
+    """A dictionary, or with `items` a PDU of it and a u8vector."""
     return pmt.deserialize_str(_native.serialise_pmt(numbers, items))
 
 
-def read_pdu(message: Any) -> tuple[dict[str, Any], Any]:
-    """Its dictionary and its vector, as bindings/messages.pyi describes their values."""
-    try:
-        return _native.parse_pdu(pmt.serialize_str(message))
-    except Exception as error:  # which kind PMT raises depends on its release
-        raise Malformed("it is not a PDU of a dictionary and a vector") from error
+@functools.cache
+def _label(kind: str) -> Any:
+    return to_pmt({kind: True})
 
 
-def wrap(kind: str, body: bytes) -> Any:
-    return to_pmt({kind: True}, body)
+def wrap(kind: str, body: bytes | bytearray | memoryview) -> Any:
+    """The body is copied once, into the message."""
+    return pmt.cons(_label(kind), _native.with_capsule(pmt.make_blob, body))
 
 
-def unwrap(kind: str, message: Any) -> bytes:
-    """The bytes that were wrapped. Raises Malformed for any other message."""
-    meta, body = read_pdu(message)
-    if kind not in meta or not isinstance(body, bytes):
+def unwrap(kind: str, message: Any) -> Array:
+    """The message's own bytes, which are not to be changed. Raises Malformed for another kind."""
+    is_labelled = pmt.is_pair(message) and pmt.equal(pmt.car(message), _label(kind))
+    if not (is_labelled and pmt.is_u8vector(blob := pmt.cdr(message))):
         raise Malformed(f"it is not a {kind} message")
-    return body
+    if not (size := pmt.blob_length(blob)):
+        raise Malformed("it is empty")
+    return _native.blob_view(blob, pmt.blob_data(blob), size)
 
 
 def records(kind: str, message: Any, record: "np.dtype[Any]") -> Array:
     """A private message's records as a structured array. Raises Malformed."""
     body = unwrap(kind, message)
-    if not body or len(body) % record.itemsize:
+    if len(body) % record.itemsize:
         raise Malformed("it is cut short, or for a link of another size")
     found = np.frombuffer(body, record)
     if not all(_native.is_finite(found[name]) for name in record.names or ()):

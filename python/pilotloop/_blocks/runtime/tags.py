@@ -1,11 +1,11 @@
 """Stream tags. FRAME and DATA stand in for a header at symbol level; BLOCK is public."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pmt
 
+from ... import _native
 from ..._air.demodulator import DataTag
 from ..._support.checks import Array
 
@@ -35,28 +35,8 @@ def private_value(*numbers: float) -> Any:
     return pmt.init_f64vector(len(numbers), numbers)
 
 
-def _count_to_pmt(count: int) -> Any:
-    """A PMT integer is a C long, which may have only 32 bits."""
-    try:
-        return pmt.from_long(count)
-    except TypeError:  # pybind11's answer to a number that does not fit
-        return pmt.from_uint64(count)
-
-
 def block_value(epoch: int, block: int, gain: Array | complex) -> Any:
-    """Several gains follow their RMS, so that the tag of a flat link is the start of every tag."""
-    names = pmt.from_long(epoch), _count_to_pmt(block)
-    if not isinstance(gain, np.ndarray):
-        return pmt.make_tuple(*names, pmt.from_complex(gain))
-    rms = pmt.from_complex(math.sqrt(np.vdot(gain, gain).real / len(gain)))
-    return pmt.make_tuple(*names, rms, pmt.init_c32vector(len(gain), gain.tolist()))
-
-
-def read_block(value: Any) -> tuple[int, int, Array | complex]:
-    epoch, block = pmt.to_long(pmt.tuple_ref(value, 0)), pmt.to_uint64(pmt.tuple_ref(value, 1))
-    if pmt.length(value) > 3:
-        return epoch, block, np.array(pmt.c32vector_elements(pmt.tuple_ref(value, 3)))
-    return epoch, block, pmt.to_complex(pmt.tuple_ref(value, 2))
+    return pmt.deserialize_str(_native.serialise_block_tag(epoch, block, gain))
 
 
 def burst_tags(air_time: float, length: int) -> list[tuple[Any, Any]]:
@@ -83,8 +63,9 @@ def burst_times(block: Any, count: int) -> dict[int, float]:
 
 def block_starts(block: Any, count: int) -> list[BlockStart]:
     """The BLOCK tags on the next `count` input items, in order."""
+    parse, serialise = _native.parse_block_tag, pmt.serialize_str
     found = positions(block, count, BLOCK)
-    return [(position, *read_block(found[position])) for position in sorted(found)]
+    return [parse(position, serialise(found[position])) for position in sorted(found)]
 
 
 def shaped_block_starts(block: Any, count: int, usual: Shape) -> list[tuple[Any, ...]]:

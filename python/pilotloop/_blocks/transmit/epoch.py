@@ -14,7 +14,7 @@ from ..feedback.message import ANY_EPOCH, NO_BLOCK, Damaged, FeedbackMessages
 from ..runtime import cores
 from ..runtime.messages import Malformed
 from ..runtime.troubles import Troubles
-from .late_feedback import LateBlocks, LateFeedback
+from .late_feedback import LateBlocks, LateFeedback, ShedBlocks
 
 _MOST_ANTENNAS_ON_ONE_CORE = 64  # for the filter and the design together
 _MOST_OF_ANOTHER_EPOCH = 1000  # more reports than any queue keeps from before a restart
@@ -55,7 +55,7 @@ class Epoch:
             else _native.LockStep(self.controller)
         )
         self.senders: dict[int, _native.PacketSender] = {}
-        self.late_blocks = LateBlocks(timing)
+        self.late_blocks, self.shed_blocks = LateBlocks(timing), ShedBlocks()
         self._late_feedback = [LateFeedback(timing, self.late_blocks) for _ in range(frame.users)]
         self.reports, self._of_another_epoch = [0] * frame.users, [0] * frame.users
         self._filter_thread = self.start_thread("kalman_beamformer", self.pacing.serve_filter)
@@ -121,13 +121,12 @@ class Epoch:
             raise Malformed(f"block {block} has not been sent yet")
         self._of_another_epoch[user] = 0
         samples, noise = self._messages.observation(report)
-        receipt = self.pacing.observe(block, user, samples, noise, report.figures)
+        is_accepted = self.pacing.observe(block, user, samples, noise, report.figures)
         if warning := self._late_feedback[user].note(block, newest):
             self._troubles.warn(warning + self._of(user))
-        if receipt != _native.Receipt.accepted:
+        if not is_accepted:
             raise Malformed(f"block {block} is repeated, or too late to be used")
         self.reports[user] += 1
-        self.controller.warn_if_model_misfits()
 
     def _note_another_epoch(self, user: int) -> None:
         """A receiver that a stronger transmitter has captured cannot tell that itself."""

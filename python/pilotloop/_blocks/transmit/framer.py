@@ -64,7 +64,7 @@ class _FrameSource(LinkBlock):
         self.given_engine: Engine | None = None
         self._engine: Engine | None = None  # the one that it last started
         self._sending: tuple[_native.Transmitter, Epoch, Grants] | None = None
-        self.late_blocks = self.idle_blocks = 0
+        self.late_blocks = self.idle_blocks = self.shed_blocks = 0
         items_in_8_mb = 2**20 // frame.antennas
         self.set_min_output_buffer(0, min(16 * frame.frame_items, items_in_8_mb))
         self._cap = _NO_CAP
@@ -113,7 +113,7 @@ class _FrameSource(LinkBlock):
         assert self._sending
         transmitter, epoch, grants = self._sending
         made = transmitter.produce(outputs[0])
-        produced, late, idle, frames, payloads, pilots, reports, requests, stalls = made
+        produced, late, idle, shed, frames, payloads, pilots, reports, requests, stalls = made
         for user, room in requests:
             grants.publish(user, transmitter.block, room)
         for user, obstacle in stalls:
@@ -121,15 +121,16 @@ class _FrameSource(LinkBlock):
             self._troubles.warn(stall_in_words(user, obstacle, may_end))
         self.late_blocks += late
         self.idle_blocks += idle
+        if reports:
+            self._reports.add(reports, transmitter.block - 1)
+        if shed:
+            self._note_shed(shed, epoch)
         if produced:
             self._last_output = time.monotonic()
             self._add_tags(epoch.number, frames, dict(payloads))
             if pilots:
                 self._publish_sent(messages.wrap("sent", pilots))
-            completed = transmitter.block
-            if reports:
-                self._reports.add(reports, completed - 1)
-            behind = transmitter.blocks_behind_clock
+            completed, behind = transmitter.block, transmitter.blocks_behind_clock
             if frames and epoch.late_blocks.note(completed, behind, frames[-1][2], self._clock):
                 self._troubles.warn(self._advice_when_behind())
         elif transmitter.is_finished:
@@ -152,16 +153,29 @@ class _FrameSource(LinkBlock):
         for position, data in payloads.items():
             add(0, first + position, tags.DATA, tags.private_value(*data))
 
-    def _advice_when_behind(self) -> str:
+    def _note_shed(self, blocks: int, epoch: Epoch) -> None:
+        self.shed_blocks += blocks
+        if epoch.shed_blocks.note(blocks, time.monotonic()):
+            self._troubles.warn_once(
+                "shedding",
+                "finds that this computer does not keep up with the filter's work, so the filter "
+                "is leaving some out. The sample rate is kept, and the beam loses a little gain. "
+                f"Lower {self._settings_to_lower()}",
+            )
+
+    def _settings_to_lower(self) -> str:
         frame = self._link.frame
         rate = "sample_rate" if frame.ofdm_layout else "symbol_rate"
         names = [rate, *(name for name in _SIZES if getattr(frame, name) > 1)]
-        to_lower = " or ".join(f"{name} ({getattr(frame, name):g})" for name in names)
+        return " or ".join(f"{name} ({getattr(frame, name):g})" for name in names)
+
+    def _advice_when_behind(self) -> str:
+        frame = self._link.frame
         more_lead = ", or raise lead" if frame.timed_bursts else ""
         return (
             f"is falling behind the clock: this computer does not keep up with "
             f"{1 / frame.block_duration:g} blocks a second, and the blocks that miss their time "
-            f"count as late. Lower {to_lower}{more_lead}"
+            f"count as late. Lower {self._settings_to_lower()}{more_lead}"
         )
 
     def _warn_if_stalled(self, transmitter: _native.Transmitter) -> None:
@@ -212,6 +226,11 @@ class framer(HierBlock):
     def late_blocks(self) -> int:
         """How many blocks left behind the clock, or before their own pilots or beam were ready."""
         return self._source.late_blocks
+
+    @property
+    def shed_blocks(self) -> int:
+        """How many blocks the filter has left some work out of, since the computer is too slow."""
+        return self._source.shed_blocks
 
     @property
     def idle_blocks(self) -> int:

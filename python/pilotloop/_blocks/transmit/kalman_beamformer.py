@@ -62,3 +62,7 @@ class kalman_beamformer(LinkBlock):
     def _on_feedback(self, message: Any) -> None:
         if not ((epoch := self.engine.epoch) and epoch.take_feedback(message)):
             self.dropped_messages += 1
+
+    def _after_messages(self) -> None:
+        if epoch := self.engine.epoch:
+            epoch.controller.warn_if_model_misfits()

@@ -15,6 +15,7 @@ _FEWEST_WINDOWS, _MOST_WINDOWS = 3, 64  # that a trend is read from
 _JITTER = 4  # blocks by which a lateness may change without being a trend
 _LASTING = 0.25  # seconds for which a lateness must last
 _LASTING_IN_A_STREAM = 2.0  # what a stall leaves in the sink takes half a second to drain
+_MUCH_SHED, _SHED_WITHIN = 100, 1.0  # blocks, and seconds
 _REMEMBERED = 4096  # blocks, among which a repeated report is noticed
 
 
@@ -76,6 +77,20 @@ class LateBlocks:
             return False
         is_news, self._trend.is_reported = not self._trend.is_reported, True
         return is_news
+
+
+class ShedBlocks:
+    """Notices a filter that keeps leaving work out."""
+
+    def __init__(self) -> None:
+        self._since, self._count = -math.inf, 0
+
+    def note(self, blocks: int, now: float) -> bool:
+        """Takes each rise of the count. Returns whether there is cause to warn."""
+        if now - self._since > _SHED_WITHIN:
+            self._since, self._count = now, 0
+        self._count += blocks
+        return self._count >= _MUCH_SHED
 
 
 class LateFeedback:

@@ -9,10 +9,11 @@ from ..runtime import messages
 
 MONITOR_INTERVAL = 0.01  # seconds between the monitor's wakes, in real time
 _LARGEST_GROUP = 16  # blocks; well under what the monitor waits for
+_LARGEST_HELD = 2**16  # bytes; copying more would cost more than a message does
 
 
 class ReportQueue:
-    """In real time, publishes about one message for each wake of the monitor.
+    """In real time, small reports share about one message for each wake of the monitor.
 
     Block 0 goes at once, which tells the monitor that more are worth waiting for.
     """
@@ -21,20 +22,26 @@ class ReportQueue:
         self._publish, self._kind = publish, kind
         group = min(round(MONITOR_INTERVAL / timing.block_duration), _LARGEST_GROUP)
         self._group = group if timing.realtime else 1
-        self._bodies: list[bytes] = []
+        self._held = bytearray()
         self._published = -1
         self._lock = threading.Lock()
 
-    def add(self, body: bytes, newest_block: int) -> None:
-        self._bodies.append(body)
-        if not 0 <= self._published < newest_block < self._published + self._group:
-            self._published = newest_block
-            self.flush()
+    def add(self, body: bytes | memoryview, newest_block: int) -> None:
+        """It keeps no reference to `body`."""
+        is_early = 0 <= self._published < newest_block < self._published + self._group
+        with self._lock:
+            if is_early and len(self._held) + len(body) <= _LARGEST_HELD:
+                self._held += body
+            else:
+                self._published = newest_block
+                self._send(self._held + body if self._held else body)
 
     def flush(self) -> None:
         """For any thread."""
         with self._lock:
-            if count := len(self._bodies):
-                body = b"".join(self._bodies[:count])
-                del self._bodies[:count]
-                self._publish(messages.wrap(self._kind, body))
+            if self._held:
+                self._send(self._held)
+
+    def _send(self, body: bytes | bytearray | memoryview) -> None:
+        self._publish(messages.wrap(self._kind, body))
+        self._held = bytearray()
