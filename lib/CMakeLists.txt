@@ -29,7 +29,7 @@ function(add_kernels name)
   add_library(kernels_${name} OBJECT linalg/kernels.cc linalg/sample_kernels.cc)
   target_compile_definitions(kernels_${name} PRIVATE
     PILOTLOOP_KERNELS=${name} PILOTLOOP_SAMPLE_KERNELS=${name}_samples)
-  target_compile_options(kernels_${name} PRIVATE -ffp-contract=fast ${ARGN})
+  target_compile_options(kernels_${name} PRIVATE -ffp-contract=fast -fno-math-errno ${ARGN})
   target_sources(pilotloop_core PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()
 

@@ -59,14 +59,55 @@ struct Pattern {
     const int* earlier; ///< the first symbol of each, in order of lag
 };
 
-/// On interleaved complex floats. Steps count floats. linalg/samples.h says what each computes.
+/// Row n of `out` is the sum over the streams s of element n of s, times row s count + n of
+/// `beams`.
+struct Precoding {
+    Size count, antennas, streams;
+    const float* beams;
+    Size beam_step;
+    const float* elements;
+    Size element_step; ///< from stream to stream
+    float* out;
+    Size out_step;
+};
+
+/// A twiddle factor c + js is kept as c, -s, s.
+constexpr Size twiddle_floats = 3;
+
+struct FftPlan {
+    Size size;
+    float j_signs[2];      ///< -1, 1, or the reverse for a forward transform
+    const int* radices;    ///< of two or more passes: 2, 3, 4, 5 or 8
+    const float* twiddles; ///< by pass, block and input. The first pass and input 0 need none
+    const int* first_bins; ///< of each block of the last pass
+    float* work;           ///< room for `size` packs
+};
+
+/// `count` rows, `step` floats apart, and zeros after those. As many at `next` are prefetched.
+struct FftRows {
+    const float *first, *next;
+    Size count, step;
+};
+
+/// Noise comes from this many generators in turn, whatever the instruction set.
+constexpr int noise_lanes = 8;
+constexpr int noise_words = 4; ///< of a generator's state
+constexpr int noise_batch = 256;
+
+/// On interleaved complex floats. Steps count floats. The headers in linalg/ say what each
+/// computes.
 struct SampleTable {
     void (*outer)(Size count, const float* signal, Size antennas, const float* beam, bool add,
                   float* out, Size step);
     void (*combine)(Size count, const float* rows, Size step, Size antennas, const float* gains,
                     float* out);
-    void (*rotate)(Size count, const float* in, Size in_step, Size antennas, const float* phasors,
-                   float* out, Size out_step);
+    void (*precode)(const Precoding&);
+    void (*combine_spectra)(Size bins, Size antennas, Size ports, const float* spectra,
+                            Size spectra_step, const float* gains, Size gains_step, float* out,
+                            Size out_step);
+    void (*transform)(const FftPlan&, const FftRows& in, Size signals, float* out, Size out_step);
+    /// A batch of circular Gaussian draws.
+    void (*gaussian)(std::uint32_t* generators, float rms, float* out);
     void (*product)(Size count, const float* a, const float* b, float* out);
     void (*add_products)(Size count, Size terms, const float* a, Size a_step, const float* b,
                          Size b_step, float keep, float* out);

@@ -1,42 +1,11 @@
 // The inner loops over samples, in single precision. kernels.cc says why they are written by hand,
 // and why they may use no library inline function.
-#include "packs.h"
+#include "fft_kernel.h"
+#include "noise_kernel.h"
 
 namespace pilotloop::kernels {
 namespace single {
 namespace {
-
-// These loops wait for memory more than for arithmetic, so they stop at 256 bits.
-#if defined(__AVX2__)
-constexpr int width = 8;
-#else
-constexpr int width = 4;
-#endif
-
-template <int Lanes> using Pack = typename PackOf<float, Lanes>::type;
-
-/// Each complex number (a, b) becomes (part First, part Second) of itself.
-template <int Lanes, int First, int Second> INLINED Pack<Lanes> pick(Pack<Lanes> p)
-{
-    if constexpr (Lanes == 8)
-        return Pack<8>{p[First],     p[Second],     p[2 + First], p[2 + Second],
-                       p[4 + First], p[4 + Second], p[6 + First], p[6 + Second]};
-    else if constexpr (Lanes == 4)
-        return Pack<4>{p[First], p[Second], p[2 + First], p[2 + Second]};
-    else
-        return Pack<2>{p[First], p[Second]};
-}
-
-template <int Lanes> INLINED Pack<Lanes> times_j(Pack<Lanes> p)
-{
-    constexpr float signs[8] = {-1, 1, -1, 1, -1, 1, -1, 1};
-    return pick<Lanes, 1, 0>(p) * load<Lanes>(signs);
-}
-
-template <int Lanes> INLINED Pack<Lanes> times(Pack<Lanes> a, Pack<Lanes> b)
-{
-    return a * pick<Lanes, 0, 0>(b) + times_j<Lanes>(a) * pick<Lanes, 1, 1>(b);
-}
 
 /// Covers a row's floats from `part` on with packs of this size, and the rest with smaller ones.
 template <int Lanes, bool Add>
@@ -91,26 +60,107 @@ void combine(Size count, const float* rows, Size step, Size antennas, const floa
     }
 }
 
-/// Covers a row's floats from `part` on, as outer_parts() does.
-template <int Lanes>
-INLINED void rotate_parts(const float* in, Size part, Size parts, const float* phasor, float* out)
+constexpr int most_packs = 4;
+
+template <int Lanes, int Packs>
+INLINED void precode_packs(Size streams, const float* beam, Size beam_step, const float* element,
+                           Size element_step, float* out)
 {
-    const float real = phasor[0], imag = phasor[1];
-    for (; part + Lanes <= parts; part += Lanes) {
-        const Pack<Lanes> given = load<Lanes>(in + part);
-        store<Lanes>(out + part, given * real + times_j<Lanes>(given) * imag);
+    Pack<Lanes> by_real[Packs], by_imag[Packs];
+    UNROLLED for (int i = 0; i < Packs; ++i)
+    {
+        by_real[i] = load<Lanes>(beam + i * Lanes) * element[0];
+        by_imag[i] = load<Lanes>(beam + i * Lanes) * element[1];
     }
-    if constexpr (Lanes > 2) {
-        if (part < parts)
-            rotate_parts<Lanes / 2>(in, part, parts, phasor, out);
+    for (Size stream = 1; stream < streams; ++stream) {
+        beam += beam_step;
+        element += element_step;
+        UNROLLED for (int i = 0; i < Packs; ++i)
+        {
+            by_real[i] += load<Lanes>(beam + i * Lanes) * element[0];
+            by_imag[i] += load<Lanes>(beam + i * Lanes) * element[1];
+        }
+    }
+    UNROLLED for (int i = 0; i < Packs; ++i)
+        store<Lanes>(out + i * Lanes, by_real[i] + times_j<Lanes>(by_imag[i]));
+}
+
+/// Covers a row's floats from `first` on with this many packs at a time, and the rest with less.
+template <int Lanes, int Packs, bool OneStream>
+OUTLINED void precode_parts(const Precoding& job, Size first)
+{
+    constexpr int chunk = Packs * Lanes;
+    const auto [count, antennas, streams, beams, beam_step, elements, element_step, out, out_step] =
+        job;
+    const Size whole = (2 * antennas - first) / chunk, end = first + whole * chunk;
+    const Size chunks = Packs == most_packs ? whole : 1; // two would have made a longer one
+    for (Size n = 0; n < count && whole > 0; ++n) {
+        for (Size part = first; part < first + chunks * chunk; part += chunk)
+            precode_packs<Lanes, Packs>(OneStream ? 1 : streams, beams + n * beam_step + part,
+                                        count * beam_step, elements + 2 * n, element_step,
+                                        out + n * out_step + part);
+    }
+    if (end == 2 * antennas)
+        return;
+    if constexpr (Packs > 1)
+        precode_parts<Lanes, Packs / 2, OneStream>(job, end);
+    else if constexpr (Lanes > 2)
+        precode_parts<Lanes / 2, 1, OneStream>(job, end);
+}
+
+void precode(const Precoding& job)
+{
+    if (job.streams == 1)
+        precode_parts<width, most_packs, true>(job, 0);
+    else
+        precode_parts<width, most_packs, false>(job, 0);
+}
+
+/// Adds up the complex numbers of each of four packs. That takes fewer steps than four folds.
+template <int Lanes> INLINED void store_totals(float* out, const Pack<Lanes> (&packs)[4])
+{
+    const auto pairs = [](Pack<Lanes> a, Pack<Lanes> b) {
+        if constexpr (Lanes == 8)
+            return Pack<8>{a[0], a[1], b[0], b[1], a[4], a[5], b[4], b[5]} +
+                   Pack<8>{a[2], a[3], b[2], b[3], a[6], a[7], b[6], b[7]};
+        else
+            return Pack<4>{a[0], a[1], b[0], b[1]} + Pack<4>{a[2], a[3], b[2], b[3]};
+    };
+    const Pack<Lanes> a = pairs(packs[0], packs[1]), b = pairs(packs[2], packs[3]);
+    if constexpr (Lanes == 8) {
+        store<8>(out, Pack<8>{a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]} +
+                          Pack<8>{a[4], a[5], a[6], a[7], b[4], b[5], b[6], b[7]});
+    } else {
+        store<4>(out, a);
+        store<4>(out + 4, b);
     }
 }
 
-void rotate(Size count, const float* in, Size in_step, Size antennas, const float* phasors,
-            float* out, Size out_step)
+/// The signals share each load of the gains, which are too many for the nearest cache.
+void combine_spectra(Size bins, Size antennas, Size ports, const float* spectra, Size spectra_step,
+                     const float* gains, Size gains_step, float* out, Size out_step)
 {
-    for (Size n = 0; n < count; ++n)
-        rotate_parts<width>(in + n * in_step, 0, 2 * antennas, phasors + 2 * n, out + n * out_step);
+    constexpr int signals = 4;
+    const Size parts = 2 * antennas;
+    for (Size bin = 0; bin < bins;
+         ++bin, spectra += spectra_step, gains += gains_step, out += out_step) {
+        for (Size port = 0; port < ports; ++port) {
+            Pack<width> by_real[signals] = {}, by_imag[signals] = {};
+            for (Size k = 0; k < parts; k += width) {
+                const Pack<width> gain = load<width>(gains + port * parts + k);
+                UNROLLED for (int i = 0; i < signals; ++i)
+                {
+                    const Pack<width> sent = load<width>(spectra + i * parts + k);
+                    by_real[i] += sent * pick<width, 0, 0>(gain);
+                    by_imag[i] += sent * pick<width, 1, 1>(gain);
+                }
+            }
+            Reals sums[signals];
+            UNROLLED for (int i = 0; i < signals; ++i) sums[i] =
+                by_real[i] + times_j<width>(by_imag[i]);
+            store_totals<width>(out + 2 * port * signals, sums);
+        }
+    }
 }
 
 void product(Size count, const float* a, const float* b, float* out)
@@ -146,23 +196,23 @@ void add_products(Size count, Size terms, const float* a, Size a_step, const flo
     }
 }
 
+/// Powers are in the order of their bits, and there NaN is the largest.
 float peak(Size count, const float* samples)
 {
-    Pack<width> peaks = {};
-    Size k = 0;
-    for (; k + width <= 2 * count; k += width) {
-        const Pack<width> squares = load<width>(samples + k) * load<width>(samples + k);
-        const Pack<width> powers = squares + pick<width, 1, 0>(squares);
+    Words peaks = {};
+    const auto include = [&peaks](Reals some) {
+        const Words powers = (Words)(some * some + pick<width, 1, 0>(some * some));
         peaks = peaks > powers ? peaks : powers;
-    }
-    float largest = 0.0f;
-    for (int lane = 0; lane < width; lane += 2)
-        largest = largest > peaks[lane] ? largest : peaks[lane];
-    for (; k < 2 * count; k += 2) {
-        const float power = samples[k] * samples[k] + samples[k + 1] * samples[k + 1];
-        largest = largest > power ? largest : power;
-    }
-    return largest;
+    };
+    Size k = 0;
+    for (; k + width <= 2 * count; k += width)
+        include(load<width>(samples + k));
+    for (; k < 2 * count; k += 2)
+        include(repeat_pair<width>(samples + k));
+    int largest = 0;
+    for (int lane = 2; lane < width; lane += 2)
+        largest = peaks[lane] > peaks[largest] ? lane : largest;
+    return ((Reals)peaks)[largest];
 }
 
 template <int Lanes, int Packs>
@@ -252,7 +302,9 @@ void coherence(Size count, const float* real, const float* imag, const Pattern& 
 } // namespace single
 
 const SampleTable PILOTLOOP_SAMPLE_KERNELS = {
-    single::outer, single::combine, single::rotate,   single::product, single::add_products,
-    single::peak,  single::filter,  single::resample, single::mix,     single::coherence};
+    single::outer,     single::combine,  single::precode,  single::combine_spectra,
+    single::transform, single::gaussian, single::product,  single::add_products,
+    single::peak,      single::filter,   single::resample, single::mix,
+    single::coherence};
 
 } // namespace pilotloop::kernels

@@ -1,4 +1,4 @@
-#include <pilotloop/linalg/samples.h>
+#include <pilotloop/linalg/antenna_samples.h>
 
 #include "kernels.h"
 
@@ -39,8 +39,23 @@ void add_combined(Window<const Sample> columns, const Sample* gains, Sample* out
 
 void rotate_columns(Window<const Sample> in, const Sample* phasors, Window<Sample> out)
 {
-    sample_kernels().rotate(in.cols, floats(in.data), 2 * in.stride, in.rows, floats(phasors),
-                            floats(out.data), 2 * out.stride);
+    precode(in, {phasors, in.cols, 1, in.cols}, out);
+}
+
+void precode(const Window<const Sample>& beams, const Window<const Sample>& elements,
+             const Window<Sample>& out)
+{
+    sample_kernels().precode({elements.rows, beams.rows, elements.cols, floats(beams.data),
+                              2 * beams.stride, floats(elements.data), 2 * elements.stride,
+                              floats(out.data), 2 * out.stride});
+}
+
+void combine_spectra(const Window<const Sample>& spectra, const Window<const Sample>& gains,
+                     const Window<Sample>& out)
+{
+    sample_kernels().combine_spectra(
+        out.cols, spectra.rows / spectra_at_once, out.rows / spectra_at_once, floats(spectra.data),
+        2 * spectra.stride, floats(gains.data), 2 * gains.stride, floats(out.data), 2 * out.stride);
 }
 
 void multiply_samples(const Sample* a, const Sample* b, Index count, Sample* out)

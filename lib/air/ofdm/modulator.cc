@@ -1,8 +1,10 @@
 #include <pilotloop/air/ofdm/modulator.h>
 
 #include <pilotloop/air/peaks.h>
+#include <pilotloop/linalg/antenna_samples.h>
 
 #include <algorithm>
+#include <numeric>
 #include <stdexcept>
 
 namespace pilotloop {
@@ -38,9 +40,9 @@ OfdmModulator::OfdmModulator(const std::vector<OfdmFormat>& formats, const Matri
                              double scale, bool bursts)
     : format_(formats.front()), layout_(format_.layout), hops_(hops.cast<Sample>()),
       scale_(scale / std::sqrt(layout_.fft_size)), bursts_(bursts), signalling_(format_),
-      maps_(layout_), fft_(layout_.fft_size, Fft::backward, hops.rows()),
-      centring_(2 * layout_.fft_size), one_stream_(hops.rows(), layout_.subcarriers),
-      spectrum_(Eigen::MatrixXcf::Zero(hops.rows(), layout_.fft_size)),
+      maps_(layout_), fft_(layout_.fft_size, Fft::backward), centring_(2 * layout_.fft_size),
+
+      spectrum_(hops.rows(), layout_.subcarriers),
       bodies_(hops.rows(), layout_.fft_size * layout_.symbols), gains_(layout_.symbols)
 {
     for (const OfdmFormat& format : formats)
@@ -51,9 +53,9 @@ OfdmModulator::OfdmModulator(const std::vector<OfdmFormat>& formats, const Matri
 
 float OfdmModulator::transform(Index symbol)
 {
-    Sample* const body = &bodies_(0, symbol * layout_.fft_size);
-    fft_(spectrum_.data(), body);
-    return largest_power(body, spectrum_.size());
+    auto body = bodies_.middleCols(symbol * layout_.fft_size, layout_.fft_size);
+    fft_(spectrum_, body);
+    return largest_power(body.data(), body.size());
 }
 
 void OfdmModulator::open(int epoch, std::int64_t block, Out pilots)
@@ -68,9 +70,8 @@ void OfdmModulator::open(int epoch, std::int64_t block, Out pilots)
     float peak = 0.0f;
     for (Index pilot = 0; pilot < layout_.pilots; ++pilot) {
         const Index symbol = layout_.first_pilot() + pilot;
-        spectrum_.leftCols(width) =
-            (pilots.eigen().middleCols(pilot * width, width) * (1.0 / size)).cast<Sample>();
-        rotate_columns(spectrum_.leftCols(width), &format_.scrambler(0, symbol), spectrum_);
+        spectrum_ = (pilots.eigen().middleCols(pilot * width, width) * (1.0 / size)).cast<Sample>();
+        rotate_columns(spectrum_, &format_.scrambler(0, symbol), spectrum_);
         peak = std::max(peak, transform(symbol));
     }
     const double kept = back_off(scale_ * size * std::sqrt(peak));
@@ -134,10 +135,10 @@ void OfdmModulator::add_streams(Index user, const Payload& payload,
     // A known element is on one stream only, and so takes the power of them all.
     const double boost = std::sqrt(count);
     const float data_scale = shrink / boost;
-    streams_.resize(std::max(streams_.size(), streams_in_use_ + count));
-    for (Index stream = 0; stream < count; ++stream) {
-        auto& [grid, beam] = streams_[streams_in_use_++];
-        grid.setZero(width, layout_.symbols);
+    for (Index stream = 0; stream < count; ++stream, ++streams_in_use_) {
+        auto grid = ResourceGrid::Map(&grids_(0, streams_in_use_ * layout_.symbols), width,
+                                      layout_.symbols);
+        grid.setZero();
         for (const SymbolElements& known : map.known[stream]) {
             if (known.symbol >= symbols)
                 break;
@@ -155,9 +156,11 @@ void OfdmModulator::add_streams(Index user, const Payload& payload,
         for (Index n = stream, at = 0; n < payload.data_count; n += count)
             grid(map.data[at++]) = payload.data[n] * data_scale;
         multiply_samples(grid.data(), scramblers_[user].data(), symbols * width, grid.data());
-        beam = (payload.beam.columns(stream * width, width).eigen() *
-                (boost * phase_of_block(block_, user, stream)))
-                   .cast<Sample>();
+        auto beam = beam_of(streams_in_use_);
+        beam = payload.beam.columns(stream * width, width).eigen().cast<Sample>();
+        const Sample gain(boost * phase_of_block(block_, user, stream));
+        const Window<Sample> whole(beam.data(), beam.size(), 1, beam.size());
+        rotate_columns(whole, &gain, whole);
     }
 }
 
@@ -165,6 +168,11 @@ void OfdmModulator::fill_frame(const std::vector<Payload>& payloads,
                                const std::vector<Index>& streams, float shrink)
 {
     is_compact_ = is_compact(streams, payloads.front().is_whole);
+    const Index all_streams = std::accumulate(streams.begin(), streams.end(), Index(0));
+    if (grids_.cols() < all_streams * layout_.symbols) {
+        grids_.resize(layout_.subcarriers, all_streams * layout_.symbols);
+        beams_.resize(antennas(), all_streams * layout_.subcarriers);
+    }
     streams_in_use_ = 0;
     symbols_in_use_ = layout_.first_pilot() + layout_.pilots;
     common_beam_.resize(0, 0);
@@ -175,7 +183,7 @@ void OfdmModulator::fill_frame(const std::vector<Payload>& payloads,
         const auto allocation = OfdmAllocation::of(layout_, streams, user, is_compact_);
         add_streams(user, payloads[user], allocation, shrink);
         all_full = all_full && payloads[user].data_count == streams[user] * allocation.room();
-        const Eigen::MatrixXcf& first_beam = streams_[streams_in_use_ - streams[user]].beam;
+        const auto first_beam = beam_of(streams_in_use_ - streams[user]);
         if (common_beam_.size() > 0)
             common_beam_ += first_beam;
         else if (is_compact_ || users() == 1)
@@ -225,14 +233,12 @@ float OfdmModulator::send_common(Index symbol, HeaderRoute route, float beam_lev
 
 float OfdmModulator::send_along_beams(Index symbol)
 {
+    const Index width = layout_.subcarriers;
     if (streams_in_use_ == 0)
         spectrum_.setZero();
     else
-        rotate_columns(streams_[0].beam, &streams_[0].grid(0, symbol), spectrum_);
-    for (std::size_t at = 1; at < streams_in_use_; ++at) {
-        rotate_columns(streams_[at].beam, &streams_[at].grid(0, symbol), one_stream_);
-        spectrum_.leftCols(layout_.subcarriers) += one_stream_;
-    }
+        precode(beams_, {&grids_(0, symbol), width, streams_in_use_, width * layout_.symbols},
+                spectrum_);
     return transform(symbol);
 }
 
@@ -241,8 +247,13 @@ double OfdmModulator::close(const std::vector<Payload>& payloads)
     const std::vector<Index> streams = checked_streams(payloads);
     // If any data is above 1, all the elements along the beams are divided by that.
     double excess = 1.0;
-    for (const Payload& payload : payloads)
-        excess = std::max(excess, largest_symbol(payload.data, payload.data_count, block_));
+    for (const Payload& payload : payloads) {
+        // The quick look in single precision fails on a symbol that is huge or not finite.
+        const double power = largest_power(payload.data, payload.data_count);
+        excess = std::max(excess, std::isfinite(power)
+                                      ? std::sqrt(power)
+                                      : largest_symbol(payload.data, payload.data_count, block_));
+    }
     fill_frame(payloads, streams, 1.0 / excess);
     float peak = 0.0f;
     for (Index symbol = 0; symbol < symbols_in_use_; ++symbol) {
@@ -289,18 +300,23 @@ void OfdmModulator::render(Index first, Window<Sample> items) const
 {
     const Index size = layout_.fft_size, length = layout_.symbol_samples();
     const Index sounding = std::clamp<Index>(symbols_in_use_ * length - first, 0, items.cols);
-    Samples phasors(size);
+    Samples phasors = centring_;
+    float gain = 1.0f; // that the phasors have
     for (Index done = 0; done < sounding;) {
         const Index at = first + done, symbol = at / length, place = at % centring_.size();
         const Index in_body = (at % length + size - layout_.cyclic_prefix) % size;
         const Index count = std::min({sounding - done, size - in_body, centring_.size() - place});
-        phasors.head(count) = centring_.segment(place, count) * gains_(symbol);
-        rotate_columns(bodies_.middleCols(symbol * size + in_body, count), phasors.data(),
-                       items.columns(done, count));
+        if (gains_(symbol) != gain) {
+            gain = gains_(symbol);
+            phasors = centring_ * gain;
+        }
+        precode(bodies_.middleCols(symbol * size + in_body, count), phasors.segment(place, count),
+                items.columns(done, count));
         done += count;
     }
-    for (Index item = sounding; item < items.cols; ++item)
-        std::fill_n(&items(0, item), items.rows, Sample());
+    Eigen::MatrixXcf::Map(items.data, items.rows, items.cols, Eigen::OuterStride<>(items.stride))
+        .rightCols(items.cols - sounding)
+        .setZero();
 }
 
 } // namespace pilotloop

@@ -2,7 +2,7 @@
 
 #include <pilotloop/air/modulator.h>
 #include <pilotloop/air/ofdm/signalling.h>
-#include <pilotloop/linalg/fft.h>
+#include <pilotloop/linalg/row_fft.h>
 
 namespace pilotloop {
 
@@ -32,11 +32,6 @@ public:
     static constexpr Index burst_gap = 2; ///< samples
 
 private:
-    struct Stream {
-        ResourceGrid grid;
-        Eigen::MatrixXcf beam; // antennas x subcarriers
-    };
-
     bool is_compact(const std::vector<Index>& streams, bool is_whole) const;
     /// Each user's count of streams. Throws if the payloads do not fit a frame.
     std::vector<Index> checked_streams(const std::vector<Payload>& payloads) const;
@@ -50,6 +45,10 @@ private:
     float send_common(Index symbol, HeaderRoute route, float beam_level);
     float send_along_beams(Index symbol);
     float transform(Index symbol);
+    auto beam_of(Index stream)
+    {
+        return beams_.middleCols(stream * layout_.subcarriers, layout_.subcarriers);
+    }
     bool follows_beams(Index symbol) const;
     /// Hops 0 and 1 carry the preamble's halves. Hop 2, which is the next frame's hop 0, stands in
     /// for the data's beam where the common symbols follow none.
@@ -62,18 +61,19 @@ private:
     const bool bursts_;
     const OfdmSignalling signalling_;
     ResourceMaps maps_;
-    const Fft fft_;
+    RowFft fft_;
     std::vector<ResourceGrid> scramblers_; // of each user
     Samples centring_; // phasors that move the band's centre to the carrier, for one period
     int epoch_ = 0;
     std::int64_t block_ = 0;
-    std::vector<Stream> streams_; // of which the frame uses the first so many:
-    std::size_t streams_in_use_ = 0;
+    // Of one stream after another, side by side. The frame uses the first so many.
+    ResourceGrid grids_;
+    Eigen::MatrixXcf beams_; // antennas x subcarriers
+    Index streams_in_use_ = 0;
     bool is_compact_ = false;
     ResourceGrid common_;          // the preamble, the common reference and the common header
     Eigen::MatrixXcf common_beam_; // antennas x subcarriers, or empty if they follow none
-    Eigen::MatrixXcf one_stream_;  // antennas x subcarriers
-    Eigen::MatrixXcf spectrum_;    // antennas x fft_size, of one symbol
+    Eigen::MatrixXcf spectrum_;    // antennas x subcarriers, of one symbol
     Eigen::MatrixXcf bodies_;      // antennas x samples, with no prefixes and no gains
     Eigen::ArrayXf gains_;         // of each symbol
     Index symbols_in_use_ = 0;
