@@ -10,8 +10,8 @@ void GaussMarkov::step(const Fading& fading, In drive, Out channel)
     for (Index lag = order() - 1; lag > 0; --lag)
         past_.col(lag) = past_.col(lag - 1);
     past_.col(0) = now_;
-    now_.array() *= amplitudes_.array();
-    basis_.to_antennas(now_, channel);
+    now_.array() *= Vector::Map(amplitudes_.data(), now_.size()).array();
+    basis_.to_antennas({now_.data(), basis_.rank(), echoes(), basis_.rank()}, channel);
 }
 
 } // namespace pilotloop

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop import _native
+from gnuradio.pilotloop._air import air_interface
 from gnuradio.pilotloop._link.link import resolved
-from gnuradio.pilotloop._sim.bands import Filters, Responses
+from gnuradio.pilotloop._sim.bands import Filters, Responses, make_medium
 from gnuradio.pilotloop._sim.channels import Channel
 from helpers import beam_scores, normal, wideband_trace
 
@@ -90,33 +91,65 @@ def test_a_model_with_taps_makes_the_channel():
 
 
 def through(medium, frames, channels, chunk):
+    """What each port has received so far. A frame has a channel for each port."""
     sent, starts = np.vstack(frames).astype(np.complex64), np.cumsum([0, *map(len, frames)])
-    heard = np.zeros(len(sent), np.complex64)
+    heard, done = np.zeros((len(channels[0]), len(sent)), np.complex64), 0
+    silent = [_native.GaussianNoise(1, 0)] * len(heard)
     for first in range(0, len(sent), chunk):
-        part, pairs = slice(first, first + chunk), zip(starts - first, channels, strict=False)
-        new = [(at, channel) for at, channel in pairs if 0 <= at < chunk]
-        medium.propagate(sent[part], new, np.zeros(len(sent[part])), heard[part])
-    return heard
+        pairs = zip(starts - first, channels, strict=False)
+        new = [(at, list(ports)) for at, ports in pairs if 0 <= at < chunk]
+        done += medium.propagate(sent[first : first + chunk], new, silent, list(heard[:, done:]))
+    return heard[:, :done]
 
 
-@pytest.mark.parametrize("lags", [1, 7, 600])
-def test_each_frame_passes_through_its_own_filters_however_it_is_split(lags):
-    frames = [normal(RNG, length, 3) for length in (700, 5, 1100, 40)]
-    filters = normal(RNG, 4, lags, 3) / np.sqrt(lags)
-    wanted, start = np.zeros(1845 + lags, complex), 0
-    for frame, taps in zip(frames, filters, strict=True):
-        echoed = sum(map(np.convolve, frame.T, taps.T))
-        wanted[start : start + len(echoed)] += echoed
+@pytest.mark.usefixtures("every_instruction_set")
+@pytest.mark.parametrize(("antennas", "lags"), [(3, 1), (1, 7), (33, 21), (5, 22), (3, 600)])
+def test_each_frame_passes_through_its_own_filters_however_it_is_split(antennas, lags):
+    frames = [normal(RNG, length, antennas) for length in (700, 5, 1100, 40, 700)]
+    filters = normal(RNG, 5, 2, lags, antennas) / np.sqrt(lags * antennas)
+    filters = [(first, second[: lags // 2 + 1]) for first, second in filters]
+    wanted, start = np.zeros((2, 2545 + lags), complex), 0
+    for frame, ports in zip(frames, filters, strict=True):
+        for port, taps in enumerate(ports):
+            echoed = sum(map(np.convolve, frame.T, taps.T))
+            wanted[port, start : start + len(echoed)] += echoed
         start += len(frame)
-    whole, *split = (through(_native.EchoMedium(3), frames, filters, n) for n in (2000, 1, 97))
-    assert whole == pytest.approx(wanted[:1845], abs=1e-4)
+    whole, *split = (
+        through(_native.EchoMedium(antennas, 2, lags, 700), frames, filters, chunk)
+        for chunk in (3000, 1, 97)
+    )
+    np.testing.assert_allclose(whole, wanted[:, :2545], atol=1e-5)
     assert all(np.array_equal(whole, each) for each in split)
 
 
+@pytest.mark.parametrize("bursts", [False, True])
+def test_no_sample_of_a_whole_frame_is_held_back(bursts):
+    timing = {"realtime": True, "timed_bursts": True, "delay": 8} if bursts else {}
+    link = resolved(pl.link_config(subcarriers=48, antennas=2, waveform=True, **timing))
+    medium = make_medium(link.frame, [Filters(link.channel, link.channel.band)])
+    frame = np.ones((air_interface(link.frame).modulator().frame_items, 2))
+    for _ in range(3):
+        assert through(medium, [frame], [[np.ones((3, 2))]], 333).size == len(frame)
+
+
 def test_each_symbol_meets_its_own_subcarrier():
-    frames, h = normal(RNG, 2, 4, 5, 3), normal(RNG, 2, 5, 3)
-    heard = through(_native.SymbolMedium(3), frames.reshape(2, 20, 3), h, 7)
-    assert heard == pytest.approx(np.einsum("fskn,fkn->fsk", frames, h).ravel(), abs=1e-5)
+    frames, h = normal(RNG, 2, 4, 5, 3), normal(RNG, 2, 2, 5, 3)
+    heard = through(_native.SymbolMedium(3, 2), frames.reshape(2, 20, 3), h, 7)
+    assert heard == pytest.approx(np.einsum("fskn,fpkn->pfsk", frames, h).reshape(2, -1), abs=1e-5)
+
+
+@pytest.mark.usefixtures("every_instruction_set")
+@pytest.mark.parametrize("antennas", [1, 3, 5, 33])
+def test_filters_and_their_responses_are_numpys_at_any_size(antennas):
+    for size in [*range(1, 34), 45, 64, 75, 128, 400, 509, 1024]:
+        shapes, skews, parts = normal(RNG, 9, 4), normal(RNG, 3, antennas), normal(RNG, 4, antennas)
+        shapes[:2, 0] = shapes[5:, 1] = shapes[:, 2] = 0
+        width = size - size // 4
+        response, filters = _native.EchoFilters(shapes, skews, -4, width, size).convert(parts)
+        wanted = np.transpose([*map(np.convolve, (shapes @ parts).T, skews.T)])
+        np.testing.assert_allclose(filters, wanted, atol=1e-5)
+        turns = np.outer(np.arange(width) - (width - 1) / 2, np.arange(-4, 7)) / size
+        np.testing.assert_allclose(response, np.exp(-2j * np.pi * turns) @ wanted, atol=3e-5)
 
 
 def ofdm_through(config, prefix):
@@ -125,7 +158,8 @@ def ofdm_through(config, prefix):
     truth, taps = filters.convert(Channel(config, 1).at(9))
     symbols = normal(RNG, 6, K, 3)
     waves = np.exp(2j * np.pi * np.outer(np.arange(-prefix, FFT), FREQUENCIES) / FFT)
-    heard = through(filters.medium(), [np.vstack(waves @ symbols)], [taps], 1000)
+    medium = _native.EchoMedium(3, 1, filters.lags, 6 * (FFT + prefix))
+    (heard,) = through(medium, [np.vstack(waves @ symbols)], [[taps]], 1000)
     wanted, errors = np.einsum("kn,kn->k", symbols[2], truth), []
     for start in 2 * (FFT + prefix) + prefix + np.arange(FFT):
         found = heard[start : start + FFT] @ waves[prefix:].conj() / FFT

@@ -94,7 +94,7 @@ def test_wrong_shapes_and_nan_are_refused_by_name(call, message):
 def test_propagation_is_the_product_with_noise(rng):
     sent, channel, noise = normal(rng, 9, 5).astype(np.complex64), normal(rng, 5), normal(rng, 9)
     heard = np.zeros(9, np.complex64)
-    _native.SymbolMedium(5).propagate(sent, [(0, channel)], 0.5 * noise, heard)
+    _native.SymbolMedium(5, 1).propagate(sent, [(0, [channel])], [0.5 * noise], [heard])
     assert_allclose(heard, sent @ channel + 0.5 * noise, rtol=1e-6)
 
 

@@ -57,10 +57,10 @@ def test_a_users_antennas_share_its_phase_and_all_users_the_transmitters():
 @pytest.mark.parametrize("band", [{}, {"subcarriers": 48, "waveform": True}])
 def test_each_port_hears_its_own_channel_and_noise(band):
     link = resolved(pl.link_config(users=2, receive_antennas=2, antennas=3, **band))
-    (downlink, ports), count = downlink_of(link), 3000
+    (downlink, ports), count = downlink_of(link), max(3000, 2 * link.frame.frame_items)
     sent = normal(np.random.default_rng(0), count, 3).astype(np.complex64)
     frame, heard = downlink.at(0), np.zeros((4, count), np.complex64)
-    ports.hear(sent, [(0, frame)], list(heard), count)
+    assert ports.hear(sent, [(0, frame)], list(heard)) == count
     for port, (_, filters) in enumerate(frame):
         for antenna, taps in enumerate(filters.reshape(-1, 3).T):
             heard[port] -= np.convolve(sent[:, antenna], taps)[:count]

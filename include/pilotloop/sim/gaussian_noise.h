@@ -1,22 +1,24 @@
 #pragma once
 
-#include <pilotloop/linalg/matrix.h>
+#include <pilotloop/linalg/samples.h>
 
 #include <cstdint>
 
 namespace pilotloop {
 
-/// Circular Gaussian noise, by Marsaglia and Tsang's ziggurat over SplitMix64. The draws do not
-/// depend on how they are split among calls.
+/// Circular Gaussian noise. The draws do not depend on how they are split among calls.
 class GaussianNoise {
 public:
-    GaussianNoise(std::uint64_t seed, double rms) : state_(seed), deviation_(rms * M_SQRT1_2) {}
+    GaussianNoise(std::uint64_t seed, double rms);
 
-    void fill(Sample* out, Index count);
+    /// out[n] = clean[n] + a draw
+    void add(const Sample* clean, Index count, Sample* out);
 
 private:
-    std::uint64_t state_;
-    float deviation_; // of each part
+    std::vector<std::uint32_t> generators_;
+    float rms_;
+    Samples draws_;
+    Index used_;
 };
 
 } // namespace pilotloop

@@ -1,59 +1,87 @@
-// What lies between the emulated antennas and the receiver, less the noise.
+// What lies between the emulated antennas and the receive ports, less the noise.
 #pragma once
 
-#include <pilotloop/linalg/samples.h>
+#include <pilotloop/linalg/antenna_samples.h>
+#include <pilotloop/linalg/row_fft.h>
 
 namespace pilotloop {
 
-/// A sample is rounded the same way however many are asked for at once.
+/// Each item that is sent gives each port one sample, which waits here until it is taken. A sample
+/// is rounded the same way however the items are split among calls.
 class Medium {
 public:
-    explicit Medium(Index antennas) : antennas_(antennas) {}
+    using Channels = std::vector<Window<const Sample>>; ///< of each port, with a row an antenna
+
     virtual ~Medium() = default;
 
     Index antennas() const { return antennas_; }
-    /// The channel of the frame that starts with the next item. Its rows are the antennas.
-    virtual void start_frame(const Eigen::MatrixXcf& channel) = 0;
-    /// Adds what is received of each column of `sent`. Before the first frame, that is nothing.
-    virtual void add(Window<const Sample> sent, Sample* received) = 0;
+    Index ports() const { return received_.cols(); }
+    /// The channels of the frame that starts with the next item. Before the first there is silence.
+    virtual void start_frame(const Channels& channels) = 0;
+    /// Takes at least one of the items, and returns how many: few enough that their samples are
+    /// still in the cache.
+    virtual Index send(Window<const Sample> items) = 0;
+
+    /// How many samples wait at each port.
+    Index ready() const { return ready_; }
+    const Sample* received(Index port) const { return received_.col(port).data(); }
+    void take(Index count);
+
+protected:
+    /// An item's echoes reach `overhang` samples past its own.
+    Medium(Index antennas, Index ports, Index overhang);
+
+    /// Makes `count` more samples ready, and returns them with a column for each port. Of them and
+    /// their overhang, the first `overhang` hold earlier items' echoes, and the rest must be set.
+    Window<Sample> extend(Index count);
 
 private:
-    Index antennas_;
+    Index antennas_, overhang_, ready_ = 0;
+    Eigen::MatrixXcf received_;
 };
 
-/// The items take the channel's columns in turn: one for each subcarrier.
+/// The items take a channel's columns in turn: one for each subcarrier. No item is held back.
 class SymbolMedium final : public Medium {
 public:
-    using Medium::Medium;
+    SymbolMedium(Index antennas, Index ports);
 
-    void start_frame(const Eigen::MatrixXcf& channel) override;
-    void add(Window<const Sample> sent, Sample* received) override;
+    void start_frame(const Channels& channels) override;
+    Index send(Window<const Sample> items) override;
 
 private:
-    Eigen::MatrixXcf channel_;
-    Index subcarrier_ = 0;
+    std::vector<Eigen::MatrixXcf> channels_;
+    Index sent_ = 0; // in this frame
 };
 
-/// A filter for each antenna, with a column for each lag. A frame's echoes keep that frame's
-/// channel, also where they run into the next one.
+/// A filter from each antenna to each port, with a column for each lag. A frame's echoes keep that
+/// frame's channel, also where they run into the next one.
+///
+/// It convolves by overlap-add, and the ports share the antennas' transforms. Items are held back
+/// until their segment is whole. But a segment ends with its frame, and a transmitter never pauses
+/// within an OFDM frame, so no loop waits for them.
 class EchoMedium final : public Medium {
 public:
-    using Medium::Medium;
+    /// `lags` is the length of the longest filter.
+    EchoMedium(Index antennas, Index ports, Index lags, Index frame_items);
 
-    void start_frame(const Eigen::MatrixXcf& channel) override;
-    void add(Window<const Sample> sent, Sample* received) override;
+    void start_frame(const Channels& channels) override;
+    Index send(Window<const Sample> items) override;
 
 private:
-    static constexpr Index stretch = 512; // samples at a time, which then stay in the cache
+    Index padded_antennas() const;
+    void add_segment(const Window<const Sample>& items, const Sample* next = nullptr);
+    void add_held_segment();
+    /// Passes the segments that have been transformed through the channels.
+    void convolve_segments();
 
-    Index memory() const { return real_.rows() - 1; }
-    /// Filters the `count` samples of `input_` after its memory into `sum_`, and moves on.
-    void filter_input(Index count);
-
-    Eigen::MatrixXf real_, imag_; // a column an antenna, the longest lag first
-    Eigen::MatrixXcf input_;      // a column an antenna
-    Samples sum_, by_real_, by_imag_;
-    std::vector<Sample> echoes_; // of earlier frames, still to be received
+    const Index lags_, frame_items_;
+    RowFft forward_, backward_;
+    // These three have a column for each bin, and their rows are those of combine_spectra().
+    Eigen::MatrixXcf spectra_, responses_, combined_;
+    std::vector<Index> lengths_; // of the segments in `spectra_`
+    Eigen::MatrixXcf held_;      // a column for each item of the longest segment
+    Index held_count_ = 0;
+    Index segment_start_ = 0; // within the frame
 };
 
 } // namespace pilotloop

@@ -5,9 +5,9 @@ subcarrier of a trace. At symbol level the response is all there is. A waveform 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
 from .. import _native
@@ -26,16 +26,13 @@ class Responses:
     """Each symbol meets the response of its own subcarrier."""
 
     def __init__(self, config: ChannelConfig) -> None:
-        band, self._antennas = config.band, config.antennas
+        band = config.band
         self._patterns = None  # of each part, across the subcarriers. A trace needs none
         if band is not None and band.echoes is not None:
             self._patterns = band.responses(band.echoes.delays)
         elif band is not None and config.model is not None:
             self._patterns = config.model.taps
         self._skews = None if band is None or band.skews is None else band.responses(band.skews)
-
-    def medium(self) -> _native.Medium:
-        return _native.SymbolMedium(self._antennas)
 
     def convert(self, parts: Array) -> tuple[Array, Array]:
         response = parts if self._patterns is None else _native.product(self._patterns, parts)
@@ -52,34 +49,23 @@ class Filters:
     """
 
     def __init__(self, config: ChannelConfig, band: Band) -> None:
-        self._antennas, self._skews = config.antennas, None
         if band.echoes is not None:
-            first, self._shapes = _delay_filters(band.echoes.delays)
+            first, shapes = _delay_filters(band.echoes.delays)
         elif config.model is not None:
             taps = config.model.taps
             across = taps * tap_shares_of(config.model) @ taps.conj().T
             first, shapes = _shortest_filters(band, across)
-            self._shapes = shapes @ taps
+            shapes = shapes @ taps
         else:
             assert config.trace is not None
-            first, self._shapes = _shortest_filters(band, _across_subcarriers(config.trace))
-        count = len(self._shapes)
-        if band.skews is not None:
-            earlier, skews = _delay_filters(band.skews)
-            self._skews, first, count = skews[::-1].T, first + earlier, count + len(skews) - 1
-            self._padded = np.zeros((count + len(skews) - 1, config.antennas), complex)
-            self._windows = sliding_window_view(self._padded, len(skews), axis=0)
-        self._to_response = band.responses(first + np.arange(count))
-
-    def medium(self) -> _native.Medium:
-        return _native.EchoMedium(self._antennas)
-
-    def convert(self, parts: Array) -> tuple[Array, Array]:
-        filters = _native.product(self._shapes, parts)
-        if self._skews is not None:
-            self._padded[self._skews.shape[1] - 1 :][: len(filters)] = filters
-            filters = np.einsum("lnj,nj->ln", self._windows, self._skews)
-        return _native.product(self._to_response, filters), filters
+            first, shapes = _shortest_filters(band, _across_subcarriers(config.trace))
+        earlier, skews = _delay_filters(
+            np.zeros(config.antennas) if band.skews is None else band.skews
+        )
+        filters = _native.EchoFilters(
+            shapes, skews, first + earlier, band.subcarriers, band.symbol_samples
+        )
+        self.lags, self.convert = filters.lags, filters.convert
 
 
 def _delay_filters(delays: Array) -> tuple[int, Array]:
@@ -130,8 +116,8 @@ def _shortest_filters(band: Band, covariance: Array) -> tuple[int, Array]:
     return int(lags[start]), fitted(lags[start : last + 1], powers[start : last + 1])
 
 
-# medium() gives a new, silent medium. convert() gives the true response, (antennas,) or
-# (subcarriers, antennas), and the channel as that medium takes it.
+# convert() gives the true response, (antennas,) or (subcarriers, antennas), and the channel as the
+# medium takes it.
 Propagation = Responses | Filters
 
 
@@ -139,3 +125,12 @@ def make_propagation(config: ChannelConfig, frame: FrameConfig) -> Propagation:
     if frame.waveform and config.band is not None:
         return Filters(config, config.band)
     return Responses(config)
+
+
+def make_medium(frame: FrameConfig, propagations: Sequence[Propagation]) -> _native.Medium:
+    """A silent one, for all the ports of the users who have these propagations."""
+    ports = len(propagations) * frame.receive_antennas
+    if lags := [each.lags for each in propagations if isinstance(each, Filters)]:
+        gap = _native.OfdmModulator.burst_gap if frame.timed_bursts else 0
+        return _native.EchoMedium(frame.antennas, ports, max(lags), frame.frame_items - gap)
+    return _native.SymbolMedium(frame.antennas, ports)

@@ -25,7 +25,7 @@ _BLOCKS_A_PRODUCT = 8
 class Directions(NamedTuple):
     """Like an Eigenspace, but its basis may be the antennas themselves."""
 
-    variances: Array
+    variances: Array  # with a row for each, if several echoes share the basis
     basis: _native.Basis
 
 
@@ -35,7 +35,8 @@ class GaussMarkov:
     def __init__(
         self, space: Eigenspace | Directions, fading: _native.Fading, rng: np.random.Generator
     ) -> None:
-        self._rank, self._drive, self._fading = len(space.variances), NormalSupply(rng), fading
+        self._rank, self._drive, self._fading = space.variances.size, NormalSupply(rng), fading
+        self._shape = (*space.variances.shape[:-1], -1)
         values, vectors = np.linalg.eigh(linalg.toeplitz(fading.correlations(fading.order).conj()))
         past = (
             vectors * np.sqrt(np.maximum(values, 0)) @ complex_normal(rng, fading.order, self._rank)
@@ -43,7 +44,7 @@ class GaussMarkov:
         self._process = _native.GaussMarkov(space.basis, np.sqrt(space.variances), past)
 
     def at(self, block: int) -> Array:
-        return self._process.step(self._fading, self._drive.take(self._rank))
+        return self._process.step(self._fading, self._drive.take(self._rank)).reshape(self._shape)
 
     def set_speed(self, config: ChannelConfig) -> None:
         if self._fading.order == 1 and config.model is not None:
@@ -60,10 +61,10 @@ class Jakes:
         self, space: Eigenspace | Directions, doppler: float, rng: np.random.Generator
     ) -> None:
         self._basis = space.basis
-        shape = (len(space.variances), _JAKES_PATHS)
+        shape = (*space.variances.shape, _JAKES_PATHS)
         self._cosines = np.cos(np.pi * (np.arange(_JAKES_PATHS) + rng.random(shape)) / _JAKES_PATHS)
         amplitudes = np.sqrt(space.variances / _JAKES_PATHS)
-        self._paths = amplitudes[:, None] * np.exp(2j * np.pi * rng.random(shape))
+        self._paths = amplitudes[..., None] * np.exp(2j * np.pi * rng.random(shape))
         self._set_doppler(doppler)
 
     def _set_doppler(self, doppler: float) -> None:
@@ -71,7 +72,7 @@ class Jakes:
 
     def at(self, block: int) -> Array:
         self._paths *= self._rotations
-        return self._basis.to_antennas(self._paths.sum(axis=1))
+        return self._basis.to_antennas(self._paths.sum(axis=-1))
 
     def set_speed(self, config: ChannelConfig) -> None:
         self._set_doppler(config.doppler)
@@ -153,12 +154,6 @@ def _large_channel(space: Eigenspace, fade: Fade) -> Rows:
     return map(np.add, fade(Directions(variances[:strong] - floor, basis)), white)
 
 
-def _echoes(space: Eigenspace, powers: Array, fade: Fade) -> Rows:
-    """They all fade as one process, since a call costs more than its maths."""
-    rows = fade(_independent(np.outer(powers, space.variances).ravel()))
-    return (space.basis.to_antennas(row.reshape(len(powers), -1)) for row in rows)
-
-
 def _taps(covariances: Array, fade: Fade) -> Rows:
     spaces = [Eigenspace(*semidefinite("a tap", matrix)[1:]) for matrix in covariances]
     ends = list(zip(spaces, np.cumsum([space.rank for space in spaces]).tolist(), strict=True))
@@ -226,7 +221,7 @@ class Channel:
             return self._started(GaussMarkov(directions, fading, rng))
 
         if band is not None and band.echoes is not None:
-            return _echoes(space, band.echoes.powers, fade)
+            return fade(Directions(np.outer(band.echoes.powers, space.variances), space.basis))
         if band is not None:
             return _taps(config.model.tap_covariances, fade)
         if space.antennas <= SMALL_ARRAY or space.rank <= _FEW_DIRECTIONS:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from .._config.parts import ChannelConfig, FrameConfig
 from .._support.checks import Array
-from .bands import Propagation
+from .bands import Propagation, make_medium
 from .channels import Channel, make_noise
 
 
@@ -31,20 +31,27 @@ class Downlink:
 
 
 class Ports:
-    """Each has a medium and a noise of its own."""
+    """They share one medium, and each has a noise of its own."""
 
     def __init__(self, frame: FrameConfig, propagations: Sequence[Propagation], seed: int) -> None:
-        media = [each.medium() for each in propagations for _ in range(frame.receive_antennas)]
-        self._ports = [(each, make_noise(frame, seed, port)) for port, each in enumerate(media)]
+        self._medium = make_medium(frame, propagations)
+        ports = range(len(propagations) * frame.receive_antennas)
+        self._noises = [make_noise(frame, seed, port) for port in ports]
+
+    @property
+    def has_samples(self) -> bool:
+        """Whether some found no room in the last outputs."""
+        return self._medium.ready > 0
 
     def hear(
         self,
         sent: Array,
         frames: Sequence[tuple[int, Sequence[tuple[Array, Array]]]],
         outputs: Sequence[Array],
-        count: int,
-    ) -> None:
-        """Fills `count` items of each output. A frame is its position, and Downlink.at()."""
-        for port, (medium, noise) in enumerate(self._ports):
-            channels = [(position, ports[port][1]) for position, ports in frames]
-            medium.propagate(sent, channels, noise(count), outputs[port][:count])
+    ) -> int:
+        """Returns how many items of each output it has filled. An OFDM frame's may lag a little
+        behind what was sent, until that frame ends. A frame is its position, and Downlink.at().
+        """
+        channels = [(position, [channel for _, channel in ports]) for position, ports in frames]
+        noises = [noise(len(sent)) for noise in self._noises]
+        return self._medium.propagate(sent, channels, noises, outputs)

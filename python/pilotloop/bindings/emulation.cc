@@ -3,6 +3,7 @@
 
 #include <pilotloop/linalg/small.h>
 #include <pilotloop/sim/beam_trial.h>
+#include <pilotloop/sim/echo_filters.h>
 #include <pilotloop/sim/gauss_markov.h>
 #include <pilotloop/sim/gaussian_noise.h>
 #include <pilotloop/sim/medium.h>
@@ -12,32 +13,100 @@ namespace pilotloop::bindings {
 namespace {
 
 using Noise = std::variant<GaussianNoise*, Array>; // a source, or the draws themselves
+using FrameChannels = std::pair<Index, std::vector<SampleArray>>; // the first item, and each port's
 
-void propagate(Medium& medium, const SampleBuffer& sent,
-               const std::vector<std::pair<Index, Array>>& channels, const Noise& noise,
-               SampleBuffer& received)
+Medium::Channels checked_channels(const Medium& medium, const std::vector<SampleArray>& ports)
 {
-    const Index count = received.size(), antennas = medium.antennas();
-    if (sent.ndim() != 2 || sent.shape(1) != antennas || sent.shape(0) > count)
-        throw py::value_error("each row sent needs all the antennas, and one received sample");
+    if (Index(ports.size()) != medium.ports())
+        throw py::value_error("each port needs a channel");
+    const Index antennas = medium.antennas();
+    Medium::Channels channels;
+    for (const SampleArray& gains : ports) {
+        if (gains.ndim() < 1 || gains.ndim() > 2 || gains.size() == 0 ||
+            gains.shape(gains.ndim() - 1) != antennas)
+            throw py::value_error("the channel has the wrong shape");
+        if (!std::isfinite(largest_power(gains.data(), gains.size())))
+            throw py::value_error("the channel must be finite");
+        channels.emplace_back(gains.data(), antennas, gains.size() / antennas, antennas);
+    }
+    return channels;
+}
+
+/// The ports' outputs, as one call fills them with a medium's samples and their noise.
+class PortOutputs {
+public:
+    PortOutputs(Medium& medium, const std::vector<Noise>& noises,
+                std::vector<SampleBuffer>& outputs)
+        : medium_(medium), noises_(noises), outputs_(outputs)
+    {
+        if (Index(noises.size()) != medium.ports() || outputs.size() != noises.size())
+            throw py::value_error("each port needs its noise and its output");
+        for (const SampleBuffer& output : outputs)
+            room_ = std::min<Index>(room_, output.size());
+    }
+
+    Index filled() const { return filled_; }
+
+    void take_ready()
+    {
+        const Index count = std::min(medium_.ready(), room_ - filled_);
+        for (Index port = 0; port < medium_.ports(); ++port)
+            add_noise(noises_[port], medium_.received(port), count,
+                      outputs_[port].mutable_data() + filled_);
+        medium_.take(count);
+        filled_ += count;
+    }
+
+private:
+    void add_noise(const Noise& noise, const Sample* clean, Index count, Sample* out) const
+    {
+        if (const auto* source = std::get_if<GaussianNoise*>(&noise); source && *source)
+            (*source)->add(clean, count, out);
+        else if (const auto* draws = std::get_if<Array>(&noise);
+                 draws && draws->size() >= filled_ + count)
+            Samples::Map(out, count) = Samples::Map(clean, count) +
+                                       Vector::Map(draws->data() + filled_, count).cast<Sample>();
+        else
+            throw py::value_error("each received sample needs one draw of noise");
+    }
+
+    Medium& medium_;
+    const std::vector<Noise>& noises_;
+    std::vector<SampleBuffer>& outputs_;
+    Index room_ = std::numeric_limits<Index>::max(), filled_ = 0;
+};
+
+Index propagate(Medium& medium, const SampleBuffer& sent, const std::vector<FrameChannels>& frames,
+                const std::vector<Noise>& noises, std::vector<SampleBuffer> buffers)
+{
+    const Index antennas = medium.antennas();
+    if (sent.ndim() != 2 || sent.shape(1) != antennas)
+        throw py::value_error("each row sent needs all the antennas");
     const Window<const Sample> items(sent.data(), antennas, sent.shape(0), antennas);
-    Sample* out = received.mutable_data();
+    PortOutputs outputs(medium, noises, buffers);
     const py::gil_scoped_release released;
-    if (const auto* source = std::get_if<GaussianNoise*>(&noise); source && *source)
-        (*source)->fill(out, count);
-    else if (const auto* draws = std::get_if<Array>(&noise); draws && draws->size() == count)
-        std::copy_n(draws->data(), count, out);
-    else
-        throw py::value_error("each received sample needs one draw of noise");
     Index done = 0;
-    for (const auto& [start, gains] : channels) {
+    const auto send_until = [&](Index end) {
+        for (outputs.take_ready(); done < end; outputs.take_ready())
+            done += medium.send(items.columns(done, end - done));
+    };
+    for (const auto& [start, channels] : frames) {
         if (start < done || start > items.cols)
             throw py::value_error("the channels must start in order, within the items sent");
-        medium.add(items.columns(done, start - done), out + done);
-        medium.start_frame(columns(gains, "the channel", antennas).eigen().cast<Sample>());
-        done = start;
+        send_until(start);
+        medium.start_frame(checked_channels(medium, channels));
     }
-    medium.add(items.columns(done, items.cols - done), out + done);
+    send_until(items.cols);
+    return outputs.filled();
+}
+
+py::tuple convert_parts(EchoFilters& self, const Array& parts)
+{
+    SampleArray response({self.subcarriers(), self.antennas()});
+    SampleArray filters({self.lags(), self.antennas()});
+    self.convert(columns(parts, "the channel", self.antennas(), self.parts()),
+                 filters.mutable_data(), response.mutable_data());
+    return py::make_tuple(response, filters);
 }
 
 /// Each innermost row of `array` as a column, whatever its other axes.
@@ -90,19 +159,30 @@ void bind_emulation(py::module_& module)
 {
     py::class_<GaussianNoise>(module, "GaussianNoise").def(py::init<std::uint64_t, double>());
     py::class_<Medium>(module, "Medium")
+        .def_property_readonly("ready", &Medium::ready)
         .def("propagate", &propagate, py::arg(), py::arg(), py::arg(), py::arg().noconvert());
-    py::class_<SymbolMedium, Medium>(module, "SymbolMedium").def(py::init<Index>());
-    py::class_<EchoMedium, Medium>(module, "EchoMedium").def(py::init<Index>());
+    py::class_<SymbolMedium, Medium>(module, "SymbolMedium").def(py::init<Index, Index>());
+    py::class_<EchoMedium, Medium>(module, "EchoMedium")
+        .def(py::init<Index, Index, Index, Index>());
+    py::class_<EchoFilters>(module, "EchoFilters")
+        .def(py::init([](const Array& shapes, const Array& skews, Index first_lag,
+                         Index subcarriers, Index fft_size) {
+            return EchoFilters(to_matrix(shapes, "shapes"), columns(skews, "skews").eigen(),
+                               first_lag, subcarriers, fft_size);
+        }))
+        .def_property_readonly("lags", &EchoFilters::lags)
+        .def("convert", &convert_parts);
     py::class_<GaussMarkov>(module, "GaussMarkov")
         .def(py::init([](const Basis& basis, const Array& amplitudes, const Array& past) {
-            return GaussMarkov(basis, columns(amplitudes, "amplitudes", basis.rank(), 1).eigen(),
-                               columns(past, "the past", basis.rank()).eigen());
+            return GaussMarkov(basis, columns(amplitudes, "amplitudes", basis.rank()).eigen(),
+                               columns(past, "the past", amplitudes.size()).eigen());
         }))
         .def("step", [](GaussMarkov& self, const Fading& fading, const Array& drive) {
             if (fading.order() != self.order())
                 throw py::value_error("the fading must keep its order");
-            Array channel(self.basis().antennas());
-            self.step(fading, columns(drive, "the drive", self.basis().rank(), 1),
+            const Index echoes = self.echoes(), antennas = self.basis().antennas();
+            Array channel({echoes, antennas});
+            self.step(fading, columns(drive, "the drive", echoes * self.basis().rank(), 1),
                       writable(channel));
             return channel;
         });

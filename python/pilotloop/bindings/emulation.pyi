@@ -1,7 +1,9 @@
+from collections.abc import Sequence
+
 from .._support.checks import Array
 from .tracking import Basis, Fading
 
-class GaussMarkov:
+class GaussMarkov:  # `amplitudes` may have a row for each echo, as a step's channel does
     def __init__(self, basis: Basis, amplitudes: Array, past: Array, /) -> None: ...
     def step(self, fading: Fading, drive: Array, /) -> Array: ...
 
@@ -20,21 +22,32 @@ class BeamTrial:  # `sent` is (layers, symbols, subcarriers), and starts with th
     ) -> Array: ...
 
 class Medium:
-    # Each channel holds from its row on. `received` is noise alone where there is no channel or no
-    # row. The channel and its echoes are kept from call to call.
+    # A frame is its first row, and a channel for each port. Fills the start of each port's output,
+    # and returns how far. Samples that find no room are `ready` for the next call. The channels and
+    # their echoes are kept from call to call too.
     def propagate(
         self,
         sent: Array,
-        channels: list[tuple[int, Array]],
-        noise: GaussianNoise | Array,
-        received: Array,
+        frames: Sequence[tuple[int, Sequence[Array]]],
+        noises: Sequence[GaussianNoise | Array],
+        outputs: Sequence[Array],
         /,
-    ) -> None: ...
+    ) -> int: ...
+    @property
+    def ready(self) -> int: ...
 
 class SymbolMedium(Medium):  # a channel is (antennas,) or (subcarriers, antennas)
-    def __init__(self, antennas: int, /) -> None: ...
+    def __init__(self, antennas: int, ports: int, /) -> None: ...
 
-class EchoMedium(Medium):  # a channel is (lags, antennas)
-    def __init__(self, antennas: int, /) -> None: ...
+class EchoMedium(Medium):  # a channel is (lags, antennas), or has fewer lags
+    def __init__(self, antennas: int, ports: int, lags: int, frame_items: int, /) -> None: ...
+
+class EchoFilters:  # `shapes` is (lags, parts), and `skews` (lags, antennas)
+    def __init__(
+        self, shapes: Array, skews: Array, first_lag: int, subcarriers: int, fft_size: int, /
+    ) -> None: ...
+    @property
+    def lags(self) -> int: ...
+    def convert(self, parts: Array, /) -> tuple[Array, Array]: ...  # the response and the filters
 
 def product(left: Array, right: Array, /) -> Array: ...  # NumPy's may start threads

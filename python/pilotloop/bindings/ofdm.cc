@@ -37,7 +37,8 @@ void bind_ofdm(py::module_& module)
                          bool bursts) {
             return std::make_shared<OfdmModulator>(formats, columns(hops, "hops").eigen(), scale,
                                                    bursts);
-        }));
+        }))
+        .def_readonly_static("burst_gap", &OfdmModulator::burst_gap);
     py::class_<OfdmDemodulator, Demodulator>(module, "OfdmDemodulator")
         .def(py::init<OfdmFormat, Index, double, std::optional<std::int64_t>>());
 }

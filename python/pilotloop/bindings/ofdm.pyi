@@ -20,6 +20,7 @@ class OfdmFormat:
     ) -> None: ...
 
 class OfdmModulator(Modulator):
+    burst_gap: int
     def __init__(
         self, users: list[OfdmFormat], hops: Array, scale: float, bursts: bool
     ) -> None: ...

@@ -35,6 +35,7 @@ class _NoisyChannel(LinkBlock):
         for port in range(ports):
             self.set_min_output_buffer(port, 2 * items_a_call(link))
         self._truths = ReportQueue(self._output("truth"), "truth", link.timing)
+        self._has_samples = False
 
     def begin(self) -> None:
         resolved(self._config).announce()
@@ -56,6 +57,7 @@ class _NoisyChannel(LinkBlock):
         self._downlink = Downlink(self._emulated, self._propagations, seed)
         self._ports = Ports(self._frame, self._propagations, seed)
         self._block: int | None = None
+        self._has_samples = False
 
     def _next_block(self, epoch: int, block: int) -> list[tuple[Array, Array]]:
         if self._epoch not in (None, epoch):
@@ -72,31 +74,43 @@ class _NoisyChannel(LinkBlock):
     def _channels_at(self, epoch: int, block: int) -> list[tuple[Array, Array]]:
         self._block, ports = block, self._downlink.at(block)
         if self._monitored:
-            truth = np.array([each for each, _ in ports], np.complex64)
-            self._truths.add(_TRUTH.pack(epoch, block, truth.size) + truth.tobytes(), block)
+            truths = [np.ascontiguousarray(truth, np.complex64) for truth, _ in ports]
+            start = _TRUTH.pack(epoch, block, len(truths) * truths[0].size)
+            self._truths.add(b"".join([start, *(truth.data for truth in truths)]), block)
         return ports
 
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._has_samples else 1]
+
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        room = len(outputs[0])
-        if count := min(self._silence_left, room):
-            self._ports.hear(inputs[0][:0], (), outputs, count)
+        if self._has_samples:
+            produced = self._ports.hear(inputs[0][:0], (), outputs)
+        elif count := min(self._silence_left, len(outputs[0])):
             self._silence_left -= count
-            return count
-        count = min(len(inputs[0]), room)
+            silence = np.zeros((count, self._frame.antennas), np.complex64)
+            produced = self._ports.hear(silence, (), outputs)
+        else:
+            produced = self._pass_on(inputs[0], outputs)
+        self._has_samples = self._ports.has_samples
+        return produced
+
+    def _pass_on(self, items: Array, outputs: Sequence[Array]) -> int:
+        room = len(outputs[0])
+        count = min(len(items), room)
         frames: list[tags.FrameStart] = []
         for position, epoch, block, _ in self._frame_tags.read(self, count):
             if position and (frames[-1][1] if frames else self._epoch) not in (None, epoch):
                 count = position  # the noise starts again there, so that is for the next call
                 break
             frames.append((position, epoch, block))
-        sent = inputs[0][:count]
+        sent = items[:count]
         if self._bursts:
             times = tags.burst_times(self, count)
             count, sent, frames = self._bursts.play(sent, frames, times, room)
         channels = [(position, self._next_block(epoch, block)) for position, epoch, block in frames]
-        self._ports.hear(sent, channels, outputs, len(sent))
+        produced = self._ports.hear(sent, channels, outputs)
         self.consume(0, count)
-        return len(sent)
+        return produced
 
 
 class channel_emulator(HierBlock):
