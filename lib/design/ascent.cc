@@ -29,8 +29,7 @@ void Ascent::evaluate(Point& point, double power)
         const In images = In(point.images).columns(first, 2 * count);
         adjoint_multiply(point.pilots, images, grams_);
         factor_.factor(grams_.leftCols(count), 1.0);
-        inverse_.setIdentity();
-        factor_.solve(inverse_);
+        factor_.invert(inverse_);
         multiply(inverse_, grams_.rightCols(count), weighted_);
         multiply(weighted_, inverse_, sandwich_);
         point.value += weighted_.trace().real();

@@ -6,7 +6,7 @@
 namespace pilotloop {
 namespace {
 constexpr Index panel_width = 12; // whole tiles of the kernels, in both directions
-}
+} // namespace
 
 void Cholesky::factor(In matrix, double load)
 {
@@ -26,6 +26,8 @@ bool Cholesky::try_factor(In matrix, double load)
 {
     const Out lower = lower_.view();
     const Index order = lower.rows;
+    if (order <= panel_width)
+        return try_small_factor(matrix, load);
     for (Index first = 0; first < order; first += panel_width) {
         const Index width = std::min(panel_width, order - first), height = order - first;
         const Out panel = lower.block(first, first, height, width);
@@ -47,6 +49,35 @@ bool Cholesky::try_factor(In matrix, double load)
             panel(col, col) = root;
         }
         invert_diagonal_block(first, width);
+    }
+    return true;
+}
+
+/// For a single panel, whose columns are too short to be worth a kernel's call. It goes row by row,
+/// with the same row of the inverse.
+bool Cholesky::try_small_factor(In matrix, double load)
+{
+    const Out lower = lower_.view(), inverse = inverse_blocks_;
+    for (Index row = 0; row < matrix.rows; ++row) {
+        double pivot = matrix(row, row).real() + load;
+        for (Index col = 0; col < row; ++col) {
+            Complex entry = matrix(row, col);
+            for (Index k = 0; k < col; ++k)
+                entry -= lower(row, k) * std::conj(lower(col, k));
+            pivot -= std::norm(lower(row, col) = entry * inverse(col, col).real());
+        }
+        if (!(pivot > 0.0) || std::isinf(pivot))
+            return false;
+        const double root = std::sqrt(pivot), reciprocal = 1.0 / root;
+        lower(row, row) = root;
+        inverse(row, row) = reciprocal;
+        for (Index col = 0; col < row; ++col) {
+            Complex entry = 0.0;
+            for (Index k = col; k < row; ++k)
+                entry -= lower(row, k) * inverse(k, col);
+            inverse(row, col) = entry * reciprocal;
+            inverse(col, row) = 0.0;
+        }
     }
     return true;
 }
@@ -96,6 +127,24 @@ void Cholesky::solve(Out x)
                              x.block(first + size, 0, below, x.cols), part, -1.0, 1.0);
         adjoint_multiply(In(inverse_blocks_).block(0, first, size, size), copy_of(part), part);
     }
+}
+
+void Cholesky::invert_root(Matrix& out)
+{
+    if (const Index order = lower_.order(); order > panel_width)
+        whiten(out.setIdentity(order, order));
+    else
+        out = inverse_blocks_;
+}
+
+void Cholesky::invert(Matrix& out)
+{
+    const Index order = lower_.order();
+    out.resize(order, order);
+    if (order > panel_width)
+        solve(out.setIdentity());
+    else
+        adjoint_multiply(inverse_blocks_, inverse_blocks_, out);
 }
 
 double Cholesky::log_determinant() const

@@ -80,25 +80,29 @@ INLINED void tile(const Product& p, Size row, Size column)
     }
 }
 
+/// A single column has too few sums to hide their latency, so the last four go in pairs.
+INLINED bool takes_whole_tile(Size columns) { return columns >= tile_columns && columns != 4; }
+
 /// Covers rows from `row` on with the given tile, and the remainder with ever smaller ones.
-template <int Lanes, int Packs> void sweep(const Product& p, Size row, Size first, Size last)
+template <int Lanes, int Packs> void sweep(const Product& given, Size row, Size first, Size last)
 {
+    const Product p = given; // or every store to c might change it
     constexpr Size height = Lanes * Packs / 2;
     for (; row + height <= p.rows; row += height) {
         Size column = first;
-        for (; column + tile_columns <= last; column += tile_columns)
+        for (; takes_whole_tile(last - column); column += tile_columns)
             tile<Lanes, Packs, tile_columns>(p, row, column);
-        if (last - column == 2)
+        for (; last - column >= 2; column += 2)
             tile<Lanes, Packs, 2>(p, row, column);
-        else if (last - column == 1)
+        if (column < last)
             tile<Lanes, Packs, 1>(p, row, column);
     }
     if (row == p.rows)
         return;
     if constexpr (Packs > 1)
-        sweep<Lanes, Packs / 2>(p, row, first, last);
+        sweep<Lanes, Packs / 2>(given, row, first, last);
     else if constexpr (Lanes > 2)
-        sweep<Lanes / 2, 1>(p, row, first, last);
+        sweep<Lanes / 2, 1>(given, row, first, last);
 }
 
 /// One column has registers to spare, and needs more sums than a tile's to hide their latency.
@@ -109,7 +113,8 @@ void multiply_column(const Product& p)
     Size row = 0;
     for (; row + height <= p.rows; row += height)
         tile<widest, packs, 1>(p, row, 0);
-    sweep<widest, tile_packs>(p, row, 0, 1);
+    if (row < p.rows)
+        sweep<widest, tile_packs>(p, row, 0, 1);
 }
 
 /// A shallow product spends most of a tile's time joining its two sums. This one rotates a instead,
@@ -159,8 +164,10 @@ void add_shallow(const Product& p)
         for (Size row = 0; row < rows; row += height)
             add_shallow_tile(local, row, column);
     }
-    sweep<widest, tile_packs>(p, rows, 0, columns);
-    sweep<widest, tile_packs>(p, 0, columns, p.columns);
+    if (rows < p.rows)
+        sweep<widest, tile_packs>(p, rows, 0, columns);
+    if (columns < p.columns)
+        sweep<widest, tile_packs>(p, 0, columns, p.columns);
 }
 
 void multiply(const Product& whole)
@@ -171,6 +178,8 @@ void multiply(const Product& whole)
         return multiply_column(whole);
     // A few columns of a and of c at a time keep the hardware prefetcher on track.
     constexpr Size column_chunk = 4 * tile_columns;
+    if (whole.columns <= column_chunk && whole.depth <= 2 * depth_chunk)
+        return sweep<widest, tile_packs>(whole, 0, 0, whole.columns);
     Product part = whole;
     Size done = 0;
     const Size chunk = whole.depth <= 2 * depth_chunk ? whole.depth : depth_chunk;
@@ -231,17 +240,22 @@ template <int Rows, int Columns> INLINED void adjoint_tile(const Product& p, Siz
     }
 }
 
-template <int Rows> void adjoint_sweep(const Product& p, Size row)
+template <int Rows> void adjoint_sweep(const Product& given, Size row)
 {
+    const Product p = given;
     for (; row + Rows <= p.rows; row += Rows) {
         Size column = 0;
-        for (; column + tile_columns <= p.columns; column += tile_columns)
+        for (; takes_whole_tile(p.columns - column); column += tile_columns)
             adjoint_tile<Rows, tile_columns>(p, row, column);
-        for (; column < p.columns; ++column)
+        for (; p.columns - column >= 2; column += 2)
+            adjoint_tile<Rows, 2>(p, row, column);
+        if (column < p.columns)
             adjoint_tile<Rows, 1>(p, row, column);
     }
-    if constexpr (Rows > 1)
-        adjoint_sweep<Rows - 1>(p, row);
+    if constexpr (Rows > 1) {
+        if (row < p.rows)
+            adjoint_sweep<Rows - 1>(given, row);
+    }
 }
 
 void multiply_adjoint(const Product& p) { adjoint_sweep<tile_packs>(p, 0); }
@@ -273,6 +287,8 @@ void mix(const Mixture& mixture)
         Size at = 0;
         for (; at + 4 * widest <= 2 * m.rows; at += 4 * widest)
             mix_tile<widest, 4>(m, at, column);
+        for (; at + widest <= 2 * m.rows; at += widest)
+            mix_tile<widest, 1>(m, at, column);
         for (; at < 2 * m.rows; at += 2)
             mix_tile<2, 1>(m, at, column);
     }
@@ -302,10 +318,45 @@ double dot(Size count, const double* x, const double* y)
     return sum;
 }
 
+void dot_columns(Columns a, Columns b, double* out)
+{
+    Product one = {1, 1, a.rows, 1.0, a.first, 0, b.first, 2, 0, false, 0.0, out, 0};
+    for (Size column = 0; column < a.count; ++column, one.a += a.step, one.b += b.step, one.c += 2)
+        adjoint_tile<1, 1>(one, 0, 0);
+}
+
+template <int Lanes>
+INLINED void scale_pack(const double* x, double real, double imag, double keep, double* out)
+{
+    const Pack<Lanes> given = load<Lanes>(x);
+    Pack<Lanes> sum = given * real + swap_parts<Lanes>(given) * alternate<Lanes>(-imag, imag);
+    if (keep != 0.0)
+        sum += load<Lanes>(out) * keep;
+    store<Lanes>(out, sum);
+}
+
+void scale_columns(Columns x, const double* factors, double keep, double* out, Size step)
+{
+    for (Size column = 0; column < x.count; ++column, x.first += x.step, out += step) {
+        const double real = factors[2 * column], imag = factors[2 * column + 1];
+        Size at = 0;
+        for (; at + widest <= 2 * x.rows; at += widest)
+            scale_pack<widest>(x.first + at, real, imag, keep, out + at);
+        for (; at < 2 * x.rows; at += 2)
+            scale_pack<2>(x.first + at, real, imag, keep, out + at);
+    }
+}
+
 } // namespace
 
-const Table PILOTLOOP_KERNELS = {
-    QUOTE(PILOTLOOP_KERNELS), multiply, multiply_adjoint, mix, blend, dot,
-    &PILOTLOOP_SAMPLE_KERNELS};
+const Table PILOTLOOP_KERNELS = {QUOTE(PILOTLOOP_KERNELS),
+                                 multiply,
+                                 multiply_adjoint,
+                                 mix,
+                                 blend,
+                                 dot,
+                                 dot_columns,
+                                 scale_columns,
+                                 &PILOTLOOP_SAMPLE_KERNELS};
 
 } // namespace pilotloop::kernels

@@ -32,6 +32,12 @@ struct Term {
     double real, imag; ///< its weight
 };
 
+struct Columns {
+    Size rows, count;
+    const double* first;
+    Size step;
+};
+
 /// out = the weighted sum of some matrices, of which it may be one.
 struct Mixture {
     Size rows, columns;
@@ -132,6 +138,9 @@ struct Table {
     void (*blend)(Size count, double alpha, const double* x, double beta, const double* y,
                   double* out);
     double (*dot)(Size count, const double* x, const double* y);
+    // linalg/columns.h says what these two compute.
+    void (*dot_columns)(Columns a, Columns b, double* out);
+    void (*scale_columns)(Columns x, const double* factors, double keep, double* out, Size step);
     const SampleTable* samples;
 };
 

@@ -13,12 +13,17 @@ public:
     void whiten(Out x);
     /// x <- (L L^H)^-1 x
     void solve(Out x);
+    /// L^-1
+    void invert_root(Matrix& out);
+    /// (L L^H)^-1
+    void invert(Matrix& out);
     double log_determinant() const;
 
     template <class Archive> void visit(Archive& archive) { archive(lower_, inverse_blocks_); }
 
 private:
     bool try_factor(In matrix, double load);
+    bool try_small_factor(In matrix, double load);
     void invert_diagonal_block(Index first, Index size);
     Out copy_of(In rows);
 

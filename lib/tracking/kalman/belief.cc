@@ -23,8 +23,7 @@ void KalmanGain::compute(In cross, Index now, In pilots, double noise, const Dyn
 {
     const Index count = pilots.cols;
     factor(cross, now, pilots, noise, dynamics);
-    whitener_.setIdentity(count, count);
-    innovation.whiten(whitener_);
+    innovation.invert_root(whitener_);
     gain.resize(cross.rows, count);
     multiply_by_adjoint(cross, whitener_, gain);
 }
@@ -110,20 +109,30 @@ void Belief::step(const Dynamics& dynamics)
 void Belief::leap(const Transition& gap, const Dynamics& dynamics)
 {
     carry(Vector(mean), gap, mean);
-    const Out all = covariance.view();
-    make_hermitian(all);
-    const Index slab = all.stride * rank; // the columns of one slot lie together
-    Matrix half(all.stride, all.cols);
-    multiply_by_adjoint(by_slot(all.data, slab, order()), gap.carry,
-                        by_slot(half.data(), slab, order()));
-    for (Index col = 0; col < all.cols; ++col)
-        carry(half.col(col).head(all.rows), gap, all.columns(col, 1));
+    Matrix before(rank, order() * order() * rank); // every part, side by side
+    const auto earlier = [&](Index row, Index col) {
+        return before.middleCols((row * order() + col) * rank, rank);
+    };
     for (Index col = 0; col < order(); ++col) {
-        for (Index row = col; row < order(); ++row)
-            dynamics.add_process_noise(gap.noise(row, col),
-                                       all.block(row * rank, col * rank, rank, rank));
+        for (Index row = col; row < order(); ++row) {
+            blend(1.0, part(row, col), 0.0, part(row, col), earlier(row, col));
+            if (row > col)
+                earlier(col, row) = earlier(row, col).adjoint();
+        }
     }
-    make_hermitian(all);
+    for (Index col = 0; col < order(); ++col) {
+        for (Index row = col; row < order(); ++row) {
+            WeightedSum sum;
+            for (Index left = 0; left < order(); ++left) {
+                for (Index right = 0; right < order(); ++right)
+                    sum.add(gap.carry(row, left) * std::conj(gap.carry(col, right)),
+                            earlier(left, right));
+            }
+            sum.write(part(row, col));
+            dynamics.add_process_noise(gap.noise(row, col), part(row, col));
+        }
+        make_hermitian(part(col, col));
+    }
 }
 
 void Belief::cross_with(In pilots, Matrix& out) const

@@ -22,6 +22,7 @@ void Dynamics::set_covariance(In covariance)
     if (!diagonal)
         make_hermitian(covariance_);
     scale_ = diagonal ? covariance_.real().maxCoeff() : covariance_.diagonal().real().maxCoeff();
+    power_ = diagonal ? covariance_.real().sum() : covariance_.trace().real();
     if (!(scale_ > 0.0))
         throw std::invalid_argument("the model needs some power");
 }
@@ -47,8 +48,10 @@ void Dynamics::add_covariance(Complex weight, Out out) const
     } else if (weight.imag() == 0.0) {
         blend(1.0, out, weight.real(), covariance_, out);
     } else {
-        for (Index col = 0; col < out.cols; ++col)
-            multiply(covariance_.col(col), In(&weight, 1, 1, 1), out.columns(col, 1), 1.0, 1.0);
+        WeightedSum sum;
+        sum.add(1.0, out);
+        sum.add(weight, covariance_);
+        sum.write(out);
     }
 }
 

@@ -16,6 +16,43 @@ Transition then(const Transition& first, const Transition& second)
             carried.lazyProduct(second.carry.adjoint()) + second.noise};
 }
 
+/// By squaring, which takes less time than a look into a table that has left the cache.
+Transition of_first_order(Complex coefficient, Block gap)
+{
+    Complex carry = 1.0;
+    double noise = 0.0;
+    for (double step_noise = 1.0; gap > 0; gap /= 2) {
+        if (gap % 2) {
+            carry *= coefficient;
+            noise = std::norm(coefficient) * noise + step_noise;
+        }
+        step_noise *= 1.0 + std::norm(coefficient);
+        coefficient *= coefficient;
+    }
+    return {LagMatrix::Constant(1, 1, carry), LagMatrix::Constant(1, 1, noise)};
+}
+
+/// From the order of the lags to that of the slots.
+Transition in_slots(const Transition& lags, Block from, Block to)
+{
+    const Index order = lags.carry.rows(), start = slot_of(from, order);
+    Transition slots;
+    slots.carry.resize(order, order);
+    slots.noise.resize(order, order);
+    slots.newest = slot_of(to, order);
+    const auto back = [order](Index slot, Index lag) {
+        return slot - lag + (slot < lag ? order : 0);
+    };
+    for (Index col = 0; col < order; ++col) {
+        for (Index row = 0; row < order; ++row) {
+            const Index slot = back(slots.newest, row);
+            slots.carry(slot, back(start, col)) = lags.carry(row, col);
+            slots.noise(slot, back(slots.newest, col)) = lags.noise(row, col);
+        }
+    }
+    return slots;
+}
+
 } // namespace
 
 Fading Fading::from_reflections(const Vector& reflections)
@@ -107,17 +144,11 @@ Transition Fading::by_lag(Block gap) const
 
 Transition Fading::transition(Block from, Block to) const
 {
-    const Transition lags = by_lag(to - from);
-    Transition slots = lags;
-    slots.newest = slot_of(to, order());
-    for (Index row = 0; row < order(); ++row) {
-        const Index slot = slot_of(to - row, order());
-        for (Index col = 0; col < order(); ++col) {
-            slots.carry(slot, slot_of(from - col, order())) = lags.carry(row, col);
-            slots.noise(slot, slot_of(to - col, order())) = lags.noise(row, col);
-        }
-    }
-    return slots;
+    if (order() == 1)
+        return of_first_order(coefficients_(0), to - from);
+    if (const std::size_t gap = to - from; gap < by_gap_.size())
+        return in_slots(by_gap_[gap], from, to);
+    return in_slots(by_lag(to - from), from, to);
 }
 
 } // namespace pilotloop

@@ -20,11 +20,13 @@ public:
     /// The largest variance in R. Rounding errors are measured against it.
     double scale() const { return scale_; }
     /// The trace of R.
-    double power() const
-    {
-        return covariance_.cols() == 1 ? covariance_.real().sum() : covariance_.trace().real();
-    }
+    double power() const { return power_; }
 
+    /// The share of the power that even a perfect filter cannot foresee over a transition.
+    double unforeseen(const Transition& ahead) const
+    {
+        return ahead.noise(ahead.newest, ahead.newest).real() * fading_.innovation();
+    }
     /// The noise below which a measurement through these pilots would only show rounding.
     double least_noise(In pilots) const;
     /// R S
@@ -34,14 +36,17 @@ public:
     /// The covariance of the stacked state at `block`, before any feedback.
     void stationary_covariance(Block block, Out out) const;
 
-    template <class Archive> void visit(Archive& archive) { archive(covariance_, fading_, scale_); }
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(covariance_, fading_, scale_, power_);
+    }
 
 private:
     void add_covariance(Complex weight, Out out) const;
 
     Matrix covariance_;
     Fading fading_;
-    double scale_ = 0.0;
+    double scale_ = 0.0, power_ = 0.0;
 };
 
 } // namespace pilotloop
