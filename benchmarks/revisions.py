@@ -11,7 +11,9 @@ ROOT = Path(__file__).resolve().parent.parent
 
 
 def _git(*arguments: str) -> bytes:
-    return subprocess.run(["git", "-C", ROOT, *arguments], stdout=subprocess.PIPE, check=True).stdout
+    return subprocess.run(
+        ["git", "-C", ROOT, *arguments], stdout=subprocess.PIPE, check=True
+    ).stdout
 
 
 def built(revision: str) -> Path:
@@ -22,10 +24,20 @@ def built(revision: str) -> Path:
         print(f"     building {revision}", flush=True)
         with tempfile.TemporaryDirectory() as scratch:
             subprocess.run(["tar", "-xC", scratch], input=_git("archive", commit), check=True)
-            pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
+            pip = [
+                sys.executable,
+                "-m",
+                "pip",
+                "install",
+                "-q",
+                "--no-deps",
+                "--no-build-isolation",
+            ]
             tools = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
             done = Path(scratch, "site")
-            subprocess.run([*pip, "-t", done, scratch], env=os.environ | {"PATH": tools}, check=True)
+            subprocess.run(
+                [*pip, "-t", done, scratch], env=os.environ | {"PATH": tools}, check=True
+            )
             site.parent.mkdir(parents=True, exist_ok=True)
             shutil.move(done, site)
     return site

@@ -1,9 +1,14 @@
 #include <pilotloop/design/rate_design.h>
 
+#include <pilotloop/linalg/columns.h>
+
+#include <algorithm>
+
 namespace pilotloop {
 namespace {
 // What a share of a user's own gain is worth, against leakage at the level of the noise.
 constexpr double worth_of_own_gain = 5.0;
+constexpr double least_coherence = 0.9; // of a channel with the one that W was made for
 } // namespace
 
 void RateDesign::prepare(const DesignRequest& request)
@@ -11,7 +16,20 @@ void RateDesign::prepare(const DesignRequest& request)
     search_.start_clock();
     delayed_ = request.delay > 0;
     plan_.prepare(request);
-    weigh_errors(request);
+    if (are_weights_stale(request))
+        weigh_errors(request);
+}
+
+/// W follows the beams, which move no faster than the channels fade.
+bool RateDesign::are_weights_stale(const DesignRequest& request) const
+{
+    const Block age = request.block - weighed_at_;
+    const auto has_moved = [age](const Estimator* user) {
+        return user->effort().is_full() ||
+               age * user->effort().block_share >= user->effort().patience ||
+               std::norm(user->fading().correlation(age)) < least_coherence;
+    };
+    return request.users != weighed_ || std::any_of(weighed_.begin(), weighed_.end(), has_moved);
 }
 
 void RateDesign::weigh_errors(const DesignRequest& request)
@@ -19,11 +37,18 @@ void RateDesign::weigh_errors(const DesignRequest& request)
     const Index users = request.users.size();
     forecasts_.start(request.users, request.block + request.delay);
     layers_.clear();
-    for (Index user = 0; user < users; ++user)
-        layers_.add(*request.users[user], forecasts_[user].mean, forecasts_[user].error.view(), 1);
+    weighed_ = request.users;
+    weighed_at_ = request.block;
+    means_.resize(users);
+    const Index width = weighed_.front()->band().subcarriers();
+    const Index subcarriers = std::min(width, weighed_.front()->effort().subcarriers);
+    for (Index user = 0; user < users; ++user) {
+        sample_subcarriers(forecasts_[user].mean, width, subcarriers, means_[user]);
+        layers_.add(*request.users[user], means_[user], forecasts_[user].error.view(), 1);
+    }
     layers_.form(BeamRule::snr, forecasts_.block());
     const Matrix& beams = layers_.weights();
-    const Index rank = beams.rows(), subcarriers = beams.cols() / users;
+    const Index rank = beams.rows();
     const double snr = request.users.front()->data_snr() / (users * subcarriers);
     all_beams_.resize(rank, rank);
     multiply_by_adjoint(beams, beams, all_beams_, snr);

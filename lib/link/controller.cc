@@ -82,6 +82,38 @@ void Controller::sent(Block block, std::optional<In> wire)
     }
 }
 
+bool Controller::shed(Block block)
+{
+    const std::lock_guard record(record_mutex_);
+    const Entry* newest = find(newest_sent_);
+    if (!newest || block <= newest_sent_ || find(block))
+        return false;
+    Matrix wire = newest->replaced.size() ? newest->replaced : newest->pilots.wire;
+    Entry& entry = insert(block);
+    entry.pilots.wire = std::move(wire);
+    return entry.is_shed = true;
+}
+
+bool Controller::is_shed(Block block) const
+{
+    const std::lock_guard record(record_mutex_);
+    const Entry* entry = find(block);
+    return entry && entry->is_shed;
+}
+
+bool Controller::has_news(Block due) const
+{
+    const std::lock_guard record(record_mutex_);
+    for (Index user = 0; user < users(); ++user) {
+        for (auto entry = const_cast<Controller*>(this)->first_from(users_[user].settled + 1);
+             entry != entries_.end() && entry->block <= due; ++entry) {
+            if (entry->received[user] && !entry->is_shed)
+                return true;
+        }
+    }
+    return false;
+}
+
 bool Controller::Entry::update(Estimator& estimator, Index user)
 {
     const auto& [samples, noise] = received[user];
@@ -184,7 +216,7 @@ bool Controller::take_due_report(Index index, Block due, std::size_t most)
     const Entry* next = nullptr;
     for (auto entry = first_from(std::min(due, newest_sent_) + 1);
          most > 0 && entry != entries_.begin() && (--entry)->block > user.settled;) {
-        if (entry->received[index]) {
+        if (entry->received[index] && !entry->is_shed) {
             next = &*entry;
             --most;
         }
@@ -229,9 +261,11 @@ void Controller::list_in_flight(Index index, Block block)
     const std::lock_guard record(record_mutex_);
     auto& [estimator, soundings, in_flight, settled, presence] = users_[index];
     const Block first = std::max(settled, estimator.block()) + 1;
+    // Where blocks are shed, a design starts early.
+    const Block oldest_awaited = block - settings_.delay - estimator.effort().longest_gap();
     in_flight.clear();
     for (auto entry = first_from(first); entry != entries_.end() && entry->block < block; ++entry) {
-        if (entry->block < block - settings_.delay && !entry->received[index])
+        if (entry->is_shed || (entry->block < oldest_awaited && !entry->received[index]))
             continue;
         if (soundings.size() == in_flight.size())
             soundings.emplace_back();
@@ -301,6 +335,13 @@ bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
     if (block > newest_sent_)
         insert(block).pilots = std::move(pilots);
     return block > newest_sent_;
+}
+
+void Controller::set_effort(const Effort& effort)
+{
+    const std::lock_guard filter(filter_mutex_);
+    for (Estimator* estimator : estimators_)
+        estimator->set_effort(effort);
 }
 
 void Controller::set_beam(BeamRule rule, double data_snr)

@@ -1,9 +1,33 @@
 #include <pilotloop/link/real_time.h>
 
 #include <algorithm>
+#include <ctime>
 #include <utility>
 
 namespace pilotloop {
+namespace {
+
+// A stream that is so many seconds overdue lags: that is more than a wake's jitter, and well under
+// what a radio's buffers hide.
+constexpr double lag_seconds = 0.003;
+
+double cpu_seconds(clockid_t clock)
+{
+    timespec time = {};
+    clock_gettime(clock, &time);
+    return time.tv_sec + 1e-9 * time.tv_nsec;
+}
+
+Vector beam_in_the_middle(const Beams& beams, const Controller& controller)
+{
+    const Index antennas = controller.antennas();
+    Vector sum = Vector::Zero(antennas);
+    for (const Steering& user : beams)
+        sum += user.weights.segment(controller.band().subcarriers() / 2 * antennas, antennas);
+    return sum;
+}
+
+} // namespace
 
 void sweep(Block step, Out pilots)
 {
@@ -18,9 +42,13 @@ void sweep(Block step, Out pilots)
 
 RealTime::RealTime(std::shared_ptr<Controller> controller, const PacerSettings& settings)
     : Pacing(std::move(controller)), settings_(settings), pacer_(settings),
-      beams_(controller_->settings().delay + settings.batch + 2, Beams(controller_->users()))
+      steered_beams_(controller_->settings().delay + settings.batch + 2),
+      effort_(Effort::at(shedder_.level()))
 {
-    controller_->steer(0, newest_due_);
+    controller_->set_effort(effort_);
+    controller_->steer(0, newest_due_.beams);
+    newest_due_.is_new = true;
+    held_beam_ = beam_in_the_middle(newest_due_.beams, *controller_);
 }
 
 void RealTime::set_fallback(double power, bool sounding)
@@ -44,25 +72,22 @@ void RealTime::fallback(Block block, Out pilots) const
     const bool alternating = pilots.cols == 1 && !sounding_;
     const Index subcarriers = controller_->band().subcarriers();
     const Index held = alternating ? block % 2 : !sounding_;
-    if (held) {
-        pilots.eigen().col(0).setZero();
-        for (const Steering& user : newest_due_)
-            pilots.eigen().col(0) +=
-                user.weights.segment(subcarriers / 2 * pilots.rows, pilots.rows);
-        pilots.eigen().col(0).normalize();
-    }
+    if (held)
+        pilots.eigen().col(0) = held_beam_.normalized();
     sweep(alternating ? block / 2 : block, pilots.columns(held, pilots.cols - held));
     pilots.eigen() *= std::sqrt(fallback_power_ * subcarriers / pilots.cols);
 }
 
 bool RealTime::is_ready(Block block) const
 {
-    const Beams& beams = beams_[block % beams_.size()];
+    if (const Block gap = effort_.longest_gap())
+        return std::min(designed_, steered_) >= block - gap;
+    const Steered& own = steered_beams_[block % steered_beams_.size()];
     const auto has_what_is_due = [](const Steering& user) {
         return user.has_feedback || user.streams == 0;
     };
-    return designed_ >= block && beams.front().block == block &&
-           std::all_of(beams.begin(), beams.end(), has_what_is_due);
+    return designed_ >= block && own.block == block &&
+           (!own.is_new || std::all_of(own.beams.begin(), own.beams.end(), has_what_is_due));
 }
 
 bool RealTime::wait_until_due(Block block, Seconds patience)
@@ -73,6 +98,7 @@ bool RealTime::wait_until_due(Block block, Seconds patience)
         std::unique_lock lock(mutex_);
         const bool ready = is_ready(last);
         const Seconds wait(pacer_.wait(block, now, ready));
+        totals_.on_time += now < pacer_.due(block) + lag_seconds;
         if (wait == Seconds::zero() || patience == Seconds::zero())
             return wait == Seconds::zero();
         holding_ = !ready && now >= pacer_.due(block);
@@ -88,10 +114,13 @@ bool RealTime::pilots(Block block, Seconds patience, Departure& out)
         return false;
     out.air_time = pacer_.air_time(block);
     out.behind_clock = pacer_.is_behind(block);
+    const std::lock_guard lock(mutex_);
+    if (block <= passed_over_ || !effort_.works_on(block))
+        controller_->shed(block);
     out.as_designed = controller_->pilots(block, out.pilots);
+    pilots_are_late_ = !out.as_designed;
     if (out.as_designed)
         return true;
-    const std::lock_guard lock(mutex_);
     if (spare_pilots_.size()) {
         out.pilots = std::exchange(spare_pilots_, Matrix());
     } else {
@@ -103,33 +132,38 @@ bool RealTime::pilots(Block block, Seconds patience, Departure& out)
 }
 
 /// A slot that had to start with an earlier one's beams must go on with the same users and streams.
-void RealTime::keep_streams_of_slot(Block block, Beams& beams)
+void RealTime::hand_over(Block block, Beams& out)
 {
-    const Index length = controller_->blocks_a_slot();
-    if (length == 1)
-        return;
     const auto agree = [](const Steering& a, const Steering& b) { return a.streams == b.streams; };
-    if (block % length == 0 ||
-        std::equal(of_this_slot_.begin(), of_this_slot_.end(), beams.begin(), agree))
-        of_this_slot_ = beams;
-    else
-        beams = of_this_slot_;
+    if (!newest_due_.is_new ||
+        (block % controller_->blocks_a_slot() != 0 &&
+         !std::equal(out.begin(), out.end(), newest_due_.beams.begin(), agree)))
+        return;
+    out.swap(newest_due_.beams);
+    newest_due_.is_new = false;
+    held_beam_ = beam_in_the_middle(out, *controller_);
 }
 
 bool RealTime::beam(Block block, Beams& out)
 {
     const Block due = block - controller_->settings().delay;
     const std::lock_guard lock(mutex_);
-    if (place_of(block).front().block == block)
-        newest_due_ = place_of(block);
-    out = newest_due_;
-    keep_streams_of_slot(block, out);
+    Steered& own = place_of(block);
+    const bool holds = own.block == block && !own.is_new;
+    if (own.block == block && own.is_new)
+        std::swap(own, newest_due_);
+    hand_over(block, out);
     bool late = out.front().block != block;
     for (Index user = 0; user < controller_->users(); ++user) {
         const bool reported = due < 0 || controller_->has_report(due, user);
         late = late || (reported && !out[user].has_feedback);
         out[user].has_feedback = reported;
     }
+    // Where blocks are shed, a beam has until the next one is due.
+    const Block gap = effort_.longest_gap();
+    late = late && !holds && (gap == 0 || steered_ < block - gap - settings_.batch);
+    totals_.late += late || pilots_are_late_;
+    shed_ += shedder_.is_shedding();
     sent_ = block;
     next_beam_ = std::max(next_beam_, block + 1);
     if ((block + 1) % settings_.batch == 0 && can_steer())
@@ -154,21 +188,59 @@ void RealTime::on_report(Block block, Index)
         beam_is_due_.notify_one();
 }
 
+/// For the filter's thread. Returns whether the effort has changed.
+bool RealTime::review_load()
+{
+    totals_.blocks = sent_;
+    const Block blocks = totals_.blocks - reviewed_.blocks;
+    if (reviewed_.seconds > 0.0 &&
+        blocks < std::max(shedder_.blocks_a_review(settings_.block_duration), 2 * settings_.batch))
+        return false;
+    totals_.seconds = steady_seconds();
+    totals_.filter_cpu = cpu_seconds(CLOCK_THREAD_CPUTIME_ID);
+    totals_.all_cpu = cpu_seconds(CLOCK_PROCESS_CPUTIME_ID);
+    const Totals before = std::exchange(reviewed_, totals_);
+    if (before.seconds == 0.0)
+        return false;
+    const auto share = [&](double Totals::* time) {
+        return (totals_.*time - before.*time) / (totals_.seconds - before.seconds);
+    };
+    const double filter = share(&Totals::filter_cpu), design = share(&Totals::design_cpu);
+    const int level = shedder_.level();
+    shedder_.review(
+        {share(&Totals::filter_busy), filter, design, share(&Totals::all_cpu) - filter - design,
+         double(totals_.late - before.late) / blocks, totals_.on_time == before.on_time});
+    effort_ = Effort::at(shedder_.level());
+    return shedder_.level() != level;
+}
+
 void RealTime::serve_filter()
 {
-    Beams steering;
+    Steered steering;
     std::unique_lock lock(mutex_);
     for (;;) {
         beam_is_due_.wait(lock, [this] { return stopped_ || can_steer(); });
         if (stopped_)
             return;
-        const Block block = next_beam_++;
+        const bool has_new_effort = sent_ >= 0 && review_load();
+        const Block block = steering.block = next_beam_++,
+                    due = block - controller_->settings().delay;
         lock.unlock();
-        // A filter that is slower than the clock must drop reports, or fall behind for good.
-        controller_->catch_up(block - controller_->settings().delay, 2 * settings_.batch + 2);
-        controller_->steer(block, steering);
+        const double start = steady_seconds();
+        if (has_new_effort)
+            controller_->set_effort(effort_);
+        steering.is_new = !controller_->is_shed(due) || controller_->has_news(due);
+        if (steering.is_new) {
+            // A filter that is slower than the clock must drop reports, or fall behind for good.
+            controller_->catch_up(due, 2 * settings_.batch + 2);
+            controller_->steer(block, steering.beams);
+        }
+        const double took = steady_seconds() - start;
         lock.lock();
-        std::swap(steering, block > sent_ ? place_of(block) : newest_due_);
+        totals_.filter_busy += took;
+        // A block that is steered again, with nothing new, keeps what it had.
+        if (steering.is_new || (block > sent_ && place_of(block).block != block))
+            std::swap(steering, block > sent_ ? place_of(block) : newest_due_);
         steered_ = std::max(steered_, block);
         design_is_due_.notify_one();
         if (holding_)
@@ -188,14 +260,18 @@ void RealTime::serve_design()
             return;
         // A slow design aims at the first block that it can still reach.
         const Block reachable = sent_ + 1 + std::min(took, took_before) / settings_.block_duration;
-        const Block block = std::max(designed_ + 1, std::min(reachable, steered_ + 1));
+        Block block = std::max(designed_ + 1, std::min(reachable, steered_ + 1));
+        while (!effort_.works_on(block))
+            passed_over_ = block++;
         std::shared_ptr<PilotDesign> design = design_;
         lock.unlock();
         const double start = steady_seconds();
         const bool in_time = controller_->design(block, *design, pilots);
         took_before = std::exchange(took, steady_seconds() - start);
         design.reset();
+        const double cpu = cpu_seconds(CLOCK_THREAD_CPUTIME_ID);
         lock.lock();
+        totals_.design_cpu = cpu;
         designed_ = block;
         spare_pilots_ = in_time ? Matrix() : pilots;
         if (holding_)

@@ -1,8 +1,9 @@
 #include <pilotloop/precoding/beams.h>
 
+#include <pilotloop/linalg/columns.h>
 #include <pilotloop/linalg/small.h>
 
-#include <utility>
+#include <algorithm>
 
 namespace pilotloop {
 namespace {
@@ -14,18 +15,6 @@ struct Convergence {
     int iterations;
 };
 constexpr Convergence of_one_beam = {1e-8, 64}, of_a_band = {1e-4, 16};
-
-/// Gram-Schmidt. A column of which nothing is left stays 0.
-void orthonormalise_streams(Out streams)
-{
-    auto columns = streams.eigen();
-    for (Index col = 0; col < streams.cols; ++col) {
-        for (Index earlier = 0; earlier < col; ++earlier)
-            columns.col(col) -= columns.col(earlier) * columns.col(earlier).dot(columns.col(col));
-        if (const double length = columns.col(col).norm(); length > 0.0)
-            columns.col(col) *= 1.0 / length;
-    }
-}
 
 /// Eigenvectors come by the size of their eigenvalues, so they swap where two of those cross. This
 /// gives each stream the beam that is closest to the one that it has on the subcarrier before.
@@ -48,6 +37,13 @@ void undo_swaps(In before, Out beams)
 
 } // namespace
 
+Complex* BeamSolver::dots(In a, In b)
+{
+    dots_.resize(std::max(dots_.size(), a.cols));
+    dot_columns(a, b, dots_.data());
+    return dots_.data();
+}
+
 /// By Woodbury's identity the beams are Z (I + G^H Z)^-1, with Z = (P + load I)^-1 G. A user mixes
 /// its columns W by the eigenvectors of its G^H W, so its streams arrive orthogonal.
 void BeamSolver::maximise_slnr(In forecast, Index subcarriers, const StreamCounts& streams,
@@ -55,25 +51,31 @@ void BeamSolver::maximise_slnr(In forecast, Index subcarriers, const StreamCount
 {
     const Index ports = forecast.cols / subcarriers, antennas = ports / streams.size();
     factor_.factor(error, load);
-    factor_.solve(solved_ = forecast.eigen());
+    if (forecast.cols > 2 * forecast.rows) { // one product is quicker than two triangles
+        factor_.invert(images_);
+        solved_.resize(forecast.rows, forecast.cols);
+        multiply(images_, forecast, solved_);
+    } else {
+        factor_.solve(solved_ = forecast.eigen());
+    }
     gram_.resize(ports, ports);
     for (Index k = 0; k < subcarriers; ++k) {
         const In solved = on_subcarrier<const Complex>(solved_, k, subcarriers);
         const Out beams = on_subcarrier<Complex>(weights, k, subcarriers);
         adjoint_multiply(on_subcarrier(forecast, k, subcarriers), solved, gram_);
         coupling_.factor(gram_, 1.0);
-        mix_.setIdentity(ports, ports);
-        coupling_.solve(mix_);
+        coupling_.invert(mix_);
+        if (antennas == 1) {
+            multiply(solved, mix_, beams);
+            continue;
+        }
         Index port = 0, layer = 0;
         for (const Index count : streams) {
-            In own = mix_.middleCols(port, antennas);
-            if (antennas > 1) { // G^H W = I - mix
-                const SmallMatrix best = eigenvectors(-mix_.block(port, port, antennas, antennas));
-                const Out mixed = Out(gram_).columns(0, count);
-                multiply(own, best.leftCols(count), mixed);
-                own = mixed;
-            }
-            multiply(solved, own, beams.columns(layer, count));
+            // G^H W = I - mix
+            const SmallMatrix best = eigenvectors(-mix_.block(port, port, antennas, antennas));
+            const Out mixed = Out(gram_).columns(0, count);
+            multiply(mix_.middleCols(port, antennas), best.leftCols(count), mixed);
+            multiply(solved, mixed, beams.columns(layer, count));
             port += antennas;
             layer += count;
         }
@@ -99,37 +101,60 @@ void BeamSolver::start_power_iteration(In forecast, Index subcarriers, In error)
             adjoint_multiply(mean, mean, gram_);
             multiply(mean, eigenvectors(gram_).leftCols(starts.cols), starts);
         }
-        for (Index stream = 0; stream < starts.cols; ++stream) {
-            auto start = starts.eigen().col(stream);
-            const Index col = (widest + stream) % error.cols;
-            start = error.eigen().col(col) * phasor_of(start(col)) + start * start.norm();
+    }
+    Complex* const lengths = dots(images_, images_);
+    for (Index col = 0; col < images_.cols(); ++col)
+        lengths[col] = std::sqrt(lengths[col].real());
+    scale_columns(images_, lengths, images_);
+    for (Index first = 0; first < images_.cols(); first += subcarriers) {
+        const Index col = (widest + first / subcarriers) % error.cols;
+        for (Index k = 0; k < subcarriers; ++k)
+            dots_(k) = phasor_of(images_(col, first + k));
+        scale_columns({&error(0, col), error.rows, subcarriers, 0}, dots_.data(),
+                      images_.middleCols(first, subcarriers), 1.0);
+    }
+}
+
+/// Gram-Schmidt on each subcarrier. A beam of which nothing is left stays 0.
+void BeamSolver::orthonormalise(Index subcarriers, Out weights)
+{
+    for (Index first = 0; first < weights.cols; first += subcarriers) {
+        const Out stream = weights.columns(first, subcarriers);
+        for (Index before = 0; before < first; before += subcarriers) {
+            const In earlier = weights.columns(before, subcarriers);
+            Complex* const overlaps = dots(earlier, stream);
+            std::transform(overlaps, overlaps + subcarriers, overlaps, std::negate());
+            scale_columns(earlier, overlaps, stream, 1.0);
         }
+        Complex* const powers = dots(stream, stream);
+        for (Index k = 0; k < subcarriers; ++k)
+            powers[k] = powers[k].real() > 0.0 ? 1.0 / std::sqrt(powers[k].real()) : 0.0;
+        scale_columns(stream, powers, stream);
     }
 }
 
 /// By orthogonal iteration, which for one stream is the power method.
 void BeamSolver::maximise_gain(In forecast, Index subcarriers, In error, Matrix& weights)
 {
-    const auto mean = forecast.eigen();
     images_.resizeLike(weights);
     start_power_iteration(forecast, subcarriers, error);
     const Convergence enough = subcarriers == 1 ? of_one_beam : of_a_band;
-    double gain = 0.0, before = 0.0;
-    int iterations = 0;
-    do {
+    orthonormalise(subcarriers, images_);
+    double rise = INFINITY;
+    for (int done = 0; done < enough.iterations && rise > enough.rise; ++done) {
         weights.swap(images_);
-        for (Index k = 0; k < subcarriers; ++k)
-            orthonormalise_streams(on_subcarrier<Complex>(weights, k, subcarriers));
         multiply(error, weights, images_);
-        for (Index col = 0; col < mean.cols(); ++col) {
-            for (Index beam = col % subcarriers; beam < weights.cols(); beam += subcarriers)
-                images_.col(beam) += mean.col(col) * mean.col(col).dot(weights.col(beam));
+        for (Index port = 0; port < forecast.cols; port += subcarriers) {
+            const In mean = forecast.columns(port, subcarriers);
+            for (Index first = 0; first < weights.cols(); first += subcarriers)
+                scale_columns(mean, dots(mean, weights.middleCols(first, subcarriers)),
+                              images_.middleCols(first, subcarriers), 1.0);
         }
-        before = std::exchange(gain, inner(weights, images_));
-    } while (gain - before > enough.rise * gain && ++iterations < enough.iterations);
+        orthonormalise(subcarriers, images_);
+        // The gain has risen by about the square of the distance that the beams have moved.
+        rise = 2.0 * (inner(images_, images_) - inner(weights, images_)) / weights.cols();
+    }
     weights.swap(images_);
-    for (Index k = 0; k < subcarriers && weights.cols() > subcarriers; ++k)
-        orthonormalise_streams(on_subcarrier<Complex>(weights, k, subcarriers));
 }
 
 void BeamSolver::smooth(In forecast, Index subcarriers, Out weights)
@@ -144,39 +169,56 @@ void BeamSolver::smooth(In forecast, Index subcarriers, Out weights)
 void BeamSolver::smooth_phase(In forecast, Out weights)
 {
     const Index count = weights.cols;
-    auto beams = weights.eigen();
-    gains_.resize(forecast.cols / count, count);
-    Complex slope = 0.0;
-    for (Index k = 0; k < count; ++k) {
-        adjoint_multiply(on_subcarrier(forecast, k, count), weights.columns(k, 1), gains_.col(k));
-        if (k > 0) { // the received phase changes as little as it can
-            const Complex step = phasor_of(gains_.col(k).dot(gains_.col(k - 1)));
-            beams.col(k) *= step;
-            gains_.col(k) *= step;
-            slope += beams.col(k - 1).dot(beams.col(k));
-        }
+    const In received = gains(weights, forecast);
+    Complex* const phasors = dots(weights.columns(0, count - 1), weights.columns(1, count - 1));
+    // From one subcarrier to the next, the received phase changes as little as it can.
+    Complex slope = 0.0, phasor = 1.0;
+    SmallMatrix sums = received.eigen().row(0);
+    for (Index k = 1; k < count; ++k) {
+        const Complex step = phasor_of(received.eigen().row(k - 1).dot(received.eigen().row(k)));
+        slope += phasors[k - 1] * step;
+        phasors[k - 1] = phasor *= step;
+        sums += received.eigen().row(k) * std::conj(phasor);
     }
     Index loudest = 0;
-    gains_.rowwise().sum().cwiseAbs2().maxCoeff(&loudest);
+    sums.row(0).cwiseAbs2().maxCoeff(&loudest);
     // A matched beam also undoes the channel's delay, so the data would come before the pilots.
-    const double phase = std::arg(gains_.row(loudest).sum()), delay = std::arg(slope);
+    const double delay = std::arg(slope);
     const Complex step = std::polar(1.0, -delay);
-    Complex phasor = std::polar(1.0, 0.5 * delay * (count - 1) - phase);
-    for (Index k = 0; k < count; ++k, phasor *= step)
-        beams.col(k) *= phasor;
+    phasor = std::polar(1.0, 0.5 * delay * (count - 1) + std::arg(sums(0, loudest)));
+    weights.eigen().col(0) *= phasor;
+    for (Index k = 1; k < count; ++k)
+        phasors[k - 1] *= phasor *= step;
+    scale_columns(weights.columns(1, count - 1), phasors, weights.columns(1, count - 1));
 }
 
-void normalise_beams(const Vector& first_beam, Index subcarriers, Out weights)
+void BeamSolver::normalise(const Vector& first_beam, Index subcarriers, Out weights)
 {
-    auto beams = weights.eigen();
+    Complex* const factors = dots(weights, weights);
     for (Index col = 0; col < weights.cols; ++col) {
-        if (const double length = beams.col(col).norm(); length > 0.0)
-            beams.col(col) *= 1.0 / length;
-        else if (col < subcarriers)
-            beams.col(col) = first_beam;
+        const double power = factors[col].real();
+        factors[col] = power > 0.0 ? 1.0 / std::sqrt(power) : 1.0;
+        if (power > 0.0)
+            continue;
+        if (col < subcarriers)
+            weights.eigen().col(col) = first_beam;
         else
             sweeping_beam(col / subcarriers, weights.columns(col, 1));
     }
+    scale_columns(weights, factors, weights);
+}
+
+In BeamSolver::gains(In weights, In forecast)
+{
+    gains_.resize(std::max(gains_.size(), forecast.cols));
+    for (Index port = 0; port < forecast.cols; port += weights.cols)
+        dot_columns(weights, forecast.columns(port, weights.cols), &gains_(port));
+    return {gains_.data(), weights.cols, forecast.cols / weights.cols, weights.cols};
+}
+
+double BeamSolver::received_power(In weights, In forecast)
+{
+    return gains(weights, forecast).eigen().squaredNorm() / weights.cols;
 }
 
 void sweeping_beam(Block shift, Out wire)
@@ -187,14 +229,6 @@ void sweeping_beam(Block shift, Out wire)
         wire.eigen().row(antenna).setConstant(
             std::polar(1.0 / std::sqrt(count), M_PI * (n * (n + count % 2) % (2 * count)) / count));
     }
-}
-
-double received_power(In weights, In forecast)
-{
-    double power = 0.0;
-    for (Index col = 0; col < forecast.cols; ++col)
-        power += std::norm(weights.eigen().col(col % weights.cols).dot(forecast.eigen().col(col)));
-    return power / weights.cols;
 }
 
 } // namespace pilotloop

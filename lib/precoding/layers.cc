@@ -1,5 +1,6 @@
 #include <pilotloop/precoding/layers.h>
 
+#include <pilotloop/linalg/columns.h>
 #include <pilotloop/linalg/small.h>
 
 #include <algorithm>
@@ -60,7 +61,8 @@ void Layers::maximise_slnr()
     error_.padded().setZero();
     for (Index place = 0; place < users; ++place) {
         const Member& member = members_[place];
-        stacked_.middleCols(place * width, width) = std::sqrt(worth_(place)) * member.mean.eigen();
+        blend(std::sqrt(worth_(place)), member.mean, 0.0, member.mean,
+              stacked_.middleCols(place * width, width));
         blend(1.0, error_.view(), share * worth_(place), member.error, error_.view());
     }
     solver_.maximise_slnr(stacked_, subcarriers(), streams_, error_.view(), load, weights_);
@@ -90,8 +92,13 @@ void Layers::form(BeamRule rule, Block block)
         solver_.maximise_gain(first.mean, subcarriers(), first.error, weights_);
     else
         maximise_slnr();
+    normalise();
+}
+
+void Layers::normalise()
+{
     for (std::size_t place = 0; place < members_.size(); ++place)
-        normalise_beams(members_[place].user->first_beam(), subcarriers(), beams_of(place));
+        solver_.normalise(members_[place].user->first_beam(), subcarriers(), beams_of(place));
 }
 
 void Layers::smooth()
@@ -103,8 +110,7 @@ void Layers::smooth()
 void Layers::take_first_beams()
 {
     weights_.setZero(members_.front().mean.rows, count() * subcarriers());
-    for (std::size_t place = 0; place < members_.size(); ++place)
-        normalise_beams(members_[place].user->first_beam(), subcarriers(), beams_of(place));
+    normalise();
 }
 
 void Layers::to_wire(Index place, BeamRule rule, Out wire) const
@@ -117,23 +123,31 @@ void Layers::to_wire(Index place, BeamRule rule, Out wire) const
         member.user->subspace().basis()->to_wire(beams_of(place), wire, amplitude);
 }
 
-double Layers::gain(Index place, In mean) const
+double Layers::gain(Index place, In mean)
 {
     const Index width = subcarriers();
     double power = 0.0;
     for (Index stream = 0; stream < streams_[place]; ++stream)
-        power += received_power(beams_of(place).columns(stream * width, width), mean);
+        power += solver_.received_power(beams_of(place).columns(stream * width, width), mean);
     return std::sqrt(power / (streams_[place] * count()));
 }
 
 /// w^H P w of every beam: what a user receives of it beyond the forecast, at all its antennas.
 void Layers::weigh_errors(Index place)
 {
-    images_.resizeLike(weights_);
+    const Index width = subcarriers();
+    const Index judged = std::min(width, members_[place].user->effort().subcarriers);
+    sample_subcarriers(weights_, width, judged, sampled_);
+    images_.resizeLike(sampled_);
+    sampled_errors_.resize(sampled_.cols());
+    multiply(members_[place].error, sampled_, images_);
+    dot_columns(sampled_, images_, sampled_errors_.data());
     errors_.resize(weights_.cols());
-    multiply(members_[place].error, weights_, images_);
-    for (Index col = 0; col < weights_.cols(); ++col)
-        errors_(col) = weights_.col(col).dot(images_.col(col)).real();
+    for (Index part = 0, first = 0; part < sampled_.cols(); ++part) {
+        const Index end = (part + 1) * width / judged;
+        errors_.segment(first, end - first).setConstant(sampled_errors_(part).real());
+        first = end;
+    }
 }
 
 /// What a user receives of the part of a swept beam that lies outside its filter's subspace.
@@ -151,17 +165,14 @@ double Layers::predicted_snr(Index place, BeamRule rule)
     const Index width = subcarriers(), antennas = own.user->receive_antennas();
     weigh_errors(place);
     if (rule == BeamRule::snr && count() == 1) {
-        const double load = own.user->beam_load();
-        double snr = 0.0;
-        for (Index col = 0; col < width * antennas; ++col)
-            snr += std::norm(weights_.col(col % width).dot(own.mean.eigen().col(col))) /
-                   (errors_(col % width) / antennas + load);
-        return snr / width;
+        const auto gains = solver_.gains(weights_, own.mean).eigen();
+        const auto noises = errors_.array() / antennas + own.user->beam_load();
+        return (gains.rowwise().squaredNorm().array() / noises).mean();
     }
     double signal = power_outside(place, 0), interference = 0.0;
     for (Index layer = 0; layer < count(); ++layer) {
         double& power = layer == own.first_layer ? signal : interference;
-        power += received_power(weights_.middleCols(layer * width, width), own.mean) +
+        power += solver_.received_power(weights_.middleCols(layer * width, width), own.mean) +
                  errors_.segment(layer * width, width).mean();
     }
     const double snr = own.user->data_snr() / count();

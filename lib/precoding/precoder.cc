@@ -22,7 +22,7 @@ void list_layers(const Estimators& users, const StreamCounts& streams, Source& f
     }
 }
 
-/// With no beam and no estimate yet.
+/// A user with streams has yet to get its beam and its estimate.
 void start_steering(Estimator& user, Block block, Index streams, Steering& own)
 {
     const Index size = user.subspace().basis()->antennas() * user.band().subcarriers();
@@ -31,8 +31,12 @@ void start_steering(Estimator& user, Block block, Index streams, Steering& own)
     own.data_snr = user.data_snr();
     own.innovation = user.model_fit().nis();
     own.rejected_reports = user.rejected_reports();
-    own.weights.setZero(size * std::max<Index>(streams, 1));
-    own.estimate.setZero(size * user.receive_antennas());
+    own.weights.resize(size * std::max<Index>(streams, 1));
+    own.estimate.resize(size * user.receive_antennas());
+    if (streams == 0) {
+        own.weights.setZero();
+        own.estimate.setZero();
+    }
     own.gain = own.predicted_snr = 0.0;
 }
 
@@ -51,7 +55,7 @@ void Precoder::hold(const Estimators& users, const Presence& freshest, Block due
         users[user]->forecast_in_basis(block, held_[user].mean, held_[user].error);
 }
 
-void Precoder::describe_beams(Index place, Estimator& user, In mean, Steering& own) const
+void Precoder::describe_beams(Index place, Estimator& user, In mean, Steering& own)
 {
     const Basis& basis = *user.subspace().basis();
     const Index antennas = basis.antennas();
@@ -68,7 +72,7 @@ void Precoder::steer_one_filter(Estimator& user, bool with_sinrs, Steering& own)
     own.sinrs.setConstant(with_sinrs ? 1 : 0, own.predicted_snr);
     layers_.clear();
     layers_.add(user, one_filter_.mean, one_filter_.error.view(), 1);
-    normalise_beams(user.first_beam(), 1, layers_.weights());
+    layers_.normalise();
     layers_.smooth();
     describe_beams(0, user, one_filter_.mean, own);
 }

@@ -1,5 +1,7 @@
 #include <pilotloop/precoding/scheduler.h>
 
+#include <pilotloop/linalg/columns.h>
+
 #include <algorithm>
 #include <limits>
 #include <numeric>
@@ -19,7 +21,6 @@ constexpr Margin hopeful_margin{0.0, 1.2, 0.0};
 constexpr double slots_to_hope = 1000.0;
 // A user that is forecast nothing at all still gets a turn now and then, in case that is wrong.
 constexpr double least_mean_bytes = 1e-3, least_bytes = 1e-4;
-constexpr Index judged_subcarriers = 8;
 // How many candidates the search tries in its second step, its third, and so on. Later steps try
 // one: a trial costs the square of its layers, and one more layer matters less among many.
 constexpr std::size_t candidates_in_step[] = {3, 3, 2, 1};
@@ -94,17 +95,13 @@ void Scheduler::note_slot(const std::vector<Demand>& demands, const StreamCounts
     }
 }
 
-void Scheduler::sample_subcarriers(const Request& request)
+void Scheduler::sample_forecasts(const Request& request)
 {
     const Index width = request.forecasts.users().front()->band().subcarriers();
     const Index count = std::min(width, judged_subcarriers);
     for (std::size_t user = 0; user < means_.size(); ++user) {
-        if (!request.demands[user].has_data)
-            continue;
-        const Matrix& mean = request.forecasts[user].mean;
-        means_[user].resize(mean.rows(), mean.cols() / width * count);
-        for (Index col = 0; col < means_[user].cols(); ++col) // the middles of equal parts
-            means_[user].col(col) = mean.col((2 * col + 1) * width / (2 * count));
+        if (request.demands[user].has_data)
+            sample_subcarriers(request.forecasts[user].mean, width, count, means_[user]);
     }
 }
 
@@ -146,7 +143,7 @@ double Scheduler::utility(const Request& request, const StreamCounts& streams)
 /// what has not paid is not tried again.
 void Scheduler::search(const Request& request, StreamCounts& streams)
 {
-    sample_subcarriers(request);
+    sample_forecasts(request);
     weights_ = (1.0 + (waits_.array() / patience_in_slots).square()) /
                (mean_bytes_.array() + least_mean_bytes);
     candidates_.clear();

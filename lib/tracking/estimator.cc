@@ -1,5 +1,7 @@
 #include <pilotloop/tracking/estimator.h>
 
+#include <pilotloop/linalg/columns.h>
+
 #include <algorithm>
 #include <utility>
 
@@ -20,7 +22,6 @@ constexpr double negligible_tap = 0.1;
 // The sidelobes of a strong echo stand out too, so only the first few are taken at a time.
 constexpr int most_new_taps = 6;
 // Each tap that a design counts costs as much as a flat link's design.
-constexpr double strong_share = 0.9;
 constexpr std::size_t most_strong_taps = 6;
 
 double expected_power(const Taps& taps)
@@ -105,7 +106,7 @@ const std::vector<Tap*>& Estimator::strong_taps()
     for (Tap& tap : taps_) // a stable sort, without the memory that std::stable_sort takes
         strong_.insert(std::upper_bound(strong_.begin(), strong_.end(), &tap, is_stronger), &tap);
     std::size_t count = 0;
-    for (double wanted = strong_share * total_power(taps_);
+    for (double wanted = effort_.designed_power * total_power(taps_);
          count < std::min(strong_.size(), most_strong_taps) && wanted > 0.0; ++count)
         wanted -= strong_[count]->power();
     strong_.resize(count);
@@ -183,24 +184,29 @@ void Estimator::follow(const Verdict& verdict, Block block)
     tap_search_ = {};
 }
 
-void Estimator::filter(const Observation& report, double noise)
+void Estimator::filter(const Observation& report, double noise, const Effort& effort)
 {
     if (predictor_)
         predictor_->score(report, noise, band_, taps_, separator_);
     const double least = least_share_for_phase * expected_power(taps_);
     for (Tap& tap : taps_) {
+        if (tap.rests)
+            continue;
         const bool matters = tap.tracker.prediction().power() >= least;
         tap.tracker.update(tap.pilots, tap.samples, noise,
                            matters ? separator_.offsets().phase_variance() : 0.0);
     }
     if (predictor_)
-        predictor_->observe(filters());
+        predictor_->observe(filters(), effort_.least_unforeseen);
     if (learner_ && !detector_.is_undecided())
-        learner_->learn(taps_, noise);
+        learner_->learn(taps_, noise, effort.patience);
     if (learns() && detector_.outliers() == 0)
-        learner_->check_power(taps_, noise);
-    for (Tap& tap : taps_)
-        tap.planner.follow(tap.tracker, noise);
+        learner_->check_power(taps_, noise, effort.patience);
+    // With subcarriers a plan is rough in any case, since it knows nothing of the taps' crosstalk.
+    for (Tap& tap : taps_) {
+        if (!tap.rests)
+            tap.planner.follow(tap.tracker, noise, effort_.is_full() || band_.is_flat());
+    }
 }
 
 bool Estimator::update(Block block, Pilots& sent, In samples, std::optional<double> reported_noise)
@@ -213,11 +219,16 @@ bool Estimator::update(Block block, Pilots& sent, In samples, std::optional<doub
     }
     if (predictor_)
         predictor_->skip_to(block, filters());
+    block_ = block;
+    // A change may show in any tap, and at any timing.
+    const Effort effort =
+        detector_.outliers() > 0 || detector_.doubts_forecast() ? Effort() : effort_;
+    turns_.choose(taps_, receive_antennas(), effort.resting_power);
     Observation report = {block, sent, samples, 1.0, reading.noise, 0.0};
     const auto separate = [&] {
         report.scale = noise_level_.sample_scale();
         report.outside_power = subspace_.outside_power() / subspace_.noise_variance();
-        return separator_.separate(report, band_, taps_);
+        return separator_.separate(report, band_, taps_, effort.is_full());
     };
     Innovation innovation = separate();
     if (reading.change != 1.0) {
@@ -250,7 +261,7 @@ bool Estimator::update(Block block, Pilots& sent, In samples, std::optional<doub
 
     const bool is_usable =
         verdict.kind != Verdict::outlier || verdict.noise < drowning_noise * expected_power(taps_);
-    filter(report, verdict.noise);
+    filter(report, verdict.noise, effort);
     if (verdict.kind == Verdict::nominal && subspace_.follows())
         follow_directions(report);
     // An echo outside the taps passes for noise, so lasting outliers are searched too.
@@ -318,6 +329,7 @@ void Estimator::advance(Block block)
         predictor_->skip_to(block + 1, filters());
     for (Tap& tap : taps_)
         tap.tracker.advance(block);
+    block_ = block;
 }
 
 void Estimator::forecast_in_basis(Block block, Matrix& mean, Square& error)
@@ -326,23 +338,21 @@ void Estimator::forecast_in_basis(Block block, Matrix& mean, Square& error)
     tap_means_.resize(first_beam_.size(), taps_.size());
     for (Index index = 0; index < tap_means_.cols(); ++index) {
         const Tracker& tracker = taps_[index].tracker;
-        const Transition ahead = tracker.until(block);
-        tracker.posterior().forecast_mean(ahead, tap_mean_);
+        tracker.posterior().forecast_mean(tracker.until(block), tap_mean_);
         tap_means_.col(index) = tap_mean_;
-        tracker.posterior().forecast_covariance(ahead, tracker.dynamics(),
-                                                index ? tap_error_ : error);
-        if (index)
-            blend(1.0, error.view(), 1.0, tap_error_.view(), error.view());
     }
+    forecast_error(taps_, block, error, tap_error_);
     if (predictor_ && predictor_->improves(block))
         predictor_->improve(block, filters(), tap_means_, error.view());
     band_.response(separator_.offsets().timing(), offsets_);
     offsets_ *= phasor();
-    patterns_ = band_.patterns() * offsets_.asDiagonal();
     mean.resize(tap_means_.rows(), antennas * width);
-    for (Index antenna = 0; antenna < antennas; ++antenna)
-        multiply({&tap_means_(0, antenna), mean.rows(), delays, antennas * mean.rows()}, patterns_,
-                 mean.middleCols(antenna * width, width));
+    for (Index antenna = 0; antenna < antennas; ++antenna) {
+        const Out own = mean.middleCols(antenna * width, width);
+        multiply({&tap_means_(0, antenna), own.rows, delays, antennas * own.rows}, band_.patterns(),
+                 own);
+        scale_columns(own, offsets_.data(), own);
+    }
 }
 
 void Estimator::forecast(Block block, Matrix& mean, Matrix& covariance)

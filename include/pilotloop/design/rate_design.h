@@ -22,13 +22,16 @@ public:
 private:
     Index terms() const override { return plan_.size(); }
     void apply(In pilots, Out images) override;
+    bool are_weights_stale(const DesignRequest& request) const;
     void weigh_errors(const DesignRequest& request);
 
     PilotSearch search_;
     JointPlan plan_;
     Forecasts forecasts_;
     Layers layers_;
-    std::vector<Matrix> worth_; // W of each user
+    std::vector<Matrix> means_, worth_; // the second is W of each user
+    Estimators weighed_;                // the users that it was made for
+    Block weighed_at_ = 0;
     Matrix all_beams_, weighted_;
     bool delayed_ = false;
 };

@@ -59,6 +59,12 @@ public:
     /// Notes that a block has left with its designed pilots, or else with `wire`. That may also
     /// correct a block whose feedback is not yet used.
     void sent(Block block, std::optional<In> wire = std::nullopt);
+    /// Gives a block that has no pilots yet those of the newest one, and leaves its reports unused.
+    /// Returns false if there are none to give.
+    bool shed(Block block);
+    bool is_shed(Block block) const;
+    /// Whether a report up to block `due` is waiting for the filter.
+    bool has_news(Block due) const;
     Receipt observe(const Report& report);
     Block newest_sent() const;
     bool has_report(Block block, Index user) const;
@@ -83,6 +89,7 @@ public:
     void use_oldest_reports() { catch_up(-1); }
     /// From the filter as it stands. Returns false if the block has left by the time it is done.
     bool design(Block block, PilotDesign& design, Matrix& wire);
+    void set_effort(const Effort& effort);
     void set_beam(BeamRule rule, double data_snr);
     /// From the filter as it stands.
     void steer(Block block, Beams& out);
@@ -116,13 +123,14 @@ private:
         Pilots pilots;
         Matrix replaced; ///< the pilots as first known, if others went out
         std::vector<Feedback> received;
+        bool is_shed = false;
 
         /// As Estimator::update().
         bool update(Estimator& estimator, Index user);
 
         template <class Archive> void visit(Archive& archive)
         {
-            archive(block, pilots, replaced, received);
+            archive(block, pilots, replaced, received, is_shed);
         }
     };
     struct User {

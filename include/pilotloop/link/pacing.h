@@ -38,6 +38,7 @@ public:
     /// For the reports that are due in this block.
     virtual bool await_reports(Block, Seconds /*patience*/) { return true; }
     /// Returns whether it is late. Steering::has_feedback is false only if the report has not come.
+    /// `out` must be as the last call left it, since a block may hold the beams before it.
     virtual bool beam(Block block, Beams& out) = 0;
 
     /// Updates a user's lock, figures and count of late feedback, as each of its blocks leaves.

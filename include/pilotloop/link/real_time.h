@@ -1,5 +1,6 @@
 #pragma once
 
+#include <pilotloop/link/load_shedder.h>
 #include <pilotloop/link/pacer.h>
 #include <pilotloop/link/pacing.h>
 
@@ -11,6 +12,9 @@ namespace pilotloop {
 void sweep(Block step, Out pilots);
 
 /// Blocks leave by the clock with whatever is ready. The filter and the design each have a thread.
+///
+/// If those cannot keep up, a LoadShedder lowers their Effort. A block that they no longer work on
+/// repeats the last pilots and holds the last beam.
 class RealTime : public Pacing {
 public:
     RealTime(std::shared_ptr<Controller> controller, const PacerSettings& settings);
@@ -18,6 +22,7 @@ public:
     bool waits_for_data() const override { return false; }
     bool pilots(Block block, Seconds patience, Departure& out) override;
     bool beam(Block block, Beams& out) override;
+    Block shed_blocks() const override { return shed_; }
     void set_clock(std::function<double()> clock) override { clock_ = std::move(clock); }
     void serve_filter() override;
     void serve_design() override;
@@ -25,27 +30,45 @@ public:
     void set_fallback(double power, bool sounding) override;
 
 private:
+    struct Steered {
+        Block block = -1;
+        bool is_new = false; ///< otherwise the block holds the beams before it
+        Beams beams;
+    };
+    /// Running totals, of which a review takes the rise.
+    struct Totals {
+        double seconds = 0.0, filter_busy = 0.0, filter_cpu = 0.0, design_cpu = 0.0, all_cpu = 0.0;
+        Block blocks = 0, late = 0, on_time = 0;
+    };
+
     void on_arrival(Block block) override { pacer_.note_report(block); }
     void on_report(Block block, Index user) override;
     bool wait_until_due(Block block, Seconds patience);
     bool is_ready(Block block) const;
     bool can_steer() const;
     void fallback(Block block, Out pilots) const;
-    void keep_streams_of_slot(Block block, Beams& beams);
-    Beams& place_of(Block block) { return beams_[block % beams_.size()]; }
+    void hand_over(Block block, Beams& out);
+    bool review_load();
+    Steered& place_of(Block block) { return steered_beams_[block % steered_beams_.size()]; }
 
     const PacerSettings settings_;
     Pacer pacer_;
     std::function<double()> clock_;
 
     std::condition_variable beam_is_due_, design_is_due_, is_ready_;
-    bool stopped_ = false, holding_ = false, sounding_ = false;
+    bool stopped_ = false, holding_ = false, sounding_ = false, pilots_are_late_ = false;
     double fallback_power_ = 1.0;
     Block sent_ = -1, next_beam_ = 0, steered_ = -1, designed_ = -1;
-    std::vector<Beams> beams_; // of the blocks to come
-    Beams newest_due_;         // of the blocks that have left
-    Beams of_this_slot_;       // the last that left, where a slot has several blocks
-    Matrix spare_pilots_;      // a design that came too late for its own block
+    std::vector<Steered> steered_beams_; // of the blocks to come
+    Steered newest_due_;                 // new until it is handed over
+    Vector held_beam_;                   // the sum of those in use, in the middle of the band
+    Matrix spare_pilots_;                // a design that came too late for its own block
+
+    LoadShedder shedder_;
+    Effort effort_;
+    Block passed_over_ = -1; // the newest block that the design has left out for the effort's sake
+    Totals totals_, reviewed_;
+    std::atomic<Block> shed_{0};
 };
 
 } // namespace pilotloop

@@ -25,25 +25,28 @@ public:
     /// Makes one user's beams, which have unit norm, keep each stream's channel smooth across the
     /// band, and at the delay that it has. That may exchange streams and changes their phases.
     void smooth(In forecast, Index subcarriers, Out weights);
+    /// Brings one user's beams to unit norm. In place of zeros the first stream takes `first_beam`,
+    /// and the others take sweeping beams.
+    void normalise(const Vector& first_beam, Index subcarriers, Out weights);
+    /// w^H g-hat of one layer: a row a subcarrier, and a column a receive antenna.
+    In gains(In weights, In forecast);
+    /// |w^H g-hat|^2, as a sum over the receive antennas and a mean over the subcarriers.
+    double received_power(In weights, In forecast);
 
 private:
     void start_power_iteration(In forecast, Index subcarriers, In error);
+    void orthonormalise(Index subcarriers, Out weights);
     void smooth_phase(In forecast, Out weights);
+    Complex* dots(In a, In b);
 
     Cholesky factor_, coupling_;
-    Matrix solved_, gram_, mix_, images_, gains_;
+    Matrix solved_, gram_, mix_, images_;
+    Vector dots_, gains_; // they only grow
 };
-
-/// Brings one user's beams to unit norm. In place of zeros the first stream takes `first_beam`, and
-/// the others take sweeping beams.
-void normalise_beams(const Vector& first_beam, Index subcarriers, Out weights);
 
 /// Cyclic shift `shift` of a Zadoff-Chu sequence, in every column. The N shifts are orthonormal, so
 /// their mean gain on any channel is the mean antenna's. Each loads all antennas alike.
 void sweeping_beam(Block shift, Out wire);
-
-/// |w^H g-hat|^2 of one layer, as a sum over the receive antennas and a mean over the subcarriers.
-double received_power(In weights, In forecast);
 
 /// Each receive antenna's or each layer's column for subcarrier k.
 template <class Scalar> Window<Scalar> on_subcarrier(Window<Scalar> all, Index k, Index subcarriers)

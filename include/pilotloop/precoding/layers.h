@@ -25,6 +25,8 @@ public:
     void form(BeamRule rule, Block block);
     /// As BeamSolver::smooth(), which changes no SINR.
     void smooth();
+    /// Brings the weights to unit norm.
+    void normalise();
     /// Replaces the beams by those for a channel of which nothing is known.
     void take_first_beams();
     /// Of unit norm in the filters' basis, laid out as in beams.h. clear() leaves them, so they can
@@ -34,7 +36,7 @@ public:
     void to_wire(Index place, BeamRule rule, Out wire) const;
 
     /// The root of a user's mean received power for each stream, on the channel `mean`.
-    double gain(Index place, In mean) const;
+    double gain(Index place, In mean);
     /// The mean over the subcarriers, for a user with one stream.
     double predicted_snr(Index place, BeamRule rule);
     /// After a linear MMSE receiver, on each subcarrier of one stream after another.
@@ -60,7 +62,8 @@ private:
     BeamSolver solver_;
     RealVector worth_, errors_;
     Square error_;
-    Matrix weights_, stacked_, swept_, images_, gains_;
+    Matrix weights_, stacked_, swept_, sampled_, images_, gains_;
+    Vector sampled_errors_;
 };
 
 } // namespace pilotloop

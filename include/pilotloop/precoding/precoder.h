@@ -46,7 +46,7 @@ public:
 
 private:
     void steer_one_filter(Estimator& user, bool with_sinrs, Steering& own);
-    void describe_beams(Index place, Estimator& user, In mean, Steering& own) const;
+    void describe_beams(Index place, Estimator& user, In mean, Steering& own);
     void predict(Index place, BeamRule rule, bool with_sinrs, Steering& own);
 
     BeamRule rule_ = BeamRule::snr;

@@ -54,7 +54,7 @@ private:
     void note_slot(const std::vector<Demand>& demands, const StreamCounts& streams);
     void follow_margins(Index user, const RateForecast& rates, Index layers);
     void search(const Request& request, StreamCounts& streams);
-    void sample_subcarriers(const Request& request);
+    void sample_forecasts(const Request& request);
     double utility(const Request& request, const StreamCounts& streams);
 
     std::vector<Slot> slots_; // the newest, each at its number modulo their count

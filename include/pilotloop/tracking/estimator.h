@@ -1,12 +1,14 @@
 #pragma once
 
 #include <pilotloop/tracking/doppler/predictor.h>
+#include <pilotloop/tracking/effort.h>
 #include <pilotloop/tracking/learning/learner.h>
 #include <pilotloop/tracking/learning/subspace.h>
 #include <pilotloop/tracking/learning/tap_search.h>
 #include <pilotloop/tracking/reports/change_detector.h>
 #include <pilotloop/tracking/reports/model_fit.h>
 #include <pilotloop/tracking/reports/noise_level.h>
+#include <pilotloop/tracking/reports/tap_turns.h>
 
 namespace pilotloop {
 
@@ -43,8 +45,8 @@ public:
     Taps& taps() { return taps_; }
     /// The few taps that hold most of the power, strongest first.
     const std::vector<Tap*>& strong_taps();
-    /// Where the filters stand.
-    Block block() const { return taps_.front().tracker.posterior().block; }
+    /// Where the filters stand, but for those that rest.
+    Block block() const { return block_; }
     const Fading& fading() const { return taps_.front().tracker.dynamics().fading(); }
     bool learns() const { return settings_.learn; }
     bool tracks_phase() const { return settings_.track_phase; }
@@ -64,6 +66,8 @@ public:
     /// How many reports were too wild to be given their weight.
     Block rejected_reports() const { return rejected_; }
 
+    const Effort& effort() const { return effort_; }
+    void set_effort(const Effort& effort) { effort_ = effort; }
     void set_data_snr(double data_snr);
     /// Brings the pilots into the form that the filters take.
     void project(Pilots& pilots) const;
@@ -88,7 +92,7 @@ public:
     template <class Archive> void visit(Archive& archive)
     {
         archive(band_, subspace_, noise_level_, separator_, detector_, model_fit_, rejected_,
-                tap_search_);
+                tap_search_, turns_, block_);
         add_filters();
         for (Tap& tap : taps_)
             archive(tap);
@@ -99,12 +103,15 @@ public:
     }
 
 private:
-    Predictor::Filters filters() const { return {taps_, *subspace_.basis(), antenna_phasors()}; }
+    Predictor::Filters filters() const
+    {
+        return {taps_, block_, *subspace_.basis(), antenna_phasors()};
+    }
     void add_filters();
     void restart(Index index, Block block);
     void rescale(Complex gain);
     void follow(const Verdict& verdict, Block block);
-    void filter(const Observation& report, double noise);
+    void filter(const Observation& report, double noise, const Effort& effort);
     void follow_directions(const Observation& report);
     void follow_delays(const Observation& report, double nis);
 
@@ -112,7 +119,10 @@ private:
     Band band_;
     Subspace subspace_;
     Vector first_beam_;
+    Effort effort_;
+    Block block_ = -1;
     Taps taps_;
+    TapTurns turns_;
     NoiseLevel noise_level_;
     TapSeparator separator_;
     ChangeDetector detector_;
@@ -122,7 +132,7 @@ private:
     TapSearch tap_search_;
     Block rejected_ = 0;
     std::vector<Tap*> strong_;
-    Matrix tap_means_, patterns_;
+    Matrix tap_means_;
     Vector tap_mean_, offsets_;
     Square tap_error_;
 };

@@ -83,7 +83,7 @@ void Predictor::restart(Index filter)
     }
 }
 
-void Predictor::choose_filters(const Filters& filters)
+void Predictor::choose_filters(const Filters& filters, double least_unforeseen)
 {
     const Taps& taps = filters.taps;
     const double gain = total_power(taps) / filters.basis.antennas();
@@ -96,11 +96,12 @@ void Predictor::choose_filters(const Filters& filters)
     double least = 0.0;
     for (const Tap& tap : taps)
         least = std::max(least, least_share_for_spectra * tap.power());
-    double need = INFINITY;
-    if (small_subspace * filters.basis.rank() <= filters.basis.antennas()) {
-        const Fading& fading = taps.front().tracker.dynamics().fading();
-        need = (1.0 - std::norm(fading.correlation(delay_))) / least_incoherence;
-    }
+    const Fading& fading = taps.front().tracker.dynamics().fading();
+    const double unforeseen =
+        taps.front().tracker.dynamics().unforeseen(fading.transition(0, delay_));
+    double need = least_unforeseen > 0.0 ? unforeseen / least_unforeseen : INFINITY;
+    if (small_subspace * filters.basis.rank() <= filters.basis.antennas())
+        need = std::min(need, (1.0 - std::norm(fading.correlation(delay_))) / least_incoherence);
     is_idle_ = true;
     for (std::size_t filter = 0; filter < taps.size(); ++filter) {
         const double worth = std::min(need, taps[filter].power() / least);
@@ -209,8 +210,9 @@ void Predictor::score(const Observation& report, double noise, const Band& band,
         if (spectra_.has(filter))
             continue;
         scored_.middleRows(filter * rank, rank).setZero();
-        scored_.col(columns.cols()).segment(filter * rank, rank) =
-            taps[filter].tracker.posterior().present_mean().eigen();
+        const Tracker& tracker = taps[filter].tracker;
+        tracker.posterior().forecast_mean(tracker.until(report.block), mean_);
+        scored_.col(columns.cols()).segment(filter * rank, rank) = mean_;
     }
     separator.compare(report, band, taps, scored_, received_);
     received_.col(0) -= received_.rightCols<1>();
@@ -241,13 +243,7 @@ void Predictor::score(const Observation& report, double noise, const Band& band,
 void Predictor::keep_errors(const Taps& taps)
 {
     checked_block_ = block_ + delay_;
-    checked_error_.resize(taps.front().tracker.dynamics().rank());
-    checked_error_.padded().setZero();
-    for (const Tap& tap : taps) {
-        tap.tracker.posterior().forecast_covariance(tap.tracker.until(checked_block_),
-                                                    tap.tracker.dynamics(), error_);
-        checked_error_.padded() += error_.padded();
-    }
+    forecast_error(taps, checked_block_, checked_error_, error_);
     mix_in_error_shape(0.0, 1.0, checked_error_.view());
 }
 
@@ -258,10 +254,10 @@ double Predictor::expected_error(const Matrix& pilots)
     return inner(pilots, images_);
 }
 
-void Predictor::observe(const Filters& filters)
+void Predictor::observe(const Filters& filters, double least_unforeseen)
 {
-    block_ = filters.taps.front().tracker.posterior().block;
-    choose_filters(filters);
+    block_ = filters.block;
+    choose_filters(filters, least_unforeseen);
     if (is_idle_) {
         age_ = 0;
         return forget_forecasts();

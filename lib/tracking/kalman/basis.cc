@@ -20,8 +20,9 @@ void Basis::from_antennas(In channels, Out coordinates) const
 
 void Basis::to_wire(In coordinates, Out wire, double scale) const
 {
-    to_antennas(coordinates, wire, scale);
-    wire.eigen() = wire.eigen().conjugate();
+    if (vectors_.size())
+        multiply(vectors_, coordinates, wire);
+    wire.eigen() = scale * (vectors_.size() ? In(wire) : coordinates).eigen().conjugate();
 }
 
 void Basis::from_wire(In wire, Out coordinates, double scale) const

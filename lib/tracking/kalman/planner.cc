@@ -2,6 +2,7 @@
 
 #include <Eigen/Cholesky>
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 namespace pilotloop {
@@ -114,13 +115,15 @@ void Planner::lose_steps_before(Block block, const Dynamics& dynamics)
     }
 }
 
-void Planner::follow(const Tracker& tracker, double noise)
+void Planner::follow(const Tracker& tracker, double noise, bool exactly)
 {
     const Block block = tracker.posterior().block;
     lose_steps_before(block, tracker.dynamics());
-    valid_ &= counted_ > 0 && steps_[0].block == block && noise >= 1.0;
+    valid_ &= counted_ > 0 && steps_[0].block == block && (noise >= 1.0 || !exactly);
     if (!valid_)
         return;
+    if (!exactly)
+        return drop_first_step();
     const Step& step = steps_[0];
     const In phase_error = tracker.phase_error();
     const Index noisy = noise > 1.0 ? step.pilots.cols() : 0; // as every quantised report is
@@ -146,7 +149,9 @@ bool Planner::leads_to(const std::vector<InFlight>& in_flight) const
     if (!valid_ || counted_ >= length || age_ >= lifetime * length)
         return false;
     const auto same = [](const Step& step, const InFlight& sent) {
-        return step.block == sent.block && step.pilots == sent.pilots.eigen();
+        const In pilots = sent.pilots;
+        return step.block == sent.block && step.pilots.size() == pilots.stride * pilots.cols &&
+               !std::memcmp(step.pilots.data(), pilots.data, step.pilots.size() * sizeof(Complex));
     };
     return in_flight[counted_].block == plan_.block &&
            std::equal(steps_.begin(), steps_.begin() + counted_, in_flight.begin(), same);

@@ -1,5 +1,7 @@
 #include <pilotloop/tracking/kalman/tracker.h>
 
+#include <pilotloop/linalg/columns.h>
+
 #include <stdexcept>
 #include <utility>
 
@@ -28,6 +30,7 @@ Tracker::Tracker(Dynamics dynamics) : dynamics_(std::move(dynamics)) { reset(-1)
 void Tracker::forget_direction(const Vector& direction, double variance)
 {
     posterior_.forget_direction(direction, variance, dynamics_.fading());
+    note_error();
     forget_cached();
 }
 
@@ -36,6 +39,7 @@ void Tracker::rescale(Complex gain)
     set_covariance(Matrix(std::norm(gain) * dynamics_.covariance()));
     posterior_.mean *= gain;
     posterior_.covariance.padded() *= std::norm(gain);
+    note_error();
 }
 
 void Tracker::reset(Block block)
@@ -43,6 +47,15 @@ void Tracker::reset(Block block)
     forget_cached();
     posterior_.block = block;
     posterior_.reset(dynamics_);
+    note_error();
+}
+
+void Tracker::note_error() { error_ = posterior_.present_covariance().eigen().trace().real(); }
+
+double Tracker::rough_error(const Transition& ahead) const
+{
+    const double unforeseen = dynamics_.unforeseen(ahead);
+    return (1.0 - unforeseen) * error_ + unforeseen * dynamics_.power();
 }
 
 double Tracker::beam_load() const
@@ -94,6 +107,7 @@ void Tracker::advance(Block block)
 {
     require_not_past(block);
     posterior_.predict(posterior_, block, dynamics_);
+    note_error();
     forget_cached();
 }
 
@@ -114,6 +128,24 @@ const Prediction& Tracker::predict(Block block, In pilots)
                      prediction_.covariance);
     prediction_.least_noise = dynamics_.least_noise(pilots);
     return prediction_;
+}
+
+const Prediction& Tracker::predict_roughly(Block block, In pilots)
+{
+    const Transition ahead = until(block);
+    posterior_.forecast_mean(ahead, forecast_mean_);
+    prediction_.mean.resize(pilots.cols);
+    dot_columns(pilots, pilots, prediction_.mean.data());
+    prediction_.covariance = (prediction_.mean * (rough_error(ahead) / pilots.rows)).asDiagonal();
+    adjoint_multiply(pilots, forecast_mean_, prediction_.mean);
+    return prediction_;
+}
+
+void Tracker::expect_nothing()
+{
+    prediction_.mean.setZero();
+    prediction_.covariance.setZero();
+    prediction_.least_noise = 0.0;
 }
 
 void Tracker::reweigh(const RealVector& factors)
@@ -139,6 +171,7 @@ void Tracker::update(In pilots, In samples, double noise, double phase_variance)
     find_phase_error(samples_.col(0));
     multiply(step_.gain, samples_.col(1), posterior_.mean, 1.0, 1.0);
     posterior_.correct(step_.gain, phase_error());
+    note_error();
 }
 
 /// An error in the phase moves the mean along G y. The part along the mean itself is only another

@@ -100,7 +100,21 @@ FadingSearch::FadingSearch(Fading guess, double narrowing_cost)
     }
 }
 
-void FadingSearch::observe(Block block, In pilots, In samples, double phase_variance, In covariance)
+void FadingSearch::observe(Block block, In pilots, In samples, double phase_variance, In covariance,
+                           Block patience)
+{
+    steady_steps_ = std::min(steady_steps_, patience - 1);
+    if (has_open_piece() || skipped_ >= steady_steps_ * piece_samples)
+        gather(block, pilots, samples, phase_variance, covariance);
+    else
+        skipped_ += std::min(pilots.cols, pilots_a_block);
+    if (!candidates_.empty())
+        judge_candidates();
+    if (candidates_.empty() && has_news_)
+        choose_candidates();
+}
+
+void FadingSearch::gather(Block block, In pilots, In samples, double phase_variance, In covariance)
 {
     if (!blocks_.empty() && block - blocks_.front() >= piece_span)
         close_piece(covariance);
@@ -116,10 +130,6 @@ void FadingSearch::observe(Block block, In pilots, In samples, double phase_vari
     }
     if (static_cast<Index>(blocks_.size()) >= (pieces_.empty() ? piece_samples / 2 : piece_samples))
         close_piece(covariance);
-    if (!candidates_.empty())
-        judge_candidates();
-    if (candidates_.empty() && has_news_)
-        choose_candidates();
 }
 
 void FadingSearch::close_piece(In covariance)
@@ -129,6 +139,7 @@ void FadingSearch::close_piece(In covariance)
                       blocks_, covariance);
     pieces_.push_back({std::move(evidence), {}, {}});
     blocks_.clear();
+    skipped_ = 0;
     has_news_ = true;
 }
 
@@ -192,6 +203,9 @@ void FadingSearch::judge_candidates()
         best_ = centre_ = candidates_[least - totals.begin()];
         fading_ = fading_of(best_);
         has_news_ = true;
+        steady_steps_ /= 2;
+    } else {
+        ++steady_steps_;
     }
     candidates_.clear();
 }

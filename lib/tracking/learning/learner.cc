@@ -3,19 +3,23 @@
 #include <pilotloop/tracking/learning/shrinkage.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace pilotloop {
 namespace {
 
 // Neighbouring blocks show nearly the same channel, so R takes in only one in so many.
 constexpr Block refresh_interval = 8;
+// With patience it waits longer, until a block stands for this share of the running mean.
+constexpr double patient_share = 0.08;
 // The running mean spans this many radians of Doppler spread, some six cycles of the fading: a
 // slow channel needs more blocks to show its directions.
 constexpr double memory_radians = 40.0, shortest_memory = 100.0, longest_memory = 2000.0;
 // The first guess counts as so many blocks. Each new block lengthens the memory by only this share
 // of a block, so that early estimates, which still resemble the guess, are soon outweighed.
-constexpr double weight_of_a_guess = 32.0, memory_growth = 0.3;
+constexpr double weight_of_a_guess = 32.0, memory_growth = 0.3, largest_share = 0.25;
 constexpr double memory_after_an_exchange = 400.0;
+constexpr double radians_a_check = 0.4; // of the power, at most, with patience
 // Directions without power would never be sounded, so each keeps this share of the mean gain.
 // It is more where the array's shape does not point to other directions.
 constexpr double least_floor = 0.03, floor_without_a_line = 0.07;
@@ -54,26 +58,34 @@ Matrix Learner::moment() const
     return sum;
 }
 
-void Learner::learn(Taps& taps, double noise)
+void Learner::learn(Taps& taps, double noise, Block patience)
 {
     ++updates_;
     const Block settling = taps.size() > 1 ? reports_to_part_taps : 0;
     if (kind_ != Learning::powers_only && updates_ > stagger_ + settling)
-        search_fading(taps, noise);
+        search_fading(taps, noise, patience);
     if (kind_ == Learning::over_antennas && updates_ >= next_calibration_)
-        calibrate();
+        calibrate(patience);
     for (std::size_t index = 0; index < taps.size(); ++index) {
         if ((updates_ + stagger_ + index) % refresh_interval) // not all in one block
             continue;
-        refresh(records_[index], taps[index].tracker.posterior());
-        if (retune(records_[index], taps[index].tracker))
+        Record& record = records_[index];
+        record.age += refresh_interval;
+        if (record.age < patience * refresh_interval &&
+            record.age < patient_share * record.weight && has_fading(taps[index].tracker))
+            continue;
+        refresh(record, taps[index].tracker.posterior());
+        if (retune(record, taps[index].tracker))
             taps[index].planner.start_again();
     }
 }
 
-void Learner::check_power(Taps& taps, double noise)
+void Learner::check_power(Taps& taps, double noise, Block patience)
 {
-    const auto cure = shortfall_.observe(taps, noise, search_.spread());
+    const Block interval = std::clamp<Block>(radians_a_check / search_.spread(), 1, patience);
+    if (updates_ % interval)
+        return;
+    const auto cure = shortfall_.observe(taps, noise, interval * search_.spread());
     for (std::size_t index = 0; cure && index < taps.size(); ++index) {
         Record& record = records_[index];
         const double white = cure->white * record.mean_gain();
@@ -86,12 +98,15 @@ void Learner::check_power(Taps& taps, double noise)
 }
 
 /// Each piece of evidence is of one tap. They take turns in proportion to their estimates' power.
-void Learner::search_fading(const Taps& taps, double noise)
+void Learner::search_fading(const Taps& taps, double noise, Block patience)
 {
     if (taps.size() > 1 && !search_.has_open_piece()) {
         RealVector powers(taps.size());
         for (Index index = 0; index < powers.size(); ++index)
-            powers(index) = taps[index].tracker.posterior().present_mean().eigen().squaredNorm();
+            powers(index) =
+                taps[index].is_weak
+                    ? 0.0
+                    : taps[index].tracker.posterior().present_mean().eigen().squaredNorm();
         powers /= powers.sum() + 1e-300;
         for (Index index = 0; index < powers.size(); ++index) {
             records_[index].credit += powers(index);
@@ -101,6 +116,8 @@ void Learner::search_fading(const Taps& taps, double noise)
         records_[searched_].credit -= 1.0;
     }
     const Tap& tap = taps[searched_];
+    if (tap.rests)
+        return search_.drop_open_piece();
     // Probes may leave a single pilot inside, and tracking its phase would hide the fading.
     if (kind_ == Learning::in_subspace && tap.tracker.phase_variance() > 0.0 &&
         tap.pilots.cols() > 1 && (tap.pilots.colwise().squaredNorm().array() > 0.0).count() < 2)
@@ -108,18 +125,18 @@ void Learner::search_fading(const Taps& taps, double noise)
     whitened_pilots_ = tap.pilots * (1.0 / std::sqrt(noise));
     whitened_samples_ = tap.samples * (1.0 / std::sqrt(noise));
     search_.observe(tap.tracker.posterior().block, whitened_pilots_, whitened_samples_,
-                    tap.tracker.phase_variance(), tap.tracker.dynamics().covariance());
+                    tap.tracker.phase_variance(), tap.tracker.dynamics().covariance(), patience);
 }
 
-void Learner::calibrate()
+void Learner::calibrate(Block patience)
 {
     Covariances moments;
     for (const Record& record : records_)
         moments.emplace_back(record.moment);
     calibration_.refine(moments);
     const Block longest = calibration_.has_phases() ? calibration_interval : calibrated_interval;
-    next_calibration_ =
-        updates_ + std::clamp(updates_ / age_over_interval, least_calibration_interval, longest);
+    next_calibration_ = updates_ + std::clamp(updates_ / age_over_interval,
+                                              least_calibration_interval, patience * longest);
 }
 
 void Learner::rescale(Complex gain)
@@ -152,8 +169,9 @@ void Learner::refresh(Record& record, const Belief& posterior)
 {
     const double memory =
         std::clamp(memory_radians / search_.spread(), shortest_memory, longest_memory);
-    record.weight = std::min(record.weight + memory_growth * refresh_interval, memory);
-    const double share = refresh_interval / record.weight;
+    const double reports = std::exchange(record.age, 0);
+    record.weight = std::min(record.weight + memory_growth * reports, memory);
+    const double share = std::min(reports / record.weight, largest_share);
     blend(1.0 - share, record.moment, share, posterior.present_covariance(), record.moment);
     multiply_by_adjoint(posterior.present_mean(), posterior.present_mean(), record.moment, share,
                         1.0);
@@ -186,6 +204,13 @@ void Learner::shrink(const Matrix& moment)
         remove_phases(phasors().conjugate(), shrunk_, shrunk_);
 }
 
+bool Learner::has_fading(const Tracker& tracker) const
+{
+    const Vector &used = tracker.dynamics().fading().coefficients(),
+                 &found = search_.fading().coefficients();
+    return used.size() == found.size() && used == found;
+}
+
 /// Gives the tracker what has been learned, and returns whether its fading is new.
 bool Learner::retune(const Record& record, Tracker& tracker)
 {
@@ -198,9 +223,7 @@ bool Learner::retune(const Record& record, Tracker& tracker)
         shrunk_.diagonal().array() += floor * record.mean_gain();
     }
     tracker.set_covariance(shrunk_);
-    const Vector &used = tracker.dynamics().fading().coefficients(),
-                 &found = search_.fading().coefficients();
-    if (used.size() == found.size() && used == found)
+    if (has_fading(tracker))
         return false;
     tracker.set_fading(search_.fading());
     return true;

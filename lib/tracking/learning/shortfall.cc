@@ -18,6 +18,8 @@ std::optional<Shortfall::Cure> Shortfall::observe(const Taps& taps, double noise
 {
     double received = 0.0, of_noise = 0.0, of_model = 0.0, if_white = 0.0;
     for (const Tap& tap : taps) {
+        if (tap.rests)
+            continue;
         images_.resizeLike(tap.pilots);
         multiply(tap.tracker.dynamics().covariance(), tap.pilots, images_);
         received += tap.samples.squaredNorm();

@@ -1,5 +1,7 @@
 #include <pilotloop/tracking/reports/combs.h>
 
+#include <pilotloop/linalg/columns.h>
+
 #include <algorithm>
 
 namespace pilotloop {
@@ -12,6 +14,7 @@ constexpr double share_outside_the_taps = 1e-3;
 constexpr double least_tap_variance = 1e-7, least_removed = 1e-14;
 // A tap whose uncertainty absorbs a smaller share of an echo hardly shapes the likelihood.
 constexpr double least_absorbed = 0.05;
+constexpr double poor_fit = 4.0; // standard deviations of the NIS
 
 } // namespace
 
@@ -32,25 +35,36 @@ void Combs::sort_into_combs(const Pilots& pilots, Index samples)
 
 void Combs::factor(Comb& comb, const Band& band)
 {
-    const Index taps = band.taps();
+    const Index taps = wanted_.size();
+    const double whitener = 1.0 / std::sqrt(comb.noise);
     comb.responses.resize(taps, comb.size());
     comb.mean.resize(comb.size());
+    row_ = comb.tap_means.conjugate();
+    weights_ = comb.shares.conjugate() * whitener;
     for (Index at = 0; at < comb.size(); ++at) {
         const auto pattern = band.patterns().col(comb.subcarriers[at]);
-        comb.mean(at) = comb.shares(at) * pattern.cwiseProduct(comb.tap_means).sum();
-        comb.responses.col(at) = pattern.conjugate().cwiseProduct(comb.deviations) *
-                                 (std::conj(comb.shares(at)) / std::sqrt(comb.noise));
+        dot_columns(row_, pattern, &comb.mean(at));
+        for (Index row = 0; row < taps; ++row)
+            comb.responses(row, at) = std::conj(pattern(wanted_[row])) * comb.deviations(row);
     }
-    gram_.resize(taps, taps);
-    multiply_by_adjoint(comb.responses, comb.responses, gram_);
+    comb.mean.array() *= comb.shares.array();
+    scale_columns(comb.responses, weights_.data(), comb.responses);
+    gram_.setZero(taps, taps);
+    constexpr Index strip = 6; // only the lower half is read
+    for (Index first = 0; first < taps; first += strip) {
+        const Index top = first / 4 * 4, width = std::min(strip, taps - first);
+        multiply_by_adjoint(comb.responses.bottomRows(taps - top),
+                            comb.responses.middleRows(first, width),
+                            gram_.block(top, first, taps - top, width));
+    }
     factor_.factor(gram_, 1.0);
-    factor_.whiten(comb.inverse_root.setIdentity(taps, taps));
+    factor_.invert_root(comb.inverse_root);
 }
 
 /// Leaves scale W x in the first columns of `whitened_`, and L^-H times that in `matched_`.
 void Combs::whiten(const Comb& comb, In x, double scale)
 {
-    matched_.resize(gram_.rows(), 2);
+    matched_.resize(gram_.rows(), 3);
     whitened_.resizeLike(matched_);
     multiply(comb.responses, x, matched_.leftCols(x.cols), scale);
     multiply(comb.inverse_root, matched_.leftCols(x.cols), whitened_.leftCols(x.cols));
@@ -78,9 +92,10 @@ void Combs::add_absorbed(DelayGrid& grid, const Comb& comb, const Vector& x)
     }
 }
 
-void Combs::take(const Band& band, const Pilots& pilots, const Moments& prior, In samples,
-                 double scale, double noise)
+void Combs::take(const Band& band, const Pilots& pilots, const Moments& prior,
+                 const std::vector<Index>& wanted, In samples, double scale, double noise)
 {
+    wanted_ = wanted;
     subcarriers_ = band.subcarriers();
     sort_into_combs(pilots, samples.rows);
     for (std::size_t index = 0; index < combs_.size(); ++index) {
@@ -94,8 +109,16 @@ void Combs::take(const Band& band, const Pilots& pilots, const Moments& prior, I
         const auto variances = prior.variances.col(index);
         comb.tap_means = prior.means.col(index);
         const double signal = comb.tap_means.squaredNorm() + variances.sum();
-        comb.noise = noise + share_outside_the_taps * signal / comb.size();
-        comb.deviations = variances.cwiseMax(least_tap_variance * comb.noise).cwiseSqrt();
+        double unsolved = 0.0;
+        comb.deviations.resize(wanted.size());
+        for (Index tap = 0, row = 0; tap < band.taps(); ++tap) {
+            if (row < comb.deviations.size() && wanted[row] == tap)
+                comb.deviations(row++) = variances(tap);
+            else
+                unsolved += variances(tap);
+        }
+        comb.noise = noise + (share_outside_the_taps * signal + unsolved) / comb.size();
+        comb.deviations = comb.deviations.cwiseMax(least_tap_variance * comb.noise).cwiseSqrt();
         factor(comb, band);
     }
 }
@@ -132,6 +155,32 @@ void Combs::log_likelihood(DelayGrid& grid, RealVector& out)
     out *= 1.0 / std::max(1.0, (total - out.maxCoeff()) / count);
 }
 
+std::optional<Eigen::Vector3d> Combs::log_likelihood_near(const Band& band, double step)
+{
+    band.response(step, phasors_);
+    double total = 0.0, count = 0.0;
+    Eigen::Vector3d absorbed = Eigen::Vector3d::Zero();
+    Eigen::RowVector3cd correlations = Eigen::RowVector3cd::Zero();
+    for (Comb& comb : combs_) {
+        solve(comb, comb.weighted_mean = comb.mean);
+        columns_.resize(comb.size(), 3);
+        for (Index at = 0; at < comb.size(); ++at) {
+            const Complex sample = comb.samples(at), phasor = phasors_(comb.subcarriers[at]);
+            columns_.row(at) << sample * phasor, sample, sample * std::conj(phasor);
+        }
+        whiten(comb, columns_, 1.0 / std::sqrt(comb.noise));
+        absorbed += whitened_.colwise().squaredNorm();
+        adjoint_multiply(comb.weighted_mean, columns_, Out(correlations.data(), 1, 3, 1), 1.0, 1.0);
+        total += comb.samples.squaredNorm() / comb.noise + comb.mean.dot(comb.weighted_mean).real();
+        count += comb.size();
+    }
+    const Eigen::Vector3d near = absorbed + 2.0 * correlations.cwiseAbs2().cwiseSqrt().transpose();
+    const double nis = (total - near(1)) / count;
+    if (nis > 1.0 + poor_fit / std::sqrt(count))
+        return {};
+    return near / std::max(1.0, nis);
+}
+
 Complex Combs::correlation() const
 {
     Complex sum = 0.0;
@@ -142,26 +191,26 @@ Complex Combs::correlation() const
 
 double Combs::separate(Moments& observed, Matrix& crosstalk)
 {
-    const Index taps = gram_.rows();
-    observed.means.resize(taps, combs_.size());
+    observed.means.resize(combs_.front().tap_means.size(), combs_.size());
     observed.variances.resizeLike(observed.means);
     crosstalk.resizeLike(observed.means);
     double residual = 0.0;
     for (std::size_t index = 0; index < combs_.size(); ++index) {
         Comb& comb = combs_[index];
-        columns_.resize(comb.size(), 2);
-        columns_ << comb.samples - comb.mean, comb.mean;
-        whiten(comb, columns_, 1.0 / std::sqrt(comb.noise));
+        columns_.resize(comb.size(), 3);
+        columns_.leftCols(2) << comb.samples - comb.mean, comb.mean;
+        whiten(comb, columns_.leftCols(2), 1.0 / std::sqrt(comb.noise));
         residual += columns_.col(0).squaredNorm() / comb.noise - whitened_.col(0).squaredNorm();
-        comb.corrections = matched_;
-        for (Index tap = 0; tap < taps; ++tap) {
+        comb.corrections = matched_.leftCols(2);
+        for (Index row = 0; row < gram_.rows(); ++row) {
+            const Index tap = wanted_[row];
             // The share of its variance that the comb leaves to this tap.
-            const double left = comb.inverse_root.col(tap).squaredNorm(),
-                         deviation = comb.deviations(tap);
+            const double left = comb.inverse_root.col(row).squaredNorm(),
+                         deviation = comb.deviations(row);
             const double unbias = deviation / std::max(1.0 - left, least_removed);
-            observed.means(tap, index) = comb.tap_means(tap) + unbias * comb.corrections(tap, 0);
+            observed.means(tap, index) = comb.tap_means(tap) + unbias * comb.corrections(row, 0);
             observed.variances(tap, index) = unbias * deviation * left;
-            crosstalk(tap, index) = unbias * comb.corrections(tap, 1) - comb.tap_means(tap);
+            crosstalk(tap, index) = unbias * comb.corrections(row, 1) - comb.tap_means(tap);
         }
     }
     return std::max(residual, 0.0);
@@ -170,7 +219,9 @@ double Combs::separate(Moments& observed, Matrix& crosstalk)
 std::pair<Complex, double> Combs::separate_sum(Index index, In pattern) const
 {
     const Comb& comb = combs_[index];
-    const Vector spread = pattern.eigen().col(0).conjugate().cwiseProduct(comb.deviations);
+    Vector spread(wanted_.size());
+    for (Index row = 0; row < spread.size(); ++row)
+        spread(row) = std::conj(pattern(wanted_[row], 0)) * comb.deviations(row);
     const double after = (comb.inverse_root * spread).squaredNorm();
     const double removed = std::max(1.0 - after / spread.squaredNorm(), least_removed);
     return {pattern.eigen().col(0).cwiseProduct(comb.tap_means).sum() +
@@ -178,14 +229,15 @@ std::pair<Complex, double> Combs::separate_sum(Index index, In pattern) const
             after / removed};
 }
 
-/// share F u is sigma B V^-1/2 u.
-void Combs::synthesise(Index index, In values, Out out)
+void Combs::synthesise(const Band& band, Index index, In values, Out out)
 {
     const Comb& comb = combs_[index];
-    scaled_values_ = comb.deviations.cwiseInverse().asDiagonal() * values.eigen();
-    synthesised_.resize(std::max(synthesised_.rows(), comb.size()), values.cols);
-    adjoint_multiply(comb.responses, scaled_values_, synthesised_.topRows(comb.size()),
-                     std::sqrt(comb.noise));
+    on_comb_.resize(band.taps(), std::max(on_comb_.cols(), comb.size()));
+    for (Index at = 0; at < comb.size(); ++at)
+        on_comb_.col(at) =
+            (band.patterns().col(comb.subcarriers[at]) * comb.shares(at)).conjugate();
+    synthesised_.resize(on_comb_.cols(), values.cols);
+    adjoint_multiply(on_comb_.leftCols(comb.size()), values, synthesised_.topRows(comb.size()));
     for (Index at = 0; at < comb.size(); ++at)
         out.eigen().row(comb.places[at]) << comb.samples(at), synthesised_.row(at);
 }

@@ -12,9 +12,12 @@ template <class AllTaps, class Visit>
 void for_each_entry(AllTaps& taps, Index delays, Index beams, Visit visit)
 {
     const Index antennas = taps.size() / delays;
-    for (std::size_t index = 0; index < taps.size(); ++index) {
-        for (Index beam = 0; beam < beams; ++beam)
-            visit(taps[index], beam, index / antennas, index % antennas * beams + beam);
+    auto tap = taps.begin();
+    for (Index row = 0; row < delays; ++row) {
+        for (Index antenna = 0; antenna < antennas; ++antenna, ++tap) {
+            for (Index beam = 0; beam < beams; ++beam)
+                visit(*tap, beam, row, antenna * beams + beam);
+        }
     }
 }
 
@@ -26,18 +29,27 @@ TapSeparator::TapSeparator(const Band& band, bool tracks_offsets) : tracks_offse
         grid_.emplace(band.subcarriers());
 }
 
-Innovation TapSeparator::separate(const Observation& report, const Band& band, Taps& taps)
+Innovation TapSeparator::separate(const Observation& report, const Band& band, Taps& taps,
+                                  bool searches)
 {
-    for (Tap& tap : taps)
-        tap.tracker.predict(report.block, report.pilots.sounding);
+    awake_.clear();
+    for (Index row = 0; row < band.taps(); ++row) {
+        if (!taps[row * taps.size() / band.taps()].rests)
+            awake_.push_back(row);
+    }
+    for (Tap& tap : taps) {
+        if (tap.rests)
+            tap.tracker.predict_roughly(report.block, report.pilots.sounding);
+        else
+            tap.tracker.predict(report.block, report.pilots.sounding);
+    }
     if (band.is_flat())
         return pass_on(report, taps);
     forecast(report, band, taps);
-    combs_.take(band, report.pilots, forecast_, report.samples, report.scale, report.noise);
+    combs_.take(band, report.pilots, forecast_, awake_, report.samples, report.scale, report.noise);
     if (tracks_offsets_) {
         combs_.derotate(band, offsets_.timing(), 1.0);
-        combs_.log_likelihood(*grid_, likelihood_);
-        combs_.derotate(band, offsets_.follow_timing(likelihood_, band.subcarriers()), 1.0);
+        combs_.derotate(band, follow_timing(band, searches), 1.0);
         offsets_.follow_phase(combs_.correlation());
         combs_.derotate(band, 0.0, offsets_.phasor());
     }
@@ -47,6 +59,17 @@ Innovation TapSeparator::separate(const Observation& report, const Band& band, T
     hand_out(report, band, taps);
     return {residual / dimensions, dimensions,
             double(forecast_.means.cols()) / report.samples.rows};
+}
+
+double TapSeparator::follow_timing(const Band& band, bool searches)
+{
+    if (!searches && offsets_.is_sure_of_timing()) {
+        const auto near = combs_.log_likelihood_near(band, 1.0 / grid_->fine_size());
+        if (const auto step = near ? offsets_.confirm_timing(*near) : std::nullopt)
+            return *step;
+    }
+    combs_.log_likelihood(*grid_, likelihood_);
+    return offsets_.follow_timing(likelihood_, band.subcarriers());
 }
 
 /// A probe lies outside the subspace, where the filter forecasts only noise. Its sample is replaced
@@ -115,7 +138,7 @@ bool TapSeparator::retime_by_model(const Observation& report, const Band& band, 
                            model.variances(row, col) += pilot.dot(image.col(0)).real();
                        }
                    });
-    model_combs_.take(band, sent, model, report.samples, report.scale, report.noise);
+    model_combs_.take(band, sent, model, awake_, report.samples, report.scale, report.noise);
     model_combs_.derotate(band, offsets_.timing(), 1.0);
     model_combs_.log_likelihood(*grid_, likelihood_);
     const double misfit = innovation.dimensions * std::log(std::max(1.0, innovation.nis));
@@ -131,7 +154,7 @@ void TapSeparator::hand_out(const Observation& report, const Band& band, Taps& t
     const Index beams = sent.weights.size();
     factors_.resize(beams);
     for_each_entry(taps, band.taps(), beams, [&](Tap& tap, Index beam, Index row, Index col) {
-        const double weight = sent.weights(beam);
+        const double weight = tap.rests ? 0.0 : sent.weights(beam);
         const double size =
             weight > 0.0
                 ? std::sqrt(report.noise / (observed_.variances(row, col) + outside_(row, col)))
@@ -140,9 +163,14 @@ void TapSeparator::hand_out(const Observation& report, const Band& band, Taps& t
         tap.crosstalk.resize(beams);
         tap.samples(beam) =
             weight > 0.0 ? size * observed_.means(row, col) : std::sqrt(report.noise);
-        tap.crosstalk(beam) = size * crosstalk_(row, col);
+        tap.crosstalk(beam) = weight > 0.0 ? size * crosstalk_(row, col) : 0.0;
         factors_(beam) = weight > 0.0 ? size / weight : 0.0;
-        if (beam + 1 == beams) {
+        if (beam + 1 < beams)
+            return;
+        if (tap.rests) {
+            tap.pilots.setZero(sent.sounding.rows(), beams);
+            tap.tracker.expect_nothing();
+        } else {
             tap.pilots = sent.sounding * factors_.asDiagonal();
             tap.tracker.reweigh(factors_);
         }
@@ -182,7 +210,7 @@ void TapSeparator::compare(const Observation& report, const Band& band, const Ta
         if (band.is_flat())
             out.row(comb) << taps[antenna].samples(beam), on_comb_;
         else if (const double weight = sent.weights(beam); weight > 0.0)
-            combs_.synthesise(comb, on_comb_ *= 1.0 / weight, out);
+            combs_.synthesise(band, comb, on_comb_ *= 1.0 / weight, out);
     }
     const Index columns = sent.wire.cols();
     for (Index place = 0; place < out.rows() && !band.is_flat(); ++place) {

@@ -2,6 +2,7 @@
 #include "controller.h"
 
 #include <pilotloop/linalg/fft.h>
+#include <pilotloop/link/load_shedder.h>
 
 #include <numeric>
 
@@ -163,6 +164,14 @@ void bind_controller(py::module_& module)
         .value("repeated_or_old", Receipt::repeated_or_old)
         .value("not_sent", Receipt::not_sent);
 
+    // The tests give it made-up loads.
+    py::class_<LoadShedder>(module, "LoadShedder")
+        .def(py::init())
+        .def_property_readonly("level", &LoadShedder::level)
+        .def("review", [](LoadShedder& self, double busy, double filter, double design,
+                          double other, double late,
+                          bool lags) { self.review({busy, filter, design, other, late, lags}); });
+
     py::class_<Controller, std::shared_ptr<Controller>>(module, "Controller")
         .def(py::init([](std::vector<Estimator> users, Index pilots, Block delay, Index streams) {
             return std::make_shared<Controller>(ControllerSettings{pilots, delay, streams},
@@ -218,6 +227,16 @@ void bind_controller(py::module_& module)
                  return py::make_tuple(to_rows(mean), to_array(covariance));
              })
         .def("set_beam", &Controller::set_beam, py::call_guard<py::gil_scoped_release>())
+        // The tests run real time's levels of effort in lock-step.
+        .def(
+            "set_effort", [](Controller& self, int level) { self.set_effort(Effort::at(level)); },
+            py::call_guard<py::gil_scoped_release>())
+        .def("shed",
+             [](Controller& self, Block block, int level) {
+                 if (!Effort::at(level).works_on(block) && self.shed(block))
+                     self.sent(block);
+                 return self.is_shed(block);
+             })
         .def("dynamics", &learned_dynamics)
         .def("summed_correlations",
              [](Controller& self, Index user) {

@@ -12,9 +12,10 @@ namespace pilotloop {
 /// mixes their forecasts with the filters' own. It changes nothing in the filters.
 class Predictor {
 public:
-    /// What it reads. All the filters stand at one block.
+    /// What it reads.
     struct Filters {
         const Taps& taps;
+        Block block; ///< where they stand, but for those that rest
         const Basis& basis;
         const Vector& phasors; ///< of the antennas
     };
@@ -30,8 +31,8 @@ public:
     /// To be called once a report is separated, and before the filters take it in this noise.
     void score(const Observation& report, double noise, const Band& band, const Taps& taps,
                TapSeparator& separator);
-    /// To be called after each update of the filters.
-    void observe(const Filters& filters);
+    /// To be called after each update of the filters. `least_unforeseen` is as in Effort.
+    void observe(const Filters& filters, double least_unforeseen);
     /// The channel has been multiplied by `gain`.
     void rescale(Complex gain) { spectra_.set_unit(gain * spectra_.unit()); }
     /// A filter has started afresh. It may be a new one.
@@ -60,7 +61,7 @@ private:
 
     Forecasts& issued_for(Block block) { return issued_[block % issued_.size()]; }
     void forget_forecasts();
-    void choose_filters(const Filters& filters);
+    void choose_filters(const Filters& filters, double least_unforeseen);
     void ask_filters(Block block, const Taps& taps);
     In over_antennas(const Basis& basis);
     void ask_spectra(Block ahead, const Filters& filters, Matrix& columns);

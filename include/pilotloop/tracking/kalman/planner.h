@@ -19,8 +19,9 @@ class Planner {
 public:
     /// The belief before the pilots of `block`. Only the next plan() changes it.
     const Belief& plan(const Tracker& tracker, Block block, const std::vector<InFlight>& in_flight);
-    /// To be called after each update of the tracker.
-    void follow(const Tracker& tracker, double noise);
+    /// To be called after each update of the tracker. Unless `exactly`, the report counts as
+    /// planned, whatever its noise and the error of its phase.
+    void follow(const Tracker& tracker, double noise, bool exactly);
     /// To be called after any other change of the tracker's belief, or of its fading.
     void start_again() { valid_ = false; }
 

@@ -13,7 +13,9 @@ struct Tap {
     // What the filter gets of the present report.
     Matrix pilots;
     Vector samples;
-    Vector crosstalk; ///< what was taken out of them for the other taps' forecasts
+    Vector crosstalk;     ///< what was taken out of them for the other taps' forecasts
+    bool rests = false;   ///< it gets nothing, and its filter stays at an earlier block
+    bool is_weak = false; ///< it rests in some reports, and its error counts as white
 
     explicit Tap(Tracker filter) : tracker(std::move(filter)) {}
 
@@ -25,6 +27,7 @@ struct Tap {
     {
         tracker.reset(block);
         planner.start_again();
+        rests = false;
     }
 
     /// The belief before the pilots of `block`. With a delay, it lasts until the next call.
@@ -33,7 +36,7 @@ struct Tap {
         return delay > 0 ? planner.plan(tracker, block, in_flight) : tracker.prior(block);
     }
 
-    template <class Archive> void visit(Archive& archive) { archive(tracker, planner); }
+    template <class Archive> void visit(Archive& archive) { archive(tracker, planner, is_weak); }
 };
 
 /// One tap after another, each at every receive antenna. More may come while a design has some in
@@ -47,5 +50,8 @@ inline double total_power(const Taps& taps)
         sum += tap.power();
     return sum;
 }
+
+/// The sum of the filters' error covariances at `block`.
+void forecast_error(const Taps& taps, Block block, Square& sum, Square& work);
 
 } // namespace pilotloop

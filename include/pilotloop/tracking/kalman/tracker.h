@@ -38,7 +38,13 @@ public:
     void advance(Block block);
     /// Moves to `block`, and says what it expects of these pilots.
     const Prediction& predict(Block block, In pilots);
+    /// The same from where it stands, with the error taken as white. No update() may follow.
+    const Prediction& predict_roughly(Block block, In pilots);
+    /// About the trace of the error covariance, `ahead` of its block.
+    double rough_error(const Transition& ahead) const;
     const Prediction& prediction() const { return prediction_; }
+    /// As if the pilots just predicted had been zeros.
+    void expect_nothing();
     /// As if each of the pilots just predicted had been multiplied by its factor.
     void reweigh(const RealVector& factors);
     /// The measurement update, with the samples of the pilots just predicted. Their common phase
@@ -57,7 +63,7 @@ public:
     template <class Archive> void visit(Archive& archive)
     {
         archive(dynamics_, data_snr_, posterior_, prior_, prior_is_fresh_, step_, factor_,
-                factor_state_);
+                factor_state_, error_);
     }
 
 private:
@@ -68,9 +74,11 @@ private:
     void find_phase_error(In whitened_samples);
     void solve_after_update(Out weights);
     void forget_cached();
+    void note_error();
 
     Dynamics dynamics_;
     double data_snr_ = 1.0, phase_variance_ = 0.0;
+    double error_ = 0.0; // the trace of the posterior's covariance
     Prediction prediction_;
     Belief posterior_, prior_;
     bool prior_is_fresh_ = false, has_phase_error_ = false;

@@ -29,8 +29,9 @@ public:
     double spread() const { return centre_.spread(); }
 
     /// Pilots and samples are in units of the noise, and free of the common phase but for an
-    /// error of `phase_variance`.
-    void observe(Block block, In pilots, In samples, double phase_variance, In covariance);
+    /// error of `phase_variance`. While the fading stays, it gathers as few as one in `patience`.
+    void observe(Block block, In pilots, In samples, double phase_variance, In covariance,
+                 Block patience);
     bool has_open_piece() const { return !blocks_.empty(); }
     /// The newest reports do not go with those to come.
     void drop_open_piece() { blocks_.clear(); }
@@ -38,7 +39,7 @@ public:
     template <class Archive> void visit(Archive& archive)
     {
         archive(guess_, fading_, best_, centre_, pilots_, samples_, phase_errors_, blocks_, pieces_,
-                candidates_, judged_pieces_, has_news_);
+                candidates_, judged_pieces_, has_news_, steady_steps_, skipped_);
     }
 
 private:
@@ -61,6 +62,7 @@ private:
     };
 
     Fading fading_of(const Shape& shape) const;
+    void gather(Block block, In pilots, In samples, double phase_variance, In covariance);
     void close_piece(In covariance);
     void choose_candidates();
     void judge_candidates();
@@ -75,6 +77,8 @@ private:
     std::vector<Shape> candidates_; // of this step of the climb; the first is the best so far
     std::size_t judged_pieces_ = 0;
     bool has_news_ = false;
+    Block steady_steps_ = 0; // of the climb, that have not moved it
+    Index skipped_ = 0;      // samples, since the last piece
     Evidence::Workspace work_;
 };
 

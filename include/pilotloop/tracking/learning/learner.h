@@ -27,10 +27,10 @@ public:
     /// The antennas' phases, as in calibration.h. Only Learning::over_antennas changes them.
     const Vector& phasors() const { return calibration_.phasors(); }
 
-    /// To be called after each update.
-    void learn(Taps& taps, double noise);
+    /// To be called after each update. `patience` is as in Effort.
+    void learn(Taps& taps, double noise, Block patience);
     /// To be called after that, unless the report was an outlier. It cures a Shortfall.
-    void check_power(Taps& taps, double noise);
+    void check_power(Taps& taps, double noise, Block patience);
     /// The channel has been multiplied by `gain`.
     void rescale(Complex gain);
     /// The subspace has swapped the direction with these coordinates for one of this power.
@@ -53,15 +53,20 @@ private:
         Matrix moment;
         double weight = 0.0; // of the running mean, in blocks
         double credit = 0.0; // how many turns in the search it is owed
+        Block age = 0;       // reports since it was refreshed, counted at each chance of that
 
         double mean_gain() const { return moment.trace().real() / moment.rows(); }
-        template <class Archive> void visit(Archive& archive) { archive(moment, weight, credit); }
+        template <class Archive> void visit(Archive& archive)
+        {
+            archive(moment, weight, credit, age);
+        }
     };
 
-    void search_fading(const Taps& taps, double noise);
-    void calibrate();
+    void search_fading(const Taps& taps, double noise, Block patience);
+    void calibrate(Block patience);
     void shrink(const Matrix& moment);
     void refresh(Record& record, const Belief& posterior);
+    bool has_fading(const Tracker& tracker) const;
     bool retune(const Record& record, Tracker& tracker);
 
     Learning kind_;

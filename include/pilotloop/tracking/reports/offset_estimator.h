@@ -2,6 +2,8 @@
 
 #include <pilotloop/linalg/matrix.h>
 
+#include <optional>
+
 namespace pilotloop {
 
 /// With this chance the timing moves by a Laplace law, whose scale is in the delays that the band
@@ -27,6 +29,10 @@ public:
     /// Takes a report's log-likelihood at even steps over a symbol, from timing() on, and returns
     /// how far timing() has moved. The band resolves as many delays as it has `subcarriers`.
     double follow_timing(const RealVector& log_likelihood, Index subcarriers);
+    /// The same from the log-likelihood at timing() and at the grid's points on both sides, which
+    /// is enough while the timing is sure. It changes nothing and is empty if they show a move.
+    std::optional<double> confirm_timing(const Eigen::Vector3d& log_likelihood);
+    bool is_sure_of_timing() const;
     /// Filters that have settled on a wrong timing expect nothing at the right one, but their model
     /// still does. This takes a report's log-likelihood under the model alone, and the nats that
     /// another timing must gain to be worth a fresh start. Returns whether timing() has moved.
@@ -36,13 +42,15 @@ public:
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(timing_, phasor_, phase_variance_, posterior_, evidence_);
+        archive(timing_, phasor_, phase_variance_, posterior_, evidence_, cost_of_a_step_);
     }
 
 private:
     void predict(const Jitter& jitter, Index subcarriers);
+    double move_to(Index best, double before, double after);
 
     double timing_ = 0.0, phase_variance_ = 0.0;
+    double cost_of_a_step_ = 0.0; // on the grid, in nats of the prior from a sure timing
     Complex phasor_ = 1.0;
     Eigen::VectorXf posterior_; // the grid moves with the timing, so the first entry is its peak
     Eigen::VectorXf prior_;

@@ -32,8 +32,9 @@ public:
     TapSeparator(const Band& band, bool tracks_offsets);
 
     /// Moves the filters to the report's block, and gives each its pilots and samples, all in the
-    /// report's noise.
-    Innovation separate(const Observation& report, const Band& band, Taps& taps);
+    /// report's noise. Taps that rest get pilots of zeros. Unless `searches`, a timing that is sure
+    /// and fits the report is only refined.
+    Innovation separate(const Observation& report, const Band& band, Taps& taps, bool searches);
     const OffsetEstimator& offsets() const { return offsets_; }
 
     // Of the report just separated.
@@ -57,11 +58,13 @@ public:
 private:
     Innovation pass_on(const Observation& report, Taps& taps);
     void forecast(const Observation& report, const Band& band, Taps& taps);
+    double follow_timing(const Band& band, bool searches);
     void hand_out(const Observation& report, const Band& band, Taps& taps);
 
     bool tracks_offsets_;
     OffsetEstimator offsets_;
     std::optional<DelayGrid> grid_; // with subcarriers
+    std::vector<Index> awake_;      // the rows of the taps that do not rest
     Combs combs_, model_combs_;
     Combs::Moments forecast_, observed_;
     Eigen::MatrixXd outside_; // the variance that each beam picks up outside the subspace
