@@ -39,3 +39,19 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_kernels(avx512 -mavx512f -mavx512vl -mfma)
   target_compile_definitions(pilotloop_core PRIVATE PILOTLOOP_X86_KERNELS)
 endif()
+
+# The packet layer's kernels stop at 256 bits. Without contraction every set rounds alike, and
+# without traps the compiler may vectorise a loop that compares.
+function(add_packet_kernels name)
+  add_library(packet_kernels_${name} OBJECT coding/trellis_kernels.cc packet/symbol_kernels.cc)
+  target_compile_definitions(packet_kernels_${name} PRIVATE
+    PILOTLOOP_TRELLIS_KERNELS=${name}_trellis PILOTLOOP_SYMBOL_KERNELS=${name}_symbols)
+  target_compile_options(packet_kernels_${name} PRIVATE
+    -ffp-contract=off -fno-trapping-math ${ARGN})
+  target_sources(pilotloop_core PRIVATE $<TARGET_OBJECTS:packet_kernels_${name}>)
+endfunction()
+
+add_packet_kernels(portable)
+if(TARGET kernels_avx2)
+  add_packet_kernels(avx2 -mavx2)
+endif()

@@ -212,8 +212,7 @@ void PacketSender::code_slot(const Grant& grant)
 {
     const Index symbols = grant.room * blocks_a_slot_, last = grant.block + blocks_a_slot_ - 1;
     const Index subcarriers = grant.sinrs.size() / grant.streams;
-    run_.slot.resize(grant.streams * symbols);
-    segment_.resize(symbols);
+    slot_.resize(symbols, grant.streams);
     for (Index stream = 0; stream < grant.streams; ++stream) {
         SendWindow::Place place{
             last, stream, symbols, Scheme::numbered(0), 0.0, grant.layers, rates_.sends_parity};
@@ -231,9 +230,7 @@ void PacketSender::code_slot(const Grant& grant)
                 last_scheme_ = rate.scheme.number();
         }
         code_.encode(place.scheme, window_.fill(place, backlog > 0 ? &queue_ : nullptr), symbols,
-                     segment_.data());
-        for (Index n = 0; n < symbols; ++n)
-            run_.slot[n * grant.streams + stream] = segment_[n];
+                     slot_.col(stream).data());
     }
     run_.newest_sent = last;
     run_.unanswered.push_back(last);
@@ -245,17 +242,21 @@ void PacketSender::take(const Grant& grant, std::vector<Sample>& out)
 {
     const std::lock_guard lock(mutex_);
     taken_at_ = std::chrono::steady_clock::now();
-    const Index count = grant.streams * grant.room, place = grant.block % blocks_a_slot_;
+    const Index place = grant.block % blocks_a_slot_;
     if (place == 0) {
-        run_.slot.clear();
-        if ((run_.sends || grant.is_whole) && grant.streams > 0 &&
-            grant.room * blocks_a_slot_ >= SegmentCode::least_symbols)
+        run_.has_slot = (run_.sends || grant.is_whole) && grant.streams > 0 &&
+                        grant.room * blocks_a_slot_ >= SegmentCode::least_symbols;
+        if (run_.has_slot)
             code_slot(grant);
     }
-    if (Index(run_.slot.size()) == count * blocks_a_slot_)
-        out.assign(run_.slot.begin() + place * count, run_.slot.begin() + (place + 1) * count);
-    else
-        out.assign(grant.is_whole ? count : 0, Sample());
+    if (!run_.has_slot || slot_.cols() != grant.streams ||
+        slot_.rows() != grant.room * blocks_a_slot_)
+        return out.assign(grant.is_whole ? grant.streams * grant.room : 0, Sample());
+    const auto block = slot_.middleRows(place * grant.room, grant.room);
+    if (grant.streams == 1)
+        return out.assign(block.data(), block.data() + grant.room);
+    out.resize(block.size());
+    Eigen::MatrixXcf::Map(out.data(), grant.streams, grant.room) = block.transpose(); // in turns
 }
 
 } // namespace pilotloop

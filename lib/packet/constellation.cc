@@ -1,8 +1,21 @@
 #include <pilotloop/packet/constellation.h>
 
+#include "symbol_kernels.h"
+
 namespace pilotloop {
 namespace {
-constexpr double widest_level = 4; // or one impulse could outvote all of its neighbours
+
+// So the decoder's range goes to the LLRs that can matter, up to 40 nats. Rounding costs 0.01 dB.
+constexpr float llr_units_a_nat = 4;
+
+kernels::Grid grid_of(const Constellation& constellation)
+{
+    kernels::Grid grid = {constellation.bits(), {}};
+    for (int fold = 0, place = (grid.bits - 1) / 2; place >= 0; ++fold, --place)
+        grid.folds[fold] = constellation.step() * (1 << place);
+    return grid;
+}
+
 } // namespace
 
 Constellation::Constellation(int bits) : bits_(bits), axis_bits_((bits + 1) / 2)
@@ -20,21 +33,31 @@ Constellation::Constellation(int bits) : bits_(bits), axis_bits_((bits + 1) / 2)
                                     : Sample(level(label >> axis_bits_), level(label)));
 }
 
-void Constellation::llrs(const Sample* symbols, const double* weights, Index count,
-                         double* out) const
+void Constellation::errors(const Sample* symbols, const float* powers, Index count,
+                           float* out) const
 {
-    const auto read_axis = [&](double level, double weight) {
-        double distance = std::min(widest_level, std::max(-widest_level, level));
-        for (int place = axis_bits_ - 1; place >= 0; --place) {
-            *out++ = weight * distance;
-            distance = step_ * (1 << place) - std::abs(distance);
-        }
-    };
-    for (Index n = 0; n < count; ++n) {
-        read_axis(symbols[n].real(), weights[n]);
-        if (bits_ > 1)
-            read_axis(symbols[n].imag(), weights[n]);
-    }
+    kernels::chosen_symbols().errors(count, reinterpret_cast<const float*>(symbols), powers,
+                                     grid_of(*this), out);
+}
+
+Index Constellation::llr_count(Index symbols) const
+{
+    return llr_place(symbols - 1, bits_ - 1) + 1;
+}
+
+Index Constellation::llr_place(Index symbol, int bit) const
+{
+    constexpr Index run = kernels::llr_run;
+    return (symbol / run * bits_ + bit) * run + symbol % run;
+}
+
+void Constellation::demap(const Sample* symbols, const float* snrs, Index count, const Llr* signs,
+                          Llr* out) const
+{
+    // Between two neighbours, LLR = 4 step SNR distance.
+    kernels::chosen_symbols().demap(count, reinterpret_cast<const float*>(symbols), snrs,
+                                    grid_of(*this), llr_units_a_nat * 4 * step_, largest_llr, signs,
+                                    out);
 }
 
 } // namespace pilotloop

@@ -1,53 +1,50 @@
 #include <pilotloop/packet/noise_weights.h>
 
+#include "symbol_kernels.h"
+
 #include <algorithm>
 
 namespace pilotloop {
 namespace {
-constexpr Index noise_window = 8; // symbols
 // Steady noise takes one window in a hundred above this many times the median.
-constexpr double steady_noise_margin = 2.0;
-// Noise so far above that makes an erasure. Tiny weights would upset the decoder's scale.
-constexpr double erasing_noise = 32.0;
+constexpr float steady_noise_margin = 2.0;
+// Noise so far above that makes an erasure.
+constexpr float erasing_noise = 32.0;
 // No code needs less noise than this share of the signal, so differences under it mean nothing.
-constexpr double harmless_noise = 1e-3;
+constexpr float harmless_noise = 1e-3f;
+// A point's LLR against its neighbour, in nats, beyond which more SNR does not count. Otherwise the
+// decoder would clip a strong link's LLRs all alike, and so lose what a burst has done to them.
+constexpr float ample_llr = 40;
 } // namespace
 
-const double* NoiseWeights::of(const Constellation& constellation, const Sample* symbols,
-                               const double* powers, Index count)
+const float* NoiseWeights::of(const Constellation& constellation, const Sample* symbols,
+                              const float* powers, Index count)
 {
-    // A window's worth of zeros on both sides spares the edges a case of their own.
-    sums_.assign(count + 2 * noise_window, 0.0);
-    double* const errors = sums_.data() + noise_window;
-    double power = 0.0;
-    for (Index n = 0; n < count; ++n) {
-        errors[n] = powers[n] * constellation.squared_distance(symbols[n]);
-        power += powers[n];
-    }
-    // Each entry becomes the sum of the window that starts there. A running sum would lose the
-    // small errors after a huge one.
-    for (Index half = 1; half < noise_window; half *= 2)
-        for (std::size_t n = 0; n + half < sums_.size(); ++n)
-            sums_[n] += sums_[n + half];
+    const kernels::SymbolTable& loops = kernels::chosen_symbols();
+    // Zeros on both sides spare the edges a case of their own.
+    constexpr Index window = kernels::noise_window, margin = window - 1;
+    errors_.resize(count + 2 * margin);
+    std::fill_n(errors_.end() - margin, margin, 0.0f);
+    constellation.errors(symbols, powers, count, &errors_[margin]);
+    sums_.resize(count + margin); // of the window that ends at each symbol
+    loops.window_sums(sums_.size(), errors_.data(), sums_.data());
 
-    levels_.clear();
-    for (Index n = 0; n + noise_window <= count; n += noise_window)
-        if (powers[n] > 0.0)
-            levels_.push_back(errors[n]);
-    if (levels_.empty())
-        return powers;
-    const auto median = levels_.begin() + levels_.size() / 2;
-    std::nth_element(levels_.begin(), median, levels_.end());
-    const double steady =
-        std::max(steady_noise_margin * *median, harmless_noise * noise_window * power / count);
+    levels_.resize(count / window);
+    Index levels = 0;
+    for (Index n = 0; n + window <= count; n += window)
+        if (powers[n] > 0.0f)
+            levels_[levels++] = sums_[n + margin];
+    const float median = levels ? loops.median(levels, levels_.data()) : 0.0f;
+    const float power = Eigen::VectorXf::Map(powers, count).mean();
+    const float steady = std::max(steady_noise_margin * median, harmless_noise * window * power);
 
-    weights_.resize(count);
-    for (Index n = 0; n < count; ++n) {
-        // The quieter of the windows that end and start here, so that a burst keeps its edges.
-        const double noise = std::max(steady, std::min(errors[n + 1 - noise_window], errors[n]));
-        weights_[n] = noise < erasing_noise * steady ? powers[n] * steady / noise : 0.0;
-    }
-    return weights_.data();
+    // Each takes the quieter of the windows that end and start at it, so a burst keeps its edges.
+    snrs_.resize(count);
+    const float usual = std::max(median, 1e-6f * steady) / window;
+    const float ample_snr = ample_llr / (4 * constellation.step() * constellation.step());
+    loops.snrs(count, powers, sums_.data(), {usual, steady, erasing_noise * steady, ample_snr},
+               snrs_.data());
+    return snrs_.data();
 }
 
 } // namespace pilotloop

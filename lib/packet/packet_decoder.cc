@@ -1,6 +1,11 @@
 #include <pilotloop/packet/packet_decoder.h>
 
+#include "symbol_kernels.h"
+
 namespace pilotloop {
+namespace {
+constexpr float wild_level = 1e6; // of a symbol, which must leave room to compute in floats
+} // namespace
 
 PacketDecoder::PacketDecoder(Index data_symbols, Index user)
     : data_symbols_(data_symbols), segments_(SegmentCode::blocks_a_slot(data_symbols), user)
@@ -15,7 +20,8 @@ Decoded PacketDecoder::read(const Sample* symbols, Index count,
     for (const BlockStart& start : starts) {
         take(symbols + taken, start.position - taken, out);
         taken = start.position;
-        gain_powers_ = start.gains.cwiseAbs2();
+        gain_powers_ = start.gains.cwiseAbs2().cast<float>();
+        gain_powers_ = gain_powers_.array().isFinite().select(gain_powers_, 0.0f);
         next_power_ = 0;
         if (segments_.start_block(start.epoch, start.block, start.count, start.streams, out))
             packets_.skip_rest();
@@ -26,25 +32,45 @@ Decoded PacketDecoder::read(const Sample* symbols, Index count,
     return out;
 }
 
+void PacketDecoder::repeat_powers(Index count)
+{
+    const Index period = gain_powers_.size(), first = std::min(period - next_power_, count);
+    powers_.resize(std::max<Index>(powers_.size(), count));
+    float* const powers = powers_.data();
+    std::copy_n(&gain_powers_(next_power_), first, powers);
+    std::copy_n(gain_powers_.data(), std::min(next_power_, count - first), powers + first);
+    for (Index done = period; done < count; done *= 2)
+        std::copy_n(powers, std::min(done, count - done), powers + done);
+    next_power_ = (next_power_ + count) % period;
+}
+
+const Sample* PacketDecoder::screened(const Sample* symbols, Index count)
+{
+    const auto are_tame = [](const Sample* first, Index some) {
+        return kernels::chosen_symbols().are_within(2 * some, reinterpret_cast<const float*>(first),
+                                                    wild_level);
+    };
+    if (are_tame(symbols, count))
+        return symbols;
+    symbols_.assign(symbols, symbols + count);
+    for (Index n = 0; n < count; ++n)
+        if (!are_tame(symbols + n, 1))
+            symbols_[n] = powers_[n] = 0.0f;
+    return symbols_.data();
+}
+
 void PacketDecoder::take(const Sample* symbols, Index count, Decoded& out)
 {
-    symbols_.assign(count, Sample());
-    powers_.assign(count, 0.0);
-    for (Index n = 0; n < count; ++n) {
-        const double power = gain_powers_(next_power_);
-        if (std::isfinite(power + symbols[n].real() + symbols[n].imag())) { // or it is an erasure
-            symbols_[n] = symbols[n];
-            powers_[n] = power;
-        }
-        if (++next_power_ == gain_powers_.size())
-            next_power_ = 0;
-    }
-    if (segments_.add(symbols_.data(), powers_.data(), count, out)) {
+    if (count == 0)
+        return;
+    repeat_powers(count);
+    symbols = screened(symbols, count);
+    if (segments_.add(symbols, powers_.data(), count, out)) {
         packets_.skip_rest();
         return;
     }
     const std::size_t before = out.packets.size();
-    packets_.read(symbols_.data(), powers_.data(), count, out.packets);
+    packets_.read(symbols, powers_.data(), count, out.packets);
     if (out.packets.size() > before)
         segments_.expect_none();
 }

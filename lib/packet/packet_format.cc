@@ -1,5 +1,7 @@
 #include <pilotloop/packet/packet_format.h>
 
+#include "symbol_kernels.h"
+
 #include <pilotloop/coding/bytes.h>
 #include <pilotloop/coding/crc32.h>
 
@@ -9,10 +11,11 @@ namespace pilotloop {
 namespace {
 
 constexpr Scheme header_scheme = {0, 0};
-constexpr int packet_header_bits = 36, packet_crc_bytes = 4;
+constexpr int packet_header_bits = 36, packet_header_bytes = 5, packet_crc_bytes = 4;
+constexpr int packet_header_padding = 8 * packet_header_bytes - packet_header_bits;
 // The least share of a window's energy that must match the sync word. Random symbols reach it at
 // one position in 3,000. A sync word at -3 dB, where no packet can be read, has half.
-constexpr double least_sync_share = 0.18;
+constexpr float least_sync_share = 0.18f;
 
 /// The first of a Golay pair. From A = B = [1], each doubling makes [A, B] and [A, -B].
 float sync_sign(unsigned n) { return __builtin_parity(n & n >> 1) ? -1.0f : 1.0f; }
@@ -66,53 +69,41 @@ void PacketFormat::encode(Scheme scheme, const NumberedPacket& packet, std::vect
     Sample* const symbols = &out[out.size() - length];
     for (unsigned n = 0; n < sync_symbols; ++n)
         symbols[n] = sync_sign(n);
-    Bits bits(packet_header_bits);
-    write_number(header_word(header), packet_header_bits, bits.data());
-    header_code_.encode(header_scheme, bits, symbols + sync_symbols);
+    std::string word;
+    append_number(word, header_word(header) << packet_header_padding, packet_header_bytes);
+    code_.encode(header_scheme, word, packet_header_bits, symbols + sync_symbols);
 
     std::string body;
     append_number(body, packet.number.value() << 1 | packet.is_repeat, number_bytes(header));
     body += packet.bytes;
-    body_code_.encode(scheme, unpacked(body + crc32_of(body)), symbols + overhead_symbols);
+    body += crc32_of(body);
+    code_.encode(scheme, body, body_bits(header), symbols + overhead_symbols);
     Samples::Map(symbols, has_turned_body(header) ? length : overhead_symbols) *= bpsk_axis;
 }
 
-std::vector<Index> PacketFormat::find_syncs(const Sample* symbols, const double* powers,
-                                            Index count)
+std::vector<Index> PacketFormat::find_syncs(const Sample* symbols, const float* powers, Index count)
 {
-    struct Sums {
-        double match, other_match, energy, weight;
-    };
-    Index length = count + sync_symbols - 1;
-    std::vector<Sums> sums(length);
-    for (Index n = 0; n < length; ++n) {
-        const double along = double(symbols[n].real()) + symbols[n].imag();
-        const double weight = powers[n] * plausibility(symbols[n]), weighted = weight * along;
-        sums[n] = {weighted, weighted, weighted * along, weight};
-    }
-    // Budisin's efficient Golay correlator: the pair's own doublings, in 6 additions and not 63.
-    for (Index half = 1; half < sync_symbols; half *= 2) {
-        length -= half;
-        for (Index n = 0; n < length; ++n) {
-            const Sums first = sums[n], second = sums[n + half];
-            sums[n] = {first.match + second.other_match, first.match - second.other_match,
-                       first.energy + second.energy, first.weight + second.weight};
-        }
-    }
+    static_assert(sync_symbols == kernels::sync_length);
     std::vector<Index> found;
-    for (Index n = 0; n < count; ++n)
-        if (const Sums& at = sums[n];
-            at.match * std::abs(at.match) > least_sync_share * at.energy * at.weight)
-            found.push_back(n);
+    for (Index first = 0; first < count; first += kernels::most_sync_places) {
+        const Index places = std::min(count - first, kernels::most_sync_places);
+        std::uint8_t matches[kernels::most_sync_places];
+        kernels::chosen_symbols().find_syncs(places,
+                                             reinterpret_cast<const float*>(symbols + first),
+                                             powers + first, least_sync_share, matches);
+        const std::string_view marks(reinterpret_cast<const char*>(matches), places);
+        for (auto at = marks.find('\1'); at != marks.npos; at = marks.find('\1', at + 1))
+            found.push_back(first + at);
+    }
     return found;
 }
 
-std::optional<PacketHeader> PacketFormat::read_header(const Sample* symbols, const double* powers)
+std::optional<PacketHeader> PacketFormat::read_header(const Sample* symbols, const float* powers)
 {
-    const Bits bits = header_code_.decode(header_scheme, packet_header_bits,
-                                          derotated(symbols, header_symbols), powers);
-    const std::uint8_t* next = bits.data();
-    const std::uint64_t word = read_number(next, packet_header_bits);
+    const std::string decoded =
+        code_.decode(header_scheme, packet_header_bits, derotated(symbols, header_symbols), powers);
+    std::string_view bytes = decoded;
+    const std::uint64_t word = take_number(bytes, packet_header_bytes) >> packet_header_padding;
     const unsigned fields = word >> 16;
     PacketHeader header{fields >> 18, fields >> 4 & 0x3FFF, {fields >> 2 & 3, fields & 3}};
     if (header.version == version) {
@@ -126,12 +117,11 @@ std::optional<PacketHeader> PacketFormat::read_header(const Sample* symbols, con
 }
 
 std::optional<NumberedPacket> PacketFormat::read_body(const PacketHeader& header,
-                                                      const Sample* symbols, const double* powers)
+                                                      const Sample* symbols, const float* powers)
 {
     if (has_turned_body(header))
         symbols = derotated(symbols, header.body_symbols());
-    const std::string decoded =
-        packed(body_code_.decode(header.scheme, body_bits(header), symbols, powers));
+    const std::string decoded = code_.decode(header.scheme, body_bits(header), symbols, powers);
     std::string_view body(decoded.data(), decoded.size() - packet_crc_bytes);
     if (crc32_of(body) != decoded.substr(body.size()))
         return std::nullopt;

@@ -7,11 +7,10 @@
 
 namespace pilotloop {
 namespace {
-constexpr Index symbols_a_search = 1024; // so that the search stays in the cache
 constexpr std::size_t most_pending_packets = 8;
 } // namespace
 
-void PacketReader::read(const Sample* symbols, const double* powers, Index count,
+void PacketReader::read(const Sample* symbols, const float* powers, Index count,
                         std::vector<std::string>& packets)
 {
     symbols_.insert(symbols_.end(), symbols, symbols + count);
@@ -44,25 +43,24 @@ void PacketReader::skip_rest()
 
 void PacketReader::find_headers(std::vector<std::string>& packets)
 {
-    const Index limit = end() - PacketFormat::overhead_symbols + 1;
-    while (searched_ < limit) {
-        const Index from = searched_, count = std::min(symbols_a_search, limit - from);
-        for (const Index offset :
-             PacketFormat::find_syncs(&symbols_[from - first_], &powers_[from - first_], count)) {
-            const Index start = from + offset, body = start + PacketFormat::overhead_symbols;
-            finish_until(body, packets); // so that the order does not depend on the calls' sizes
-            if (start < searched_)
-                continue;
-            const Index at = start + PacketFormat::sync_symbols - first_;
-            if (const auto header = format_.read_header(&symbols_[at], &powers_[at]))
-                pending_.push_back({*header, body, body + header->body_symbols()});
-            if (pending_.size() > most_pending_packets) {
-                count_damage(pending_.front());
-                pending_.erase(pending_.begin());
-            }
+    const Index from = searched_, limit = end() - PacketFormat::overhead_symbols + 1;
+    if (from >= limit)
+        return;
+    for (const Index offset : PacketFormat::find_syncs(&symbols_[from - first_],
+                                                       &powers_[from - first_], limit - from)) {
+        const Index start = from + offset, body = start + PacketFormat::overhead_symbols;
+        finish_until(body, packets); // so that the order does not depend on the calls' sizes
+        if (start < searched_)
+            continue;
+        const Index at = start + PacketFormat::sync_symbols - first_;
+        if (const auto header = format_.read_header(&symbols_[at], &powers_[at]))
+            pending_.push_back({*header, body, body + header->body_symbols()});
+        if (pending_.size() > most_pending_packets) {
+            count_damage(pending_.front());
+            pending_.erase(pending_.begin());
         }
-        searched_ = std::max(searched_, from + count);
     }
+    searched_ = std::max(searched_, limit);
 }
 
 void PacketReader::finish_until(Index position, std::vector<std::string>& packets)

@@ -1,5 +1,7 @@
 #include <pilotloop/packet/segment_code.h>
 
+#include "symbol_kernels.h"
+
 #include <pilotloop/coding/bytes.h>
 #include <pilotloop/coding/crc32.h>
 
@@ -20,23 +22,27 @@ Index marker_position(Index which, Index symbols)
     return which * part + (which * 40503 % 65536 * part >> 16);
 }
 
-/// A row of the Hadamard matrix of order 16, scrambled, in QPSK.
-Sample marker_symbol(Scheme scheme, unsigned which)
+/// For each scheme a row of the Hadamard matrix of order 16, scrambled, in QPSK.
+constexpr auto markers = [] {
+    std::array<std::array<float, 2 * marker_count>, Scheme::count> levels = {};
+    for (unsigned number = 0; number < Scheme::count; ++number)
+        for (unsigned bit = 0; bit < 2 * marker_count; ++bit) {
+            const bool is_set = __builtin_parity(number & bit) != (0x7888 >> bit & 1);
+            levels[number][bit] = static_cast<float>(is_set ? M_SQRT1_2 : -M_SQRT1_2);
+        }
+    return levels;
+}();
+
+Sample marker_symbol(unsigned number, Index which)
 {
-    const auto level = [&](unsigned bit) {
-        const bool is_set = __builtin_parity(scheme.number() & bit) != (0x7888 >> bit & 1);
-        return static_cast<float>(is_set ? M_SQRT1_2 : -M_SQRT1_2);
-    };
-    return {level(2 * which), level(2 * which + 1)};
+    return {markers[number][2 * which], markers[number][2 * which + 1]};
 }
 
-template <class Item>
-void copy_without_marker(const Item* items, Index count, std::vector<Item>& out)
+template <class Item> void copy_without_marker(const Item* items, Index count, Item* out)
 {
-    out.clear();
     for (Index which = 0; which < marker_count; ++which) {
         const Index next = which + 1 < marker_count ? marker_position(which + 1, count) : count;
-        out.insert(out.end(), items + marker_position(which, count) + 1, items + next);
+        out = std::copy(items + marker_position(which, count) + 1, items + next, out);
     }
 }
 
@@ -46,13 +52,6 @@ std::string SegmentCode::with_crc(std::string bytes) const
 {
     append_number(bytes, crc32(bytes, user_), crc_bytes);
     return bytes;
-}
-
-Bits SegmentCode::codeword_of(Scheme scheme, const std::string& bytes, Index symbols) const
-{
-    Bits bits = unpacked(with_crc(bytes));
-    bits.resize(codeword_bits(scheme, symbols));
-    return bits;
 }
 
 Index SegmentCode::blocks_a_slot(Index data_symbols)
@@ -65,28 +64,29 @@ Index SegmentCode::blocks_a_slot(Index data_symbols)
 
 void SegmentCode::encode(Scheme scheme, const std::string& bytes, Index symbols, Sample* out)
 {
-    body_.assign(symbols - marker_symbols, marker_symbol(scheme, 0)); // the code may leave one over
-    codes_[scheme.number()].encode(scheme, codeword_of(scheme, bytes, symbols), body_.data());
+    const Index bits = codeword_bits(scheme, symbols);
+    Sample* const body = out + marker_symbols;
+    out[symbols - 1] = marker_symbol(scheme.number(), 0); // the code may leave one over
+    code_.encode(scheme, with_crc(bytes), bits, body);
     if (scheme.symbol_bits() == 1)
-        Samples::Map(body_.data(), scheme.symbols(codeword_bits(scheme, symbols))) *= bpsk_axis;
-    auto next = body_.begin();
-    for (Index n = 0, which = 0, marker = marker_position(0, symbols); n < symbols; ++n) {
-        if (n == marker) {
-            out[n] = marker_symbol(scheme, which);
-            marker = ++which < marker_symbols ? marker_position(which, symbols) : -1;
-        } else {
-            out[n] = *next++;
-        }
+        Samples::Map(body, scheme.symbols(bits)) *= bpsk_axis;
+    // The body moves forward to close up to each marker. Its last part is in place already.
+    for (Index which = 0, from = 0; which < marker_symbols; ++which) {
+        const Index marker = marker_position(which, symbols);
+        std::copy(body + from - which, body + marker - which, out + from);
+        out[marker] = marker_symbol(scheme.number(), which);
+        from = marker + 1;
     }
 }
 
 std::string SegmentCode::parity(Scheme scheme, const std::string& bytes, Index symbols,
                                 unsigned round) const
 {
-    return packed(CodedModulation::parity(scheme, codeword_of(scheme, bytes, symbols), round));
+    return packed(
+        CodedModulation::parity(scheme, with_crc(bytes), codeword_bits(scheme, symbols), round));
 }
 
-SegmentCode::Marker SegmentCode::read_marker(const Sample* symbols, const double* powers,
+SegmentCode::Marker SegmentCode::read_marker(const Sample* symbols, const float* powers,
                                              Index count)
 {
     std::array<double, Scheme::count> matches = {};
@@ -94,12 +94,13 @@ SegmentCode::Marker SegmentCode::read_marker(const Sample* symbols, const double
     for (Index which = 0; which < marker_symbols; ++which) {
         const Index at = marker_position(which, count);
         const Complex symbol = symbols[at];
-        const double weight = powers[at] * plausibility(symbols[at]);
+        const double weight = double(powers[at]) * kernels::plausibility(std::norm(symbol));
         energy += weight * std::norm(symbol);
         weights += weight;
         for (unsigned number = 0; number < Scheme::count; ++number) {
-            const Complex known = marker_symbol(Scheme::numbered(number), which);
-            matches[number] += weight * (symbol * std::conj(known)).real();
+            const Complex known = marker_symbol(number, which);
+            matches[number] +=
+                weight * (symbol.real() * known.real() + symbol.imag() * known.imag());
         }
     }
     const auto best = std::max_element(matches.begin(), matches.end());
@@ -107,15 +108,18 @@ SegmentCode::Marker SegmentCode::read_marker(const Sample* symbols, const double
 }
 
 std::optional<std::string> SegmentCode::decode(Scheme scheme, const Sample* symbols,
-                                               const double* powers, Index count,
+                                               const float* powers, Index count,
                                                const Parity& parity)
 {
-    copy_without_marker(symbols, count, body_);
+    body_.resize(count - marker_symbols);
+    powers_.resize(body_.size());
+    copy_without_marker(symbols, count, body_.data());
+    copy_without_marker(powers, count, powers_.data());
     if (scheme.symbol_bits() == 1)
         Samples::Map(body_.data(), body_.size()) *= std::conj(bpsk_axis);
-    copy_without_marker(powers, count, powers_);
-    const std::string decoded = packed(codes_[scheme.number()].decode(
-        scheme, codeword_bits(scheme, count), body_.data(), powers_.data(), parity));
+    const Index bits = codeword_bits(scheme, count);
+    std::string decoded = code_.decode(scheme, bits, body_.data(), powers_.data(), parity);
+    decoded.resize(bits / 8);
     std::string bytes = decoded.substr(0, capacity(scheme, count));
     return with_crc(bytes) == decoded ? std::optional(std::move(bytes)) : std::nullopt;
 }

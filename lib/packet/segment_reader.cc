@@ -4,8 +4,19 @@
 
 namespace pilotloop {
 namespace {
+
 constexpr double clear_marker = 0.85; // which random symbols reach in one slot of 300
 constexpr std::size_t most_failed_segments = 64;
+
+template <class Item> void copy_every(Index step, const Item* from, Index count, Item* to)
+{
+    if (step == 1)
+        std::copy_n(from, count, to);
+    else
+        for (Index n = 0; n < count; ++n)
+            to[n] = from[n * step];
+}
+
 } // namespace
 
 bool SegmentReader::start_block(int epoch, std::int64_t block, Index count, Index streams,
@@ -26,7 +37,7 @@ bool SegmentReader::start_block(int epoch, std::int64_t block, Index count, Inde
         if (count % streams == 0 && length >= SegmentCode::least_symbols)
             for (Index stream = 0; stream < streams; ++stream)
                 streams_.push_back(
-                    {slot, stream, std::vector<Sample>(length), std::vector<double>(length)});
+                    {slot, stream, Samples::Zero(length), Eigen::VectorXf::Zero(length)});
     }
     const bool fits = Index(streams_.size()) == streams && count % streams == 0 &&
                       Index(streams_[0].symbols.size()) == length;
@@ -35,7 +46,7 @@ bool SegmentReader::start_block(int epoch, std::int64_t block, Index count, Inde
     return has_decoded;
 }
 
-bool SegmentReader::add(const Sample* symbols, const double* powers, Index count, Decoded& out)
+bool SegmentReader::add(const Sample* symbols, const float* powers, Index count, Decoded& out)
 {
     count = std::min(count, end_ - next_);
     if (count == 0)
@@ -43,10 +54,9 @@ bool SegmentReader::add(const Sample* symbols, const double* powers, Index count
     const Index streams = streams_.size();
     for (Index first = 0; first < std::min(streams, count); ++first) {
         Segment& segment = streams_[(next_ + first) % streams];
-        for (Index n = first, at = (next_ + first) / streams; n < count; n += streams, ++at) {
-            segment.symbols[at] = symbols[n];
-            segment.powers[at] = powers[n];
-        }
+        const Index at = (next_ + first) / streams, own = (count - first + streams - 1) / streams;
+        copy_every(streams, symbols + first, own, &segment.symbols[at]);
+        copy_every(streams, powers + first, own, &segment.powers[at]);
     }
     next_ += count;
     return next_ == streams * Index(streams_[0].symbols.size()) && finish_slot(out);

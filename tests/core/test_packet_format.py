@@ -1,6 +1,7 @@
 """The packet format, against its description in the manual, stock blocks and the textbook."""
 
 import binascii
+import itertools
 import math
 import zlib
 
@@ -10,7 +11,7 @@ from gnuradio import digital
 from gnuradio.pilotloop import _native
 from gnuradio.pilotloop._support.randomness import complex_normal
 from helpers import DATA
-from packet_codes import SCHEMES, SYMBOL_BITS, bits_of, described, noisy
+from packet_codes import SCHEMES, SYMBOL_BITS, bits_of, described, noisy, shuffled, xorshift
 
 SYNC, OPENING, FRAME = 64, 148, 352
 
@@ -68,6 +69,7 @@ def test_stored_packets_are_still_read(version, schemes):
     assert read(np.load(DATA / f"packets_v{version}.npy")) == [b"%d %d" % each for each in schemes]
 
 
+@pytest.mark.usefixtures("every_instruction_set")
 def test_any_sizes_and_schemes_mix_however_the_stream_is_cut(rng):
     sizes = [1, 65535, 2, 3, *rng.integers(1, 300, 20)]
     packets = [rng.bytes(size) for size in sizes]
@@ -104,6 +106,60 @@ def test_rate_one_half_follows_the_union_bound(rng, modulation):
     assert bound(eb_n0_db + 0.5) < 1 - len(arrived) / count < bound(eb_n0_db - 0.15)
 
 
+def likeliest_bits(llrs):
+    """Viterbi's algorithm in doubles, on each row. A window's newest bit is its highest."""
+    windows = np.arange(128)
+    signs = [
+        [2 * (bin(each & taps).count("1") % 2) - 1 for each in windows] for taps in (0o171, 0o133)
+    ]
+    metrics, decisions = np.tile(np.r_[0, np.full(63, -np.inf)], (len(llrs), 1)), []
+    for pair in llrs.reshape(len(llrs), -1, 2).swapaxes(0, 1):
+        paths = (metrics[:, windows % 64] + pair @ signs).reshape(-1, 64, 2)
+        metrics = paths.max(axis=2)
+        decisions.append(paths.argmax(axis=2))
+    states, bits = np.zeros(len(llrs), int), []
+    for decision in reversed(decisions):
+        bits.append(states >> 5)
+        states = (2 * states + decision[np.arange(len(llrs)), states]) % 64
+    return np.transpose(bits[::-1])[:, :-6]
+
+
+@pytest.mark.usefixtures("every_instruction_set")
+@pytest.mark.parametrize("errors", ["noise", "inversions"])
+def test_the_packets_that_arrive_are_those_of_an_exact_decoder(rng, errors):
+    """Inversions give every LLR its largest size, which takes the metrics to their limits."""
+    packets = [rng.bytes(40) for _ in range(300)]
+    heard = write(packets, 0).reshape(len(packets), -1)
+    bodies = heard[:, OPENING:]
+    sent, length = (bodies / 1j**0.5).real, bodies.shape[1]
+    if errors == "noise":
+        bodies += noisy(rng, 0 * bodies.ravel(), -1).reshape(bodies.shape)
+    else:
+        bodies *= np.where(rng.random(bodies.shape) < 0.07, -1, 1)
+    signs = [1 - 2 * (x & 1) for x in itertools.islice(xorshift(), length)]
+    order = np.argsort(shuffled(range(length), xorshift()))
+    levels = (bodies / 1j**0.5).real
+    # Where code words tie either may win, so the one that was sent is given both sides of a tie.
+    truth, worst, best = (
+        likeliest_bits((each * signs)[:, order].astype(float))
+        for each in (sent, levels - 0.02 * sent, levels + 0.02 * sent)
+    )
+    arrived = np.isin(
+        np.arange(len(packets)), [packets.index(each) for each in read(heard.ravel())]
+    )
+    is_sure, is_possible = (worst == truth).all(axis=1), (best == truth).all(axis=1)
+    assert 100 < is_sure.sum() < is_possible.sum() < 290
+    assert np.sum(is_sure & ~arrived) + np.sum(arrived & ~is_possible) <= 6 * (errors == "noise")
+
+
+def test_subcarriers_far_under_the_others_still_count(rng):
+    """The code cannot do without a third of its bits."""
+    packets = [rng.bytes(500) for _ in range(20)]
+    sent, gains = write(packets, 1, 2), np.where(np.arange(44) < 15, 0.01, 1)
+    heard = sent + noisy(rng, 0 * sent, 50) / np.resize(gains, len(sent))
+    assert read(heard, [(0, gains)]) == packets
+
+
 @pytest.mark.parametrize("level", [1e-15, 1, 1e15])
 def test_the_gains_save_packets_from_notches(rng, level):
     packets = [rng.bytes(300) for _ in range(20)]
@@ -125,6 +181,7 @@ def test_a_gap_costs_only_its_packets_and_delays_none(rng):
     assert (len(arrived), reader.damaged) == (2, 1)
 
 
+@pytest.mark.usefixtures("every_instruction_set")
 def test_noise_and_wild_values_make_no_packet_and_hide_none(rng):
     reader, packet = Reader(), rng.bytes(100)
     assert reader.read(complex_normal(rng, 10**6), ()) == []

@@ -89,6 +89,15 @@ class Decoder:
         return None
 
 
+@pytest.mark.parametrize("symbols", [212, 355])
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_segment_is_written_as_the_manual_describes(rng, scheme, symbols):
+    writer = _native.SegmentWriter(*scheme, symbols)
+    records = rng.bytes(writer.capacity)
+    np.testing.assert_allclose(writer.write(records), segment(records, scheme, symbols), atol=1e-6)
+
+
+@pytest.mark.usefixtures("every_instruction_set")
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_segment_is_what_the_manual_describes(rng, scheme):
     decoder, packet = Decoder(), rng.bytes(capacity(scheme) - 8)

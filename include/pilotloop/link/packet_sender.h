@@ -78,9 +78,9 @@ private:
         bool may_send = false, sends = false; // data; anything
         bool waits = true, has_timed_out = false;
         std::optional<std::chrono::steady_clock::time_point> waiting_since;
-        std::vector<Sample> slot; // its symbols, as the streams take them in turn
+        bool has_slot = false;
     } run_;
-    std::vector<Sample> segment_;
+    Eigen::MatrixXcf slot_; // its segments' symbols, with a column for each stream
 };
 
 } // namespace pilotloop

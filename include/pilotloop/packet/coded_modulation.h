@@ -2,51 +2,39 @@
 // encode, puncture, interleave, scramble and map.
 #pragma once
 
-#include <pilotloop/coding/bits.h>
+#include <pilotloop/packet/codeword_layout.h>
 #include <pilotloop/packet/noise_weights.h>
-#include <pilotloop/packet/scheme.h>
 
 #include <array>
+#include <list>
 
 namespace pilotloop {
 
 /// What has come of each round.
 using Parity = std::array<Bits, 2>;
 
-/// It keeps the interleaver of the last size, since the next is often the same.
+/// A codeword holds so many `bits` of some bytes, as convolutional_encode() takes them.
 class CodedModulation {
 public:
-    enum class Interleaver {
-        shuffle,
-        even ///< which survives more erasures, at the high code rates
-    };
+    explicit CodedModulation(Interleaver interleaver) : interleaver_(interleaver) {}
 
-    explicit CodedModulation(Interleaver interleaver = Interleaver::shuffle)
-        : interleaver_(interleaver)
-    {
-    }
-
-    /// Writes scheme.symbols(bits.size()) symbols.
-    void encode(Scheme scheme, const Bits& bits, Sample* out);
+    /// Writes scheme.symbols(bits) symbols.
+    void encode(Scheme scheme, std::string_view bytes, Index bits, Sample* out);
     /// Some of the code's bits, those that puncturing left out first: its incremental redundancy.
-    static Bits parity(Scheme scheme, const Bits& bits, unsigned round);
+    static Bits parity(Scheme scheme, std::string_view bytes, Index bits, unsigned round);
     /// `powers` are those of the symbols' gains, up to one factor for all. `parity` is taken as
     /// sure.
-    Bits decode(Scheme scheme, Index bits, const Sample* symbols, const double* powers,
-                const Parity& parity = {});
+    std::string decode(Scheme scheme, Index bits, const Sample* symbols, const float* powers,
+                       const Parity& parity = {});
 
 private:
-    void prepare(Scheme scheme, Index bits);
+    const CodewordLayout& layout_of(Scheme scheme, Index bits);
 
     Interleaver interleaver_;
-    Scheme scheme_ = {0, 0};
-    Index bits_ = -1;
-    Constellation constellation_{1};
-    /// Which coded bit each bit on the air is. The last symbol's padding is one past the end.
-    std::vector<std::uint32_t> sources_;
-    Bits scrambler_;
+    std::list<CodewordLayout> layouts_; ///< last used first: one costs more to make than to use
+    Bits coded_;
     NoiseWeights weights_;
-    std::vector<double> demapped_, llrs_;
+    std::vector<Llr> llrs_;
 };
 
 } // namespace pilotloop

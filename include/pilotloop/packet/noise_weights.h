@@ -8,13 +8,13 @@ namespace pilotloop {
 /// gains cannot show a burst of interference, or a frame with more noise than the others.
 class NoiseWeights {
 public:
-    /// `powers` are those of the symbols' gains. The result is each one's SNR, up to one factor
-    /// for all, and holds until the next call.
-    const double* of(const Constellation& constellation, const Sample* symbols,
-                     const double* powers, Index count);
+    /// `powers` are those of the symbols' gains, up to one factor for all. The result is each one's
+    /// SNR, as far as it is of use, and holds until the next call.
+    const float* of(const Constellation& constellation, const Sample* symbols, const float* powers,
+                    Index count);
 
 private:
-    std::vector<double> sums_, levels_, weights_;
+    std::vector<float> errors_, sums_, levels_, snrs_;
 };
 
 } // namespace pilotloop

@@ -24,15 +24,19 @@ public:
     std::int64_t lost() const { return packets_.lost() + segments_.lost(); }
 
 private:
+    /// Sets `powers_` for so many more symbols.
+    void repeat_powers(Index count);
+    /// The symbols, or a copy in which those that are wild or not numbers are erased.
+    const Sample* screened(const Sample* symbols, Index count);
     void take(const Sample* symbols, Index count, Decoded& out);
 
     const Index data_symbols_;
     SegmentReader segments_;
     PacketReader packets_;
-    RealVector gain_powers_ = RealVector::Ones(1); // which the symbols take in turn
+    Eigen::VectorXf gain_powers_ = Eigen::VectorXf::Ones(1); // which the symbols take in turn
     Index next_power_ = 0;
     std::vector<Sample> symbols_;
-    std::vector<double> powers_;
+    std::vector<float> powers_;
 };
 
 } // namespace pilotloop

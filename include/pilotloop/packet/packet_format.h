@@ -38,17 +38,17 @@ public:
 
     /// Which of the first `count` positions look like the start of a packet, at any level.
     /// It reads a sync word's length beyond them.
-    static std::vector<Index> find_syncs(const Sample* symbols, const double* powers, Index count);
+    static std::vector<Index> find_syncs(const Sample* symbols, const float* powers, Index count);
     /// From the symbols after a sync word. Nothing if they are not a header.
-    std::optional<PacketHeader> read_header(const Sample* symbols, const double* powers);
+    std::optional<PacketHeader> read_header(const Sample* symbols, const float* powers);
     /// From the symbols after the header. Nothing if the CRC fails.
     std::optional<NumberedPacket> read_body(const PacketHeader& header, const Sample* symbols,
-                                            const double* powers);
+                                            const float* powers);
 
 private:
     const Sample* derotated(const Sample* symbols, Index count);
 
-    CodedModulation header_code_, body_code_;
+    CodedModulation code_{Interleaver::shuffle};
     Samples derotated_;
 };
 

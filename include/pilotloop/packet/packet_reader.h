@@ -11,7 +11,7 @@ namespace pilotloop {
 class PacketReader {
 public:
     /// Each appends the packets that end among these symbols. `powers` are those of their gains.
-    void read(const Sample* symbols, const double* powers, Index count,
+    void read(const Sample* symbols, const float* powers, Index count,
               std::vector<std::string>& packets);
     /// For symbols that were sent and not received.
     void erase(Index count, std::vector<std::string>& packets);
@@ -40,9 +40,9 @@ private:
 
     PacketFormat format_;
     std::vector<Sample> symbols_;
-    std::vector<double> powers_; ///< one for each of those
-    Index first_ = 0;            ///< the position of the first of those
-    Index searched_ = 0;         ///< no packet is still to be found that starts before this
+    std::vector<float> powers_; ///< one for each of those
+    Index first_ = 0;           ///< the position of the first of those
+    Index searched_ = 0;        ///< no packet is still to be found that starts before this
     std::vector<Pending> pending_;
     bool is_in_use_ = true; ///< or else a header may be a chance one, among other symbols
     Index unkept_ = 0;      ///< erasures that no packet needed

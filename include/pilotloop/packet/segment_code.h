@@ -42,20 +42,18 @@ public:
     std::string parity(Scheme scheme, const std::string& bytes, Index symbols,
                        unsigned round) const;
 
-    static Marker read_marker(const Sample* symbols, const double* powers, Index count);
+    static Marker read_marker(const Sample* symbols, const float* powers, Index count);
     /// Nothing if the CRC fails.
-    std::optional<std::string> decode(Scheme scheme, const Sample* symbols, const double* powers,
+    std::optional<std::string> decode(Scheme scheme, const Sample* symbols, const float* powers,
                                       Index count, const Parity& parity = {});
 
 private:
     std::string with_crc(std::string bytes) const;
-    Bits codeword_of(Scheme scheme, const std::string& bytes, Index symbols) const;
 
     std::uint32_t user_;
-    std::vector<CodedModulation> codes_{Scheme::count,
-                                        CodedModulation(CodedModulation::Interleaver::even)};
+    CodedModulation code_{Interleaver::even};
     std::vector<Sample> body_;
-    std::vector<double> powers_;
+    std::vector<float> powers_;
 };
 
 } // namespace pilotloop

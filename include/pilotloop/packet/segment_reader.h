@@ -28,7 +28,7 @@ public:
 
     /// The next symbols are this block's. Each returns whether it has decoded a segment.
     bool start_block(int epoch, std::int64_t block, Index count, Index streams, Decoded& out);
-    bool add(const Sample* symbols, const double* powers, Index count, Decoded& out);
+    bool add(const Sample* symbols, const float* powers, Index count, Decoded& out);
     /// The link carries something else, so only a clear marker is worth a try.
     void expect_none() { is_expecting_ = false; }
     std::int64_t lost() const { return window_.lost(); }
@@ -37,8 +37,8 @@ private:
     struct Segment {
         std::int64_t slot;
         Index stream;
-        std::vector<Sample> symbols;
-        std::vector<double> powers; ///< 0 in a block that was missed
+        Samples symbols;
+        Eigen::VectorXf powers; ///< 0 in a block that was missed
         Parity parity = {};
     };
 

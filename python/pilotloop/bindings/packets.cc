@@ -23,6 +23,25 @@ SampleArray write_packets(PacketWriter& self,
     return SampleArray(symbols.size(), symbols.data());
 }
 
+/// A PacketSender codes its own segments. This is for those who measure or test the code alone.
+struct SegmentWriter {
+    Scheme scheme;
+    Index symbols;
+    SegmentCode code{0};
+
+    std::size_t capacity() const { return SegmentCode::capacity(scheme, symbols); }
+};
+
+SampleArray write_segment(SegmentWriter& self, std::string records)
+{
+    if (records.size() > self.capacity())
+        throw py::value_error("the records do not fit");
+    records.resize(self.capacity());
+    SampleArray symbols(self.symbols);
+    self.code.encode(self.scheme, records, self.symbols, symbols.mutable_data());
+    return symbols;
+}
+
 using BlockShape = std::tuple<Index, Index, std::int64_t>; // symbols, streams and missed frames
 using ShapedStart = std::tuple<Index, int, std::int64_t, Array, BlockShape>;
 
@@ -112,6 +131,15 @@ void bind_packets(py::module_& module)
                                                    needed_snr_db(self.scheme, usual_bits) / 10);
                                })
         .def("write", &write_packets);
+
+    py::class_<SegmentWriter>(module, "SegmentWriter")
+        .def(py::init([](unsigned modulation, unsigned code_rate, std::uint16_t symbols) {
+            if (!Scheme{modulation, code_rate}.is_valid() || symbols < SegmentCode::least_symbols)
+                throw py::value_error("the scheme is unknown, or the segment too short");
+            return SegmentWriter{{modulation, code_rate}, symbols};
+        }))
+        .def_property_readonly("capacity", &SegmentWriter::capacity)
+        .def("write", &write_segment);
 
     py::class_<PacketDecoder>(module, "PacketDecoder")
         .def(py::init([](Index data_symbols, Index user) {

@@ -9,11 +9,14 @@ from ..._support.randomness import Stream, generator
 from ..packets.packet_decoder import packet_decoder
 from ..packets.packet_encoder import packet_encoder
 
+_BYTES_A_DRAW = 2**16  # since a call of the generator costs more than a packet's bytes
+
 
 def _random_packets(size: int, seed: int, user: int) -> Iterator[bytes]:
     rng = generator(seed, Stream.DATA, 1 + user)
     while True:
-        yield rng.bytes(size)
+        drawn = rng.bytes(size * (1 + _BYTES_A_DRAW // size))
+        yield from (drawn[at : at + size] for at in range(0, len(drawn), size))
 
 
 class PacketTraffic:
