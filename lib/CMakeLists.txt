@@ -40,18 +40,20 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   target_compile_definitions(pilotloop_core PRIVATE PILOTLOOP_X86_KERNELS)
 endif()
 
-# The packet layer's kernels stop at 256 bits. Without contraction every set rounds alike, and
-# without traps the compiler may vectorise a loop that compares.
-function(add_packet_kernels name)
-  add_library(packet_kernels_${name} OBJECT coding/trellis_kernels.cc packet/symbol_kernels.cc)
-  target_compile_definitions(packet_kernels_${name} PRIVATE
+# Without traps, the compiler may vectorise a loop that compares. The packets' loops are not
+# contracted, so that a symbol is rounded alike wherever in a call it falls.
+function(add_receiver_kernels name)
+  add_library(receiver_kernels_${name} OBJECT
+    air/air_kernels.cc coding/trellis_kernels.cc packet/symbol_kernels.cc)
+  target_compile_definitions(receiver_kernels_${name} PRIVATE PILOTLOOP_AIR_KERNELS=${name}_air
     PILOTLOOP_TRELLIS_KERNELS=${name}_trellis PILOTLOOP_SYMBOL_KERNELS=${name}_symbols)
-  target_compile_options(packet_kernels_${name} PRIVATE
-    -ffp-contract=off -fno-trapping-math ${ARGN})
-  target_sources(pilotloop_core PRIVATE $<TARGET_OBJECTS:packet_kernels_${name}>)
+  target_compile_options(receiver_kernels_${name} PRIVATE -fno-trapping-math ${ARGN})
+  target_sources(pilotloop_core PRIVATE $<TARGET_OBJECTS:receiver_kernels_${name}>)
 endfunction()
+set_source_files_properties(air/air_kernels.cc PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+set_source_files_properties(packet/symbol_kernels.cc PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 
-add_packet_kernels(portable)
+add_receiver_kernels(portable)
 if(TARGET kernels_avx2)
-  add_packet_kernels(avx2 -mavx2)
+  add_receiver_kernels(avx2 -mavx2 -mfma)
 endif()

@@ -22,9 +22,11 @@ double clock_prior(double step) { return std::pow(step * worst_clock / 2, 2); }
 
 void RampCovariance::predict(double time, const Eigen::Vector2d& wander)
 {
-    const Eigen::Matrix2d transition{{1.0, time}, {0.0, 1.0}};
-    matrix = (transition * matrix * transition.transpose()).eval();
-    matrix.diagonal() += wander;
+    // F P F^T + Q, with F = [1, time; 0, 1].
+    const double cross = matrix(0, 1) + time * matrix(1, 1);
+    matrix(0, 0) += time * (matrix(0, 1) + cross) + wander(0);
+    matrix(0, 1) = matrix(1, 0) = cross;
+    matrix(1, 1) += wander(1);
 }
 
 Eigen::Vector2d RampCovariance::update(Index measured, double variance)

@@ -1,6 +1,7 @@
 #include <pilotloop/air/header.h>
 
 #include <algorithm>
+#include <cstring>
 
 namespace pilotloop {
 namespace {
@@ -11,23 +12,32 @@ constexpr double typical_llr = 18; // about as far from being rounded away as fr
 /// Which coded bit is a symbol's real part. Its imaginary part is the same output's next bit.
 Index real_bit_of(Index symbol) { return symbol / 2 * 4 + symbol % 2; }
 
-/// With the median of those that are not 0 as typical, which a few wild values cannot move.
-std::vector<Llr> quantised(const std::vector<double>& llrs)
+/// About the geometric mean of the sizes that are not 0, which a few wild values cannot move.
+double typical_size(const double* values, Index size)
 {
-    std::vector<double> sizes;
-    sizes.reserve(llrs.size());
-    for (const double llr : llrs)
-        if (std::abs(llr) > 0.0)
-            sizes.push_back(std::abs(llr));
-    std::vector<Llr> levels(llrs.size());
-    if (sizes.empty())
-        return levels;
-    const auto median = sizes.begin() + sizes.size() / 2;
-    std::nth_element(sizes.begin(), median, sizes.end());
-    const double scale = typical_llr / *median, limit = largest_llr;
-    for (std::size_t i = 0; i < llrs.size(); ++i) {
-        const double level = std::min(limit, std::max(-limit, scale * llrs[i])); // never NaN
-        levels[i] = static_cast<Llr>(level + std::copysign(0.5, level));
+    // A double's upper half is nearly linear in its logarithm.
+    std::uint64_t total = 0, count = 0, pattern;
+    for (Index n = 0; n < size; ++n) {
+        std::memcpy(&pattern, values + n, sizeof pattern);
+        const std::uint64_t logarithm = pattern >> 32 & 0x7FFFFFFF;
+        total += logarithm;
+        count += logarithm != 0;
+    }
+    double typical = 1.0;
+    if (count) {
+        pattern = total / count << 32;
+        std::memcpy(&typical, &pattern, sizeof typical);
+    }
+    return typical;
+}
+
+std::vector<Llr> quantised(const double* llrs, Index size)
+{
+    const double scale = typical_llr / typical_size(llrs, size), limit = largest_llr;
+    std::vector<Llr> levels(size);
+    for (Index n = 0; n < size; ++n) {
+        const double level = std::min(limit, std::max(-limit, scale * llrs[n])); // never NaN
+        levels[n] = static_cast<int>(level + std::copysign(0.5, level));
     }
     return levels;
 }
@@ -60,13 +70,14 @@ Vector encode_header(const Header& header)
 std::optional<Header> decode_header(const Vector& symbols, int version)
 {
     const Index length = coded_header_length(version);
-    std::vector<double> llrs(2 * length);
+    const std::vector<Llr> llrs =
+        quantised(reinterpret_cast<const double*>(symbols.data()), 2 * length);
     std::vector<std::uint32_t> places(2 * length);
     for (Index k = 0; k < length; ++k) {
-        llrs[places[real_bit_of(k)] = 2 * k] = symbols(k).real();
-        llrs[places[real_bit_of(k) + 2] = 2 * k + 1] = symbols(k).imag();
+        places[real_bit_of(k)] = 2 * k;
+        places[real_bit_of(k) + 2] = 2 * k + 1;
     }
-    Bits bits = unpacked(viterbi_decode(quantised(llrs).data(), places));
+    Bits bits = unpacked(viterbi_decode(llrs.data(), places));
     bits.resize(length - code_tail);
     const std::uint8_t* next = bits.data();
     const std::uint8_t epoch = read_number(next, 8);

@@ -1,5 +1,7 @@
 #include <pilotloop/air/received_samples.h>
 
+#include <pilotloop/air/sample_loops.h>
+
 #include <algorithm>
 #include <functional>
 
@@ -10,8 +12,7 @@ constexpr float loudest_sample = 1e30f; // a filter's sum of such samples still 
 
 bool is_usable(Sample sample)
 {
-    const float real = std::abs(sample.real()), imag = std::abs(sample.imag());
-    return (real < loudest_sample) & (imag < loudest_sample);
+    return std::abs(sample.real()) < loudest_sample && std::abs(sample.imag()) < loudest_sample;
 }
 
 } // namespace
@@ -19,26 +20,23 @@ bool is_usable(Sample sample)
 void ReceivedSamples::append(const Received& received)
 {
     const Sample* items = received.items;
-    for (std::vector<Sample>& own : samples_) {
-        own.erase(own.begin(), own.begin() + dropped_);
-        const auto fresh = own.insert(own.end(), items, items + received.count);
-        int unusable = 0; // counting first is vectorised, and replacing is not
-        for (Index n = 0; n < received.count; ++n)
-            unusable |= !is_usable(items[n]);
-        if (unusable)
-            std::replace_if(fresh, own.end(), std::not_fn(is_usable), Sample());
-        items += received.count;
+    const Index count = received.count;
+    for (Fifo<Sample>& own : samples_) {
+        Sample* const fresh = own.append(items, count);
+        if (!std::isfinite(
+                largest_power(fresh, count))) // looking is vectorised, and replacing is not
+            std::replace_if(fresh, fresh + count, std::not_fn(is_usable), Sample());
+        items += count;
     }
-    dropped_ = 0;
 }
 
 std::optional<Streams> ReceivedSamples::first(Index count) const
 {
-    if (dropped_ + count > static_cast<Index>(samples_.front().size()))
+    if (count > samples_.front().size())
         return std::nullopt;
     Streams streams;
-    for (const std::vector<Sample>& own : samples_) {
-        const Sample *const begin = own.data() + dropped_, *const end = begin + count;
+    for (const Fifo<Sample>& own : samples_) {
+        const Sample *const begin = own.data(), *const end = begin + count;
         const bool dead =
             antennas() > 1 && std::adjacent_find(begin, end, std::not_equal_to()) == end;
         streams.push_back({begin, dead ? 0 : count});
@@ -48,8 +46,9 @@ std::optional<Streams> ReceivedSamples::first(Index count) const
 
 Index ReceivedSamples::drop_before(Index position)
 {
-    const Index old = std::clamp<Index>(position, 0, samples_.front().size() - dropped_);
-    dropped_ += old;
+    const Index old = std::clamp<Index>(position, 0, samples_.front().size());
+    for (Fifo<Sample>& own : samples_)
+        own.drop(old);
     for (ToneCanceller& canceller : cancellers_)
         canceller.drop(old);
     return old;
@@ -100,14 +99,7 @@ void ReceivedSamples::report(Demodulator::Status& status, double sample_rate) co
 double SampleSpan::final_power(Index count) const
 {
     count = std::min(count, size);
-    const auto* const parts = reinterpret_cast<const float*>(data + size - count);
-    // In doubles, since the square of a faint or a loud float is not one.
-    double sums[4] = {};
-    for (Index n = 0; n + 4 <= 2 * count; n += 4) {
-        for (int lane = 0; lane < 4; ++lane)
-            sums[lane] += static_cast<double>(parts[n + lane]) * parts[n + lane];
-    }
-    return (sums[0] + sums[1] + sums[2] + sums[3]) / std::max<Index>(count / 2 * 2, 1);
+    return energy_of(data + size - count, count) / std::max<Index>(count, 1);
 }
 
 } // namespace pilotloop

@@ -1,14 +1,7 @@
 // The forward pass of the Viterbi decoder, compiled for each instruction set.
 #pragma once
 
-#include "../linalg/kernels.h"
-
-/// Of a table that is compiled for AVX2 and the baseline, the one that goes with chosen().
-#ifdef PILOTLOOP_X86_KERNELS
-#define CHOSEN_KERNELS(table) (&chosen() == &portable ? portable_##table : avx2_##table)
-#else
-#define CHOSEN_KERNELS(table) portable_##table
-#endif
+#include "../linalg/receiver_kernels.h"
 
 namespace pilotloop::kernels {
 

@@ -1,6 +1,7 @@
 #include <pilotloop/packet/coded_modulation.h>
 
 #include <algorithm>
+#include <cstring>
 
 namespace pilotloop {
 namespace {
@@ -21,7 +22,8 @@ void map_symbols(const CodewordLayout& layout, const std::uint8_t* coded, Sample
         unsigned label = 0;
         for (int bit = 0; bit < Width; ++bit)
             label = 2 * label + coded[*source++];
-        *out++ = layout.constellation.point(label ^ inverted);
+        // An assignment would move each part alone.
+        std::memcpy(out++, &layout.constellation.point(label ^ inverted), sizeof(Sample));
     }
 }
 

@@ -1,10 +1,8 @@
 #include <pilotloop/packet/packet_decoder.h>
 
-#include "symbol_kernels.h"
-
 namespace pilotloop {
 namespace {
-constexpr float wild_level = 1e6; // of a symbol, which must leave room to compute in floats
+constexpr float wild_power = 1e12; // of a symbol, which must leave room to compute in floats
 } // namespace
 
 PacketDecoder::PacketDecoder(Index data_symbols, Index user)
@@ -46,15 +44,11 @@ void PacketDecoder::repeat_powers(Index count)
 
 const Sample* PacketDecoder::screened(const Sample* symbols, Index count)
 {
-    const auto are_tame = [](const Sample* first, Index some) {
-        return kernels::chosen_symbols().are_within(2 * some, reinterpret_cast<const float*>(first),
-                                                    wild_level);
-    };
-    if (are_tame(symbols, count))
+    if (largest_power(symbols, count) < wild_power)
         return symbols;
     symbols_.assign(symbols, symbols + count);
     for (Index n = 0; n < count; ++n)
-        if (!are_tame(symbols + n, 1))
+        if (!(std::norm(symbols[n]) < wild_power))
             symbols_[n] = powers_[n] = 0.0f;
     return symbols_.data();
 }

@@ -71,13 +71,13 @@ void PacketFormat::encode(Scheme scheme, const NumberedPacket& packet, std::vect
         symbols[n] = sync_sign(n);
     std::string word;
     append_number(word, header_word(header) << packet_header_padding, packet_header_bytes);
-    code_.encode(header_scheme, word, packet_header_bits, symbols + sync_symbols);
+    header_code_.encode(header_scheme, word, packet_header_bits, symbols + sync_symbols);
 
     std::string body;
     append_number(body, packet.number.value() << 1 | packet.is_repeat, number_bytes(header));
     body += packet.bytes;
     body += crc32_of(body);
-    code_.encode(scheme, body, body_bits(header), symbols + overhead_symbols);
+    body_code_.encode(scheme, body, body_bits(header), symbols + overhead_symbols);
     Samples::Map(symbols, has_turned_body(header) ? length : overhead_symbols) *= bpsk_axis;
 }
 
@@ -100,8 +100,8 @@ std::vector<Index> PacketFormat::find_syncs(const Sample* symbols, const float* 
 
 std::optional<PacketHeader> PacketFormat::read_header(const Sample* symbols, const float* powers)
 {
-    const std::string decoded =
-        code_.decode(header_scheme, packet_header_bits, derotated(symbols, header_symbols), powers);
+    const std::string decoded = header_code_.decode(header_scheme, packet_header_bits,
+                                                    derotated(symbols, header_symbols), powers);
     std::string_view bytes = decoded;
     const std::uint64_t word = take_number(bytes, packet_header_bytes) >> packet_header_padding;
     const unsigned fields = word >> 16;
@@ -121,7 +121,8 @@ std::optional<NumberedPacket> PacketFormat::read_body(const PacketHeader& header
 {
     if (has_turned_body(header))
         symbols = derotated(symbols, header.body_symbols());
-    const std::string decoded = code_.decode(header.scheme, body_bits(header), symbols, powers);
+    const std::string decoded =
+        body_code_.decode(header.scheme, body_bits(header), symbols, powers);
     std::string_view body(decoded.data(), decoded.size() - packet_crc_bytes);
     if (crc32_of(body) != decoded.substr(body.size()))
         return std::nullopt;

@@ -13,8 +13,8 @@ constexpr std::size_t most_pending_packets = 8;
 void PacketReader::read(const Sample* symbols, const float* powers, Index count,
                         std::vector<std::string>& packets)
 {
-    symbols_.insert(symbols_.end(), symbols, symbols + count);
-    powers_.insert(powers_.end(), powers, powers + count);
+    symbols_.append(symbols, count);
+    powers_.append(powers, count);
     find_headers(packets);
     finish_until(end(), packets);
     drop_old_symbols();
@@ -28,8 +28,8 @@ void PacketReader::erase(Index count, std::vector<std::string>& packets)
     for (const Pending& each : pending_)
         needed = std::max(needed, each.end - end());
     unkept_ += std::max<Index>(count - needed, 0);
-    symbols_.resize(symbols_.size() + std::min(count, needed));
-    powers_.resize(symbols_.size());
+    symbols_.append_zeros(std::min(count, needed));
+    powers_.append_zeros(std::min(count, needed));
     read(nullptr, nullptr, 0, packets);
 }
 
@@ -46,14 +46,14 @@ void PacketReader::find_headers(std::vector<std::string>& packets)
     const Index from = searched_, limit = end() - PacketFormat::overhead_symbols + 1;
     if (from >= limit)
         return;
-    for (const Index offset : PacketFormat::find_syncs(&symbols_[from - first_],
-                                                       &powers_[from - first_], limit - from)) {
+    for (const Index offset : PacketFormat::find_syncs(
+             symbols_.data() + (from - first_), powers_.data() + (from - first_), limit - from)) {
         const Index start = from + offset, body = start + PacketFormat::overhead_symbols;
         finish_until(body, packets); // so that the order does not depend on the calls' sizes
         if (start < searched_)
             continue;
         const Index at = start + PacketFormat::sync_symbols - first_;
-        if (const auto header = format_.read_header(&symbols_[at], &powers_[at]))
+        if (const auto header = format_.read_header(symbols_.data() + at, powers_.data() + at))
             pending_.push_back({*header, body, body + header->body_symbols()});
         if (pending_.size() > most_pending_packets) {
             count_damage(pending_.front());
@@ -72,7 +72,8 @@ void PacketReader::finish_until(Index position, std::vector<std::string>& packet
         if (next == pending_.end() || next->end > position)
             return;
         const Index at = next->body - first_;
-        if (auto packet = format_.read_body(next->header, &symbols_[at], &powers_[at])) {
+        if (auto packet =
+                format_.read_body(next->header, symbols_.data() + at, powers_.data() + at)) {
             // Those that began before it were cut short, and those inside it were never packets.
             std::for_each(pending_.begin(), next, [this](auto& each) { count_damage(each); });
             searched_ = std::max(searched_, next->end);
@@ -119,11 +120,9 @@ void PacketReader::deliver(NumberedPacket packet, std::vector<std::string>& pack
 void PacketReader::drop_old_symbols()
 {
     const Index needed = pending_.empty() ? searched_ : std::min(searched_, pending_.front().body);
-    if (const Index old = needed - first_; old >= end() - needed) {
-        symbols_.erase(symbols_.begin(), symbols_.begin() + old);
-        powers_.erase(powers_.begin(), powers_.begin() + old);
-        first_ = needed;
-    }
+    symbols_.drop(needed - first_);
+    powers_.drop(needed - first_);
+    first_ = needed;
 }
 
 } // namespace pilotloop

@@ -16,7 +16,7 @@ INLINED float power_of(const float* symbol)
     return symbol[0] * symbol[0] + symbol[1] * symbol[1];
 }
 
-/// Positive floats are in the order of their bits, and NaN comes last.
+/// Positive floats are in the order of their bits.
 INLINED std::int32_t pattern_of(float value)
 {
     std::int32_t pattern;
@@ -36,16 +36,6 @@ template <int Folds> INLINED float folded(float level, const Grid& grid)
     UNROLLED for (int fold = 0; fold < Folds; ++fold) level =
         grid.folds[fold] - __builtin_fabsf(level);
     return level;
-}
-
-bool are_within(Size count, const float* values, float limit)
-{
-    std::int32_t largest = 0;
-    for (Size n = 0; n < count; ++n) {
-        const std::int32_t size = pattern_of(__builtin_fabsf(values[n]));
-        largest = size > largest ? size : largest;
-    }
-    return largest < pattern_of(limit);
 }
 
 template <int Bits>
@@ -175,8 +165,8 @@ void find_syncs(Size count, const float* symbols, const float* powers, float sha
 } // namespace
 } // namespace symbolwise
 
-extern const SymbolTable PILOTLOOP_SYMBOL_KERNELS = {
-    symbolwise::are_within, symbolwise::errors, symbolwise::window_sums, symbolwise::median,
-    symbolwise::snrs,       symbolwise::demap,  symbolwise::find_syncs};
+extern const SymbolTable PILOTLOOP_SYMBOL_KERNELS = {symbolwise::errors, symbolwise::window_sums,
+                                                     symbolwise::median, symbolwise::snrs,
+                                                     symbolwise::demap,  symbolwise::find_syncs};
 
 } // namespace pilotloop::kernels

@@ -1,12 +1,12 @@
 // The packet decoder's loops over symbols, compiled for each instruction set.
 #pragma once
 
-#include "../coding/trellis_kernels.h"
+#include "../linalg/receiver_kernels.h"
 
 namespace pilotloop::kernels {
 
-constexpr Size noise_window = 8;                          ///< symbols
-constexpr Size sync_length = 64, most_sync_places = 1024; ///< the latter stay in the cache
+constexpr Size noise_window = 8;                         ///< symbols
+constexpr Size sync_length = 64, most_sync_places = 512; ///< the latter stay in the cache
 
 /// LLRs lie in runs of so many symbols: their first bits, then their second, and so on. That spares
 /// the demapper its shuffles.
@@ -35,8 +35,6 @@ static INLINED float plausibility(float power)
 
 /// Symbols are interleaved complex floats, and `powers` are those of their gains.
 struct SymbolTable {
-    /// Whether all are numbers, and smaller in size than `limit`.
-    bool (*are_within)(Size count, const float* values, float limit);
     /// out[n] = powers[n] times the squared distance of symbols[n] from the nearest point
     void (*errors)(Size count, const float* symbols, const float* powers, const Grid& grid,
                    float* out);

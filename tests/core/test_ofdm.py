@@ -95,6 +95,18 @@ def test_a_plain_fft_finds_each_pilot_on_its_subcarrier(rng, subcarriers):
             assert np.allclose(turns, turns[:, :1], atol=1e-3)
 
 
+@pytest.mark.usefixtures("every_instruction_set")
+@pytest.mark.parametrize("subcarriers", [13, 50, 1023])
+def test_the_receiver_is_exact_at_any_width_and_measures_the_level(rng, subcarriers):
+    sent = sent_over(rng, FLAT, 4, subcarriers=subcarriers, sample_rate=40e3 * subcarriers)
+    heard = heard_of(sent, noise=0.0)
+    assert len(heard.data) == 4
+    assert heard.snr_db(sent, skip=3) > 110  # once its timing has settled
+    frames = sent.samples[: 4 * sent.frame.frame_items]
+    level_db = 10 * np.log10(np.mean(abs(frames) ** 2))
+    assert heard.reports[3].level_dbfs == pytest.approx(level_db, abs=0.1)
+
+
 @pytest.mark.parametrize("name", _native.instruction_sets())
 @pytest.mark.parametrize("antennas", [1, 3, 5])
 def test_every_kernel_carries_any_symbols_exactly(rng, name, antennas):

@@ -1,6 +1,7 @@
 // The receiving half of an air interface: from a stream's items to pilot samples and data.
 #pragma once
 
+#include <pilotloop/air/fifo.h>
 #include <pilotloop/air/link_meter.h>
 #include <pilotloop/linalg/samples.h>
 
@@ -71,18 +72,18 @@ struct BlockStart : ReceivedBlock {
 /// Equalised data that is ready before the stream has room for it.
 class DataQueue {
 public:
-    bool empty() const { return taken_ == static_cast<Index>(symbols_.size()); }
+    bool empty() const { return symbols_.size() == 0; }
     /// The next symbols are this block's.
     void start_block(ReceivedBlock block);
-    /// Room for so many symbols, which are 0 until the caller writes them.
-    Sample* extend(Index count);
+    /// Room for so many symbols, which the caller must write.
+    Sample* extend(Index count) { return symbols_.grow(count); }
     /// Returns how many symbols it wrote to `out`, and adds the blocks that start among them.
     Index take(Sample* out, Index room, std::vector<BlockStart>& starts);
 
 private:
-    std::vector<Sample> symbols_;
+    Fifo<Sample> symbols_;
     std::deque<BlockStart> starts_;
-    Index taken_ = 0;
+    Index taken_ = 0; // so far, from which their positions count
 };
 
 /// The result does not depend on how the items are split among calls.

@@ -44,9 +44,8 @@ public:
 private:
     bool start_trials();
 
-    std::vector<std::vector<Sample>> samples_;
+    std::vector<Fifo<Sample>> samples_;
     std::vector<ToneCanceller> cancellers_;
-    Index dropped_ = 0;
 };
 
 } // namespace pilotloop

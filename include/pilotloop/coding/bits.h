@@ -50,7 +50,7 @@ inline std::uint16_t crc_of_bits(const Bits& bits, std::size_t count)
 {
     std::uint16_t crc = 0xFFFF;
     for (std::size_t at = 0; at < count; ++at)
-        crc = crc << 1 ^ (crc >> 15 != bits[at] ? 0x1021 : 0);
+        crc = crc << 1 ^ (-(crc >> 15 ^ bits[at]) & 0x1021); // a branch would be mispredicted
     return crc;
 }
 

@@ -17,7 +17,7 @@ public:
 
     int bits() const { return bits_; }
     /// The first bit is the label's highest.
-    Sample point(unsigned label) const { return points_[label]; }
+    const Sample& point(unsigned label) const { return points_[label]; }
     /// Each symbol's squared distance from the nearest point, times its entry in `powers`.
     void errors(const Sample* symbols, const float* powers, Index count, float* out) const;
     /// Each bit's LLR, times its entry in `signs`. It is from the distance to the nearest point at

@@ -48,7 +48,7 @@ public:
 private:
     const Sample* derotated(const Sample* symbols, Index count);
 
-    CodedModulation code_{Interleaver::shuffle};
+    CodedModulation header_code_{Interleaver::shuffle}, body_code_{Interleaver::shuffle};
     Samples derotated_;
 };
 

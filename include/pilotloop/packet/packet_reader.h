@@ -1,5 +1,6 @@
 #pragma once
 
+#include <pilotloop/air/fifo.h>
 #include <pilotloop/packet/packet_format.h>
 
 namespace pilotloop {
@@ -39,10 +40,10 @@ private:
     Index end() const { return first_ + symbols_.size(); }
 
     PacketFormat format_;
-    std::vector<Sample> symbols_;
-    std::vector<float> powers_; ///< one for each of those
-    Index first_ = 0;           ///< the position of the first of those
-    Index searched_ = 0;        ///< no packet is still to be found that starts before this
+    Fifo<Sample> symbols_;
+    Fifo<float> powers_; ///< one for each of those
+    Index first_ = 0;    ///< the position of the first of those
+    Index searched_ = 0; ///< no packet is still to be found that starts before this
     std::vector<Pending> pending_;
     bool is_in_use_ = true; ///< or else a header may be a chance one, among other symbols
     Index unkept_ = 0;      ///< erasures that no packet needed

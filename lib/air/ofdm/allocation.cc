@@ -51,11 +51,14 @@ Index OfdmAllocation::stream_of_phase_pilot(Index row, Index which) const
 }
 
 ResourceMap::ResourceMap(const OfdmLayout& layout, const OfdmAllocation& allocation)
-    : known(allocation.streams)
+    : known(allocation.streams), lists_(allocation.streams + 1)
 {
     using Part = SymbolElements::Part;
-    std::vector<int> all(layout.subcarriers);
-    std::iota(all.begin(), all.end(), 0);
+    for (std::vector<int>& list : lists_) // so that none moves
+        list.reserve(std::max(layout.subcarriers, allocation.data_rows * layout.phase_pilots));
+    lists_[0].resize(layout.subcarriers);
+    std::iota(lists_[0].begin(), lists_[0].end(), 0);
+    const Subcarriers all{lists_[0].data(), lists_[0].data() + layout.subcarriers};
     known[0].push_back({allocation.reference, Part::reference, all});
     for (Index n = 1; n <= allocation.header_symbols; ++n)
         known[0].push_back({allocation.reference + n, Part::header, all});
@@ -70,10 +73,11 @@ ResourceMap::ResourceMap(const OfdmLayout& layout, const OfdmAllocation& allocat
                 data.push_back(symbol * layout.subcarriers + k);
                 continue;
             }
-            KnownElements& own = known[allocation.stream_of_phase_pilot(row, which++)];
-            if (own.back().symbol != symbol)
-                own.push_back({symbol, Part::data, {}});
-            own.back().subcarriers.push_back(k);
+            const Index stream = allocation.stream_of_phase_pilot(row, which++);
+            const int* const entry = &lists_[stream + 1].emplace_back(k);
+            if (known[stream].back().symbol != symbol)
+                known[stream].push_back({symbol, Part::data, {entry, entry}});
+            ++known[stream].back().subcarriers.last;
         }
     }
 }

@@ -91,7 +91,7 @@ Vector DelayTransform::smoothed(const Preamble& preamble, const FrameProfile& pr
         const Samples delays = to_delays_(comb(preamble.gains, scale, half, 2));
         const Samples gains = to_subcarriers_(delays.array() * weights);
         for (Index k = half; k < smooth.size(); k += 2)
-            smooth(k) = Complex(gains(k / 2)) / (scale * layout_.fft_size);
+            smooth(k) = Complex(gains(k / 2)) * (1.0 / (scale * layout_.fft_size));
     }
     return smooth;
 }
@@ -113,7 +113,8 @@ Vector DelayTransform::smoothed(const Vector& gains, double noise) const
     // Twice the noise, since a single symbol's profile is rough.
     const float floor = std::min(2.0 * noise * scale * scale, 2.0) * gains.size();
     delays.array() *= (1.0f - floor / (delays.array().abs2() + 1e-12f)).max(0.0f);
-    return to_subcarriers_(delays).head(gains.size()).cast<Complex>() / (scale * layout_.fft_size);
+    return to_subcarriers_(delays).head(gains.size()).cast<Complex>() *
+           (1.0 / (scale * layout_.fft_size));
 }
 
 DelayProfile::DelayProfile(const OfdmLayout& layout, Index bins_a_sample)

@@ -2,6 +2,7 @@
 
 #include <pilotloop/air/bursts.h>
 #include <pilotloop/air/ofdm/header_residual.h>
+#include <pilotloop/air/sample_loops.h>
 
 namespace pilotloop {
 namespace {
@@ -122,14 +123,15 @@ Samples OfdmDemodulator::pilots_of(const std::vector<ResourceGrid>& grids,
 {
     // Their delays count from the earliest that the window holds, as the filter's do.
     const double slope = -M_PI * layout_.cyclic_prefix / layout_.fft_size;
-    Samples ramp(layout_.subcarriers);
-    phase_ramp(std::polar(1.0, slope * layout_.from_centre(0)), slope, ramp);
-    ResourceGrid pilots =
-        ResourceGrid::Zero(layout_.subcarriers, layout_.pilots * receive_antennas());
-    for (std::size_t at = 0; at < grids.size(); ++at)
-        pilots.middleCols(sync.antennas[at].antenna * layout_.pilots, layout_.pilots) =
-            ramp.asDiagonal() * grids[at].middleCols(layout_.first_pilot(), layout_.pilots);
-    return pilots.reshaped();
+    const Index rows = layout_.subcarriers;
+    Samples pilots = Samples::Zero(rows * layout_.pilots * receive_antennas());
+    for (std::size_t at = 0; at < grids.size(); ++at) {
+        for (Index pilot = 0; pilot < layout_.pilots; ++pilot)
+            add_phase_ramp(&grids[at](0, layout_.first_pilot() + pilot), rows,
+                           slope * layout_.from_centre(0), slope,
+                           &pilots((sync.antennas[at].antenna * layout_.pilots + pilot) * rows));
+    }
+    return pilots;
 }
 
 PilotReport OfdmDemodulator::read(const Streams& raw)

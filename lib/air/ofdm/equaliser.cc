@@ -1,6 +1,9 @@
 #include <pilotloop/air/ofdm/equaliser.h>
 
 #include <pilotloop/air/ofdm/combining.h>
+#include <pilotloop/air/sample_loops.h>
+
+#include <cstring>
 
 namespace pilotloop {
 namespace {
@@ -213,15 +216,21 @@ DataPowers OfdmEqualiser::data_powers(std::vector<ResourceGrid>& grids, const Of
             continue;
         ++rows;
         count += std::min(own.count - row * places * streams, places * streams);
-        for (Index stream = 0; stream < streams; ++stream) {
-            const auto elements = combined(grids)[stream].col(symbol);
-            energy += elements.squaredNorm();
-            for (Index which = 0; which < layout_.phase_pilots; ++which) {
-                const Index k = layout_.phase_pilot(symbol, which);
-                const double sent =
-                    allocation.stream_of_phase_pilot(row, which) == stream ? boost : 0.0;
-                energy -= std::norm(Complex(elements(k)));
-                error += std::norm(Complex(elements(k)) - sent * beam.gains(k, stream));
+        for (const ResourceGrid& sum : combined(grids))
+            energy += energy_of(&sum(0, symbol), sum.rows());
+    }
+    const Index last = allocation.data_symbol(allocation.rows_for(own.count) - 1);
+    for (Index sender = 0; sender < streams; ++sender) {
+        for (const auto& [symbol, part, subcarriers] : known_[sender]) {
+            if (part != KnownPart::data || symbol > last)
+                continue;
+            for (Index stream = 0; stream < streams; ++stream) {
+                const auto elements = combined(grids)[stream].col(symbol);
+                const double sent = stream == sender ? boost : 0.0;
+                for (const Index k : subcarriers) {
+                    energy -= std::norm(Complex(elements(k)));
+                    error += std::norm(Complex(elements(k)) - sent * beam.gains(k, stream));
+                }
             }
         }
     }
@@ -247,13 +256,15 @@ void OfdmEqualiser::equalise(std::vector<ResourceGrid>& grids, const OfdmFrame::
     for (Index stream = 0; stream < streams; ++stream) {
         ResourceGrid& sum = combined(grids)[stream];
         const Eigen::ArrayXd powers = gains.col(stream).array().abs2();
-        const Samples inverse =
-            (gains.col(stream).array().conjugate() / (powers + 1e-12 * powers.mean() + 1e-70))
-                .cast<Sample>();
+        const Samples inverse = (gains.col(stream).array().conjugate() *
+                                 (powers + 1e-12 * powers.mean() + 1e-70).inverse())
+                                    .cast<Sample>();
         for (Index symbol = allocation.data_symbol(0); symbol < sum.cols(); ++symbol)
             multiply_samples(&sum(0, symbol), inverse.data(), sum.rows(), &sum(0, symbol));
-        for (Index n = stream, at = 0; n < count; n += streams)
-            out[n] = sum(positions[at++]);
+        const Sample* const elements = sum.data();
+        const int* position = positions.data();
+        for (Index n = stream; n < count; n += streams) // an assignment would move each part alone
+            std::memcpy(out + n, elements + *position++, sizeof(Sample));
     }
 }
 

@@ -1,5 +1,7 @@
 #include <pilotloop/air/ofdm/fft_front_end.h>
 
+#include <pilotloop/air/sample_loops.h>
+
 namespace pilotloop {
 
 FftFrontEnd::FftFrontEnd(const OfdmFormat& format)
@@ -26,8 +28,8 @@ ResourceGrid FftFrontEnd::read(SampleSpan samples, const Alignment& at, Index co
     const OfdmLayout& layout = format_.layout;
     const Index size = layout.fft_size;
     const double lowest = layout.lowest_frequency();
-    Samples mixer(size), window(size), spectrum(size), ramp(layout.subcarriers);
-    phase_ramp(1.0 / std::sqrt(size), -2.0 * M_PI * (lowest + at.frequency), mixer);
+    Samples mixer = Samples::Constant(size, 1.0 / std::sqrt(size)), window(size), spectrum(size);
+    add_phase_ramp(mixer.data(), size, 0.0, -2.0 * M_PI * (lowest + at.frequency), mixer.data());
     ResourceGrid grid(layout.subcarriers, count);
     for (Index symbol = 0; symbol < count; ++symbol) {
         // The window starts on a whole sample, and a phase ramp makes up for the rest.
@@ -40,13 +42,13 @@ ResourceGrid FftFrontEnd::read(SampleSpan samples, const Alignment& at, Index co
                              &window(before));
         fft_(window.data(), spectrum.data());
         if (const Index bins = size - layout.subcarriers; guard_powers && bins > 0)
-            guard_powers[symbol] = spectrum.tail(bins).cast<Complex>().squaredNorm() / bins;
+            guard_powers[symbol] = energy_of(&spectrum(layout.subcarriers), bins) / bins;
         const double cycles = (lowest / at.step + at.frequency) * (first - at.start);
-        phase_ramp(std::polar(1.0, -2.0 * M_PI * (cycles - std::floor(cycles))),
-                   2.0 * M_PI * (body - first) / size, ramp);
-        multiply_samples(spectrum.data(), ramp.data(), ramp.size(), &grid(0, symbol));
+        Sample* const elements = &grid(0, symbol);
+        add_phase_ramp(spectrum.data(), grid.rows(), -2.0 * M_PI * cycles,
+                       2.0 * M_PI * (body - first) / size, elements);
+        multiply_samples(elements, &unscrambler_(0, symbol), grid.rows(), elements);
     }
-    multiply_samples(grid.data(), unscrambler_.data(), grid.size(), grid.data());
     return grid;
 }
 
@@ -57,16 +59,19 @@ Samples FftFrontEnd::rebuild(const ResourceGrid& grid, SampleSpan samples,
     const Index size = layout.fft_size;
     Samples rebuilt = Samples::Map(samples.data, samples.size);
     const double frequency = layout.lowest_frequency() / at.step + at.frequency;
-    Samples spectrum = Samples::Zero(size), ramp(layout.subcarriers);
+    Samples spectrum = Samples::Zero(size);
+    const float scale = 1.0 / std::sqrt(size);
     for (Index symbol = 0; symbol < grid.cols(); ++symbol) {
         const auto [body, first] = place_of(at, symbol);
         if (first < 0 || first + size > samples.size)
             continue;
-        phase_ramp(1.0 / std::sqrt(size), 2.0 * M_PI * (first - body) / size, ramp);
-        spectrum.head(ramp.size()) =
-            ramp.cwiseProduct(grid.col(symbol)).cwiseProduct(format_.scrambler.col(symbol));
+        spectrum.head(grid.rows()) =
+            scale * grid.col(symbol).cwiseProduct(format_.scrambler.col(symbol));
+        add_phase_ramp(spectrum.data(), grid.rows(), 0.0, 2.0 * M_PI * (first - body) / size,
+                       spectrum.data());
         const Samples window = inverse_(spectrum);
-        mix(window.data(), size, frequency * (first - at.start), frequency, &rebuilt(first));
+        add_phase_ramp(window.data(), size, 2.0 * M_PI * frequency * (first - at.start),
+                       2.0 * M_PI * frequency, &rebuilt(first));
     }
     return rebuilt;
 }
@@ -76,13 +81,14 @@ Preamble::Preamble(const OfdmLayout& layout, const ResourceGrid& grid)
 {
     double energy = 1e-200;
     for (Index symbol = 0; symbol < layout.first_reference(); ++symbol) {
-        for (Index k = 0; k < layout.subcarriers; ++k) {
+        const Index half = symbol / layout.repeats;
+        for (Index k = half; k < layout.subcarriers; k += 2) {
             const Complex element = grid(k, symbol);
-            if (k % 2 == symbol / layout.repeats)
-                gains(k) += element, energy += std::norm(element);
-            else
-                noise += std::norm(element);
+            gains(k) += element;
+            energy += std::norm(element);
         }
+        for (Index k = 1 - half; k < layout.subcarriers; k += 2)
+            noise += std::norm(Complex(grid(k, symbol)));
     }
     silent = noise == 0.0 && gains.isZero(0.0);
     correlation = gains.squaredNorm() / energy;

@@ -7,12 +7,21 @@ namespace pilotloop {
 namespace {
 
 /// A step through the code's symbols that visits them all, and keeps neighbours far apart.
-Index interleaving_step(Index length)
+constexpr Index interleaving_step(Index length)
 {
     Index step = length * 3 / 8;
     while (std::gcd(step, length) > 1)
         ++step;
     return step;
+}
+
+/// Calls use(element, the code's symbol that it carries).
+template <class Use> void for_each_header_element(Index count, Use use)
+{
+    constexpr Index length = coded_header_length(OfdmFormat::header_version);
+    constexpr Index step = interleaving_step(length);
+    for (Index element = 0; element < count; ++element)
+        use(element, element * step % length);
 }
 
 } // namespace
@@ -75,19 +84,17 @@ Vector OfdmLayout::data_gains(const Matrix& gains) const
 ResourceGrid OfdmFormat::header_elements(const Header& fields) const
 {
     const Samples symbols = encode_header(fields).cast<Sample>();
-    const Index step = interleaving_step(symbols.size());
     ResourceGrid elements(layout.subcarriers, layout.header_symbols);
-    for (Index element = 0; element < elements.size(); ++element)
-        elements(element) = symbols(element * step % symbols.size());
+    for_each_header_element(elements.size(),
+                            [&](Index element, Index at) { elements(element) = symbols(at); });
     return elements;
 }
 
 Vector OfdmFormat::header_symbols(const Matrix& elements) const
 {
     Vector symbols = Vector::Zero(coded_header_length(header_version));
-    const Index step = interleaving_step(symbols.size());
-    for (Index element = 0; element < elements.size(); ++element)
-        symbols(element * step % symbols.size()) += elements(element);
+    for_each_header_element(elements.size(),
+                            [&](Index element, Index at) { symbols(at) += elements(element); });
     return symbols;
 }
 

@@ -1,5 +1,7 @@
 #include <pilotloop/air/ofdm/gain_smoother.h>
 
+#include <pilotloop/air/sample_loops.h>
+
 namespace pilotloop {
 namespace {
 
@@ -28,16 +30,16 @@ double GainSmoother::slope_of(const Samples& gains) const
 {
     Samples padded = Samples::Zero(2 * size_), level(size_);
     padded.head(size_) = gains;
-    Index bin = 0;
-    forward_(padded).cwiseAbs2().maxCoeff(&bin);
+    const Eigen::ArrayXf powers = forward_(padded).array().abs2();
+    const Index bin = std::find(powers.begin(), powers.end(), powers.maxCoeff()) - powers.begin();
     const double width = M_PI / size_;
     double slope = bin * width;
-    const Eigen::ArrayXf places = Eigen::ArrayXf::LinSpaced(size_, 1 - size_, size_ - 1) / 2;
+    const Samples places =
+        Eigen::VectorXf::LinSpaced(size_, 1 - size_, size_ - 1).cast<Sample>() / 2;
+    const Samples squares = places.cwiseProduct(places);
     for (int step = 0; step < 3; ++step) { // of Newton's method
-        phase_ramp(1.0, -slope, level);
-        level.array() *= gains.array();
-        const Sample sum = level.sum(), first = (level.array() * places).sum();
-        const Sample second = (level.array() * places.square()).sum();
+        add_phase_ramp(gains.data(), size_, 0.0, -slope, level.data());
+        const Sample sum = level.sum(), first = places.dot(level), second = squares.dot(level);
         const float curvature = (second * std::conj(sum)).real() - std::norm(first);
         if (curvature > 0.0f)
             slope += std::clamp<double>((first * std::conj(sum)).imag() / curvature, -width, width);
@@ -50,11 +52,12 @@ void GainSmoother::update(const Samples& terms, float noise)
     // The common gain and phase are new in every frame.
     terms_ *= terms_.dot(terms) / (terms_.squaredNorm() + 1e-12f);
     const Samples innovation = terms - terms_;
-    const Eigen::ArrayXf power = with_neighbours(innovation.array().abs2() / noise);
+    const Eigen::ArrayXf power = with_neighbours(innovation.array().abs2()) * (1 / noise);
     frames_ = std::min(frames_ + 1, smoother_memory);
-    innovations_ += (power.min(2 * sure_innovation) - innovations_) / frames_;
-    const Eigen::ArrayXf expected = (power > sure_innovation).select(power, 0.0f).max(innovations_);
-    const Eigen::ArrayXf gains = (1.0f - 1.0f / expected.max(1.0f)).max(1.0f / smoother_memory);
+    innovations_ += (power.min(2 * sure_innovation) - innovations_) * (1.0f / frames_);
+    const Eigen::ArrayXf sure = (power > sure_innovation).select(power, 0.0f);
+    const Eigen::ArrayXf gains =
+        (1.0f - sure.max(innovations_).max(1.0f).inverse()).max(1.0f / smoother_memory);
     terms_.array() += innovation.array() * gains;
     leverage_ = gains.mean();
 }
@@ -65,14 +68,15 @@ Vector GainSmoother::smoothed(const Vector& gains, double noise)
     if (power == 0.0)
         return gains;
     const double size = std::sqrt(power);
-    const Samples unit = (gains / size).cast<Sample>();
-    Samples ramp(size_), mirrored(2 * size_);
-    phase_ramp(1.0, -slope_of(unit), ramp);
-    mirrored.head(size_) = unit.cwiseProduct(ramp);
+    const Samples unit = (gains * (1.0 / size)).cast<Sample>();
+    const double slope = slope_of(unit);
+    Samples mirrored(2 * size_);
+    add_phase_ramp(unit.data(), size_, 0.0, -slope, mirrored.data());
     mirrored.tail(size_) = mirrored.head(size_).reverse();
     update(forward_(mirrored), 2 * size_ * std::clamp(noise / power, 1e-14, 1e6));
-    const Samples smooth = backward_(terms_).head(size_).cwiseProduct(ramp.conjugate());
-    return smooth.cast<Complex>() * (size / (2 * size_));
+    backward_(terms_.data(), mirrored.data());
+    add_phase_ramp(mirrored.data(), size_, 0.0, slope, mirrored.data());
+    return mirrored.head(size_).cast<Complex>() * (size / (2 * size_));
 }
 
 } // namespace pilotloop

@@ -1,5 +1,7 @@
 #include <pilotloop/air/ofdm/header_residual.h>
 
+#include <pilotloop/air/sample_loops.h>
+
 #include <Eigen/Cholesky>
 
 namespace pilotloop {
@@ -14,10 +16,9 @@ Eigen::MatrixXcf error_shapes(const Tones& tones, Index size)
     Eigen::MatrixXcf shapes(size, 2 * tones.size() - 1);
     const Eigen::ArrayXf time = Eigen::ArrayXf::LinSpaced(size, -1.0f, 1.0f);
     shapes.col(0).setOnes();
-    Samples wave(size);
     for (std::size_t k = 1; k < tones.size(); ++k) {
-        phase_ramp(1.0, 2.0 * M_PI * tones[k].frequency, wave);
-        shapes.col(2 * k - 1) = wave;
+        auto wave = shapes.col(2 * k - 1);
+        add_phase_ramp(shapes.data(), size, 0.0, 2.0 * M_PI * tones[k].frequency, wave.data());
         shapes.col(2 * k) = wave.array() * time;
     }
     return shapes;

@@ -87,11 +87,11 @@ HitSymbols::HitSymbols(const std::vector<KnownElements>& known,
 double burst_on_pilots(const OfdmLayout& layout, const Eigen::ArrayXd& guard_powers, double noise)
 {
     const Index bins = layout.fft_size - layout.subcarriers;
-    if (bins == 0)
+    const auto pilots = guard_powers.segment(layout.first_pilot(), layout.pilots);
+    if (bins == 0 || (pilots <= burst_ratio(bins) * noise).all())
         return 0.0;
     const double usual = median_of({guard_powers.begin(), guard_powers.end()});
     const double least = burst_ratio(bins) * std::max(usual, noise);
-    const auto pilots = guard_powers.segment(layout.first_pilot(), layout.pilots);
     return (pilots > least).select(pilots - usual, 0.0).mean();
 }
 

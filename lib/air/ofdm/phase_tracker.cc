@@ -1,5 +1,7 @@
 #include <pilotloop/air/ofdm/phase_tracker.h>
 
+#include <pilotloop/air/sample_loops.h>
+
 namespace pilotloop {
 namespace {
 
@@ -36,16 +38,18 @@ RoughGains rough_gains(const KnownElements& known, const ResourceGrid& grid, Ind
 {
     RoughGains rough{Vector::Zero(grid.rows()), 0.0, 0.0, 0.0};
     Eigen::ArrayXd counts = Eigen::ArrayXd::Zero(grid.rows());
-    for (const auto& [symbol, part, subcarriers] : known) {
-        if (symbol >= symbols)
-            break;
-        for (const Index k : subcarriers) {
-            const Complex error = Complex(grid(k, symbol)) - rough.gains(k);
-            const double weight = 1.0 / ++counts(k);
-            rough.gains(k) += weight * error;
-            rough.residual += std::norm(error) * (1.0 - weight);
+    const auto for_each_element = [&](auto use) {
+        for (auto each = known.begin(); each != known.end() && each->symbol < symbols; ++each) {
+            for (const Index k : each->subcarriers)
+                use(k, Complex(grid(k, each->symbol)));
         }
-    }
+    };
+    for_each_element([&](Index k, Complex element) { rough.gains(k) += element, ++counts(k); });
+    rough.gains.array() *= counts.max(1.0).inverse();
+    double residual = 0.0;
+    for_each_element(
+        [&](Index k, Complex element) { residual += std::norm(element - rough.gains(k)); });
+    rough.residual = residual;
     rough.averaged = 1.0 / counts.inverse().mean();
     rough.degrees_of_freedom = counts.sum() - grid.rows();
     return rough;
@@ -78,11 +82,16 @@ PhaseTracker::Drift PhaseTracker::measure(const ResourceGrid& grid, const KnownE
         covariance.predict(step, {step * std::max(walk_, 0.0), 0.0});
         const bool in_header = part == SymbolElements::Part::header;
         ElementSums sums;
-        for (const Index k : subcarriers) {
-            const double place = layout_.from_centre(k);
-            const Complex product = Complex(grid(k, symbol)) * std::conj(gains(k));
-            sums.add(product * (in_header ? scale : scale * phasor_at(-tilt * time * place)),
-                     std::norm(gains(k)), place);
+        if (in_header) { // which is too early to show a tilt
+            sums.plain = scale * gains.dot(grid.col(symbol).cast<Complex>());
+            sums.power += gains.squaredNorm();
+        } else {
+            for (const Index k : subcarriers) {
+                const double place = layout_.from_centre(k);
+                const Complex product = Complex(grid(k, symbol)) * std::conj(gains(k));
+                sums.add(product * (scale * phasor_at(-tilt * time * place)), std::norm(gains(k)),
+                         place);
+            }
         }
         const double variance = 0.5 * (1.0 + 1.0 / averaged); // of an element's phase, at unit gain
         const Measured error{std::arg(sums.plain * phasor_at(-expected)), variance / sums.power};
@@ -90,7 +99,7 @@ PhaseTracker::Drift PhaseTracker::measure(const ResourceGrid& grid, const KnownE
         phases_.push_back({time, {expected + error.value, error.variance}});
         if (in_header) {
             const Complex back = scale * phasor_at(-phases_.back().measured.value);
-            gains += (grid.col(symbol).cast<Complex>() * back - gains) / ++averaged;
+            gains += (grid.col(symbol).cast<Complex>() * back - gains) * (1.0 / ++averaged);
         } else {
             information += sums.spread() * time * time / variance;
             tilt += sums.slope() * time / (variance * information);
@@ -168,7 +177,6 @@ void PhaseTracker::track(const ResourceGrid& grid, const KnownElements& known, d
 
 void PhaseTracker::correct(ResourceGrid& grid) const
 {
-    Samples ramp(layout_.subcarriers);
     std::size_t next = 0;
     for (Index symbol = origin_; symbol < grid.cols(); ++symbol) {
         const double time = symbol - origin_;
@@ -184,8 +192,9 @@ void PhaseTracker::correct(ResourceGrid& grid) const
                                       (phases_[next].time - last.time)
                                 : rotation_;
         const double phase = last.measured.value + rate * (time - last.time);
-        phase_ramp(phasor_at(-phase - tilt_ * time * layout_.from_centre(0)), -tilt_ * time, ramp);
-        multiply_samples(&grid(0, symbol), ramp.data(), ramp.size(), &grid(0, symbol));
+        add_phase_ramp(&grid(0, symbol), grid.rows(),
+                       -phase - tilt_ * time * layout_.from_centre(0), -tilt_ * time,
+                       &grid(0, symbol));
     }
 }
 

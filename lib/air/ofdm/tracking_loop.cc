@@ -59,7 +59,7 @@ OfdmTrackingLoop::Slip OfdmTrackingLoop::likeliest_slip(const SyncSymbols& sync)
     for (Index samples = -size / 2; samples < size / 2; ++samples) {
         // The preamble cannot tell slips half an FFT apart. Of two alike, the smaller wins.
         const Index bin = samples < 0 ? samples + size : samples;
-        const double preamble = by_preamble(2 * bin % size);
+        const double preamble = by_preamble(2 * bin < size ? 2 * bin : 2 * bin - size);
         if (const double llr = preamble + by_beam(bin) - double(std::abs(samples)) / size;
             llr > most)
             most = llr, best = {samples, preamble};

@@ -111,6 +111,7 @@ void SymbolDemodulator::equalise(const Sample* items, Index stride, Index first,
     Sample* const out = data().extend(symbols);
     if (weights_.size() == 1)
         return outer(items, weights_.data(), {out, 1, symbols, 1});
+    Samples::Map(out, symbols).setZero();
     for (Index antenna = 0; antenna < weights_.rows(); ++antenna, items += stride) {
         for (Index stream = 0; stream < streams_; ++stream) {
             Index col = (first * streams_ + stream) % weights_.cols();

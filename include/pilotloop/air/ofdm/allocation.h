@@ -53,22 +53,35 @@ private:
     Index first_pilot_, pilots_, phase_pilots_, row_length_;
 };
 
+/// Some entries of a ResourceMap's list.
+struct Subcarriers {
+    const int *first, *last;
+
+    const int* begin() const { return first; }
+    const int* end() const { return last; }
+    Index size() const { return last - first; }
+};
+
 /// A symbol's known elements on one stream. Once the header is taken off, each was sent as 1.
 struct SymbolElements {
     enum class Part { reference, header, data };
 
     Index symbol;
     Part part;
-    std::vector<int> subcarriers;
+    Subcarriers subcarriers;
 };
 using KnownElements = std::vector<SymbolElements>; ///< in order
 
 /// An allocation, element by element.
 struct ResourceMap {
     ResourceMap(const OfdmLayout& layout, const OfdmAllocation& allocation);
+    ResourceMap(const ResourceMap&) = delete;
 
     std::vector<int> data;            ///< where each of a stream's symbols is in a grid's storage
     std::vector<KnownElements> known; ///< of each stream
+
+private:
+    std::vector<std::vector<int>> lists_; // of subcarriers: all, and each stream's pilots in turn
 };
 
 /// Makes each map once.
