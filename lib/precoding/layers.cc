@@ -12,6 +12,9 @@ namespace {
 // The part of a stream's gain that is not forecast has Rayleigh fading. Rates go with the logarithm
 // of the power, so it counts with its geometric mean: exp(-Euler's constant) of its mean.
 constexpr double worth_of_own_error = 0.56;
+// Every user's error meets every layer. More layers than these are judged on fewer subcarriers, or
+// the cost would grow as the square of the users.
+constexpr Index fully_judged_layers = 4;
 
 } // namespace
 
@@ -136,7 +139,8 @@ double Layers::gain(Index place, In mean)
 void Layers::weigh_errors(Index place)
 {
     const Index width = subcarriers();
-    const Index judged = std::min(width, members_[place].user->effort().subcarriers);
+    const Index affordable = std::max(judged_subcarriers, width * fully_judged_layers / count());
+    const Index judged = std::min({width, affordable, members_[place].user->effort().subcarriers});
     sample_subcarriers(weights_, width, judged, sampled_);
     images_.resizeLike(sampled_);
     sampled_errors_.resize(sampled_.cols());
