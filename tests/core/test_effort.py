@@ -97,7 +97,7 @@ def test_a_sure_timing_still_follows_a_jump():
     link, slope = Link(BEST), np.exp(2j * np.pi * 0.13 * np.arange(48))[:, None]
     link.gap(500)
     assert link.gap(40, lambda h: h * slope) < 0.2
-    assert link.loop.rejected_reports == 0
+    assert link.loop._controller.rejected_reports == 0
 
 
 def test_the_predictor_idles_only_on_a_slow_channel():
