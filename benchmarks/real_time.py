@@ -56,7 +56,9 @@ def middle(runs: list[Run], name: str) -> float:
 
 
 def show(name: str, runs: list[Run]) -> None:
-    goodput = f", {middle(runs, 'goodput_bps') / 1e6:.1f} Mbit/s" if "goodput_bps" in runs[0] else ""
+    goodput = (
+        f", {middle(runs, 'goodput_bps') / 1e6:.1f} Mbit/s" if "goodput_bps" in runs[0] else ""
+    )
     shed = median(100 * run.get("shed_blocks", 0) / run["blocks"] for run in runs)
     print(
         f"     {name}: {middle(runs, 'cpu_us'):.0f} us of CPU a block, "

@@ -22,6 +22,7 @@ constexpr double negligible_tap = 0.1;
 // The sidelobes of a strong echo stand out too, so only the first few are taken at a time.
 constexpr int most_new_taps = 6;
 // Each tap that a design counts costs as much as a flat link's design.
+constexpr double strong_share = 0.9;
 constexpr std::size_t most_strong_taps = 6;
 
 double expected_power(const Taps& taps)
@@ -90,6 +91,12 @@ const Vector& Estimator::antenna_phasors() const
     return learner_ ? learner_->phasors() : settings_.antenna_phasors;
 }
 
+Effort Estimator::effort_now() const
+{
+    return effort_.is_full() ? effort_
+                             : effort_.at_speed(std::norm(fading().correlation(settings_.delay)));
+}
+
 /// For the taps that the band has gained. They still need a state of their own.
 void Estimator::add_filters()
 {
@@ -106,7 +113,7 @@ const std::vector<Tap*>& Estimator::strong_taps()
     for (Tap& tap : taps_) // a stable sort, without the memory that std::stable_sort takes
         strong_.insert(std::upper_bound(strong_.begin(), strong_.end(), &tap, is_stronger), &tap);
     std::size_t count = 0;
-    for (double wanted = effort_.designed_power * total_power(taps_);
+    for (double wanted = (strong_share - effort_now().undesigned_power) * total_power(taps_);
          count < std::min(strong_.size(), most_strong_taps) && wanted > 0.0; ++count)
         wanted -= strong_[count]->power();
     strong_.resize(count);
@@ -197,7 +204,7 @@ void Estimator::filter(const Observation& report, double noise, const Effort& ef
                            matters ? separator_.offsets().phase_variance() : 0.0);
     }
     if (predictor_)
-        predictor_->observe(filters(), effort_.least_unforeseen);
+        predictor_->observe(filters(), effort_.least_incoherence);
     if (learner_ && !detector_.is_undecided())
         learner_->learn(taps_, noise, effort.patience);
     if (learns() && detector_.outliers() == 0)
@@ -222,7 +229,7 @@ bool Estimator::update(Block block, Pilots& sent, In samples, std::optional<doub
     block_ = block;
     // A change may show in any tap, and at any timing.
     const Effort effort =
-        detector_.outliers() > 0 || detector_.doubts_forecast() ? Effort() : effort_;
+        detector_.outliers() > 0 || detector_.doubts_forecast() ? Effort() : effort_now();
     turns_.choose(taps_, receive_antennas(), effort.resting_power);
     Observation report = {block, sent, samples, 1.0, reading.noise, 0.0};
     const auto separate = [&] {

@@ -20,20 +20,22 @@ struct Effort {
     /// In the mean report, weak taps with this share of the power rest: their filters only
     /// forecast.
     double resting_power = 0.0;
-    /// A Predictor is idle unless the fading leaves so much of the channel unforeseen over the
-    /// delay.
-    double least_unforeseen = 0.0;
+    /// A Predictor is idle unless the delay takes this share of the channel's coherence.
+    double least_incoherence = 0.0;
     /// What has proved steady, such as a learned model, is looked at up to so many times less
     /// often.
     Block patience = 1;
     /// What changes smoothly across the band is worked out on at most so many subcarriers.
     Index subcarriers = std::numeric_limits<Index>::max();
-    /// A design counts the strongest taps that hold this share of the power.
-    double designed_power = 0.9;
+    /// Designs leave out the weakest taps, with this share of the power beyond their usual tenth.
+    double undesigned_power = 0.0;
     /// The share of the blocks whose pilots are designed, and whose reports give a new beam.
     double block_share = 1.0;
 
     bool is_full() const { return patience == 1; }
+    /// For a channel that keeps this `coherence`, |r|^2, over the delay. Little of a fast one is
+    /// foreseen, so its weak taps are spared less.
+    Effort at_speed(double coherence) const;
     /// Whether this block is one of that share.
     bool works_on(Block block) const;
     /// The most blocks that lie between two of those.

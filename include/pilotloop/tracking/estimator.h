@@ -107,6 +107,7 @@ private:
     {
         return {taps_, block_, *subspace_.basis(), antenna_phasors()};
     }
+    Effort effort_now() const;
     void add_filters();
     void restart(Index index, Block block);
     void rescale(Complex gain);

@@ -10,7 +10,7 @@ constexpr double least_share_for_spectra = 0.02;
 // In a small subspace the spectra cost more than the filters. So they start only once the delay
 // takes this share of the channel's coherence, and are likewise kept down to half.
 constexpr Index small_subspace = 4; // times fewer directions than antennas
-constexpr double least_incoherence = 0.2;
+constexpr double incoherence_in_subspace = 0.2;
 // The spectra are in single precision, so their unit must stay this near the channel's power.
 constexpr double widest_power_ratio = 1e8;
 // A covariance costs as much as a beam, so the filters' are checked no more often than this.
@@ -83,7 +83,7 @@ void Predictor::restart(Index filter)
     }
 }
 
-void Predictor::choose_filters(const Filters& filters, double least_unforeseen)
+void Predictor::choose_filters(const Filters& filters, double least_incoherence)
 {
     const Taps& taps = filters.taps;
     const double gain = total_power(taps) / filters.basis.antennas();
@@ -97,11 +97,13 @@ void Predictor::choose_filters(const Filters& filters, double least_unforeseen)
     for (const Tap& tap : taps)
         least = std::max(least, least_share_for_spectra * tap.power());
     const Fading& fading = taps.front().tracker.dynamics().fading();
-    const double unforeseen =
-        taps.front().tracker.dynamics().unforeseen(fading.transition(0, delay_));
-    double need = least_unforeseen > 0.0 ? unforeseen / least_unforeseen : INFINITY;
     if (small_subspace * filters.basis.rank() <= filters.basis.antennas())
-        need = std::min(need, (1.0 - std::norm(fading.correlation(delay_))) / least_incoherence);
+        least_incoherence = std::max(least_incoherence, incoherence_in_subspace);
+    double need = INFINITY;
+    if (least_incoherence > 0.0)
+        need = (1.0 - std::norm(fading.correlation(delay_))) / least_incoherence;
+    if (need < 1.0 && stack_.share() == 0.0) // only spectra that lead are kept down to half
+        need = 0.0;
     is_idle_ = true;
     for (std::size_t filter = 0; filter < taps.size(); ++filter) {
         const double worth = std::min(need, taps[filter].power() / least);
@@ -254,10 +256,10 @@ double Predictor::expected_error(const Matrix& pilots)
     return inner(pilots, images_);
 }
 
-void Predictor::observe(const Filters& filters, double least_unforeseen)
+void Predictor::observe(const Filters& filters, double least_incoherence)
 {
     block_ = filters.block;
-    choose_filters(filters, least_unforeseen);
+    choose_filters(filters, least_incoherence);
     if (is_idle_) {
         age_ = 0;
         return forget_forecasts();

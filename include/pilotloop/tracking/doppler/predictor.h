@@ -31,8 +31,8 @@ public:
     /// To be called once a report is separated, and before the filters take it in this noise.
     void score(const Observation& report, double noise, const Band& band, const Taps& taps,
                TapSeparator& separator);
-    /// To be called after each update of the filters. `least_unforeseen` is as in Effort.
-    void observe(const Filters& filters, double least_unforeseen);
+    /// To be called after each update of the filters. `least_incoherence` is as in Effort.
+    void observe(const Filters& filters, double least_incoherence);
     /// The channel has been multiplied by `gain`.
     void rescale(Complex gain) { spectra_.set_unit(gain * spectra_.unit()); }
     /// A filter has started afresh. It may be a new one.
@@ -61,7 +61,7 @@ private:
 
     Forecasts& issued_for(Block block) { return issued_[block % issued_.size()]; }
     void forget_forecasts();
-    void choose_filters(const Filters& filters, double least_unforeseen);
+    void choose_filters(const Filters& filters, double least_incoherence);
     void ask_filters(Block block, const Taps& taps);
     In over_antennas(const Basis& basis);
     void ask_spectra(Block ahead, const Filters& filters, Matrix& columns);
