@@ -77,17 +77,20 @@ def test_at_most_a_quarter_is_overhead(pilots):
     assert frame_of(sample_rate=5e6, pilots=pilots).data_symbols >= 0.75 * 48 * 5000 / 80
 
 
-@pytest.mark.parametrize("subcarriers", [48, 13])
-def test_a_plain_fft_finds_each_pilot_on_its_subcarrier(rng, subcarriers):
-    frame = frame_of(subcarriers=subcarriers, antennas=3, pilots=2)
+@pytest.mark.usefixtures("every_instruction_set")
+@pytest.mark.parametrize(
+    ("subcarriers", "fft_size", "antennas"), [(48, 64, 33), (13, None, 3), (30, 90, 5), (24, 74, 1)]
+)
+def test_a_plain_fft_finds_each_pilot_on_its_subcarrier(rng, subcarriers, fft_size, antennas):
+    frame = frame_of(subcarriers=subcarriers, fft_size=fft_size, antennas=antennas, pilots=2)
     layout, modulator = frame.ofdm_layout, air_interface(frame).modulator()
-    pilots = modulator.open(1, 0, normal(rng, 2 * subcarriers, 3))
-    modulator.close([(np.full((subcarriers, 3), 3**-0.5), 10.0, 0.0, np.zeros(0))])
-    modulator.render(0, items := np.empty((frame.frame_items, 3), np.complex64))
+    pilots = modulator.open(1, 0, normal(rng, 2 * subcarriers, antennas))
+    modulator.close([(np.full((subcarriers, antennas), antennas**-0.5), 10.0, 0.0, np.zeros(0))])
+    modulator.render(0, items := np.empty((frame.frame_items, antennas), np.complex64))
     size, length = layout.fft_size, layout.fft_size + layout.cyclic_prefix
     places = np.arange(subcarriers) - (subcarriers - 1) / 2
     transform = np.exp(-2j * np.pi * np.outer(places, np.arange(size)) / size) / np.sqrt(size)
-    for pilot, wanted in enumerate(pilots.reshape(2, subcarriers, 3)):
+    for pilot, wanted in enumerate(pilots.reshape(2, subcarriers, antennas)):
         for early in (0, layout.cyclic_prefix):
             end = (layout.first_pilot + 1 + pilot) * length - early
             turns = transform @ items[end - size : end] / (frame.sample_scale * wanted)

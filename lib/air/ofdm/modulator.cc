@@ -34,6 +34,19 @@ Complex phase_of_block(std::int64_t block, std::uint32_t user, std::uint32_t str
     return std::polar(1.0, 2.0 * M_PI * 0x1p-32 * bits);
 }
 
+/// The real and imaginary parts, whose loops the compiler can vectorise.
+auto real_parts(In matrix)
+{
+    return Eigen::ArrayXXd::Map(reinterpret_cast<const double*>(matrix.data), 2 * matrix.rows,
+                                matrix.cols, Eigen::OuterStride<>(2 * matrix.stride));
+}
+
+void round_to_samples(In matrix, double scale, Sample* out)
+{
+    Eigen::ArrayXXf::Map(reinterpret_cast<float*>(out), 2 * matrix.rows, matrix.cols) =
+        (scale * real_parts(matrix)).cast<float>();
+}
+
 } // namespace
 
 OfdmModulator::OfdmModulator(const std::vector<OfdmFormat>& formats, const Matrix& hops,
@@ -66,16 +79,17 @@ void OfdmModulator::open(int epoch, std::int64_t block, Out pilots)
     epoch_ = epoch;
     block_ = block;
     // At their own size, the pilots need not fit in a float.
-    const double size = std::max(std::sqrt(pilots.eigen().cwiseAbs2().maxCoeff()), 1e-150);
+    const double size = std::max(real_parts(pilots).abs().maxCoeff(), 1e-150);
     float peak = 0.0f;
     for (Index pilot = 0; pilot < layout_.pilots; ++pilot) {
         const Index symbol = layout_.first_pilot() + pilot;
-        spectrum_ = (pilots.eigen().middleCols(pilot * width, width) * (1.0 / size)).cast<Sample>();
+        round_to_samples(pilots.columns(pilot * width, width), 1.0 / size, spectrum_.data());
         rotate_columns(spectrum_, &format_.scrambler(0, symbol), spectrum_);
         peak = std::max(peak, transform(symbol));
     }
     const double kept = back_off(scale_ * size * std::sqrt(peak));
-    pilots.eigen() *= kept;
+    if (kept < 1.0)
+        pilots.eigen() *= kept;
     gains_.segment(layout_.first_pilot(), layout_.pilots) = scale_ * size * kept;
 }
 
@@ -156,11 +170,10 @@ void OfdmModulator::add_streams(Index user, const Payload& payload,
         for (Index n = stream, at = 0; n < payload.data_count; n += count)
             grid(map.data[at++]) = payload.data[n] * data_scale;
         multiply_samples(grid.data(), scramblers_[user].data(), symbols * width, grid.data());
-        auto beam = beam_of(streams_in_use_);
-        beam = payload.beam.columns(stream * width, width).eigen().cast<Sample>();
-        const Sample gain(boost * phase_of_block(block_, user, stream));
-        const Window<Sample> whole(beam.data(), beam.size(), 1, beam.size());
-        rotate_columns(whole, &gain, whole);
+        const Window<Sample> beam(beam_of(streams_in_use_).data(), antennas() * width, 1, 0);
+        round_to_samples(payload.beam.columns(stream * width, width), boost, beam.data);
+        const Sample phasor(phase_of_block(block_, user, stream));
+        rotate_columns(beam, &phasor, beam);
     }
 }
 
