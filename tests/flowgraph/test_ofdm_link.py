@@ -67,6 +67,15 @@ def test_gnu_radios_own_ffts_do_not_change_the_result():
     assert figures(run_link(**OFDM, antennas=1, blocks=10)) == before
 
 
+@pytest.mark.parametrize("settings", [{}, {"users": 2, "start_delay": 333, "skew": 1.5}])
+def test_one_seed_gives_one_result_at_any_chunk_size(settings):
+    link = {**OFDM, **settings, "antennas": 5, "blocks": 12}
+    summaries = [run_link(chunk, **link) for chunk in (17, 700, 10**6)]
+    results = [[*map(figures, each.get("users") or [each])] for each in summaries]
+    assert results[0] == results[1] == results[2]
+    assert results[0][0]["blocks"] == 12
+
+
 def test_long_frames_pass_through_small_buffers():
     assert run_link(100, **OFDM | {"sample_rate": 20e6}, antennas=4, blocks=4)["blocks"] == 4
 

@@ -39,9 +39,9 @@ class Ports:
         self._noises = [make_noise(frame, seed, port) for port in ports]
 
     @property
-    def has_samples(self) -> bool:
-        """Whether some found no room in the last outputs."""
-        return self._medium.ready > 0
+    def waiting(self) -> int:
+        """How many samples found no room in the last outputs, and will start the next."""
+        return self._medium.ready
 
     def hear(
         self,

@@ -35,7 +35,7 @@ class _NoisyChannel(LinkBlock):
         for port in range(ports):
             self.set_min_output_buffer(port, 2 * items_a_call(link))
         self._truths = ReportQueue(self._output("truth"), "truth", link.timing)
-        self._has_samples = False
+        self._waiting = 0  # samples that found no room in the last call
 
     def begin(self) -> None:
         resolved(self._config).announce()
@@ -44,6 +44,7 @@ class _NoisyChannel(LinkBlock):
         self._bursts = BurstPlayer(self._frame) if self._frame.timed_bursts else None
         self._monitored = self._has_listeners("truth")
         self._epoch: int | None = None
+        self._waiting = 0
         self._restart_from_seed()
 
     def _flush(self) -> None:
@@ -57,7 +58,6 @@ class _NoisyChannel(LinkBlock):
         self._downlink = Downlink(self._emulated, self._propagations, seed)
         self._ports = Ports(self._frame, self._propagations, seed)
         self._block: int | None = None
-        self._has_samples = False
 
     def _next_block(self, epoch: int, block: int) -> list[tuple[Array, Array]]:
         if self._epoch not in (None, epoch):
@@ -80,26 +80,25 @@ class _NoisyChannel(LinkBlock):
         return ports
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._has_samples else 1]
+        return [0 if self._waiting else 1]
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
-        if self._has_samples:
-            produced = self._ports.hear(inputs[0][:0], (), outputs)
-        elif count := min(self._silence_left, len(outputs[0])):
-            self._silence_left -= count
-            silence = np.zeros((count, self._frame.antennas), np.complex64)
+        room = max(len(outputs[0]) - self._waiting, 0)
+        if self._silence_left:
+            silence = np.zeros((min(self._silence_left, room), self._frame.antennas), np.complex64)
+            self._silence_left -= len(silence)
             produced = self._ports.hear(silence, (), outputs)
         else:
-            produced = self._pass_on(inputs[0], outputs)
-        self._has_samples = self._ports.has_samples
+            produced = self._pass_on(inputs[0], room, outputs)
+        self._waiting = self._ports.waiting
         return produced
 
-    def _pass_on(self, items: Array, outputs: Sequence[Array]) -> int:
-        room = len(outputs[0])
+    def _pass_on(self, items: Array, room: int, outputs: Sequence[Array]) -> int:
         count = min(len(items), room)
         frames: list[tags.FrameStart] = []
         for position, epoch, block, _ in self._frame_tags.read(self, count):
-            if position and (frames[-1][1] if frames else self._epoch) not in (None, epoch):
+            is_new = (frames[-1][1] if frames else self._epoch) not in (None, epoch)
+            if is_new and (position or self._waiting):
                 count = position  # the noise starts again there, so that is for the next call
                 break
             frames.append((position, epoch, block))
