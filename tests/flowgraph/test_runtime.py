@@ -102,6 +102,15 @@ def test_a_restart_keeps_the_size_of_the_framers_buffer(cap):
         backlog.seen.clear()
 
 
+def test_a_restart_keeps_the_size_of_the_deframers_buffer():
+    link, sizes = EmulatedLink(pl.link_config(blocks=20, waveform=True, subcarriers=48)), []
+    for _ in range(3):
+        pl.run(link, timeout=20)
+        deframer = link.receiver.deframer
+        sizes.append((deframer.max_output_buffer(0), deframer.output_multiple()))
+    assert sizes == [(sizes[0][0], 1)] * 3
+
+
 def test_real_time_runs_with_every_buffer_capped():
     link = EmulatedLink(pl.link_config(blocks=100, realtime=True, waveform=True))
     for block in (link.transmitter, link.emulator, link.receiver):

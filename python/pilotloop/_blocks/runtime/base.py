@@ -111,11 +111,12 @@ class Block(lifetime.Kept, gr.basic_block):
         """Handles what is queued on these ports now, since ports are served in no set order."""
         take = self.gateway.delete_head_nowait
         for name in names:
-            port, handler = self._handlers[name]
+            port, method = self._handlers[name]
+            handler = getattr(self, method)
             for _ in range(_LONGEST_DRAIN):
                 if (message := take(port)) is None:
                     break
-                self._attempt(name, getattr(self, handler), message)
+                self._attempt(name, handler, message)
 
     def _refuse(self, message: Any) -> None:
         """The handler of a port whose wire only says which blocks belong together."""
@@ -173,13 +174,29 @@ class Block(lifetime.Kept, gr.basic_block):
             for port in self._required_outputs:
                 if not self._has_listeners(port):
                     raise ValueError(f"its message port {port} is not connected")
+            self._shorten_forecasts()
             self.begin()
         except BaseException as error:
             self._fail(error)
         return True
 
+    def _shorten_forecasts(self) -> None:
+        """Saves a dozen calls into Python each time that the block has used up its input.
+
+        GNU Radio then halves the room down to the output multiple, and asks for a forecast at each
+        step. The multiple is raised only once the buffers are there, whose sizes it would change.
+        """
+        if self._input_types and self._output_types:
+            ports = range(len(self._output_types))
+            room = min(self.max_output_buffer(port) for port in ports) // 2
+            if self.is_set_max_noutput_items():
+                room = min(room, self.max_noutput_items())
+            self.set_output_multiple(max(1, room // 2))
+
     def stop(self) -> bool:
         self._is_working = False
+        if self._input_types and self._output_types:
+            self.set_output_multiple(1)
         self.__dict__.pop("handle_forecast", None)  # it refers to this block
         try:
             self.end()
