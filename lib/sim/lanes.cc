@@ -1,49 +1,66 @@
-#include <pilotloop/sim/band_matrix.h>
+#include <pilotloop/sim/lanes.h>
 
 namespace pilotloop {
 namespace {
-constexpr double least_pivot_of_a_band = 1e-13; // of its diagonal entry: any less is rounding
+constexpr double least_pivot_of_a_lane = 1e-13; // of its diagonal entry: any less is rounding
 } // namespace
 
-void BandCholesky::factor(const BandMatrix& hermitian, Index most_rank)
+void LaneMatrix::get(Index lane, Index row, Index col, Out out) const
 {
-    const Index order = hermitian.rows(), subcarriers = hermitian.subcarriers();
-    upper_ = hermitian;
-    reciprocals_.resize(subcarriers, order);
-    ranks_.setZero(subcarriers);
-    for (Index row = 0; row < order; ++row) {
-        for (Index col = 0; col < row; ++col)
-            upper_(row, col).setZero();
-        for (Index col = row; col < order; ++col)
-            for (Index above = 0; above < row; ++above)
-                upper_(row, col) -= upper_(above, row).conjugate() * upper_(above, col);
-        for (Index k = 0; k < subcarriers; ++k) {
-            const double pivot = upper_(row, row)(k).real();
-            const bool is_new = ranks_(k) < most_rank &&
-                                pivot > least_pivot_of_a_band * hermitian(row, row)(k).real();
-            reciprocals_(k, row) = is_new ? 1.0 / std::sqrt(pivot) : 0.0;
-            ranks_(k) += is_new;
+    for (Index j = 0; j < out.cols; ++j) {
+        for (Index i = 0; i < out.rows; ++i) {
+            const Lanes& entry = (*this)(row + i, col + j);
+            out(i, j) = {entry.real(lane), entry.imag(lane)};
         }
-        for (Index col = row; col < order; ++col)
-            upper_(row, col) *= reciprocals_.col(row);
     }
 }
 
-void BandCholesky::solve(BandMatrix& x) const
+void LaneMatrix::set(Index lane, Index col, In columns)
 {
-    const Index order = upper_.rows();
-    for (Index col = 0; col < x.cols(); ++col) {
-        for (Index row = 0; row < order; ++row) {
-            for (Index above = 0; above < row; ++above)
-                x(row, col) -= upper_(above, row).conjugate() * x(above, col);
-            x(row, col) *= reciprocals_.col(row);
-        }
-        for (Index row = order - 1; row >= 0; --row) {
-            for (Index below = row + 1; below < order; ++below)
-                x(row, col) -= upper_(row, below) * x(below, col);
-            x(row, col) *= reciprocals_.col(row);
+    for (Index j = 0; j < columns.cols; ++j) {
+        for (Index i = 0; i < rows_; ++i) {
+            Lanes& entry = (*this)(i, col + j);
+            entry.real(lane) = columns(i, j).real();
+            entry.imag(lane) = columns(i, j).imag();
         }
     }
+}
+
+void LaneCholesky::factor(const LaneMatrix& hermitian, Index most_rank)
+{
+    const Index order = hermitian.rows();
+    upper_.resize(order, order);
+    lower_.resize(order, order);
+    reciprocals_.resize(order);
+    RealLanes ranks = RealLanes::Zero();
+    for (Index row = 0; row < order; ++row) {
+        const auto rest = [&](Index col) {
+            return hermitian(row, col) - upper_.dot(row, upper_, col, 0, row);
+        };
+        const RealLanes pivots = rest(row).real;
+        for (Index lane = 0; lane < lane_count; ++lane) {
+            const double least = least_pivot_of_a_lane * hermitian(row, row).real(lane);
+            const bool is_new = ranks(lane) < most_rank && pivots(lane) > least;
+            reciprocals_[row](lane) = is_new ? 1.0 / std::sqrt(pivots(lane)) : 0.0;
+            ranks(lane) += is_new;
+        }
+        for (Index col = 0; col < order; ++col) {
+            upper_(row, col) = col < row ? Lanes() : rest(col) * reciprocals_[row];
+            lower_(col, row) = upper_(row, col).conjugate();
+        }
+    }
+}
+
+void LaneCholesky::solve(LaneMatrix& x) const
+{
+    const Index order = upper_.rows(), count = x.cols();
+    for (Index row = 0; row < order; ++row)
+        for (Index col = 0; col < count; ++col)
+            x(row, col) = (x(row, col) - upper_.dot(row, x, col, 0, row)) * reciprocals_[row];
+    for (Index row = order - 1; row >= 0; --row)
+        for (Index col = 0; col < count; ++col)
+            x(row, col) =
+                (x(row, col) - lower_.dot(row, x, col, row + 1, order)) * reciprocals_[row];
 }
 
 } // namespace pilotloop

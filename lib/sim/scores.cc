@@ -24,25 +24,26 @@ Vector closest_line(const Vector& values)
         const Complex phasor = values.head(count - lag).dot(values.tail(count - lag));
         slope += std::arg(phasor * std::polar(1.0, -slope * lag)) / lag;
     }
-    const RealVector offsets = RealVector::LinSpaced(count, 0.5 * (1 - count), 0.5 * (count - 1));
-    Vector best = Vector::Ones(count);
+    double best_slope = 0.0;
+    Complex best_sum = values.sum();
     for (int step = 0; step < 3 && count > 1; ++step) { // Newton's, on the size of the sum
-        const Vector line = line_of_phase(count, slope);
-        const Complex sum = line.dot(values);
-        if (std::abs(sum) > std::abs(best.dot(values)))
-            best = line;
-        const Vector left = line.conjugate().cwiseProduct(values) * std::conj(sum);
-        if (const double curvature = offsets.cwiseAbs2().dot(left.real()); curvature > 0.0)
-            slope += offsets.dot(left.imag()) / curvature;
+        const Complex rotation = std::polar(1.0, -slope);
+        Complex phasor = std::polar(1.0, 0.5 * slope * (count - 1)), sum, first_moment, second;
+        for (Index k = 0; k < count; ++k, phasor *= rotation) {
+            const double offset = k - 0.5 * (count - 1);
+            const Complex left = phasor * values(k);
+            sum += left;
+            first_moment += offset * left;
+            second += offset * offset * left;
+        }
+        if (std::norm(sum) > std::norm(best_sum)) {
+            best_slope = slope;
+            best_sum = sum;
+        }
+        if (const double curvature = (second * std::conj(sum)).real(); curvature > 0.0)
+            slope += (first_moment * std::conj(sum)).imag() / curvature;
     }
-    return best * phasor_of(best.dot(values));
-}
-
-/// Both parts of a number, which then share each instruction.
-template <class Real> Eigen::Array2d parts_of(const std::complex<Real>& value)
-{
-    return Eigen::Array<Real, 2, 1>::Map(reinterpret_cast<const Real*>(&value))
-        .template cast<double>();
+    return line_of_phase(count, best_slope) * phasor_of(best_sum);
 }
 
 } // namespace
@@ -84,24 +85,20 @@ template double normalised_error(Window<const Sample>, Window<const Sample>, Ind
 template <class Scalar>
 DataPowers data_powers(const Scalar* sent, const Scalar* equalised, Index count, In gains)
 {
-    DataPowers sums{0.0, 0.0};
-    // A stretch at a time, which stays in the cache while each gain's symbols are picked from it.
-    const Index stretch = gains.rows * std::max<Index>(16, 1024 / std::max<Index>(gains.rows, 1));
-    for (Index start = 0; start < count && stretch > 0; start += stretch) {
-        const Index end = std::min(count, start + stretch);
-        for (Index first = 0; first < gains.rows && start + first < end; ++first) {
-            const double power = std::norm(gains(first, 0)), wanted = power > 0.0 ? 1.0 : 0.0;
-            Eigen::Array2d signal(0.0, 0.0), distortion(0.0, 0.0);
-            for (Index n = start + first; n < end; n += gains.rows) {
-                const Eigen::Array2d symbol = parts_of(sent[n]);
-                signal += symbol.square();
-                distortion += (parts_of(equalised[n]) - wanted * symbol).square();
-            }
-            sums.signal += power * signal.sum();
-            sums.distortion += (power > 0.0 ? power : 1.0) * distortion.sum();
+    if (gains.rows == 0)
+        return {0.0, 0.0};
+    Eigen::Array2d signal(0.0, 0.0), distortion(0.0, 0.0);
+    const Eigen::ArrayXd powers = gains.eigen().col(0).cwiseAbs2();
+    for (Index n = 0, place = 0; n < count; ++n, place = place + 1 < gains.rows ? place + 1 : 0) {
+        const Eigen::Array2d symbol = parts_of(sent[n]), received = parts_of(equalised[n]);
+        if (const double power = powers(place); power > 0.0) {
+            signal += power * symbol.square();
+            distortion += power * (received - symbol).square();
+        } else {
+            distortion += received.square();
         }
     }
-    return sums;
+    return {signal.sum(), distortion.sum()};
 }
 
 template DataPowers data_powers(const Sample*, const Sample*, Index, In);

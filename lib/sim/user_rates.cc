@@ -2,38 +2,37 @@
 #include <pilotloop/sim/scores.h>
 #include <pilotloop/sim/user_rates.h>
 
+#include <utility>
+
 namespace pilotloop {
 namespace {
 
 // Of the channels' power. It keeps the beams finite for users with the same channel.
 constexpr double least_perfect_load = 1e-11;
 
-/// The sum of log2(1 + SINR), as the logarithm of a product, since logarithms are slow.
-template <class Sinrs> double sum_of_rates(const Sinrs& sinrs)
-{
-    double sum = 0.0, product = 1.0;
-    for (const double sinr : sinrs.reshaped()) {
-        product *= 1.0 + sinr;
-        if (product > 1e100) {
-            sum += std::log2(product);
-            product = 1.0;
-        }
-    }
-    return sum + std::log2(product);
-}
-
-/// Copies subcarrier k's columns to `out`, and returns the end of the copy.
-template <class Real>
-Complex* gather_columns(Window<const std::complex<Real>> all, Index k, Index subcarriers,
+/// Copies subcarrier k's columns to `out`, with their imaginary parts times `sign`. Returns the
+/// end.
+template <class Scalar>
+Complex* gather_columns(Window<const Scalar> all, Index k, Index subcarriers, double sign,
                         Complex* out)
 {
-    for (Index col = k; col < all.cols; col += subcarriers, out += all.rows)
-        std::copy_n(reinterpret_cast<const Real*>(&all(0, col)), 2 * all.rows,
-                    reinterpret_cast<double*>(out));
+    const Eigen::Array2d signs(1.0, sign);
+    for (Index col = k; col < all.cols; col += subcarriers)
+        for (Index row = 0; row < all.rows; ++row)
+            Eigen::Array2d::Map(reinterpret_cast<double*>(out++)) = signs * parts_of(all(row, col));
     return out;
 }
 
 } // namespace
+
+/// Logarithms are slow, so one is taken of many factors.
+void UserRates::Sums::add(double sinr)
+{
+    sinr_ += sinr;
+    product_ *= 1.0 + sinr;
+    if (product_ > 1e100)
+        rate_ += std::log2(std::exchange(product_, 1.0));
+}
 
 UserRates::UserRates(Index users, Index subcarriers, bool any_phase)
     : subcarriers_(subcarriers), any_phase_(any_phase), scores_(users)
@@ -73,12 +72,22 @@ const std::vector<UserScore>& UserRates::score(const std::vector<UserLink<Scalar
         layers_ += streams_.emplace_back(link.weights.cols / subcarriers_);
         own.nmse = normalised_error(link.channel, link.estimate, subcarriers_, any_phase_);
     }
-    if (served_.empty())
-        return scores_;
-    receive_beams(users);
-    add_scores(&UserScore::beam_snr, &UserScore::rate, data_snr);
-    receive_perfect_beams(users.front().channel.rows, data_snr);
-    add_scores(&UserScore::perfect_snr, &UserScore::perfect_rate, data_snr);
+    achieved_.assign(served_.size(), Sums());
+    perfect_.assign(served_.size(), Sums());
+    for (Index first = 0; first < subcarriers_ && layers_ > 0; first += lane_count) {
+        used_lanes_ = std::min(lane_count, subcarriers_ - first);
+        receive_beams(users, first);
+        add_sinrs(achieved_, data_snr);
+        receive_perfect_beams(users.front().channel.rows, data_snr);
+        add_sinrs(perfect_, data_snr);
+    }
+    for (std::size_t place = 0; place < served_.size(); ++place) {
+        UserScore& own = scores_[served_[place]];
+        own.beam_snr = achieved_[place].sinr() / (subcarriers_ * streams_[place]);
+        own.perfect_snr = perfect_[place].sinr() / (subcarriers_ * streams_[place]);
+        own.rate = achieved_[place].rate() / subcarriers_;
+        own.perfect_rate = perfect_[place].rate() / subcarriers_;
+    }
     return scores_;
 }
 
@@ -87,25 +96,26 @@ template const std::vector<UserScore>& UserRates::score(const std::vector<UserLi
 
 /// G^H W and G^H G, with a column of G for each served port's conjugate channel. Nothing after
 /// these products grows with the size of the array.
-template <class Scalar> void UserRates::receive_beams(const std::vector<UserLink<Scalar>>& users)
+template <class Scalar>
+void UserRates::receive_beams(const std::vector<UserLink<Scalar>>& users, Index first_subcarrier)
 {
     const Index antennas = users.front().channel.rows;
     const Index ports = served_.size() * users.front().channel.cols / subcarriers_;
     columns_.resize(antennas, ports + layers_);
     products_.resize(ports, ports + layers_);
-    gram_.resize(subcarriers_, ports, ports);
-    received_.resize(subcarriers_, ports, layers_);
-    for (Index k = 0; k < subcarriers_; ++k) {
-        Complex* next = columns_.data();
-        for (const Index user : served_)
-            next = gather_columns(users[user].channel, k, subcarriers_, next);
-        Vector::Map(columns_.data(), antennas * ports) =
-            Vector::Map(columns_.data(), antennas * ports).conjugate();
-        for (const Index user : served_)
-            next = gather_columns(users[user].weights, k, subcarriers_, next);
-        adjoint_multiply(columns_.leftCols(ports), columns_, products_);
-        gram_.on(k) = products_.leftCols(ports);
-        received_.on(k) = products_.rightCols(layers_);
+    gram_.resize(ports, ports);
+    received_.resize(ports, layers_);
+    for (Index lane = 0, k = first_subcarrier; lane < lane_count; ++lane, ++k) {
+        if (lane < used_lanes_) { // the others repeat the last
+            Complex* next = columns_.data();
+            for (const Index user : served_)
+                next = gather_columns(users[user].channel, k, subcarriers_, -1.0, next);
+            for (const Index user : served_)
+                next = gather_columns(users[user].weights, k, subcarriers_, 1.0, next);
+            adjoint_multiply(columns_.leftCols(ports), columns_, products_);
+        }
+        gram_.set(lane, 0, products_.leftCols(ports));
+        received_.set(lane, 0, products_.rightCols(layers_));
     }
 }
 
@@ -115,57 +125,51 @@ template <class Scalar> void UserRates::receive_beams(const std::vector<UserLink
 void UserRates::receive_perfect_beams(Index antennas, double data_snr)
 {
     const Index ports = gram_.rows();
-    span_.factor(gram_, antennas);
-    const BandMatrix& channels = span_.upper();
-    scales_.setZero(subcarriers_);
+    RealLanes power = RealLanes::Zero();
     for (Index port = 0; port < ports; ++port)
-        scales_ += gram_(port, port).real();
-    scales_ = (least_perfect_load * scales_).inverse().min(data_snr / layers_); // 1 / load
+        power += gram_(port, port).real;
+    const RealLanes inverse_load = (least_perfect_load * power).inverse().min(data_snr / layers_);
+    span_.factor(gram_, antennas);
+    const LaneMatrix &channels = span_.upper(), &adjoint = span_.lower();
     for (Index col = 0; col < ports; ++col) {
-        for (Index row = 0; row <= col; ++row) {
-            gram_(row, col).setZero();
-            for (Index port = col; port < ports; ++port)
-                gram_(row, col) += channels(row, port) * channels(col, port).conjugate();
-            gram_(row, col) *= scales_;
-        }
-        gram_(col, col) += 1.0;
+        for (Index row = 0; row <= col; ++row)
+            gram_(row, col) = adjoint.dot(row, adjoint, col, col, ports) * inverse_load;
+        gram_(col, col).real += 1.0;
     }
     loaded_.factor(gram_, ports);
     loaded_.solve(beams_ = channels);
 
-    BandMatrix& heard = gram_;
-    for (Index beam = 0; beam < ports; ++beam) {
-        for (Index port = 0; port < ports; ++port) {
-            heard(port, beam).setZero();
-            for (Index row = 0; row <= port; ++row)
-                heard(port, beam) += channels(row, port).conjugate() * beams_(row, beam);
-        }
-    }
+    LaneMatrix& heard = gram_;
+    for (Index beam = 0; beam < ports; ++beam)
+        for (Index port = 0; port < ports; ++port)
+            heard(port, beam) = channels.dot(port, beams_, beam, 0, port + 1);
     if (ports > Index(served_.size()))
         mix_streams(heard);
     for (Index layer = 0; layer < layers_; ++layer) {
-        scales_.setZero();
-        for (Index row = 0; row < ports; ++row)
-            scales_ += beams_(row, layer).abs2();
-        scales_ = (scales_ > 0.0).select((layers_ * scales_).rsqrt(), 0.0);
+        const RealLanes sent = double(layers_) * beams_.dot(layer, beams_, layer, 0, ports).real;
+        const RealLanes scale = (sent > 0.0).select(sent.sqrt().inverse(), 0.0);
         for (Index port = 0; port < ports; ++port)
-            received_(port, layer) = heard(port, layer) * scales_;
+            received_(port, layer) = heard(port, layer) * scale;
     }
 }
 
 /// A user with several receive antennas mixes their beams by the eigenvectors of what it hears of
 /// them. The layers' beams then come first.
-void UserRates::mix_streams(BandMatrix& heard)
+void UserRates::mix_streams(LaneMatrix& heard)
 {
     const Index antennas = heard.rows() / served_.size();
-    for (Index k = 0; k < subcarriers_; ++k) {
+    SmallMatrix own(antennas, antennas);
+    const Out unmixed = Out(products_).columns(0, antennas);
+    for (Index lane = 0; lane < used_lanes_; ++lane) {
         Index port = 0, layer = 0;
         for (const Index count : streams_) {
-            const SmallMatrix best =
-                eigenvectors(heard.on(k).block(port, port, antennas, antennas));
-            for (BandMatrix* each : {&beams_, &heard}) {
-                products_ = each->on(k).middleCols(port, antennas);
-                each->on(k).middleCols(layer, count) = products_.lazyProduct(best.leftCols(count));
+            heard.get(lane, port, port, own);
+            const SmallMatrix best = eigenvectors(own);
+            const Out mixed = Out(products_).columns(antennas, count);
+            for (LaneMatrix* each : {&beams_, &heard}) {
+                each->get(lane, 0, port, unmixed);
+                multiply(unmixed, best.leftCols(count), mixed);
+                each->set(lane, layer, mixed);
             }
             port += antennas;
             layer += count;
@@ -173,41 +177,31 @@ void UserRates::mix_streams(BandMatrix& heard)
     }
 }
 
-/// With one antenna a user has one stream, and nothing to combine.
-void UserRates::find_sinrs(double data_snr)
+void UserRates::add_sinrs(std::vector<Sums>& users, double data_snr)
 {
-    const Index antennas = received_.rows() / served_.size();
-    sinrs_.setZero(subcarriers_, layers_);
-    if (antennas == 1) {
+    const Index antennas = received_.rows() / users.size();
+    if (antennas == 1) { // each user has one stream, and nothing to combine
         for (Index own = 0; own < layers_; ++own) {
-            auto sinr = sinrs_.col(own);
+            RealLanes leakage = RealLanes::Zero();
             for (Index layer = 0; layer < layers_; ++layer)
                 if (layer != own)
-                    sinr += received_(own, layer).abs2();
-            sinr = data_snr * received_(own, own).abs2() / (1.0 + data_snr * sinr);
+                    leakage += received_(own, layer).power();
+            const RealLanes sinrs =
+                data_snr * received_(own, own).power() / (1.0 + data_snr * leakage);
+            for (Index lane = 0; lane < used_lanes_; ++lane)
+                users[own].add(sinrs(lane));
         }
         return;
     }
-    for (Index k = 0; k < subcarriers_; ++k) {
-        Index port = 0, first = 0;
-        for (const Index count : streams_) {
-            products_ = std::sqrt(data_snr) * received_.on(k).middleRows(port, antennas);
-            const SmallMatrix rows = unbiased_mmse(products_.middleCols(first, count));
-            for (Index stream = 0; stream < count; ++stream)
-                sinrs_(k, first + stream) = sinr_after(rows, stream, products_, first);
-            port += antennas;
-            first += count;
+    const Out layers = Out(products_).block(0, 0, antennas, layers_);
+    for (Index lane = 0; lane < used_lanes_; ++lane) {
+        for (std::size_t place = 0, first = 0; place < users.size(); first += streams_[place++]) {
+            received_.get(lane, place * antennas, 0, layers);
+            layers.eigen() *= std::sqrt(data_snr);
+            const SmallMatrix rows = unbiased_mmse(layers.columns(first, streams_[place]).eigen());
+            for (Index stream = 0; stream < streams_[place]; ++stream)
+                users[place].add(sinr_after(rows, stream, layers, first));
         }
-    }
-}
-
-void UserRates::add_scores(double UserScore::* snr, double UserScore::* rate, double data_snr)
-{
-    find_sinrs(data_snr);
-    for (std::size_t place = 0, first = 0; place < served_.size(); first += streams_[place++]) {
-        const auto own = sinrs_.middleCols(first, streams_[place]);
-        scores_[served_[place]].*snr = own.mean();
-        scores_[served_[place]].*rate = sum_of_rates(own) / subcarriers_;
     }
 }
 

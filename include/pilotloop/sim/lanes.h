@@ -1,51 +1,71 @@
+// The same small matrix algebra on several subcarriers at once, with each in a lane of the
+// processor's vectors. A matrix at a time would be mostly shuffles and the ends of loops.
 #pragma once
 
 #include <pilotloop/linalg/matrix.h>
 
 namespace pilotloop {
 
-/// A small matrix on every subcarrier. An entry is an array over the subcarriers, so each step of
-/// an algorithm is one long loop, where a matrix at a time would take many short ones.
-class BandMatrix {
+constexpr Index lane_count = 4;
+using RealLanes = Eigen::Array<double, lane_count, 1>;
+
+struct Lanes {
+    RealLanes real = RealLanes::Zero(), imag = RealLanes::Zero();
+
+    Lanes operator-(const Lanes& other) const { return {real - other.real, imag - other.imag}; }
+    Lanes operator*(const RealLanes& scale) const { return {real * scale, imag * scale}; }
+    Lanes conjugate() const { return {real, -imag}; }
+    RealLanes power() const { return real.square() + imag.square(); }
+};
+
+class LaneMatrix {
 public:
-    void resize(Index subcarriers, Index rows, Index cols)
+    void resize(Index rows, Index cols)
     {
-        entries_.resize(subcarriers, rows * cols);
+        entries_.resize(rows * cols);
         rows_ = rows;
     }
-    Index subcarriers() const { return entries_.rows(); }
     Index rows() const { return rows_; }
-    Index cols() const { return entries_.cols() / rows_; }
+    Index cols() const { return entries_.size() / rows_; }
+    Lanes& operator()(Index row, Index col) { return entries_[row + col * rows_]; }
+    const Lanes& operator()(Index row, Index col) const { return entries_[row + col * rows_]; }
 
-    auto operator()(Index row, Index col) { return entries_.col(row + col * rows_); }
-    auto operator()(Index row, Index col) const { return entries_.col(row + col * rows_); }
-    /// The matrix of one subcarrier.
-    auto on(Index subcarrier)
+    /// Of one lane, the block that starts at (row, col) and has the size of `out`.
+    void get(Index lane, Index row, Index col, Out out) const;
+    /// Of one lane, whole columns from `col` on.
+    void set(Index lane, Index col, In columns);
+
+    /// a^H b in rows `first` to before `end`, for this matrix's column a and the other's column b.
+    Lanes dot(Index a, const LaneMatrix& other, Index b, Index first, Index end) const
     {
-        using Steps = Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>;
-        return Eigen::Map<Matrix, 0, Steps>(&entries_(subcarrier, 0), rows_, cols(),
-                                            Steps(rows_ * subcarriers(), subcarriers()));
+        Lanes sum;
+        for (Index row = first; row < end; ++row) {
+            const Lanes &x = (*this)(row, a), &y = other(row, b);
+            sum.real += x.real * y.real + x.imag * y.imag;
+            sum.imag += x.real * y.imag - x.imag * y.real;
+        }
+        return sum;
     }
 
 private:
-    Eigen::ArrayXXcd entries_;
+    std::vector<Lanes> entries_;
     Index rows_ = 1;
 };
 
-/// A = U^H U on every subcarrier, for A that is positive semidefinite.
-class BandCholesky {
+/// A = L U with L = U^H, for A that is positive semidefinite.
+class LaneCholesky {
 public:
     /// Reads the upper triangle. A row of U is 0 where its column of A depends on those before it,
-    /// which all do after `most_rank` that have not.
-    void factor(const BandMatrix& hermitian, Index most_rank);
-    const BandMatrix& upper() const { return upper_; }
+    /// as all do after `most_rank` that have not.
+    void factor(const LaneMatrix& hermitian, Index most_rank);
+    const LaneMatrix& upper() const { return upper_; }
+    const LaneMatrix& lower() const { return lower_; }
     /// x <- A^-1 x, for A of full rank.
-    void solve(BandMatrix& x) const;
+    void solve(LaneMatrix& x) const;
 
 private:
-    BandMatrix upper_;
-    Eigen::ArrayXXd reciprocals_; // of U's diagonal
-    Eigen::ArrayXd ranks_;
+    LaneMatrix upper_, lower_;
+    std::vector<RealLanes> reciprocals_; // of the diagonal
 };
 
 } // namespace pilotloop

@@ -5,6 +5,13 @@
 
 namespace pilotloop {
 
+/// Both parts of a number in double precision, which then share each instruction.
+template <class Real> Eigen::Array2d parts_of(const std::complex<Real>& value)
+{
+    return Eigen::Array<Real, 2, 1>::Map(reinterpret_cast<const Real*>(&value))
+        .template cast<double>();
+}
+
 /// The NMSE of one user, with a column for each subcarrier of each receive antenna. With
 /// `any_phase` it forgives a common phase, and a slope of the phase across the subcarriers.
 template <class Scalar>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <pilotloop/precoding/beams.h>
-#include <pilotloop/sim/band_matrix.h>
+#include <pilotloop/sim/lanes.h>
 
 namespace pilotloop {
 
@@ -35,24 +35,36 @@ public:
                                         const StreamCounts& streams, double data_snr);
 
 private:
-    template <class Scalar> void receive_beams(const std::vector<UserLink<Scalar>>& users);
+    /// One user's, over its streams and the subcarriers so far.
+    class Sums {
+    public:
+        void add(double sinr);
+        double sinr() const { return sinr_; }
+        double rate() const { return rate_ + std::log2(product_); }
+
+    private:
+        double sinr_ = 0.0, rate_ = 0.0;
+        double product_ = 1.0; // of the terms 1 + SINR that are not in the rate yet
+    };
+
+    // These work on the subcarriers that are in the lanes.
+    template <class Scalar>
+    void receive_beams(const std::vector<UserLink<Scalar>>& users, Index first_subcarrier);
     void receive_perfect_beams(Index antennas, double data_snr);
-    void mix_streams(BandMatrix& heard);
-    void find_sinrs(double data_snr);
-    void add_scores(double UserScore::* snr, double UserScore::* rate, double data_snr);
+    void mix_streams(LaneMatrix& heard);
+    void add_sinrs(std::vector<Sums>& users, double data_snr);
 
     Index subcarriers_;
     bool any_phase_;
     std::vector<UserScore> scores_;
     std::vector<Index> served_;
     StreamCounts streams_; // of those
-    Index layers_ = 0;
-    Matrix columns_, products_; // on one subcarrier
-    BandMatrix received_;       // a row for each port of those served, and a column for each layer
-    BandMatrix gram_, beams_;
-    BandCholesky span_, loaded_;
-    Eigen::ArrayXd scales_;
-    Eigen::ArrayXXd sinrs_; // a column for each layer
+    Index layers_ = 0, used_lanes_ = 0;
+    std::vector<Sums> achieved_, perfect_; // of those too
+    Matrix columns_, products_;            // on one subcarrier
+    LaneMatrix received_; // a row for each port of those served, and a column for each layer
+    LaneMatrix gram_, beams_;
+    LaneCholesky span_, loaded_;
 };
 
 } // namespace pilotloop
