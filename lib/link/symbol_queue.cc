@@ -8,6 +8,8 @@ constexpr double headroom = 2.0;
 constexpr Index most_blocks_of_learning = 200;
 
 constexpr Index blocks_in_buffers = 64; // on the way to a decoder, beyond the delay
+// Longer than other waits, since the transmitter closes the queue when GNU Radio stops them both.
+constexpr Seconds longest_wait_for_room = 5 * longest_wait;
 } // namespace
 
 void SymbolQueue::open()
@@ -39,7 +41,8 @@ void SymbolQueue::carry_packets(double needed_snr, std::size_t capacity)
 Index SymbolQueue::push(const Sample* symbols, std::size_t count)
 {
     std::unique_lock lock(mutex_);
-    changed_.wait_for(lock, longest_wait, [this] { return closed_ || size() <= capacity_ / 2; });
+    changed_.wait_for(lock, longest_wait_for_room,
+                      [this] { return closed_ || size() <= capacity_ / 2; });
     if (closed_)
         return -1;
     count = std::min(count, capacity_ - std::min(size(), capacity_));

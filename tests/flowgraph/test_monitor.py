@@ -9,6 +9,8 @@ from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop import _native
 from gnuradio.pilotloop._blocks.runtime import messages, tags
+from gnuradio.pilotloop._blocks.transmit.report_queue import ReportQueue
+from gnuradio.pilotloop._link.link import resolved
 from helpers import wait_until
 from links import running
 
@@ -158,6 +160,19 @@ def test_a_damaged_group_of_frames_is_refused_whole():
     with pytest.raises(ValueError, match="another size"):
         _native.Monitor(ANTENNAS + 1, 1, 9, True, True, False, 1, 1).add_frames(frame)
     assert len(monitor.score_rest(0)) == 0
+
+
+@pytest.mark.parametrize(("size", "count"), [(100, 4), (50_000, 21), (100_000, 40)])
+def test_small_reports_share_a_message_and_none_changes_with_its_source(size, count):
+    sent, timing = [], resolved(pl.link_config(realtime=True, delay=8)).timing
+    queue, body = ReportQueue(sent.append, "frame", timing), bytearray(size)
+    for block in range(40):
+        body[:] = [block] * size
+        queue.add(memoryview(body), block)
+    queue.flush()
+    found = np.concatenate([messages.unwrap("frame", each) for each in sent])
+    assert np.array_equal(found, np.arange(40).repeat(size))
+    assert len(sent) == count
 
 
 def graph_with(monitor, made_up, heard):

@@ -198,19 +198,21 @@ def test_lost_feedback_never_arrives_and_is_counted():
 
 @pytest.mark.parametrize("stopped", [False, True])
 def test_the_monitor_gets_the_last_reports_of_a_run(stopped):
-    """They are held for a group of ten blocks, which this run does not fill."""
+    """They are held for a group of sixteen blocks, which this run does not fill."""
     now, rows = [0.0], []
-    config = pl.link_config(realtime=True, delay=1, blocks=None if stopped else 17)
+    config = pl.link_config(realtime=True, delay=1, blocks=None if stopped else 23)
     link = SmallBlocks(config, on_block=rows.append, clock=lambda: now[0])
 
     def has_heard_enough():
         now[0] += 3e-4
-        return link.deframer.status()["frames"] >= 17
+        return link.deframer.status()["frames"] >= 23
 
     with running(link):
         wait_until(has_heard_enough)
         now[0] -= 0.1  # a clock that stood just before a block would keep the framer polling
         wait_until(lambda: all(others_are_asleep() for _ in range(3)))
+        # The monitor may be asleep with symbols in its buffer, which a stop would lose.
+        wait_until(lambda: link.monitor._scorer.nitems_read(0) == link.deframer.nitems_written(0))
     assert len(rows) == link.deframer.status()["frames"]
     assert all(row["beam_snr_db"] is not None for row in rows)
 

@@ -1,4 +1,7 @@
-"""The public feedback message, a PDU. docs/blocks.md describes it for other receivers."""
+"""The public feedback message, a PDU. docs/blocks.md describes it for other receivers.
+
+bindings/feedback.cc has its keys and its checks.
+"""
 
 from typing import Any
 

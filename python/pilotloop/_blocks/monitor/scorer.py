@@ -28,7 +28,7 @@ _POLL = 0.005  # seconds
 
 
 class _SymbolSink(LinkBlock):
-    """A block that takes a receiver's symbols, in real time every 10 ms."""
+    """A block that takes a receiver's symbols, in real time every 20 ms."""
 
     def __init__(self, name: str, config: LinkConfig, with_input: bool) -> None:
         super().__init__(name, config, [np.complex64] if with_input else None)

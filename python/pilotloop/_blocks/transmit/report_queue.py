@@ -7,7 +7,7 @@ from typing import Any
 from ..._config.parts import TimingConfig
 from ..runtime import messages
 
-MONITOR_INTERVAL = 0.01  # seconds between the monitor's wakes, in real time
+MONITOR_INTERVAL = 0.02  # seconds between the monitor's wakes, in real time
 _LARGEST_GROUP = 16  # blocks; well under what the monitor waits for
 _LARGEST_HELD = 2**16  # bytes; copying more would cost more than a message does
 
