@@ -9,7 +9,7 @@ void LaneMatrix::get(Index lane, Index row, Index col, Out out) const
 {
     for (Index j = 0; j < out.cols; ++j) {
         for (Index i = 0; i < out.rows; ++i) {
-            const Lanes& entry = (*this)(row + i, col + j);
+            const ComplexLanes& entry = (*this)(row + i, col + j);
             out(i, j) = {entry.real(lane), entry.imag(lane)};
         }
     }
@@ -19,7 +19,7 @@ void LaneMatrix::set(Index lane, Index col, In columns)
 {
     for (Index j = 0; j < columns.cols; ++j) {
         for (Index i = 0; i < rows_; ++i) {
-            Lanes& entry = (*this)(i, col + j);
+            ComplexLanes& entry = (*this)(i, col + j);
             entry.real(lane) = columns(i, j).real();
             entry.imag(lane) = columns(i, j).imag();
         }
@@ -32,12 +32,12 @@ void LaneCholesky::factor(const LaneMatrix& hermitian, Index most_rank)
     upper_.resize(order, order);
     lower_.resize(order, order);
     reciprocals_.resize(order);
-    RealLanes ranks = RealLanes::Zero();
+    LaneReals ranks = LaneReals::Zero();
     for (Index row = 0; row < order; ++row) {
         const auto rest = [&](Index col) {
             return hermitian(row, col) - upper_.dot(row, upper_, col, 0, row);
         };
-        const RealLanes pivots = rest(row).real;
+        const LaneReals pivots = rest(row).real;
         for (Index lane = 0; lane < lane_count; ++lane) {
             const double least = least_pivot_of_a_lane * hermitian(row, row).real(lane);
             const bool is_new = ranks(lane) < most_rank && pivots(lane) > least;
@@ -45,7 +45,7 @@ void LaneCholesky::factor(const LaneMatrix& hermitian, Index most_rank)
             ranks(lane) += is_new;
         }
         for (Index col = 0; col < order; ++col) {
-            upper_(row, col) = col < row ? Lanes() : rest(col) * reciprocals_[row];
+            upper_(row, col) = col < row ? ComplexLanes() : rest(col) * reciprocals_[row];
             lower_(col, row) = upper_(row, col).conjugate();
         }
     }

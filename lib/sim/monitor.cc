@@ -228,7 +228,7 @@ void Monitor::score_data(const Reception& received, ScoredBlock& block)
 {
     const Index count = std::min<Index>(received.symbols.size(), block.frame.symbols.size);
     const Sample *sent = block.frame.symbols.data, *equalised = received.symbols.data();
-    const DataPowers powers = data_powers(sent, equalised, count, received.gains);
+    const MeasuredPowers powers = measured_powers(sent, equalised, count, received.gains);
     block.signal = powers.signal;
     block.distortion = powers.distortion;
     if (!options_.count_bits)

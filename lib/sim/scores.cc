@@ -83,7 +83,7 @@ template double normalised_error(In, In, Index, bool);
 template double normalised_error(Window<const Sample>, Window<const Sample>, Index, bool);
 
 template <class Scalar>
-DataPowers data_powers(const Scalar* sent, const Scalar* equalised, Index count, In gains)
+MeasuredPowers measured_powers(const Scalar* sent, const Scalar* equalised, Index count, In gains)
 {
     if (gains.rows == 0)
         return {0.0, 0.0};
@@ -101,14 +101,14 @@ DataPowers data_powers(const Scalar* sent, const Scalar* equalised, Index count,
     return {signal.sum(), distortion.sum()};
 }
 
-template DataPowers data_powers(const Sample*, const Sample*, Index, In);
+template MeasuredPowers measured_powers(const Sample*, const Sample*, Index, In);
 
 DataScore against_data(In sent, In equalised, In gains)
 {
     const auto data = sent.eigen().array(), received = equalised.eigen().array();
     const Index errors = ((data.real() > 0.0) != (received.real() > 0.0)).count() +
                          ((data.imag() > 0.0) != (received.imag() > 0.0)).count();
-    return {data_powers(sent.data, equalised.data, sent.rows, gains), errors};
+    return {measured_powers(sent.data, equalised.data, sent.rows, gains), errors};
 }
 
 } // namespace pilotloop

@@ -125,10 +125,10 @@ void UserRates::receive_beams(const std::vector<UserLink<Scalar>>& users, Index 
 void UserRates::receive_perfect_beams(Index antennas, double data_snr)
 {
     const Index ports = gram_.rows();
-    RealLanes power = RealLanes::Zero();
+    LaneReals power = LaneReals::Zero();
     for (Index port = 0; port < ports; ++port)
         power += gram_(port, port).real;
-    const RealLanes inverse_load = (least_perfect_load * power).inverse().min(data_snr / layers_);
+    const LaneReals inverse_load = (least_perfect_load * power).inverse().min(data_snr / layers_);
     span_.factor(gram_, antennas);
     const LaneMatrix &channels = span_.upper(), &adjoint = span_.lower();
     for (Index col = 0; col < ports; ++col) {
@@ -146,8 +146,8 @@ void UserRates::receive_perfect_beams(Index antennas, double data_snr)
     if (ports > Index(served_.size()))
         mix_streams(heard);
     for (Index layer = 0; layer < layers_; ++layer) {
-        const RealLanes sent = double(layers_) * beams_.dot(layer, beams_, layer, 0, ports).real;
-        const RealLanes scale = (sent > 0.0).select(sent.sqrt().inverse(), 0.0);
+        const LaneReals sent = double(layers_) * beams_.dot(layer, beams_, layer, 0, ports).real;
+        const LaneReals scale = (sent > 0.0).select(sent.sqrt().inverse(), 0.0);
         for (Index port = 0; port < ports; ++port)
             received_(port, layer) = heard(port, layer) * scale;
     }
@@ -182,11 +182,11 @@ void UserRates::add_sinrs(std::vector<Sums>& users, double data_snr)
     const Index antennas = received_.rows() / users.size();
     if (antennas == 1) { // each user has one stream, and nothing to combine
         for (Index own = 0; own < layers_; ++own) {
-            RealLanes leakage = RealLanes::Zero();
+            LaneReals leakage = LaneReals::Zero();
             for (Index layer = 0; layer < layers_; ++layer)
                 if (layer != own)
                     leakage += received_(own, layer).power();
-            const RealLanes sinrs =
+            const LaneReals sinrs =
                 data_snr * received_(own, own).power() / (1.0 + data_snr * leakage);
             for (Index lane = 0; lane < used_lanes_; ++lane)
                 users[own].add(sinrs(lane));

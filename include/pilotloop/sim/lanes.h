@@ -7,15 +7,18 @@
 namespace pilotloop {
 
 constexpr Index lane_count = 4;
-using RealLanes = Eigen::Array<double, lane_count, 1>;
+using LaneReals = Eigen::Array<double, lane_count, 1>;
 
-struct Lanes {
-    RealLanes real = RealLanes::Zero(), imag = RealLanes::Zero();
+struct ComplexLanes {
+    LaneReals real = LaneReals::Zero(), imag = LaneReals::Zero();
 
-    Lanes operator-(const Lanes& other) const { return {real - other.real, imag - other.imag}; }
-    Lanes operator*(const RealLanes& scale) const { return {real * scale, imag * scale}; }
-    Lanes conjugate() const { return {real, -imag}; }
-    RealLanes power() const { return real.square() + imag.square(); }
+    ComplexLanes operator-(const ComplexLanes& other) const
+    {
+        return {real - other.real, imag - other.imag};
+    }
+    ComplexLanes operator*(const LaneReals& scale) const { return {real * scale, imag * scale}; }
+    ComplexLanes conjugate() const { return {real, -imag}; }
+    LaneReals power() const { return real.square() + imag.square(); }
 };
 
 class LaneMatrix {
@@ -27,8 +30,11 @@ public:
     }
     Index rows() const { return rows_; }
     Index cols() const { return entries_.size() / rows_; }
-    Lanes& operator()(Index row, Index col) { return entries_[row + col * rows_]; }
-    const Lanes& operator()(Index row, Index col) const { return entries_[row + col * rows_]; }
+    ComplexLanes& operator()(Index row, Index col) { return entries_[row + col * rows_]; }
+    const ComplexLanes& operator()(Index row, Index col) const
+    {
+        return entries_[row + col * rows_];
+    }
 
     /// Of one lane, the block that starts at (row, col) and has the size of `out`.
     void get(Index lane, Index row, Index col, Out out) const;
@@ -36,11 +42,11 @@ public:
     void set(Index lane, Index col, In columns);
 
     /// a^H b in rows `first` to before `end`, for this matrix's column a and the other's column b.
-    Lanes dot(Index a, const LaneMatrix& other, Index b, Index first, Index end) const
+    ComplexLanes dot(Index a, const LaneMatrix& other, Index b, Index first, Index end) const
     {
-        Lanes sum;
+        ComplexLanes sum;
         for (Index row = first; row < end; ++row) {
-            const Lanes &x = (*this)(row, a), &y = other(row, b);
+            const ComplexLanes &x = (*this)(row, a), &y = other(row, b);
             sum.real += x.real * y.real + x.imag * y.imag;
             sum.imag += x.real * y.imag - x.imag * y.real;
         }
@@ -48,7 +54,7 @@ public:
     }
 
 private:
-    std::vector<Lanes> entries_;
+    std::vector<ComplexLanes> entries_;
     Index rows_ = 1;
 };
 
@@ -65,7 +71,7 @@ public:
 
 private:
     LaneMatrix upper_, lower_;
-    std::vector<RealLanes> reciprocals_; // of the diagonal
+    std::vector<LaneReals> reciprocals_; // of the diagonal
 };
 
 } // namespace pilotloop

@@ -18,16 +18,16 @@ template <class Scalar>
 double normalised_error(Window<const Scalar> channel, Window<const Scalar> estimate,
                         Index subcarriers, bool any_phase);
 
-struct DataPowers {
+struct MeasuredPowers {
     double signal, distortion; ///< the two sums of the measured SNR
 };
 
 /// The symbols take the `gains` in turn. Where a gain is 0, the receiver passes its samples on
 /// unequalised.
 template <class Scalar>
-DataPowers data_powers(const Scalar* sent, const Scalar* equalised, Index count, In gains);
+MeasuredPowers measured_powers(const Scalar* sent, const Scalar* equalised, Index count, In gains);
 
-struct DataScore : DataPowers {
+struct DataScore : MeasuredPowers {
     Index bit_errors; ///< for QPSK
 };
 
