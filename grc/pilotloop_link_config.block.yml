@@ -692,7 +692,7 @@ documentation: |
   - Model File: File with the channel statistics that the Kalman filter starts from, as pilotloop fit writes it; or one for each user, with commas between
   - Learn: Learn the channel's statistics from the feedback while running, starting from the model file or from uncorrelated antennas (off; on if the emulator adds what the model cannot know, such as antenna_phases)
   - Track Phase: Follow a phase that all antennas share and that jumps between blocks, as it does between two radios (off; on with a waveform, common_phase or a trace that has such jumps)
-  - Rank: Number of the channel's strongest directions that the filter tracks, or auto or full; fewer are faster (full; auto in real time)
+  - Rank: Number of the channel's strongest directions that the filter tracks for each user, or auto or full; fewer are faster (full; auto in real time)
 
   Channel
   - Fading: How the emulated channel fades from block to block: gauss-markov or jakes (gauss-markov)

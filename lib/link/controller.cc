@@ -24,6 +24,8 @@ Controller::Controller(const ControllerSettings& settings, std::vector<Estimator
         users_.push_back({std::move(user)});
     for (User& user : users_)
         estimators_.push_back(&user.estimator);
+    if (estimators_.front()->subspace().follows())
+        subspace_tracker_.emplace(estimators_);
     demands_.assign(users_.size(), {true, settings.streams, settings.streams});
 }
 
@@ -244,6 +246,8 @@ void Controller::catch_up(Block due, std::size_t most)
                 const std::lock_guard record(record_mutex_);
                 user.presence.newest_usable = due_.block;
             }
+            if (subspace_tracker_)
+                subspace_tracker_->observe(index, due_.pilots);
         }
         if (due_.block > user.estimator.block()) { // forecasts from far back would take ever longer
             list_present();
@@ -298,14 +302,14 @@ bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
     int basis_version = -1;
     std::shared_ptr<const Basis> basis;
     const Index count = pilot_beams();
-    Estimator& first = users_.front().estimator; // only a single user has a subspace
-    const double amplitude = std::sqrt(first.subspace().noise_variance());
+    const Subspace& subspace = users_.front().estimator.subspace(); // all have its basis
+    const double amplitude = std::sqrt(subspace.noise_variance());
     {
         const std::lock_guard filter(filter_mutex_);
         prepare(block, design);
         if (!design.solves_on_wire()) {
-            Subspace& subspace = first.subspace();
-            probes = subspace.probes(count, first.power());
+            if (subspace_tracker_)
+                probes = subspace_tracker_->probes(count);
             basis = subspace.basis();
             basis_version = subspace.version();
         }

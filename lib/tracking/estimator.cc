@@ -57,23 +57,21 @@ NoiseReports kind_of_reports(const EstimatorSettings& settings)
 Estimator::Estimator(Basis basis, Band band, std::vector<Dynamics> dynamics, Vector first_beam,
                      const EstimatorSettings& settings)
     : settings_(settings), band_(std::move(band)),
-      subspace_(std::move(basis), settings.noise_variance, settings.outside_power, settings.learn,
+      subspace_(std::move(basis), settings.noise_variance, settings.outside_power,
                 settings.antenna_phasors),
       first_beam_(std::move(first_beam)),
       noise_level_(kind_of_reports(settings), settings.noise_variance),
       separator_(band_, settings.track_phase), detector_(settings.learn, settings.track_phase),
       model_fit_(settings.learn)
 {
-    Vector& phasors = settings_.antenna_phasors;
-    phasors = checked_phasors(phasors, subspace_.basis()->antennas());
     for (const Dynamics& own : dynamics) {
         for (Index antenna = 0; antenna < receive_antennas(); ++antenna)
             taps_.emplace_back(Tracker(own));
     }
     const Learning all = subspace_.follows() ? Learning::in_subspace : Learning::over_antennas;
     if (learns() || subspace_.follows())
-        learner_.emplace(taps_, learns() ? all : Learning::powers_only, settings.user, phasors,
-                         narrowing_cost(settings));
+        learner_.emplace(taps_, learns() ? all : Learning::powers_only, settings.user,
+                         subspace_.phasors(), narrowing_cost(settings));
     if (learns() || (settings.delay > 0 && !settings.doppler_correlations.empty()))
         predictor_.emplace(filters(), settings.delay, settings.track_phase,
                            std::exchange(settings_.doppler_correlations, {}));
@@ -86,9 +84,7 @@ std::vector<Matrix> Estimator::doppler_correlations() const
 
 const Vector& Estimator::antenna_phasors() const
 {
-    if (subspace_.follows())
-        return subspace_.phasors();
-    return learner_ ? learner_->phasors() : settings_.antenna_phasors;
+    return learner_ && !subspace_.follows() ? learner_->phasors() : subspace_.phasors();
 }
 
 Effort Estimator::effort_now() const
@@ -218,6 +214,9 @@ void Estimator::filter(const Observation& report, double noise, const Effort& ef
 
 bool Estimator::update(Block block, Pilots& sent, In samples, std::optional<double> reported_noise)
 {
+    centre_report_.reset();
+    if (subspace_.follows()) // the weights may be for another user's power outside
+        sent.basis_version = -1;
     project(sent);
     const NoiseLevel::Reading reading = noise_level_.read(samples, reported_noise);
     if (samples.eigen().norm() * noise_level_.sample_scale() > std::sqrt(impossible_energy)) {
@@ -270,16 +269,14 @@ bool Estimator::update(Block block, Pilots& sent, In samples, std::optional<doub
         verdict.kind != Verdict::outlier || verdict.noise < drowning_noise * expected_power(taps_);
     filter(report, verdict.noise, effort);
     if (verdict.kind == Verdict::nominal && subspace_.follows())
-        follow_directions(report);
+        centre_report_ = at_centre(report);
     // An echo outside the taps passes for noise, so lasting outliers are searched too.
     if (learns() && !detector_.is_undecided() && band_.taps() < band_.subcarriers())
         follow_delays(report, innovation.nis);
     return is_usable;
 }
 
-/// The subspace serves all the taps, so it is shown their sum in the middle of the band, at the
-/// receive antenna with the strongest estimate.
-void Estimator::follow_directions(const Observation& report)
+CentreReport Estimator::at_centre(const Observation& report) const
 {
     Matrix means = Matrix::Zero(first_beam_.size(), receive_antennas());
     for (Index index = 0; index < static_cast<Index>(taps_.size()); ++index)
@@ -289,12 +286,7 @@ void Estimator::follow_directions(const Observation& report)
     means.colwise().squaredNorm().maxCoeff(&antenna);
     Vector samples;
     const double noise = separator_.at_centre(report, band_, antenna, samples);
-    subspace_.observe(report.block, report.pilots, samples, noise, means.col(antenna), fading());
-    if (!subspace_.is_due_for_renewal())
-        return;
-    for (const Subspace::Exchange& exchange :
-         subspace_.renew(learner_->moment() / receive_antennas()))
-        learner_->exchange(taps_, exchange.coordinates, exchange.power * receive_antennas());
+    return {std::move(samples), noise, means.col(antenna)};
 }
 
 void Estimator::follow_delays(const Observation& report, double nis)

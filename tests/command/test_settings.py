@@ -42,7 +42,6 @@ def test_the_design_and_the_beam_follow_the_link(given, design, beam):
         ({"users": 5, "antennas": 4}, "5 users need as many antennas, not 4"),
         ({"users": 17, "antennas": 32}, "users is 17, past the limit of 16"),
         ({"receive_antennas": 9}, "receive_antennas is 9, past the limit of 8"),
-        ({"users": 2, "rank": 4}, "rank 4 does not work with several users"),
         ({"users": 2, "waveform": True}, "users 2 does not work with the single-carrier"),
         ({"receive_antennas": 2, "waveform": True}, "receive_antennas 2 .* single-carrier"),
         ({"users": 2, "sounding": True}, "users 2 does not work with sounding"),

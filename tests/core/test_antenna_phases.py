@@ -135,7 +135,7 @@ def large_channel(seed, blocks, calibrated=False):
 def test_a_subspace_finds_the_phases_and_then_the_channel():
     gaps, errors = [], []
     for seed in range(5):
-        (rows, truth), loop = large_channel(seed, 1500), learner(128, rank="auto")
+        (rows, truth), loop = large_channel(seed, 1500), learner(128, rank=32)
         play(loop, rows[:1200])
         gaps.append(play(loop, rows[1200:], 1200))
         # Few paths leave a smooth error, which only blurs their angles.
@@ -147,7 +147,7 @@ def test_a_subspace_finds_the_phases_and_then_the_channel():
 
 def test_a_subspace_leaves_calibrated_antennas_alone():
     for seed in range(8):
-        play(loop := learner(128, rank="auto"), large_channel(seed, 400, calibrated=True)[0])
+        play(loop := learner(128, rank=32), large_channel(seed, 400, calibrated=True)[0])
         assert_array_equal(phasors_of(loop), 1)
 
 
@@ -155,7 +155,7 @@ def test_a_subspace_finds_the_phases_again_after_they_change():
     gaps = []
     for seed in range(5):
         rows, truth = large_channel(seed, 2200, calibrated=True)[0], large_channel(seed, 1)[1]
-        play(loop := learner(128, rank="auto"), rows[:400])
+        play(loop := learner(128, rank=32), rows[:400])
         play(loop, rows[400:1900] * truth, 400)
         gaps.append(play(loop, rows[1900:] * truth, 1900))
     assert np.median(gaps) < 1.5
@@ -165,7 +165,7 @@ def test_a_subspace_follows_a_few_paths_on_scattered_antennas():
     gaps = []
     for rng in map(np.random.default_rng, range(5)):
         rows = fading_rows(rng, 1500, random_phasors(rng, (3, 128)), 0.03)
-        play(loop := learner(128, rank="auto"), rows[:1200])
+        play(loop := learner(128, rank=32), rows[:1200])
         gaps.append(play(loop, rows[1200:], 1200))
     assert np.median(gaps) < 1.5
 
@@ -173,7 +173,7 @@ def test_a_subspace_follows_a_few_paths_on_scattered_antennas():
 @pytest.mark.parametrize("first", [110, 500])
 def test_a_search_for_the_phases_goes_on_after_pickling(first):
     rows, _ = large_channel(0, first + 60)
-    play(loop := learner(128, rank="auto"), rows[:first])
+    play(loop := learner(128, rank=32), rows[:first])
     twin = pickle.loads(pickle.dumps(loop))
     assert play(twin, rows[first:], first) == pytest.approx(play(loop, rows[first:], first))
     assert_allclose(phasors_of(twin), phasors_of(loop))
@@ -190,7 +190,7 @@ def test_a_search_for_the_phases_keeps_the_pilots_energy_at_any_rank(rng, rank, 
 def test_a_search_gives_up_on_a_channel_with_no_strong_directions():
     for rng in map(np.random.default_rng, range(3)):
         rows = fading_rows(rng, 1800, random_phasors(rng, (200, 128)), 0.035)
-        play(loop := learner(128, rank="auto"), rows[:500])
+        play(loop := learner(128, rank=32), rows[:500])
         assert (phasors_of(loop) != 1).any()
         play(loop, rows[500:], 500)
         assert_array_equal(phasors_of(loop), 1)

@@ -197,7 +197,6 @@ def test_a_list_of_one_is_the_single_link_with_an_axis_of_users():
         (lambda: pl.Loop([*models(), pl.ChannelModel(np.eye(4), 0)]), "user 3 has 4 antennas"),
         (lambda: pl.Loop([*models(), None]), "must be a ChannelModel"),
         (lambda: pl.Loop([]), "must be a ChannelModel"),
-        (lambda: pl.Loop(models(), rank=6), "rank 6 does not work with several users"),
         (lambda: pl.Loop(models()).observe(0, np.ones(3)), "user must be given"),
         (lambda: pl.Loop(models()).observe(0, np.ones(3), user=3), "user is 3"),
     ],

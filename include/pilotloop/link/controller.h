@@ -3,6 +3,7 @@
 #include <pilotloop/design/pilot_design.h>
 #include <pilotloop/precoding/precoder.h>
 #include <pilotloop/precoding/scheduler.h>
+#include <pilotloop/tracking/subspace_tracker.h>
 
 #include <atomic>
 #include <deque>
@@ -40,7 +41,7 @@ enum class Receipt { accepted, repeated_or_old, not_sent };
 /// The last never wait for the other two.
 class Controller {
 public:
-    /// Several users must have the same sizes and combs, and work over the antennas.
+    /// Several users must have the same sizes, combs and basis.
     Controller(const ControllerSettings& settings, std::vector<Estimator> users);
     const ControllerSettings& settings() const { return settings_; }
     Index antennas() const { return antennas_; }
@@ -108,6 +109,8 @@ public:
         archive(precoder_, entries_, newest_sent_, ignored_);
         for (User& user : users_)
             archive(user.estimator, user.settled, user.presence);
+        if (subspace_tracker_)
+            archive(*subspace_tracker_);
     }
 
 private:
@@ -167,8 +170,9 @@ private:
     Scheduler scheduler_;
     Forecasts forecasts_;
     Estimators estimators_, present_;
-    Presence freshest_;                   // of those present
-    std::vector<Demand> present_demands_; // with no streams for the absent
+    std::optional<SubspaceTracker> subspace_tracker_; // if their basis follows the channels
+    Presence freshest_;                               // of those present
+    std::vector<Demand> present_demands_;             // with no streams for the absent
     std::vector<ReceivePort> ports_;
 
     mutable std::mutex record_mutex_; // guards:

@@ -27,6 +27,14 @@ struct EstimatorSettings {
     std::vector<Matrix> doppler_correlations = {};
 };
 
+/// A report as if of a flat channel: the taps' sum in the middle of the band, at the receive
+/// antenna with the strongest estimate. It is what a SubspaceTracker hears.
+struct CentreReport {
+    Vector samples; ///< one a beam, without the receiver's phase
+    double noise;
+    Vector mean; ///< g-hat
+};
+
 /// The transmitter's CSI of one user: a Kalman filter for each tap at each receive antenna, and a
 /// model. The taps share a subspace, a fading, and the receiver's gain, phase and timing.
 ///
@@ -43,6 +51,8 @@ public:
     const Band& band() const { return band_; }
     Subspace& subspace() { return subspace_; }
     Taps& taps() { return taps_; }
+    /// There is one if it learns, or if its subspace follows the channel.
+    Learner& learner() { return learner_.value(); }
     /// The few taps that hold most of the power, strongest first.
     const std::vector<Tap*>& strong_taps();
     /// Where the filters stand, but for those that rest.
@@ -74,6 +84,8 @@ public:
     /// Projects `pilots`, and filters the samples and their noise as the receiver gave them.
     /// Returns false if they were drowned in noise, and have shown nothing of the channel.
     bool update(Block block, Pilots& pilots, In samples, std::optional<double> noise);
+    /// Of the last update, if the subspace follows the channel and the report was an ordinary one.
+    const std::optional<CentreReport>& centre_report() const { return centre_report_; }
     /// Gives up on feedback from before `block`.
     void advance(Block block);
 
@@ -113,7 +125,7 @@ private:
     void rescale(Complex gain);
     void follow(const Verdict& verdict, Block block);
     void filter(const Observation& report, double noise, const Effort& effort);
-    void follow_directions(const Observation& report);
+    CentreReport at_centre(const Observation& report) const;
     void follow_delays(const Observation& report, double nis);
 
     EstimatorSettings settings_;
@@ -132,6 +144,7 @@ private:
     std::optional<Predictor> predictor_; // where the model is learned, or has Doppler spectra
     TapSearch tap_search_;
     Block rejected_ = 0;
+    std::optional<CentreReport> centre_report_;
     std::vector<Tap*> strong_;
     Matrix tap_means_;
     Vector tap_mean_, offsets_;

@@ -23,8 +23,8 @@ constexpr double radians_a_check = 0.4; // of the power, at most, with patience
 // Directions without power would never be sounded, so each keeps this share of the mean gain.
 // It is more where the array's shape does not point to other directions.
 constexpr double least_floor = 0.03, floor_without_a_line = 0.07;
-// In a subspace it is more again, as all its directions were chosen. A given model has its own.
-constexpr double floor_in_subspace = 0.12, floor_of_a_given_model = 1e-4;
+// In a subspace that is more again, as all its directions were chosen. A given model has its own.
+constexpr double floor_without_a_form = 0.09, floor_of_a_given_model = 1e-4;
 // Until taps are roughly known, their crosstalk and a poor timing would pass for fast fading.
 constexpr Block reports_to_part_taps = 24;
 // Learning works in bursts, every 8 and about every 32 reports. Users take those in turns, or
@@ -153,6 +153,8 @@ void Learner::exchange(Taps& taps, const Vector& direction, double power)
     double total = 0.0;
     for (const Record& record : records_)
         total += record.mean_gain();
+    if (form_.size())
+        replace_direction(direction, power / (total * form_.rows()), form_);
     for (std::size_t index = 0; index < taps.size(); ++index) {
         Record& record = records_[index];
         const double own = power * (record.mean_gain() / total);
@@ -162,6 +164,17 @@ void Learner::exchange(Taps& taps, const Vector& direction, double power)
         taps[index].planner.start_again();
         // A channel whose directions move must also be let forget the old ones.
         record.weight = std::min(record.weight, memory_after_an_exchange);
+    }
+}
+
+/// The form is that of all the taps together, so it says little of a tap that is unlike their sum.
+void Learner::shrink_towards(Matrix form, double share)
+{
+    form_ = std::move(form);
+    const Matrix sum = moment();
+    for (Record& record : records_) {
+        const double cosine = inner(record.moment, sum) / (record.moment.norm() * sum.norm());
+        record.form_share = share * cosine * cosine;
     }
 }
 
@@ -217,9 +230,13 @@ bool Learner::retune(const Record& record, Tracker& tracker)
     if (kind_ == Learning::over_antennas) {
         shrink(record.moment);
     } else {
-        const double floor =
-            kind_ == Learning::in_subspace ? floor_in_subspace : floor_of_a_given_model;
-        shrunk_ = (1.0 - floor) * record.moment;
+        const double own = 1.0 - record.form_share;
+        const double floor = kind_ == Learning::in_subspace
+                                 ? least_floor + floor_without_a_form * own * own
+                                 : floor_of_a_given_model;
+        shrunk_ = (1.0 - floor) * own * record.moment;
+        if (record.form_share > 0.0)
+            shrunk_ += (1.0 - floor) * record.form_share * record.moment.trace().real() * form_;
         shrunk_.diagonal().array() += floor * record.mean_gain();
     }
     tracker.set_covariance(shrunk_);

@@ -1,13 +1,10 @@
 #include <pilotloop/tracking/learning/subspace_probe.h>
 
 #include <algorithm>
-#include <random>
 
 namespace pilotloop {
 namespace {
 
-// A wide probe hears all the outside at once, and so says how much there is to find. A narrow one
-// listens to one beam.
 struct ProbeTuning {
     double idle_rate;       // probes a block while nothing is amiss
     double rate_per_share;  // of the channel's power that lies outside
@@ -20,7 +17,6 @@ constexpr ProbeTuning probe_tuning(bool learning)
     return learning ? ProbeTuning{0.5, 4.5, 12.0} : ProbeTuning{0.4, 8.0, 100.0};
 }
 
-constexpr Block idle_wide_interval = 8, busy_wide_interval = 2;
 constexpr double wide_memory = 24.0; // wide probes
 // The rate rises with the share of the channel's power that lies outside, from this share on.
 constexpr double tolerated_share = 0.03;
@@ -38,32 +34,24 @@ constexpr double share_for_the_estimate = 0.6;
 // second pilot inside: under a free common phase, one alone shows little of the fading.
 constexpr double wide_memory_in_search = 4.0 * wide_memory, most_probes_beside_beams = 0.57;
 
-bool sends_only_wide(PhaseSearch::Stage stage)
-{
-    return stage == PhaseSearch::Stage::blind || stage == PhaseSearch::Stage::blurred;
-}
-
 } // namespace
 
 SubspaceProbe::SubspaceProbe(const Basis& basis, double power, bool learning, Vector phasors)
     : antennas_(basis.antennas()), outside_rank_(antennas_ - basis.rank()), learning_(learning),
       beams_(std::move(phasors)), keeps_estimate_(!learning), level_(power),
-      share_(RealVector::Ones(antennas_)), sums_(RealVector::Zero(antennas_)), visits_(sums_),
-      noises_(sums_), last_probe_(antennas_), estimate_(Vector::Zero(antennas_))
+      share_(beams_.shares_outside(basis.vectors())), sums_(RealVector::Zero(antennas_)),
+      visits_(sums_), noises_(sums_), estimate_(Vector::Zero(antennas_))
 {
-    // The golden ratio scatters the first sweep, so that it soon comes near every cluster.
-    for (Index beam = 0; beam < antennas_; ++beam)
-        last_probe_(beam) = -antennas_ * (1.0 + std::fmod(0.6180339887 * beam, 1.0));
-    follow(basis, 0.0);
 }
 
-void SubspaceProbe::serve(const PhaseSearch& search)
+void SubspaceProbe::serve(const PhaseSearch& search, const Vector& phasors)
 {
+    beams_.set_phasors(phasors);
     stage_ = search.stage();
     keeps_estimate_ = !search.suspects_phases();
     if (!keeps_estimate_)
         estimate_.setZero();
-    if (sends_only_wide(stage_)) // what the beams held no longer counts
+    if (PhaseSearch::wants_only_wide(stage_)) // what the beams held no longer counts
         sums_ = visits_ = RealVector::Zero(antennas_);
 }
 
@@ -73,12 +61,20 @@ double SubspaceProbe::beam_power(Index beam) const
     return (std::max(0.0, sums_(beam)) + 0.5 * level_) / (visits_(beam) + 0.5);
 }
 
-/// Each beam is probed about as often as it is expected to have power.
-Index SubspaceProbe::most_promising_beam() const
+double SubspaceProbe::power_along(In direction)
+{
+    const RealVector weights = beams_.to_beams(direction).cwiseAbs2();
+    double power = 0.0;
+    for (Index beam = 0; beam < antennas_; ++beam)
+        power += weights(beam) * beam_power(beam);
+    return power;
+}
+
+/// So each beam is probed about as often as it is expected to have power.
+RealVector SubspaceProbe::promises(const RealVector& ages) const
 {
     const double bonus = probe_tuning(learning_).neighbour_bonus;
-    Index best = 0;
-    double most = -1.0;
+    RealVector promises = RealVector::Zero(antennas_);
     for (Index beam = 0, before = antennas_ - 1; beam < antennas_; before = beam++) {
         const Index after = beam + 1 < antennas_ ? beam + 1 : 0;
         const double inside_beside = 3.0 - share_(before) - share_(beam) - share_(after);
@@ -87,14 +83,11 @@ Index SubspaceProbe::most_promising_beam() const
                                 (level_ + 0.1 * level_noise_) * (1.0 + bonus * inside_beside);
         // One loud probe may be noise, so it is repeated soon.
         const bool unconfirmed = visits_(beam) == 1.0 && sums_(beam) > 2.0 * noises_(beam) + level_;
-        const double age = probes_ - last_probe_(beam);
-        const double promise = expected * (unconfirmed && age > 24 ? antennas_ * age : age);
-        if (share_(beam) > least_outside && promise > most) {
-            most = promise;
-            best = beam;
-        }
+        const double age = ages(beam);
+        if (share_(beam) > least_outside)
+            promises(beam) = expected * (unconfirmed && age > 24 ? antennas_ * age : age);
     }
-    return best;
+    return promises;
 }
 
 double SubspaceProbe::outside_share(double level, double inside_power) const
@@ -122,36 +115,6 @@ double SubspaceProbe::probe_rate(Index count, double inside_power) const
     const ProbeTuning tuning = probe_tuning(learning_);
     const double idle = tuning.idle_rate * std::min(1.0, count / 3.0);
     return std::min(idle + tuning.rate_per_share * excess * count / 3.0, most);
-}
-
-Matrix SubspaceProbe::probes(const Basis& basis, Index count, double inside_power)
-{
-    const double rate = probe_rate(count, inside_power);
-    credit_ += rate;
-    Matrix directions(antennas_, static_cast<Index>(credit_));
-    credit_ -= directions.cols();
-    ++blocks_;
-    for (Index col = 0; col < directions.cols(); ++col, ++probes_) {
-        Vector beams = Vector::Zero(antennas_);
-        const bool is_for_search =
-            sends_only_wide(stage_) || (stage_ == PhaseSearch::Stage::sharp && probes_ % 2);
-        if (blocks_ >= next_wide_ || is_for_search) {
-            next_wide_ = blocks_ + (rate > 1.0 ? busy_wide_interval : idle_wide_interval);
-            std::mt19937 random(probes_);
-            for (Complex& weight : beams) {
-                const auto bits = random();
-                weight = {bits & 1 ? 1.0 : -1.0, bits & 2 ? 1.0 : -1.0};
-            }
-        } else {
-            const Index beam = most_promising_beam();
-            beams(beam) = 1.0;
-            last_probe_(beam) = probes_;
-        }
-        directions.col(col) = beams_.from_beams(beams);
-        basis.remove_from(directions.col(col));
-        directions.col(col).normalize();
-    }
-    return directions;
 }
 
 void SubspaceProbe::advance(Block blocks, const Fading& fading)
@@ -232,21 +195,16 @@ std::vector<SubspaceProbe::Candidate> SubspaceProbe::propose(double inside_power
     const double power = rest.squaredNorm() * std::pow(need, 3);
     if (power > least_share * inside_power && power > level_noise_)
         candidates.push_back({beams_.from_beams(rest), power});
-    std::sort(candidates.begin(), candidates.end(),
-              [](const Candidate& a, const Candidate& b) { return a.power > b.power; });
     return candidates;
 }
 
-void SubspaceProbe::follow(const Basis& basis, double captured_power)
+void SubspaceProbe::follow(const Basis& basis, const RealVector& shares, double captured_power)
 {
-    RealVector share = RealVector::Ones(antennas_);
-    for (Index col = 0; col < basis.rank(); ++col)
-        share -= beams_.to_beams(basis.vectors().col(col)).cwiseAbs2();
     for (Index beam = 0; beam < antennas_; ++beam) {
-        if (share(beam) < 0.8 * share_(beam)) // what was received there may be inside now
+        if (shares(beam) < 0.8 * share_(beam)) // what was received there may be inside now
             sums_(beam) = visits_(beam) = 0.0;
     }
-    share_ = share;
+    share_ = shares;
     level_ = std::max(level_ - captured_power / outside_rank_, 0.5 * level_);
     Vector outside = beams_.from_beams(estimate_);
     basis.remove_from(outside);

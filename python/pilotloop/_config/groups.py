@@ -134,8 +134,9 @@ class Model:
     )
     rank: int | str = text(
         checks.rank, "Rank",
-        "number of the channel's strongest directions that the filter tracks, or auto or full; "
-        "fewer are faster (full; auto in real time)", choices=checks.RANKS, shown="changed",
+        "number of the channel's strongest directions that the filter tracks for each user, or "
+        "auto or full; fewer are faster (full; auto in real time)",
+        choices=checks.RANKS, shown="changed",
     )
 
 

@@ -11,7 +11,7 @@ from .. import _native
 from .._config.parts import LoopConfig
 from .._designs import UserDesign, make_design
 from .._designs.settings import DesignSettings, Offload, call_here
-from .._link.rank import filter_rank, require_room_for, starting_subspace
+from .._link.rank import filter_rank, require_room_for, seen_from, starting_basis
 from .._model.doppler import pooled
 from .._model.model import (
     ChannelModel,
@@ -31,11 +31,10 @@ _LONGEST_WAIT = 4  # blocks
 _STRONG_SHARE = 0.9  # of the power
 
 
-def _combs(model: ChannelModel, loop: LoopConfig) -> int:
+def _combs(model: ChannelModel, loop: LoopConfig, directions: int) -> int:
     """How many beams share a pilot symbol. Each needs a subcarrier for each strong tap."""
     shares = np.sort(tap_shares_of(model))[::-1]
     strong_taps = int(np.searchsorted(np.cumsum(shares), _STRONG_SHARE)) + 1
-    directions = filter_rank(model, loop) or model.antennas
     useful = math.ceil(directions / loop.pilots)
     room = model.subcarriers // max(strong_taps, 2)
     if loop.learn:
@@ -48,14 +47,13 @@ def _combs(model: ChannelModel, loop: LoopConfig) -> int:
 
 
 def _start(
-    model: ChannelModel, loop: LoopConfig, shared: bool
+    model: ChannelModel, loop: LoopConfig, subspace: Array | None, shared: bool
 ) -> tuple[_native.Basis, list[Array], Array, float | None]:
     """A filter's basis, and in it the taps' covariances, the first beam and the power outside."""
     space, outside_power = eigenspace_of(model), None
-    rank = None if shared else filter_rank(model, loop)
-    if rank is not None:
-        vectors, variances, outside_power = starting_subspace(space, rank)
-        basis, covariance, beam = _native.Basis(vectors), np.diag(variances), np.eye(1, rank)[0]
+    if subspace is not None:
+        vectors, basis = subspace, _native.Basis(subspace)
+        covariance, beam, outside_power = seen_from(subspace, space)
     elif loop.learn or shared:  # the directions that this model lacks may be needed too
         vectors = np.eye(model.antennas)
         basis, covariance = _native.Basis(model.antennas), model.covariance
@@ -68,7 +66,7 @@ def _start(
     return basis, covariances, beam, outside_power
 
 
-def require_servable(models: Sequence[ChannelModel], rank: int | str) -> None:
+def require_servable(models: Sequence[ChannelModel]) -> None:
     """Refuses users that one transmitter cannot serve together."""
     first = models[0]
     checks.integer("users", len(models), 1, checks.MAX_USERS)
@@ -79,7 +77,7 @@ def require_servable(models: Sequence[ChannelModel], rank: int | str) -> None:
                     f"the model of user {user} has {getattr(model, name)} {name}, and that of "
                     f"user 0 has {getattr(first, name)}"
                 )
-    require_room_for(len(models), first.antennas, rank)
+    require_room_for(len(models), first.antennas)
 
 
 def pilot_power(loop: LoopConfig) -> float:
@@ -104,10 +102,14 @@ class Controller(_native.Controller):
         receive_antennas: int = 1,
     ) -> None:
         self._first_models = models = [model] if isinstance(model, ChannelModel) else list(model)
-        require_servable(models, loop.rank)
-        combs, estimators = min(_combs(each, loop) for each in models), []
+        require_servable(models)
+        rank, estimators = filter_rank(models, loop), []
+        subspace = starting_basis(list(map(eigenspace_of, models)), rank) if rank else None
+        combs = min(_combs(each, loop, rank or each.antennas) for each in models)
         for user, each in enumerate(models):
-            basis, covariances, first_beam, outside_power = _start(each, loop, len(models) > 1)
+            basis, covariances, first_beam, outside_power = _start(
+                each, loop, subspace, len(models) > 1
+            )
             start = basis, each.taps, combs, covariances, fading_of(each), first_beam
             options = loop.learn, loop.track_phase, noise_variance, unknown_gain, outside_power
             sizes = receive_antennas, user, most_learned_taps(*each.taps.shape)

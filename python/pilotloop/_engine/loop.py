@@ -56,7 +56,7 @@ class Loop:
             that measures it, as one must with `track_phase`, and is then the default. "sweep"
             ignores the feedback, and has the mean gain of one antenna.
         rank: "full" is the exact filter. A number, or "auto", runs it in a subspace of that many
-            directions, which follows the channel. Large arrays need that to keep up.
+            directions a user, which follows the channel. Large arrays need that to keep up.
         receive_antennas: how many antennas each user has. The model holds at each of them.
         streams: how many streams of data each user gets at once, up to its receive antennas.
     """
@@ -109,7 +109,7 @@ class Loop:
         receive_antennas = checks.integer(
             "receive_antennas", receive_antennas, 1, checks.MAX_RECEIVE_ANTENNAS
         )
-        require_servable(models, settings.rank)
+        require_servable(models)
         require_streams(
             settings.streams, len(models), receive_antennas, models[0].antennas, settings.rank
         )

@@ -147,7 +147,7 @@ class Link:
         self.settings = settings = defaults.with_frame(settings, self._phase_jumps, first_order)
         require_agreement(settings)
         blocks = len(self._rows.played) if self._rows else settings.blocks
-        require_room_for(settings.users, inputs.antennas, settings.rank)
+        require_room_for(settings.users, inputs.antennas)
         require_streams(
             settings.fixed_streams,
             settings.users,

@@ -86,10 +86,11 @@ def users_needs(
     receive_antennas: int,
     blocks: int | None = None,
 ) -> Needs:
+    subspace = filter_rank(models, loop)
+    every_direction = loop.learn or len(models) > 1
+
     def size(model: ChannelModel) -> FilterSize:
-        rank = model.antennas  # several users share every direction
-        if len(models) == 1:
-            rank = filter_rank(model, loop) or (rank if loop.learn else eigenspace_of(model).rank)
+        rank = subspace or (model.antennas if every_direction else eigenspace_of(model).rank)
         sizes = model.antennas, model.subcarriers, model.taps.shape[1], rank, model.order
         return FilterSize(*sizes, has_spectra=doppler_of(model)[1] is not None)
 

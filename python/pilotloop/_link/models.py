@@ -98,8 +98,8 @@ class Models:
         every_direction = settings.learn or (
             described and named and not settings.paths and abs(settings.antenna_correlation) < 1
         )
-        exact = settings.rank == "full" and every_direction
-        rank = antennas if exact or settings.users > 1 else 1
+        exact = settings.rank == "full" and (every_direction or settings.users > 1)
+        rank = antennas if exact else 1
         return memory.FilterSize(antennas, settings.subcarriers, taps, rank, order=1)
 
     def _with_gain(self, model: ChannelModel) -> ChannelModel:

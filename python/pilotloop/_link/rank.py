@@ -1,5 +1,7 @@
 """The size of the filter's subspace, and the directions that it starts with."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._config.parts import LoopConfig
@@ -11,11 +13,15 @@ from .._support.checks import Array
 from .._support.randomness import complex_normal
 
 ALWAYS_EXACT = 64  # antennas
-# More directions take longer to learn than they give back, and the more so in noise.
-_RANK_WHILE_LEARNING, _RANK_IN_NOISE, _NOISY_DB = 32, 24, 5
+# Up to here a core keeps up with an exact filter of one tap, or nearly so.
+_EXACT_IF_IT_PAYS = 128  # antennas
+# A path takes several directions until its angle is known. Subcarriers multiply the work, and each
+# of several users also has the others' directions.
+_LEARNED_RANK, _WITH_SUBCARRIERS, _FOR_EACH_USER = 48, 32, 24
 _LEAST_SHARE = 1e-3  # of the usable power, for a direction to be kept
 _SPARE = 8  # directions, for what the model has not seen
 _LARGEST_RANK = 96  # what a core can keep up with in blocks of 1 ms
+_WORTHWHILE = 0.75  # of the antennas: a larger subspace would spare little
 
 
 def _rank_for(space: Eigenspace, pilot_snr: float) -> int:
@@ -24,41 +30,66 @@ def _rank_for(space: Eigenspace, pilot_snr: float) -> int:
     return int(np.count_nonzero(usable > _LEAST_SHARE * usable.sum())) + _SPARE
 
 
-def filter_rank(model: ChannelModel, loop: LoopConfig) -> int | None:
-    """None stands for the exact filter."""
-    if isinstance(loop.rank, int):
-        return loop.rank if loop.rank < model.antennas else None
-    if loop.rank == "full" or model.antennas <= ALWAYS_EXACT:
+def _rank_to_learn_in(first: ChannelModel, users: int) -> int | None:
+    """The exact learner finds the antennas' phases far sooner, so it stays where it is affordable.
+
+    Several users keep it with subcarriers too, since nulls suffer most from that wait.
+    """
+    is_flat = first.subcarriers == 1
+    if first.antennas <= _EXACT_IF_IT_PAYS and (is_flat or users > 1):
         return None
-    if not follows_the_channel(loop.design):
+    return max(_LEARNED_RANK if is_flat else _WITH_SUBCARRIERS, _FOR_EACH_USER * users)
+
+
+def _rank_to_follow(models: Sequence[ChannelModel], pilot_snr_db: float) -> int:
+    pilot_snr = checks.power_ratio("pilot_snr_db", pilot_snr_db)
+    rank = sum(_rank_for(eigenspace_of(model), pilot_snr) for model in models)
+    if len(models) == 1 and models[0].antennas > _EXACT_IF_IT_PAYS:
+        return min(rank, _LARGEST_RANK)
+    return rank
+
+
+def filter_rank(models: Sequence[ChannelModel], loop: LoopConfig) -> int | None:
+    """Of the subspace that the users share. None stands for the exact filter."""
+    antennas = models[0].antennas
+    if isinstance(loop.rank, int):
+        rank = loop.rank * len(models)
+        return rank if rank < antennas else None
+    if loop.rank == "full" or antennas <= ALWAYS_EXACT or not follows_the_channel(loop.design):
         return None
     if loop.learn:
-        return _RANK_IN_NOISE if loop.pilot_snr_db < _NOISY_DB else _RANK_WHILE_LEARNING
-    rank = _rank_for(eigenspace_of(model), checks.power_ratio("pilot_snr_db", loop.pilot_snr_db))
-    if rank > 0.75 * model.antennas and model.antennas <= 2 * ALWAYS_EXACT:
-        return None  # a subspace would spare little
-    return min(rank, _LARGEST_RANK)
+        chosen = _rank_to_learn_in(models[0], len(models))
+    else:
+        chosen = _rank_to_follow(models, loop.pilot_snr_db)
+    return chosen if chosen and chosen <= _WORTHWHILE * antennas else None
 
 
-def require_room_for(users: int, antennas: int, rank: int | str) -> None:
+def require_room_for(users: int, antennas: int) -> None:
     """Each user's beam takes a direction, and must avoid the others' channels."""
     if users > antennas:
         raise ValueError(f"{users} users need as many antennas, not {antennas}")
-    if users > 1 and isinstance(rank, int) and rank < antennas:
-        raise ValueError(
-            f"rank {rank} does not work with several users: each one's beam must avoid all the "
-            "directions of the others"
-        )
 
 
-def starting_subspace(space: Eigenspace, rank: int) -> tuple[Array, Array, float]:
-    """The strongest directions with their variances, and the mean variance of the others."""
-    vectors, variances = space.vectors[:, :rank], space.variances[:rank]
-    if spare := rank - len(variances):
-        others = complex_normal(np.random.default_rng(0), space.antennas, spare)
+def starting_basis(spaces: Sequence[Eigenspace], rank: int) -> Array:
+    """The strongest directions of the users' channels together, each at unit power."""
+    roots = [
+        space.vectors[:, :rank] * np.sqrt(space.variances[:rank] / space.variances.sum())
+        for space in spaces
+    ]
+    vectors = np.linalg.svd(np.hstack(roots), full_matrices=False)[0][:, :rank]
+    if spare := rank - vectors.shape[1]:
+        others = complex_normal(np.random.default_rng(0), len(vectors), spare)
         vectors = np.linalg.qr(np.hstack([vectors, others]))[0]
-    outside_power = float(space.variances[rank:].sum()) / (space.antennas - rank)
-    return vectors, np.pad(variances, (0, spare)), outside_power
+    return vectors
+
+
+def seen_from(vectors: Array, space: Eigenspace) -> tuple[Array, Array, float]:
+    """In that basis: the covariance, its strongest direction, and the mean variance outside."""
+    root = vectors.conj().T @ space.vectors * np.sqrt(space.variances)
+    covariance = root @ root.conj().T
+    outside = max(space.variances.sum() - covariance.trace().real, 0.0)
+    beam = np.linalg.eigh(covariance)[1][:, -1]
+    return covariance, beam, outside / (space.antennas - len(covariance))
 
 
 def require_streams(

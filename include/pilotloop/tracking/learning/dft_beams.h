@@ -35,6 +35,14 @@ public:
         return plain.cwiseProduct(phasors_) * (1.0 / std::sqrt(beams.size()));
     }
     Vector beam(Index index) { return from_beams(Vector::Unit(phasors_.size(), index)); }
+    /// Of each beam's power, the share that lies outside these orthonormal columns.
+    RealVector shares_outside(const Matrix& columns)
+    {
+        RealVector shares = RealVector::Ones(columns.rows());
+        for (Index col = 0; col < columns.cols(); ++col)
+            shares -= to_beams(columns.col(col)).cwiseAbs2();
+        return shares;
+    }
 
     template <class Archive> void visit(Archive& archive) { archive(phasors_); }
 

@@ -16,9 +16,19 @@ struct Layout {
     {
         return interleaved ? antenna % 2 : antenna / places();
     }
+    /// Counts the places with gaps between the lines, so that each offset between two places has a
+    /// difference of its own.
+    Index key(Index antenna) const
+    {
+        return place(antenna) / length * (2 * length - 1) + place(antenna) % length;
+    }
+    /// How many such offsets there are.
+    Index offsets() const { return (2 * lines - 1) * (2 * length - 1); }
 };
 
 /// One line, unless a panel explains the covariance far better. Reads only a few diagonals.
 Layout find_layout(In covariance);
+/// The same for the covariance `left` `right`^H that a subspace has learned.
+Layout find_layout(In left, In right);
 
 } // namespace pilotloop

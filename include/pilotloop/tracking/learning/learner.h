@@ -35,6 +35,9 @@ public:
     void rescale(Complex gain);
     /// The subspace has swapped the direction with these coordinates for one of this power.
     void exchange(Taps& taps, const Vector& direction, double power);
+    /// In a subspace, R is shrunk by `share` towards `form`, which is what the array's structure
+    /// makes of moment() over its trace. That holds until the next call.
+    void shrink_towards(Matrix form, double share);
     /// Forgets a tap's R, which would keep the pilots from finding a new channel, for `gain` in
     /// every direction. The tap may be a new one.
     void restart(Taps& taps, Index index, double gain);
@@ -43,22 +46,23 @@ public:
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(search_, records_, updates_, searched_, calibration_, next_calibration_,
-                shortfall_);
+        archive(search_, records_, updates_, searched_, calibration_, next_calibration_, shortfall_,
+                form_);
     }
 
 private:
     /// What has been learned of one tap.
     struct Record {
         Matrix moment;
-        double weight = 0.0; // of the running mean, in blocks
-        double credit = 0.0; // how many turns in the search it is owed
-        Block age = 0;       // reports since it was refreshed, counted at each chance of that
+        double weight = 0.0;     // of the running mean, in blocks
+        double credit = 0.0;     // how many turns in the search it is owed
+        double form_share = 0.0; // of R, in a subspace
+        Block age = 0;           // reports since it was refreshed, counted at each chance of that
 
         double mean_gain() const { return moment.trace().real() / moment.rows(); }
         template <class Archive> void visit(Archive& archive)
         {
-            archive(moment, weight, credit, age);
+            archive(moment, weight, credit, form_share, age);
         }
     };
 
@@ -78,6 +82,7 @@ private:
     Calibration calibration_;
     Block next_calibration_;
     Shortfall shortfall_;
+    Matrix form_;
     Matrix without_phases_, shrunk_, whitened_pilots_;
     Vector whitened_samples_;
 };

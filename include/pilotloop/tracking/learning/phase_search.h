@@ -23,6 +23,11 @@ public:
     PhaseSearch(Index antennas, Index rank) : sketch_(antennas, rank) {}
 
     Stage stage() const { return stage_; }
+    /// Whether it has no use for probes of single beams.
+    static bool wants_only_wide(Stage stage)
+    {
+        return stage == Stage::blind || stage == Stage::blurred;
+    }
     /// Whether a search is on or about to start. The rough estimate would then hide the evidence.
     bool suspects_phases() const
     {

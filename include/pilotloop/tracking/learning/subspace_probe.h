@@ -6,7 +6,8 @@
 
 namespace pilotloop {
 
-/// Searches the directions outside a filter's subspace, and proposes those that have power.
+/// What one user has heard of the probes outside the subspace. It says which probes it wants, and
+/// proposes the directions that have power.
 ///
 /// It works on DftBeams. Those may not suit the array or the channel, so it also keeps a rough
 /// estimate of the outside channel, which is one direction. A learner drops that while its
@@ -27,38 +28,39 @@ public:
     /// The share of the channel's power that is spread evenly over the beams outside, as it is if
     /// the phasors are wrong.
     double diffuse_share(double inside_power) const;
-    DftBeams& beams() { return beams_; }
-    const Vector& phasors() const { return beams_.phasors(); }
+    /// The mean power that it expects in a direction of unit norm.
+    double power_along(In direction);
     /// A PhaseSearch needs wide probes, and moves the beams.
-    void serve(const PhaseSearch& search);
+    void serve(const PhaseSearch& search, const Vector& phasors);
 
-    /// Directions of unit norm for some of the next block's `count` pilots, often none.
-    Matrix probes(const Basis& basis, Index count, double inside_power);
+    /// How many of a block's `count` pilots it would have as probes, on average.
+    double probe_rate(Index count, double inside_power) const;
+    /// What a probe of each beam is worth, if the last was so many probes ago. It is a power times
+    /// that age, and 0 for a beam inside.
+    RealVector promises(const RealVector& ages) const;
     /// The part of a pilot outside the subspace was received as `outside`^H h + noise.
     /// Returns whether it was a wide probe.
     bool observe(In outside, Complex sample, double noise);
     void advance(Block blocks, const Fading& fading);
     void rescale(Complex gain);
 
-    /// The likeliest directions, strongest first. They are not yet orthogonal to the subspace.
+    /// The likeliest directions. They are not yet orthogonal to the subspace.
     std::vector<Candidate> propose(double inside_power);
     /// A high guess at each beam's power, or 0 if its probes heard no more than chance explains.
     RealVector sure_powers(double inside_power) const;
-    /// The subspace has changed, and has taken in this much power.
-    void follow(const Basis& basis, double captured_power);
+    /// The subspace has changed, and has taken in this much power. `shares` are as
+    /// DftBeams::shares_outside() gives them.
+    void follow(const Basis& basis, const RealVector& shares, double captured_power);
 
     template <class Archive> void visit(Archive& archive)
     {
-        archive(level_, level_reports_, level_noise_, credit_, blocks_, probes_, next_wide_, share_,
-                sums_, visits_, noises_, last_probe_, estimate_, beams_, stage_, log_narrow_,
-                narrow_reports_, keeps_estimate_);
+        archive(level_, level_reports_, level_noise_, share_, sums_, visits_, noises_, estimate_,
+                beams_, stage_, log_narrow_, narrow_reports_, keeps_estimate_);
     }
 
 private:
     double beam_power(Index beam) const;
-    Index most_promising_beam() const;
     double outside_share(double level, double inside_power) const;
-    double probe_rate(Index count, double inside_power) const;
 
     const Index antennas_, outside_rank_;
     const bool learning_;
@@ -69,13 +71,10 @@ private:
     double level_noise_ = 0.0;           // what the noise adds to one of them
     // A running mean over the narrow probes: the log of their samples' power over the noise.
     double log_narrow_ = 0.0, narrow_reports_ = 0.0;
-    double credit_ = 0.0; // probes that are due
-    Block blocks_ = 0, probes_ = 0, next_wide_ = 0;
     // For each beam:
     RealVector share_;                  // of its power, that lies outside
     RealVector sums_, visits_, noises_; // the powers heard, their number, and the last one's noise
-    RealVector last_probe_;
-    Vector estimate_; // of the outside channel, in beams
+    Vector estimate_;                   // of the outside channel, in beams
 };
 
 } // namespace pilotloop
