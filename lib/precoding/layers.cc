@@ -136,6 +136,7 @@ double Layers::gain(Index place, In mean)
 }
 
 /// w^H P w of every beam: what a user receives of it beyond the forecast, at all its antennas.
+/// That includes the part of a swept beam that lies outside the subspace. Other beams have none.
 void Layers::weigh_errors(Index place)
 {
     const Index width = subcarriers();
@@ -146,19 +147,18 @@ void Layers::weigh_errors(Index place)
     sampled_errors_.resize(sampled_.cols());
     multiply(members_[place].error, sampled_, images_);
     dot_columns(sampled_, images_, sampled_errors_.data());
+    Estimator& user = *members_[place].user;
+    if (const double outside = user.subspace().outside_power(); outside > 0.0) {
+        for (Index part = 0; part < sampled_.cols(); ++part)
+            sampled_errors_(part) += outside * user.receive_antennas() *
+                                     std::max(0.0, 1.0 - sampled_.col(part).squaredNorm());
+    }
     errors_.resize(weights_.cols());
     for (Index part = 0, first = 0; part < sampled_.cols(); ++part) {
         const Index end = (part + 1) * width / judged;
         errors_.segment(first, end - first).setConstant(sampled_errors_(part).real());
         first = end;
     }
-}
-
-/// What a user receives of the part of a swept beam that lies outside its filter's subspace.
-double Layers::power_outside(Index place, Index stream) const
-{
-    const double inside = beams_of(place).eigen().col(stream * subcarriers()).squaredNorm();
-    return std::max(0.0, 1.0 - inside) * members_[place].user->subspace().outside_power();
 }
 
 /// The other users' beams count as noise, which a receiver's antennas are not used to reject.
@@ -173,7 +173,7 @@ double Layers::predicted_snr(Index place, BeamRule rule)
         const auto noises = errors_.array() / antennas + own.user->beam_load();
         return (gains.rowwise().squaredNorm().array() / noises).mean();
     }
-    double signal = power_outside(place, 0), interference = 0.0;
+    double signal = 0.0, interference = 0.0;
     for (Index layer = 0; layer < count(); ++layer) {
         double& power = layer == own.first_layer ? signal : interference;
         power += solver_.received_power(weights_.middleCols(layer * width, width), own.mean) +
@@ -196,8 +196,6 @@ void Layers::predict_sinrs(Index place, BeamRule rule, RealVector& sinrs)
     const bool is_told = rule == BeamRule::snr;
     const double credit = is_told ? 0.0 : worth_of_own_error * (antennas - streams + 1) / antennas;
     weigh_errors(place);
-    for (Index stream = 0; stream < streams; ++stream)
-        errors_.segment((first + stream) * width, width).array() += power_outside(place, stream);
     const auto errors = errors_.reshaped(width, count());
     const double load = count() * own.user->beam_load();
     gains_.resize(antennas, count());

@@ -55,7 +55,6 @@ private:
     void maximise_slnr();
     void sweep(Block block);
     void weigh_errors(Index place);
-    double power_outside(Index place, Index stream) const;
 
     std::vector<Member> members_;
     StreamCounts streams_;
