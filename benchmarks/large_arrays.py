@@ -19,6 +19,7 @@ LOOP = {"design": "lookahead", "beam": "gain", "delay": 8, "track_phase": True, 
 FLAGS = "--realtime --design lookahead --beam gain --delay 8 --track-phase --common-phase"
 PATHS = {"paths": 24, "spread_deg": 40}
 LARGE, LEARNED = "16x32x2", "8x16x2"
+MOST_BEHIND_DB = 0.15  # the exact filter
 
 
 def play(loop: pl.Loop, rows: Iterable[np.ndarray], start: int = 0, seed: int = 1) -> np.ndarray:
@@ -55,24 +56,73 @@ def step(array: str, learn: bool, blocks: int, most: float) -> None:
     check(f"{name}, {config.antennas} antennas{' learning' * learn}", mean / peer, most=most)
 
 
-def panel_gap(model: pl.ChannelModel, trace: np.ndarray, start: int, **options: Any) -> float:
-    """The worst of five draws of the noise."""
+def gaps_of(
+    model: pl.ChannelModel, trace: np.ndarray, start: int, draws: int = 5, **options: Any
+) -> np.ndarray:
+    """In dB, for each draw of the noise."""
     gaps = []
-    for seed in range(1, 6):
-        loop = pl.Loop(model, pilot_snr_db=0, data_snr_db=0, **LOOP, **options)
+    for seed in range(1, draws + 1):
+        loop = pl.Loop(model, pilot_snr_db=0, data_snr_db=0, **LOOP | options)
         beam, perfect, _ = play(loop, trace[start:1400], start, seed)[1100 - start :].sum(axis=0)
         gaps.append(10 * np.log10(perfect / beam))
-    return float(max(gaps))
+    return np.array(gaps)
 
 
-def panel_gaps(path: str) -> None:
-    trace = np.asarray(pl.load_trace(path), complex)
+def panel_gaps(trace: np.ndarray) -> None:
     fitted, guess = pl.ChannelModel.fit(trace[:1000]), pl.ChannelModel(np.eye(256), 0.999)
-    check("gap on the panel, fitted, dB", panel_gap(fitted, trace, 1000), most=0.9)
-    check("gap on the panel, learned, dB", panel_gap(guess, trace, 0, learn=True), most=2.5)
+    check("gap on the panel, fitted, dB", gaps_of(fitted, trace, 1000).max(), most=0.9)
+    check("gap on the panel, learned, dB", gaps_of(guess, trace, 0, learn=True).max(), most=2.5)
     uncalibrated = trace * np.exp(2j * np.pi * np.random.default_rng(0).random(256))
-    gap = panel_gap(guess, uncalibrated, 0, learn=True)
+    gap = gaps_of(guess, uncalibrated, 0, learn=True).max()
     check("gap on the panel, learned with a random phase on each antenna, dB", gap, most=4)
+
+
+def one_user_against_exact(trace: np.ndarray) -> None:
+    """With the default design."""
+    antennas = trace.shape[1]
+    starts = {
+        "fitted": (pl.ChannelModel.fit(trace[:1000]), 1000, False),
+        "learned": (pl.ChannelModel(np.eye(antennas), 0.999), 0, True),
+    }
+    for name, (model, start, learn) in starts.items():
+        auto, exact = (
+            gaps_of(model, trace, start, 3, design="mse", learn=learn, rank=rank).mean()
+            for rank in ("auto", "full")
+        )
+        name = f"auto ({auto:.2f} dB) behind the exact filter, {antennas} antennas, {name}, dB"
+        check(name, auto - exact, most=MOST_BEHIND_DB)
+
+
+def serve(loop: pl.Loop, rows: np.ndarray) -> tuple[float, float]:
+    """The users' mean SINR in dB in the last 300 rows, at 0 dB, and a step's CPU seconds."""
+    rng, sinrs, began = np.random.default_rng(1), [], time.process_time()
+    for block, h in enumerate(rows):
+        heard = h @ loop.pilots(block).T * np.exp(2j * np.pi * rng.random((len(h), 1)))
+        for user, samples in enumerate(heard + complex_normal(rng, *heard.shape)):
+            loop.observe(block, samples, user=user)
+        powers = abs(h @ loop.beam(block).T) ** 2
+        sinrs.append(np.diag(powers) / (1 + powers.sum(axis=1) - np.diag(powers)))
+    seconds = (time.process_time() - began) / len(rows)
+    return float(np.mean(10 * np.log10(np.mean(sinrs[-300:], axis=0)))), seconds
+
+
+def users_against_exact(array: str, users: int, learn: bool, blocks: int) -> None:
+    config = pl.link_config(array=array, users=users, paths=12, learn=learn)
+    channels = [Channel(each, 1) for each in resolved(config).channels]
+    rows = np.array([[each.at(block) for each in channels] for block in range(blocks)])
+    options = LOOP | {"design": "rate", "learn": learn, "pilot_snr_db": 0, "data_snr_db": 0}
+    (auto, seconds), (exact, exact_seconds) = (
+        serve(pl.Loop(config.model, **options | {"rank": rank}), rows) for rank in ("auto", "full")
+    )
+    name = f"{users} users on {config.antennas} antennas{' learning' * learn}"
+    check(
+        f"{name}: SINR ({auto:.2f} dB) under the exact filter's", exact - auto, most=MOST_BEHIND_DB
+    )
+    check(
+        f"{name}: step ({1e6 * seconds:.0f} us) over the exact filter's",
+        seconds / exact_seconds,
+        most=0.6,
+    )
 
 
 def flowgraph(name: str, arguments: str, blocks: int) -> None:
@@ -94,8 +144,13 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         step(LARGE, False, options.blocks, most=0.5)
         step(LEARNED, True, options.blocks, most=1.5)
+        users_against_exact("8x8x2", 4, False, 400)
+        users_against_exact(LEARNED, 2, True, 1000)
         if options.panel_trace:
-            panel_gaps(options.panel_trace)
+            panel = np.asarray(pl.load_trace(options.panel_trace), complex)
+            panel_gaps(panel)
+            one_user_against_exact(panel[:, :128])
+            one_user_against_exact(panel)
         else:
             print("skipped the gaps on the panel: give --panel-trace")
     finish()
