@@ -18,18 +18,16 @@ constexpr unsigned repeatable_plan = FFTW_ESTIMATE | FFTW_CONSERVE_MEMORY;
 
 } // namespace
 
-Fft::Fft(Index size, Direction direction, Index lanes)
+Fft::Fft(Index size, Direction direction)
 {
     static std::mutex planning;
     const std::lock_guard lock(planning);
     fftwf_make_planner_thread_safe();
     fftwf_init_threads();
     fftwf_plan_with_nthreads(1); // each of GNU Radio's blocks sets its own number in the same way
-    const Samples in(size * lanes), out(size * lanes);
-    const int length = size;
-    plan_.reset(fftwf_plan_many_dft(1, &length, lanes, for_fftw(in.data()), nullptr, lanes, 1,
-                                    for_fftw(out.data()), nullptr, lanes, 1, direction,
-                                    repeatable_plan),
+    const Samples in(size), out(size);
+    plan_.reset(fftwf_plan_dft_1d(size, for_fftw(in.data()), for_fftw(out.data()), direction,
+                                  repeatable_plan),
                 fftwf_destroy_plan);
     if (!plan_)
         throw std::runtime_error("FFTW has no transform of size " + std::to_string(size));

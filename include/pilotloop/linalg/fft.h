@@ -13,8 +13,7 @@ class Fft {
 public:
     enum Direction { forward = -1, backward = 1 }; ///< the sign of the exponent
 
-    /// Transforms `lanes` interleaved signals at once.
-    Fft(Index size, Direction direction, Index lanes = 1);
+    Fft(Index size, Direction direction);
 
     /// `in` and `out` must not overlap, and must each start at a multiple of 16 bytes.
     void operator()(const Sample* in, Sample* out) const;

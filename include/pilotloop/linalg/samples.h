@@ -22,7 +22,7 @@ void rotate_columns(Window<const Sample> in, const Sample* phasors, Window<Sampl
 void multiply_samples(const Sample* a, const Sample* b, Index count, Sample* out);
 /// out[n] = keep out[n] + the sum over k of a(n, k) conj(b(n, k)), for a multiple of 16 rows.
 void add_products(Window<const Sample> a, Window<const Sample> b, Sample* out, float keep = 1.0f);
-/// The largest squared modulus.
+/// The largest squared modulus, or NaN if there is one.
 float largest_power(const Sample* samples, Index count);
 /// out[k] = first exp(j slope k)
 void phase_ramp(Complex first, double slope, Samples& out);
