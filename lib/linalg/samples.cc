@@ -74,17 +74,6 @@ float largest_power(const Sample* samples, Index count)
     return sample_kernels().peak(count, floats(samples));
 }
 
-void phase_ramp(Complex first, double slope, Samples& out)
-{
-    out(0) = Sample(first);
-    Complex phasor = std::polar(1.0, slope);
-    for (Index done = 1; done < out.size(); done *= 2, phasor *= phasor) {
-        const Index more = std::min(done, out.size() - done);
-        const Sample rounded(phasor);
-        rotate_columns({out.data(), more, 1, more}, &rounded, {&out(done), more, 1, more});
-    }
-}
-
 void filter(const Sample* in, const float* taps, Index length, Samples& out)
 {
     sample_kernels().filter(out.size(), floats(in), length, taps, floats(out.data()));

@@ -24,8 +24,6 @@ void multiply_samples(const Sample* a, const Sample* b, Index count, Sample* out
 void add_products(Window<const Sample> a, Window<const Sample> b, Sample* out, float keep = 1.0f);
 /// The largest squared modulus, or NaN if there is one.
 float largest_power(const Sample* samples, Index count);
-/// out[k] = first exp(j slope k)
-void phase_ramp(Complex first, double slope, Samples& out);
 
 /// out[n] = the sum over k of in[n + k] taps[k]
 void filter(const Sample* in, const float* taps, Index length, Samples& out);
