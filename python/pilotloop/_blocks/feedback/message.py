@@ -3,7 +3,8 @@
 bindings/feedback.cc has its keys and its checks.
 """
 
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, cast
 
 import pmt
 
@@ -12,10 +13,11 @@ from ..._air.feedback_codec import FeedbackCodec
 from ..._config.parts import FrameConfig
 from ..._return_link.datagram import Acknowledgement, Report
 from ..._support.checks import Array
-from ..runtime.messages import Malformed
+from ..runtime.messages import Malformed, is_private, unwrap, wrap
 
 ANY_EPOCH = 0  # in a notice of loss from a receiver that has not found a frame yet
 NO_BLOCK = -1  # in a notice that the return path is silent
+_BUNDLE, _SIZE = "bundled feedback", 4  # the bytes that give each one's length
 
 
 class Damaged(Malformed):
@@ -24,6 +26,24 @@ class Damaged(Malformed):
     def __init__(self, reason: str, epoch: int, block: int, user: int) -> None:
         super().__init__(reason)
         self.epoch, self.block, self.user = epoch, block, user
+
+
+def _serial_form(message: Any) -> bytes:
+    try:
+        return cast(bytes, pmt.serialize_str(message))
+    except Exception:  # which kind PMT raises depends on its release
+        return b""
+
+
+def serials(message: Any) -> Iterator[bytes]:
+    """The serial form of a message, or of each one in a bundle."""
+    if not is_private(_BUNDLE, message):
+        yield _serial_form(message)
+        return
+    body, end = unwrap(_BUNDLE, message).tobytes(), 0
+    while (start := end + _SIZE) < len(body):
+        end = start + int.from_bytes(body[end:start], "big")
+        yield body[start:end]
 
 
 class FeedbackMessages:
@@ -53,12 +73,17 @@ class FeedbackMessages:
             return pmt.deserialize_str(self._format.write_report(*report))
         return pmt.deserialize_str(self._format.write_acknowledgement(*report))
 
+    def bundle(self, reports: Iterable[Report]) -> Any:
+        """A private message with their PDUs in serial form, for a reader that calls serials()."""
+        each = [self._format.write_report(*report) for report in reports]
+        return wrap(_BUNDLE, b"".join([len(one).to_bytes(_SIZE, "big") + one for one in each]))
+
     def read(self, message: Any) -> Report | Acknowledgement:
         """Raises Malformed, and nothing else, for whatever is not usable feedback."""
-        try:
-            serial = pmt.serialize_str(message)
-        except Exception:  # which kind PMT raises depends on its release
-            serial = b""
+        return self.parse(_serial_form(message))
+
+    def parse(self, serial: bytes) -> Report | Acknowledgement:
+        """The same from PMT's serial form."""
         try:
             fields = self._format.read(serial)
         except ValueError as error:

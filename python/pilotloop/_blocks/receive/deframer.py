@@ -13,9 +13,10 @@ from ..._return_link.datagram import Report
 from ..._support.checks import Array, integer
 from ..feedback.feedback_channel import ReportLoss
 from ..feedback.message import FeedbackMessages
-from ..runtime import tags
+from ..runtime import lifetime, tags
 from ..runtime.base import LinkBlock
 from ..runtime.chunks import FEWEST_ITEMS, items_a_call
+from ..transmit.kalman_beamformer import kalman_beamformer
 from .radio_tags import RadioTags
 from .sample_recorder import SampleRecorder
 
@@ -72,6 +73,10 @@ class deframer(LinkBlock):
         codec = self._messages.codec
         self._packer = ReportPacker(codec) if codec else None
         self._last_figures: dict[str, Any] = {}
+        # A PDU's dictionary costs as much as its frame does, and the beamformer can do without.
+        self._bundles = self._is_working and lifetime.feeds_only(
+            self, "feedback", kalman_beamformer
+        )
         if self._recorder:
             self._recorder.recording.start()
 
@@ -90,15 +95,22 @@ class deframer(LinkBlock):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._demodulator.has_data else 1] * ninputs
 
-    def _send(self, report: PilotReport) -> None:
+    def _feedback_of(self, report: PilotReport) -> Report | None:
         body: Array | bytes | None = report.pilots
         noise = report.noise_variance
         if self._packer and report.pilots is not None:
             body, noise = self._packer.pack(report.pilots, noise), None
         figures = report.snr_db, report.array_gain_db, report.level_dbfs
         sent = Report(report.epoch, report.block, body, noise, figures, self._user)
-        if left := self._loss.apply(sent, self._live.settings.feedback_loss):
-            self._publish(self._messages.write(left))
+        return self._loss.apply(sent, self._live.settings.feedback_loss)
+
+    def _send(self, reports: list[PilotReport]) -> None:
+        left = [each for each in map(self._feedback_of, reports) if each]
+        if not self._bundles:
+            for each in left:
+                self._publish(self._messages.write(each))
+        elif left:
+            self._publish(self._messages.bundle(left))
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         count = 0 if self._demodulator.has_data else min(map(len, inputs))
@@ -112,10 +124,11 @@ class deframer(LinkBlock):
             if self._recorder:
                 self._recorder.write(samples, stamps)
         produced, reports, starts = self._demodulator.receive(samples, outputs[0], frames, payloads)
-        for report in reports:
-            self._send(report)
-            if self._recorder and report.pilots is not None:
-                self._recorder.note_frame()
+        self._send(reports)
+        if self._recorder:
+            for report in reports:
+                if report.pilots is not None:
+                    self._recorder.note_frame()
         written = self.nitems_written(0)
         for position, epoch, block, gain, shape in starts:
             value = tags.block_value(epoch, block, gain)

@@ -103,6 +103,12 @@ def readers(block: Any, port: str) -> list[tuple[Any, Any]]:
     return [(named[name], pmt.cdr(end)) for end in ends if (name := str(pmt.car(end))) in named]
 
 
+def feeds_only(block: Any, port: str, kind: type) -> bool:
+    """Whether all the blocks that a message port feeds are of this kind."""
+    count = sum(isinstance(reader, kind) for reader, _ in readers(block, port))
+    return bool(count == pmt.length(block.message_subscribers(pmt.intern(port))))
+
+
 def feeders(block: Any, port: str) -> set[Any]:
     """The running blocks whose message port of this name feeds the block."""
     return {

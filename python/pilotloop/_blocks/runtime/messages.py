@@ -35,10 +35,13 @@ def wrap(kind: str, body: bytes | bytearray | memoryview) -> Any:
     return pmt.cons(_label(kind), _native.with_capsule(pmt.make_blob, body))
 
 
+def is_private(kind: str, message: Any) -> bool:
+    return bool(pmt.is_pair(message) and pmt.equal(pmt.car(message), _label(kind)))
+
+
 def unwrap(kind: str, message: Any) -> Array:
     """The message's own bytes, which are not to be changed. Raises Malformed for another kind."""
-    is_labelled = pmt.is_pair(message) and pmt.equal(pmt.car(message), _label(kind))
-    if not (is_labelled and pmt.is_u8vector(blob := pmt.cdr(message))):
+    if not (is_private(kind, message) and pmt.is_u8vector(blob := pmt.cdr(message))):
         raise Malformed(f"it is not a {kind} message")
     if not (size := pmt.blob_length(blob)):
         raise Malformed("it is empty")

@@ -69,13 +69,13 @@ class Epoch:
         self._filter_thread.join()
         self.controller.warn_if_model_misfits()
 
-    def take_feedback(self, message: Any) -> bool:
+    def take_feedback(self, serial: bytes) -> bool:
         """Returns whether it is for this epoch. Raises Malformed if it is unusable otherwise.
 
         Either may have come in place of a report, for which lock-step would wait.
         """
         try:
-            report = self._messages.read(message)
+            report = self._messages.parse(serial)
             if isinstance(report, Acknowledgement):
                 return self._acknowledge(report)
             if report.epoch == self.number or (

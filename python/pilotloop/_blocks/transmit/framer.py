@@ -160,22 +160,22 @@ class _FrameSource(LinkBlock):
                 "shedding",
                 "finds that this computer does not keep up with the filter's work, so the filter "
                 "is leaving some out. The sample rate is kept, and the beam loses a little gain. "
-                f"Lower {self._settings_to_lower()}",
+                f"Use fewer {self._sizes_to_lower() or 'pilots'}, a rank, or a longer block_length",
             )
 
-    def _settings_to_lower(self) -> str:
+    def _sizes_to_lower(self, *others: str) -> str:
         frame = self._link.frame
-        rate = "sample_rate" if frame.ofdm_layout else "symbol_rate"
-        names = [rate, *(name for name in _SIZES if getattr(frame, name) > 1)]
+        names = [*others, *(name for name in _SIZES if getattr(frame, name) > 1)]
         return " or ".join(f"{name} ({getattr(frame, name):g})" for name in names)
 
     def _advice_when_behind(self) -> str:
         frame = self._link.frame
+        rate = "sample_rate" if frame.ofdm_layout else "symbol_rate"
         more_lead = ", or raise lead" if frame.timed_bursts else ""
         return (
             f"is falling behind the clock: this computer does not keep up with "
             f"{1 / frame.block_duration:g} blocks a second, and the blocks that miss their time "
-            f"count as late. Lower {self._settings_to_lower()}{more_lead}"
+            f"count as late. Lower {self._sizes_to_lower(rate)}{more_lead}"
         )
 
     def _warn_if_stalled(self, transmitter: _native.Transmitter) -> None:

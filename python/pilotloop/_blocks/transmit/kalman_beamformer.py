@@ -5,6 +5,7 @@ from typing import Any
 import pmt
 
 from ..._link.link import LinkConfig, resolved
+from ..feedback.message import serials
 from ..runtime import messages
 from ..runtime.base import LinkBlock
 from .engine import Engine, own_model_files
@@ -60,7 +61,11 @@ class kalman_beamformer(LinkBlock):
         messages.read_sent(message, resolved(self._config).frame)
 
     def _on_feedback(self, message: Any) -> None:
-        if not ((epoch := self.engine.epoch) and epoch.take_feedback(message)):
+        for serial in serials(message):
+            self._attempt("feedback", self._take, serial)
+
+    def _take(self, serial: bytes) -> None:
+        if not ((epoch := self.engine.epoch) and epoch.take_feedback(serial)):
             self.dropped_messages += 1
 
     def _after_messages(self) -> None:
