@@ -1,11 +1,6 @@
 #include <pilotloop/design/pilot_search.h>
 
 namespace pilotloop {
-namespace {
-constexpr int most_iterations = 2000;
-// A rough objective is not worth more: later blocks' pilots make up for what these leave.
-constexpr int rough_iterations = 3;
-} // namespace
 
 /// A direction without power is a saddle of f, so every start gets a little of each.
 void PilotSearch::perturb(double share)
@@ -19,9 +14,9 @@ void PilotSearch::perturb(double share)
     }
 }
 
-void PilotSearch::solve(Objective& objective, bool rough, Out pilots)
+void PilotSearch::solve(Objective& objective, int iterations, Out pilots)
 {
-    Stopping stopping{tolerance_, 0.0, rough ? rough_iterations : most_iterations, deadline_};
+    Stopping stopping{tolerance_, 0.0, iterations, deadline_};
     const Index useful = std::min(pilots.rows, pilots.cols);
     if (last_.rows() != pilots.rows || last_.cols() != useful) {
         // A model's basis has its strongest directions first.

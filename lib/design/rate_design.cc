@@ -8,13 +8,16 @@ namespace pilotloop {
 namespace {
 // What a share of a user's own gain is worth, against leakage at the level of the noise.
 constexpr double worth_of_own_gain = 5.0;
+constexpr int sparing_iterations = 2;
 constexpr double least_coherence = 0.9; // of a channel with the one that W was made for
 } // namespace
 
 void RateDesign::prepare(const DesignRequest& request)
 {
     search_.start_clock();
-    delayed_ = request.delay > 0;
+    iterations_ = request.delay > 0 ? PilotSearch::rough_iterations : PilotSearch::most_iterations;
+    if (!request.users.front()->effort().is_full())
+        iterations_ = sparing_iterations;
     plan_.prepare(request);
     if (are_weights_stale(request))
         weigh_errors(request);
@@ -84,7 +87,7 @@ void RateDesign::apply(In pilots, Out images)
 
 void RateDesign::solve(Out pilots)
 {
-    search_.solve(*this, delayed_, pilots);
+    search_.solve(*this, iterations_, pilots);
     if (pilots.cols < pilots.rows) {
         auto last = pilots.eigen().rightCols(1);
         const double length = last.norm();

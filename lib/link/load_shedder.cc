@@ -14,8 +14,10 @@ constexpr double saturating_load = 0.9, load_that_explains_lateness = 0.55, too_
 // A lagging stream gains nothing from the filter's time if it has a whole core of its own, or if
 // that time is next to none.
 constexpr double core_of_its_own = 0.85, negligible_load = 0.05;
-// The level before takes about 1.6 times the work.
-constexpr double load_with_room = 0.5;
+// Work is taken back if the load would then stay under this.
+constexpr double safe_load = 0.8;
+// Over the work of the next level, and of one at which every block is still worked on.
+constexpr double work_of_a_level = 1.6, work_of_the_best = 1.25;
 // In reviews: the calm before work is taken back, and how long that must then hold.
 constexpr Block shortest_wait = 4, longest_calm = 1024, wait_growth = 3, trial = 64;
 
@@ -51,6 +53,8 @@ void LoadShedder::review(const Load& load)
         wait_ = 0;
     }
     const bool is_catching_up = load.stream_lags && load.other_cpu < core_of_its_own;
+    const double load_with_room =
+        safe_load / (level_ == best_level + 1 ? work_of_the_best : work_of_a_level);
     // A single burst of learning must not start the count again.
     calm_ = load.filter_busy + load.design_cpu < load_with_room && !is_catching_up
                 ? calm_ + 1

@@ -242,7 +242,9 @@ void RealTime::serve_filter()
         if (steering.is_new || (block > sent_ && place_of(block).block != block))
             std::swap(steering, block > sent_ ? place_of(block) : newest_due_);
         steered_ = std::max(steered_, block);
-        design_is_due_.notify_one();
+        // Once for a group, since a wake costs as much as a small design.
+        if ((block + 1) % settings_.batch == 0 || !can_steer())
+            design_is_due_.notify_one();
         if (holding_)
             is_ready_.notify_one();
     }

@@ -29,7 +29,7 @@ double expected_power(const Taps& taps)
 {
     double power = 0.0;
     for (const Tap& tap : taps)
-        power += tap.tracker.prediction().power();
+        power += tap.rests ? 0.0 : tap.tracker.prediction().power();
     return power;
 }
 

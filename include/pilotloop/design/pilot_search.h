@@ -9,6 +9,10 @@ namespace pilotloop {
 /// Maximises each block's objective, starting from the pilots of the block before.
 class PilotSearch {
 public:
+    static constexpr int most_iterations = 2000;
+    /// A rough objective is not worth more: later blocks' pilots make up for what these leave.
+    static constexpr int rough_iterations = 3;
+
     PilotSearch() = default;
     /// The search stops when two iterations add less than about `tolerance` of the objective, or
     /// after `seconds`.
@@ -18,9 +22,9 @@ public:
     }
 
     void start_clock() { deadline_ = Deadline(seconds_); }
-    /// The columns that it fills need not have equal power. A `rough` objective gets few
-    /// iterations.
-    void solve(Objective& objective, bool rough, Out pilots);
+    /// The columns that it fills need not have equal power. Only the first search may take
+    /// more than `iterations`.
+    void solve(Objective& objective, int iterations, Out pilots);
 
     template <class Archive> void visit(Archive& archive)
     {

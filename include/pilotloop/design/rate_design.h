@@ -33,7 +33,7 @@ private:
     Estimators weighed_;                // the users that it was made for
     Block weighed_at_ = 0;
     Matrix all_beams_, weighted_;
-    bool delayed_ = false;
+    int iterations_ = 0;
 };
 
 } // namespace pilotloop

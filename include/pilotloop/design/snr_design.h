@@ -21,7 +21,10 @@ public:
     }
     void solve(Out pilots) override
     {
-        search_.solve(objective_, objective_.is_rough(), pilots);
+        search_.solve(objective_,
+                      objective_.is_rough() ? PilotSearch::rough_iterations
+                                            : PilotSearch::most_iterations,
+                      pilots);
         equalise_power(pilots);
     }
 

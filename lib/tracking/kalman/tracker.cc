@@ -1,7 +1,5 @@
 #include <pilotloop/tracking/kalman/tracker.h>
 
-#include <pilotloop/linalg/columns.h>
-
 #include <stdexcept>
 #include <utility>
 
@@ -128,24 +126,6 @@ const Prediction& Tracker::predict(Block block, In pilots)
                      prediction_.covariance);
     prediction_.least_noise = dynamics_.least_noise(pilots);
     return prediction_;
-}
-
-const Prediction& Tracker::predict_roughly(Block block, In pilots)
-{
-    const Transition ahead = until(block);
-    posterior_.forecast_mean(ahead, forecast_mean_);
-    prediction_.mean.resize(pilots.cols);
-    dot_columns(pilots, pilots, prediction_.mean.data());
-    prediction_.covariance = (prediction_.mean * (rough_error(ahead) / pilots.rows)).asDiagonal();
-    adjoint_multiply(pilots, forecast_mean_, prediction_.mean);
-    return prediction_;
-}
-
-void Tracker::expect_nothing()
-{
-    prediction_.mean.setZero();
-    prediction_.covariance.setZero();
-    prediction_.least_noise = 0.0;
 }
 
 void Tracker::reweigh(const RealVector& factors)

@@ -71,6 +71,8 @@ bool ChangeDetector::is_due_for_test(const Taps& taps, const Innovation& innovat
 {
     double residual = 0.0, expected = 0.0;
     for (const Tap& tap : taps) {
+        if (tap.rests)
+            continue;
         const Prediction& prediction = tap.tracker.prediction();
         const double received = tap.samples.squaredNorm();
         residual += learning_ ? received
@@ -123,6 +125,8 @@ Verdict ChangeDetector::judge(Block block, const Taps& taps, double noise,
         // The noise that would explain it, however small the filters' own share was.
         double spread = 0.0;
         for (const Tap& tap : taps) {
+            if (tap.rests)
+                continue;
             const Prediction& expected = tap.tracker.prediction();
             spread = std::max(spread, std::max(noise, expected.least_noise) +
                                           expected.covariance.trace().real() / tap.samples.size());
@@ -135,8 +139,10 @@ Verdict ChangeDetector::judge(Block block, const Taps& taps, double noise,
 void ChangeDetector::choose_witnesses(const Taps& taps)
 {
     witnesses_.clear();
-    for (std::size_t tap = 0; tap < taps.size(); ++tap)
-        witnesses_.push_back({Index(tap), window_.sums(tap)});
+    for (std::size_t tap = 0; tap < taps.size(); ++tap) {
+        if (const ReportWindow::Sums sums = window_.sums(tap); sums.samples > 0.0)
+            witnesses_.push_back({Index(tap), sums});
+    }
     auto chosen = witnesses_.begin();
     for (const auto key : {&ReportWindow::Sums::forecast, &ReportWindow::Sums::error}) {
         const auto end =
@@ -232,7 +238,8 @@ void ChangeDetector::add_new_channels(const Taps& taps, double crosstalk)
     if (!learning_ && model_power_ != 1.0)
         add(1.0 / model_power_, 0.0);
     // A pilot along the beam receives up to `rank` times the mean gain, with no change at all.
-    const double power = fitted_power(total_, modelled), rank = taps.front().pilots.rows();
+    const double power = fitted_power(total_, modelled),
+                 rank = taps.front().tracker.dynamics().rank();
     if (is_mild ? is_quiet || power > 4.0 * rank : total_.received > 3.0 * total_.noise)
         add(power, 2.0 * fitted_cost);
 }

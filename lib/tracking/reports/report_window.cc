@@ -1,6 +1,7 @@
 #include <pilotloop/tracking/reports/report_window.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace pilotloop {
 namespace {
@@ -24,7 +25,9 @@ void ReportWindow::Sums::operator+=(const Sums& other)
 
 void ReportWindow::add(Block block, const Taps& taps, double noise)
 {
-    const Index count = std::min(taps.front().samples.size(), most_pilots);
+    const auto awake =
+        std::find_if(taps.begin(), taps.end(), [](const Tap& tap) { return !tap.rests; });
+    const Index count = std::min(awake->samples.size(), most_pilots);
     const auto fill = [&](Report& report) {
         report.block = block;
         report.noise = noise;
@@ -33,6 +36,9 @@ void ReportWindow::add(Block block, const Taps& taps, double noise)
             const Tap& tap = taps[index];
             const Prediction& expected = tap.tracker.prediction();
             Entry& entry = report.taps[index];
+            entry.rested = tap.rests;
+            if (tap.rests)
+                continue;
             entry.pilots = tap.pilots.leftCols(count);
             entry.samples = (tap.samples + tap.crosstalk).head(count);
             entry.expected.mean = (expected.mean + tap.crosstalk).head(count);
@@ -45,7 +51,7 @@ void ReportWindow::add(Block block, const Taps& taps, double noise)
         std::for_each(reports_.begin(), reports_.end(), fill);
     }
     const Report& last = reports_.back();
-    if (count != last.taps.front().samples.size()) // a band's pilots may have any count of beams
+    if (count != std::exchange(count_, count)) // a band's pilots may have any count of beams
         kept_ = 0;
     if (kept_ > 0 && block == last.block) // it has been separated anew
         --kept_;
@@ -59,7 +65,9 @@ ReportWindow::Sums ReportWindow::sums(Index tap) const
 {
     Sums all;
     for (Index k = 0; k < in_view_; ++k) {
-        const auto& [pilots, samples, expected] = report(k).taps[tap];
+        const auto& [pilots, samples, expected, rested] = report(k).taps[tap];
+        if (rested)
+            continue;
         const Complex correlation = expected.mean.dot(samples);
         all += {double(samples.size()),
                 report(k).noise * samples.size(),
@@ -76,6 +84,8 @@ std::pair<double, double> ReportWindow::cost(Index tap, Complex gain, double noi
     double cost = 0.0, residual = 0.0;
     for (Index k = 0; k < in_view_; ++k) {
         const Entry& entry = report(k).taps[tap];
+        if (entry.rested)
+            continue;
         const Fit fit = entry.expected.fit(entry.samples, noise_factor * report(k).noise, gain);
         cost += fit.cost(any_phase_);
         residual += fit.residual(any_phase_);
@@ -85,10 +95,12 @@ std::pair<double, double> ReportWindow::cost(Index tap, Complex gain, double noi
 
 Matrix ReportWindow::pilot_covariance(Index tap, const Dynamics& dynamics, bool white) const
 {
-    const Index count = report(0).taps[tap].samples.size(), size = in_view_ * count;
-    Matrix pilots(dynamics.rank(), size), covariance(size, size);
-    for (Index k = 0; k < in_view_; ++k)
-        pilots.middleCols(k * count, count) = report(k).taps[tap].pilots;
+    const Index count = count_, size = in_view_ * count;
+    Matrix pilots = Matrix::Zero(dynamics.rank(), size), covariance(size, size);
+    for (Index k = 0; k < in_view_; ++k) {
+        if (const Entry& entry = report(k).taps[tap]; !entry.rested)
+            pilots.middleCols(k * count, count) = entry.pilots;
+    }
     if (white)
         adjoint_multiply(pilots, pilots, covariance, dynamics.power() / dynamics.rank());
     else
@@ -107,8 +119,11 @@ double ReportWindow::cost_if_new(Index tap, const Matrix& pilot_covariance, cons
             joint.block(row * count, col * count, count, count) *=
                 (1.0 - unmodelled_share) *
                 fading.correlation(report(row).block - report(col).block);
-        joint.diagonal().segment(row * count, count).array() += report(row).noise + more_noise;
-        received.col(row).segment(row * count, count) = report(row).taps[tap].samples;
+        const Entry& entry = report(row).taps[tap];
+        joint.diagonal().segment(row * count, count).array() +=
+            entry.rested ? 1.0 : report(row).noise + more_noise; // 1 costs nothing
+        if (!entry.rested)
+            received.col(row).segment(row * count, count) = entry.samples;
     }
     Cholesky factor;
     factor.factor(joint, 0.0);

@@ -38,9 +38,7 @@ Innovation TapSeparator::separate(const Observation& report, const Band& band, T
             awake_.push_back(row);
     }
     for (Tap& tap : taps) {
-        if (tap.rests)
-            tap.tracker.predict_roughly(report.block, report.pilots.sounding);
-        else
+        if (!tap.rests)
             tap.tracker.predict(report.block, report.pilots.sounding);
     }
     if (band.is_flat())
@@ -99,7 +97,8 @@ Innovation TapSeparator::pass_on(const Observation& report, Taps& taps)
     return {all.residual(tracks_offsets_) / dimensions, dimensions, 0.0};
 }
 
-/// The filters' pilots carry the subspace's weights, and the combs' do not.
+/// The filters' pilots carry the subspace's weights, and the combs' do not. A tap that rests is
+/// forecast from where it stands, with a white error.
 void TapSeparator::forecast(const Observation& report, const Band& band, Taps& taps)
 {
     const Pilots& sent = report.pilots;
@@ -108,18 +107,27 @@ void TapSeparator::forecast(const Observation& report, const Band& band, Taps& t
     forecast_.variances.resizeLike(forecast_.means);
     outside_.setZero(band.taps(), beams * antennas);
     const double power = total_power(taps) / antennas;
+    energies_ = sent.sounding.colwise().squaredNorm() / sent.sounding.rows();
+    double white_error = 0.0;
     for_each_entry(taps, band.taps(), beams, [&](const Tap& tap, Index beam, Index row, Index col) {
+        if (tap.rests && beam == 0) {
+            const Transition ahead = tap.tracker.until(report.block);
+            tap.tracker.posterior().forecast_mean(ahead, mean_);
+            adjoint_multiply(mean_, sent.sounding, Out(forecast_.means).block(row, col, 1, beams));
+            white_error = tap.tracker.rough_error(ahead);
+        }
         const Prediction& expected = tap.tracker.prediction();
+        const Complex mean = tap.rests ? std::conj(forecast_.means(row, col)) : expected.mean(beam);
+        const double variance =
+            tap.rests ? white_error * energies_(beam) : expected.covariance(beam, beam).real();
         const double weight = sent.weights(beam), undo = weight > 0.0 ? 1.0 / weight : 0.0;
         if (weight != 1.0)
             outside_(row, col) =
                 tap.power() / power *
                 (weight > 0.0 ? undo * undo - 1.0
                               : sent.beams().col(beam).squaredNorm() * report.outside_power);
-        forecast_.means(row, col) = undo * expected.mean(beam);
-        forecast_.variances(row, col) =
-            std::max(0.0, undo * undo * expected.covariance(beam, beam).real()) +
-            outside_(row, col);
+        forecast_.means(row, col) = undo * mean;
+        forecast_.variances(row, col) = std::max(0.0, undo * undo * variance) + outside_(row, col);
     });
 }
 
@@ -154,7 +162,9 @@ void TapSeparator::hand_out(const Observation& report, const Band& band, Taps& t
     const Index beams = sent.weights.size();
     factors_.resize(beams);
     for_each_entry(taps, band.taps(), beams, [&](Tap& tap, Index beam, Index row, Index col) {
-        const double weight = tap.rests ? 0.0 : sent.weights(beam);
+        if (tap.rests)
+            return;
+        const double weight = sent.weights(beam);
         const double size =
             weight > 0.0
                 ? std::sqrt(report.noise / (observed_.variances(row, col) + outside_(row, col)))
@@ -163,14 +173,9 @@ void TapSeparator::hand_out(const Observation& report, const Band& band, Taps& t
         tap.crosstalk.resize(beams);
         tap.samples(beam) =
             weight > 0.0 ? size * observed_.means(row, col) : std::sqrt(report.noise);
-        tap.crosstalk(beam) = weight > 0.0 ? size * crosstalk_(row, col) : 0.0;
+        tap.crosstalk(beam) = size * crosstalk_(row, col);
         factors_(beam) = weight > 0.0 ? size / weight : 0.0;
-        if (beam + 1 < beams)
-            return;
-        if (tap.rests) {
-            tap.pilots.setZero(sent.sounding.rows(), beams);
-            tap.tracker.expect_nothing();
-        } else {
+        if (beam + 1 == beams) {
             tap.pilots = sent.sounding * factors_.asDiagonal();
             tap.tracker.reweigh(factors_);
         }

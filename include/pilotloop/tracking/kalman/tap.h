@@ -14,7 +14,7 @@ struct Tap {
     Matrix pilots;
     Vector samples;
     Vector crosstalk;     ///< what was taken out of them for the other taps' forecasts
-    bool rests = false;   ///< it gets nothing, and its filter stays at an earlier block
+    bool rests = false;   ///< those three and its prediction are stale, and its filter stays behind
     bool is_weak = false; ///< it rests in some reports, and its error counts as white
 
     explicit Tap(Tracker filter) : tracker(std::move(filter)) {}

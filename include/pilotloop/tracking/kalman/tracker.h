@@ -38,13 +38,9 @@ public:
     void advance(Block block);
     /// Moves to `block`, and says what it expects of these pilots.
     const Prediction& predict(Block block, In pilots);
-    /// The same from where it stands, with the error taken as white. No update() may follow.
-    const Prediction& predict_roughly(Block block, In pilots);
     /// About the trace of the error covariance, `ahead` of its block.
     double rough_error(const Transition& ahead) const;
     const Prediction& prediction() const { return prediction_; }
-    /// As if the pilots just predicted had been zeros.
-    void expect_nothing();
     /// As if each of the pilots just predicted had been multiplied by its factor.
     void reweigh(const RealVector& factors);
     /// The measurement update, with the samples of the pilots just predicted. Their common phase

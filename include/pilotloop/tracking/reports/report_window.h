@@ -42,17 +42,18 @@ public:
     double cost_if_new(Index tap, const Matrix& pilot_covariance, const Fading& fading,
                        double power, double more_noise) const;
 
-    template <class Archive> void visit(Archive& archive) { archive(reports_, kept_); }
+    template <class Archive> void visit(Archive& archive) { archive(reports_, kept_, count_); }
 
 private:
     struct Entry {
         Matrix pilots; // only the first few
         Vector samples;
         Prediction expected;
+        bool rested = false; // then the rest is stale
 
         template <class Archive> void visit(Archive& archive)
         {
-            archive(pilots, samples, expected);
+            archive(pilots, samples, expected, rested);
         }
     };
     struct Report {
@@ -68,6 +69,7 @@ private:
     bool any_phase_;
     std::vector<Report> reports_; // oldest first; the last `kept_` are in use
     Index kept_ = 0, in_view_ = 0;
+    Index count_ = 0; // of each entry's samples
 };
 
 } // namespace pilotloop

@@ -32,7 +32,7 @@ public:
     TapSeparator(const Band& band, bool tracks_offsets);
 
     /// Moves the filters to the report's block, and gives each its pilots and samples, all in the
-    /// report's noise. Taps that rest get pilots of zeros. Unless `searches`, a timing that is sure
+    /// report's noise. Taps that rest get nothing. Unless `searches`, a timing that is sure
     /// and fits the report is only refined.
     Innovation separate(const Observation& report, const Band& band, Taps& taps, bool searches);
     const OffsetEstimator& offsets() const { return offsets_; }
@@ -69,7 +69,8 @@ private:
     Combs::Moments forecast_, observed_;
     Eigen::MatrixXd outside_; // the variance that each beam picks up outside the subspace
     Matrix crosstalk_, through_beams_, on_comb_;
-    RealVector likelihood_, factors_;
+    RealVector likelihood_, factors_, energies_;
+    Vector mean_;
 };
 
 } // namespace pilotloop
