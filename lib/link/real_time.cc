@@ -162,7 +162,8 @@ bool RealTime::beam(Block block, Beams& out)
     // Where blocks are shed, a beam has until the next one is due.
     const Block gap = effort_.longest_gap();
     late = late && !holds && (gap == 0 || steered_ < block - gap - settings_.batch);
-    totals_.late += late || pilots_are_late_;
+    // Overdue blocks leave as fast as they can, and so would outrun any filter.
+    totals_.late += (late || pilots_are_late_) && !pacer_.is_behind(block);
     shed_ += shedder_.is_shedding();
     sent_ = block;
     next_beam_ = std::max(next_beam_, block + 1);

@@ -27,9 +27,12 @@ public:
 private:
     static constexpr int best_level = 1;
 
+    void move_to(int level);
+
     int level_ = best_level;
+    double late_ = 0.0, other_cpu_ = 0.0, all_cpu_ = 0.0; // running means
     // In reviews.
-    Block calm_ = 0, wait_ = 0;
+    Block reviews_ = 0, calm_ = 0, wait_ = 0;
     Block since_restoring_ = -1; // -1 once that has held or failed
 };
 
