@@ -86,11 +86,11 @@ class ShedBlocks:
         self._since, self._count = -math.inf, 0
 
     def note(self, blocks: int, now: float) -> bool:
-        """Takes each rise of the count. Returns whether there is cause to warn."""
+        """Takes each rise of the count. Returns whether there is new cause to warn."""
         if now - self._since > _SHED_WITHIN:
             self._since, self._count = now, 0
         self._count += blocks
-        return self._count >= _MUCH_SHED
+        return self._count - blocks < _MUCH_SHED <= self._count
 
 
 class LateFeedback:
