@@ -132,6 +132,10 @@ void SubspaceTracker::renew()
         move_to(basis(), {}, RealVector::Zero(users_.size())); // the beams have moved
     }
     follow_proposals(pooled);
+    const std::size_t turn =
+        reports_ / renewal_interval % std::max(users_.size(), least_form_interval);
+    if (turn < users_.size() && is_present(users_[turn]))
+        follow_structure(users_[turn]);
 }
 
 /// The sum of the users' moments, each at unit power.
@@ -267,36 +271,24 @@ void SubspaceTracker::follow_search(const PhaseSearch::Findings& findings, const
     move_to(std::move(turned), exchanges, RealVector::Zero(users_.size()));
 }
 
+/// Beside a proposer, the other users have the power there that their own probes suggest.
 void SubspaceTracker::follow_proposals(const Matrix& pooled)
 {
     std::vector<Candidate> candidates;
-    for (std::size_t index = 0; index < users_.size(); ++index) {
-        if (User& user = users_[index]; is_present(user))
-            add_candidates(index, user.probe.propose(user.power), candidates);
+    for (User& proposer : users_) {
+        if (!is_present(proposer))
+            continue;
+        for (auto& [direction, power] : proposer.probe.propose(proposer.power)) {
+            direction.normalize();
+            RealVector powers(users_.size());
+            for (Index index = 0; index < powers.size(); ++index) {
+                User& user = users_[index];
+                powers(index) = &user == &proposer ? power : user.probe.power_along(direction);
+            }
+            candidates.push_back({std::move(direction), std::move(powers)});
+        }
     }
-    const std::size_t turn =
-        reports_ / renewal_interval % std::max(users_.size(), least_form_interval);
-    if (!search_ || turn >= users_.size() || !is_present(users_[turn]))
-        return take_candidates(std::move(candidates), pooled);
-    const User& user = users_[turn];
-    const ArrayStructure structure(basis(), user.moment, beams_.phasors());
-    add_candidates(turn, structure.propose(basis()), candidates);
     take_candidates(std::move(candidates), pooled);
-    user.estimator->learner().shrink_towards(structure.form_in(basis()), structure.share());
-}
-
-/// The other users have the power there that their probes suggest.
-void SubspaceTracker::add_candidates(Index proposer,
-                                     std::vector<SubspaceProbe::Candidate> proposals,
-                                     std::vector<Candidate>& candidates)
-{
-    for (auto& [direction, power] : proposals) {
-        direction.normalize();
-        RealVector powers(users_.size());
-        for (Index user = 0; user < powers.size(); ++user)
-            powers(user) = user == proposer ? power : users_[user].probe.power_along(direction);
-        candidates.push_back({std::move(direction), std::move(powers)});
-    }
 }
 
 void SubspaceTracker::take_candidates(std::vector<Candidate> candidates, const Matrix& pooled)
@@ -329,6 +321,14 @@ void SubspaceTracker::take_candidates(std::vector<Candidate> candidates, const M
     }
     if (!exchanges.empty())
         move_to(std::move(renewed), exchanges, captured);
+}
+
+void SubspaceTracker::follow_structure(User& user)
+{
+    const Matrix pooled = pool_moments(), own = user.moment / user.power;
+    ArrayStructure structure(basis(), own, pooled - own, beams_.phasors());
+    move_to(Basis(std::move(structure.turned)), {}, RealVector::Zero(users_.size()));
+    user.estimator->learner().shrink_towards(std::move(structure.form), structure.share);
 }
 
 void SubspaceTracker::move_to(Basis renewed, const std::vector<Exchange>& exchanges,

@@ -1,4 +1,4 @@
-"""A learner's subspace takes directions from the array's Toeplitz form."""
+"""A learner's subspace turns towards the array's Toeplitz form."""
 
 import numpy as np
 import pytest
@@ -35,6 +35,16 @@ def test_a_subspace_learns_a_panel_as_well_as_the_exact_filter(shape):
     channels = [panel_rows(np.random.default_rng(seed), 900, *shape) for seed in range(3)]
     small, exact = (np.mean([learned_gap(rows, r) for rows in channels]) for r in (32, "full"))
     assert small < exact + 0.15
+
+
+def test_a_basis_that_has_turned_for_long_is_still_orthonormal():
+    rng = np.random.default_rng(0)
+    loop = pl.Loop(pl.ChannelModel(np.eye(32), 0.999), learn=True, rank=10, **RADIO)
+    for block, h in enumerate(panel_rows(rng, 4000, 4, 8, 1)):
+        pilots = loop.pilots(block)
+        loop.observe(block, pilots @ h + normal(rng, 3))
+    assert np.linalg.norm(pilots) ** 2 == pytest.approx(3, rel=1e-9)
+    assert np.linalg.norm(loop.beam(block)) == pytest.approx(1, rel=1e-9)
 
 
 def test_auto_learns_a_flat_channel_of_128_antennas_exactly():

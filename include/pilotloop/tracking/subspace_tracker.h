@@ -10,7 +10,7 @@ namespace pilotloop {
 ///
 /// Every user hears every probe, and proposes directions. Those take the places of the directions
 /// that are weakest for all the users, each of whom counts at unit power. Learners also search for
-/// the antennas' phases together, and take directions from the array's Toeplitz form.
+/// the antennas' phases together, and turn the basis towards the array's Toeplitz form.
 class SubspaceTracker {
 public:
     /// Borrows the estimators, which must have equal subspaces that follow the channel.
@@ -67,9 +67,8 @@ private:
     void follow_search(const PhaseSearch::Findings& findings, const Matrix& pooled);
     std::size_t admit_beams(RealVector offers, const Matrix& pooled, std::size_t room);
     void follow_proposals(const Matrix& pooled);
-    void add_candidates(Index proposer, std::vector<SubspaceProbe::Candidate> proposals,
-                        std::vector<Candidate>& candidates);
     void take_candidates(std::vector<Candidate> candidates, const Matrix& pooled);
+    void follow_structure(User& user);
     void move_to(Basis renewed, const std::vector<Exchange>& exchanges,
                  const RealVector& captured_powers);
 

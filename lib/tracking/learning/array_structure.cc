@@ -1,78 +1,56 @@
 #include <pilotloop/tracking/learning/array_structure.h>
 
-#include <pilotloop/linalg/spectrum.h>
+#include <pilotloop/linalg/cholesky.h>
+#include <pilotloop/tracking/learning/shrinkage.h>
+
 namespace pilotloop {
 namespace {
 
-// Paths leak in proportion to their power, so only the strongest modes are spread.
-constexpr Index spread_modes = 8, most_form_candidates = 3;
-constexpr double least_form_share = 1e-3; // of the power, for a candidate
+// A filter takes a turn for a change of the channel, so the basis goes only half of the way.
+constexpr double turn_step = 0.5;
+// Of the mean gain. It keeps the directions that have no power from turning wildly.
+constexpr double turn_load = 0.05;
 
-ToeplitzOperator form_of(const Basis& basis, const Matrix& moment, const Vector& phasors)
+/// (hermitian + load I)^-1
+Matrix loaded_inverse(const Matrix& hermitian, double load)
 {
-    const Matrix right = phasors.conjugate().asDiagonal() * basis.vectors();
-    Matrix left(right.rows(), right.cols());
-    multiply(right, moment, left, 1.0 / moment.trace().real());
-    return {left, right};
+    Cholesky factor;
+    factor.factor(hermitian, load);
+    Matrix inverse = Matrix::Identity(hermitian.rows(), hermitian.cols());
+    factor.solve(inverse);
+    return inverse;
 }
 
-/// A basis of their span, without what only rounding has put there.
-Matrix span_of(const Matrix& columns)
+/// (2 U + D) (I + D^H D / 4)^-1 - U, for a step D orthogonal to U. That is U + D to the first
+/// order, and has orthonormal columns.
+Matrix cayley_step(const Matrix& vectors, const Matrix& step)
 {
-    Matrix gram(columns.cols(), columns.cols());
-    adjoint_multiply(columns, columns, gram);
-    const Spectrum all = strongest(gram, gram.rows());
-    const Index count = (all.values.array() > 1e-8 * std::abs(all.values(0))).count();
-    const Matrix mix = all.vectors.leftCols(count) *
-                       all.values.head(count).cwiseSqrt().cwiseInverse().asDiagonal();
-    Matrix out(columns.rows(), count);
-    multiply(columns, mix, out);
-    return out;
+    Matrix gram(step.cols(), step.cols()), turned = vectors;
+    adjoint_multiply(step, step, gram, 0.25);
+    multiply(Matrix(2.0 * vectors + step), loaded_inverse(gram, 1.0), turned, 1.0, -1.0);
+    return turned;
 }
 
 } // namespace
 
-ArrayStructure::ArrayStructure(const Basis& basis, const Matrix& moment, const Vector& phasors)
-    : phasors_(phasors), power_(moment.trace().real()), form_(form_of(basis, moment, phasors))
+ArrayStructure::ArrayStructure(const Basis& basis, const Matrix& covariance, const Matrix& others,
+                               const Vector& phasors)
+    : form(basis.rank(), basis.rank())
 {
-    const Spectrum top = strongest(moment, std::min(spread_modes, moment.rows()));
-    modes_.resize(basis.antennas(), top.vectors.cols());
-    basis.to_antennas(top.vectors, modes_);
-}
+    const Matrix& vectors = basis.vectors();
+    const Matrix plain = phasors.conjugate().asDiagonal() * vectors;
+    Matrix work(basis.antennas(), basis.rank());
+    multiply(plain, covariance, work);
+    const ToeplitzOperator toeplitz(work, plain);
+    share = toeplitz.line_likeness();
 
-Matrix ArrayStructure::times(const Matrix& columns) const
-{
-    return phasors_.asDiagonal() * form_.times(Matrix(phasors_.conjugate().asDiagonal() * columns));
-}
-
-/// A Rayleigh-Ritz step on the span of (I - U U^H) T V, for the modes V. The powers get no
-/// optimism, since the form would then feed on its own guesses.
-std::vector<SubspaceProbe::Candidate> ArrayStructure::propose(const Basis& basis) const
-{
-    Matrix outside = times(modes_), inside(basis.rank(), outside.cols());
-    basis.from_antennas(outside, inside);
-    multiply(basis.vectors(), inside, outside, -1.0, 1.0);
-    outside = span_of(outside);
-    if (!outside.cols())
-        return {};
-    Matrix inner(outside.cols(), outside.cols());
-    adjoint_multiply(outside, times(outside), inner);
-    make_hermitian(inner);
-    const Spectrum top = strongest(inner, std::min(most_form_candidates, inner.rows()));
-    std::vector<SubspaceProbe::Candidate> candidates;
-    for (Index col = 0; col < top.vectors.cols(); ++col) {
-        if (top.values(col) > least_form_share)
-            candidates.push_back({outside * top.vectors.col(col), power_ * top.values(col)});
-    }
-    return candidates;
-}
-
-Matrix ArrayStructure::form_in(const Basis& basis) const
-{
-    Matrix form(basis.rank(), basis.rank());
-    basis.from_antennas(times(basis.vectors()), form);
+    Matrix residual = phasors.asDiagonal() * toeplitz.times(plain); // T U, and then (I - U U^H) T U
+    basis.from_antennas(residual, form);
+    multiply(vectors, form, residual, -1.0, 1.0);
     make_hermitian(form);
-    return form;
+    multiply(residual, loaded_inverse(form + others, turn_load / basis.rank()), work,
+             turn_step * share);
+    turned = cayley_step(vectors, work);
 }
 
 } // namespace pilotloop
