@@ -74,7 +74,7 @@ def test_each_user_has_a_textbook_filter_where_the_subspace_holds_them_all(rng):
             mean, error = a * mean, a**2 * error + (1 - a**2) * covariance
             gain = error @ x.conj().T @ np.linalg.inv(x @ error @ x.conj().T + np.eye(3))
             mean, error = mean + gain @ (y - x @ mean), error - gain @ x @ error
-        # A subspace gives each direction a floor of 1e-4, and slowly relearns their powers.
+        # A subspace gives each direction a floor of 1e-4.
         assert_allclose(loop.estimate(9, user=user).mean, mean, atol=1e-3)
         assert_allclose(loop.estimate(9, user=user).covariance, error, atol=1e-3)
 

@@ -67,7 +67,7 @@ def test_a_subspace_that_holds_the_channel_matches_a_textbook_filter():
         mean, error = a * mean, a**2 * error + (1 - a**2) * covariance
         gain = error @ x.conj().T @ np.linalg.inv(x @ error @ x.conj().T + np.eye(3))
         mean, error = mean + gain @ (y - x @ mean), error - gain @ x @ error
-    # A subspace gives each direction a floor of 1e-4, and slowly relearns their powers.
+    # A subspace gives each direction a floor of 1e-4.
     assert_allclose(loop.estimate(9).mean, mean, atol=5e-4)
     assert_allclose(loop.estimate(9).covariance, error, atol=5e-4)
 

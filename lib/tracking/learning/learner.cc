@@ -44,7 +44,8 @@ Learner::Learner(Taps& taps, Learning kind, Index user, Vector phasors, double n
     for (Tap& tap : taps) {
         Record& record = records_.emplace_back();
         record.moment = tap.tracker.dynamics().covariance();
-        record.weight = kind == Learning::powers_only ? longest_memory : weight_of_a_guess;
+        // A given model stands until an exchange shows that the channel has left it.
+        record.weight = kind == Learning::powers_only ? INFINITY : weight_of_a_guess;
         retune(record, tap.tracker);
         tap.restart(tap.tracker.posterior().block);
     }
@@ -70,6 +71,8 @@ void Learner::learn(Taps& taps, double noise, Block patience)
         if ((updates_ + stagger_ + index) % refresh_interval) // not all in one block
             continue;
         Record& record = records_[index];
+        if (std::isinf(record.weight))
+            continue;
         record.age += refresh_interval;
         if (record.age < patience * refresh_interval &&
             record.age < patient_share * record.weight && has_fading(taps[index].tracker))
