@@ -134,7 +134,8 @@ void SubspaceTracker::renew()
     follow_proposals(pooled);
     const std::size_t turn =
         reports_ / renewal_interval % std::max(users_.size(), least_form_interval);
-    if (turn < users_.size() && is_present(users_[turn]))
+    // Under wrong phases the form is wrong too.
+    if (turn < users_.size() && is_present(users_[turn]) && !search_->suspects_phases())
         follow_structure(users_[turn]);
 }
 

@@ -15,9 +15,11 @@ from .._support.randomness import complex_normal
 ALWAYS_EXACT = 64  # antennas
 # Up to here a core keeps up with an exact filter of one tap, or nearly so.
 _EXACT_IF_IT_PAYS = 128  # antennas
-# A path takes several directions until its angle is known. Subcarriers multiply the work, and each
-# of several users also has the others' directions.
-_LEARNED_RANK, _WITH_SUBCARRIERS, _FOR_EACH_USER = 48, 32, 24
+# A path takes several directions until its angle is known, but subcarriers multiply the work.
+_LEARNED_RANK, _WITH_SUBCARRIERS = 48, 32
+# In noise, more directions slow the search for the antennas' phases. Each of several users also has
+# the others' directions.
+_LEAST_LEARNED_RANK, _NOISY_DB = 24, 5
 _LEAST_SHARE = 1e-3  # of the usable power, for a direction to be kept
 _SPARE = 8  # directions, for what the model has not seen
 _LARGEST_RANK = 96  # what a core can keep up with in blocks of 1 ms
@@ -30,7 +32,7 @@ def _rank_for(space: Eigenspace, pilot_snr: float) -> int:
     return int(np.count_nonzero(usable > _LEAST_SHARE * usable.sum())) + _SPARE
 
 
-def _rank_to_learn_in(first: ChannelModel, users: int) -> int | None:
+def _rank_to_learn_in(first: ChannelModel, users: int, pilot_snr_db: float) -> int | None:
     """The exact learner finds the antennas' phases far sooner, so it stays where it is affordable.
 
     Several users keep it with subcarriers too, since nulls suffer most from that wait.
@@ -38,7 +40,9 @@ def _rank_to_learn_in(first: ChannelModel, users: int) -> int | None:
     is_flat = first.subcarriers == 1
     if first.antennas <= _EXACT_IF_IT_PAYS and (is_flat or users > 1):
         return None
-    return max(_LEARNED_RANK if is_flat else _WITH_SUBCARRIERS, _FOR_EACH_USER * users)
+    if users > 1 or pilot_snr_db < _NOISY_DB:
+        return _LEAST_LEARNED_RANK * users
+    return _LEARNED_RANK if is_flat else _WITH_SUBCARRIERS
 
 
 def _rank_to_follow(models: Sequence[ChannelModel], pilot_snr_db: float) -> int:
@@ -58,7 +62,7 @@ def filter_rank(models: Sequence[ChannelModel], loop: LoopConfig) -> int | None:
     if loop.rank == "full" or antennas <= ALWAYS_EXACT or not follows_the_channel(loop.design):
         return None
     if loop.learn:
-        chosen = _rank_to_learn_in(models[0], len(models))
+        chosen = _rank_to_learn_in(models[0], len(models), loop.pilot_snr_db)
     else:
         chosen = _rank_to_follow(models, loop.pilot_snr_db)
     return chosen if chosen and chosen <= _WORTHWHILE * antennas else None
