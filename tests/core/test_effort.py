@@ -7,6 +7,7 @@ import pytest
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop import _native
 from gnuradio.pilotloop._link.link import resolved
+from gnuradio.pilotloop._link.rank import filter_rank
 from gnuradio.pilotloop._sim.bands import Responses
 from gnuradio.pilotloop._sim.channels import Channel
 from helpers import normal
@@ -115,6 +116,26 @@ def test_taps_that_rest_are_pickled_where_they_stand():
     twin = pickle.loads(pickle.dumps(link.loop))
     twin._controller.set_effort(BEST)
     np.testing.assert_allclose(twin.beam(400), link.loop.beam(400), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("settings", "rank"),
+    [
+        ({}, 32),
+        ({"realtime": False, "rank": "auto"}, None),
+        ({"rank": "full"}, None),
+        ({"users": 1}, None),
+        ({"antennas": 32}, None),
+        ({"block_length": 200}, None),
+        ({"antennas": 128, "users": 8}, 64),
+    ],
+    ids=str,
+)
+def test_auto_takes_a_subspace_where_real_time_would_shed_most_reports(settings, rank):
+    usual = {"waveform": True, "subcarriers": 48, "antennas": 64, "users": 4, "realtime": True}
+    config = pl.link_config(learn=True, **usual | settings)
+    models = config.model if config.users > 1 else [config.model]
+    assert filter_rank(models, resolved(config).loop) == rank
 
 
 def levels(reviews, load_at):

@@ -3,6 +3,7 @@
 A field that has the name of a setting holds that setting, with its default filled in.
 """
 
+import math
 from dataclasses import dataclass
 
 from .._designs import UserDesign
@@ -70,6 +71,7 @@ class LoopConfig:
     sounding: bool
     rank: int | str = "full"  # or "auto"
     streams: int = 1  # of each user, unless the link chooses
+    filter_seconds: float = math.inf  # a block, for one receive antenna of all users, in real time
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from .._native import OfdmLayout
 from .._support import checks
 from .._traces.full_trace import Sizes
 from . import methods
-from .rank import ALWAYS_EXACT
+from .rank import USUALLY_EXACT
 from .settings import LEAST_WAVEFORM_DELAY, WAVEFORM_BLOCK, Settings
 
 _OFDM_SPACING = 31_250.0  # Hz between subcarriers, unless a rate is given
@@ -49,7 +49,9 @@ def with_frame(settings: Settings, phase_jumps: bool, first_order_models: bool) 
 def unmodelled(settings: Settings) -> list[str]:
     """The settings by which the emulator leaves the model that the filter starts from."""
     has_trace = settings.trace is not None
-    follows_paths = settings.rank != "full" and (settings.antennas or 0) > ALWAYS_EXACT
+    # Several users' subspace soon fills the array, and then follows nothing.
+    is_large = (settings.antennas or 0) > USUALLY_EXACT and settings.users == 1
+    follows_paths = settings.rank != "full" and is_large
     found = {
         "antenna_phases": settings.antenna_phases,
         "skew": settings.subcarriers > 1 and (has_trace or settings.model is not None),

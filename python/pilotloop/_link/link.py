@@ -173,7 +173,12 @@ class Link:
             sample_scale=_sample_scale(settings, inputs.antennas),
         )
         self.panel = inputs.panel
-        self.loop = self._part(parts.LoopConfig, streams=settings.fixed_streams)
+        seconds = settings.block_duration if settings.realtime else math.inf
+        self.loop = self._part(
+            parts.LoopConfig,
+            streams=settings.fixed_streams,
+            filter_seconds=seconds / settings.receive_antennas,
+        )
         self.timing = self._part(parts.TimingConfig)
         self.packets = self._part(parts.PacketConfig)
 

@@ -1,5 +1,6 @@
 """The size of the filter's subspace, and the directions that it starts with."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._support import checks
 from .._support.checks import Array
 from .._support.randomness import complex_normal
 
-ALWAYS_EXACT = 64  # antennas
+USUALLY_EXACT = 64  # antennas, up to which only real time may need a subspace
 # Up to here a core keeps up with an exact filter of one tap, or nearly so.
 _EXACT_IF_IT_PAYS = 128  # antennas
 # A path takes several directions until its angle is known, but subcarriers multiply the work.
@@ -24,6 +25,10 @@ _LEAST_SHARE = 1e-3  # of the usable power, for a direction to be kept
 _SPARE = 8  # directions, for what the model has not seen
 _LARGEST_RANK = 96  # what a core can keep up with in blocks of 1 ms
 _WORTHWHILE = 0.75  # of the antennas: a larger subspace would spare little
+# In real time. A filter's work is its rank squared, and a core does about so much of it a second
+# with little shed. At a few times that, a smaller subspace steers better than what shedding leaves.
+_WORK_A_SECOND, _HOPELESS_OVERLOAD = 7e7, 2.5
+_LEAST_RANK_A_USER = 8
 
 
 def _rank_for(space: Eigenspace, pilot_snr: float) -> int:
@@ -32,17 +37,25 @@ def _rank_for(space: Eigenspace, pilot_snr: float) -> int:
     return int(np.count_nonzero(usable > _LEAST_SHARE * usable.sum())) + _SPARE
 
 
-def _rank_to_learn_in(first: ChannelModel, users: int, pilot_snr_db: float) -> int | None:
+def _rank_to_learn_in(first: ChannelModel, users: int, pilot_snr_db: float) -> int:
     """The exact learner finds the antennas' phases far sooner, so it stays where it is affordable.
 
     Several users keep it with subcarriers too, since nulls suffer most from that wait.
     """
     is_flat = first.subcarriers == 1
-    if first.antennas <= _EXACT_IF_IT_PAYS and (is_flat or users > 1):
-        return None
+    if first.antennas <= (_EXACT_IF_IT_PAYS if is_flat or users > 1 else USUALLY_EXACT):
+        return first.antennas
     if users > 1 or pilot_snr_db < _NOISY_DB:
         return _LEAST_LEARNED_RANK * users
     return _LEARNED_RANK if is_flat else _WITH_SUBCARRIERS
+
+
+def _rank_in_time(wanted: int, models: Sequence[ChannelModel], seconds: float) -> int:
+    filters = sum(model.taps.shape[1] for model in models)
+    if filters * wanted**2 <= _HOPELESS_OVERLOAD * _WORK_A_SECOND * seconds:
+        return wanted
+    affordable = round(math.sqrt(_WORK_A_SECOND * seconds / filters))
+    return min(wanted, max(affordable, _LEAST_RANK_A_USER * len(models)))
 
 
 def _rank_to_follow(models: Sequence[ChannelModel], pilot_snr_db: float) -> int:
@@ -59,13 +72,16 @@ def filter_rank(models: Sequence[ChannelModel], loop: LoopConfig) -> int | None:
     if isinstance(loop.rank, int):
         rank = loop.rank * len(models)
         return rank if rank < antennas else None
-    if loop.rank == "full" or antennas <= ALWAYS_EXACT or not follows_the_channel(loop.design):
+    if loop.rank == "full" or antennas < USUALLY_EXACT or not follows_the_channel(loop.design):
         return None
     if loop.learn:
-        chosen = _rank_to_learn_in(models[0], len(models), loop.pilot_snr_db)
-    else:
+        wanted = _rank_to_learn_in(models[0], len(models), loop.pilot_snr_db)
+        chosen = _rank_in_time(min(wanted, antennas), models, loop.filter_seconds)
+    elif antennas > USUALLY_EXACT:
         chosen = _rank_to_follow(models, loop.pilot_snr_db)
-    return chosen if chosen and chosen <= _WORTHWHILE * antennas else None
+    else:
+        return None
+    return chosen if chosen <= _WORTHWHILE * antennas else None
 
 
 def require_room_for(users: int, antennas: int) -> None:
