@@ -94,10 +94,11 @@ class SmallBlocks(gr.top_block):
         """Lock-step waits for that report, whereas the monitor's on_block may lag by any amount."""
         send = self.deframer._send
 
-        def act_and_send(report):
-            if report.block == block:
-                action()
-            send(report)
+        def act_and_send(reports):
+            for report in reports:
+                if report.block == block:
+                    action()
+                send([report])
 
         self.deframer._send = act_and_send
 

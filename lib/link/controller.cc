@@ -218,7 +218,11 @@ bool Controller::take_due_report(Index index, Block due, std::size_t most)
     const Entry* next = nullptr;
     for (auto entry = first_from(std::min(due, newest_sent_) + 1);
          most > 0 && entry != entries_.begin() && (--entry)->block > user.settled;) {
-        if (entry->received[index] && !entry->is_shed) {
+        if (!entry->received[index])
+            continue;
+        // The report of a shed block still shows that its user is there.
+        user.presence.newest_report = std::max(user.presence.newest_report, entry->block);
+        if (!entry->is_shed) {
             next = &*entry;
             --most;
         }
@@ -227,7 +231,7 @@ bool Controller::take_due_report(Index index, Block due, std::size_t most)
         due_.pilots = next->pilots;
         due_.received.resize(users_.size());
         due_.received[index] = next->received[index];
-        user.settled = user.presence.newest_report = next->block;
+        user.settled = next->block;
     } else if (full) {
         user.settled = std::max(user.settled, entries_.front().block);
     }
@@ -336,9 +340,10 @@ bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
     pilots.basis_version = basis_version;
     wire = pilots.wire;
     const std::lock_guard record(record_mutex_);
-    if (block > newest_sent_)
+    const bool is_in_time = block > newest_sent_ && !(find(block) && find(block)->is_shed);
+    if (is_in_time)
         insert(block).pilots = std::move(pilots);
-    return block > newest_sent_;
+    return is_in_time;
 }
 
 void Controller::set_effort(const Effort& effort)

@@ -115,11 +115,13 @@ bool RealTime::pilots(Block block, Seconds patience, Departure& out)
     out.air_time = pacer_.air_time(block);
     out.behind_clock = pacer_.is_behind(block);
     const std::lock_guard lock(mutex_);
-    if (block <= passed_over_ || !effort_.works_on(block))
-        controller_->shed(block);
-    out.as_designed = controller_->pilots(block, out.pilots);
-    pilots_are_late_ = !out.as_designed;
-    if (out.as_designed)
+    const bool is_shed =
+        (block <= passed_over_ || !effort_.works_on(block)) && controller_->shed(block);
+    const bool is_known = controller_->pilots(block, out.pilots);
+    if (!is_shed) // or it repeats the last pilots, which may be a fallback too
+        pilots_are_late_ = !is_known;
+    out.as_designed = !pilots_are_late_;
+    if (is_known)
         return true;
     if (spare_pilots_.size()) {
         out.pilots = std::exchange(spare_pilots_, Matrix());

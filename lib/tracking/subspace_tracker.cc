@@ -43,7 +43,7 @@ SubspaceTracker::SubspaceTracker(const std::vector<Estimator*>& users)
 /// A silent user keeps its directions, but asks for no probes and proposes nothing.
 bool SubspaceTracker::is_present(const User& user) const
 {
-    return block_ - user.block <= Presence::lost;
+    return (block_ - user.block) * user.estimator->effort().block_share <= Presence::lost;
 }
 
 Matrix SubspaceTracker::probes(Index count)

@@ -104,10 +104,28 @@ def test_a_sure_timing_still_follows_a_jump():
 def test_the_predictor_idles_only_on_a_slow_channel():
     def has_spectra(level, speed):
         link = Link(level, paths=6, speed_kmh=speed, spread_deg=40)
-        link.gap(600)
-        return link.loop._controller.summed_correlations(0)[1]
+        link.gap(500)
+        for _ in range(5):  # a learner that has started afresh has none for a while
+            link.gap(100)
+            if link.loop._controller.summed_correlations(0)[1]:
+                return True
+        return False
 
     assert [has_spectra(*case) for case in [(0, 1), (BEST, 1), (BEST, 30)]] == [True, False, True]
+
+
+def test_a_user_whose_shed_reports_come_keeps_its_power():
+    link = Link(DEEPEST, users=2, antennas=4, subcarriers=8)
+    link.gap(100)
+    observe = link.loop.observe
+
+    def lose_the_worked_ones(block, samples, user):
+        if user == 0 or link.shed[-1]:
+            observe(block, samples, user=user)
+
+    link.loop.observe = lose_the_worked_ones
+    link.gap(100)
+    np.testing.assert_allclose(np.sum(np.abs(link.beams) ** 2, axis=-1), 0.5)
 
 
 def test_taps_that_rest_are_pickled_where_they_stand():

@@ -92,7 +92,7 @@ def test_the_framer_says_once_a_spell_what_shedding_costs_and_what_to_lower(capl
         framer._source._note_shed(100, epoch)
     assert framer.shed_blocks == 300
     assert caplog.text.count("the beam loses a little gain") == 1
-    assert "or antennas (32)" in caplog.text
+    assert "Use fewer antennas (32), a rank, or a longer block_length" in caplog.text
 
 
 def test_a_trouble_is_logged_once_a_spell_and_hides_no_other(monkeypatch, caplog):

@@ -43,12 +43,17 @@ def serve(busy=(True,), snr=20, **settings):
 
 
 def test_one_busy_user_of_three_has_nearly_a_link_of_its_own():
-    (alone,), _ = serve(**OFDM, speed_kmh=5)
-    (busy, *idle), _ = serve([True, False, False], **OFDM, user_speeds_kmh="5,5,5")
-    assert busy["bytes"] > 0.85 * alone["bytes"]
-    for name in ("beam_snr_db", "perfect_snr_db", "predicted_snr_db"):
-        assert busy[name] == pytest.approx(alone[name], abs=0.5)
-    assert [(own["rate"], own["streams"], own["nmse_db"]) for own in idle] == [(0, 0, None)] * 2
+    predicted = []
+    for seed in (1, 2, 3):
+        (alone,), _ = serve(**OFDM, speed_kmh=5, seed=seed)
+        (busy, *idle), _ = serve([True, False, False], **OFDM, user_speeds_kmh="5,5,5", seed=seed)
+        assert busy["bytes"] > 0.85 * alone["bytes"]
+        for name in ("beam_snr_db", "perfect_snr_db"):
+            assert busy[name] == pytest.approx(alone[name], abs=0.5)
+        assert [(own["rate"], own["streams"], own["nmse_db"]) for own in idle] == [(0, 0, None)] * 2
+        predicted.append(busy["predicted_snr_db"] - alone["predicted_snr_db"])
+    # Which fading a learner has picked moves one run's prediction by as much.
+    assert abs(np.mean(predicted)) < 0.5
 
 
 def test_fast_users_take_turns_and_their_snrs_are_those_of_their_turns():

@@ -203,7 +203,7 @@ void FadingSearch::judge_candidates()
         best_ = centre_ = candidates_[least - totals.begin()];
         fading_ = fading_of(best_);
         has_news_ = true;
-        steady_steps_ /= 2;
+        steady_steps_ = 0;
     } else {
         ++steady_steps_;
     }

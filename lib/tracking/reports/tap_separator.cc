@@ -33,13 +33,13 @@ Innovation TapSeparator::separate(const Observation& report, const Band& band, T
                                   bool searches)
 {
     awake_.clear();
-    for (Index row = 0; row < band.taps(); ++row) {
-        if (!taps[row * taps.size() / band.taps()].rests)
-            awake_.push_back(row);
-    }
-    for (Tap& tap : taps) {
-        if (!tap.rests)
-            tap.tracker.predict(report.block, report.pilots.sounding);
+    const Index filters = taps.size(), antennas = filters / band.taps();
+    for (Index index = 0; index < filters; ++index) {
+        if (taps[index].rests)
+            continue;
+        taps[index].tracker.predict(report.block, report.pilots.sounding);
+        if (awake_.empty() || awake_.back() != index / antennas)
+            awake_.push_back(index / antennas);
     }
     if (band.is_flat())
         return pass_on(report, taps);
