@@ -59,7 +59,7 @@ def show(name: str, runs: list[Run]) -> None:
     goodput = (
         f", {middle(runs, 'goodput_bps') / 1e6:.1f} Mbit/s" if "goodput_bps" in runs[0] else ""
     )
-    shed = median(100 * run.get("shed_blocks", 0) / run["blocks"] for run in runs)
+    shed = median(100 * run.get("shed_blocks", 0) / run["scored_blocks"] for run in runs)
     print(
         f"     {name}: {middle(runs, 'cpu_us'):.0f} us of CPU a block, "
         f"{middle(runs, 'blocks_per_second'):.0f} blocks/s, {shed:.1f}% shed, "
@@ -121,7 +121,7 @@ def slow_computer(options: argparse.Namespace) -> None:
             run = on_less_cpu(row, options.blocks, cores)
             print(
                 f"     with {name}: {run['blocks_per_second']:.0f} blocks/s, "
-                f"{100 * run['shed_blocks'] / run['blocks']:.0f}% shed"
+                f"{100 * run['shed_blocks'] / run['scored_blocks']:.0f}% shed"
             )
             check("blocks behind the clock", run["behind_clock_blocks"], most=0)
             check("beam gap, dB", run["beam_gap_db"], most=1)

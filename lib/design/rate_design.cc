@@ -44,7 +44,7 @@ void RateDesign::weigh_errors(const DesignRequest& request)
     weighed_at_ = request.block;
     means_.resize(users);
     const Index width = weighed_.front()->band().subcarriers();
-    const Index subcarriers = std::min(width, weighed_.front()->effort().subcarriers);
+    const Index subcarriers = subcarriers_to_judge(*weighed_.front(), width, users);
     for (Index user = 0; user < users; ++user) {
         sample_subcarriers(forecasts_[user].mean, width, subcarriers, means_[user]);
         layers_.add(*request.users[user], means_[user], forecasts_[user].error.view(), 1);

@@ -10,6 +10,11 @@ namespace {
 // A stream that is so many seconds overdue lags: that is more than a wake's jitter, and well under
 // what a radio's buffers hide.
 constexpr double lag_seconds = 0.003;
+// A band's filters are most of the work, and where the channel hardly moves, each report adds
+// little to the last. So only this share of the blocks is worked on, once the model has been
+// learned for a while and fits. Like those of Effort::at(), it falls in with no cycle.
+constexpr double share_while_still = 0.4472136, still_incoherence = 0.03, still_nis = 1.3;
+constexpr Block still_lag = 8, blocks_to_settle = 300;
 
 double cpu_seconds(clockid_t clock)
 {
@@ -80,13 +85,14 @@ void RealTime::fallback(Block block, Out pilots) const
 
 bool RealTime::is_ready(Block block) const
 {
-    if (const Block gap = effort_.longest_gap())
+    const Block gap = effort_.longest_gap();
+    if (shedder_.is_shedding() && gap > 0)
         return std::min(designed_, steered_) >= block - gap;
     const Steered& own = steered_beams_[block % steered_beams_.size()];
     const auto has_what_is_due = [](const Steering& user) {
         return user.has_feedback || user.streams == 0;
     };
-    return designed_ >= block && own.block == block &&
+    return designed_ >= block - gap && own.block == block &&
            (!own.is_new || std::all_of(own.beams.begin(), own.beams.end(), has_what_is_due));
 }
 
@@ -161,8 +167,8 @@ bool RealTime::beam(Block block, Beams& out)
         late = late || (reported && !out[user].has_feedback);
         out[user].has_feedback = reported;
     }
-    // Where blocks are shed, a beam has until the next one is due.
-    const Block gap = effort_.longest_gap();
+    // While work is shed, a beam has until the next one is due.
+    const Block gap = shedder_.is_shedding() ? effort_.longest_gap() : 0;
     late = late && !holds && (gap == 0 || steered_ < block - gap - settings_.batch);
     // Overdue blocks leave as fast as they can, and so would outrun any filter.
     totals_.late += (late || pilots_are_late_) && !pacer_.is_behind(block);
@@ -191,7 +197,20 @@ void RealTime::on_report(Block block, Index)
         beam_is_due_.notify_one();
 }
 
-/// For the filter's thread. Returns whether the effort has changed.
+bool RealTime::is_band_still() const
+{
+    const auto is_still = [](Estimator& user) {
+        return user.block() > blocks_to_settle && user.model_fit().nis() < still_nis &&
+               std::norm(user.fading().correlation(still_lag)) > 1.0 - still_incoherence;
+    };
+    for (Index user = 0; user < controller_->users(); ++user) {
+        if (!controller_->with_estimator(user, is_still))
+            return false;
+    }
+    return !controller_->band().is_flat();
+}
+
+/// For the filter's thread. Returns whether a review was due.
 bool RealTime::review_load()
 {
     totals_.blocks = sent_;
@@ -209,12 +228,13 @@ bool RealTime::review_load()
         return (totals_.*time - before.*time) / (totals_.seconds - before.seconds);
     };
     const double filter = share(&Totals::filter_cpu), design = share(&Totals::design_cpu);
-    const int level = shedder_.level();
     shedder_.review(
         {share(&Totals::filter_busy), filter, design, share(&Totals::all_cpu) - filter - design,
          double(totals_.late - before.late) / blocks, totals_.on_time == before.on_time});
     effort_ = Effort::at(shedder_.level());
-    return shedder_.level() != level;
+    if (band_is_still_)
+        effort_.block_share = std::min(effort_.block_share, share_while_still);
+    return true;
 }
 
 void RealTime::serve_filter()
@@ -225,13 +245,15 @@ void RealTime::serve_filter()
         beam_is_due_.wait(lock, [this] { return stopped_ || can_steer(); });
         if (stopped_)
             return;
-        const bool has_new_effort = sent_ >= 0 && review_load();
+        const bool is_reviewed = sent_ >= 0 && review_load();
         const Block block = steering.block = next_beam_++,
                     due = block - controller_->settings().delay;
         lock.unlock();
         const double start = steady_seconds();
-        if (has_new_effort)
+        if (is_reviewed) {
             controller_->set_effort(effort_);
+            band_is_still_ = is_band_still();
+        }
         steering.is_new = !controller_->is_shed(due) || controller_->has_news(due);
         if (steering.is_new) {
             // A filter that is slower than the clock must drop reports, or fall behind for good.

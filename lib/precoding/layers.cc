@@ -18,6 +18,12 @@ constexpr Index fully_judged_layers = 4;
 
 } // namespace
 
+Index subcarriers_to_judge(const Estimator& user, Index width, Index layers)
+{
+    const Index affordable = std::max(judged_subcarriers, width * fully_judged_layers / layers);
+    return std::min({width, affordable, user.effort().subcarriers});
+}
+
 void Layers::clear()
 {
     members_.clear();
@@ -140,8 +146,7 @@ double Layers::gain(Index place, In mean)
 void Layers::weigh_errors(Index place)
 {
     const Index width = subcarriers();
-    const Index affordable = std::max(judged_subcarriers, width * fully_judged_layers / count());
-    const Index judged = std::min({width, affordable, members_[place].user->effort().subcarriers});
+    const Index judged = subcarriers_to_judge(*members_[place].user, width, count());
     sample_subcarriers(weights_, width, judged, sampled_);
     images_.resizeLike(sampled_);
     sampled_errors_.resize(sampled_.cols());

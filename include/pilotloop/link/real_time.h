@@ -13,7 +13,7 @@ void sweep(Block step, Out pilots);
 
 /// Blocks leave by the clock with whatever is ready. The filter and the design each have a thread.
 ///
-/// If those cannot keep up, a LoadShedder lowers their Effort. A block that they no longer work on
+/// If those cannot keep up, a LoadShedder lowers their Effort. A block that they do not work on
 /// repeats the last pilots and holds the last beam.
 class RealTime : public Pacing {
 public:
@@ -49,6 +49,7 @@ private:
     void fallback(Block block, Out pilots) const;
     void hand_over(Block block, Beams& out);
     bool review_load();
+    bool is_band_still() const;
     Steered& place_of(Block block) { return steered_beams_[block % steered_beams_.size()]; }
 
     const PacerSettings settings_;
@@ -65,6 +66,7 @@ private:
     Matrix spare_pilots_;                // a design that came too late for its own block
 
     LoadShedder shedder_;
+    bool band_is_still_ = false; // as the filter's thread last found it
     Effort effort_;
     Block passed_over_ = -1; // the newest block that the design has left out for the effort's sake
     Totals totals_, reviewed_;

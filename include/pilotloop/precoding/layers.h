@@ -12,6 +12,9 @@ enum class BeamRule {
     sweep ///< ignores the feedback
 };
 
+/// On how many of `width` subcarriers to weigh a user's errors against so many layers' beams.
+Index subcarriers_to_judge(const Estimator& user, Index width, Index layers);
+
 /// The streams of the users that are served together, all with the same power: their beams, and
 /// what each is expected to get. A user's `place` counts the calls of add().
 class Layers {
