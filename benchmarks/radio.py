@@ -25,8 +25,9 @@ def measure(row: str, blocks: int) -> dict[str, Any]:
 
 
 def percent_missed(run: dict[str, Any]) -> float:
-    """A block that is both late and without its feedback counts twice."""
-    return 100 * (run["late_blocks"] + run["lost_feedback"]) / run["blocks"]
+    """For the mean user. A block that is both late and without its feedback counts twice."""
+    users = len(run.get("users", [run]))
+    return 100 * (run["late_blocks"] + run["lost_feedback"] / users) / run["scored_blocks"]
 
 
 def show(run: dict[str, Any]) -> None:

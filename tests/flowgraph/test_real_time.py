@@ -29,7 +29,7 @@ def others_are_asleep():
     return True
 
 
-def run_patiently(blocks, **settings):
+def run_patiently(blocks, on_block=None, **settings):
     """On a clock that moves only when the loop has caught up, so no load can make a block late."""
     config = pl.link_config(blocks=blocks, **SLOW | settings)
     duration = config.settings.block_length / config.settings.symbol_rate
@@ -40,7 +40,7 @@ def run_patiently(blocks, **settings):
         started.set()
         return reading
 
-    link = SmallBlocks(config, clock=clock)
+    link = SmallBlocks(config, on_block=on_block, clock=clock)
     with running(link):
         wait_until(started.is_set)
         for block in range(blocks):
@@ -60,6 +60,16 @@ def test_a_loop_that_keeps_up_is_never_late(settings):
     counts = "blocks", "late_blocks", "behind_clock_blocks", "lost_feedback", "missed_frames"
     assert [result[name] for name in counts] == [100, 0, 0, 0, 0]
     assert result["beam_gap_db"] < 1
+
+
+@pytest.mark.parametrize(("correlation", "ages"), [(0.9997, {8, 9, 10}), (0.99, {8})])
+def test_only_a_band_that_hardly_moves_holds_its_beams(correlation, ages):
+    rows, band = [], {"subcarriers": 8, "antennas": 4, "block_length": 6, "symbol_rate": 1000}
+    result = run_patiently(400, rows.append, warmup=350, time_correlation=correlation, **band)
+    assert {row["feedback_age"] for row in rows[100:300]} == {8}
+    assert {row["feedback_age"] for row in rows[350:]} == ages
+    assert (result["shed_blocks"], result["lost_feedback"]) == (0, 0)
+    assert len(ages) == 1 or result["beam_gap_db"] < 0.2
 
 
 def test_lost_feedback_makes_no_block_late():
