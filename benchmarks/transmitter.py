@@ -1,7 +1,8 @@
 """What a radio's computer must do: the transmitter's process alone, beside its arithmetic.
 
 The emulator and the receivers are in another process. Samples go there through gr-zeromq, whose
-threads stand in for a radio's driver and are not counted. Feedback returns over UDP.
+threads stand in for a radio's driver and are not counted. Feedback returns over UDP. All that
+would fill two cores, so the same blocks are sent at half the pace, on a channel half as fast.
 """
 
 import argparse
@@ -32,8 +33,14 @@ ROWS: list[dict[str, Any]] = [
     {"subcarriers": 300, "antennas": 8, "sample_rate": 7.68e6},
 ]
 DRIVER_THREADS = "push_sink", "ZMQbg"
-SETTLING = 1.0  # seconds
+SETTLING = 2.0  # seconds
 QPSK = np.exp(1j * np.pi * (np.random.default_rng(0).integers(4, size=9973) + 0.5) / 2)
+
+
+def at_half_pace(settings: dict[str, Any]) -> dict[str, Any]:
+    usual = pl.link_config(**settings).settings
+    halved = {"sample_rate": usual.sample_rate / 2, "speed_kmh": usual.speed_kmh / 2}
+    return settings | halved | {"block_length": usual.block_length}
 
 
 def far_end(settings: dict[str, Any], samples: str, feedback: str, ready: Any, done: Any) -> None:
@@ -75,7 +82,7 @@ def free_address() -> str:
 
 
 def transmit(settings: dict[str, Any], seconds: float) -> tuple[float, float, Any]:
-    """The CPU seconds a second, the share of the blocks that were shed, and the learned models."""
+    """The CPU seconds a block, the share of the blocks that were shed, and the learned models."""
     config, graph, feedback = pl.link_config(**settings), gr.top_block(), free_address()
     with tempfile.TemporaryDirectory() as folder:
         samples, transmitter = f"ipc://{folder}/samples", pl.transmitter(config)
@@ -113,7 +120,7 @@ def transmit(settings: dict[str, Any], seconds: float) -> tuple[float, float, An
             done.set()
             other.join()
     own = sum(cpu for name, cpu in spent.items() if not name.startswith(DRIVER_THREADS))
-    return own / sent / resolved(config).frame.block_duration, shed / sent, transmitter.model()
+    return own / sent, shed / sent, transmitter.model()
 
 
 def flops_a_second(kind: type) -> float:
@@ -153,12 +160,12 @@ if __name__ == "__main__":
         single, double = flops_a_second(np.complex64), flops_a_second(np.complex128)
     print(f"one core: {single / 1e9:.0f} Gflop/s in single precision, {double / 1e9:.0f} in double")
     for row in ROWS:
-        cores, shed, models = transmit(LINK | row, options.seconds)
+        cpu, shed, models = transmit(at_half_pace(LINK | row), options.seconds)
         samples, tracking = arithmetic(LINK | row, models)
         least = samples / single + tracking / double
         print(
-            f"{row}\n     {1000 * cores:.0f} us of CPU a block, {100 * shed:.0f}% shed. Its "
+            f"{row}\n     {1e6 * cpu:.0f} us of CPU a block, {100 * shed:.0f}% shed. Its "
             f"{(samples + tracking) / 1e6:.2f} Mflop would take {1e6 * least:.0f} us at that rate"
         )
-        check("cores that the transmitter takes", cores, most=1)
+        check("cores that the transmitter takes at 1,000 blocks/s", 1000 * cpu, most=1)
     finish()

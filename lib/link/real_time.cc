@@ -13,7 +13,7 @@ constexpr double lag_seconds = 0.003;
 // A band's filters are most of the work, and where the channel hardly moves, each report adds
 // little to the last. So only this share of the blocks is worked on, once the model has been
 // learned for a while and fits. Like those of Effort::at(), it falls in with no cycle.
-constexpr double share_while_still = 0.4472136, still_incoherence = 0.03, still_nis = 1.3;
+constexpr double share_while_still = 0.4142136, still_incoherence = 0.03, still_nis = 1.3;
 constexpr Block still_lag = 8, blocks_to_settle = 300;
 
 double cpu_seconds(clockid_t clock)

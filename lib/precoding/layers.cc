@@ -12,7 +12,7 @@ namespace {
 // The part of a stream's gain that is not forecast has Rayleigh fading. Rates go with the logarithm
 // of the power, so it counts with its geometric mean: exp(-Euler's constant) of its mean.
 constexpr double worth_of_own_error = 0.56;
-// Every user's error meets every layer. More layers than these are judged on fewer subcarriers, or
+// Every user's error meets every layer. More layers than these are judged on a few subcarriers, or
 // the cost would grow as the square of the users.
 constexpr Index fully_judged_layers = 4;
 
@@ -20,7 +20,7 @@ constexpr Index fully_judged_layers = 4;
 
 Index subcarriers_to_judge(const Estimator& user, Index width, Index layers)
 {
-    const Index affordable = std::max(judged_subcarriers, width * fully_judged_layers / layers);
+    const Index affordable = layers > fully_judged_layers ? judged_subcarriers : width;
     return std::min({width, affordable, user.effort().subcarriers});
 }
 
