@@ -118,3 +118,33 @@ def test_a_dropped_link_is_freed_without_the_garbage_collector(settings, tmp_pat
         assert [each() for each in blocks_of_a_finished_link()] == [None] * 6
     finally:
         gc.enable()
+
+
+def test_a_stock_block_may_still_send_to_ours_while_python_exits():
+    """As tuntap_pdu's thread does, until that block is freed itself."""
+    program = """
+import atexit
+
+@atexit.register  # first, and so run last
+def send_after_freeing():
+    global graph
+    del graph
+    sender.message_port_pub(pmt.intern("pdus"), pmt.PMT_T)
+    print("sent")
+
+import pmt
+from gnuradio import blocks, gr, pdu, pilotloop as pl
+
+sender, graph = pdu.pdu_remove(pmt.PMT_T), gr.top_block()
+encoder = pl.packet_encoder(pl.link_config(blocks=1))
+graph.msg_connect(sender, "pdus", encoder, "pdus")
+graph.connect(encoder, blocks.null_sink(gr.sizeof_gr_complex))
+del encoder
+graph.start()
+graph.stop()
+graph.wait()
+"""
+    result = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, timeout=30
+    )
+    assert (result.returncode, result.stdout) == (0, "sent\n"), result.stderr

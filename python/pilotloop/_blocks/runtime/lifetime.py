@@ -8,6 +8,7 @@ gr.hier_block2: the graph takes a reference to the block, and the call then goes
 import _thread
 import atexit
 import contextlib
+import ctypes
 import functools
 import threading
 import time
@@ -164,6 +165,16 @@ def _stop_at_exit() -> None:
             time.sleep(0.01)
         if not blocks & running:
             gr.top_block_wait_unlocked(graph.to_top_block())
+
+
+@atexit.register
+def _stay_addressable() -> None:
+    """Python frees a flowgraph's blocks in any order as it exits. A stock block with a thread of
+    its own, such as tuntap_pdu, aborts the process if it sends a message to one that has gone.
+    """
+    for block in _flattened(list(_top_blocks)):
+        if isinstance(block, Kept) and isinstance(block, gr.basic_block):
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(vars(block)["gateway"]))
 
 
 def _keep(graph: Any, ends: Iterable[Any]) -> None:
