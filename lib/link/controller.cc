@@ -340,7 +340,8 @@ bool Controller::design(Block block, PilotDesign& design, Matrix& wire)
     pilots.basis_version = basis_version;
     wire = pilots.wire;
     const std::lock_guard record(record_mutex_);
-    const bool is_in_time = block > newest_sent_ && !(find(block) && find(block)->is_shed);
+    const Entry* known = find(block);
+    const bool is_in_time = block > newest_sent_ && !(known && known->is_shed);
     if (is_in_time)
         insert(block).pilots = std::move(pilots);
     return is_in_time;

@@ -199,6 +199,8 @@ void RealTime::on_report(Block block, Index)
 
 bool RealTime::is_band_still() const
 {
+    if (controller_->band().is_flat())
+        return false;
     const auto is_still = [](Estimator& user) {
         return user.block() > blocks_to_settle && user.model_fit().nis() < still_nis &&
                std::norm(user.fading().correlation(still_lag)) > 1.0 - still_incoherence;
@@ -207,7 +209,7 @@ bool RealTime::is_band_still() const
         if (!controller_->with_estimator(user, is_still))
             return false;
     }
-    return !controller_->band().is_flat();
+    return true;
 }
 
 /// For the filter's thread. Returns whether a review was due.
