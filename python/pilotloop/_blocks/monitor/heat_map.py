@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.checks import Array
+from .panels import Tile
 
 _COLOURS = (255, 255, 255), (150, 200, 255), (0, 70, 220), (220, 0, 0), (255, 220, 0)  # rising
 _LEVELS = 256
@@ -24,7 +25,7 @@ def _ticks(widest: float) -> list[float]:
     return [step * count for count in range(-most, most + 1)]
 
 
-class HeatMap:
+class HeatMap(Tile):
     """Its widget is hidden until the first picture."""
 
     def __init__(self, title: str, across: str, up: str, depth_db: float) -> None:
@@ -39,7 +40,8 @@ class HeatMap:
         self._screen.setScaledContents(True)
         self._screen.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
         QtWidgets.QStackedLayout(self.widget).addWidget(self._screen)
-        self.widget.setMinimumSize(320, 170)
+        self._picture: tuple[Array, float, float] | None = None
+        self._drawn: Any = None  # the size at which that picture was
         self.widget.hide()
 
     def _image(self, values_db: Array) -> Any:
@@ -51,20 +53,26 @@ class HeatMap:
         image.setColorTable(self._palette)
         return image.convertToFormat(QImage.Format_RGB32)
 
-    def draw(self, values_db: Array, widest_across: float, widest_up: float) -> None:
+    def show(self, values_db: Array, widest_across: float, widest_up: float) -> None:
         """The values are (up, across), from -`depth_db` to 0. Both axes have 0 in the middle."""
+        self._picture, self._drawn = (values_db, widest_across, widest_up), None
+        self.widget.show()
+
+    def refresh(self, traces: dict[str, Array], user: int) -> None:
+        if self._picture and self._drawn != self.widget.size():
+            self._drawn = self.widget.size()
+            self._draw(*self._picture)
+
+    def _draw(self, values_db: Array, widest_across: float, widest_up: float) -> None:
         from PyQt5.QtCore import QRectF, Qt
         from PyQt5.QtGui import QPainter, QPixmap
 
         widget, (title, across, up) = self.widget, self._labels
-        if widget.isHidden():
-            widget.show()
-            widget.parentWidget().layout().activate()  # which gives it its size
         pixmap = QPixmap(widget.size() * widget.devicePixelRatioF())
         pixmap.setDevicePixelRatio(widget.devicePixelRatioF())
         pixmap.fill(widget.palette().window().color())
         em = widget.fontMetrics().height()
-        plot = QRectF(widget.rect()).adjusted(5.5 * em, 2 * em, -6 * em, -3.2 * em)
+        plot = QRectF(widget.rect()).adjusted(4.5 * em, 1.4 * em, -5.5 * em, -2.8 * em)
         bar = QRectF(plot.right() + em, plot.top(), em, plot.height())
         middle, scale = plot.center(), np.linspace(-self._depth_db, 0, _LEVELS)[:, None]
         with QPainter(pixmap) as painter:
@@ -89,10 +97,9 @@ class HeatMap:
             write(bar.right() + 1.8 * em, bar.bottom(), f"{-self._depth_db:g} dB")
             font = widget.font()
             font.setBold(True)
-            font.setPointSize(12)  # as in GNU Radio's plots
             painter.setFont(font)
-            write(middle.x(), em, title)
-            write(middle.x(), plot.bottom() + 2.2 * em, across)
+            write(middle.x(), 0.55 * em, title)
+            write(middle.x(), plot.bottom() + 2.1 * em, across)
             painter.rotate(-90)
-            write(-middle.y(), 1.3 * em, up)
+            write(-middle.y(), 0.8 * em, up)
         self._screen.setPixmap(pixmap)

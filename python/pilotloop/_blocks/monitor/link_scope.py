@@ -13,10 +13,10 @@ from ..runtime import messages
 from ..runtime.base import LinkBlock
 from .block_figures import has_rates
 from .traffic import TRAFFIC, TrafficMeter
-from .views import record_type
+from .views import UNKNOWN, record_type
 
 POINTS = 256  # of every trace: views in a history, angles, or frequencies
-FLOOR_DB, UNKNOWN = -60, -1000
+FLOOR_DB = -60
 _SNRS = "perfect_snr", "beam_snr", "predicted_snr"
 _PATTERNS = "channel", "weights", "pilots"
 _REPORTED = "reported_snr", "array_gain", "level"
@@ -25,11 +25,11 @@ BAND = "perfect_band", "beam_band", "expected_band", "antenna_band"
 SUMS = "perfect_sum_rate", "sum_rate"
 
 
-def of_each_user(trace: str, users: int) -> tuple[str, ...]:
-    return tuple(f"{trace}{user}" for user in range(users))
+def numbered(trace: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{trace}{at}" for at in range(count))
 
 
-def _in_db(power: Array, floor_db: float = FLOOR_DB) -> Array:
+def in_db(power: Array, floor_db: float = FLOOR_DB) -> Array:
     return 10 * np.log10(np.fmax(power, 10 ** (floor_db / 10)))
 
 
@@ -84,9 +84,9 @@ class link_scope(LinkBlock):
     ) -> None:
         users = resolved(config).frame.users
         self._user = integer("user", user, 0, users - 1)
-        self._rates = *SUMS, *of_each_user("rate", users)
-        self._beams = of_each_user("beam", users) if all_users and users > 1 else ()
-        self._traffic = [name for trace in TRAFFIC for name in of_each_user(trace, users)]
+        self._rates = *SUMS, *numbered("rate", users)
+        self._beams = numbered("beam", users) if all_users and users > 1 else ()
+        self._traffic = [name for trace in TRAFFIC for name in numbered(trace, users)]
         self.names = [*_SNRS, *_PATTERNS]
         self.names += _MEASURED if measured else ()
         self.names += BAND if band else ()
@@ -118,8 +118,8 @@ class link_scope(LinkBlock):
         rates, perfect = views["rates"].T
         is_known = perfect.any() and len(views) * self._config.receive_antennas > 1
         newest = [
-            *_in_db(view["snrs"][::-1]),
-            *_in_db(view["reported"], UNKNOWN),
+            *in_db(view["snrs"][::-1]),
+            *in_db(view["reported"], UNKNOWN),
             *100 * np.fmin(view["shares"], 1),  # late reports may come in a burst
             view["feedback_age"],
             *np.where(is_known, [perfect.sum(), rates.sum(), *rates], UNKNOWN),
@@ -132,7 +132,7 @@ class link_scope(LinkBlock):
         """The gain over one antenna sending the same power."""
         rows = rows.reshape(-1, self._paths.shape[1])  # one for each polarisation and subcarrier
         power = np.sum(np.abs(_native.product(rows, self._paths.T)) ** 2, axis=0)
-        return _in_db(power / (np.vdot(rows, rows).real or 1))
+        return in_db(power / (np.vdot(rows, rows).real or 1))
 
     def _across_the_band(self, view: Array) -> Array:
         """In the order of BAND."""
@@ -148,7 +148,7 @@ class link_scope(LinkBlock):
         powers = np.array([perfect, *np.sum(np.abs(gains) ** 2, axis=(2, 3)), one_antenna])
         if not view["snrs"][0]:  # the prediction is withheld
             powers[BAND.index("expected_band")] = 0
-        return _in_db(powers[:, self._nearest])
+        return in_db(powers[:, self._nearest])
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         views, self._newest = self._newest, None

@@ -10,6 +10,7 @@ from . import traffic
 from .monitor_totals import Row, rise
 
 VIEW_INTERVAL = 0.05  # seconds
+UNKNOWN = -1000  # in a trace, where it lies out of sight
 
 
 def record_type(frame: FrameConfig) -> "np.dtype[Any]":
