@@ -166,7 +166,7 @@ PilotReport OfdmDemodulator::read(const Streams& raw)
     combiner_.forget();
     note_common(frame_.header);
     const std::int64_t block = count_.count(own || frame_.is_left_out);
-    FramePowers powers = FramePowers::unserved(noise, level_of(samples));
+    FramePowers powers = FramePowers::unserved(noise, level_of(raw));
     if (!frame_.is_left_out)
         powers = {beam.power, preamble, beam.disturbance, powers.level,
                   own ? equaliser_.data_powers(grids, *own, beam) : DataPowers{0.0, noise}};
@@ -192,9 +192,9 @@ void OfdmDemodulator::miss(const Streams& raw, std::vector<PilotReport>& reports
     tracking_.note_miss();
     std::optional<PilotReport> report;
     if (is_tracking())
-        report = read_without_header(samples);
+        report = read_without_header(samples, level_of(raw));
     else
-        meter_.missed(level_of(samples), std::nullopt);
+        meter_.missed(level_of(raw), std::nullopt);
     if (report)
         reports.push_back(*report);
     else
@@ -232,7 +232,8 @@ std::optional<double> OfdmDemodulator::reference_power(const SyncSymbols& sync, 
     return power - noises;
 }
 
-std::optional<PilotReport> OfdmDemodulator::read_without_header(const Streams& samples)
+std::optional<PilotReport> OfdmDemodulator::read_without_header(const Streams& samples,
+                                                                double level)
 {
     const Alignment at = expected();
     const SyncSymbols sync = acquisition_.sync(samples, at);
@@ -257,7 +258,7 @@ std::optional<PilotReport> OfdmDemodulator::read_without_header(const Streams& s
         is_present && tracking_.lock() == Lock::headers &&
         (is_compact_ ? beam && *beam < least_beam_gain * balance_.preamble_power(sync)
                      : is_left_out_);
-    FramePowers powers = FramePowers::unserved(noise, level_of(samples));
+    FramePowers powers = FramePowers::unserved(noise, level);
     if (is_for_others) {
         meter_.received(powers, true);
     } else {

@@ -56,6 +56,11 @@ class Demodulator:
     def status(self) -> dict[str, Any]:
         return dict(self._core.status())
 
+    def delay_profiles(self) -> tuple[Array, ...]:
+        """As air/ofdm/demodulator.h describes them. No other air interface measures any."""
+        core = self._core
+        return core.delay_profiles() if isinstance(core, _native.OfdmDemodulator) else ()
+
     def receive(
         self,
         items: Array,

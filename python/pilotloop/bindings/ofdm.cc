@@ -40,7 +40,12 @@ void bind_ofdm(py::module_& module)
         }))
         .def_readonly_static("burst_gap", &OfdmModulator::burst_gap);
     py::class_<OfdmDemodulator, Demodulator>(module, "OfdmDemodulator")
-        .def(py::init<OfdmFormat, Index, double, std::optional<std::int64_t>>());
+        .def(py::init<OfdmFormat, Index, double, std::optional<std::int64_t>>())
+        .def("delay_profiles", [](const OfdmDemodulator& self) {
+            const auto [unsteered, beam] = self.delay_profiles();
+            return py::make_tuple(py::array_t<double>(unsteered.size(), unsteered.data()),
+                                  py::array_t<double>(beam.size(), beam.data()));
+        });
 }
 
 } // namespace pilotloop::bindings

@@ -16,6 +16,13 @@ public:
     OfdmDemodulator(const OfdmFormat& format, Index receive_antennas, double sample_rate,
                     std::optional<std::int64_t> first_block);
 
+    /// The power delay profiles along the preamble's beams and along the data's, in the bins of
+    /// DelayTransform. Only the thread that calls receive() may ask.
+    std::pair<RealVector, RealVector> delay_profiles() const
+    {
+        return {tracking_.profile().mean().power, tracking_.beam_profile().mean().power};
+    }
+
 private:
     using Lock = OfdmTrackingLoop::Lock;
 
@@ -36,7 +43,7 @@ private:
                                        Index count);
     Samples pilots_of(const std::vector<ResourceGrid>& grids, const SyncSymbols& sync) const;
     /// The pilots at the expected alignment, if a preamble is there and its number is known.
-    std::optional<PilotReport> read_without_header(const Streams& samples);
+    std::optional<PilotReport> read_without_header(const Streams& samples, double level);
     void note_common(const Header& header);
     /// The power of the first reference symbol at all the antennas together, less their noise.
     /// Nothing if a burst has hit it.

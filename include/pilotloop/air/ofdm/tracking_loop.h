@@ -22,6 +22,7 @@ public:
     /// Frames since the last header, or since the train was first seen.
     std::int64_t unread() const { return unread_; }
     const DelayProfile& profile() const { return profile_; }
+    const DelayProfile& beam_profile() const { return beam_profile_; }
     bool is_near(const Alignment& at) const;
     /// Whether a train elsewhere would be a better bet than this one.
     bool is_suspect() const;
