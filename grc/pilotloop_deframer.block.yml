@@ -27,6 +27,9 @@ outputs:
   dtype: complex
 - domain: message
   id: feedback
+- domain: message
+  id: view
+  optional: true
 
 asserts:
 - ${ hasattr(config, 'settings') }
@@ -48,7 +51,8 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Input: complex samples, on one stream for each receive antenna.
 
   Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag. The
-  message port feedback gives one PDU a block, which must reach Kalman Beamformer.
+  message port feedback gives one PDU a block, which must reach Kalman Beamformer. view feeds
+  Receiver Dashboard, and may stay unconnected.
 
   Link Config: the id of the variable with the link's settings. Reports are lost at random as
   Feedback Loss says, which may change while running.

@@ -32,6 +32,9 @@ outputs:
   dtype: complex
 - domain: message
   id: feedback
+- domain: message
+  id: view
+  optional: true
 
 asserts:
 - ${ hasattr(config, 'settings') }
@@ -54,7 +57,8 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Input: complex samples, on one stream for each receive antenna.
 
   Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag. The
-  message port feedback gives one PDU a block, which must reach the transmitter.
+  message port feedback gives one PDU a block, which must reach the transmitter. view feeds Receiver
+  Dashboard, and may stay unconnected.
 
   Link Config: the id of the variable with the link's settings. Reports are lost at random as
   Feedback Loss says, which may change while running.

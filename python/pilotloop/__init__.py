@@ -41,6 +41,7 @@ _HOMES = {
     "packet_encoder": "_blocks.packets.packet_encoder",
     "pilot_designer": "_blocks.transmit.pilot_designer",
     "receiver": "_blocks.ends",
+    "receiver_dashboard": "_blocks.monitor.receiver_dashboard",
     "transmitter": "_blocks.ends",
     "burst_monitor": "_blocks.transmit.radio",
     "radio_clock": "_blocks.transmit.radio",

@@ -67,7 +67,7 @@ def test_every_public_block_is_in_companion():
 @every_block
 def test_ports_and_callbacks_are_those_of_the_block(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    needs = {"waveform" if name == "design_trial" else "sounding": True}
+    needs = {"waveform" if name in ("design_trial", "receiver_dashboard") else "sounding": True}
     described, config = BLOCKS[name], pilotloop.link_config(antennas=5, **needs)
     block = evaluate(render(constructor(described), defaults(described)), config=config)
     values = {key: value == "True" for key, value in defaults(described).items()}

@@ -75,7 +75,8 @@ class receiver(HierBlock):
     Input: complex samples, on one stream for each receive antenna.
 
     Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag.
-    The message port feedback gives one PDU a block, which must reach the transmitter.
+    The message port feedback gives one PDU a block, which must reach the transmitter. view feeds
+    receiver_dashboard, and may stay unconnected.
 
     Args:
         config: the link's settings, from link_config(). Reports are lost at random as
@@ -95,7 +96,7 @@ class receiver(HierBlock):
         self.connect(self.deframer, self)
         if record:
             self.deframer._record_to(record)
-        self._expose(self.deframer, outputs=["feedback"])
+        self._expose(self.deframer, outputs=["feedback", "view"])
         self._parts = [self.deframer]
 
     def status(self) -> dict[str, Any]:

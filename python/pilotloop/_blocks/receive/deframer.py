@@ -18,6 +18,7 @@ from ..runtime.base import LinkBlock
 from ..runtime.chunks import FEWEST_ITEMS, items_a_call
 from ..transmit.kalman_beamformer import kalman_beamformer
 from .radio_tags import RadioTags
+from .receiver_view import Viewer
 from .sample_recorder import SampleRecorder
 
 
@@ -31,7 +32,8 @@ class deframer(LinkBlock):
     Input: complex samples, on one stream for each receive antenna.
 
     Output: a stream of equalised data symbols. The first of each block has a pilotloop_block tag.
-    The message port feedback gives one PDU a block, which must reach kalman_beamformer.
+    The message port feedback gives one PDU a block, which must reach kalman_beamformer. view feeds
+    receiver_dashboard, and may stay unconnected.
 
     Args:
         config: the link's settings, from link_config(). Reports are lost at random as
@@ -58,6 +60,7 @@ class deframer(LinkBlock):
             self.set_relative_rate(1 / min(link.frame.frame_items, items_a_call(link)))
             self.set_min_output_buffer(0, 2 * items_a_call(link))
         self._publish = self._output("feedback", required=True)
+        self._publish_view = self._output("view")
         self._recorder: SampleRecorder | None = None
         self.begin()
 
@@ -77,6 +80,8 @@ class deframer(LinkBlock):
         self._bundles = self._is_working and lifetime.feeds_only(
             self, "feedback", kalman_beamformer
         )
+        is_watched = not self._tagged and self._has_listeners("view")
+        self._viewer = Viewer(resolved(self._config).frame, self._user) if is_watched else None
         if self._recorder:
             self._recorder.recording.start()
 
@@ -129,6 +134,8 @@ class deframer(LinkBlock):
             for report in reports:
                 if report.pilots is not None:
                     self._recorder.note_frame()
+        if self._viewer and self._viewer.add(samples, outputs[0][:produced]):
+            self._publish_view(self._viewer.view(self.status(), self._demodulator.delay_profiles()))
         written = self.nitems_written(0)
         for position, epoch, block, gain, shape in starts:
             value = tags.block_value(epoch, block, gain)
