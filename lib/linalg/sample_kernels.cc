@@ -85,22 +85,32 @@ INLINED void precode_packs(Size streams, const float* beam, Size beam_step, cons
         store<Lanes>(out + i * Lanes, by_real[i] + times_j<Lanes>(by_imag[i]));
 }
 
-/// Covers a row's floats from `first` on with this many packs at a time, and the rest with less.
+/// Covers a row's floats from `first` on with this many packs at a time. Returns how far it came.
 template <int Lanes, int Packs, bool OneStream>
-OUTLINED void precode_parts(const Precoding& job, Size first)
+OUTLINED Size precode_chunks(const Precoding& job, Size first)
 {
     constexpr int chunk = Packs * Lanes;
     const auto [count, antennas, streams, beams, beam_step, elements, element_step, out, out_step] =
         job;
     const Size whole = (2 * antennas - first) / chunk, end = first + whole * chunk;
     const Size chunks = Packs == most_packs ? whole : 1; // two would have made a longer one
-    for (Size n = 0; n < count && whole > 0; ++n) {
+#pragma GCC unroll 4
+    for (Size n = 0; n < count; ++n) {
         for (Size part = first; part < first + chunks * chunk; part += chunk)
             precode_packs<Lanes, Packs>(OneStream ? 1 : streams, beams + n * beam_step + part,
                                         count * beam_step, elements + 2 * n, element_step,
                                         out + n * out_step + part);
     }
-    if (end == 2 * antennas)
+    return end;
+}
+
+/// The same, and the rest with less.
+template <int Lanes, int Packs, bool OneStream>
+INLINED void precode_parts(const Precoding& job, Size first)
+{
+    const bool fits = first + Packs * Lanes <= 2 * job.antennas;
+    const Size end = fits ? precode_chunks<Lanes, Packs, OneStream>(job, first) : first;
+    if (end == 2 * job.antennas)
         return;
     if constexpr (Packs > 1)
         precode_parts<Lanes, Packs / 2, OneStream>(job, end);
