@@ -1,6 +1,7 @@
 """The OFDM modem between NumPy channels, with a stand-in for the filter's beam."""
 
 import dataclasses
+import functools
 from fractions import Fraction
 
 import numpy as np
@@ -42,6 +43,28 @@ def through(taps, stream):
     return samples
 
 
+def _half_band(taps, edge):
+    halved = np.zeros(taps)
+    halved[::2], halved[taps // 2] = signal.remez((taps + 1) // 2, [0, edge], [1], fs=1), 1
+    return halved
+
+
+# A USRP's first filter has 47 taps, and a small radio's may have 15.
+_CASCADES = [[_half_band(*first), *[_half_band(15, 0.25)] * 2] for first in [(47, 0.4), (15, 0.38)]]
+
+
+def true_peak(samples):
+    """The highest that any of four interpolators makes of them. Time is the first axis."""
+    padded = np.pad(samples.T, [(0, 0)] * (samples.ndim - 1) + [(16, 16)])
+    fine = [
+        signal.resample_poly(padded, 8, 1, axis=-1),
+        signal.resample(padded, 8 * padded.shape[-1], axis=-1),
+    ]
+    for cascade in _CASCADES:
+        fine.append(functools.reduce(lambda x, taps: signal.upfirdn(taps, x, 2), cascade, padded))
+    return max(abs(each).max() for each in fine)
+
+
 def tone(sent, level_db, frequency):
     size = sent.frame.amplitude * np.sqrt(sent.frame.antennas) * 10 ** (level_db / 20)
     return size * np.exp(2j * np.pi * frequency * np.arange(sent.samples.shape[-1]))
@@ -55,7 +78,7 @@ class Sent:
     pilots: list  # as they should be heard, but for a common phase and slope
     snr: float  # of the data, as the mean over the subcarriers
     equalised_snr: float  # the same after a perfect equaliser, which lifts the weak ones' noise
-    peak: float
+    items: np.ndarray  # as they leave the antennas
 
 
 def send(frame, taps, blocks, *, snr_db=10.0, steered=True, data=None, first=0, epoch=7, seed=0):
@@ -85,7 +108,7 @@ def send(frame, taps, blocks, *, snr_db=10.0, steered=True, data=None, first=0, 
         pilots,
         np.mean(snrs),
         1 / np.mean(1 / np.array(snrs)),
-        abs(stream).max(),
+        stream,
     )
 
 
@@ -120,7 +143,7 @@ def send_to_users(frame, taps, blocks, *, snr_db=10.0, powers=None, counts=None)
         samples = np.array([through(each, stream) for each in taps[user]])
         own = [each[user] for each in data], [each[user] for each in pilots]
         snrs = wanted.mean() / rest.mean(), 1 / np.mean(rest / wanted)
-        sent.append(Sent(frame, samples, *own, *snrs, abs(stream).max()))
+        sent.append(Sent(frame, samples, *own, *snrs, stream))
     return sent
 
 
@@ -260,7 +283,7 @@ def serve(frame, taps, grants, *, snr_db=20.0, is_whole=True, counts=None, mixin
     stream = items.reshape(-1, frame.antennas)
     for own, paths in zip(sent, taps, strict=True):
         own.samples = np.array([through(each, stream) for each in paths])
-        own.peak = abs(stream).max()
+        own.items = stream
         if own.sinrs:
             sinrs = np.concatenate([each.ravel() for each in own.sinrs.values()])
             own.snr, own.equalised_snr = sinrs.mean(), 1 / np.mean(1 / sinrs)

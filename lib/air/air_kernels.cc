@@ -75,9 +75,43 @@ double energy(Size count, const float* samples)
     return sum;
 }
 
+/// Covers an item's floats from `part` on with packs of this size, and the rest with smaller ones.
+/// Powers are in the order of their bits, which are quicker to compare.
+template <int Lanes>
+INLINED float peaks_from(Size part, Size count, const float* items, Size step, Size antennas,
+                         float* out)
+{
+    using Bits = typename PackOf<std::int32_t, Lanes>::type;
+    float largest = 0.0f;
+    for (; part + Lanes <= 2 * antennas; part += Lanes) {
+        Bits peaks = {};
+#pragma GCC unroll 16
+        for (Size n = 0; n < count; ++n) {
+            const Pack<Lanes> some = load<Lanes>(items + n * step + part), squares = some * some;
+            const Bits powers = (Bits)(squares + single::pick<Lanes, 1, 0>(squares));
+            peaks = peaks > powers ? peaks : powers;
+        }
+        UNROLLED for (int lane = 0; lane < Lanes; lane += 2)
+        {
+            const float peak = out[(part + lane) / 2] = ((Pack<Lanes>)peaks)[lane];
+            largest = largest > peak ? largest : peak;
+        }
+    }
+    if constexpr (Lanes > 2) {
+        const float rest = peaks_from<Lanes / 2>(part, count, items, step, antennas, out);
+        largest = largest > rest ? largest : rest;
+    }
+    return largest;
+}
+
+float peaks(Size count, const float* items, Size step, Size antennas, float* out)
+{
+    return peaks_from<width>(0, count, items, step, antennas, out);
+}
+
 } // namespace
 } // namespace air
 
-extern const AirTable PILOTLOOP_AIR_KERNELS = {air::add_phase_ramp, air::energy};
+extern const AirTable PILOTLOOP_AIR_KERNELS = {air::add_phase_ramp, air::energy, air::peaks};
 
 } // namespace pilotloop::kernels

@@ -1,4 +1,4 @@
-// A demodulator's inner loops, compiled for each instruction set.
+// A waveform's inner loops, compiled for each instruction set.
 #pragma once
 
 #include "../linalg/receiver_kernels.h"
@@ -11,6 +11,7 @@ struct AirTable {
     void (*add_phase_ramp)(Size count, const float* in, std::uint32_t phase, std::uint32_t slope,
                            float* out);
     double (*energy)(Size count, const float* samples);
+    float (*peaks)(Size count, const float* items, Size step, Size antennas, float* out);
 };
 
 extern const AirTable portable_air, avx2_air;

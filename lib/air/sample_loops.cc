@@ -20,4 +20,10 @@ double energy_of(const Sample* samples, Index count)
     return kernels::chosen_air().energy(count, reinterpret_cast<const float*>(samples));
 }
 
+float largest_powers(Window<const Sample> items, float* out)
+{
+    return kernels::chosen_air().peaks(items.cols, reinterpret_cast<const float*>(items.data),
+                                       2 * items.stride, items.rows, out);
+}
+
 } // namespace pilotloop

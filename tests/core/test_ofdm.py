@@ -7,7 +7,7 @@ from gnuradio.pilotloop import _native
 from gnuradio.pilotloop._air import air_interface
 from gnuradio.pilotloop._link.link import resolved
 from helpers import db, normal
-from ofdm_links import echoes, frame_of, impair, receive, send, skirts_db, tone
+from ofdm_links import echoes, frame_of, impair, receive, send, skirts_db, tone, true_peak
 
 FLAT = {0: 1}
 
@@ -131,14 +131,14 @@ def test_the_level_is_the_amplitude_and_constant_data_makes_no_peaks(rng):
     sent = sent_over(rng, antennas=1, data=lambda block: np.ones(264))
     sounding = sent.samples[:40_000].reshape(40, 1000)[:, :960]
     assert np.std(sounding) == pytest.approx(0.15, rel=0.03)
-    assert sent.peak < 0.15 * 10 ** (12 / 20)
+    assert abs(sent.items).max() < 0.15 * 10 ** (12 / 20)
     assert not sent.samples[:40_000].reshape(40, 1000)[:, 960:].any()
 
 
 @pytest.mark.parametrize(("amplitude", "size"), [(0.9, 1.0), (0.15, 30.0), (0.15, 1e37)])
 def test_peaks_are_scaled_down_and_not_clipped(rng, amplitude, size):
     sent = sent_over(rng, FLAT, 5, data=lambda b: size * normal(rng, 264), amplitude=amplitude)
-    assert 0.99 < sent.peak < 1
+    assert 0.94 < true_peak(sent.items) < 1
     if size < 1e3:
         heard = heard_of(sent, noise=0.0)
         assert heard.snr_db(sent) > 60

@@ -8,10 +8,8 @@
 
 namespace pilotloop {
 
-constexpr double full_scale = 0.999;
-
 /// The factor, 1 at most, that keeps a peak of this size under the ceiling.
-inline double back_off(double peak, double ceiling = full_scale)
+inline double back_off(double peak, double ceiling)
 {
     return peak > ceiling ? ceiling / peak : 1.0;
 }

@@ -1,4 +1,4 @@
-// A demodulator's loops over samples, on the vector kernels.
+// A waveform's loops over samples, on the vector kernels.
 #pragma once
 
 #include <pilotloop/linalg/samples.h>
@@ -10,5 +10,7 @@ namespace pilotloop {
 void add_phase_ramp(const Sample* in, Index count, double phase, double slope, Sample* out);
 /// In doubles, since the square of a faint or a loud float is not one.
 double energy_of(const Sample* samples, Index count);
+/// out[a] = the largest squared modulus in row a. Returns the largest of those.
+float largest_powers(Window<const Sample> items, float* out);
 
 } // namespace pilotloop

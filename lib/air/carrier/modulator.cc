@@ -5,6 +5,9 @@
 namespace pilotloop {
 namespace {
 
+/// Under full scale by the ripple of a radio's interpolator.
+constexpr double pulse_ceiling = 0.975;
+
 double largest_modulus(In values) { return std::sqrt(values.eigen().cwiseAbs2().maxCoeff()); }
 
 /// Adds the part of a signal that falls on `items`, where it starts at column `start`.
@@ -19,7 +22,7 @@ void add_signal(const Samples& signal, Index start, const Sample* beam, Window<S
 
 CarrierModulator::CarrierModulator(CarrierFormat format, Matrix hops, double scale, bool bursts)
     : format_(std::move(format)), hops_(std::move(hops)), scale_(scale),
-      ceiling_(full_scale / (scale * format_.pulse.peak_gain())), bursts_(bursts)
+      ceiling_(pulse_ceiling / (scale * format_.pulse.peak_gain())), bursts_(bursts)
 {
     format_.pulse.shape(Samples::Ones(1), pilot_signal_); // a pilot is all in its beam
     branch_beams_.setZero(antennas(), branch_count);
@@ -43,7 +46,9 @@ double CarrierModulator::close(const std::vector<Payload>& payloads)
     format_.layout.fill(payload.data, payload.data_count, symbols_);
     const double peak = largest_symbol(symbols_.data(), symbols_.size(), block_);
     const double amplitude = std::sqrt(payload.data_snr);
-    const double kept = back_off(amplitude * peak * largest_modulus(payload.beam), ceiling_);
+    // The header's hopping branches spread the same power evenly, even if there is no beam.
+    const double largest = std::max(peak * largest_modulus(payload.beam), std::abs(hops_(0, 0)));
+    const double kept = back_off(amplitude * largest, ceiling_);
     // The symbols take the back-off, so that the largest float cannot overflow the filter.
     if (kept < 1.0)
         symbols_ *= static_cast<float>(kept);

@@ -36,7 +36,17 @@ Pulse::Pulse(Index samples_per_symbol) : rate_(samples_per_symbol)
     }
 }
 
-double Pulse::peak_gain() const { return shaping_.cwiseAbs().colwise().sum().maxCoeff(); }
+double Pulse::peak_gain() const
+{
+    double largest = 0.0;
+    for (Index phase = 0; phase < phases; ++phase) {
+        double sum = 0.0;
+        for (Index symbol = -half_span; symbol <= half_span; ++symbol)
+            sum += std::abs(root_raised_cosine(symbol + static_cast<double>(phase) / phases));
+        largest = std::max(largest, sum);
+    }
+    return largest / std::sqrt(rate_);
+}
 
 void Pulse::shape(const Samples& symbols, Samples& samples) const
 {

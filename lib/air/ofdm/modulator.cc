@@ -53,9 +53,8 @@ OfdmModulator::OfdmModulator(const std::vector<OfdmFormat>& formats, const Matri
                              double scale, bool bursts)
     : format_(formats.front()), layout_(format_.layout), hops_(hops.cast<Sample>()),
       scale_(scale / std::sqrt(layout_.fft_size)), bursts_(bursts), signalling_(format_),
-      maps_(layout_), fft_(layout_.fft_size, Fft::backward), centring_(2 * layout_.fft_size),
-
-      spectrum_(hops.rows(), layout_.subcarriers),
+      maps_(layout_), fft_(layout_.fft_size, Fft::backward), peaks_(layout_, hops.rows()),
+      centring_(2 * layout_.fft_size), spectrum_(hops.rows(), layout_.subcarriers),
       bodies_(hops.rows(), layout_.fft_size * layout_.symbols), gains_(layout_.symbols)
 {
     for (const OfdmFormat& format : formats)
@@ -68,7 +67,7 @@ float OfdmModulator::transform(Index symbol)
 {
     auto body = bodies_.middleCols(symbol * layout_.fft_size, layout_.fft_size);
     fft_(spectrum_, body);
-    return largest_power(body.data(), body.size());
+    return peaks_.measure(symbol, body);
 }
 
 void OfdmModulator::open(int epoch, std::int64_t block, Out pilots)
@@ -87,10 +86,15 @@ void OfdmModulator::open(int epoch, std::int64_t block, Out pilots)
         rotate_columns(spectrum_, &format_.scrambler(0, symbol), spectrum_);
         peak = std::max(peak, transform(symbol));
     }
-    const double kept = back_off(scale_ * size * std::sqrt(peak));
+    double kept = back_off(scale_ * size * std::sqrt(peak), peaks_.ceiling());
+    gains_.setZero();
+    auto gains = gains_.segment(layout_.first_pilot(), layout_.pilots);
+    gains = scale_ * size * kept;
+    kept *= peaks_.back_off(bodies_, gains_, TruePeaks::Part::pilots,
+                            layout_.first_pilot() + layout_.pilots);
+    gains = scale_ * size * kept;
     if (kept < 1.0)
         pilots.eigen() *= kept;
-    gains_.segment(layout_.first_pilot(), layout_.pilots) = scale_ * size * kept;
 }
 
 bool OfdmModulator::is_compact(const std::vector<Index>& streams, bool is_whole) const
@@ -167,8 +171,10 @@ void OfdmModulator::add_streams(Index user, const Payload& payload,
             grid.middleCols(layout_.own_header(), allocation.header_symbols) =
                 format_.header_elements(own).leftCols(allocation.header_symbols) * shrink;
         }
-        for (Index n = stream, at = 0; n < payload.data_count; n += count)
-            grid(map.data[at++]) = payload.data[n] * data_scale;
+        const Index own_count = (payload.data_count - stream + count - 1) / count;
+#pragma GCC unroll 8
+        for (Index at = 0; at < own_count; ++at)
+            grid(map.data[at]) = payload.data[stream + at * count] * data_scale;
         multiply_samples(grid.data(), scramblers_[user].data(), symbols * width, grid.data());
         const Window<Sample> beam(beam_of(streams_in_use_).data(), antennas() * width, 1, 0);
         round_to_samples(payload.beam.columns(stream * width, width), boost, beam.data);
@@ -274,7 +280,17 @@ double OfdmModulator::close(const std::vector<Payload>& payloads)
             peak = std::max(peak, send_along_beams(symbol));
     }
     const double gain = scale_ * std::sqrt(payloads.front().data_snr);
-    const double kept = back_off(gain * excess * std::sqrt(peak));
+    const auto set_gains = [this](double along_beams, double common) {
+        gains_.tail(layout_.symbols - symbols_in_use_).setZero();
+        const Index pilots_end = layout_.first_pilot() + layout_.pilots;
+        gains_.segment(pilots_end, symbols_in_use_ - pilots_end) = along_beams;
+        for (Index symbol = 0; symbol < layout_.first_pilot(); ++symbol)
+            gains_(symbol) = follows_beams(symbol) ? along_beams : common;
+    };
+    // The samples give a first back-off, and the peaks between them the rest.
+    double kept = back_off(gain * excess * std::sqrt(peak), peaks_.ceiling());
+    set_gains(gain * excess * kept, 0.0);
+    kept *= peaks_.back_off(bodies_, gains_, TruePeaks::Part::others, symbols_in_use_);
 
     // The preamble backs off with a good beam, or the receiver would mismeasure its gain. A first
     // guess may put all the power on one antenna, and must not take the preamble down with it.
@@ -294,11 +310,10 @@ double OfdmModulator::close(const std::vector<Payload>& payloads)
         if (!follows_beams(symbol))
             peak = std::max(peak, send_common(symbol, route, kept / level));
     }
-    const double all_kept = back_off(gain * level * std::sqrt(peak));
-    for (Index symbol = 0; symbol < symbols_in_use_; ++symbol) {
-        if (!layout_.is_pilot(symbol))
-            gains_(symbol) = gain * (follows_beams(symbol) ? excess * kept : level) * all_kept;
-    }
+    double all_kept = back_off(gain * level * std::sqrt(peak), peaks_.ceiling());
+    set_gains(gain * excess * kept * all_kept, gain * level * all_kept);
+    all_kept *= peaks_.back_off(bodies_, gains_, TruePeaks::Part::others, common_.cols() + 1);
+    set_gains(gain * excess * kept * all_kept, gain * level * all_kept);
     return std::pow(kept * all_kept, 2);
 }
 

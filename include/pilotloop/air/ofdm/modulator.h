@@ -2,11 +2,12 @@
 
 #include <pilotloop/air/modulator.h>
 #include <pilotloop/air/ofdm/signalling.h>
+#include <pilotloop/air/ofdm/true_peaks.h>
 #include <pilotloop/linalg/row_fft.h>
 
 namespace pilotloop {
 
-/// An OFDM frame's samples for each antenna, all within full scale.
+/// An OFDM frame's samples for each antenna, within full scale even between the samples.
 /// Pilots and beams have a column for each subcarrier, one pilot symbol after another.
 class OfdmModulator final : public Modulator {
 public:
@@ -62,6 +63,7 @@ private:
     const OfdmSignalling signalling_;
     ResourceMaps maps_;
     RowFft fft_;
+    TruePeaks peaks_;
     std::vector<ResourceGrid> scramblers_; // of each user
     Samples centring_; // phasors that move the band's centre to the carrier, for one period
     int epoch_ = 0;
