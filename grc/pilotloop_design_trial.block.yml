@@ -78,9 +78,10 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
 
   Transmitter (id): the id of the Pilot Loop Transmitter to switch.
 
-  Designs: a list of what to compare. An entry is a design, or 'sweep' for the beam that ignores
-  feedback, or a dictionary such as {'design': 'mse', 'beam': 'snr'}. A dictionary may set design,
-  beam, solver, draws, pilot_snr_db and data_snr_db. The others are compared with the first entry.
+  Designs: a list of what to compare. An entry is a design, or 'off' or 'sweep' for the beam that
+  ignores feedback, or a dictionary such as {'design': 'mse', 'beam': 'snr'}. A dictionary may set
+  design, beam, solver, draws, pilot_snr_db and data_snr_db. The others are compared with the first
+  entry.
 
   Rounds: how many rounds to run. 0 goes on until the flowgraph stops.
 

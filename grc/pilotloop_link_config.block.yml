@@ -65,8 +65,8 @@ parameters:
   label: Beam
   dtype: raw
   default: None
-  options: [None, '''snr''', '''gain''', '''sweep''']
-  option_labels: [Default, snr, gain, sweep]
+  options: [None, '''snr''', '''gain''', '''off''', '''sweep''']
+  option_labels: [Default, snr, gain, 'off', sweep]
   hide: ${ 'none' if beam is not None else 'part' }
 - id: pilot_snr_db
   label: Pilot SNR (dB)
@@ -678,7 +678,7 @@ documentation: |
   - Streams: Number of streams that each user gets at once, up to its receive antennas; or auto, with which a link that chooses the rates of packets chooses this too, and any other has 1 (auto)
   - Pilots a Block: Number of pilots, the known symbols that probe the channel, in each block (3; 1 with OFDM)
   - Design*: Rule that chooses each block's pilots: snr, sdr, lookahead, mse, mse-equal, rate, eigen, orthogonal, random, or your own as FILE.py:FUNCTION (snr; lookahead unless the model is the paper's; mse if the receiver measures its gain or feedback_bits is low; rate with several users)
-  - Beam*: Rule that chooses the data's beam: snr is the paper's, gain suits a receiver that measures its gain, and sweep ignores the feedback (snr; gain if the receiver measures its gain, as it does with a waveform)
+  - Beam*: Rule that chooses the data's beam: snr is the paper's, gain suits a receiver that measures its gain, and off, also called sweep, steps through fixed beams with the mean gain of one antenna while the filter goes on tracking (snr; gain if the receiver measures its gain, as it does with a waveform)
   - Pilot SNR (dB)*: Total transmit power of a pilot over the receiver's noise, in dB (10)
   - Data SNR (dB)*: Total transmit power of a data symbol over the receiver's noise, in dB (10)
   - Block Length (symbols): Length of a block in symbols, pilots included (10; 250 with the single-carrier waveform; as many as fit in 1 ms with OFDM)

@@ -69,7 +69,8 @@ class General:
     beam: str = one_of(
         None, checks.BEAMS, "Beam",
         "rule that chooses the data's beam: snr is the paper's, gain suits a receiver that "
-        "measures its gain, and sweep ignores the feedback (snr; gain if the receiver measures "
+        "measures its gain, and off, also called sweep, steps through fixed beams with the mean "
+        "gain of one antenna while the filter goes on tracking (snr; gain if the receiver measures "
         "its gain, as it does with a waveform)", live=True, shown="changed",
     )
     pilot_snr_db: float = decibels(

@@ -53,8 +53,8 @@ class Loop:
         solver, draws: for `sdr`, the back end and how many draws to take the best of.
         time_budget: seconds after which a native design returns its best pilots so far.
         beam: "snr" is the paper's, for a receiver that is told its gain. "gain" is better for one
-            that measures it, as one must with `track_phase`, and is then the default. "sweep"
-            ignores the feedback, and has the mean gain of one antenna.
+            that measures it, as one must with `track_phase`, and is then the default. "off", also
+            called "sweep", is not steered by the feedback, and has the mean gain of one antenna.
         rank: "full" is the exact filter. A number, or "auto", runs it in a subspace of that many
             directions a user, which follows the channel. Large arrays need that to keep up.
         receive_antennas: how many antennas each user has. The model holds at each of them.

@@ -53,7 +53,7 @@ def link_config(**settings: Any) -> "LinkConfig":
             default is "snr" on the paper's channel and "lookahead" on others, or "mse" for a
             receiver that measures its gain, or "rate" with several users.
         beam: the rule that chooses the data's beam. "snr" is the paper's. "gain" is the default for
-            a receiver that measures its gain.
+            a receiver that measures its gain. "off" has no array gain, for comparison.
         pilot_snr_db, data_snr_db: the total transmit power over the receiver's noise, in dB.
         delay: how many blocks pass before a block's feedback steers the beam.
         realtime: whether to send by the clock, at `symbol_rate` symbols a second.

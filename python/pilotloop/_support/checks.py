@@ -27,7 +27,8 @@ MAX_SEED = 2**63 - 1
 MAX_SNR_DB = 200
 MAX_DRAWS = 10_000
 LEAST_BITS, MOST_BITS = 8, 1 << 18  # of a quantised report
-BEAMS = ("snr", "gain", "sweep")
+UNSTEERED = "off", "sweep"  # two names of one beam
+BEAMS = ("snr", "gain", *UNSTEERED)
 RANKS = ("auto", "full")
 _SINGLE_PRECISION = 1e-5  # what storing a matrix in it may change, as a share of its size
 

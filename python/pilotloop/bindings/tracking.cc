@@ -65,7 +65,8 @@ void bind_tracking(py::module_& module)
     py::enum_<BeamRule>(module, "BeamRule")
         .value("snr", BeamRule::snr)
         .value("gain", BeamRule::gain)
-        .value("sweep", BeamRule::sweep);
+        .value("sweep", BeamRule::sweep)
+        .value("off", BeamRule::sweep);
 
     py::class_<Estimator>(module, "Estimator")
         .def(py::init([](const Basis& basis, const Array& taps, Index combs,

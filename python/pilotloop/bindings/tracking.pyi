@@ -27,6 +27,7 @@ class BeamRule(Enum):
     snr = 0
     gain = 1
     sweep = 2
+    off = sweep
 
 MODEL_LAGS: int
 

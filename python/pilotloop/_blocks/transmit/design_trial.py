@@ -9,7 +9,7 @@ from ..._designs import runs_slow_python
 from ..._designs.custom import resolve_design
 from ..._link.link import LinkConfig, link_config, resolved
 from ..._studies.turns import Reading, Turn, summarise, table
-from ..._support.checks import MAX_BLOCK, integer
+from ..._support.checks import MAX_BLOCK, UNSTEERED, integer
 from .. import ends
 from ..monitor.block_figures import FiguresSink
 from ..runtime.cores import unpinned
@@ -24,7 +24,7 @@ class _Entry(NamedTuple):
 
 def _checked_entry(entry: Any, config: LinkConfig) -> _Entry:
     if not isinstance(entry, Mapping):
-        entry = {"beam" if entry == "sweep" else "design": entry}
+        entry = {"beam" if entry in UNSTEERED else "design": entry}
     if unknown := entry.keys() - set(_SETTINGS):
         raise ValueError(f"a turn may set {', '.join(_SETTINGS)}, but not {unknown.pop()}")
     loop = resolved(link_config(**resolved(config).controls() | dict(entry))).loop
@@ -51,10 +51,10 @@ class design_trial(FiguresSink):
         config: the link's settings, from link_config(). They must have one user, `waveform` on and
             `sounding` off.
         transmitter: the transmitter block to switch, or a function that returns it.
-        designs: a list of what to compare. An entry is a design, or 'sweep' for the beam that
-            ignores feedback, or a dictionary such as {'design': 'mse', 'beam': 'snr'}. A dictionary
-            may set design, beam, solver, draws, pilot_snr_db and data_snr_db. The others are
-            compared with the first entry.
+        designs: a list of what to compare. An entry is a design, or 'off' or 'sweep' for the beam
+            that ignores feedback, or a dictionary such as {'design': 'mse', 'beam': 'snr'}. A
+            dictionary may set design, beam, solver, draws, pilot_snr_db and data_snr_db. The others
+            are compared with the first entry.
         rounds: how many rounds to run. 0 goes on until the flowgraph stops.
         settle: how many blocks the filter gets to adapt after each switch. The receiver's averages
             then get 200 frames to forget the design before.

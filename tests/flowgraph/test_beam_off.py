@@ -1,0 +1,55 @@
+"""Switching the beam off and on again while a link carries packets."""
+
+import numpy as np
+import pmt
+import pytest
+from packet_links import OFDM, PacketLink, at, numbered
+
+OFF, ON, END = 500, 1000, 1400  # blocks
+STILL = at(15) | {"time_correlation": 1, "delay": 4, "warmup": 100, "blocks": END + 10}
+ECHOES = OFDM | {"echoes": "3:-3,7.5:-6"}
+
+
+def switched(rng, settings):
+    """The link, and by block the first user's array gain and the bytes that all have received."""
+
+    def note(report):
+        meta = pmt.to_python(pmt.car(report))
+        gains[meta["block"]] = meta.get("array_gain_db")
+        carried[meta["block"]] = sum(each.status()["bytes"] for each in link.decoders)
+        if meta["block"] in (OFF, ON):
+            beam = "off" if meta["block"] == OFF else None
+            link.transmitter.set_config(link.config.adjusted(beam=beam))
+        return [report]
+
+    gains, carried = {}, {}
+    first, *others = (numbered(rng, 2500, 200) for _ in range(settings.get("users", 1)))
+    link = PacketLink(STILL | settings, packets=first, others=others, on_report=note)
+    link.finish()
+    assert link.heard == [
+        sent[: len(got)] for sent, got in zip([first, *others], link.heard, strict=True)
+    ]
+    return gains, np.interp(np.arange(END + 1), list(carried), list(carried.values()))
+
+
+@pytest.mark.parametrize(
+    ("settings", "combining_db", "tolerance_db"),
+    [
+        ({"waveform": True}, 0, 0.3),
+        (ECHOES, 0, 0.3),
+        (ECHOES | {"receive_antennas": 2}, 3, 0.5),
+        (ECHOES | {"users": 2}, 0, 1.5),
+    ],
+    ids=["single carrier", "ofdm", "streams", "users"],
+)
+def test_the_gain_goes_and_comes_back_and_the_rate_follows(
+    rng, settings, combining_db, tolerance_db
+):
+    gains, carried = switched(rng, settings)
+    assert gains[ON] == pytest.approx(combining_db, abs=tolerance_db)
+    assert gains[ON + 210] == pytest.approx(gains[OFF], abs=0.5)
+    before, off, after = (
+        carried[first + 300] - carried[first] for first in (OFF - 300, ON - 300, ON + 30)
+    )
+    assert 0.3 * before < off < 0.8 * before
+    assert after > 0.85 * before
