@@ -362,6 +362,12 @@ void Controller::set_beam(BeamRule rule, double data_snr)
     precoder_.set_rule(rule);
 }
 
+void Controller::estimate_all_users()
+{
+    const std::lock_guard filter(filter_mutex_);
+    precoder_.estimate_all_users();
+}
+
 void Controller::steer(Block block, Beams& out)
 {
     const std::lock_guard filter(filter_mutex_);
@@ -377,7 +383,8 @@ void Controller::steer(Block block, Beams& out)
     forecasts_.start(estimators_, block);
     const StreamCounts& streams =
         scheduler_.choose(forecasts_, present_demands_, frames.get(), precoder_.rule());
-    precoder_.steer(forecasts_, streams, present_demands_, freshest_, settings_.delay, out);
+    const Block step = sweep_step(block, frames.get(), antennas_);
+    precoder_.steer(forecasts_, step, streams, present_demands_, freshest_, settings_.delay, out);
     record.lock();
     for (Index user = 0; user < users(); ++user) {
         out[user].presence = users_[user].presence;

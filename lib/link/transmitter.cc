@@ -245,6 +245,10 @@ bool Transmitter::close_frame(Seconds patience, Production& done)
         reports_.add(report, steering.weights, steering.estimate,
                      report.user == 0 ? sent_pilots_ : no_pilots, user.symbols);
     }
+    if (settings_.channel_every > 0 && block_ % settings_.channel_every == 0)
+        done.channels.emplace_back(block_, beams_, kept,
+                                   pacing_->controller().band().subcarriers() * antennas(),
+                                   settings_.most_streams);
     done.late_blocks += late;
     behind_ += departure_.behind_clock;
     done.idle_blocks += idle;

@@ -78,25 +78,25 @@ void Layers::maximise_slnr()
 }
 
 /// Keeps the beams as on the wire too, since a subspace holds only a part of them.
-void Layers::sweep(Block block)
+void Layers::sweep(Block step)
 {
     const Member& first = members_.front();
     const Basis& basis = *first.user->subspace().basis();
     const Index width = subcarriers();
     swept_.resize(basis.antennas(), weights_.cols());
     for (Index layer = 0; layer < count(); ++layer)
-        sweeping_beam(block + layer, swept_.middleCols(layer * width, width));
+        sweeping_beam(step + layer, swept_.middleCols(layer * width, width));
     basis.from_wire(swept_, weights_);
     if (count() * first.mean.cols == 1) // a receiver is told its gain as a real number
         swept_ *= phasor_of(first.mean.eigen().col(0).dot(weights_.col(0)));
 }
 
-void Layers::form(BeamRule rule, Block block)
+void Layers::form(BeamRule rule, Block step)
 {
     const Member& first = members_.front();
     weights_.resize(first.mean.rows, count() * subcarriers());
     if (rule == BeamRule::sweep)
-        return sweep(block);
+        return sweep(step);
     if (rule == BeamRule::gain && members_.size() == 1)
         solver_.maximise_gain(first.mean, subcarriers(), first.error, weights_);
     else

@@ -40,6 +40,12 @@ void start_steering(Estimator& user, Block block, Index streams, Steering& own)
     own.gain = own.predicted_snr = 0.0;
 }
 
+void set_estimate(Estimator& user, In mean, Steering& own)
+{
+    const Basis& basis = *user.subspace().basis();
+    basis.to_antennas(mean, {own.estimate.data(), basis.antennas(), mean.cols, basis.antennas()});
+}
+
 } // namespace
 
 void Precoder::hold(const Estimators& users, const Presence& freshest, Block due, Block delay)
@@ -57,11 +63,10 @@ void Precoder::hold(const Estimators& users, const Presence& freshest, Block due
 
 void Precoder::describe_beams(Index place, Estimator& user, In mean, Steering& own)
 {
-    const Basis& basis = *user.subspace().basis();
-    const Index antennas = basis.antennas();
+    const Index antennas = user.subspace().basis()->antennas();
     layers_.to_wire(place, rule_,
                     {own.weights.data(), antennas, own.weights.size() / antennas, antennas});
-    basis.to_antennas(mean, {own.estimate.data(), antennas, mean.cols, antennas});
+    set_estimate(user, mean, own);
     own.gain = layers_.gain(place, mean);
 }
 
@@ -85,7 +90,7 @@ void Precoder::predict(Index place, BeamRule rule, bool with_sinrs, Steering& ow
     own.predicted_snr = own.streams > 1 ? sinrs.mean() : layers_.predicted_snr(place, rule);
 }
 
-void Precoder::steer(Forecasts& forecasts, const StreamCounts& streams,
+void Precoder::steer(Forecasts& forecasts, Block step, const StreamCounts& streams,
                      const std::vector<Demand>& demands, const Presence& freshest, Block delay,
                      Beams& out)
 {
@@ -103,6 +108,8 @@ void Precoder::steer(Forecasts& forecasts, const StreamCounts& streams,
     Index layers = 0, last = 0;
     for (std::size_t user = 0; user < users.size(); ++user) {
         start_steering(*users[user], block, streams[user], out[user]);
+        if (streams[user] == 0 && estimates_all_)
+            set_estimate(*users[user], forecasts[user].mean, out[user]);
         if (streams[user] == 0 || !demands[user].rates)
             out[user].sinrs.resize(0);
         layers += streams[user];
@@ -118,11 +125,11 @@ void Precoder::steer(Forecasts& forecasts, const StreamCounts& streams,
         list_layers(users, streams, forecasts, layers_);
     }
     if (rule == BeamRule::sweep) {
-        layers_.form(rule, block);
+        layers_.form(rule, step);
     } else if (freshest.newest_usable < 0 && !is_shared) {
         layers_.take_first_beams();
     } else {
-        layers_.form(rule, block);
+        layers_.form(rule, step);
         layers_.smooth();
     }
     list_layers(users, streams, forecasts, layers_); // held beams meet the channel as it now is

@@ -43,7 +43,24 @@ bool leaves_a_choice(const std::vector<Demand>& demands)
                                       std::any_of(first + 1, demands.end(), competes));
 }
 
+Index antennas_of(const Forecasts& forecasts)
+{
+    return forecasts.users().front()->subspace().basis()->antennas();
+}
+
 } // namespace
+
+/// Each sweep starts at a beam that looks random. In a fixed cycle, the bytes that a beam in a null
+/// has lost could come round to that beam again, try after try.
+Block sweep_step(Block block, const Frames* frames, Index antennas)
+{
+    if (!frames)
+        return block;
+    const Block slot = block / frames->blocks_a_slot, sweep = slot / antennas;
+    std::uint32_t bits = static_cast<std::uint32_t>(sweep) * 0x9E3779B1u;
+    bits = (bits ^ bits >> 15) * 0x85EBCA6Bu;
+    return sweep * antennas + (slot + (bits >> 16)) % antennas;
+}
 
 Scheduler::Scheduler(Index users, Block delay)
     : slots_(2 * delay + 4, {-1, StreamCounts(users)}), mean_bytes_(RealVector::Zero(users)),
@@ -63,8 +80,10 @@ const StreamCounts& Scheduler::choose(Forecasts& forecasts, const std::vector<De
     slot.number = number;
     serve_all(demands, slot.streams);
     best_bytes_.setZero(demands.size());
-    if (frames && leaves_a_choice(demands))
-        search({forecasts, demands, *frames, rule}, slot.streams);
+    if (frames && leaves_a_choice(demands)) {
+        const Block step = sweep_step(forecasts.block(), frames, antennas_of(forecasts));
+        search({forecasts, demands, *frames, rule, step}, slot.streams);
+    }
     note_slot(demands, slot.streams);
     return slot.streams;
 }
@@ -117,7 +136,7 @@ double Scheduler::utility(const Request& request, const StreamCounts& streams)
             layers_.add(*request.forecasts.users()[user], means_[user],
                         request.forecasts[user].error.view(), streams[user]);
     }
-    layers_.form(request.rule, request.forecasts.block());
+    layers_.form(request.rule, request.step);
     bytes_.setZero(streams.size());
     for (std::size_t user = 0, place = 0; user < streams.size(); ++user) {
         if (streams[user] == 0)
@@ -152,6 +171,13 @@ void Scheduler::search(const Request& request, StreamCounts& streams)
             candidates_.push_back({Index(user), 0.0});
             streams[user] = 0;
         }
+    }
+    // Serving the user that a swept beam suits would be beamforming by another means. So users take
+    // turns, in a Latin square that gives each of them every beam.
+    if (request.rule == BeamRule::sweep) {
+        const Index beams = antennas_of(request.forecasts);
+        const Block turn = request.step % beams + request.step / beams;
+        candidates_ = {candidates_[turn % candidates_.size()]};
     }
     const auto more_for = [&](Index user) {
         return std::max(streams[user] + 1, request.demands[user].least_streams);

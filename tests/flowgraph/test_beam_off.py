@@ -38,7 +38,7 @@ def switched(rng, settings):
         ({"waveform": True}, 0, 0.3),
         (ECHOES, 0, 0.3),
         (ECHOES | {"receive_antennas": 2}, 3, 0.5),
-        (ECHOES | {"users": 2}, 0, 1.5),
+        (ECHOES | {"users": 2}, 0, 0.5),
     ],
     ids=["single carrier", "ofdm", "streams", "users"],
 )
@@ -53,3 +53,11 @@ def test_the_gain_goes_and_comes_back_and_the_rate_follows(
     )
     assert 0.3 * before < off < 0.8 * before
     assert after > 0.85 * before
+
+
+@pytest.mark.parametrize("delay", [4, 8, 12])
+def test_retransmissions_do_not_keep_meeting_a_beam_in_a_null(rng, delay):
+    """On this channel one of the four beams is 15 dB under the others, and carries nothing."""
+    settings = STILL | {"waveform": True, "beam": "off", "seed": 3, "delay": delay, "blocks": 1100}
+    link = PacketLink(settings, packets=numbered(rng, 500, 200)).finish()
+    assert len(link.arrived) > 60

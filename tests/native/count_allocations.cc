@@ -63,8 +63,8 @@ void count(Index order, Block delay, BeamRule rule, PilotDesign&& design, Index 
         received.sounding = pilots_of(block - delay);
         estimator.update(block - delay, received, samples, 1.0);
         forecasts.start(users, block);
-        precoder.steer(forecasts, scheduler.choose(forecasts, demands, nullptr, rule), demands,
-                       {block - delay, block - delay}, delay, beams);
+        precoder.steer(forecasts, block, scheduler.choose(forecasts, demands, nullptr, rule),
+                       demands, {block - delay, block - delay}, delay, beams);
         if (block == delay + 40) // the first updates, plans and forecasts size their buffers
             warming_up = std::exchange(allocations, 0);
     }

@@ -92,6 +92,8 @@ public:
     bool design(Block block, PilotDesign& design, Matrix& wire);
     void set_effort(const Effort& effort);
     void set_beam(BeamRule rule, double data_snr);
+    /// From now on, steer() gives the estimates of the users that are not served too.
+    void estimate_all_users();
     /// From the filter as it stands.
     void steer(Block block, Beams& out);
     /// What the beam of `block` knows of h. A look at a later block leaves held reports held.

@@ -2,6 +2,7 @@
 
 #include <pilotloop/air/modulator.h>
 #include <pilotloop/linalg/archive.h>
+#include <pilotloop/link/channel_state.h>
 #include <pilotloop/link/data_source.h>
 #include <pilotloop/link/pacing.h>
 #include <pilotloop/link/report_message.h>
@@ -20,6 +21,7 @@ struct Production {
     std::string_view reports; ///< for a monitor, if asked for. The next call overwrites them
     std::vector<std::pair<Index, Index>> requests; ///< a user, and the bytes that it has room for
     std::vector<std::pair<Index, DataSource::Obstacle>> stalls; ///< of users, that have just begun
+    std::vector<ChannelState> channels;
 };
 
 struct TransmitterSettings {
@@ -30,6 +32,7 @@ struct TransmitterSettings {
     Block warmup;         ///< blocks without packets
     bool learns;
     Index most_streams;
+    Block channel_every; ///< one block in so many gives a ChannelState, or none with 0
 };
 
 /// The sample path: turns the pacing's pilots and beams, and the data, into stream items.

@@ -25,7 +25,8 @@ public:
     void add(Estimator& user, In mean, In error, Index streams);
     Index count() const { return members_.back().first_layer + streams_.back(); }
 
-    void form(BeamRule rule, Block block);
+    /// `step` chooses among the swept beams.
+    void form(BeamRule rule, Block step);
     /// As BeamSolver::smooth(), which changes no SINR.
     void smooth();
     /// Brings the weights to unit norm.
@@ -56,7 +57,7 @@ private:
     In beams_of(Index place) const;
     Out beams_of(Index place);
     void maximise_slnr();
-    void sweep(Block block);
+    void sweep(Block step);
     void weigh_errors(Index place);
 
     std::vector<Member> members_;

@@ -33,16 +33,21 @@ class Precoder {
 public:
     void set_rule(BeamRule rule) { rule_ = rule; }
     BeamRule rule() const { return rule_; }
-    /// For the forecasts' block. At least one user must have streams. `freshest` is the record of
-    /// the user whose usable report is the newest.
-    void steer(Forecasts& forecasts, const StreamCounts& streams,
+    /// Otherwise a user that is not served costs no forecast, and its estimate is zeros.
+    void estimate_all_users() { estimates_all_ = true; }
+    /// For the forecasts' block, with its sweep_step(). At least one user must have streams.
+    /// `freshest` is the record of the user whose usable report is the newest.
+    void steer(Forecasts& forecasts, Block step, const StreamCounts& streams,
                const std::vector<Demand>& demands, const Presence& freshest, Block delay,
                Beams& out);
     /// Keeps the forecasts for an outage. To be called before filters move on to `due` without a
     /// report.
     void hold(const Estimators& users, const Presence& freshest, Block due, Block delay);
 
-    template <class Archive> void visit(Archive& archive) { archive(rule_, held_since_, held_); }
+    template <class Archive> void visit(Archive& archive)
+    {
+        archive(rule_, estimates_all_, held_since_, held_);
+    }
 
 private:
     void steer_one_filter(Estimator& user, bool with_sinrs, Steering& own);
@@ -50,6 +55,7 @@ private:
     void predict(Index place, BeamRule rule, bool with_sinrs, Steering& own);
 
     BeamRule rule_ = BeamRule::snr;
+    bool estimates_all_ = false;
     Layers layers_;
     Forecast one_filter_; // only its mean
     RealVector sinrs_;

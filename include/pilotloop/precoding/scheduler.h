@@ -17,6 +17,10 @@ struct Frames {
     std::function<Index(const StreamCounts&)> room;
 };
 
+/// Which of the swept beams a block takes. With `frames` a beam lasts a slot, so that the SINR of
+/// the slot's first block holds for its segments.
+Block sweep_step(Block block, const Frames* frames, Index antennas);
+
 /// Chooses the users that each slot serves, and their counts of streams.
 ///
 /// A user without data is not served, unless nobody has any. One with data and no `rates` always
@@ -49,6 +53,7 @@ private:
         const std::vector<Demand>& demands;
         const Frames& frames;
         BeamRule rule;
+        Block step; ///< of swept beams
     };
 
     void note_slot(const std::vector<Demand>& demands, const StreamCounts& streams);

@@ -227,6 +227,8 @@ void bind_controller(py::module_& module)
                  return py::make_tuple(to_rows(mean), to_array(covariance));
              })
         .def("set_beam", &Controller::set_beam, py::call_guard<py::gil_scoped_release>())
+        .def("estimate_all_users", &Controller::estimate_all_users,
+             py::call_guard<py::gil_scoped_release>())
         // The tests run real time's levels of effort in lock-step.
         .def(
             "set_effort", [](Controller& self, int level) { self.set_effort(Effort::at(level)); },

@@ -19,7 +19,7 @@ py::tuple produce_items(Transmitter& self, SampleBuffer& items)
         reports = py::memoryview::from_memory(done.reports.data(), done.reports.size());
     return py::make_tuple(done.items, done.late_blocks, done.idle_blocks, done.shed_blocks,
                           done.frames, done.payloads, py::bytes(done.pilots.bytes()), reports,
-                          done.requests, done.stalls);
+                          done.requests, done.stalls, std::move(done.channels));
 }
 
 /// Returns whether it was accepted.
@@ -64,11 +64,29 @@ void bind_pacing(py::module_& module)
              py::arg());
 }
 
+void bind_channel_state(py::module_& module)
+{
+    const auto copy_of = [](Samples ChannelState::* field) {
+        return [field](const ChannelState& self) {
+            return SampleArray((self.*field).size(), (self.*field).data());
+        };
+    };
+    py::class_<ChannelState>(module, "ChannelState")
+        .def_readonly("block", &ChannelState::block)
+        .def_readonly("estimate_block", &ChannelState::estimate_block)
+        .def_readonly("data_snr", &ChannelState::data_snr)
+        .def_readonly("streams", &ChannelState::streams)
+        .def_readonly("report_age", &ChannelState::report_age)
+        .def_property_readonly("estimate", copy_of(&ChannelState::estimate))
+        .def_property_readonly("weights", copy_of(&ChannelState::weights));
+}
+
 } // namespace
 
 void bind_transmitter(py::module_& module)
 {
     bind_pacing(module);
+    bind_channel_state(module);
     py::enum_<DataSource::Obstacle>(module, "Obstacle")
         .value("no_lock", DataSource::Obstacle::no_lock)
         .value("no_acknowledgements", DataSource::Obstacle::no_acknowledgements)
@@ -98,9 +116,9 @@ void bind_transmitter(py::module_& module)
         .def(py::init([](std::shared_ptr<Pacing> pacing, std::shared_ptr<Modulator> modulator,
                          const Transmitter::Sources& data, int epoch, std::optional<Block> blocks,
                          bool reports_frames, bool reports_pilots, bool tells_each_gain,
-                         Block warmup, bool learns, Index most_streams) {
+                         Block warmup, bool learns, Index most_streams, Block channel_every) {
             return Transmitter({epoch, blocks.value_or(-1), reports_frames, reports_pilots,
-                                tells_each_gain, warmup, learns, most_streams},
+                                tells_each_gain, warmup, learns, most_streams, channel_every},
                                pacing, modulator, data);
         }))
         .def_property_readonly_static("blocks_to_end",

@@ -56,6 +56,22 @@ class SymbolQueue(DataSource):
     def progress(self) -> Progress: ...
     def push(self, symbols: Array, /) -> int: ...
 
+class ChannelState:
+    @property
+    def block(self) -> int: ...
+    @property
+    def estimate_block(self) -> int: ...
+    @property
+    def data_snr(self) -> float: ...
+    @property
+    def streams(self) -> list[int]: ...
+    @property
+    def report_age(self) -> list[int]: ...
+    @property
+    def estimate(self) -> Array: ...  # flat
+    @property
+    def weights(self) -> Array: ...  # flat
+
 class Transmitter:
     blocks_to_end: int
     def __init__(
@@ -71,6 +87,7 @@ class Transmitter:
         warmup: int,
         learns: bool,
         most_streams: int,
+        channel_every: int,  # 0 for none
         /,
     ) -> None: ...
     def produce(
@@ -86,6 +103,7 @@ class Transmitter:
         memoryview | None,  # FrameReports, which the next call overwrites
         list[tuple[int, int]],  # users that have room, and for how many bytes
         list[tuple[int, Obstacle]],  # users whose packets have just stalled
+        list[ChannelState],
     ]: ...
     @property
     def is_finished(self) -> bool: ...

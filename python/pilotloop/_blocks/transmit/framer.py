@@ -92,7 +92,7 @@ class _FrameSource(LinkBlock):
             sources.append(grants.senders.get(user, data.queue))
         parts, run = (epoch.pacing, self._modulator, sources), self._link.run
         packets = run.warmup, resolved(self._engine.config).loop.learn, ours.most_streams
-        transmitter = _native.Transmitter(*parts, epoch.number, run.blocks, *reports, *packets)
+        transmitter = _native.Transmitter(*parts, epoch.number, run.blocks, *reports, *packets, 0)
         self._sending, self._last_output = (transmitter, epoch, grants), time.monotonic()
 
     def _flush(self) -> None:
@@ -113,7 +113,7 @@ class _FrameSource(LinkBlock):
         assert self._sending
         transmitter, epoch, grants = self._sending
         made = transmitter.produce(outputs[0])
-        produced, late, idle, shed, frames, payloads, pilots, reports, requests, stalls = made
+        produced, late, idle, shed, frames, payloads, pilots, reports, requests, stalls, _ = made
         for user, room in requests:
             grants.publish(user, transmitter.block, room)
         for user, obstacle in stalls:
