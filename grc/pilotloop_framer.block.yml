@@ -38,6 +38,9 @@ outputs:
 - domain: message
   id: grants
   optional: true
+- domain: message
+  id: channel
+  optional: true
 
 asserts:
 - ${ hasattr(config, 'settings') }
@@ -66,7 +69,8 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
 
   Output: a stream of vectors, each with one complex sample for every antenna. The message port sent
   tells Kalman Beamformer what went out, and must be connected. frame describes each block to Link
-  Monitor. grants goes to each Packet Encoder whose rate the link is to choose.
+  Monitor. grants goes to each Packet Encoder whose rate the link is to choose. channel gives the
+  channel estimates and the weights of one block in Channel Every, as a PDU.
 
   Link Config: the id of the variable with the link's settings.
 

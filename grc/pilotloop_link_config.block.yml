@@ -493,6 +493,12 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if sounding else 'part' }
+- id: channel_every
+  label: Channel Every (blocks)
+  category: Rare
+  dtype: real
+  default: '10'
+  hide: part
 - id: lead
   label: Lead (blocks)
   category: Rare
@@ -540,7 +546,8 @@ value: |-
     start_delay=start_delay, cfo_hz=cfo_hz, clock_ppm=clock_ppm, receiver_gain_db=receiver_gain_db,
     linewidth_hz=linewidth_hz, dc_db=dc_db, tone_db=tone_db, tone_hz=tone_hz, clip_db=clip_db,
     modulation=modulation, code_rate=code_rate, gain=gain, reference_symbols=reference_symbols,
-    solver=solver, draws=draws, sounding=sounding, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
+    solver=solver, draws=draws, sounding=sounding, channel_every=channel_every, lead=lead, cpu=cpu,
+    warmup=warmup, seed=seed,
   ) }
 
 asserts:
@@ -584,6 +591,7 @@ asserts:
 - ${ clip_db is None or -200 <= clip_db <= 200 }
 - ${ reference_symbols is None or 0 <= reference_symbols <= 65536 }
 - ${ 1 <= draws <= 10000 }
+- ${ 1 <= channel_every <= 9007199254740992 }
 - ${ 0 <= lead <= 64 }
 - ${ cpu is None or -1 <= cpu <= 4095 }
 - ${ 0 <= warmup <= 9007199254740992 }
@@ -622,8 +630,9 @@ templates:
         'linewidth_hz': ${linewidth_hz}, 'dc_db': ${dc_db}, 'tone_db': ${tone_db},
         'tone_hz': ${tone_hz}, 'clip_db': ${clip_db}, 'modulation': ${modulation},
         'code_rate': ${code_rate}, 'gain': ${gain}, 'reference_symbols': ${reference_symbols},
-        'solver': ${solver}, 'draws': ${draws}, 'sounding': ${sounding}, 'lead': ${lead},
-        'cpu': ${cpu}, 'warmup': ${warmup}, 'seed': ${seed},
+        'solver': ${solver}, 'draws': ${draws}, 'sounding': ${sounding},
+        'channel_every': ${channel_every}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
+        'seed': ${seed},
     })
   callbacks:
   - |-
@@ -655,8 +664,9 @@ templates:
         'linewidth_hz': ${linewidth_hz}, 'dc_db': ${dc_db}, 'tone_db': ${tone_db},
         'tone_hz': ${tone_hz}, 'clip_db': ${clip_db}, 'modulation': ${modulation},
         'code_rate': ${code_rate}, 'gain': ${gain}, 'reference_symbols': ${reference_symbols},
-        'solver': ${solver}, 'draws': ${draws}, 'sounding': ${sounding}, 'lead': ${lead},
-        'cpu': ${cpu}, 'warmup': ${warmup}, 'seed': ${seed},
+        'solver': ${solver}, 'draws': ${draws}, 'sounding': ${sounding},
+        'channel_every': ${channel_every}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
+        'seed': ${seed},
     }))
 
 documentation: |
@@ -682,7 +692,7 @@ documentation: |
   - Pilot SNR (dB)*: Total transmit power of a pilot over the receiver's noise, in dB (10)
   - Data SNR (dB)*: Total transmit power of a data symbol over the receiver's noise, in dB (10)
   - Block Length (symbols): Length of a block in symbols, pilots included (10; 250 with the single-carrier waveform; as many as fit in 1 ms with OFDM)
-  - Symbol Rate (Hz): Symbols a second (10000; 250000 with the single-carrier waveform; from the sample rate with OFDM)
+  - Symbol Rate (Hz): Symbols a second (10000, or a block for each row of a trace that gives its timing; 250000 with the single-carrier waveform; from the sample rate with OFDM)
   - Delay (blocks): Number of blocks that pass before a block's feedback steers the beam (0; 8 in real time; 2 with a waveform; 20 with both)
   - Feedback Bits: Number of bits that each block's feedback is quantised to (not quantised)
   - Real Time: Send the blocks by the clock, and never wait for feedback or data
@@ -753,6 +763,7 @@ documentation: |
   - Solver of sdr*: Solver for the semidefinite relaxation of the sdr design: native, cvxpy (native)
   - Draws of sdr*: Number of random candidates from which the sdr design keeps the best (1)
   - Sounding: Measure every antenna in every block, to record the channel; this sets pilots, design and rank
+  - Channel Every (blocks): Number of blocks from one message on the transmitter's port channel, with the channel estimates and the weights, to the next (10)
   - Lead (blocks): Number of blocks by which a real-time transmitter runs ahead of its clock, so that they reach a radio in time (0)
   - CPU Core (-1: any): CPU core that the link's Python blocks share, or -1 for any (the one on which they are made)
   - Warm-up (blocks): Number of first blocks that carry no packets and are left out of the figures; it grows to cover a trace's fitted rows (0)

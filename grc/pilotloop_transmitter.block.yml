@@ -42,6 +42,9 @@ outputs:
 - domain: message
   id: grants
   optional: true
+- domain: message
+  id: channel
+  optional: true
 
 asserts:
 - ${ hasattr(config, 'settings') }
@@ -72,7 +75,9 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
 
   Output: a stream of vectors, each with one complex sample for every antenna. The message port
   frame describes each block to Link Monitor, and sent gives its pilots to Trace Recorder. grants
-  goes to each Packet Encoder whose rate the link is to choose. All may stay unconnected.
+  goes to each Packet Encoder whose rate the link is to choose. channel gives the channel estimates
+  and the weights of one block in Channel Every, as a PDU that Figures Logger can save. All may stay
+  unconnected.
 
   Link Config: the id of the variable with the link's settings. The design, the beam and the SNRs
   may change while running.

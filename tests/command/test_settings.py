@@ -61,7 +61,9 @@ def test_sounding_is_judged_by_its_own_frame():
 
 
 def test_an_unknown_beam_is_refused():
-    with pytest.raises(ValueError, match="beam must be one of snr, gain, sweep, not 'matched'"):
+    with pytest.raises(
+        ValueError, match="beam must be one of snr, gain, off, sweep, not 'matched'"
+    ):
         pl.link_config(beam="matched")
 
 

@@ -24,7 +24,9 @@ class transmitter(HierBlock):
 
     Output: a stream of vectors, each with one complex sample for every antenna. The message port
     frame describes each block to link_monitor, and sent gives its pilots to trace_recorder. grants
-    goes to each packet_encoder whose rate the link is to choose. All may stay unconnected.
+    goes to each packet_encoder whose rate the link is to choose. channel gives the channel
+    estimates and the weights of one block in `channel_every`, as a PDU that figures_logger can
+    save. All may stay unconnected.
 
     Args:
         config: the link's settings, from link_config(). The design, the beam and the SNRs may
@@ -55,7 +57,7 @@ class transmitter(HierBlock):
             self.connect((self, user), (self.framer, user))
         self.connect(self.framer, self)
         self._expose(self.beamformer, inputs=["feedback"])
-        self._expose(self.framer, outputs=["frame", "sent", "grants"])
+        self._expose(self.framer, outputs=["frame", "sent", "grants", "channel"])
         # Along these two wires, each block ends when the other does.
         self.msg_connect(self.framer, "sent", self.beamformer, "sent")
         self.msg_connect(self.beamformer, "beam", self.framer, "beam")

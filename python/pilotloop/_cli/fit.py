@@ -39,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--block-duration",
         type=float,
         metavar="SECONDS",
-        help="time between rows; a link with another block duration then refuses the model",
+        help="time between rows; a link with another block duration then refuses the model "
+        "(that of a trace from figures_logger)",
     )
     shared.add_settings(parser, OPTIONS)
 
@@ -74,7 +75,7 @@ def _is_unfitted_model(path: str) -> bool:
 def prepare(options: argparse.Namespace) -> Callable[[], int]:
     FileGuard([options.trace]).add_output("--out", options.out)  # before a long read
     options.missing = options.missing or "keep"
-    trace = load_full_trace(options.trace, Request.of(options))
+    trace, row_seconds = load_full_trace(options.trace, Request.of(options))
     paths, guard = user_paths(options.out, users=trace.shape[1]), FileGuard([options.trace])
     for path in paths:
         guard.add_output("--out", path)
@@ -86,7 +87,8 @@ def prepare(options: argparse.Namespace) -> Callable[[], int]:
     rows = parse_rows(options.fit_rows, len(trace), default=len(trace))
     chosen = without_glitches(trace)[rows.start : rows.stop]
     fits = [fitting.fit_user(chosen, user) for user in range(len(paths))]
-    models = [ChannelModel._from_fit(fit, options.block_duration) for fit in fits]
+    duration = row_seconds if options.block_duration is None else options.block_duration
+    models = [ChannelModel._from_fit(fit, duration) for fit in fits]
 
     def work() -> int:
         save_models(models, paths)

@@ -89,8 +89,8 @@ class General:
     )
     symbol_rate: float = number(
         None, 1e-3, 1e12, "Symbol Rate (Hz)",
-        "symbols a second (10000; 250000 with the single-carrier waveform; from the sample rate "
-        "with OFDM)", shown="changed",
+        "symbols a second (10000, or a block for each row of a trace that gives its timing; 250000 "
+        "with the single-carrier waveform; from the sample rate with OFDM)", shown="changed",
     )
     delay: int = whole(
         None, 0, checks.MAX_DELAY, "Delay (blocks)",
@@ -237,6 +237,11 @@ class Rare:
         "Sounding",
         "measure every antenna in every block, to record the channel; this sets pilots, design "
         "and rank",
+    )
+    channel_every: int = whole(
+        10, 1, checks.MAX_BLOCK, "Channel Every (blocks)",
+        "number of blocks from one message on the transmitter's port channel, with the channel "
+        "estimates and the weights, to the next",
     )
     lead: int = whole(
         0, 0, checks.MAX_DELAY, "Lead (blocks)",

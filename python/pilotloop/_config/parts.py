@@ -127,3 +127,4 @@ class RunConfig:
 
     blocks: int | None  # None is endless
     warmup: int
+    channel_every: int

@@ -34,7 +34,9 @@ def with_loop(given: Settings, antennas: int, sizes: Sizes) -> Settings:
     return settings.filled(pilots=1 if settings.ofdm else 3, learn=bool(unmodelled(settings)))
 
 
-def with_frame(settings: Settings, phase_jumps: bool, first_order_models: bool) -> Settings:
+def with_frame(
+    settings: Settings, phase_jumps: bool, first_order_models: bool, row_seconds: float | None
+) -> Settings:
     """The second step: the frame, and the design, the beam and the packets that suit it."""
     settings = settings.filled(track_phase=settings.waveform or phase_jumps)
     if settings.ofdm:
@@ -43,6 +45,8 @@ def with_frame(settings: Settings, phase_jumps: bool, first_order_models: bool) 
         framed = _with_single_carrier(settings)
     else:
         framed = _with_symbols(settings, phase_jumps)
+        if row_seconds and settings.symbol_rate is None:  # a block lasts as long as a trace's row
+            framed = dataclasses.replace(framed, symbol_rate=framed.block_length / row_seconds)
     return _with_packets(_with_methods(framed, first_order_models))
 
 

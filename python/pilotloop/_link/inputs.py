@@ -24,14 +24,15 @@ _PAPERS_ANTENNAS = 16
 class Inputs:
     """Each is at the user's own scale, or None if it was not given.
 
-    The trace has all five axes. `models` is empty, or has one for all the users or one for each.
+    The trace has all five axes, and `row_seconds` between its rows if its file says so. `models` is
+    empty, or has one for all the users or one for each.
     """
 
     def __init__(self, settings: Settings) -> None:
         panel = None if settings.array is None else Panel.parse("array", settings.array)
         self.models = _read_models(settings)
         antennas = settings.antennas or (panel and panel.antennas)
-        self.trace = _read_trace(settings, antennas, self.models)
+        self.trace, self.row_seconds = _read_trace(settings, antennas, self.models)
         self.covariance = _read_covariance(settings)
         self.antennas, self.sizes = self._agreed_counts(settings, panel)
         self.panel = panel or Panel(1, self.antennas)
@@ -87,18 +88,19 @@ def _agreed(name: str, counts: dict[str, int | None]) -> int | None:
 
 def _read_trace(
     settings: Settings, antennas: int | None, models: list[ChannelModel]
-) -> Array | None:
+) -> tuple[Array | None, float | None]:
     if (given := settings.trace) is None:
-        return None
+        return None, None
     if settings.missing == "keep":
         raise ValueError("a link cannot replay missing samples: set missing to fill or drop")
     users = settings.users or (len(models) if len(models) > 1 else None)
     modelled = models[0].subcarriers if models and models[0].subcarriers > 1 else None
     request = Request.of(settings.filled(antennas=antennas, users=users, subcarriers=modelled))
     if isinstance(given, str):
-        return without_glitches(load_full_trace(given, request))
+        trace, row_seconds = load_full_trace(given, request)
+        return without_glitches(trace), row_seconds
     request.antennas = antennas or (models[0].antennas if models else None)
-    return without_glitches(given_full_trace(given, request))
+    return without_glitches(given_full_trace(given, request)), None
 
 
 def _read_models(settings: Settings) -> list[ChannelModel]:

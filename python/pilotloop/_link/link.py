@@ -144,7 +144,8 @@ class Link:
                 fit_rows = f"{rows.fitted.start}:{rows.fitted.stop}"
                 settings = dataclasses.replace(settings, fit_rows=fit_rows)
         first_order = methods.are_first_order(inputs.models)
-        self.settings = settings = defaults.with_frame(settings, self._phase_jumps, first_order)
+        settings = defaults.with_frame(settings, self._phase_jumps, first_order, inputs.row_seconds)
+        self.settings = settings
         require_agreement(settings)
         blocks = len(self._rows.played) if self._rows else settings.blocks
         require_room_for(settings.users, inputs.antennas)
@@ -192,6 +193,12 @@ class Link:
             yield (
                 "the gain that the receiver is told lacks the block's common phase, so the data "
                 "comes out turned: set gain to reference"
+            )
+        seconds, duration = self._inputs.row_seconds, settings.block_duration
+        if seconds and not math.isclose(seconds, duration, rel_tol=1e-6):
+            yield (
+                f"the trace's rows are {seconds:g} s apart and a block lasts {duration:g} s, so it "
+                f"is played at {seconds / duration:.3g} times its speed"
             )
         for name in () if settings.learn else defaults.unmodelled(settings):
             yield f"learn is off, so the filter's model knows nothing of {name}"

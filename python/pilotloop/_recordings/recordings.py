@@ -1,15 +1,10 @@
-"""Files that grow while a link runs. Each is valid at every moment, so a kill loses nothing."""
+"""SigMF recordings of a running link. Each is valid at every moment, so a kill spoils none."""
 
-import io
 import json
 import os
 import re
 from datetime import datetime, timezone
-from pathlib import Path
 from typing import Any
-
-import numpy as np
-from numpy.lib import format as npy
 
 from .._config.settings import FRAME_SETTINGS
 from .._support import checks
@@ -144,44 +139,3 @@ def recorded_settings(meta: dict[str, Any]) -> dict[str, Any]:
 
 def recorded_user(meta: dict[str, Any]) -> int:
     return checks.integer(_USER, meta["global"].get(_USER, 0), 0, checks.MAX_USERS - 1)
-
-
-class GrowingTrace:
-    """A .npy of complex64 rows, whose header is brought up to date after each."""
-
-    def __init__(self, path: str, row_shape: tuple[int, ...]) -> None:
-        if Path(path).suffix.lower() != ".npy":
-            raise ValueError(f"a sounded trace must end in .npy, not {path}")
-        self._files, self._row_shape = OwnFiles(path), row_shape
-        self._file: GrowingFile | None = None
-        self.rows = 0
-
-    @property
-    def path(self) -> str:
-        return self._files.paths[0]
-
-    def start(self) -> None:
-        """After a restart the trace goes on, unless its user has taken it away."""
-        if self._file and not self._file.is_in_place():
-            self._file, self.rows = None, 0
-
-    def finish(self) -> None:
-        """Raises OSError if the file has gone."""
-        if self._file:
-            self._file.require_in_place()
-
-    def append(self, row: Array, copies: int = 1) -> None:
-        if not self._file:
-            self._file = GrowingFile(*self._files.create())
-            self._file.append(self._header())
-        data = np.broadcast_to(row, self._row_shape).astype("<c8").tobytes()
-        for _ in range(copies):
-            self._file.append(data)
-        self.rows += copies
-        self._file.rewrite_start(self._header())
-
-    def _header(self) -> bytes:
-        """It is padded to 128 bytes, whatever the row count."""
-        header, shape = io.BytesIO(), (self.rows, *self._row_shape)
-        npy.write_array_header_1_0(header, {"descr": "<c8", "fortran_order": False, "shape": shape})
-        return header.getvalue()

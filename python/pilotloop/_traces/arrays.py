@@ -127,11 +127,11 @@ def load_trace(
     """
     counts = antennas, subcarriers, users, receive_antennas
     request = Request(variable, axes, select, columns, missing, *counts)
-    return compact(load_full_trace(path, request))
+    return compact(load_full_trace(path, request)[0])
 
 
-def load_full_trace(path: PathLike, request: Request) -> Array:
-    """load_trace() with all five axes."""
+def load_full_trace(path: PathLike, request: Request) -> tuple[Array, float | None]:
+    """load_trace() with all five axes, and the seconds between rows if the file gives them."""
     with _reading(path, request) as (stored, notes):
         trace, offered = _as_trace(stored, request, notes)
         for name, found in zip(FULL[1:], trace.shape[1:], strict=True):
@@ -139,7 +139,7 @@ def load_full_trace(path: PathLike, request: Request) -> Array:
             if count not in (None, found, offered if name == "antennas" else None):
                 raise ValueError(f"the trace has {found} {name}, but {name} is {count}")
     _report(os.fspath(path), _in_words(trace), notes)
-    return trace
+    return trace, stored.row_seconds
 
 
 def given_full_trace(array: Any, request: Request) -> Array:

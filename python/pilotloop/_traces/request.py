@@ -98,6 +98,7 @@ class Stored(NamedTuple):
     # It goes with another array: an axis's labels, a real figure for each packet, a second name.
     is_auxiliary: bool = False
     cells: tuple[int, ...] = ()  # the shape of the cell or struct array that holds it
+    row_seconds: float | None = None  # the time between rows, if the file says
 
     @property
     def size(self) -> int:

@@ -66,14 +66,15 @@ class FiguresSink(LinkBlock):
     def end(self) -> None:
         """Blocks stop in no set order, and a monitor scores its last blocks as it stops.
 
-        A monitor that has lost its first user's stream even scores the others' to their end.
+        A monitor that has lost its first user's stream even scores the others' to their end. Any
+        other port of this block is served to its end too.
         """
-        port, deadline = pmt.intern("figures"), time.monotonic() + lifetime.GRACE
-        feeders = lifetime.feeders(self, "figures")
+        deadline = time.monotonic() + lifetime.GRACE
+        feeders = {each for name in self._handlers for each in lifetime.feeders(self, name)}
         while self.failure is None:
             is_awaited = feeders & lifetime.running and time.monotonic() < deadline
-            if not self.empty_p(port):
-                self._drain("figures")
+            if not all(self.empty_p(port) for port, _ in self._handlers.values()):
+                self._drain(*self._handlers)
                 deadline = time.monotonic() + lifetime.GRACE
             elif is_awaited:
                 time.sleep(0.005)

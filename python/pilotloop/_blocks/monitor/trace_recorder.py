@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._air.frame import unwrap_block
 from ..._link.link import LinkConfig, resolved
-from ..._recordings.recordings import GrowingTrace
+from ..._recordings.growing_trace import GrowingTrace
 from ..._return_link.datagram import Acknowledgement
 from ..._support.checks import MAX_DELAY, Array, axis
 from ..feedback.message import FeedbackMessages

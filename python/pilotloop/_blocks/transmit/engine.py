@@ -56,14 +56,19 @@ class Engine:
         ] * config.users
         self._has_learned = False
 
-    def start(self, on_error: Callable[[BaseException], None]) -> Epoch:
-        """`on_error` gets the failures of the filter's thread and the design's."""
+    def start(self, on_error: Callable[[BaseException], None], *, estimates_all: bool) -> Epoch:
+        """`on_error` gets the failures of the filter's thread and the design's.
+
+        With `estimates_all`, each block has the estimates of the users that it leaves out too.
+        """
         with self._lock:
             if self.epoch:
                 raise ValueError("its kalman_beamformer serves another framer already")
             self._link.announce()
             self._number = self._number % _EPOCHS + 1
-            self.epoch = Epoch(self._link, self._number, self._kept, on_error)
+            self.epoch = Epoch(
+                self._link, self._number, self._kept, on_error, estimates_all=estimates_all
+            )
             self.configure_beam(self.config)
             self.designs.start(self.epoch)
             return self.epoch

@@ -37,7 +37,13 @@ class Epoch:
     """
 
     def __init__(
-        self, link: Link, number: int, model: Any, on_error: Callable[[BaseException], None]
+        self,
+        link: Link,
+        number: int,
+        model: Any,
+        on_error: Callable[[BaseException], None],
+        *,
+        estimates_all: bool,
     ) -> None:
         frame, timing = link.frame, link.timing
         self.number, self._frame, self._on_error = number, frame, on_error
@@ -49,6 +55,8 @@ class Epoch:
             unknown_gain=frame.feedback_bits is None,  # bits are in units of the receiver's noise
             receive_antennas=frame.receive_antennas,
         )
+        if estimates_all:
+            self.controller.estimate_all_users()  # before real time steers its first beams
         self.pacing: _native.Pacing = (
             _native.RealTime(self.controller, pacer_settings(timing))
             if timing.realtime

@@ -13,6 +13,7 @@ from ..._support.checks import Array
 from ..runtime import lifetime, messages, tags
 from ..runtime.base import DONE, LinkBlock
 from ..runtime.hierarchy import HierBlock, streams
+from .channel_port import ChannelPort
 from .data_input import DataInput
 from .engine import Engine
 from .epoch import Epoch
@@ -60,10 +61,11 @@ class _FrameSource(LinkBlock):
         self._listen("wake", self._on_wake)
         self._publish_sent = self._output("sent", required=True)
         self._publish_grant = self._output("grants")
+        self._publish_channel = self._output("channel")
         self._reports = ReportQueue(self._output("frame"), "frame", link.timing)
         self.given_engine: Engine | None = None
         self._engine: Engine | None = None  # the one that it last started
-        self._sending: tuple[_native.Transmitter, Epoch, Grants] | None = None
+        self._sending: tuple[_native.Transmitter, Epoch, Grants, ChannelPort] | None = None
         self.late_blocks = self.idle_blocks = self.shed_blocks = 0
         items_in_8_mb = 2**20 // frame.antennas
         self.set_min_output_buffer(0, min(16 * frame.frame_items, items_in_8_mb))
@@ -82,7 +84,9 @@ class _FrameSource(LinkBlock):
             if getattr(ours, name) != getattr(theirs, name):
                 raise ValueError(f"its kalman_beamformer has another count of {name}")
         grants = Grants(self, self._publish_grant)
-        epoch = self._engine.start(self._fail)
+        channels = ChannelPort(self, self._publish_channel, ours)
+        channel_every = self._link.run.channel_every if self._has_listeners("channel") else 0
+        epoch = self._engine.start(self._fail, estimates_all=channel_every > 0)
         epoch.senders = grants.senders
         epoch.pacing.set_clock(None if self._clock is time.monotonic else self._clock)
         reports = self._has_listeners("frame"), self._link.loop.sounding, self._tells_each_gain
@@ -92,8 +96,11 @@ class _FrameSource(LinkBlock):
             sources.append(grants.senders.get(user, data.queue))
         parts, run = (epoch.pacing, self._modulator, sources), self._link.run
         packets = run.warmup, resolved(self._engine.config).loop.learn, ours.most_streams
-        transmitter = _native.Transmitter(*parts, epoch.number, run.blocks, *reports, *packets, 0)
-        self._sending, self._last_output = (transmitter, epoch, grants), time.monotonic()
+        transmitter = _native.Transmitter(
+            *parts, epoch.number, run.blocks, *reports, *packets, channel_every
+        )
+        self._sending = transmitter, epoch, grants, channels
+        self._last_output = time.monotonic()
 
     def _flush(self) -> None:
         self._reports.flush()
@@ -111,14 +118,16 @@ class _FrameSource(LinkBlock):
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         assert self._sending
-        transmitter, epoch, grants = self._sending
+        transmitter, epoch, grants, channels = self._sending
         made = transmitter.produce(outputs[0])
-        produced, late, idle, shed, frames, payloads, pilots, reports, requests, stalls, _ = made
+        produced, late, idle, shed, frames, payloads, pilots, reports, requests, stalls, csi = made
         for user, room in requests:
             grants.publish(user, transmitter.block, room)
         for user, obstacle in stalls:
             may_end = not self._timing.realtime and self._link.run.blocks is None
             self._troubles.warn(stall_in_words(user, obstacle, may_end))
+        for state in csi:
+            channels.send(epoch.number, state)
         self.late_blocks += late
         self.idle_blocks += idle
         if reports:
@@ -201,7 +210,8 @@ class framer(HierBlock):
 
     Output: a stream of vectors, each with one complex sample for every antenna. The message port
     sent tells kalman_beamformer what went out, and must be connected. frame describes each block to
-    link_monitor. grants goes to each packet_encoder whose rate the link is to choose.
+    link_monitor. grants goes to each packet_encoder whose rate the link is to choose. channel
+    gives the channel estimates and the weights of one block in `channel_every`, as a PDU.
 
     Args:
         config: the link's settings, from link_config().
@@ -219,7 +229,7 @@ class framer(HierBlock):
         for user, each in enumerate(data):
             self.connect((self, user), each)
         self.connect(self._source, self)
-        self._expose(self._source, ("pilots", "beam"), ("sent", "frame", "grants"))
+        self._expose(self._source, ("pilots", "beam"), ("sent", "frame", "grants", "channel"))
         self._parts = [self._source]
 
     @property

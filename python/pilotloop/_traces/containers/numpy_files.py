@@ -14,6 +14,7 @@ from ..._support.storage import LARGE, scratch_array
 from ..assembly import leaves
 from ..request import Contents, Request, Stored, require_whole
 from .archives import head_of
+from .channel_logs import is_channel_log, read_channel_log
 
 _Header = tuple[tuple[int, ...], bool, Any]  # the shape, whether in Fortran's order, and the dtype
 
@@ -51,7 +52,9 @@ def read_npy(path: Path, request: Request) -> Contents:
     """A logger may call numpy.save again and again on one open file."""
     with path.open("rb") as file:
         end = path.stat().st_size
-        arrays: list[Array | None] = [_next_array(file, _header(file), end)]
+        if is_channel_log(first := _next_array(file, _header(file), end)):
+            return read_channel_log(first)
+        arrays: list[Array | None] = [first]
         while head_of(path, file.tell()).startswith(npy.MAGIC_PREFIX):
             shape, _, dtype = header = _header(file)
             is_plain = math.prod(shape) and (dtype.kind in "iufc" or dtype.names)
