@@ -1,6 +1,8 @@
 """The logger's trace of the estimates and weights, and reading it back."""
 
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pmt
@@ -9,7 +11,7 @@ from gnuradio import blocks
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks.emulation.emulated_link import EmulatedLink
 from helpers import DATA, command, command_json, random_covariance, wait_until
-from links import running, stored
+from links import compile_flowgraphs, running, stored
 from packet_links import Relay
 
 SAMPLE = DATA / "channel_log_v1.npy"  # 2 users, 2 subcarriers, 3 antennas; 5 ms between rows
@@ -185,3 +187,9 @@ def test_a_trace_that_is_taken_away_ends_the_flowgraph(tmp_path):
     link, _ = logged(path := tmp_path / "h.npy")
     with pytest.raises(RuntimeError, match=r"figures_logger failed.*h\.npy"):
         pl.run(link, timeout=30, on_tick=lambda: path.unlink(missing_ok=True))
+
+
+def test_a_flowgraph_from_companion_logs_with_one_wire(tmp_path_factory):
+    folder = compile_flowgraphs(tmp_path_factory, [DATA / "channel_log_v1.grc"])
+    subprocess.run([sys.executable, "channel_log_v1.py"], cwd=folder, check=True, timeout=60)
+    assert np.load(folder / "csi.npy")["block"].tolist() == list(range(0, 100, 5))
