@@ -1,6 +1,5 @@
 """SigMF recordings of a running link. Each is valid at every moment, so a kill spoils none."""
 
-import json
 import os
 import re
 from datetime import datetime, timezone
@@ -10,11 +9,12 @@ from .._config.settings import FRAME_SETTINGS
 from .._support import checks
 from .._support.checks import Array
 from .._support.own_files import GrowingFile, OwnFiles
-from .._support.storage import atomic_write
 from .._version import __version__
 from .playback import CAPTURE_RATE
+from .sigmf_metadata import MetadataFile
 
 SIGMF_VERSION = 1  # of the pilotloop: fields
+_EXTENSION = {"name": "pilotloop", "version": "1.0.0", "optional": True}  # see its file in docs/
 _USER = "pilotloop:user"
 _CALENDAR_TIMES = range(10**9, 10**10)  # seconds: a radio's clock that was set to UNIX time
 
@@ -41,10 +41,11 @@ class SigmfRecording:
     def start(self) -> None:
         """After a restart the recording goes on, unless its user has taken it away."""
         if not (self._data and self._data.is_in_place()):
-            data_path, *self._meta_paths = self._files.create()
+            data_path, *meta_paths = self._files.create()
+            self._metadata = list(map(MetadataFile, meta_paths))  # a device has none
             self._data = GrowingFile(data_path)
             self._captures: dict[int, dict[str, Any]] = {}
-            self._samples = self._lost = 0
+            self._samples, self._lost, self._last_start = 0, 0, -1
             self._frequency = self._settings["carrier_hz"]
             self._rate = self._first_rate = self._settings["sample_rate"]
         self.start_capture()
@@ -53,7 +54,8 @@ class SigmfRecording:
         """Raises OSError if the samples have gone. Metadata that has gone is written again."""
         if self._data:
             self._data.require_in_place()
-            self._write_meta()
+            for file in self._metadata:
+                file.finish()
 
     def start_capture(
         self,
@@ -74,15 +76,20 @@ class SigmfRecording:
         self._frequency = self._frequency if frequency is None else frequency
         if start == 0:
             self._first_rate = self._rate
-        capture = {"core:global_index": start + self._lost, "core:frequency": self._frequency}
+        capture: dict[str, Any] = {"core:sample_start": start}
+        capture |= {"core:global_index": start + self._lost, "core:frequency": self._frequency}
         if self._rate != self._first_rate:  # SigMF itself has one rate a recording
             capture[CAPTURE_RATE] = self._rate
         if time is not None:
             capture["pilotloop:radio_time"] = list(time)
             if time[0] in _CALENDAR_TIMES:
                 capture["core:datetime"] = _datetime(*time)
-        self._captures[start] = capture
-        self._write_meta()
+        is_last = start > self._last_start >= 0
+        self._captures[start], self._last_start = capture, max(start, self._last_start)
+        if not is_last:
+            return self._write_meta()
+        for file in self._metadata:
+            file.append(capture)
 
     def correct_rate(self, rate: float) -> None:
         """For a recording that has had one rate so far, and that was wrong."""
@@ -109,7 +116,7 @@ class SigmfRecording:
                 "core:sample_rate": self._first_rate,
                 "core:num_channels": settings["receive_antennas"],
                 "core:recorder": f"gr-pilotloop {__version__}",
-                "core:extensions": [{"name": "pilotloop", "version": "1.0.0", "optional": True}],
+                "core:extensions": [_EXTENSION],
                 "pilotloop:format_version": SIGMF_VERSION,
                 _USER: self._user,
                 "pilotloop:settings": {
@@ -117,11 +124,9 @@ class SigmfRecording:
                 },
             }
         )
-        for start, capture in self._captures.items():
-            recording.add_capture(start, dict(capture))
-        for path in self._meta_paths:
-            with atomic_write(path) as file:
-                file.write(json.dumps(json.loads(recording.dumps()), indent=1).encode())
+        captures = [self._captures[start] for start in sorted(self._captures)]
+        for file in self._metadata:
+            file.replace(recording.get_global_info(), captures)
 
 
 def recorded_settings(meta: dict[str, Any]) -> dict[str, Any]:
