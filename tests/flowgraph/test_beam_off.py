@@ -1,8 +1,12 @@
-"""Switching the beam off and on again while a link carries packets."""
+"""Switching the beam off and on again while a link runs."""
 
 import numpy as np
 import pmt
 import pytest
+from gnuradio import pilotloop as pl
+from gnuradio.pilotloop._blocks.emulation.emulated_link import EmulatedLink
+from helpers import db, wait_until
+from links import running
 from packet_links import OFDM, PacketLink, at, numbered
 
 OFF, ON, END = 500, 1000, 1400  # blocks
@@ -61,3 +65,20 @@ def test_retransmissions_do_not_keep_meeting_a_beam_in_a_null(rng, delay):
     settings = STILL | {"waveform": True, "beam": "off", "seed": 3, "delay": delay, "blocks": 1100}
     link = PacketLink(settings, packets=numbered(rng, 500, 200)).finish()
     assert len(link.arrived) > 60
+
+
+def test_real_time_follows_the_switch():
+    def gap_db(beam):
+        link.transmitter.set_config(config.adjusted(beam=beam))
+        first = len(rows) + 100
+        wait_until(lambda: len(rows) > first + 160)
+        powers = [[row["perfect_snr_db"], row["beam_snr_db"]] for row in rows[first : first + 160]]
+        perfect, steered = np.mean(10 ** (np.array(powers) / 10), axis=0)
+        return db(perfect / steered)
+
+    rows = []
+    config = pl.link_config(antennas=4, realtime=True, design="mse", time_correlation=1, **at(20))
+    link = EmulatedLink(config, rows.append)
+    with running(link):
+        gaps = list(map(gap_db, ["gain", "off", "gain"]))
+    assert gaps == pytest.approx([0, db(4), 0], abs=1)
