@@ -95,13 +95,17 @@ def test_a_stored_log_is_read_with_its_axes_and_its_timing(caplog):
     assert "rows are 0.005 s apart and a block lasts 0.001 s" in caplog.text
 
 
-def test_estimates_without_feedback_are_missing(tmp_path):
+def test_estimates_without_feedback_are_missing_or_named(tmp_path, caplog):
     records = np.load(SAMPLE)
     records["report_age"][[1, 5, 11], [1, 0, 0]] = -1, 200, 200
     np.save(path := tmp_path / "gaps.npy", records)
     trace = pl.load_trace(path, missing="keep")
     assert len(trace) == 9
     assert np.argwhere(np.isnan(trace).any(axis=(2, 3))).tolist() == [[3, 0]]
+    assert np.array_equal(pl.load_trace(path), records["estimate"][2:11, :, 0])
+    assert "kept 1 rows that are only forecasts" in caplog.text
+    records["report_age"][6] = -1  # its message never came
+    np.save(path, records)
     with pytest.raises(ValueError, match="set missing to fill"):
         pl.load_trace(path)
 

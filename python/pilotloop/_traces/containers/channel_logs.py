@@ -8,7 +8,7 @@ from ..._support import checks
 from ..._support.checks import Array
 from ..._support.storage import complex_copy
 from ..full_trace import Sizes
-from ..request import Contents, Stored
+from ..request import Contents, Request, Stored
 
 VERSION, VERSION_FIELD = 1, "pilotloop_version"
 NO_REPORT = -1  # as a report_age
@@ -32,7 +32,7 @@ def is_channel_log(array: Array) -> bool:
     return VERSION_FIELD in (array.dtype.names or ())
 
 
-def read_channel_log(records: Array) -> Contents:
+def read_channel_log(records: Array, request: Request) -> Contents:
     """The estimates, from when all the users that ever report have begun until the first stops."""
     records = records.ravel()
     if (version := records[VERSION_FIELD][0]) != VERSION:
@@ -45,6 +45,14 @@ def read_channel_log(records: Array) -> Contents:
     whole = np.flatnonzero(is_known[:, is_known.any(axis=0)].all(axis=1))
     rows = slice(whole[0], whole[-1] + 1) if len(whole) else slice(None)
     estimates, is_missing = records["estimate"][rows], ~is_known[rows]
+    notes = []
+    # A stall of the computer is enough to leave a few, and they should not bar a replay.
+    if request.missing is None and (is_stale := is_missing & has_report[rows]).any():
+        is_missing &= ~is_stale
+        notes.append(
+            f"kept {is_stale.any(axis=1).sum()} rows that are only forecasts, over "
+            f"{_LONGEST_COAST} blocks after a report: set missing to fill or drop them"
+        )
 
     def load() -> Array:
         if not is_missing.any():
@@ -54,4 +62,6 @@ def read_channel_log(records: Array) -> Contents:
         return marked
 
     axes = "blocks", *Sizes._fields, "antennas"
-    return {"estimate": Stored(estimates.shape, True, load, axes, row_seconds=seconds)}
+    return {
+        "estimate": Stored(estimates.shape, True, load, axes, tuple(notes), row_seconds=seconds)
+    }

@@ -53,7 +53,7 @@ def read_npy(path: Path, request: Request) -> Contents:
     with path.open("rb") as file:
         end = path.stat().st_size
         if is_channel_log(first := _next_array(file, _header(file), end)):
-            return read_channel_log(first)
+            return read_channel_log(first, request)
         arrays: list[Array | None] = [first]
         while head_of(path, file.tell()).startswith(npy.MAGIC_PREFIX):
             shape, _, dtype = header = _header(file)
