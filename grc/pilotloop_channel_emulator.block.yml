@@ -41,8 +41,10 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   once a block. The settings say whether h fades at random or replays a trace. With Subcarriers,
   each has its own h, and a waveform passes through a filter for each antenna.
 
-  A waveform then meets the receiver's faults that the settings name, such as Carrier Offset and
-  Linewidth. With Timed Bursts, each burst starts at its time, with noise in the gaps.
+  A waveform first meets the transmitter's faults that the settings name, such as Amplifier
+  Back-Off. After the channel it is turned down with its noise, to stay under full scale. It then
+  meets any Interference File, and the receiver's faults, such as Carrier Offset and Linewidth. With
+  Timed Bursts, each burst starts at its time, with noise in the gaps.
 
   Input: vectors of antenna samples from the transmitter or the framer. Blocks in between must pass
   their tags on.

@@ -269,6 +269,12 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if antenna_phases else 'part' }
+- id: transmitter_gain_db
+  label: Antennas' Gains (dB)
+  category: Channel
+  dtype: string
+  default: ''
+  hide: ${ 'none' if transmitter_gain_db else 'part' }
 - id: feedback_loss
   label: Feedback Loss (0 to 1)
   category: Channel
@@ -439,6 +445,64 @@ parameters:
   options: [None]
   option_labels: [Default]
   hide: ${ 'part' if waveform else 'all' }
+- id: lo_leakage_dbc
+  label: LO Leakage (dBc)
+  category: Waveform
+  dtype: string
+  default: ''
+  hide: ${ 'part' if waveform else 'all' }
+- id: iq_gain_db
+  label: IQ Gain Imbalance (dB)
+  category: Waveform
+  dtype: string
+  default: ''
+  hide: ${ 'part' if waveform else 'all' }
+- id: iq_phase_deg
+  label: IQ Phase Imbalance (deg)
+  category: Waveform
+  dtype: string
+  default: ''
+  hide: ${ 'part' if waveform else 'all' }
+- id: pa_backoff_db
+  label: Amplifier Back-Off (dB)
+  category: Waveform
+  dtype: string
+  default: ''
+  hide: ${ 'part' if waveform else 'all' }
+- id: pa_smoothness
+  label: Amplifier Smoothness
+  category: Waveform
+  dtype: string
+  default: ''
+  hide: ${ 'part' if waveform else 'all' }
+- id: interference
+  label: Interference File
+  category: Waveform
+  dtype: file_open
+  default: ''
+  hide: ${ 'part' if waveform else 'all' }
+- id: interference_db
+  label: Interference Level (dB)
+  category: Waveform
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if waveform else 'all' }
+- id: interference_rate
+  label: Interference Rate (S/s)
+  category: Waveform
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'part' if waveform else 'all' }
+- id: interference_offset_hz
+  label: Interference Offset (Hz)
+  category: Waveform
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [Default]
+  hide: ${ 'part' if waveform else 'all' }
 - id: modulation
   label: Modulation
   category: Packets
@@ -538,16 +602,21 @@ value: |-
     angle_deg=angle_deg, spread_deg=spread_deg, user_angles_deg=user_angles_deg or None,
     user_speeds_kmh=user_speeds_kmh or None, user_gains_db=user_gains_db or None,
     drift_deg_per_s=drift_deg_per_s, delay_spread=delay_spread, echoes=echoes or None, skew=skew,
-    common_phase=common_phase, antenna_phases=antenna_phases, feedback_loss=feedback_loss,
+    common_phase=common_phase, antenna_phases=antenna_phases,
+    transmitter_gain_db=transmitter_gain_db or None, feedback_loss=feedback_loss,
     trace=trace or None, variable=variable or None, axes=axes or None, select=select or None,
     columns=columns or None, missing=missing, fit_rows=fit_rows or None, waveform=waveform,
     sample_rate=sample_rate, samples_per_symbol=samples_per_symbol, fft_size=fft_size,
     cyclic_prefix=cyclic_prefix, link_id=link_id, amplitude=amplitude, timed_bursts=timed_bursts,
     start_delay=start_delay, cfo_hz=cfo_hz, clock_ppm=clock_ppm, receiver_gain_db=receiver_gain_db,
     linewidth_hz=linewidth_hz, dc_db=dc_db, tone_db=tone_db, tone_hz=tone_hz, clip_db=clip_db,
-    modulation=modulation, code_rate=code_rate, gain=gain, reference_symbols=reference_symbols,
-    solver=solver, draws=draws, sounding=sounding, channel_every=channel_every, lead=lead, cpu=cpu,
-    warmup=warmup, seed=seed,
+    lo_leakage_dbc=lo_leakage_dbc or None, iq_gain_db=iq_gain_db or None,
+    iq_phase_deg=iq_phase_deg or None, pa_backoff_db=pa_backoff_db or None,
+    pa_smoothness=pa_smoothness or None, interference=interference or None,
+    interference_db=interference_db, interference_rate=interference_rate,
+    interference_offset_hz=interference_offset_hz, modulation=modulation, code_rate=code_rate,
+    gain=gain, reference_symbols=reference_symbols, solver=solver, draws=draws, sounding=sounding,
+    channel_every=channel_every, lead=lead, cpu=cpu, warmup=warmup, seed=seed,
   ) }
 
 asserts:
@@ -589,6 +658,9 @@ asserts:
 - ${ tone_db is None or -200 <= tone_db <= 200 }
 - ${ -100000000000000.0 <= tone_hz <= 100000000000000.0 }
 - ${ clip_db is None or -200 <= clip_db <= 200 }
+- ${ -200 <= interference_db <= 200 }
+- ${ interference_rate is None or 1 <= interference_rate <= 1000000000000.0 }
+- ${ interference_offset_hz is None or -1000000000000.0 <= interference_offset_hz <= 1000000000000.0 }
 - ${ reference_symbols is None or 0 <= reference_symbols <= 65536 }
 - ${ 1 <= draws <= 10000 }
 - ${ 1 <= channel_every <= 9007199254740992 }
@@ -619,16 +691,22 @@ templates:
         'user_speeds_kmh': ${user_speeds_kmh} or None, 'user_gains_db': ${user_gains_db} or None,
         'drift_deg_per_s': ${drift_deg_per_s}, 'delay_spread': ${delay_spread},
         'echoes': ${echoes} or None, 'skew': ${skew}, 'common_phase': ${common_phase},
-        'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
-        'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
-        'select': ${select} or None, 'columns': ${columns} or None, 'missing': ${missing},
-        'fit_rows': ${fit_rows} or None, 'waveform': ${waveform}, 'sample_rate': ${sample_rate},
+        'antenna_phases': ${antenna_phases}, 'transmitter_gain_db': ${transmitter_gain_db} or None,
+        'feedback_loss': ${feedback_loss}, 'trace': ${trace} or None,
+        'variable': ${variable} or None, 'axes': ${axes} or None, 'select': ${select} or None,
+        'columns': ${columns} or None, 'missing': ${missing}, 'fit_rows': ${fit_rows} or None,
+        'waveform': ${waveform}, 'sample_rate': ${sample_rate},
         'samples_per_symbol': ${samples_per_symbol}, 'fft_size': ${fft_size},
         'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id}, 'amplitude': ${amplitude},
         'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'cfo_hz': ${cfo_hz},
         'clock_ppm': ${clock_ppm}, 'receiver_gain_db': ${receiver_gain_db},
         'linewidth_hz': ${linewidth_hz}, 'dc_db': ${dc_db}, 'tone_db': ${tone_db},
-        'tone_hz': ${tone_hz}, 'clip_db': ${clip_db}, 'modulation': ${modulation},
+        'tone_hz': ${tone_hz}, 'clip_db': ${clip_db}, 'lo_leakage_dbc': ${lo_leakage_dbc} or None,
+        'iq_gain_db': ${iq_gain_db} or None, 'iq_phase_deg': ${iq_phase_deg} or None,
+        'pa_backoff_db': ${pa_backoff_db} or None, 'pa_smoothness': ${pa_smoothness} or None,
+        'interference': ${interference} or None, 'interference_db': ${interference_db},
+        'interference_rate': ${interference_rate},
+        'interference_offset_hz': ${interference_offset_hz}, 'modulation': ${modulation},
         'code_rate': ${code_rate}, 'gain': ${gain}, 'reference_symbols': ${reference_symbols},
         'solver': ${solver}, 'draws': ${draws}, 'sounding': ${sounding},
         'channel_every': ${channel_every}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
@@ -653,16 +731,22 @@ templates:
         'user_speeds_kmh': ${user_speeds_kmh} or None, 'user_gains_db': ${user_gains_db} or None,
         'drift_deg_per_s': ${drift_deg_per_s}, 'delay_spread': ${delay_spread},
         'echoes': ${echoes} or None, 'skew': ${skew}, 'common_phase': ${common_phase},
-        'antenna_phases': ${antenna_phases}, 'feedback_loss': ${feedback_loss},
-        'trace': ${trace} or None, 'variable': ${variable} or None, 'axes': ${axes} or None,
-        'select': ${select} or None, 'columns': ${columns} or None, 'missing': ${missing},
-        'fit_rows': ${fit_rows} or None, 'waveform': ${waveform}, 'sample_rate': ${sample_rate},
+        'antenna_phases': ${antenna_phases}, 'transmitter_gain_db': ${transmitter_gain_db} or None,
+        'feedback_loss': ${feedback_loss}, 'trace': ${trace} or None,
+        'variable': ${variable} or None, 'axes': ${axes} or None, 'select': ${select} or None,
+        'columns': ${columns} or None, 'missing': ${missing}, 'fit_rows': ${fit_rows} or None,
+        'waveform': ${waveform}, 'sample_rate': ${sample_rate},
         'samples_per_symbol': ${samples_per_symbol}, 'fft_size': ${fft_size},
         'cyclic_prefix': ${cyclic_prefix}, 'link_id': ${link_id}, 'amplitude': ${amplitude},
         'timed_bursts': ${timed_bursts}, 'start_delay': ${start_delay}, 'cfo_hz': ${cfo_hz},
         'clock_ppm': ${clock_ppm}, 'receiver_gain_db': ${receiver_gain_db},
         'linewidth_hz': ${linewidth_hz}, 'dc_db': ${dc_db}, 'tone_db': ${tone_db},
-        'tone_hz': ${tone_hz}, 'clip_db': ${clip_db}, 'modulation': ${modulation},
+        'tone_hz': ${tone_hz}, 'clip_db': ${clip_db}, 'lo_leakage_dbc': ${lo_leakage_dbc} or None,
+        'iq_gain_db': ${iq_gain_db} or None, 'iq_phase_deg': ${iq_phase_deg} or None,
+        'pa_backoff_db': ${pa_backoff_db} or None, 'pa_smoothness': ${pa_smoothness} or None,
+        'interference': ${interference} or None, 'interference_db': ${interference_db},
+        'interference_rate': ${interference_rate},
+        'interference_offset_hz': ${interference_offset_hz}, 'modulation': ${modulation},
         'code_rate': ${code_rate}, 'gain': ${gain}, 'reference_symbols': ${reference_symbols},
         'solver': ${solver}, 'draws': ${draws}, 'sounding': ${sounding},
         'channel_every': ${channel_every}, 'lead': ${lead}, 'cpu': ${cpu}, 'warmup': ${warmup},
@@ -723,6 +807,7 @@ documentation: |
   - Antenna Skew (samples): With subcarriers, the timing error between the earliest antenna and the latest, in samples (0)
   - Random Common Phase: Turn the whole emulated channel by a new random phase in every block
   - Unknown Antenna Phases: Emulate a fixed unknown phase on each antenna
+  - Antennas' Gains (dB): Emulated gain error of the transmit antennas in dB, as one number or one for each, such as 0,-1,0.5,-3 (0)
   - Feedback Loss (0 to 1)*: Probability that a block's feedback is lost, from 0 to 1 (0)
 
   Trace
@@ -752,6 +837,15 @@ documentation: |
   - Tone Level (dB): Emulated interfering tone, in dB over the signal from one antenna (none)
   - Tone Frequency (Hz): Frequency of that tone, in Hz from the receiver's centre (50000)
   - Clipping Level (dB): Level at which the emulated receiver clips I and Q, in dB over the RMS signal from one antenna (none)
+  - LO Leakage (dBc): Emulated leakage of the transmitter's oscillator, in dB over an antenna's signal at the set amplitude, as one number or one for each antenna (none)
+  - IQ Gain Imbalance (dB): Emulated gain of the transmitter's Q over its I in dB, as one number or one for each antenna (0)
+  - IQ Phase Imbalance (deg): Emulated error in the right angle between the transmitter's I and Q in degrees, as one number or one for each antenna (0)
+  - Amplifier Back-Off (dB): Saturation of the emulated power amplifiers, in dB over an antenna's signal at the set amplitude, as one number or one for each antenna (they are linear)
+  - Amplifier Smoothness: The exponent p of those amplifiers in Rapp's model, where a large one clips hard, as one number or one for each antenna (2)
+  - Interference File: SigMF recording or raw sample file that the emulator adds as interference, in a loop
+  - Interference Level (dB): Mean power of that interference in the received samples, in dB over the noise (0)
+  - Interference Rate (S/s): Sample rate of that recording, which a raw file needs (its core:sample_rate)
+  - Interference Offset (Hz): Centre of that recording, in Hz from the link's carrier (its core:frequency less carrier_hz, or 0 if it has none)
 
   Packets
   - Modulation*: Modulation of packets: bpsk, qpsk, 16qam, 64qam, 256qam; or auto, which the link chooses if it has grants and acknowledgements, and which is otherwise qpsk (auto)

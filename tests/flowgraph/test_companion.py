@@ -128,6 +128,8 @@ def configs_from_companion(**changes):
         {"waveform": True, "start_delay": 7, "blocks": 9},
         {"waveform": True, "cfo_hz": 4e3, "linewidth_hz": 2.0, "dc_db": 3.0, "clip_db": 9.0},
         {"trace": pilotloop.example_trace(), "columns": "0:6"},
+        {"waveform": True, "lo_leakage_dbc": "-30", "antennas": 2, "transmitter_gain_db": "0,-3"},
+        {"waveform": True, "interference": "wifi.cf32", "interference_rate": 2e7},
         {"array": "2x4"},
         {"antenna_phases": True, "common_phase": True},
         {"learn": True, "design": "snr", "beam": "gain", "delay": 3, "time_correlation": 0.5},

@@ -10,7 +10,8 @@ from gnuradio.pilotloop._link.link import resolved
 from links import SmallBlocks, figures, run_link
 from numpy.testing import assert_allclose
 
-ONE_ANTENNA = 0.3  # the RMS that 4 antennas at 0.15 give through one of them
+# The RMS that 4 antennas at 0.15 give through one of them, where a full beam would give 0.25.
+ONE_ANTENNA = 0.3 * 0.25 / 4
 
 
 def impaired(samples, **settings):
@@ -26,7 +27,7 @@ def test_dc_and_the_tone_have_their_levels_and_frequency():
     heard = impaired(np.zeros(5000), dc_db=0, tone_db=-6, tone_hz=-30e3)
     expected = np.zeros(5000)
     expected[[0, -300]] = ONE_ANTENNA, ONE_ANTENNA * 10**-0.3
-    assert_allclose(abs(np.fft.fft(heard)) / 5000, expected, atol=1e-4)
+    assert_allclose(abs(np.fft.fft(heard)) / 5000, expected, atol=6e-6)
 
 
 def test_phase_noise_has_its_linewidth_and_follows_the_seed():
@@ -42,8 +43,8 @@ def test_phase_noise_has_its_linewidth_and_follows_the_seed():
 
 
 def test_i_and_q_clip_apart():
-    heard = impaired([0.1 - 0.2j, 5 + 0.1j, -5 - 5j], clip_db=20 * np.log10(2))
-    assert_allclose(heard, [0.1 - 0.2j, 0.6 + 0.1j, -0.6 - 0.6j], atol=1e-6)
+    heard = impaired(np.array([0.1 - 0.2j, 5 + 0.1j, -5 - 5j]) / 16, clip_db=20 * np.log10(2))
+    assert_allclose(16 * heard, [0.1 - 0.2j, 0.6 + 0.1j, -0.6 - 0.6j], atol=1e-6)
 
 
 def test_a_link_survives_them_all_and_names_the_interference():
@@ -57,6 +58,37 @@ def test_a_link_survives_them_all_and_names_the_interference():
     assert (status["frames"], link.monitor.summary()["ber"]) == (60, 0)
     assert status["tone_hz"] == pytest.approx(41e3, abs=5)
     assert status["dc_dbfs"] == pytest.approx(20 * np.log10(ONE_ANTENNA) - 5, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"antennas": 64, "amplitude": 1.0},
+        {"antennas": 8, "subcarriers": 48, "pilot_snr_db": 60, "data_snr_db": 60},
+        {"antennas": 4, "subcarriers": 16, "users": 2, "user_gains_db": "0,40"},
+        {"antennas": 4, "transmitter_gain_db": 30},
+        {"antennas": 4, "pilot_snr_db": -40, "data_snr_db": -40},
+        {"antennas": 4, "dc_db": 60, "tone_db": 60},
+    ],
+    ids="-".join,
+)
+def test_no_emulated_sample_passes_full_scale(settings):
+    link = EmulatedLink(config := pl.link_config(waveform=True, blocks=40, **settings))
+    sinks = [blocks.vector_sink_c() for _ in range(config.users)]
+    for port, sink in enumerate(sinks):
+        link.connect((link.emulator, port), sink)
+    pl.run(link, timeout=30)
+    assert 0.02 < max(np.abs(sink.data()).max() for sink in sinks) < 1
+
+
+def test_a_slider_cannot_raise_the_level_past_full_scale():
+    config = pl.link_config(waveform=True, antennas=16, blocks=40)
+    links = EmulatedLink(config), EmulatedLink(config)
+    links[1].transmitter.set_config(config.adjusted(pilot_snr_db=50, data_snr_db=50))
+    for link in links:
+        pl.run(link, timeout=30)
+    usual, raised = (link.receiver.status()["level_dbfs"] for link in links)
+    assert usual + 3 < raised < -12
 
 
 def plain_link(config):
@@ -105,16 +137,16 @@ def emulated(**settings):
 )
 def test_the_emulator_adds_each_fault_by_itself(fault):
     (clean,), (heard,) = emulated(), emulated(**fault)
-    assert_allclose(heard, impaired(clean, **fault), atol=1e-5)
-    assert abs(heard - clean[: len(heard)]).max() > 0.01
+    assert_allclose(heard, impaired(clean, **fault), atol=6e-7)
+    assert abs(heard - clean[: len(heard)]).max() > ONE_ANTENNA / 30
 
 
 def test_a_users_antennas_share_its_faults():
     ports = {"subcarriers": 16, "users": 2, "receive_antennas": 2}
     offsets = np.subtract(emulated(dc_db=0, **ports), emulated(**ports)).mean(axis=1)
     assert_allclose(abs(offsets), ONE_ANTENNA, rtol=1e-4)
-    assert_allclose(offsets[::2], offsets[1::2], atol=1e-5)
-    assert abs(offsets[0] - offsets[2]) > 0.01
+    assert_allclose(offsets[::2], offsets[1::2], atol=6e-7)
+    assert abs(offsets[0] - offsets[2]) > ONE_ANTENNA / 30
 
 
 @pytest.mark.parametrize("settings", [{}, {"waveform": True, "feedback_bits": 24}])

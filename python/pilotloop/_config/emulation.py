@@ -1,4 +1,4 @@
-"""The emulator's settings: the channel between the two ends, and the receiver's impairments."""
+"""The emulator's settings: the channel between the two ends, and the radios' impairments."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,9 @@ from .._traces.full_trace import MISSING
 from .fields import (
     any_text,
     decibels,
+    each_antenna,
     each_user,
+    file_name,
     names_or_numbers,
     number,
     one_of,
@@ -112,6 +114,11 @@ class Channel:
     antenna_phases: bool = switch(
         "Unknown Antenna Phases", "emulate a fixed unknown phase on each antenna"
     )
+    transmitter_gain_db: str | None = each_antenna(
+        -100, 100, "Antennas' Gains (dB)",
+        "emulated gain error of the transmit antennas in dB, as one number or one for each, such "
+        "as 0,-1,0.5,-3 (0)", shown="changed",
+    )
     feedback_loss: float = number(
         0.0, 0, 1, "Feedback Loss (0 to 1)",
         "probability that a block's feedback is lost, from 0 to 1", live=True, shown="changed",
@@ -199,4 +206,49 @@ class Impairments:
         None, "Clipping Level (dB)",
         "level at which the emulated receiver clips I and Q, in dB over the RMS signal from one "
         "antenna (none)", needs_waveform=True,
+    )
+    lo_leakage_dbc: str | None = each_antenna(
+        -200, 0, "LO Leakage (dBc)",
+        "emulated leakage of the transmitter's oscillator, in dB over an antenna's signal at the "
+        "set amplitude, as one number or one for each antenna (none)", needs_waveform=True,
+    )
+    iq_gain_db: str | None = each_antenna(
+        -20, 20, "IQ Gain Imbalance (dB)",
+        "emulated gain of the transmitter's Q over its I in dB, as one number or one for each "
+        "antenna (0)", needs_waveform=True,
+    )
+    iq_phase_deg: str | None = each_antenna(
+        -45, 45, "IQ Phase Imbalance (deg)",
+        "emulated error in the right angle between the transmitter's I and Q in degrees, as one "
+        "number or one for each antenna (0)", needs_waveform=True,
+    )
+    pa_backoff_db: str | None = each_antenna(
+        -20, 100, "Amplifier Back-Off (dB)",
+        "saturation of the emulated power amplifiers, in dB over an antenna's signal at the set "
+        "amplitude, as one number or one for each antenna (they are linear)", needs_waveform=True,
+    )
+    pa_smoothness: str | None = each_antenna(
+        0.5, 100, "Amplifier Smoothness",
+        "the exponent p of those amplifiers in Rapp's model, where a large one clips hard, as one "
+        "number or one for each antenna (2)", needs_waveform=True,
+    )
+    interference: Any = text(
+        file_name, "Interference File",
+        "SigMF recording or raw sample file that the emulator adds as interference, in a loop",
+        is_file=True, needs_waveform=True,
+    )
+    interference_db: float = decibels(
+        0.0, "Interference Level (dB)",
+        "mean power of that interference in the received samples, in dB over the noise",
+        needs_waveform=True,
+    )
+    interference_rate: float | None = number(
+        None, 1, 1e12, "Interference Rate (S/s)",
+        "sample rate of that recording, which a raw file needs (its core:sample_rate)",
+        needs_waveform=True,
+    )
+    interference_offset_hz: float | None = number(
+        None, -1e12, 1e12, "Interference Offset (Hz)",
+        "centre of that recording, in Hz from the link's carrier (its core:frequency less "
+        "carrier_hz, or 0 if it has none)", needs_waveform=True,
     )

@@ -27,6 +27,7 @@ class Field:
     # On the block's face in Companion: "always", "changed", "never", or when this expression holds.
     shown: str = "never"
     needs_waveform: bool = False
+    per_antenna: bool = False
 
     def checked(self, name: str, value: Any) -> Any:
         """None asks for a default that depends on other settings."""
@@ -92,7 +93,15 @@ def parsed_by(parse: Callable[[str, Any], Any]) -> Callable[[str, Any], str]:
 
 def each_user(least: float, most: float, *words: str, **options: Any) -> Any:
     """A number for each user, as a sequence or as text with commas. It is kept as text."""
-    return text(partial(_check_numbers, least=least, most=most), *words, **options)
+    check = partial(_check_numbers, least=least, most=most, wanted="a number for each user")
+    return text(check, *words, **options)
+
+
+def each_antenna(least: float, most: float, *words: str, **options: Any) -> Any:
+    """The same for the transmit antennas, where one number may stand for all."""
+    wanted = "one number, or one for each antenna"
+    check = partial(_check_numbers, least=least, most=most, wanted=wanted)
+    return text(check, *words, per_antenna=True, **options)
 
 
 def numbers_in(text: str) -> list[float]:
@@ -122,14 +131,20 @@ def names_or_numbers(name: str, value: Any) -> str:
     return ",".join(map(str, items))
 
 
-def _check_numbers(name: str, value: Any, least: float, most: float) -> str:
+def _check_numbers(name: str, value: Any, least: float, most: float, wanted: str) -> str:
     try:
         numbers = numbers_in(value) if isinstance(value, str) else list(np.ravel(value))
     except ValueError:
-        raise ValueError(
-            f"{name} must have a number for each user, such as 0,10,20, not {checks.shown(value)}"
-        ) from None
+        numbers = []
+    if not numbers:
+        raise ValueError(f"{name} must have {wanted}, such as 0,10,20, not {checks.shown(value)}")
     return ",".join(f"{checks.real(name, each, least, most):.15g}" for each in numbers)
+
+
+def file_name(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"{name} must name a file, not {checks.shown(value)}")
+    return str(os.fspath(value))
 
 
 def source(name: str, value: Any) -> Any:

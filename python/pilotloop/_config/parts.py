@@ -103,6 +103,9 @@ class ChannelConfig(Impairments):
     feedback_loss: float
     common_phase: bool
     antenna_phases: bool
+    transmitter_gain_db: str | None
+    carrier_hz: float
+    received_scale: float  # on a waveform and its noise, to keep them in full scale; else 1
     fading: str  # "gauss-markov" or "jakes"
     doppler: float  # radians a block of Jakes fading or paths; otherwise 0
     model: ChannelModel | None  # the true one; that of each echo, if the band has echoes

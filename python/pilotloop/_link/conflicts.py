@@ -10,6 +10,7 @@ from .settings import LEAST_WAVEFORM_DELAY, WAVEFORM_BLOCK, Settings
 
 def require_agreement(settings: Settings) -> None:
     _check_receivers(settings)
+    _check_antennas(settings)
     length = settings.block_length
     if settings.data_symbols < 1:
         taken = length - settings.data_symbols // settings.subcarriers
@@ -43,7 +44,17 @@ def require_agreement(settings: Settings) -> None:
             raise ValueError(f"{name} needs OFDM, which waveform and subcarriers select")
     for name, field in () if settings.waveform else FIELDS.items():
         if field.needs_waveform and getattr(settings, name) != field.default:
-            raise ValueError(f"{name} needs waveform: at symbol level both ends share a clock")
+            raise ValueError(f"{name} needs waveform: symbol level has no radios and no samples")
+
+
+def _check_antennas(settings: Settings) -> None:
+    for name, field in FIELDS.items():
+        given = getattr(settings, name)
+        if field.per_antenna and given and len(numbers_in(given)) not in (1, settings.antennas):
+            raise ValueError(
+                f"{name} must have one number, or one for each of the {settings.antennas} "
+                f"antennas, not {len(numbers_in(given))}"
+            )
 
 
 def _check_receivers(settings: Settings) -> None:

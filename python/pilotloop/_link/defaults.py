@@ -6,6 +6,7 @@ They are chosen in two steps, since the first says which rows of a trace the sec
 import dataclasses
 import math
 
+from .._config.fields import numbers_in
 from .._config.groups import SAMPLES_PER_SYMBOL
 from .._config.packets import AUTO
 from .._config.settings import FIELDS
@@ -58,6 +59,7 @@ def unmodelled(settings: Settings) -> list[str]:
     follows_paths = settings.rank != "full" and is_large
     found = {
         "antenna_phases": settings.antenna_phases,
+        "transmitter_gain_db": any(numbers_in(settings.transmitter_gain_db or "0")),
         "skew": settings.subcarriers > 1 and (has_trace or settings.model is not None),
         "drift_deg_per_s": settings.paths and not (follows_paths or has_trace),
     }

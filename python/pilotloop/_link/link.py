@@ -18,7 +18,7 @@ from .._designs import UserDesign, cvxpy_solver
 from .._designs.custom import resolve_design
 from .._model.model import ChannelModel
 from .._traces.full_trace import compact
-from . import defaults, memory, methods
+from . import defaults, levels, memory, methods
 from .conflicts import require_agreement
 from .controls import differ, log_refusal
 from .inputs import Inputs
@@ -171,7 +171,7 @@ class Link:
         self.frame = self._part(
             parts.FrameConfig,
             streams=settings.fixed_streams,
-            sample_scale=_sample_scale(settings, inputs.antennas),
+            sample_scale=levels.sample_scale(settings, inputs.antennas),
         )
         self.panel = inputs.panel
         seconds = settings.block_duration if settings.realtime else math.inf
@@ -260,6 +260,7 @@ class Link:
                 parts.ChannelConfig,
                 user=user,
                 amplitude_gain=math.sqrt(models.gain),
+                received_scale=levels.received_scale(self.settings, self.frame.antennas),
                 band=models.band,
                 fading=self.settings.channel,
                 doppler=models.doppler,
@@ -359,14 +360,3 @@ def resolved(config: Any) -> Link:
     if not isinstance(config, LinkConfig):
         raise ValueError(f"config must come from link_config(), not be {type(config).__name__}")
     return config._link
-
-
-def _sample_scale(settings: Settings, antennas: int) -> float:
-    """Gives the stronger of the pilots and the data an RMS of `amplitude` at each antenna."""
-    if not settings.waveform:
-        return 1.0
-    power = 10 ** (max(settings.pilot_snr_db, settings.data_snr_db) / 10)
-    samples = (
-        settings.fft_size / settings.subcarriers if settings.ofdm else settings.samples_per_symbol
-    )
-    return settings.amplitude * math.sqrt(antennas * samples / power)

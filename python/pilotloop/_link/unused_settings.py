@@ -62,5 +62,10 @@ def unused_settings(settings: Settings) -> dict[str, str]:
     rule(not settings.waveform, "there is no waveform", "amplitude")
     rule(not settings.realtime, "the link is not in real time", "lead")
     rule(settings.tone_db is None, "tone_db is not given", "tone_hz")
+    rule(settings.pa_backoff_db is None, "pa_backoff_db is not given", "pa_smoothness")
+    played = "interference_db", "interference_rate", "interference_offset_hz"
+    rule(settings.interference is None, "interference is not given", *played)
+    if settings.interference is not None and settings.interference_offset_hz is None:
+        reasons.pop("carrier_hz", None)  # it places the recording
     rule(settings.ofdm, "an OFDM symbol has fft_size and cyclic_prefix", "samples_per_symbol")
     return reasons

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,11 +12,22 @@ from .._support.checks import Array
 from .._traces.containers.sigmf_dataset import Capture, SigmfDataset
 
 CAPTURE_RATE = "pilotloop:sample_rate"  # in a capture whose rate is not the recording's
+LARGEST_SAMPLE = 1e30
 _CHUNK = 2**16  # samples
 _RATE_ERROR = 2e-5  # a tenth of the clock offset that the receiver follows
 _MOST_DECIMATION = 10_000
 _FILTER_REACH = 24  # samples at the lower rate, on each side
 _SURVEY_BINS, _SURVEY_PLACES = 1024, 16
+
+
+class Rows(Protocol):
+    """Recorded samples with a column for each channel, such as a SigmfDataset."""
+
+    rows: int
+    channels: int
+    is_real: bool
+
+    def read(self, start: int, stop: int) -> Array: ...
 
 
 class Span(NamedTuple):
@@ -54,7 +65,7 @@ def _simplest_ratio(rate: float, wanted: float) -> tuple[int, int]:
 class Playback:
     """One channel of one span, with full scale 1."""
 
-    def __init__(self, dataset: SigmfDataset, channel: int, span: Span) -> None:
+    def __init__(self, dataset: Rows, channel: int, span: Span) -> None:
         self._dataset, self._channel, self._span = dataset, channel, span
 
     def _read(self, first: int, count: int, centre_hz: float = 0.0) -> Array:
@@ -62,7 +73,7 @@ class Playback:
         start, stop = max(first, self._span.start), min(first + count, self._span.stop)
         held = self._dataset.read(start, stop)[:, self._channel]
         samples = np.zeros(count, complex)
-        samples[start - first : stop - first] = np.where(abs(held) < 1e30, held, 0)
+        samples[start - first : stop - first] = np.where(abs(held) < LARGEST_SAMPLE, held, 0)
         if centre_hz:
             cycles = centre_hz / self._span.rate * np.arange(first, first + count)
             samples *= np.exp(-2j * np.pi * cycles)
@@ -85,14 +96,16 @@ class Playback:
         first = np.argmax(np.convolve(power, np.hanning(width + 2)[1:-1], "valid"))
         return float(first + (width - 1) / 2) / bins * span.rate
 
-    def chunks(self, rate: float, centre_hz: float, bandwidth: float) -> Iterator[Array]:
+    def chunks(
+        self, rate: float, centre_hz: float, bandwidth: float, *, only_that_band: bool = False
+    ) -> Iterator[Array]:
         """The samples at `rate`, with `centre_hz` moved to 0, by a polyphase resampler."""
         span = self._span
         up, down = _simplest_ratio(span.rate, rate)
-        passed = min(span.rate, rate)
+        passed = min(span.rate, rate, bandwidth if only_that_band else rate)
         if self._dataset.is_real:  # its mirror image must go, on whichever side is nearer
             passed = min(passed, max(bandwidth, 2 * min(centre_hz, span.rate / 2 - centre_hz)))
-        elif up == down:
+        elif up == down and passed == min(span.rate, rate):
             for first in range(span.start, span.stop, _CHUNK):
                 yield self._read(first, min(_CHUNK, span.stop - first), centre_hz)
             return
@@ -103,7 +116,7 @@ class Playback:
             2 * reach * up + 1, passed / 2, window=("kaiser", 7), fs=span.rate * up
         )
         # Whole numbers of `down`, so that every chunk starts on a sample at both rates.
-        margin, step = down * (reach // down + 1), down * (_CHUNK // down + 1)
+        margin, step = down * (reach // down + 1), down * (_CHUNK // max(up, down) + 1)
         taps = np.append(np.zeros(-reach * up % down), taps)
         skipped = (margin * up + len(taps) - 1 - reach * up) // down
         for first in range(span.start, span.stop, step):

@@ -14,6 +14,7 @@ from .._model.model import eigenspace_of, fading_of
 from .._model.paths import Paths
 from .._support.checks import MAX_RECEIVE_ANTENNAS, Array, semidefinite
 from .._support.randomness import NormalSupply, Stream, complex_normal, generator
+from .front_end import antenna_gains
 
 _JAKES_PATHS = 32
 _STRAIGHT_BLOCKS = 32  # over which a drifting path's phases change at a steady rate
@@ -179,9 +180,10 @@ class Channel:
         # The antennas' phases are the transmitter's, and so the same for all users.
         rng = generator(seed, Stream.PHASE)
         phases = rng.random(config.antennas)  # drawn in any case, so that the common phases stay
-        self._offsets = np.full(config.antennas, config.amplitude_gain, complex)
+        self._offsets = config.amplitude_gain * antenna_gains(config).astype(complex)
         if config.antenna_phases:
             self._offsets *= np.exp(2j * np.pi * phases)
+        self._has_offsets = bool((self._offsets != 1).any())
         self._phase_rng = generator(seed, Stream.PHASE, config.user) if config.user else rng
 
     def at(self, block: int) -> Array:
@@ -195,7 +197,7 @@ class Channel:
             h = next(self._rows)
         else:
             h = config.trace_scale * np.asarray(config.trace[block], dtype=complex)
-        if config.antenna_phases or config.amplitude_gain != 1:
+        if self._has_offsets:
             h = h * self._offsets
         return h * np.exp(2j * np.pi * self._phase_rng.random()) if config.common_phase else h
 
@@ -230,15 +232,15 @@ class Channel:
 
 
 def make_noise(
-    frame: FrameConfig, seed: int, port: int = 0
+    frame: FrameConfig, seed: int, port: int = 0, gain: float = 1.0
 ) -> Callable[[int], Array | _native.GaussianNoise]:
     """Gives the noise for so many items, as propagate() takes it.
 
     At symbol level these are NumPy's draws, as in the Monte Carlo runs. A waveform needs more
-    draws than NumPy can make in time.
+    draws than NumPy can make in time, and takes `gain` on the signal and the noise alike.
     """
     rng = generator(seed, Stream.NOISE, port)
     if not frame.waveform:
         return NormalSupply(rng).take
-    source = _native.GaussianNoise(int(rng.integers(2**63)), frame.sample_scale)
+    source = _native.GaussianNoise(int(rng.integers(2**63)), frame.sample_scale, gain)
     return lambda count: source

@@ -33,10 +33,12 @@ class Downlink:
 class Ports:
     """They share one medium, and each has a noise of its own."""
 
-    def __init__(self, frame: FrameConfig, propagations: Sequence[Propagation], seed: int) -> None:
+    def __init__(
+        self, frame: FrameConfig, propagations: Sequence[Propagation], seed: int, gain: float = 1.0
+    ) -> None:
         self._medium = make_medium(frame, propagations)
         ports = range(len(propagations) * frame.receive_antennas)
-        self._noises = [make_noise(frame, seed, port) for port in ports]
+        self._noises = [make_noise(frame, seed, port, gain) for port in ports]
 
     @property
     def waiting(self) -> int:

@@ -22,6 +22,8 @@ class Stream(enum.IntEnum):
     PATHS = 8
     FRONT_END = 13
     SKEW = 14
+    LEAKAGE = 15
+    INTERFERENCE = 16
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -4,6 +4,7 @@
 #include <pilotloop/linalg/small.h>
 #include <pilotloop/sim/beam_trial.h>
 #include <pilotloop/sim/echo_filters.h>
+#include <pilotloop/sim/front_end.h>
 #include <pilotloop/sim/gauss_markov.h>
 #include <pilotloop/sim/gaussian_noise.h>
 #include <pilotloop/sim/medium.h>
@@ -100,6 +101,19 @@ Index propagate(Medium& medium, const SampleBuffer& sent, const std::vector<Fram
     return outputs.filled();
 }
 
+SampleArray apply_front_end(TransmitFrontEnd& self, const SampleArray& sent)
+{
+    if (sent.ndim() != 2 || sent.shape(1) != self.antennas())
+        throw py::value_error("each row sent needs all the antennas");
+    SampleArray radiated({sent.shape(0), sent.shape(1)});
+    Sample* const out = radiated.mutable_data();
+    {
+        const py::gil_scoped_release released;
+        self.apply(sent.data(), sent.shape(0), out);
+    }
+    return radiated;
+}
+
 py::tuple convert_parts(EchoFilters& self, const Array& parts)
 {
     SampleArray response({self.subcarriers(), self.antennas()});
@@ -157,7 +171,18 @@ py::array_t<double> try_beams(const BeamTrial& trial, const Array& channel, cons
 
 void bind_emulation(py::module_& module)
 {
-    py::class_<GaussianNoise>(module, "GaussianNoise").def(py::init<std::uint64_t, double>());
+    py::class_<GaussianNoise>(module, "GaussianNoise")
+        .def(py::init<std::uint64_t, double, double>(), py::arg(), py::arg(),
+             py::arg("gain") = 1.0);
+    py::class_<TransmitFrontEnd>(module, "TransmitFrontEnd")
+        .def(py::init([](const Array& image, const Array& leakage,
+                         const std::vector<double>& saturation,
+                         const std::vector<double>& smoothness) {
+            return TransmitFrontEnd(flattened(image), flattened(leakage),
+                                    RealVector::Map(saturation.data(), saturation.size()),
+                                    RealVector::Map(smoothness.data(), smoothness.size()));
+        }))
+        .def("apply", &apply_front_end);
     py::class_<Medium>(module, "Medium")
         .def_property_readonly("ready", &Medium::ready)
         .def("propagate", &propagate, py::arg(), py::arg(), py::arg(), py::arg().noconvert());

@@ -7,8 +7,14 @@ class GaussMarkov:  # `amplitudes` may have a row for each echo, as a step's cha
     def __init__(self, basis: Basis, amplitudes: Array, past: Array, /) -> None: ...
     def step(self, fading: Fading, drive: Array, /) -> Array: ...
 
-class GaussianNoise:
-    def __init__(self, seed: int, rms: float, /) -> None: ...
+class GaussianNoise:  # `gain` is on both the noise and what it is added to
+    def __init__(self, seed: int, rms: float, /, gain: float = 1.0) -> None: ...
+
+class TransmitFrontEnd:  # each argument has an entry for each antenna
+    def __init__(
+        self, image: Array, leakage: Array, saturation: Array, smoothness: Array, /
+    ) -> None: ...
+    def apply(self, sent: Array, /) -> Array: ...  # both are (items, antennas)
 
 class BeamTrial:  # `sent` is (layers, symbols, subcarriers), and starts with the references
     def __init__(

@@ -7,8 +7,11 @@ import numpy as np
 from gnuradio import gr
 
 from ..._link.link import LinkConfig, resolved
+from ..._recordings.interference import Interference
 from ..._sim.bands import make_propagation
 from ..._sim.downlink import Downlink, Ports
+from ..._sim.front_end import make_front_end
+from ..._sim.interferer import Interferer
 from ..._support.checks import Array
 from ..runtime import tags
 from ..runtime.base import LinkBlock
@@ -29,6 +32,10 @@ class _NoisyChannel(LinkBlock):
         super().__init__("channel_emulator", config, [vector], [np.complex64] * ports)
         self._frame, self._emulated = link.frame, link.channels
         self._propagations = [make_propagation(user, link.frame) for user in link.channels]
+        self._front_end = make_front_end(link.frame, link.channel)
+        self._recording = None
+        if link.channel.interference is not None and link.frame.sample_rate:
+            self._recording = Interference(link.channel, link.frame.sample_rate)
         if not link.frame.waveform:
             self.set_tag_propagation_policy(gr.TPP_ALL_TO_ALL)
         self.set_max_noutput_items(items_a_call(link))
@@ -54,9 +61,12 @@ class _NoisyChannel(LinkBlock):
         self._flush()
 
     def _restart_from_seed(self) -> None:
-        seed, self._tuned = self._emulated[0].seed, self._config
-        self._downlink = Downlink(self._emulated, self._propagations, seed)
-        self._ports = Ports(self._frame, self._propagations, seed)
+        shared, self._tuned = self._emulated[0], self._config
+        self._downlink = Downlink(self._emulated, self._propagations, shared.seed)
+        self._ports = Ports(self._frame, self._propagations, shared.seed, shared.received_scale)
+        self._interferer = None
+        if self._recording:
+            self._interferer = Interferer(self._recording.looped(), self._frame, shared)
         self._block: int | None = None
 
     def _next_block(self, epoch: int, block: int) -> list[tuple[Array, Array]]:
@@ -90,6 +100,8 @@ class _NoisyChannel(LinkBlock):
             produced = self._ports.hear(silence, (), outputs)
         else:
             produced = self._pass_on(inputs[0], room, outputs)
+        if self._interferer:
+            self._interferer.add_to(outputs, produced)
         self._waiting = self._ports.waiting
         return produced
 
@@ -106,6 +118,8 @@ class _NoisyChannel(LinkBlock):
         if self._bursts:
             times = tags.burst_times(self, count)
             count, sent, frames = self._bursts.play(sent, frames, times, room)
+        if self._front_end:
+            sent = self._front_end.apply(sent)
         channels = [(position, self._next_block(epoch, block)) for position, epoch, block in frames]
         produced = self._ports.hear(sent, channels, outputs)
         self.consume(0, count)
@@ -119,7 +133,9 @@ class channel_emulator(HierBlock):
     once a block. The settings say whether h fades at random or replays a trace. With `subcarriers`,
     each has its own h, and a waveform passes through a filter for each antenna.
 
-    A waveform then meets the receiver's faults that the settings name, such as `cfo_hz` and
+    A waveform first meets the transmitter's faults that the settings name, such as `pa_backoff_db`.
+    After the channel it is turned down with its noise, to stay under full scale. It then meets any
+    `interference`, and the receiver's faults, such as `cfo_hz` and
     `linewidth_hz`. With `timed_bursts`, each burst starts at its time, with noise in the gaps.
 
     Input: vectors of antenna samples from the transmitter or the framer. Blocks in between must

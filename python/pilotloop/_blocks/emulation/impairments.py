@@ -19,7 +19,8 @@ def connect_impairments(
     """
     rate = frame.sample_rate or frame.symbol_rate
     gain = 10 ** (channel.receiver_gain_db / 20)
-    one_antenna = gain * frame.amplitude * math.sqrt(frame.antennas)  # RMS, with all the power
+    all_the_power = frame.amplitude * math.sqrt(frame.antennas)  # RMS
+    one_antenna = gain * channel.received_scale * all_the_power
     rng = generator(channel.seed, Stream.FRONT_END, channel.user)  # alike at a user's antennas
     dc_phase, tone_phase = rng.uniform(-math.pi, math.pi, 2)
     chain = [source]
