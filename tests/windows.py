@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -11,12 +12,16 @@ SCREEN = 1366, 768  # a small laptop's
 
 
 def in_a_window(function, folder, *arguments):
-    """What a function of a test module returns when it is called under a QApplication."""
+    """What a function of a test module returns when it is called under a QApplication.
+
+    It can import the flowgraphs that are compiled in `folder`.
+    """
     module = Path(function.__code__.co_filename)
     program = f"""
 import json, sys
 from PyQt5 import Qt
 application = Qt.QApplication([])
+application.setFont(Qt.QFont(application.font().family(), 10))  # as on a desktop
 from {module.stem} import {function.__name__} as function
 print(json.dumps(function(*json.loads(sys.argv[1]))))
 """
@@ -53,6 +58,13 @@ def visible(window, kind):
 
     parts = window.findChildren(Qt.QWidget)
     return [each for each in parts if each.inherits(kind) and each.isVisible()]
+
+
+def legend_of(window):
+    """Each line that its plots list, with its colour. A stock sink's legend gives none."""
+    stock = [(each.property("plainText"), None) for each in visible(window, "QwtLegendLabel")]
+    headings = "".join(each.text() for each in visible(window, "QLabel"))
+    return stock + re.findall(r'<a href="(.*?)".*?<span style="color: (\w+)">', headings)
 
 
 def words_in(window):

@@ -65,16 +65,16 @@ def test_the_stored_flowgraphs_have_every_block_id_of_their_release(samples, cou
 
 
 ALWAYS_DRAWN = "Predicted", "Data beam", "Pilots", "Locked", "Lost or late", "Late", "Age"
-QT_PROGRAM = """
-import time
+QT_PROGRAM = f"""
+import sys, time
 from PyQt5 import Qt
+sys.path.append({str(ROOT / "tests")!r})
+import windows
 application = Qt.QApplication([])
 def legend(awaited, count=1):
     while True:
-        Qt.QTimer.singleShot(100, application.quit)
-        application.exec_()  # only a real event loop deletes widgets
-        shown = [each for each in application.allWidgets() if each.isVisible()]
-        entries = [each.property("plainText") for each in shown if each.inherits("QwtLegendLabel")]
+        windows.play(0.1)
+        entries = [label for label, _ in windows.legend_of(graph)]
         if entries.count(awaited) == count:
             return entries
 """

@@ -10,7 +10,7 @@ from gnuradio import analog, blocks, filter, gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._blocks.monitor.receiver_scope import over_delays
 from helpers import wait_until
-from links import running
+from links import running, ticks_from
 from windows import in_a_window, play_until, words_in
 
 UNKNOWN, RATE = -1000, 1e5
@@ -143,6 +143,20 @@ def test_a_dashboard_that_is_stuck_does_not_hold_up_the_receiver():
         finally:
             is_stuck = False
     assert link.dashboard._scope.traces == {}
+
+
+def test_it_tells_of_a_transmitter_with_other_settings():
+    graph, air = gr.top_block(), blocks.vector_sink_c(4)
+    ticks, sent = ticks_from(0), pl.link_config(**OFDM, link_id=1, realtime=True, blocks=10)
+    transmitter = pl.transmitter(sent, clock=lambda: next(ticks))
+    graph.connect(blocks.vector_source_c([1j], True), transmitter, air)
+    pl.run(graph, timeout=30)
+    graph, dashboard = listener(
+        pl.link_config(**OFDM), blocks.vector_source_c(air.data()[::4], True)
+    )
+    with running(graph):
+        wait_until(lambda: "other settings" in dashboard._describe(dashboard._scope.traces, 0), 60)
+        assert "No lock" in dashboard._describe(dashboard._scope.traces, 0)
 
 
 def test_it_needs_a_waveform():

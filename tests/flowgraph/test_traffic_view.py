@@ -1,10 +1,7 @@
 """Goodput, loss and the scheme, from the transmitter to link_scope and the dashboard."""
 
 import itertools
-import os
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pmt
@@ -12,8 +9,9 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio import pilotloop as pl
 from gnuradio.pilotloop._config.packets import SCHEMES
-from helpers import ROOT, wait_until
+from helpers import wait_until
 from links import running
+from windows import in_a_window, legend_of, play_until, words_in
 
 SIZE, UNKNOWN = 200, -1000
 LINK = {"antennas": 4, "block_length": 250, "symbol_rate": 125e3, "pilot_snr_db": 30}  # 2 ms
@@ -102,41 +100,17 @@ def test_packets_that_are_sent_once_show_nothing():
 
 
 def show_dashboard(users):
-    """Prints the status and the legends once every user has a scheme."""
-    from PyQt5 import Qt
-
-    application = Qt.QApplication([])
+    """The words and the legends' entries, once every user has a scheme."""
     config = pl.link_config(**LINK, users=users, modulation="qpsk", code_rate="2/3")
     dashboard = pl.link_dashboard(config)
-    dashboard.qwidget().show()
-    text = ""
+    (window := dashboard.qwidget()).show()
     with running(PacketLink(config, dashboard, busy=range(users))):
-        while text.count("scheme") < users or text.count(f"[User {users - 1}]") < 2:
-            Qt.QTimer.singleShot(100, application.quit)
-            application.exec_()
-            shown = [each for each in application.allWidgets() if each.isVisible()]
-            text = "".join(each.text() for each in shown if isinstance(each, Qt.QLabel))
-            legends = (each for each in shown if each.inherits("QwtLegendLabel"))
-            text += "".join(f"[{each.property('plainText')}]" for each in legends)
-    print(text)
+        play_until(lambda: words_in(window).count("scheme") == users)
+    return words_in(window), [label for label, _ in legend_of(window)]
 
 
 @pytest.mark.parametrize(("users", "plots"), [(1, 2), (3, 3)])  # several have a plot of beams too
 def test_the_dashboard_shows_each_users_packets(tmp_path, users, plots):
-    result = subprocess.run(
-        [sys.executable, "-c", f"import test_traffic_view as t; t.show_dashboard({users})"],
-        cwd=ROOT / "tests/flowgraph",
-        env=os.environ
-        | {
-            "PYTHONPATH": os.pathsep.join(sys.path),
-            "QT_QPA_PLATFORM": "offscreen",
-            "XDG_CONFIG_HOME": str(tmp_path),
-        },
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert result.returncode == 0, result.stderr
-    lines = re.findall(r"goodput <b>\d+</b> kbit/s.*?loss <b>0.0%.*?<b>qpsk 2/3", result.stdout)
-    assert len(lines) == users
-    assert [result.stdout.count(f"[User {user}]") for user in range(users)] == [plots] * users
+    words, legend = in_a_window(show_dashboard, tmp_path, users)
+    assert len(re.findall(r"goodput \d+ kbit/s.*?loss 0.0%.*?qpsk 2/3", words)) == users
+    assert [legend.count(f"User {user}") for user in range(users)] == [plots] * users

@@ -1,16 +1,17 @@
 """What the dashboards of both ends share: a status line above a grid of plots."""
 
 import time
-from collections.abc import Iterable, Sequence
+import weakref
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from gnuradio import blocks, gr
 
-from ..._support.checks import Array
+from ..._support.checks import Array, describe
 from ..runtime.hierarchy import HierBlock, streams
+from ..runtime.troubles import Troubles
 from .link_scope import POINTS
 from .panels import Panel, Plot, Tile
-from .tile_grid import TileGrid
 from .views import UNKNOWN, VIEW_INTERVAL
 
 STALE = 1.0  # seconds
@@ -46,6 +47,7 @@ class Dashboard(HierBlock):
         self._scope, self._parts = scope, [scope]
         self._expose(scope, inputs=ports)
         self._widget: Any = None
+        self._troubles = Troubles(name)
         unseen = blocks.null_sink(gr.sizeof_float * POINTS)  # for a graph that has no window
         for port in range(len(scope.names)):
             self.connect((scope, port), (unseen, port))
@@ -67,6 +69,22 @@ class Dashboard(HierBlock):
             self._build()
         return self._widget
 
+    def _guarded(self, method: Callable[[], None]) -> Callable[..., None]:
+        """PyQt aborts the program at an exception, and the link matters more than its window."""
+
+        # Qt would keep the dashboard for as long as the dashboard keeps Qt's widget.
+        action, troubles = weakref.WeakMethod(method), self._troubles
+
+        def attempt(*_: object) -> None:
+            try:
+                if alive := action():
+                    alive()
+            except Exception as error:
+                text = f"failed to update its window: {describe(error)}"
+                troubles.warn_once(type(error).__name__, text)
+
+        return attempt
+
     def _panel(self, plot: Plot) -> Panel:
         panel = Panel(plot)
         for at, line in enumerate(plot.lines):
@@ -79,29 +97,30 @@ class Dashboard(HierBlock):
     def _build(self) -> None:
         from PyQt5 import QtCore, QtWidgets
 
+        from .layout import StatusLine, TileGrid
+
         if QtWidgets.QApplication.instance() is None:
             raise RuntimeError(f"{self.name()} needs a QApplication: choose QT GUI in Options")
-        self._widget, self._status = QtWidgets.QWidget(), QtWidgets.QLabel()
-        self._status.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
-        self._status.setTextFormat(QtCore.Qt.TextFormat.RichText)
-        self._status.setWordWrap(True)
+        self._widget, self._status = QtWidgets.QWidget(), StatusLine()
         self._tiles = self._make_tiles()
-        self._grid = TileGrid([tile.widget for tile in self._tiles])
+        self._grid = TileGrid([tile.widget for tile in self._tiles], self._tiles[0].is_tall)
         heading, page = QtWidgets.QHBoxLayout(), QtWidgets.QVBoxLayout(self._widget)
         for control in self._make_controls():
             heading.addWidget(control)
         heading.addWidget(self._status, 1)
         page.setContentsMargins(0, 0, 0, 0)
         page.addLayout(heading)
-        page.addWidget(self._grid.widget, 1)
+        page.addWidget(self._grid, 1)
         timer = QtCore.QTimer(self._widget)
-        timer.timeout.connect(self._refresh)
+        timer.timeout.connect(self._guarded(self._refresh))
         timer.start(_REFRESH_MS)
         self._refresh()
 
     def _refresh(self) -> None:
         traces, age = self._scope.traces, time.monotonic() - self._scope.traced_at
-        self._status.setText(self._describe(traces, age))
+        self._status.say(self._describe(traces, age).replace(">-0.0<", ">0.0<"))
         for tile in self._tiles:
             tile.refresh(traces, self._user)
         self._grid.arrange()
+        for tile in self._tiles:
+            tile.fit()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.checks import Array
-from .panels import Tile
+from .panels import Tile, small_font
 
 _COLOURS = (255, 255, 255), (150, 200, 255), (0, 70, 220), (220, 0, 0), (255, 220, 0)  # rising
 _LEVELS = 256
@@ -35,7 +35,7 @@ class HeatMap(Tile):
         places = np.linspace(0, len(_COLOURS) - 1, _LEVELS)
         parts = [np.interp(places, range(len(_COLOURS)), part) for part in np.transpose(_COLOURS)]
         self._palette = [QtGui.qRgb(*colour) for colour in np.transpose(parts).astype(int).tolist()]
-        # The picture's size must not steer the layout, and a grid has no room for an ignored size.
+        # The picture's size must not hold the widget at that size.
         self.widget, self._screen = QtWidgets.QWidget(), QtWidgets.QLabel()
         self._screen.setScaledContents(True)
         self._screen.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
@@ -58,9 +58,9 @@ class HeatMap(Tile):
         self._picture, self._drawn = (values_db, widest_across, widest_up), None
         self.widget.show()
 
-    def refresh(self, traces: dict[str, Array], user: int) -> None:
-        if self._picture and self._drawn != self.widget.size():
-            self._drawn = self.widget.size()
+    def fit(self) -> None:
+        if self._picture and self._drawn != (size := self.widget.size()) and not size.isEmpty():
+            self._drawn = size
             self._draw(*self._picture)
 
     def _draw(self, values_db: Array, widest_across: float, widest_up: float) -> None:
@@ -72,8 +72,8 @@ class HeatMap(Tile):
         pixmap.setDevicePixelRatio(widget.devicePixelRatioF())
         pixmap.fill(widget.palette().window().color())
         em = widget.fontMetrics().height()
-        plot = QRectF(widget.rect()).adjusted(4.5 * em, 1.4 * em, -5.5 * em, -2.8 * em)
-        bar = QRectF(plot.right() + em, plot.top(), em, plot.height())
+        plot = QRectF(widget.rect()).adjusted(3.7 * em, 2.1 * em, -4.5 * em, -2.6 * em)
+        bar = QRectF(plot.right() + em / 2, plot.top(), 0.7 * em, plot.height())
         middle, scale = plot.center(), np.linspace(-self._depth_db, 0, _LEVELS)[:, None]
         with QPainter(pixmap) as painter:
 
@@ -81,6 +81,7 @@ class HeatMap(Tile):
                 box = QRectF(x - 20 * em, y - em, 40 * em, 2 * em)
                 painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
+            painter.setFont(font := small_font(widget))
             painter.setPen(widget.palette().windowText().color())
             for area, values in (plot, values_db), (bar, scale):
                 painter.drawImage(area, self._image(values))
@@ -92,14 +93,16 @@ class HeatMap(Tile):
             for tick in _ticks(widest_up):
                 y = middle.y() - plot.height() * tick / (2 * widest_up)
                 painter.drawRect(QRectF(plot.left(), y, -em / 4, 0))
-                write(plot.left() - 1.7 * em, y, f"{tick:g}")
-            write(bar.right() + 1.8 * em, bar.top(), "0 dB")
-            write(bar.right() + 1.8 * em, bar.bottom(), f"{-self._depth_db:g} dB")
-            font = widget.font()
+                write(plot.left() - 1.4 * em, y, f"{tick:g}")
+            write(bar.right() + 1.6 * em, bar.top(), "0 dB")
+            write(bar.right() + 1.6 * em, bar.bottom(), f"{-self._depth_db:g} dB")
             font.setBold(True)
             painter.setFont(font)
-            write(middle.x(), 0.55 * em, title)
-            write(middle.x(), plot.bottom() + 2.1 * em, across)
+            write(middle.x(), plot.bottom() + 1.9 * em, across)
             painter.rotate(-90)
-            write(-middle.y(), 0.8 * em, up)
+            write(-middle.y(), 0.7 * em, up)
+            painter.resetTransform()
+            font.setPointSize(widget.fontInfo().pointSize())
+            painter.setFont(font)
+            write(widget.width() / 2, 0.75 * em, title)
         self._screen.setPixmap(pixmap)

@@ -13,7 +13,7 @@ _ANTENNA_COLOURS = OWN, "darkorange", "black", "gray", "purple", "olive", "teal"
 _SNR = Plot(
     "SNR and array gain",
     "dB",
-    (Line("snr", "SNR", OWN, 3), Line("array_gain", "Gain", "black", 1)),
+    (Line("snr", "SNR", OWN, 3), Line("array_gain", "Array gain", "black", 1)),
     2,
     stays=True,
 )
@@ -74,7 +74,8 @@ class receiver_dashboard(Dashboard):
             Line(name, f"Antenna {at}" if len(names) > 1 else "", _ANTENNA_COLOURS[at], 1)
             for at, name in enumerate(names)
         )
-        across = Axis(-rate / 2e3, rate / 1e3 / POINTS, "Frequency (kHz)")
+        unit, span = ("MHz", rate / 1e6) if rate >= 1e6 else ("kHz", rate / 1e3)
+        across = Axis(-span / 2, span / POINTS, f"Frequency ({unit})")
         return self._panel(Plot("Spectrum", "dBFS", lines, 10, across, FLOOR_DBFS, stays=True))
 
     def _impulse_response(self, rate: float) -> Tile:
