@@ -32,6 +32,8 @@ templates:
   make: |-
     pilotloop.link_dashboard(${config}, user=${user})
     ${gui_hint() % ('self.%s.qwidget()' % id)}
+  callbacks:
+  - set_config(${config})
 
 documentation: |  # scripts/generate.py writes this from the block's docstring.
   Plots a running link in one Qt widget, with radios or with an emulator.
@@ -42,6 +44,9 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   if the transmitter is in the same flowgraph. Phase tracking leaves the zero of the shift
   arbitrary, and uncalibrated antennas that of the angle. A plot that has no data is left out. In
   Companion, the flowgraph's Options must say QT GUI.
+
+  A button switches the beam off and on again, if the transmitter is in the same flowgraph. Off, the
+  data goes out with the mean gain of one antenna, while the filter goes on tracking.
 
   With acknowledged packets it also shows each user's goodput, loss, modulation and code rate.
 

@@ -74,13 +74,19 @@ class AngleDoppler:
         self._beamformer: kalman_beamformer | None = None
         self._due = 0.0
 
+    @property
+    def beamformer(self) -> kalman_beamformer | None:
+        """None until the link has run, or if its transmitter is elsewhere."""
+        if not self._beamformer and self._scope.traces:
+            self._beamformer = _beamformer_behind(self._scope)
+        return self._beamformer
+
     def picture_if_due(self) -> Picture | None:
         """None too while the link is not running, or if its transmitter is elsewhere."""
         if (now := time.monotonic()) < self._due or not self._scope.traces:
             return None
         started, picture = time.thread_time(), None
-        self._beamformer = self._beamformer or _beamformer_behind(self._scope)
-        if self._beamformer and (epoch := self._beamformer.engine.epoch):
+        if self.beamformer and (epoch := self.beamformer.engine.epoch):
             correlations = epoch.controller.doppler_correlations(self._user)
             picture = picture_of(correlations, self._block_duration)
         self._due = now + max(_INTERVAL, (time.thread_time() - started) / _MOST_LOAD)

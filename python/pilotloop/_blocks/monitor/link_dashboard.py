@@ -1,11 +1,13 @@
 """A link's plots in one Qt widget."""
 
 import statistics
+from typing import Any
 
 from ..._config.packets import SCHEMES
 from ..._link.link import LinkConfig, resolved
 from ..._support.checks import Array
 from .angle_doppler import DEPTH_DB, AngleDoppler
+from .beam_switch import BeamSwitch
 from .dashboard import STALE, Dashboard, coloured, figures, in_a_line
 from .heat_map import HeatMap
 from .link_scope import FLOOR_DB, POINTS, link_scope, numbered
@@ -122,6 +124,9 @@ class link_dashboard(Dashboard):
     arbitrary, and uncalibrated antennas that of the angle. A plot that has no data is left out. In
     Companion, the flowgraph's Options must say QT GUI.
 
+    A button switches the beam off and on again, if the transmitter is in the same flowgraph. Off,
+    the data goes out with the mean gain of one antenna, while the filter goes on tracking.
+
     With acknowledged packets it also shows each user's goodput, loss, modulation and code rate.
 
     Input: the message port view, from link_monitor.
@@ -146,11 +151,25 @@ class link_dashboard(Dashboard):
         self._map = HeatMap(f"{whose}Learned power", _ANGLE.label, "Doppler (Hz)", DEPTH_DB)
         return [*map(self._panel, _shared_plots(self._users) + own), self._map]
 
+    def _make_controls(self) -> list[Any]:
+        self._switch = BeamSwitch(self._guarded)
+        return [self._switch.widget]
+
+    def set_config(self, config: LinkConfig) -> None:
+        """Keeps a beam that is switched off from coming on while the transmitter gets new settings.
+
+        Args:
+            config: those settings.
+        """
+        if self._widget is not None:
+            self._switch.refresh_soon()
+
     def _describe(self, traces: dict[str, Array], age: float) -> str:
         packets = _packet_status(traces, self._users) if traces and age < STALE else []
         return "<br>".join([_status(traces, age), *packets])
 
     def _refresh(self) -> None:
+        self._switch.refresh(self._power.beamformer)
         if picture := self._power.picture_if_due():
             self._map.show(picture.power_db, 90, picture.widest_hz)
         super()._refresh()
