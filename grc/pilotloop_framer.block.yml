@@ -44,7 +44,7 @@ outputs:
 
 asserts:
 - ${ hasattr(config, 'settings') }
-- ${ not usrp or config.settings.timed_bursts }
+- ${ not usrp or (config.settings.waveform and config.settings.realtime) }
 
 templates:
   imports: from gnuradio import pilotloop
@@ -74,7 +74,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
 
   Link Config: the id of the variable with the link's settings.
 
-  Clock From (USRP Sink id): the id of the USRP Sink whose time paces the frames. Leave it empty to
-  use this computer's clock.
+  Clock From (USRP Sink id): the id of a stock USRP Sink, whose time then paces the frames. Leave it
+  empty for a Radio Sink, or for any other.
 
 file_format: 1

@@ -39,8 +39,8 @@ Python function, and Covariance a matrix. Type a file name for either in quotes.
 """
 # Parameters that Companion takes in another form than Python does.
 COMPANION_PARAMETERS = {
-    "usrp": "the id of the USRP Sink whose time paces the frames. Leave it empty to use this "
-    "computer's clock.",
+    "usrp": "the id of a stock USRP Sink, whose time then paces the frames. Leave it empty for a "
+    "Radio Sink, or for any other.",
     "transmitter": "the id of the Pilot Loop Transmitter to switch.",
     "gui_hint": "where the plots go in the window, as for any QT GUI block.",
 }

@@ -56,6 +56,9 @@ double Pacer::wait(Block block, double now, bool ready)
         lag_ = overdue;
     else if (overdue < duration / 2)
         lag_ = 0.0;
+    // A radio drops what is later than its lead, so there is no feedback to wait for.
+    if (tolerance() == 0.0)
+        lag_ = std::min(lag_, settings_.lead * duration);
     const bool hasty = lag_ > settings_.lead * duration + tolerance() / 2 || settings_.timed;
     lag_ -= std::min(lag_, (hasty ? hasty_catch_up : gentle_catch_up) * settings_.batch * duration);
     next_ = block + settings_.batch;

@@ -43,8 +43,10 @@ _HOMES = {
     "receiver": "_blocks.ends",
     "receiver_dashboard": "_blocks.monitor.receiver_dashboard",
     "transmitter": "_blocks.ends",
-    "burst_monitor": "_blocks.transmit.radio",
-    "radio_clock": "_blocks.transmit.radio",
+    "burst_monitor": "_blocks.radios.burst_monitor",
+    "radio_clock": "_blocks.radios.clock",
+    "radio_sink": "_blocks.radios.ends",
+    "radio_source": "_blocks.radios.ends",
     "trace_recorder": "_blocks.monitor.trace_recorder",
     "run": "_blocks.runtime.running",
 }

@@ -115,3 +115,10 @@ def test_a_timed_burst_is_behind_as_soon_as_it_misses_its_air_time(stall, behind
 def test_timed_bursts_hurry_to_win_their_lead_back():
     times = Sender(lead=4, timed=True).stall(4 * BLOCK).send(2, ready=False)
     assert np.diff(times) == pytest.approx(0.6 * BLOCK)
+
+
+def test_what_a_radio_would_drop_is_not_held_back():
+    sender = Sender(lead=4, timed=True).stall(100 * BLOCK)
+    stall_ended, times = sender.now, sender.send(120, ready=False)
+    assert times[len(sender.behind) - 1] == stall_ended
+    assert 95 <= len(sender.behind) <= 97

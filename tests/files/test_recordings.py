@@ -190,6 +190,14 @@ def record(samples, tags, stem):
     return receiver.status(), json.loads(Path(f"{stem}.sigmf-meta").read_text())
 
 
+def test_a_radio_without_a_clock_shows_its_overflows_by_repeating_its_tags(tmp_path):
+    tunings = {0: 915e6, 1000: 915e6, 2000: 916e6, 3000: 916e6}
+    tags = [
+        tag for at, hertz in tunings.items() for tag in radio_tags(at, 0, 0, frequency=hertz)[1:]
+    ]
+    assert record(np.zeros(4000), tags, tmp_path / "r")[0]["overflows"] == 2
+
+
 def test_only_lost_samples_are_an_overflow_and_the_recording_says_how_many(tmp_path):
     second = 1_700_000_000
     tags = [

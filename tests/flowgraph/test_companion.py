@@ -8,7 +8,8 @@ from types import SimpleNamespace
 import pmt
 import pytest
 import yaml
-from gnuradio import gr, pilotloop
+from gnuradio import blocks, gr, pilotloop
+from gnuradio.pilotloop._blocks.radios.drivers import DRIVERS
 from helpers import ROOT
 from mako.template import Template
 
@@ -64,12 +65,24 @@ def test_every_public_block_is_in_companion():
     assert BLOCKS.keys() <= public.keys()
 
 
+class NoRadio:
+    """A driver would search the network for one."""
+
+    def __init__(self, request):
+        self.block = (blocks.null_sink if request.transmits else blocks.null_source)(8)
+        self.tune = self.set_gain = float
+
+
 @every_block
 def test_ports_and_callbacks_are_those_of_the_block(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     needs = {"waveform" if name in ("design_trial", "receiver_dashboard") else "sounding": True}
+    chosen = {}
+    if name.startswith("radio_"):
+        needs, chosen = {"waveform": True, "realtime": True}, {"radio": "'lime'"}
+        monkeypatch.setitem(DRIVERS, "soapy", NoRadio)
     described, config = BLOCKS[name], pilotloop.link_config(antennas=5, **needs)
-    block = evaluate(render(constructor(described), defaults(described)), config=config)
+    block = evaluate(render(constructor(described), defaults(described) | chosen), config=config)
     values = {key: value == "True" for key, value in defaults(described).items()}
     for side in ("in", "out"):
         listed = {port["id"] for port in ports(described, f"{side}puts", "message")}

@@ -17,10 +17,10 @@ from links import feedback_of
 TIMING = resolved(pl.link_config(realtime=True, delay=8)).timing
 
 
-def warnings_for(ages, behind=()):
+def warnings_for(ages, behind=(), timing=TIMING):
     """`ages` are how many blocks each report takes to come."""
-    blocks = LateBlocks(TIMING)
-    watcher, arrivals = LateFeedback(TIMING, blocks), np.arange(len(ages)) + np.array(ages, int)
+    blocks = LateBlocks(timing)
+    watcher, arrivals = LateFeedback(timing, blocks), np.arange(len(ages)) + np.array(ages, int)
     said = []
     for block in np.argsort(arrivals, kind="stable").tolist():
         blocks.behind += block in behind
@@ -30,6 +30,16 @@ def warnings_for(ages, behind=()):
 
 def advice(warnings):
     return [int(re.search(r"delay=(\d+)", text)[1]) for text in warnings]
+
+
+def test_a_sinks_buffers_are_blamed_only_if_the_stream_has_no_times():
+    timing = resolved(pl.link_config(realtime=True, waveform=True)).timing
+    (untimed,), (timed,) = (
+        warnings_for([40] * 3000, (), each) for each in (timing, timing.on_radio_time())
+    )
+    assert "the delay is 20" in untimed
+    blame = "buffers or the receiver's may be deeper than the delay covers"
+    assert (blame in untimed, blame in timed) == (True, False)
 
 
 def stall(length, drain):

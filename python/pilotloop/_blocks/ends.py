@@ -4,12 +4,12 @@ import time
 from typing import Any
 
 from .._link.link import LinkConfig, resolved
+from .radios.clock import Clock
 from .receive.deframer import deframer
 from .runtime.hierarchy import HierBlock, streams
 from .transmit.framer import framer
 from .transmit.kalman_beamformer import kalman_beamformer
 from .transmit.pilot_designer import pilot_designer
-from .transmit.radio import Clock
 
 
 class transmitter(HierBlock):
@@ -32,7 +32,7 @@ class transmitter(HierBlock):
         config: the link's settings, from link_config(). The design, the beam and the SNRs may
             change while running.
         clock: a function that returns the time in seconds, which paces the frames in real time.
-            radio_clock() makes one that follows a USRP.
+            radio_clock() makes one that follows a stock USRP Sink. A radio_sink lends its own.
         save_model: a .npz file to which the channel model, as learned so far, is written whenever
             the flowgraph stops. With several users, site.npz stands for site_user0.npz,
             site_user1.npz and so on. The file of the setting `model` is renewed, but no other is

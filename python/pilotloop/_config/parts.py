@@ -4,7 +4,7 @@ A field that has the name of a setting holds that setting, with its default fill
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._designs import UserDesign
 from .._model.echoes import Band
@@ -82,10 +82,16 @@ class TimingConfig:
     lead: int
     cpu: int | None
     delay: int
-    timed_bursts: bool
+    timed: bool  # a radio plays each frame at its time, and drops one that comes later
     continuous: bool  # one stream in real time, which a radio may play by its own clock
     block_duration: float  # seconds
     batch: int  # blocks that leave together in real time
+
+    def on_radio_time(self) -> "TimingConfig":
+        """A continuous stream that follows its radio's clock has times, and so no backlog."""
+        if not self.continuous:
+            return self
+        return replace(self, timed=True, continuous=False, lead=self.lead or self.batch)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -180,7 +180,7 @@ class Link:
             streams=settings.fixed_streams,
             filter_seconds=seconds / settings.receive_antennas,
         )
-        self.timing = self._part(parts.TimingConfig)
+        self.timing = self._part(parts.TimingConfig, timed=settings.timed_bursts)
         self.packets = self._part(parts.PacketConfig)
 
     def _remarks(self) -> Iterator[str]:

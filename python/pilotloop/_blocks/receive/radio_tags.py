@@ -1,6 +1,7 @@
-"""What a USRP Source says in its tags: the time, the rate and the frequency of its samples.
+"""What a radio's source says in its tags: the time, the rate and the frequency of its samples.
 
-It sends all three at the start, after an overflow, and after a change of rate or frequency.
+It sends them at the start, after an overflow, and after a change of rate or frequency. A radio
+without a clock gives no time.
 """
 
 import math
@@ -37,14 +38,14 @@ class RadioTags:
     """Follows one stream's tags. `sample_rate` holds until one of them gives another.
 
     Attributes:
-        overflows: the gaps in time that did not come with a new rate or frequency.
+        overflows: the tags that brought no new rate or frequency, unless their time shows no gap.
     """
 
     def __init__(self, sample_rate: float) -> None:
         self.overflows = 0
         self._assumed_rate = sample_rate
         self._last: Stamp | None = None  # its position counts from the start of the stream
-        self._was_timed = False
+        self._has_started = False
 
     def read(self, block: Any, count: int) -> list[Stamp]:
         """The stamps on the block's next `count` input items."""
@@ -67,9 +68,9 @@ class RadioTags:
             time = time if "rx_time" in values else due
             if time is not None:
                 lost = round(math.fsum([time[0] - due[0], time[1], -due[1]]) * last_rate)
-        if "rx_time" in values:
+        if "rx_time" in values or (last.time is None and len(values) == 2):
             changed = (rate, frequency) != (last.rate, last.frequency)
-            self.overflows += self._was_timed and not changed and lost != 0
-            self._was_timed = True
+            self.overflows += self._has_started and not changed and lost != 0
+            self._has_started = True
         self._last = Stamp(at, max(0, lost or 0), time, rate, frequency)
         return self._last

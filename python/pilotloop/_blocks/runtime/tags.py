@@ -1,5 +1,6 @@
 """Stream tags. FRAME and DATA stand in for a header at symbol level; BLOCK is public."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pmt
 
 from ... import _native
 from ..._air.demodulator import DataTag
+from ..._config.parts import FrameConfig
 from ..._support.checks import Array
 
 # On a frame's first item: epoch and block. With a delay it also holds what DATA would.
@@ -39,11 +41,26 @@ def block_value(epoch: int, block: int, gain: Array | complex) -> Any:
     return pmt.deserialize_str(_native.serialise_block_tag(epoch, block, gain))
 
 
-def burst_tags(air_time: float, length: int) -> list[tuple[Any, Any]]:
-    """The keys and values that tell a USRP Sink when to send the next `length` items."""
-    seconds, fraction = divmod(air_time, 1)
-    when = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
-    return [(_TX_TIME, when), (_BURST_LENGTH, pmt.from_long(length))]
+class TimeTags:
+    """Tells a USRP Sink when to send each burst, or when a stream starts.
+
+    The sink counts a stream's time on from there, and gives it to every packet. So after an
+    underflow the radio drops what is late, and all its channels resume together.
+    """
+
+    def __init__(self, frame: FrameConfig, frame_items: int) -> None:
+        self._length = [(_BURST_LENGTH, pmt.from_long(frame_items))] * frame.timed_bursts
+        self._duration, self._next = frame.block_duration, math.inf
+
+    def of(self, air_time: float) -> list[tuple[Any, Any]]:
+        """The keys and values for the next frame."""
+        follows_on = abs(air_time - self._next) < self._duration / 2
+        self._next = air_time + self._duration
+        if follows_on and not self._length:
+            return []
+        seconds, fraction = divmod(air_time, 1)
+        when = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
+        return [(_TX_TIME, when), *self._length]
 
 
 def positions(block: Any, count: int, key: Any) -> dict[int, Any]:

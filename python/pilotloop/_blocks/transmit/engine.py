@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ..._config.parts import TimingConfig
 from ..._config.scenario import model_files
 from ..._link.link import LinkConfig, resolved
 from ..._model.model_file import save_models, user_paths
@@ -56,7 +57,13 @@ class Engine:
         ] * config.users
         self._has_learned = False
 
-    def start(self, on_error: Callable[[BaseException], None], *, estimates_all: bool) -> Epoch:
+    def start(
+        self,
+        timing: TimingConfig,
+        on_error: Callable[[BaseException], None],
+        *,
+        estimates_all: bool,
+    ) -> Epoch:
         """`on_error` gets the failures of the filter's thread and the design's.
 
         With `estimates_all`, each block has the estimates of the users that it leaves out too.
@@ -67,7 +74,7 @@ class Engine:
             self._link.announce()
             self._number = self._number % _EPOCHS + 1
             self.epoch = Epoch(
-                self._link, self._number, self._kept, on_error, estimates_all=estimates_all
+                self._link, timing, self._number, self._kept, on_error, estimates_all=estimates_all
             )
             self.configure_beam(self.config)
             self.designs.start(self.epoch)

@@ -24,7 +24,7 @@ def pacer_settings(timing: TimingConfig) -> _native.PacerSettings:
     """A continuous stream follows its sink's pace."""
     sink_delay = timing.delay if timing.continuous else None
     return _native.PacerSettings(
-        timing.block_duration, timing.lead, timing.batch, timing.timed_bursts, sink_delay
+        timing.block_duration, timing.lead, timing.batch, timing.timed, sink_delay
     )
 
 
@@ -39,13 +39,14 @@ class Epoch:
     def __init__(
         self,
         link: Link,
+        timing: TimingConfig,
         number: int,
         model: Any,
         on_error: Callable[[BaseException], None],
         *,
         estimates_all: bool,
     ) -> None:
-        frame, timing = link.frame, link.timing
+        frame, self.timing = link.frame, timing
         self.number, self._frame, self._on_error = number, frame, on_error
         self._air, self._messages = air_interface(frame), FeedbackMessages(frame)
         self._troubles = Troubles("kalman_beamformer")

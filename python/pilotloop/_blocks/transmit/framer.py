@@ -10,6 +10,8 @@ from ... import _native
 from ..._air import air_interface
 from ..._link.link import LinkConfig, resolved
 from ..._support.checks import Array
+from ..radios.clock import Clock, RadioClock, for_pacing
+from ..radios.ends import lent_clock
 from ..runtime import lifetime, messages, tags
 from ..runtime.base import DONE, LinkBlock
 from ..runtime.hierarchy import HierBlock, streams
@@ -20,7 +22,6 @@ from .epoch import Epoch
 from .grants import Grants, stall_in_words
 from .kalman_beamformer import kalman_beamformer
 from .pilot_designer import pilot_designer
-from .radio import Clock, checked_clock
 from .report_queue import ReportQueue
 
 _LONG_WAIT = 10  # seconds
@@ -51,7 +52,7 @@ class _FrameSource(LinkBlock):
         self._link = link = resolved(config)
         frame = link.frame
         super().__init__("framer", config, out_sig=[(np.complex64, (frame.antennas,))])
-        self._clock, self._data = checked_clock(clock), data
+        self._given_clock, self._data = clock, data
         self._modulator = air_interface(frame).modulator()
         self._tells_each_gain = (
             frame.gain == "told" and frame.subcarriers * frame.receive_antennas > 1
@@ -86,9 +87,16 @@ class _FrameSource(LinkBlock):
         grants = Grants(self, self._publish_grant)
         channels = ChannelPort(self, self._publish_channel, ours)
         channel_every = self._link.run.channel_every if self._has_listeners("channel") else 0
-        epoch = self._engine.start(self._fail, estimates_all=channel_every > 0)
+        clock, timing = self._given_clock, self._link.timing
+        if clock is time.monotonic:
+            clock = lent_clock(self, self._config) or clock
+        if isinstance(clock, RadioClock):
+            timing = timing.on_radio_time()
+        epoch = self._engine.start(timing, self._fail, estimates_all=channel_every > 0)
         epoch.senders = grants.senders
-        epoch.pacing.set_clock(None if self._clock is time.monotonic else self._clock)
+        epoch.pacing.set_clock(paced_by := for_pacing(clock))
+        self._clock = paced_by or clock
+        self._time_tags = tags.TimeTags(self._link.frame, self._modulator.frame_items)
         reports = self._has_listeners("frame"), self._link.loop.sounding, self._tells_each_gain
         sources: list[_native.DataSource] = []
         for user, data in enumerate(self._data):
@@ -136,12 +144,12 @@ class _FrameSource(LinkBlock):
             self._note_shed(shed, epoch)
         if produced:
             self._last_output = time.monotonic()
-            self._add_tags(epoch.number, frames, dict(payloads))
+            self._add_tags(epoch, frames, dict(payloads))
             if pilots:
                 self._publish_sent(messages.wrap("sent", pilots))
             completed, behind = transmitter.block, transmitter.blocks_behind_clock
             if frames and epoch.late_blocks.note(completed, behind, frames[-1][2], self._clock):
-                self._troubles.warn(self._advice_when_behind())
+                self._troubles.warn(self._advice_when_behind(epoch))
         elif transmitter.is_finished:
             return DONE
         else:
@@ -150,14 +158,14 @@ class _FrameSource(LinkBlock):
         return produced
 
     def _add_tags(
-        self, epoch: int, frames: list[tuple[int, int, float]], payloads: dict[int, list[float]]
+        self, epoch: Epoch, frames: list[tuple[int, int, float]], payloads: dict[int, list[float]]
     ) -> None:
         first, add = self.nitems_written(0), self.add_item_tag
         for position, block, air_time in frames:
-            value = tags.private_value(epoch, block, *payloads.pop(position, ()))
+            value = tags.private_value(epoch.number, block, *payloads.pop(position, ()))
             add(0, first + position, tags.FRAME, value)
-            if self._link.frame.timed_bursts:
-                for key, value in tags.burst_tags(air_time, self._modulator.frame_items):
+            if epoch.timing.timed:
+                for key, value in self._time_tags.of(air_time):
                     add(0, first + position, key, value)
         for position, data in payloads.items():
             add(0, first + position, tags.DATA, tags.private_value(*data))
@@ -177,10 +185,10 @@ class _FrameSource(LinkBlock):
         names = [*others, *(name for name in _SIZES if getattr(frame, name) > 1)]
         return " or ".join(f"{name} ({getattr(frame, name):g})" for name in names)
 
-    def _advice_when_behind(self) -> str:
+    def _advice_when_behind(self, epoch: Epoch) -> str:
         frame = self._link.frame
         rate = "sample_rate" if frame.ofdm_layout else "symbol_rate"
-        more_lead = ", or raise lead" if frame.timed_bursts else ""
+        more_lead = ", or raise lead" if epoch.timing.timed else ""
         return (
             f"is falling behind the clock: this computer does not keep up with "
             f"{1 / frame.block_duration:g} blocks a second, and the blocks that miss their time "
@@ -216,7 +224,7 @@ class framer(HierBlock):
     Args:
         config: the link's settings, from link_config().
         clock: a function that returns the time in seconds, which paces the frames in real time.
-            radio_clock() makes one that follows a USRP.
+            radio_clock() makes one that follows a stock USRP Sink. A radio_sink lends its own.
     """
 
     def __init__(self, config: LinkConfig, clock: Clock = time.monotonic) -> None:

@@ -1,17 +1,12 @@
-"""What a transmitter needs from a USRP: its time, and its error reports. Nothing here opens one."""
+"""Counts the errors that a USRP reports."""
 
 import math
-import time
-from collections.abc import Callable
 from typing import Any
 
 import pmt
 
 from ..runtime.base import Block
-from ..runtime.cores import unpinned
 from ..runtime.messages import Malformed
-
-Clock = Callable[[], float]
 
 _EVENT_CODE = pmt.intern("event_code")
 _EVENTS = {
@@ -21,44 +16,6 @@ _EVENTS = {
     "seq_error": "sequence_errors",
     "seq_error_in_burst": "sequence_errors",
 }
-
-
-def checked_clock(clock: Clock) -> Clock:
-    """time.monotonic stays itself, since the pacing reads that clock without the GIL."""
-
-    def read() -> float:
-        with unpinned:
-            now = clock()
-        if hasattr(now, "__float__") and math.isfinite(now):
-            return now
-        raise ValueError(f"the clock must give a finite number of seconds, not {now!r}")
-
-    return clock if clock is time.monotonic else read
-
-
-def radio_clock(ask_radio: Clock) -> Clock:
-    """Makes a `clock` for the transmitter or the framer that follows a radio's time.
-
-    Asking a radio takes a round trip, so it asks once a second and uses this computer's clock in
-    between.
-
-    Args:
-        ask_radio: a function that returns the radio's time in seconds, such as `lambda:
-            usrp.get_time_now().get_real_secs()`.
-
-    Returns:
-        A function that returns the radio's time in seconds.
-    """
-    offset, asked_at = 0.0, -math.inf
-
-    def now() -> float:
-        nonlocal offset, asked_at
-        if time.monotonic() - asked_at > 1:
-            asked_at = time.monotonic()
-            offset = ask_radio() - asked_at  # errs early, so bursts are handed over early
-        return time.monotonic() + offset
-
-    return now
 
 
 class burst_monitor(Block):

@@ -1,0 +1,1 @@
+"""Radios, through the blocks of gr-uhd, gr-soapy and gr-iio."""
