@@ -17,7 +17,7 @@ if(PILOTLOOP_CORE)
 endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
-list(FILTER sources EXCLUDE REGEX "kernels.cc$")
+list(FILTER sources EXCLUDE REGEX "kernels.cc$|/virtual_radio/[a-z_]+.cc$") # that is a project of its own
 add_library(pilotloop_core STATIC ${sources})
 target_link_libraries(pilotloop_core PUBLIC pilotloop_needs)
 

@@ -8,7 +8,7 @@ from gnuradio import pilotloop as pl
 
 # From the bottom. A module imports only from its own layer and from those before it.
 LAYERS = """_version _native _support _traces _model _designs _config _air _return_link _sim _link
-    _engine _recordings _results _studies _blocks _cli __main__""".split()  # noqa: SIM905
+    _engine _recordings _results _studies _blocks _cli _rehearsal __main__""".split()  # noqa: SIM905
 PACKAGE = Path(pl.__file__).parent
 MODULES = {
     tuple(

@@ -1,0 +1,97 @@
+"""Runs one Python program unchanged, on virtual radios, and keeps a file of how its link is doing.
+
+python -m gnuradio.pilotloop._rehearsal.player END AIR PROGRAM [ARGUMENT...]
+"""
+
+import json
+import os
+import runpy
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from . import confinement
+from .virtual_radio import Air, VirtualRadios
+
+_INTERVAL = 0.05  # seconds between two looks
+_SETTINGS = (
+    "antennas",
+    "users",
+    "receive_antennas",
+    "beam",
+    "sample_rate",
+    "delay",
+    "block_duration",
+)
+
+
+def state_file(end: str) -> Path:
+    return confinement.SCRATCH / f"{end}.json"
+
+
+def _slow_the_clock(slowdown: float) -> None:
+    """The link then keeps the virtual radios' pace. It must come before the blocks are imported."""
+    steady = time.monotonic
+    time.monotonic = lambda: steady() / slowdown
+
+
+def _note_sockets() -> dict[str, int]:
+    """The ports of the Socket PDU blocks, by their type, as they are made."""
+    from gnuradio import network
+
+    ports, real = {}, network.socket_pdu
+
+    def socket_pdu(type: str, addr: str, port: str, *rest: Any, **named: Any) -> Any:
+        if port.isdigit():
+            ports[type] = int(port)
+        return real(type, addr, port, *rest, **named)
+
+    network.socket_pdu = socket_pdu
+    return ports
+
+
+def _spare_the_models() -> None:
+    """What is learned of the virtual channel must not replace what was learned of a real one."""
+    from .._blocks.transmit.engine import Engine
+
+    Engine.save_model = lambda *_: None  # type: ignore[method-assign, assignment]
+
+
+def _link_state() -> dict[str, Any]:
+    from .._blocks.runtime import lifetime
+
+    state: dict[str, Any] = {}
+    for block in sorted(lifetime.running.copy(), key=lambda each: -each.unique_id()):
+        if (name := block.name()) in ("deframer", "packet_decoder"):
+            state[name] = block.status()
+        if name in ("deframer", "framer"):
+            settings = block._config.settings
+            state["link"] = {each: getattr(settings, each) for each in _SETTINGS}
+    return state
+
+
+def _watch(end: str, radios: VirtualRadios, ports: dict[str, int]) -> None:
+    draft = state_file(end).with_suffix(".draft")
+    while True:
+        if state := _link_state():
+            draft.write_text(json.dumps(state | {"radios": radios.opened, "ports": ports}))
+            draft.replace(state_file(end))
+        time.sleep(_INTERVAL)
+
+
+def main() -> None:
+    end, air, sys.argv = sys.argv[1], Air(**json.loads(sys.argv[2])), sys.argv[3:]
+    radios = VirtualRadios(air, end)
+    radios.replace_the_real_ones()
+    if air.slowdown != 1:
+        _slow_the_clock(air.slowdown)
+    _spare_the_models()
+    threading.Thread(target=_watch, args=(end, radios, _note_sockets()), daemon=True).start()
+    sys.path[0] = os.path.dirname(os.path.abspath(sys.argv[0]))
+    runpy.run_path(sys.argv[0], run_name="__main__")
+
+
+if __name__ == "__main__":
+    main()
