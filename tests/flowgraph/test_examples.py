@@ -1,4 +1,4 @@
-"""Every example compiles, and those that need no radio run. The others are only read."""
+"""Every example compiles, and those that need no radio run. test_rehearsals.py runs the others."""
 
 import ast
 import contextlib
@@ -11,18 +11,15 @@ import subprocess
 import sys
 
 import pytest
-from gnuradio import blocks, gr
-from gnuradio import pilotloop as pl
-from gnuradio.pilotloop._link.link import resolved
 from helpers import DATA, ROOT, wait_until
-from links import compile_flowgraphs, ticks_from
+from links import compile_flowgraphs
 
 EXAMPLES = ROOT / "examples"
 
 
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
-    sources = [*EXAMPLES.glob("*.grc"), ROOT / "docs/tutorial.grc", *DATA.glob("*.grc")]
+    sources = [*EXAMPLES.glob("*.grc"), ROOT / "docs/tutorial.grc", *DATA.rglob("*.grc")]
     return compile_flowgraphs(tmp_path_factory, sources)
 
 
@@ -153,64 +150,6 @@ design_trial.main()
     result = python("-c", program, compiled, cwd=tmp_path, **screen, XDG_CONFIG_HOME=str(compiled))
     assert re.search("figures_logger failed.*link.csv", result.stderr)
     assert result.returncode == 0
-
-
-# Each radio's clock, or None if it is set to suit the rate.
-TRANSMITTERS = {"usrp": 200e6, "n310": 125e6, "b210": None, "soapy": None}
-RECEIVERS = ("usrp", "rtlsdr", "pluto")
-
-
-def config_of(program, **options):
-    """Evaluates only the call of link_config(), since the rest would search for a radio."""
-    nodes = list(ast.walk(ast.parse(program.read_text())))
-    signature = next(node.args for node in nodes if getattr(node, "name", "") == "__init__")
-    names = [argument.arg for argument in signature.args[1:]]
-    defaults = dict(zip(names, map(ast.literal_eval, signature.defaults), strict=True))
-    call = next(
-        node
-        for node in nodes
-        if isinstance(node, ast.Call) and ast.unparse(node.func) == "pilotloop.link_config"
-    )
-    return eval(ast.unparse(call), {"pilotloop": pl} | defaults | options)
-
-
-def test_the_radios_are_given_a_rate_that_they_can_make(compiled):
-    programs = [f"{name}_transmitter.py" for name in TRANSMITTERS]
-    for program in programs + [f"{name}_receiver.py" for name in RECEIVERS]:
-        source = (compiled / program).read_text()
-        asked = set(re.findall(r"\.set_samp(?:le)?_rate\((?:0, )?(?:self\.)?(.*)\)", source))
-        assert asked == {"config.settings.sample_rate"}
-        assert config_of(compiled / program, rate=2e6).settings.sample_rate == 2e6
-        rate = config_of(compiled / program).settings.sample_rate
-        assert 900e3 < rate <= 2.4e6  # an RTL-SDR's
-        assert all(clock / rate % 2 == 0 for clock in filter(None, TRANSMITTERS.values()))
-
-
-@pytest.mark.parametrize("sender", TRANSMITTERS)
-def test_every_radio_receiver_decodes_this_transmitter(compiled, sender):
-    link = resolved(config_of(compiled / f"{sender}_transmitter.py"))
-    settings = link.settings
-    assert settings.timed_bursts == (sender != "soapy")
-    assert settings.ofdm
-    single = config_of(compiled / f"{sender}_transmitter.py", subcarriers=1).settings
-    assert (single.symbol_rate, single.block_length) == (625e3, 625)
-    config = pl.link_config(**link.record() | {"blocks": 8})
-    graph, air = gr.top_block(), blocks.vector_sink_c(config.antennas)
-    ticks = ticks_from(0)
-    transmitter = pl.transmitter(config, clock=lambda: next(ticks))
-    graph.connect(blocks.vector_source_c([1j], True), transmitter, air)
-    pl.run(graph, timeout=30)
-    graph, receivers = gr.top_block(), []
-    heard = blocks.vector_source_c([*air.data()[:: config.antennas], *[0] * 2000])
-    for name in RECEIVERS:
-        receiver = pl.receiver(
-            config_of(compiled / f"{name}_receiver.py", antennas=config.antennas)
-        )
-        graph.connect(heard, receiver, blocks.null_sink(8))
-        graph.msg_connect(receiver, "feedback", blocks.message_debug(), "store")
-        receivers.append(receiver)
-    pl.run(graph, timeout=30)
-    assert [receiver.status()["frames"] for receiver in receivers] == [8] * len(RECEIVERS)
 
 
 def free_address():
