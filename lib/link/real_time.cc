@@ -10,6 +10,8 @@ namespace {
 // A stream that is so many seconds overdue lags: that is more than a wake's jitter, and well under
 // what a radio's buffers hide.
 constexpr double lag_seconds = 0.003;
+// Blocks that leave this much faster than the clock make up for a stall. Their load is no guide.
+constexpr double catching_up = 1.3;
 // A band's filters are most of the work, and where the channel hardly moves, each report adds
 // little to the last. So only this share of the blocks is worked on, once the model has been
 // learned for a while and fits. Like those of Effort::at(), it falls in with no cycle.
@@ -104,6 +106,7 @@ bool RealTime::wait_until_due(Block block, Seconds patience)
         std::unique_lock lock(mutex_);
         const bool ready = is_ready(last);
         const Seconds wait(pacer_.wait(block, now, ready));
+        totals_.clock = now;
         totals_.on_time += now < pacer_.due(block) + lag_seconds;
         if (wait == Seconds::zero() || patience == Seconds::zero())
             return wait == Seconds::zero();
@@ -224,7 +227,8 @@ bool RealTime::review_load()
     totals_.filter_cpu = cpu_seconds(CLOCK_THREAD_CPUTIME_ID);
     totals_.all_cpu = cpu_seconds(CLOCK_PROCESS_CPUTIME_ID);
     const Totals before = std::exchange(reviewed_, totals_);
-    if (before.seconds == 0.0)
+    const double air_seconds = blocks * settings_.block_duration;
+    if (before.seconds == 0.0 || air_seconds > catching_up * (totals_.clock - before.clock))
         return false;
     const auto share = [&](double Totals::* time) {
         return (totals_.*time - before.*time) / (totals_.seconds - before.seconds);

@@ -91,13 +91,13 @@ def test_only_a_transmitter_that_stays_behind_is_called_too_slow(lags, count):
 
 @pytest.mark.parametrize(("blocks_a_second", "warns"), [(50, False), (150, True)])
 def test_shedding_is_named_only_if_it_is_frequent(blocks_a_second, warns):
-    watcher = ShedBlocks()
+    watcher = ShedBlocks(TIMING)
     assert any(watcher.note(1, at / blocks_a_second) for at in range(1000)) == warns
 
 
 def test_the_framer_says_once_a_spell_what_shedding_costs_and_what_to_lower(caplog):
     framer = pl.framer(pl.link_config(realtime=True, delay=8, antennas=32))
-    epoch = SimpleNamespace(shed_blocks=ShedBlocks())
+    epoch = SimpleNamespace(shed_blocks=ShedBlocks(TIMING))
     for _ in range(3):
         framer._source._note_shed(100, epoch)
     assert framer.shed_blocks == 300
@@ -133,3 +133,10 @@ def test_a_sender_names_each_outage_of_the_network(caplog):
     for is_up in [False] * 5 + [True, False] * 5 + [True] * 200 + [False] * 5:  # noqa: B007
         sender._on_feedback(message)
     assert caplog.text.count("cannot send") == 2
+
+
+@pytest.mark.parametrize(("seconds", "warns"), [(1.5, False), (2.5, True)])
+def test_on_a_stream_shedding_must_outlast_what_a_stall_leaves_in_the_sink(seconds, warns):
+    shed = ShedBlocks(resolved(pl.link_config(realtime=True, waveform=True)).timing)
+    spells = [start + np.arange(0, seconds, 1e-3) for start in (0, 10, 20)]
+    assert any(shed.note(1, now) for now in np.concatenate(spells)) == warns

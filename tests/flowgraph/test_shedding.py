@@ -17,7 +17,7 @@ def starved(**settings):
         time.sleep(0.003)
         return next(readings)
 
-    link.transmitter.framer._source._clock = clock
+    link.transmitter.framer._source._given_clock = clock
     pl.run(link, timeout=120)
     return link.summary()
 
@@ -32,6 +32,22 @@ def test_a_filter_that_no_computer_keeps_up_with_sheds_work_and_says_so(caplog):
     assert result["shed_blocks"] == link.transmitter.framer.shed_blocks > 400
     assert result["missed_frames"] == 0
     assert caplog.text.count("does not keep up with the filter's work") == 1
+
+
+def test_one_stall_is_not_taken_for_a_slow_computer(caplog):
+    """The clock is so slow that any computer keeps up, but it jumps by 150 blocks."""
+    link = EmulatedLink(
+        pl.link_config(realtime=True, waveform=True, subcarriers=48, antennas=8, blocks=500)
+    )
+    framer = link.transmitter.framer._source
+
+    def clock():
+        return time.monotonic() / 8 + 0.15 * (framer.nitems_written(0) > 100 * 2000)
+
+    framer._given_clock = clock
+    pl.run(link, timeout=60)
+    assert link.summary()["behind_clock_blocks"] > 100
+    assert "does not keep up with the filter's work" not in caplog.text
 
 
 def test_a_starved_link_keeps_its_beam():

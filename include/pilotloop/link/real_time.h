@@ -38,6 +38,7 @@ private:
     /// Running totals, of which a review takes the rise.
     struct Totals {
         double seconds = 0.0, filter_busy = 0.0, filter_cpu = 0.0, design_cpu = 0.0, all_cpu = 0.0;
+        double clock = 0.0; ///< the pacing's, which need not be the computer's
         Block blocks = 0, late = 0, on_time = 0;
     };
 

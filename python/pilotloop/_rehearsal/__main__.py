@@ -18,7 +18,7 @@ from pathlib import Path
 from .._cli import console
 from .._support import checks
 from . import confinement, report
-from .acts import Rehearsal
+from .acts import Outcome, Rehearsal
 from .programs import Program, ProgramFailed, compiled
 from .virtual_radio import Air
 
@@ -97,7 +97,8 @@ def _rehearse(options: argparse.Namespace) -> int:
         Program("transmitter", air, sending, options.set + options.tx),
         Program("receiver", air, receiving, options.set + options.rx),
     )
-    rehearsal, outcomes = Rehearsal(*ends, options.slowdown, options.seconds), []
+    rehearsal = Rehearsal(*ends, options.slowdown, options.seconds)
+    outcomes: list[Outcome] = []
     for outcome in rehearsal.acts(not options.no_faults):
         if not options.json:
             title = report.radios(rehearsal.radios, air.slowdown), "", *report.HEADER

@@ -12,7 +12,7 @@ from .programs import Program, ProgramFailed
 from .traffic import Traffic
 
 _POLL, _TO_START = 0.05, 60  # seconds of the computer's
-_TO_SETTLE, _UNDERFLOW, _IN_QUEUE = 5.0, 0.1, 0.025  # seconds of the air's
+_TO_SETTLE, _UNDERFLOW, _IN_QUEUE = 5.0, 0.1, 0.008  # seconds of the air's
 _FRESH_FRAMES = 200  # over which a receiver takes its means
 GAIN_TOLERANCE_DB = 1.0
 

@@ -5,7 +5,6 @@ radio is refused.
 """
 
 import importlib
-import itertools
 import os
 import sys
 from collections.abc import Callable
@@ -54,7 +53,7 @@ def counts(end: str) -> dict[str, int]:
     """Of all that end's radios, and all its runs."""
     path = counts_file(end)
     values = np.fromfile(path, np.int64).tolist() if path.exists() else []
-    return dict(itertools.zip_longest(COUNTS, values, fillvalue=0))
+    return dict.fromkeys(COUNTS, 0) | dict(zip(COUNTS, values, strict=False))
 
 
 def _parsed(*texts: object) -> Args:

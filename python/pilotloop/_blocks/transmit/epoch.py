@@ -64,7 +64,7 @@ class Epoch:
             else _native.LockStep(self.controller)
         )
         self.senders: dict[int, _native.PacketSender] = {}
-        self.late_blocks, self.shed_blocks = LateBlocks(timing), ShedBlocks()
+        self.late_blocks, self.shed_blocks = LateBlocks(timing), ShedBlocks(timing)
         self._late_feedback = [LateFeedback(timing, self.late_blocks) for _ in range(frame.users)]
         self.reports, self._of_another_epoch = [0] * frame.users, [0] * frame.users
         self._filter_thread = self.start_thread("kalman_beamformer", self.pacing.serve_filter)

@@ -80,17 +80,24 @@ class LateBlocks:
 
 
 class ShedBlocks:
-    """Notices a filter that keeps leaving work out."""
+    """Notices a filter that keeps leaving work out.
 
-    def __init__(self) -> None:
-        self._since, self._count = -math.inf, 0
+    It does so for a while after a stall too, when a sink's full buffers hold the stream back.
+    """
+
+    def __init__(self, timing: TimingConfig) -> None:
+        self._lasting = _LASTING_IN_A_STREAM if timing.continuous else 0.0
+        self._since, self._count, self._spell_since = -math.inf, 0, -math.inf
 
     def note(self, blocks: int, now: float) -> bool:
         """Takes each rise of the count. Returns whether there is new cause to warn."""
         if now - self._since > _SHED_WITHIN:
+            if self._count < _MUCH_SHED or now - self._since > 2 * _SHED_WITHIN:
+                self._spell_since = now
             self._since, self._count = now, 0
         self._count += blocks
-        return self._count - blocks < _MUCH_SHED <= self._count
+        is_much = self._count - blocks < _MUCH_SHED <= self._count
+        return is_much and now - self._spell_since >= self._lasting
 
 
 class LateFeedback:
