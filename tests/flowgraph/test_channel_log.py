@@ -197,3 +197,11 @@ def test_a_flowgraph_from_companion_logs_with_one_wire(tmp_path_factory):
     folder = compile_flowgraphs(tmp_path_factory, [DATA / "channel_log_v1.grc"])
     subprocess.run([sys.executable, "channel_log_v1.py"], cwd=folder, check=True, timeout=60)
     assert np.load(folder / "csi.npy")["block"].tolist() == list(range(0, 100, 5))
+
+
+def test_the_command_logs_a_link_that_does_not_sound(tmp_path):
+    path = tmp_path / "csi.npy"
+    command_json("run", "--antennas=4", "--blocks=30", "--channel-every=3", "--save-trace", path)
+    log = np.load(path)
+    assert log["block"].tolist() == list(range(0, 30, 3))
+    assert log["weights"].shape == (10, 1, 1, 1, 4)

@@ -1,5 +1,6 @@
 """The radio examples run unchanged through gr-uhd and gr-soapy, on the virtual radio."""
 
+import json
 import math
 import re
 
@@ -19,6 +20,7 @@ PAIRS = {  # the transmitter, the receiver, the antennas and what else they need
     ("lime", "rtlsdr", 2): "--set carrier=915e6",
     ("bladerf", "pluto", 2): "",
 }
+STORED = json.loads((DATA / "rehearsal_v1.json").read_text())
 ONLY_STARTED = {("usrp", "x310", 8): "", ("x310", "n310", 2): "", ("b210", "usrp", 2): ""}
 
 
@@ -28,6 +30,7 @@ def rehearse_examples(folder, pair, options):
     results = rehearse(folder, EXAMPLES, options)
     assert results["radios"] == {"transmitter": [[sender, antennas]], "receiver": [[receiver, 1]]}
     assert results["remarks"] == []
+    assert (results["version"], results["acts"][0].keys()) == (1, STORED["acts"][0].keys())
     assert not re.search("Traceback| failed", results["output"])
     for act in results["acts"]:
         assert act["locked"]

@@ -52,7 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--record", metavar="NAME", help="record what the first user hears, as SigMF"
     )
     parser.add_argument(
-        "--save-trace", metavar="TRACE.npy", help="save the channel that --sounding measures"
+        "--save-trace",
+        metavar="TRACE.npy",
+        help="save the estimates and weights, or the channel that --sounding measures",
     )
     shared.add_scenario(parser)
 

@@ -9,6 +9,7 @@ from ..._air.symbols import QPSK
 from ..._link.link import Link, LinkConfig, resolved
 from ..._support.randomness import Stream, generator
 from ..ends import receiver, transmitter
+from ..monitor.figures_logger import figures_logger
 from ..monitor.link_monitor import link_monitor
 from ..monitor.trace_recorder import trace_recorder
 from .channel_emulator import channel_emulator
@@ -49,7 +50,10 @@ class EmulatedLink(gr.top_block):
             self._connect_user(link, user)
         self.msg_connect(self.transmitter, "frame", self.monitor, "frame")
         self.msg_connect(self.emulator, "truth", self.monitor, "truth")
-        if save_trace:
+        if save_trace and not link.loop.sounding:
+            logger = figures_logger(config, trace=save_trace)
+            self.msg_connect(self.transmitter, "channel", logger, "channel")
+        elif save_trace:
             recorder = trace_recorder(config, save_trace)
             self.msg_connect(self.transmitter, "sent", recorder, "sent")
             self.msg_connect(self.receiver, "feedback", recorder, "feedback")
