@@ -78,6 +78,7 @@ documentation: |  # scripts/generate.py writes this from the block's docstring.
   Device Arguments: more arguments for the driver, such as serial=31A2B3C, or addr0=...,addr1=...
   for two X310s.
 
-  Antenna: the name of the port to use. Empty is TX/RX on a USRP, and BAND2 on a LimeSDR.
+  Antenna: the name of the port to use. Empty is TX/RX on a USRP. On a LimeSDR it is BAND1 under
+  1.95 GHz, and BAND2 from there on.
 
 file_format: 1

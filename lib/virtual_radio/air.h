@@ -37,6 +37,7 @@ struct Air {
 struct Counts {
     std::atomic<std::int64_t> gaps, late, overflows, clipped;
     std::atomic<std::int64_t> lost_calibration, narrow_filter, lo_in_band;
+    std::atomic<std::int64_t> carrier_hz, sample_rate; ///< as they were last set
 };
 
 /// Maps a file for all processes, and makes it of zeros if it is new.

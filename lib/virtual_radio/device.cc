@@ -81,6 +81,9 @@ public:
     void setDCOffset(int, size_t, const std::complex<double>&) override { lose_calibration(); }
     void setIQBalance(int, size_t, const std::complex<double>&) override { lose_calibration(); }
 
+    /// It is meant for a real crystal, so it is taken and has no effect.
+    bool hasFrequencyCorrection(int, size_t) const override { return habits_.takes_ppm; }
+
     // Tuning. Only a USRP has a digital shift, BB, which UHD subtracts when it receives.
 
     Names listFrequencies(int, size_t) const override
@@ -234,6 +237,8 @@ private:
             sending_->tune(lo_ + shift_);
         if (receiving_)
             receiving_->tune(lo_ - shift_);
+        counts_->carrier_hz = std::llround(sending_ ? lo_ + shift_ : lo_ - shift_);
+        counts_->sample_rate = std::llround(crystal_.rate);
     }
 
     std::optional<Tick> tick_of(int flags, Nanoseconds time) const

@@ -54,6 +54,7 @@ Habits::Habits(const SoapySDR::Kwargs& args)
     has_corrections = number("has_corrections");
     calibrates_first = number("calibrates_first");
     zero_is_narrowest = number("zero_is_narrowest");
+    takes_ppm = number("takes_ppm");
     first_bandwidth = number("first_bandwidth");
     rates = ranges(all<double>(args, "rates"));
     frequencies = ranges(all<double>(args, "frequencies"));

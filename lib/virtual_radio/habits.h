@@ -16,7 +16,7 @@ struct Habits {
     int slot, channels, bits;
     double ppm, master_clock, time_speed, time_ask, first_bandwidth;
     Tick transfer, depth, tail;
-    bool whole_transfers, is_usrp, has_corrections, calibrates_first, zero_is_narrowest;
+    bool whole_transfers, is_usrp, has_corrections, calibrates_first, zero_is_narrowest, takes_ppm;
     SoapySDR::RangeList rates, frequencies, gains, bandwidths;
     std::vector<std::string> antennas, stream_keys;
 

@@ -70,7 +70,7 @@ class NoRadio:
 
     def __init__(self, request):
         self.block = (blocks.null_sink if request.transmits else blocks.null_source)(8)
-        self.tune = self.set_gain = float
+        self.set_gain = float
 
 
 @every_block

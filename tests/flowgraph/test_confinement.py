@@ -109,6 +109,7 @@ def test_a_model_of_the_real_channel_is_not_replaced(tmp_path):
     result = open("site.npz", "rb").read() == before
     """
     assert play(tmp_path, script)
+    assert (tmp_path / "rehearsal-site.npz").exists()
 
 
 @needs_virtual_radio
@@ -117,6 +118,7 @@ def test_a_model_of_the_real_channel_is_not_replaced(tmp_path):
     [
         (["absent.grc", EXAMPLES[1]], 2, "absent.grc: No such file"),
         ([*EXAMPLES, "--slowdown", "0"], 2, "--slowdown must be from 1 to 100"),
+        ([*EXAMPLES, "--tx", "raido=lime"], 2, "unrecognized arguments: --raido=lime"),
         (["program.py", "program.py"], 1, "the transmitter ended by itself"),
         (["notes.grc", EXAMPLES[1]], 1, "notes.grc does not compile"),
     ],

@@ -18,22 +18,23 @@ LINK = """
 
 def test_each_channel_is_set_up(tmp_path):
     script = """
-    usrp, lime = sink("b210", gain_db=33).radio, sink("lime", antenna="BAND1")
+    usrp, lime = sink("b210", gain_db=33).radio, sink("lime", carrier_hz=915e6)
     lime.set_gain(20), lime.set_gain(500), lime.set_gain("loud")
     lime = lime.radio
-    n310s = [source("n310", link(sample_rate=rate)).radio for rate in (1.25e6, 1.92e6)]
-    wide = source("b210", link(sample_rate=20e6)).radio
+    usrps = [source("n310", link(sample_rate=rate)).radio for rate in (1.25e6, 1.92e6)]
+    usrps.append(source("b210", link(sample_rate=8e6, receive_antennas=2)).radio)
+    wide = source("b210", link(sample_rate=40e6)).radio
     result = [
         [[usrp.get_center_freq(at), usrp.get_gain(at), usrp.get_antenna(at)] for at in (0, 1)],
         [[lime.get_bandwidth(at), lime.get_gain(at), lime.get_antenna(at)] for at in (0, 1)],
-        [each.get_clock_rate() for each in n310s],
+        [each.get_clock_rate() for each in usrps],
         wide.get_center_freq(0),
     ]
     """
     usrp, lime, clocks, wide = play(tmp_path, LINK + script)
     assert usrp == [[2.45e9, 33, "TX/RX"]] * 2
     assert lime == [[5e6, 20, "BAND1"]] * 2
-    assert clocks == [125e6, 122.88e6]
+    assert clocks == [125e6, 122.88e6, 16e6]
     assert wide == 915e6  # its master clock leaves no room for an LO offset
 
 
@@ -49,6 +50,8 @@ REFUSALS = {
     'sink("lime", gain_db=70)': "gain_db must be from -12 to 64",
     'sink("lime", antenna="TX")': "Antenna TX at channel 0 is not supported",
     'source("pluto", link(receive_antennas=2))': "a Pluto has one port",
+    'source("pluto", gain_db=85)': "gain_db must be from -1 to 73",
+    'source("pluto", carrier_hz=7e9)': "carrier_hz must be from",
     'sink("lime", link(antennas=4))': "2 channels to transmit on, not 4",
 }
 

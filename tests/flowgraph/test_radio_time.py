@@ -15,13 +15,13 @@ OFDM = {"subcarriers": 16, "fft_size": 20, "symbol_rate": 2e3, "block_length": 2
 
 
 def transmit(clock, **settings):
-    """Frames of 10 ms and 500 samples. Returns them, and the radio's tags by their key."""
+    """Frames of 10 ms and 500 samples. Returns them, the times, and the tags that end bursts."""
     usual = {"antennas": 4, "waveform": True, "realtime": True, "symbol_rate": 25e3, "blocks": 12}
     graph, sent = gr.top_block(), blocks.vector_sink_c(4)
     transmitter = pl.transmitter(pl.link_config(**usual | settings), clock=clock)
     graph.connect(blocks.vector_source_c([1j], True), transmitter, sent)
     pl.run(graph, timeout=30)
-    tags = {"tx_time": {}, "packet_len": {}}
+    tags = {"tx_time": {}, "packet_len": {}, "tx_eob": {}}
     for tag in sent.tags():
         if str(tag.key) in tags:
             tags[str(tag.key)][tag.offset] = tag.value
@@ -29,7 +29,7 @@ def transmit(clock, **settings):
         assert pmt.is_uint64(pmt.tuple_ref(when, 0))
         assert 0 <= pmt.to_double(pmt.tuple_ref(when, 1)) < 1
     times = {at: sum(pmt.to_python(when)) for at, when in tags["tx_time"].items()}
-    return np.reshape(sent.data(), (-1, 4)), times, tags["packet_len"]
+    return np.reshape(sent.data(), (-1, 4)), times, tags["packet_len"] | tags["tx_eob"]
 
 
 def radio_time():
@@ -62,7 +62,9 @@ def test_a_stream_gets_a_new_time_when_the_radios_is_set_back():
         asked.append(1)
         return radio_time() - 100 * (len(asked) > 1)
 
-    first, second = transmit(pl.radio_clock(ask_radio), blocks=150)[1].items()
+    _, times, ends = transmit(pl.radio_clock(ask_radio), blocks=150)
+    first, second = times.items()
+    assert list(ends) == [second[0] - 1]
     assert second[1] - first[1] == pytest.approx(second[0] / 50e3 - 100, abs=0.5)
 
 

@@ -57,7 +57,7 @@ def test_the_examples_come_back_after_each_fault(tmp_path, pair):
     # A USRP drops what is late, so its channels stay in step. Any other radio plays it late.
     assert (acts["underflow"]["late_bursts"] > 0) == (DEVICES[pair[0]].driver == "uhd")
     assert acts["overflow"]["overflows"] >= 1
-    assert acts["overflow"]["seen_overflows"] >= 1
+    assert (acts["overflow"]["seen_overflows"] > 0) == (pair[1] != "pluto")  # gr-iio has no tags
 
 
 @pytest.mark.slow
@@ -75,7 +75,8 @@ def test_the_table_that_a_user_reads(tmp_path):
     assert {"Lock", "Array", "Goodput", "Gaps", "Late"} <= {*first.split(), *second.split()}
     assert re.fullmatch(r"start +[\d.]+ +yes +[\d.]+ of 3.0 +[\d.]+( +\d+){6}", row)
     assert verdict == "Passed, and both ends stopped cleanly."
-    assert "array_gain_db" in (tmp_path / "link.csv").read_text()
+    assert "array_gain_db" in (tmp_path / "rehearsal-link.csv").read_text()
+    assert not (tmp_path / "link.csv").exists()
 
 
 def stored(*names):
@@ -120,3 +121,42 @@ def test_what_companions_custom_sink_does_to_a_bladerf_is_named(tmp_path):
 def test_a_link_that_does_not_work_fails(tmp_path, parameter, fault):
     results = rehearse(tmp_path, EXAMPLES, f"--tx radio=lime --slowdown 1 --rx {parameter}", code=3)
     assert {fault, "After start, no packet came."} <= set(results["faults"])
+    assert ("2,400,000,000" in str(results["remarks"])) == ("carrier" in parameter)
+
+
+USERS = """
+import sys
+from gnuradio import gr, network, pilotloop as pl
+from settings import SETTINGS
+
+config, graph = pl.link_config(**SETTINGS), gr.top_block()
+if "--end=sending" in sys.argv:
+    transmitter = pl.transmitter(config)
+    for user in 0, 1:
+        udp = network.socket_pdu("UDP_SERVER", "127.0.0.1", f"5300{user}")
+        graph.msg_connect(udp, "pdus", encoder := pl.packet_encoder(config, user=user), "pdus")
+        graph.msg_connect(transmitter, "grants", encoder, "grants")
+        graph.connect(encoder, (transmitter, user))
+    graph.connect(transmitter, pl.radio_sink(config, "lime", carrier_hz=915e6, gain_db=0))
+    graph.msg_connect(pl.feedback_listener(config), "out", transmitter, "feedback")
+else:
+    source = pl.radio_source(config, "rtlsdr", carrier_hz=915e6, gain_db=0)
+    source.radio.set_frequency_correction(0, 12)
+    graph.connect(source, receiver := pl.receiver(config), decoder := pl.packet_decoder(config))
+    udp = network.socket_pdu("UDP_CLIENT", "127.0.0.1", "53002")
+    graph.msg_connect(decoder, "pdus", udp, "pdus")
+    sender = pl.feedback_sender(config)
+    for block in receiver, decoder:
+        graph.msg_connect(block, "feedback", sender, "in")
+pl.run(graph)
+"""
+
+
+@pytest.mark.slow
+def test_a_program_of_ones_own_with_two_users(tmp_path):
+    settings = {"antennas": 2, "users": 2, "subcarriers": 48, "waveform": True, "realtime": True}
+    (tmp_path / "settings.py").write_text(f"SETTINGS = {settings | {'learn': True}}")
+    (tmp_path / "link.py").write_text(USERS)
+    options = "--tx end=sending --no-faults --seconds 0.3"
+    (act,) = rehearse(tmp_path, ["link.py"] * 2, options)["acts"]
+    assert (act["goodput_kbit_s"] > 300, act["best_gain_db"]) == (True, None)

@@ -82,6 +82,11 @@ def _rehearse(options: argparse.Namespace) -> int:
         "XDG_RUNTIME_DIR": tempfile.mkdtemp(dir=confinement.SCRATCH),  # the user's is hidden
         "PYTHONUNBUFFERED": "1",
     }
+    # A flowgraph may import the modules beside it, as it could if it were compiled there.
+    folders = [path.resolve().parent for path in (options.transmitter, options.receiver)]
+    os.environ["PYTHONPATH"] = os.pathsep.join(
+        map(str, filter(None, [os.environ.get("PYTHONPATH"), *folders]))
+    )
     if not options.show:
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     air = Air(

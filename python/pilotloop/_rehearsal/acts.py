@@ -87,13 +87,10 @@ class Rehearsal:
         if "deframer" not in receiving:
             raise ValueError("the second flowgraph has no receiver: the transmitter comes first")
         self._rate = receiving["link"]["sample_rate"]
-        to_port, from_port = (
-            sending["ports"].get("UDP_SERVER"),
-            receiving["ports"].get("UDP_CLIENT"),
-        )
-        if to_port and from_port:
+        servers, clients = sending["ports"].get("UDP_SERVER"), receiving["ports"].get("UDP_CLIENT")
+        if servers and clients:
             latency = self._link["delay"] * self._link["block_duration"] + _IN_QUEUE
-            self._traffic = Traffic(to_port, from_port, latency * self._slowdown)
+            self._traffic = Traffic(servers, clients[0], latency * self._slowdown)
 
     def _await_link(self, program: Program) -> dict[str, Any]:
         deadline = time.monotonic() + _TO_START

@@ -12,9 +12,12 @@ import time
 from pathlib import Path
 from typing import Any
 
+from .._support.own_files import OwnFiles
+from .._support.storage import PathLike, is_device
 from . import confinement
 from .virtual_radio import Air, VirtualRadios
 
+PREFIX = "rehearsal-"
 _INTERVAL = 0.05  # seconds between two looks
 _SETTINGS = (
     "antennas",
@@ -37,26 +40,33 @@ def _slow_the_clock(slowdown: float) -> None:
     time.monotonic = lambda: steady() / slowdown
 
 
-def _note_sockets() -> dict[str, int]:
+def _note_sockets() -> dict[str, list[int]]:
     """The ports of the Socket PDU blocks, by their type, as they are made."""
     from gnuradio import network
 
-    ports, real = {}, network.socket_pdu
+    ports: dict[str, list[int]] = {}
+    real = network.socket_pdu
 
     def socket_pdu(type: str, addr: str, port: str, *rest: Any, **named: Any) -> Any:
         if port.isdigit():
-            ports[type] = int(port)
+            ports.setdefault(type, []).append(int(port))
         return real(type, addr, port, *rest, **named)
 
     network.socket_pdu = socket_pdu
     return ports
 
 
-def _spare_the_models() -> None:
-    """What is learned of the virtual channel must not replace what was learned of a real one."""
-    from .._blocks.transmit.engine import Engine
+def _mark_the_files() -> None:
+    """What is logged or learned of the virtual channel must not pass for a real one's."""
+    create = OwnFiles.__init__
 
-    Engine.save_model = lambda *_: None  # type: ignore[method-assign, assignment]
+    def marked(self: OwnFiles, path: PathLike, *rest: Any, **named: Any) -> None:
+        name = Path(path)
+        create(
+            self, path if is_device(name) else name.with_name(PREFIX + name.name), *rest, **named
+        )
+
+    OwnFiles.__init__ = marked  # type: ignore[method-assign]
 
 
 def _link_state() -> dict[str, Any]:
@@ -72,7 +82,7 @@ def _link_state() -> dict[str, Any]:
     return state
 
 
-def _watch(end: str, radios: VirtualRadios, ports: dict[str, int]) -> None:
+def _watch(end: str, radios: VirtualRadios, ports: dict[str, list[int]]) -> None:
     draft = state_file(end).with_suffix(".draft")
     while True:
         if state := _link_state():
@@ -87,7 +97,7 @@ def main() -> None:
     radios.replace_the_real_ones()
     if air.slowdown != 1:
         _slow_the_clock(air.slowdown)
-    _spare_the_models()
+    _mark_the_files()
     threading.Thread(target=_watch, args=(end, radios, _note_sockets()), daemon=True).start()
     sys.path[0] = os.path.dirname(os.path.abspath(sys.argv[0]))
     runpy.run_path(sys.argv[0], run_name="__main__")

@@ -34,6 +34,7 @@ class Profile:
     time_ask: float = 0  # seconds that it takes to tell its time
     first_bandwidth: float = -1  # until one is set; -1 follows the rate that the channel is given
     zero_is_narrowest: bool = False  # else a bandwidth of 0 changes nothing
+    takes_ppm: bool = False  # as a correction of its crystal
     has_corrections: bool = False  # for DC and IQ balance
     calibrates_first: bool = False  # so that setting either replaces the calibration
 
@@ -69,7 +70,7 @@ def _x310(transmits: bool, channels: int, args: Args) -> Profile:
         frequencies=(10e6, 6e9),
         gains=(0, 31.5 if transmits else 37.5),
         first_bandwidth=160e6,
-        transfer=min(int(args.get("spp", 1996)), 1996),
+        transfer=1996,  # a jumbo frame. Since UHD 4.3, spp does not reach the radio
         depth=2**15 if transmits else DEEPEST,
         bits=14,
         master_clock=clock,
@@ -157,6 +158,7 @@ def _rtlsdr(transmits: bool, channels: int, args: Args) -> Profile:
         stream_keys=("bufflen", "buffers", "asyncBuffs"),
         bits=8,
         time_speed=2,
+        takes_ppm=True,
     )
 
 
@@ -169,7 +171,7 @@ def _pluto(transmits: bool, channels: int, args: Args) -> Profile:
         ppm=25,
         rates=(65105, 61.44e6),
         frequencies=(70e6, 6e9),
-        gains=(0, 89 if transmits else 73),
+        gains=(0, 89) if transmits else (-10, 73),
         bandwidths=(200e3, 56e6),
         first_bandwidth=18e6,
         antennas=("A",) if transmits else ("A_BALANCED",),

@@ -85,7 +85,11 @@ class Program:
     def state(self) -> dict[str, Any]:
         """Empty until its link runs."""
         assert self._process
-        if (code := self._process.poll()) is not None:
+        if (code := self._process.poll()) == 2 and ": error: " in self.output:  # from argparse
+            raise ValueError(
+                f"the {self.end}'s parameters: {self.output.rpartition(': error: ')[2]}"
+            )
+        if code is not None:
             raise ProgramFailed(f"the {self.end} ended by itself, with code {code}", self.output)
         with contextlib.suppress(FileNotFoundError):
             return dict(json.loads(player.state_file(self.end).read_text()))

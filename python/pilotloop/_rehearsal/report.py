@@ -54,8 +54,11 @@ def radios(opened: dict[str, list[tuple[str, int]]], slowdown: float) -> str:
     return f"From a virtual {sending} to a virtual {receiving}{pace}."
 
 
-def remarks(*programs: Program) -> Iterator[str]:
-    """On what a real radio would suffer from, though the virtual one does not."""
-    for program in programs:
+def remarks(transmitter: Program, receiver: Program) -> Iterator[str]:
+    """On ends that differ, and on what only a real radio would suffer from."""
+    for name in "carrier_hz", "sample_rate":
+        if (sent := transmitter.counts[name]) != (received := receiver.counts[name]):
+            yield f"The transmitter's {name} is {sent:,}, and the receiver's {received:,}."
+    for program in transmitter, receiver:
         counts = program.counts
         yield from (f"The {program.end} {text}." for name, text in _REMARKS.items() if counts[name])

@@ -26,9 +26,9 @@ class Traffic:
         counts: the bytes that came whole and in order, and the packets that were lost or wrong.
     """
 
-    def __init__(self, to_port: int, from_port: int, latency: float) -> None:
+    def __init__(self, to_ports: list[int], from_port: int, latency: float) -> None:
         self.counts = {"bytes": 0, "lost": 0, "wrong": 0}
-        self._to, self._latency = ("127.0.0.1", to_port), latency
+        self._to, self._latency = [("127.0.0.1", port) for port in to_ports], latency
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", from_port))
         self._socket.settimeout(latency)
@@ -37,7 +37,8 @@ class Traffic:
     def _serve(self) -> None:
         expected, arrivals = 0, deque[float]()
         for number in itertools.count():
-            self._socket.sendto(_datagram(number), self._to)
+            for address in self._to:  # with several users, any may be the receiver's
+                self._socket.sendto(_datagram(number), address)
             with contextlib.suppress(TimeoutError):
                 while number + 1 >= expected + len(arrivals) + _MORE:
                     expected = self._check(self._socket.recv(2 * _BYTES), expected)

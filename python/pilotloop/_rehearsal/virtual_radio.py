@@ -20,7 +20,11 @@ from .profiles import Args, MakeProfile
 
 DRIVER = "pilotloop_virtual"
 # As lib/virtual_radio/air.h has them.
-COUNTS = "gaps", "late", "overflows", "clipped", "lost_calibration", "narrow_filter", "lo_in_band"
+COUNTS = (
+    *("gaps", "late", "overflows", "clipped"),
+    *("lost_calibration", "narrow_filter", "lo_in_band"),
+    *("carrier_hz", "sample_rate"),
+)
 _OTHER_PACKAGES = {
     "osmosdr",
     "limesdr",
@@ -107,6 +111,17 @@ class _JoinedUsrps(_Wrapped):
 
 class _IioPluto(_Wrapped):
     """A Soapy source with the methods of gr-iio's, whose own code cannot run without a device."""
+
+    def __init__(self, block: Any) -> None:
+        from gnuradio import blocks, gr
+
+        super().__init__(block)
+        ports = gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        self._untagged = untagged = gr.hier_block2("pluto", *ports)  # as gr-iio's samples are
+        untagged.connect(block, blocks.tag_gate(gr.sizeof_gr_complex), untagged)
+
+    def to_basic_block(self) -> Any:
+        return self._untagged.to_basic_block()
 
     def set_frequency(self, hertz: float) -> None:
         self._block.set_frequency(0, hertz)

@@ -19,8 +19,10 @@ class Request:
     link: Link
     device: Device
     way: Way
+    carrier_hz: float
+    gain_db: float
     args: str  # the user's, which come after the device's and so win
-    antenna: str
+    antenna: str  # the user's, if any
 
     @property
     def transmits(self) -> bool:
@@ -43,6 +45,11 @@ class Request:
                 f"{actual:.10g}. Give both ends a rate that both radios can make"
             )
 
+    def port(self, offered: list[str]) -> str:
+        """A LimeSDR Mini's driver has one called Auto, which follows the carrier."""
+        usual = "Auto" if "Auto" in offered else self.way.antenna(self.carrier_hz)
+        return self.antenna or usual
+
 
 def _check_within(name: str, value: float, least: float, most: float) -> None:
     if not least <= value <= most:
@@ -53,14 +60,14 @@ class Usrp:
     def __init__(self, request: Request) -> None:
         from gnuradio import uhd
 
-        self._request, link = request, request.link
-        clocks = [clock for clock in request.device.master_clocks if clock % request.rate == 0]
-        clock = f"master_clock_rate={clocks[0]:.0f}" if clocks else ""
+        self._channels, link = request.channels, request.link
+        clocks = request.device.master_clocks(request.rate, len(self._channels))
+        own = [f"master_clock_rate={clock:.0f}" for clock in clocks if clock % request.rate == 0]
         address = ",".join(
-            filter(None, [request.device.args, request.way.args, clock, request.args])
+            filter(None, [request.device.args, request.way.args, *own[:1], request.args])
         )
         stream = uhd.stream_args(
-            "fc32", args=request.way.stream_args(link), channels=list(request.channels)
+            "fc32", args=request.way.stream_args(link), channels=list(self._channels)
         )
         if request.transmits:
             self.block = uhd.usrp_sink(address, stream, "packet_len" * link.frame.timed_bursts)
@@ -71,31 +78,37 @@ class Usrp:
             self.block.set_max_noutput_items(link.frame.frame_items)
         self.block.set_samp_rate(request.rate)
         request.check_rate(self.block.get_samp_rate())
+        self._synchronise(request)
+        self._tune(request)
+        self.set_gain(request.gain_db)
+
+    def _synchronise(self, request: Request) -> None:
+        from gnuradio import uhd
+
         if (boards := self.block.get_num_mboards()) > 1:
             for board in range(boards):
                 if "clock_source" not in request.args:
                     self.block.set_clock_source("external", board)
                 if "time_source" not in request.args:
                     self.block.set_time_source("external", board)
-        if len(request.channels) > 1:  # so that all the channels have one time
+        if len(self._channels) > 1:  # so that all the channels have one time
             self.block.set_time_unknown_pps(uhd.time_spec(0))
-        for channel in request.channels:
-            self.block.set_antenna(request.antenna, channel)
 
-    def tune(self, carrier_hz: float) -> None:
+    def _tune(self, request: Request) -> None:
         """The LO and its leakage stay beside the band, as far as the master clock leaves room."""
         from gnuradio import uhd
 
-        reach, rate = self.block.get_freq_range(0), self._request.rate
-        _check_within("carrier_hz", carrier_hz, reach.start(), reach.stop())
-        offset = min(rate, (self.block.get_clock_rate() - rate) / 2)
-        for channel in self._request.channels:
-            self.block.set_center_freq(uhd.tune_request(carrier_hz, offset), channel)
+        reach = self.block.get_freq_range(0)
+        _check_within("carrier_hz", request.carrier_hz, reach.start(), reach.stop())
+        offset = min(request.rate, (self.block.get_clock_rate() - request.rate) / 2)
+        for channel in self._channels:
+            self.block.set_antenna(request.port(self.block.get_antennas(channel)), channel)
+            self.block.set_center_freq(uhd.tune_request(request.carrier_hz, offset), channel)
 
     def set_gain(self, gain_db: float) -> None:
         reach = self.block.get_gain_range(0)
         _check_within("gain_db", gain_db, reach.start(), reach.stop())
-        for channel in self._request.channels:
+        for channel in self._channels:
             self.block.set_gain(gain_db, channel)
 
 
@@ -111,6 +124,8 @@ class Soapy:
         self.block = block = kind(
             request.device.args, "fc32", len(self._channels), request.args, stream_args, [""], [""]
         )
+        reach = block.get_frequency_range(0)
+        _check_within("carrier_hz", request.carrier_hz, reach[0].minimum(), reach[-1].maximum())
         for channel in self._channels:
             block.set_sample_rate(channel, rate)
             request.check_rate(block.get_sample_rate(channel))
@@ -119,16 +134,12 @@ class Soapy:
             ]
             if filters:
                 block.set_bandwidth(channel, max(rate, filters[0].minimum()))
-            if request.antenna:
-                block.set_antenna(channel, request.antenna)
+            if port := request.port(block.list_antennas(channel)):
+                block.set_antenna(channel, port)
             if not request.transmits and block.has_gain_mode(channel):
                 block.set_gain_mode(channel, False)
-
-    def tune(self, carrier_hz: float) -> None:
-        reach = self.block.get_frequency_range(0)
-        _check_within("carrier_hz", carrier_hz, reach[0].minimum(), reach[-1].maximum())
-        for channel in self._channels:
-            self.block.set_frequency(channel, carrier_hz)
+            block.set_frequency(channel, request.carrier_hz)
+        self.set_gain(request.gain_db)
 
     def set_gain(self, gain_db: float) -> None:
         reach = self.block.get_gain_range(0)
@@ -138,30 +149,38 @@ class Soapy:
 
 
 class Pluto:
-    """Through gr-iio, since gr-soapy cannot shorten its driver's buffers of 26 ms."""
+    """Through gr-iio, since gr-soapy cannot shorten its driver's buffers of 26 ms.
+
+    gr-iio tells no ranges, and only logs a value that the radio refuses. These are the AD9361's.
+    """
 
     def __init__(self, request: Request) -> None:
         from gnuradio import iio
 
+        # All is checked first: gr-iio's source cannot be freed until it has run.
         if len(request.channels) > 1 or request.antenna:
             raise ValueError("a Pluto has one port to receive on, so there is none to choose")
         _check_within("sample_rate", request.rate, 65105, 61.44e6)
-        samples = _PLUTO_BUFFER * request.link.frame.frame_items
+        _check_within("carrier_hz", carrier_hz := request.carrier_hz, 70e6, 6e9)
+        self._gains = (
+            (-1, 73) if carrier_hz <= 1.3e9 else (-3, 71) if carrier_hz <= 4e9 else (-10, 62)
+        )
+        _check_within("gain_db", request.gain_db, *self._gains)
+        samples = 16 * math.ceil(_PLUTO_BUFFER * request.link.frame.frame_items / 16)
         uri = request.args or iio.get_pluto_uri()
-        self.block = iio.fmcomms2_source_fc32(uri, [True, True], samples - samples % 16 + 16)
+        self.block = iio.fmcomms2_source_fc32(uri, [True, True], samples)
         self.block.set_len_tag_key("")
+        self.block.set_frequency(round(carrier_hz))
         self.block.set_samplerate(round(request.rate))
         self.block.set_gain_mode(0, "manual")
+        self.set_gain(request.gain_db)
         self.block.set_quadrature(True)
         self.block.set_rfdc(True)
         self.block.set_bbdc(True)
 
-    def tune(self, carrier_hz: float) -> None:
-        self.block.set_frequency(round(carrier_hz))
-
     def set_gain(self, gain_db: float) -> None:
+        _check_within("gain_db", gain_db, *self._gains)
         self.block.set_gain(0, gain_db)
 
 
-Driver = Usrp | Soapy | Pluto
-DRIVERS: dict[str, type[Driver]] = {"uhd": Usrp, "soapy": Soapy, "iio": Pluto}
+DRIVERS: dict[str, type[Usrp | Soapy | Pluto]] = {"uhd": Usrp, "soapy": Soapy, "iio": Pluto}

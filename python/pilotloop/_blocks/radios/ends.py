@@ -16,14 +16,12 @@ from .drivers import DRIVERS, Request
 
 
 class _Radio(lifetime.Kept, gr.hier_block2):
-    def _open(self, request: Request, carrier_hz: float, gain_db: float) -> None:
-        carrier_hz = checks.positive("carrier_hz", carrier_hz)
-        gain_db = checks.real("gain_db", gain_db)
+    def _open(self, request: Request) -> None:
+        checks.positive("carrier_hz", request.carrier_hz)
+        checks.real("gain_db", request.gain_db)
         if not request.link.frame.waveform:
             raise ValueError("a radio needs the setting waveform")
         self._driver = DRIVERS[request.device.driver](request)
-        self._driver.tune(carrier_hz)
-        self._driver.set_gain(gain_db)
         self.radio = self._driver.block
 
     def set_gain(self, gain_db: float) -> None:
@@ -54,7 +52,8 @@ class radio_sink(_Radio):
         gain_db: each channel's gain in dB, on the driver's own scale. It may change while running.
         device: more arguments for the driver, such as serial=31A2B3C, or addr0=...,addr1=... for
             two X310s.
-        antenna: the name of the port to use. Empty is TX/RX on a USRP, and BAND2 on a LimeSDR.
+        antenna: the name of the port to use. Empty is TX/RX on a USRP. On a LimeSDR it is BAND1
+            under 1.95 GHz, and BAND2 from there on.
 
     Attributes:
         radio: the stock block inside.
@@ -78,8 +77,8 @@ class radio_sink(_Radio):
         if link.frame.timed_bursts and known.driver != "uhd":
             raise ValueError(f"timed_bursts needs a USRP: gr-soapy tells a {radio} no times")
         super().__init__("radio_sink", streams(1, link.frame.antennas), streams(0))
-        request = Request(link, known, known.transmit, device, antenna or known.transmit.antenna)
-        self._open(request, carrier_hz, gain_db)
+        request = Request(link, known, known.transmit, carrier_hz, gain_db, device, antenna)
+        self._open(request)
         # gr-soapy takes the count of its first input for all, so one block must feed them all.
         split = blocks.vector_to_streams(gr.sizeof_gr_complex, link.frame.antennas)
         self.connect(self, split)
@@ -124,8 +123,8 @@ class radio_source(_Radio):
     ) -> None:
         link, known = resolved(config), DEVICES[checks.choice("radio", radio, DEVICES)]
         super().__init__("radio_source", streams(0), streams(link.frame.receive_antennas))
-        request = Request(link, known, known.receive, device, antenna or known.receive.antenna)
-        self._open(request, carrier_hz, gain_db)
+        request = Request(link, known, known.receive, carrier_hz, gain_db, device, antenna)
+        self._open(request)
         for channel in request.channels:
             gates = [] if known.has_true_time else [_without_tag("rx_time")]
             self.connect((self.radio, channel), *gates, (self, channel))

@@ -1,6 +1,5 @@
 """Stream tags. FRAME and DATA stand in for a header at symbol level; BLOCK is public."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ BLOCK = pmt.intern("pilotloop_block")  # on a block's first equalised symbol
 # streams, and of the frames missed since the last block with data.
 SHAPE = pmt.intern("pilotloop_shape")
 _TX_TIME, _BURST_LENGTH = pmt.intern("tx_time"), pmt.intern("packet_len")  # to a radio
+_TX_SOB, _TX_EOB = pmt.intern("tx_sob"), pmt.intern("tx_eob")
 # On a packet encoder's first symbol, so that they wait for a beam: its unique id, and the SNR that
 # they need.
 PACKETS = pmt.intern("pilotloop_packets")
@@ -49,18 +49,30 @@ class TimeTags:
     """
 
     def __init__(self, frame: FrameConfig, frame_items: int) -> None:
-        self._length = [(_BURST_LENGTH, pmt.from_long(frame_items))] * frame.timed_bursts
-        self._duration, self._next = frame.block_duration, math.inf
+        self._length = pmt.from_long(frame_items) if frame.timed_bursts else None
+        self._duration, self._sample = (
+            frame.block_duration,
+            frame.block_duration / frame.frame_items,
+        )
+        self._next: float | None = None
 
-    def of(self, air_time: float) -> list[tuple[Any, Any]]:
-        """The keys and values for the next frame."""
-        follows_on = abs(air_time - self._next) < self._duration / 2
-        self._next = air_time + self._duration
-        if follows_on and not self._length:
+    def of(self, air_time: float) -> list[tuple[int, Any, Any]]:
+        """The positions in the next frame, the keys and the values."""
+        expected, self._next = self._next, air_time + self._duration
+        if self._length is not None:
+            return [(0, _TX_TIME, _time_value(air_time)), (0, _BURST_LENGTH, self._length)]
+        if expected is None:
+            return [(0, _TX_TIME, _time_value(air_time))]
+        if abs(air_time - expected) < self._duration / 2:
             return []
-        seconds, fraction = divmod(air_time, 1)
-        when = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
-        return [(_TX_TIME, when), *self._length]
+        # The clock has been set back. An X310 heeds only a burst's first time, so this one ends.
+        restart = _time_value(air_time + self._sample)
+        return [(0, _TX_EOB, pmt.PMT_T), (1, _TX_SOB, pmt.PMT_T), (1, _TX_TIME, restart)]
+
+
+def _time_value(air_time: float) -> Any:
+    seconds, fraction = divmod(air_time, 1)
+    return pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
 
 
 def positions(block: Any, count: int, key: Any) -> dict[int, Any]:

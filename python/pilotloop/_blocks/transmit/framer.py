@@ -165,8 +165,8 @@ class _FrameSource(LinkBlock):
             value = tags.private_value(epoch.number, block, *payloads.pop(position, ()))
             add(0, first + position, tags.FRAME, value)
             if epoch.timing.timed:
-                for key, value in self._time_tags.of(air_time):
-                    add(0, first + position, key, value)
+                for offset, key, value in self._time_tags.of(air_time):
+                    add(0, first + position + offset, key, value)
         for position, data in payloads.items():
             add(0, first + position, tags.DATA, tags.private_value(*data))
 
