@@ -194,7 +194,7 @@ def test_a_trace_that_is_taken_away_ends_the_flowgraph(tmp_path):
 
 
 def test_a_flowgraph_from_companion_logs_with_one_wire(tmp_path_factory):
-    folder = compile_flowgraphs(tmp_path_factory, [DATA / "channel_log_v1.grc"])
+    folder = compile_flowgraphs(tmp_path_factory, [DATA / "channel_log_v3.grc"])
     subprocess.run([sys.executable, "channel_log_v1.py"], cwd=folder, check=True, timeout=60)
     assert np.load(folder / "csi.npy")["block"].tolist() == list(range(0, 100, 5))
 

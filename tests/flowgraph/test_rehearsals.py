@@ -97,6 +97,16 @@ def test_a_stored_flowgraph_sends_timed_bursts_through_two_stock_usrps(tmp_path,
 
 
 @pytest.mark.slow
+def test_a_stock_usrp_sink_with_clock_from_gets_a_timed_stream(tmp_path):
+    sender, receiver = stored("usrp_transmitter", "usrp_receiver")
+    text = sender.read_text().replace("timed_bursts: 'True'", "timed_bursts: 'False'")
+    (tmp_path / "stream.grc").write_text(text.replace('"packet_len"', '""'))
+    options = f"--tx device=addr0=a,addr1=b --no-faults {WALKING}"
+    (act,) = rehearse(tmp_path, ["stream.grc", receiver], options)["acts"]
+    assert act["array_gain_db"] == pytest.approx(6, abs=1)
+
+
+@pytest.mark.slow
 def test_what_companions_custom_sink_does_to_a_bladerf_is_named(tmp_path):
     options = "--tx driver=bladerf --tx antenna=TX --set carrier=915e6 --no-faults"
     results = rehearse(tmp_path, stored("soapy_transmitter", "rtlsdr_receiver"), options)

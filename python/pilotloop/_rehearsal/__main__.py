@@ -81,14 +81,13 @@ def _rehearse(options: argparse.Namespace) -> int:
         "XDG_CONFIG_HOME": str(confinement.SCRATCH),  # where a window would keep its size
         "XDG_RUNTIME_DIR": tempfile.mkdtemp(dir=confinement.SCRATCH),  # the user's is hidden
         "PYTHONUNBUFFERED": "1",
+        "QT_QPA_PLATFORM": "xcb" if options.show else "offscreen",
     }
     # A flowgraph may import the modules beside it, as it could if it were compiled there.
     folders = [path.resolve().parent for path in (options.transmitter, options.receiver)]
     os.environ["PYTHONPATH"] = os.pathsep.join(
         map(str, filter(None, [os.environ.get("PYTHONPATH"), *folders]))
     )
-    if not options.show:
-        os.environ["QT_QPA_PLATFORM"] = "offscreen"
     air = Air(
         options.modules,
         time.monotonic(),

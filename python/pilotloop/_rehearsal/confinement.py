@@ -32,7 +32,10 @@ def confined(command: list[str]) -> list[str]:
     trial = subprocess.run([bwrap, *_APART, "true"], capture_output=True, text=True)
     if trial.returncode:
         raise Unconfined(f"this system allows none ({trial.stderr.strip()})")
-    return [bwrap, *_APART, *command]
+    # A desktop keeps the key to its X display under /run.
+    key = os.path.abspath(os.environ.get("XAUTHORITY") or "/")
+    display = ["--ro-bind-try", key, key] if key.startswith("/run/") else []
+    return [bwrap, *_APART, *display, *command]
 
 
 def check() -> None:

@@ -6,6 +6,7 @@ python -m gnuradio.pilotloop._rehearsal.player END AIR PROGRAM [ARGUMENT...]
 import json
 import os
 import runpy
+import signal
 import sys
 import threading
 import time
@@ -99,6 +100,7 @@ def main() -> None:
         _slow_the_clock(air.slowdown)
     _mark_the_files()
     threading.Thread(target=_watch, args=(end, radios, _note_sockets()), daemon=True).start()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
     sys.path[0] = os.path.dirname(os.path.abspath(sys.argv[0]))
     runpy.run_path(sys.argv[0], run_name="__main__")
 
