@@ -231,7 +231,14 @@ class VirtualRadios:
             _refuse(f"UHD's type {kind!r}: leave it out, for a USRP of no special kind")
         address = self._address(make, transmits, channels, asked)
         stream = uhd.stream_args(_floats(stream_args.cpu_format), channels=list(range(channels)))
-        return _JoinedUsrps(real(address, stream, *rest, **named), profiles.motherboards(asked))
+        try:
+            return _JoinedUsrps(real(address, stream, *rest, **named), profiles.motherboards(asked))
+        except RuntimeError as error:
+            if "No devices found" not in str(error):
+                raise
+            raise RuntimeError(
+                "a virtual USRP needs UHD's bridge to SoapySDR, from SoapyUHD"
+            ) from None
 
     def _iio_pluto(
         self, real: Callable[..., Any], uri: str, ch_en: list[bool], buffer_size: int
