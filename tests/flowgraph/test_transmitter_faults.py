@@ -94,7 +94,9 @@ def test_the_faults_come_before_the_channel_and_the_gain_after_the_amplifier():
     ],
     ids="-".join,
 )
-def test_a_link_holds_through_typical_faults(settings):
+def test_a_link_holds_through_typical_faults(monkeypatch, settings):
+    # Real time draws its epoch, and so its hopping beams. Both links get that of lock-step.
+    monkeypatch.setattr("secrets.randbelow", lambda _: 0)
     settings = STRONG | settings | {"blocks": 100, "warmup": 60, "speed_kmh": 0.5}
     clean, faulty = run_link(**settings), run_link(**settings, **TYPICAL)
     assert (faulty["missed_frames"], faulty["ber"]) == (0, 0)
