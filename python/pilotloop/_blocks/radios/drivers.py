@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 from ..._link.link import Link
+from ..._support.checks import real
 from .devices import Device, Way
 
 _RATE_TOLERANCE = 50e-6  # a receiver follows clocks that differ by several times this
@@ -49,11 +50,6 @@ class Request:
         """A LimeSDR Mini's driver has one called Auto, which follows the carrier."""
         usual = "Auto" if "Auto" in offered else self.way.antenna(self.carrier_hz)
         return self.antenna or usual
-
-
-def _check_within(name: str, value: float, least: float, most: float) -> None:
-    if not least <= value <= most:
-        raise ValueError(f"this radio's {name} must be from {least:g} to {most:g}, not {value:g}")
 
 
 class Usrp:
@@ -99,7 +95,7 @@ class Usrp:
         from gnuradio import uhd
 
         reach = self.block.get_freq_range(0)
-        _check_within("carrier_hz", request.carrier_hz, reach.start(), reach.stop())
+        real("this radio's carrier_hz", request.carrier_hz, reach.start(), reach.stop())
         offset = min(request.rate, (self.block.get_clock_rate() - request.rate) / 2)
         for channel in self._channels:
             self.block.set_antenna(request.port(self.block.get_antennas(channel)), channel)
@@ -107,7 +103,7 @@ class Usrp:
 
     def set_gain(self, gain_db: float) -> None:
         reach = self.block.get_gain_range(0)
-        _check_within("gain_db", gain_db, reach.start(), reach.stop())
+        real("this radio's gain_db", gain_db, reach.start(), reach.stop())
         for channel in self._channels:
             self.block.set_gain(gain_db, channel)
 
@@ -125,7 +121,7 @@ class Soapy:
             request.device.args, "fc32", len(self._channels), request.args, stream_args, [""], [""]
         )
         reach = block.get_frequency_range(0)
-        _check_within("carrier_hz", request.carrier_hz, reach[0].minimum(), reach[-1].maximum())
+        real("this radio's carrier_hz", request.carrier_hz, reach[0].minimum(), reach[-1].maximum())
         for channel in self._channels:
             block.set_sample_rate(channel, rate)
             request.check_rate(block.get_sample_rate(channel))
@@ -143,7 +139,7 @@ class Soapy:
 
     def set_gain(self, gain_db: float) -> None:
         reach = self.block.get_gain_range(0)
-        _check_within("gain_db", gain_db, reach.minimum(), reach.maximum())
+        real("this radio's gain_db", gain_db, reach.minimum(), reach.maximum())
         for channel in self._channels:
             self.block.set_gain(channel, gain_db)
 
@@ -160,12 +156,12 @@ class Pluto:
         # All is checked first: gr-iio's source cannot be freed until it has run.
         if len(request.channels) > 1 or request.antenna:
             raise ValueError("a Pluto has one port to receive on, so there is none to choose")
-        _check_within("sample_rate", request.rate, 65105, 61.44e6)
-        _check_within("carrier_hz", carrier_hz := request.carrier_hz, 70e6, 6e9)
+        real("this radio's sample_rate", request.rate, 65105, 61.44e6)
+        real("this radio's carrier_hz", carrier_hz := request.carrier_hz, 70e6, 6e9)
         self._gains = (
             (-1, 73) if carrier_hz <= 1.3e9 else (-3, 71) if carrier_hz <= 4e9 else (-10, 62)
         )
-        _check_within("gain_db", request.gain_db, *self._gains)
+        real("this radio's gain_db", request.gain_db, *self._gains)
         samples = 16 * math.ceil(_PLUTO_BUFFER * request.link.frame.frame_items / 16)
         uri = request.args or iio.get_pluto_uri()
         self.block = iio.fmcomms2_source_fc32(uri, [True, True], samples)
@@ -179,7 +175,7 @@ class Pluto:
         self.block.set_bbdc(True)
 
     def set_gain(self, gain_db: float) -> None:
-        _check_within("gain_db", gain_db, *self._gains)
+        real("this radio's gain_db", gain_db, *self._gains)
         self.block.set_gain(0, gain_db)
 
 

@@ -31,8 +31,8 @@ class _Radio(lifetime.Kept, gr.hier_block2):
             gain_db: the gain in dB, on the driver's own scale.
         """
         try:
-            self._driver.set_gain(checks.real("gain_db", gain_db))
-        except (TypeError, ValueError, RuntimeError) as error:
+            self._driver.set_gain(gain_db)
+        except (ValueError, RuntimeError) as error:
             log_refusal("the radio's gain", error)
 
 
